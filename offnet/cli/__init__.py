@@ -1,0 +1,112 @@
+"""The `offnet` command. Only the module of the chosen command is imported, so a press is quick.
+
+A command's module has `add_arguments(parser)` and `run(args) -> int`.
+"""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+from offnet import __version__
+from offnet.errors import InputError, OffnetError
+from offnet.text import printable
+
+COMMANDS = {
+    "demo": "watch three radios take turns on this machine; needs no set-up",
+    "init": "write a commented configuration file to start from",
+    "check": "check a configuration file",
+    "run": "run the daemon in the foreground",
+    "press": "ask to transmit",
+    "release": "stop transmitting, or withdraw a request",
+    "status": "show who is on air in each group",
+    "events": "print events as they happen",
+    "call": "start, join or end a call, for an outside call control",
+}
+
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130  # as a shell reports SIGINT
+BROKEN_PIPE = 141  # and SIGPIPE
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    args = argparse.Namespace()
+    _tolerate_any_locale()
+    try:
+        try:
+            return _dispatch(sys.argv[1:] if argv is None else argv, args)
+        except OffnetError as error:
+            _report(error, as_json=getattr(args, "json", False))
+            return BAD_INPUT if isinstance(error, InputError) else FAILED
+        finally:
+            print(end="", flush=True)  # a closed pipe must fail here, and not at exit
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return BROKEN_PIPE
+    except OSError as error:
+        _discard_output()
+        _report(error, as_json=False)
+        return FAILED
+
+
+def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
+    name = argv[0] if argv else ""
+    if name not in COMMANDS:
+        return _overview(name)
+    command = import_module(f"offnet.cli.{name}")
+    summary = COMMANDS[name]
+    # No abbreviations: a script that relied on one would break when a flag is added.
+    parser = argparse.ArgumentParser(
+        f"offnet {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+    )
+    command.add_arguments(parser)
+    status: int = command.run(parser.parse_args(argv[1:], args))
+    return status
+
+
+def _overview(word: str) -> int:
+    """Answer a first argument that is not a command."""
+    if word == "--version":
+        print(f"offnet {__version__}")
+        return 0
+    if word in ("", "-h", "--help", "help"):
+        print(
+            "usage: offnet COMMAND [OPTIONS]\n",
+            "Off-network transmission control (3GPP TS 24.581 clause 7).\n",
+            *(f"  {name:<9} {summary}" for name, summary in COMMANDS.items()),
+            "\n`offnet COMMAND --help` lists the options; `offnet --version` gives the version.",
+            sep="\n",
+            file=sys.stdout if word else sys.stderr,
+        )
+        return 0 if word else BAD_INPUT
+    if word.startswith("-"):
+        raise InputError(f"{word} must follow a command, as in `offnet status --json`")
+    from difflib import get_close_matches
+
+    close = get_close_matches(word.lower(), COMMANDS, n=1)
+    mend = f"did you mean `offnet {close[0]}`?" if close else "`offnet --help` lists them"
+    raise InputError(f'there is no command "{word}"; {mend}')
+
+
+def _report(error: Exception, *, as_json: bool) -> None:
+    for line in str(error).split("\n"):
+        print(f"offnet: {printable(line)}", file=sys.stderr)
+    if as_json:
+        import json
+
+        print(json.dumps({"ok": False, "error": str(error)}))
+
+
+def _tolerate_any_locale() -> None:
+    """A user ID that the terminal's encoding lacks is shown escaped."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+
+
+def _discard_output() -> None:
+    """Python flushes once more at exit, and would complain of the same fault again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

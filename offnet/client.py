@@ -1,0 +1,243 @@
+"""The control socket as a Python API.
+
+    with Client() as radio:
+        if radio.press(priority=5, hold=True)["event"] == "granted":
+            ...  # on air until release(), or until the client is closed
+
+Replies and events are the socket's JSON objects, as dictionaries. A client serves one thread.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import socket as sockets
+import time
+
+from offnet.errors import InputError, OffnetError
+
+TYPE_CHECKING = False  # importing typing would slow every `offnet press`
+if TYPE_CHECKING:
+    from typing import Any, Self
+
+__all__ = ["DEFAULT_SOCKET", "Client", "DaemonError", "Events", "OffnetError", "RequestError"]
+
+DEFAULT_SOCKET = "/run/offnet/control.sock"
+
+_ANSWERS = ("granted", "queued", "rejected", "released")
+_MAX_LINE = 16 << 20  # octets; far above the status of the largest configuration
+
+
+class DaemonError(OffnetError):
+    """The daemon cannot be reached, has gone away or does not answer."""
+
+
+class RequestError(InputError):
+    """The daemon would not take the request: it names an unknown group, for example."""
+
+
+class Client:
+    """A daemon's controls. It connects on first use, and afresh after a `DaemonError`.
+
+    `socket` defaults to `$OFFNET_SOCKET`, then to the service's. Without `group`, `status` and
+    `events` cover every group and the rest act on the first. `timeout` is the wait for a reply.
+    """
+
+    def __init__(
+        self,
+        socket: str | os.PathLike[str] | None = None,
+        group: str | None = None,
+        *,
+        timeout: float = 5.0,
+    ) -> None:
+        if socket is None:
+            socket = os.environ.get("OFFNET_SOCKET") or DEFAULT_SOCKET
+        self._path = os.fspath(socket)
+        self._group = group
+        self._timeout = timeout
+        self._connection: _Connection | None = None
+
+    def press(
+        self,
+        priority: int | None = None,
+        *,
+        emergency: bool = False,
+        imminent_peril: bool = False,
+        hold: bool = False,
+    ) -> dict[str, Any]:
+        """Ask to transmit, and return the event that answers: granted, rejected or released.
+
+        With `hold`, the daemon releases when this client is closed or its process ends.
+        """
+        group = self._group if self._group is not None else self.status()["groups"][0]["name"]
+        # The answer comes on a connection of its own. Were the holding one subscribed, a program
+        # that never reads events would be dropped for its backlog, and so taken off the air.
+        with Events(self._path, group, self._timeout) as events:
+            self._request(
+                "press",
+                group=group,
+                priority=priority,
+                emergency=emergency,
+                imminent_peril=imminent_peril,
+                hold=hold,
+            )
+            while True:
+                event = events.get(self._timeout)
+                if event is None:
+                    self.status()  # slow timers are worth waiting for; a frozen daemon is not
+                elif event["event"] in _ANSWERS:
+                    return event
+
+    def release(self) -> None:
+        """End the transmission, or withdraw the request. Harmless when there is neither."""
+        self._request("release")
+
+    def status(self) -> dict[str, Any]:
+        """Return the state now, with an entry in "groups" for each group."""
+        return self._request("status")
+
+    def events(self) -> Events:
+        """Subscribe: every event from the moment this returns is delivered."""
+        return Events(self._path, self._group, self._timeout)
+
+    def call(self, action: str) -> None:
+        """Tell transmission control of a call's "start", "join" or "end"."""
+        self._request("call", action=action)
+
+    def reload(self) -> None:
+        """Have the daemon read its configuration file again."""
+        self._request("reload")
+
+    def close(self) -> None:
+        """Disconnect, which releases a held press."""
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _request(self, command: str, **options: object) -> dict[str, Any]:
+        if self._connection is None:
+            self._connection = _Connection(self._path, self._timeout)
+        try:
+            return self._connection.request(command, {"group": self._group, **options})
+        except RequestError:
+            raise
+        except BaseException:
+            self.close()  # or a late reply would be taken for the next request's
+            raise
+
+
+class Events:
+    """An endless iterator over events, made by `Client.events`. Read it steadily or close it."""
+
+    def __init__(self, path: str, group: str | None, timeout: float) -> None:
+        self._connection = _Connection(path, timeout)
+        try:
+            self._connection.request("events", {"group": group})
+        except BaseException:
+            self.close()
+            raise
+
+    def get(self, timeout: float | None = None) -> dict[str, Any] | None:
+        """Return the next event, or None if none comes within `timeout` seconds."""
+        return self._connection.read(timeout)
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._connection.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> dict[str, Any]:
+        while (event := self.get()) is None:
+            pass
+        return event
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class _Connection:
+    """One JSON object a line, each way."""
+
+    def __init__(self, path: str, timeout: float) -> None:
+        self._path = path
+        self._timeout = timeout
+        self._buffer = bytearray()
+        self._socket = sockets.socket(sockets.AF_UNIX)
+        self._socket.settimeout(timeout)
+        try:
+            self._socket.connect(path)
+        except OSError as error:
+            self.close()
+            raise DaemonError(_why_unreachable(path, error)) from error
+
+    def request(self, command: str, options: dict[str, object]) -> dict[str, Any]:
+        given = {k: v for k, v in options.items() if v is not None and v is not False}
+        try:
+            self._socket.settimeout(self._timeout)
+            self._socket.sendall(json.dumps({"command": command, **given}).encode() + b"\n")
+        except OSError as error:
+            raise self._fault("closed the connection") from error
+        reply = self.read(self._timeout)
+        if reply is None:
+            raise self._fault(f"did not answer within {self._timeout:g} s; it may be frozen")
+        if not reply.get("ok"):
+            raise RequestError(reply.get("error", "the daemon refused the request"))
+        return reply
+
+    def read(self, timeout: float | None) -> dict[str, Any] | None:
+        deadline = None if timeout is None else time.monotonic() + timeout
+        while (end := self._buffer.find(b"\n")) < 0:
+            if len(self._buffer) > _MAX_LINE:
+                raise self._fault("does not speak offnet's protocol")
+            self._socket.settimeout(deadline and max(deadline - time.monotonic(), 0))
+            try:
+                data = self._socket.recv(65536)
+            except (TimeoutError, BlockingIOError):
+                return None
+            except OSError as error:
+                raise self._fault("closed the connection") from error
+            if not data:
+                raise self._fault("closed the connection")
+            self._buffer += data
+        line = self._buffer[:end]
+        del self._buffer[: end + 1]
+        try:
+            message = json.loads(line)
+        except ValueError:
+            message = None
+        if not isinstance(message, dict) or not ("ok" in message or "event" in message):
+            raise self._fault("does not speak offnet's protocol")
+        return message
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _fault(self, what: str) -> DaemonError:
+        return DaemonError(f"the daemon at {self._path} {what}")
+
+
+def _why_unreachable(path: str, error: OSError) -> str:
+    if isinstance(error, FileNotFoundError | ConnectionRefusedError):
+        return (
+            f"no daemon is listening at {path}; start one with `offnet run --config FILE`, "
+            "or name its socket with --socket or OFFNET_SOCKET"
+        )
+    if isinstance(error, PermissionError):
+        return (
+            f"no permission to use {path}; run as the daemon's user, or join the group "
+            "that owns the socket and log in again"
+        )
+    if isinstance(error, BlockingIOError):
+        return f"the daemon at {path} is not taking connections; it may be frozen"
+    return f"cannot connect to {path}: {error.strerror or error}"

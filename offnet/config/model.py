@@ -1,0 +1,35 @@
+"""A radio's configuration as frozen values. Equal values mean that nothing has changed."""
+
+from typing import NamedTuple
+
+from offnet.arbitration.settings import Settings
+
+
+class Radio(NamedTuple):
+    id: str
+    interface: str
+    socket: str = "/run/offnet/control.sock"  # absolute once loaded
+    ttl: int = 1  # off-network radios share one link
+    control_dscp: int = 40  # CS5: signalling
+    video_dscp: int = 34  # AF41: interactive video
+    audio_dscp: int = 46  # EF: voice
+
+
+class Group(NamedTuple):
+    name: str
+    id: str | None
+    address: str  # in canonical form: multicast, or the peer of a private call
+    control_port: int = 20032
+    video_port: int = 20034
+    audio_port: int = 20036
+    video_in: int | None = None  # this and the three below are ports on 127.0.0.1
+    audio_in: int | None = None
+    video_out: tuple[int, ...] = ()
+    audio_out: tuple[int, ...] = ()
+    settings: Settings = Settings()
+
+
+class Config(NamedTuple):
+    path: str  # absolute, so that a reload finds the same file
+    radio: Radio
+    groups: tuple[Group, ...]

@@ -1,0 +1,9 @@
+"""The faults that a user can mend. Their text is the whole message, shown with no traceback."""
+
+
+class OffnetError(Exception):
+    """Something could not be done. A command exits 1."""
+
+
+class InputError(OffnetError):
+    """Bad usage or a bad file. A command exits 2."""
