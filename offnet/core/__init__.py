@@ -1,0 +1,33 @@
+"""The typed face of the native core: Python decides, C waits and moves the packets.
+
+    with Loop() as loop:
+        channel = Channel(loop, audio_ssrc=1, video_ssrc=2, video_in=5004)
+        channel.attach(Air("wlan0", "10.0.0.7", "239.255.58.1", 20032, 20034, 20036))
+        for event in loop.wait(time.monotonic() + 1):
+            ...
+
+Times are float seconds on the clock of `time.monotonic`. Use a loop from one thread only.
+"""
+
+from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_ROUTES, MAX_STREAMS, Channel
+from offnet.core.events import Collision, Control, Event, Heard, Medium, Ready, SendFailed, Traffic
+from offnet.core.loop import Loop
+from offnet.core.sockets import Air
+
+__all__ = [
+    "MAX_CONTROL",
+    "MAX_MEDIA",
+    "MAX_ROUTES",
+    "MAX_STREAMS",
+    "Air",
+    "Channel",
+    "Collision",
+    "Control",
+    "Event",
+    "Heard",
+    "Loop",
+    "Medium",
+    "Ready",
+    "SendFailed",
+    "Traffic",
+]

@@ -1,0 +1,196 @@
+"""One group's sockets, media gate and routes."""
+
+from __future__ import annotations
+
+import os
+import socket
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from offnet.core import sockets
+from offnet.core._native import ffi, lib
+from offnet.core.calls import checked, nanoseconds
+from offnet.core.events import Medium, Traffic
+
+if TYPE_CHECKING:
+    from offnet.core.loop import Loop
+
+MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
+MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
+MAX_STREAMS: int = lib.ON_MAX_STREAMS  # streams remembered, for each medium
+MAX_ROUTES: int = lib.ON_MAX_ROUTES  # streams routed at once, for each medium
+
+_COUNTERS = [name for name, _ in ffi.typeof("struct on_counters").fields]
+
+
+class Channel:
+    """A group's traffic. It starts detached from the air, with the gate shut.
+
+    `video_in` and `audio_in` are the encoder's ports on 127.0.0.1. If one cannot be bound, the
+    OSError's `strerror` names it. Channels hash by identity.
+    """
+
+    def __init__(
+        self,
+        loop: Loop,
+        *,
+        audio_ssrc: int,
+        video_ssrc: int,
+        video_in: int | None = None,
+        audio_in: int | None = None,
+        keep_alive: float = 1.0,
+        report_interval: float = 0.1,
+    ) -> None:
+        self._loop = loop
+        self._local = ExitStack()
+        self._air_sockets = ExitStack()
+        self._air: sockets.Air | None = None
+        self._pointer = lib.on_channel_new(loop._c)
+        if not self._pointer:
+            raise MemoryError
+        loop._channels[self._pointer] = self
+        try:
+            self.set_ssrcs(audio_ssrc=audio_ssrc, video_ssrc=video_ssrc)
+            self.set_keep_alive(keep_alive)
+            self.set_report_interval(report_interval)
+            self._open_local(Medium.VIDEO, video_in)
+            self._open_local(Medium.AUDIO, audio_in)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open_local(self, medium: Medium, port: int | None) -> None:
+        output = sockets.player_side(self._local)
+        name = f"{medium.name.lower()}_in"
+        input_ = -1 if port is None else sockets.encoder_side(self._local, name, port)
+        first_sequence = int.from_bytes(os.urandom(2))  # RFC 3550 5.1
+        checked(lib.on_channel_local(self._c, medium, input_, output, first_sequence))
+
+    @property
+    def _c(self) -> Any:
+        if not self._pointer:
+            raise ValueError("the channel is closed")
+        return self._pointer
+
+    def close(self) -> None:
+        """Shut the gate and close every socket. Closing twice is harmless."""
+        if self._pointer:
+            self.detach()
+            del self._loop._channels[self._pointer]
+            lib.on_channel_free(self._pointer)
+            self._pointer = ffi.NULL
+            self._local.close()
+
+    # The air
+
+    @property
+    def air(self) -> sockets.Air | None:
+        """What the channel is attached to, if anything."""
+        return self._air
+
+    def attach(self, air: sockets.Air) -> None:
+        """Join the air, in place of any earlier attachment. Gate, routes and counters are kept.
+
+        Raises OSError, leaving the channel detached, if the interface or address is not usable
+        (yet: an IPv6 address is not while duplicate detection runs).
+        """
+        self.detach()
+        try:
+            for index, port, dscp in (
+                (Medium.VIDEO, air.video_port, air.video_dscp),
+                (Medium.AUDIO, air.audio_port, air.audio_dscp),
+                (lib.ON_CONTROL_PORT, air.control_port, air.control_dscp),
+            ):
+                receiver = sockets.air_receiver(self._air_sockets, air, port)
+                sender = sockets.air_sender(self._air_sockets, air, dscp)
+                address = socket.inet_pton(air.family, sockets.without_zone(air.address))
+                checked(lib.on_channel_attach(self._c, index, receiver, sender, address, port))
+        except BaseException:
+            self.detach()
+            raise
+        self._air = air
+
+    def detach(self) -> None:
+        """Leave the air, if attached. Until the next `attach`, sends fail with ENETDOWN."""
+        lib.on_channel_detach(self._c)
+        self._air_sockets.close()
+        self._air = None
+
+    def send(self, datagram: bytes) -> bool:
+        """Send a control datagram without blocking. If False, `last_error` says why."""
+        return bool(lib.on_channel_send(self._c, datagram, len(datagram)))
+
+    @property
+    def last_error(self) -> int:
+        """The errno of the latest send to the air, control or media; 0 if it went out."""
+        return int(lib.on_channel_error(self._c))
+
+    # The gate
+
+    def open_gate(self, until: float) -> None:
+        """Let media out until `until`; call again before then to renew.
+
+        Opening a shut or lapsed gate discards whatever the encoder has already queued.
+        """
+        lib.on_gate_open(self._c, nanoseconds(until))
+
+    def shut_gate(self) -> None:
+        """Let nothing more out, from this call on."""
+        lib.on_gate_shut(self._c)
+
+    @property
+    def gate_open(self) -> bool:
+        """False once the gate is shut or its deadline has passed."""
+        return bool(lib.on_gate_is_open(self._c))
+
+    def set_ssrcs(self, *, audio_ssrc: int, video_ssrc: int) -> None:
+        """Set the SSRCs that our media carries, as after a collision."""
+        lib.on_gate_ssrcs(self._c, video_ssrc, audio_ssrc)
+
+    def set_keep_alive(self, seconds: float) -> None:
+        """Set how long an open gate may go without media before it sends a keep-alive."""
+        if not seconds > 0:
+            raise ValueError(f"the keep-alive interval must be positive, not {seconds}")
+        lib.on_gate_keep_alive(self._c, nanoseconds(seconds))
+
+    # Streams heard
+
+    def set_report_interval(self, seconds: float) -> None:
+        """Set the least time between two `Heard` events of one stream. Cheap to repeat."""
+        lib.on_streams_interval(self._c, nanoseconds(seconds))
+
+    def route(self, medium: Medium, ssrc: int, port: int) -> None:
+        """Forward a stream, heard yet or not, to `port` on 127.0.0.1, which no other then has.
+
+        Its packets of the last 250 ms go first, so nothing is lost by routing in answer to
+        `Heard`. Repeating a route is harmless. Raises OSError (ENOSPC) beyond MAX_ROUTES.
+        """
+        if not 0 < port < 65536:
+            raise ValueError(f"{port} is not a UDP port")
+        checked(lib.on_streams_route(self._c, Medium(medium), ssrc, port))
+
+    def unroute(self, medium: Medium, ssrc: int) -> None:
+        """Stop forwarding a stream, if it is routed."""
+        lib.on_streams_unroute(self._c, Medium(medium), ssrc)
+
+    # Totals, which only grow: subtract two readings for one transmission.
+
+    def counters(self) -> dict[str, int]:
+        """The fields of `struct on_counters` in native/offnet.h, by name.
+
+        Among them are control_sent, control_received, media_sent, media_received,
+        media_forwarded, media_blocked, media_malformed, truncated and send_errors. Malformed
+        control datagrams are for the caller to count.
+        """
+        counters = lib.on_channel_counters(self._c)
+        return {name: getattr(counters, name) for name in _COUNTERS}
+
+    def sent(self, medium: Medium) -> Traffic:
+        """What the gate has put on the air."""
+        traffic = lib.on_gate_traffic(self._c, Medium(medium))
+        return Traffic(traffic.packets, traffic.octets)
+
+    def received(self, medium: Medium, ssrc: int) -> Traffic:
+        """What was heard of a stream. An unrouted one that was crowded out restarts at zero."""
+        traffic = lib.on_streams_traffic(self._c, Medium(medium), ssrc)
+        return Traffic(traffic.packets, traffic.octets)

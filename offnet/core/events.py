@@ -1,0 +1,74 @@
+"""What the native core tells Python.
+
+A packet's `time` is when the kernel received it, so it may lie before a clock reading that the
+caller has already used. A `source` is an IP address as text, without a zone.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from offnet.core.channel import Channel
+
+
+class Medium(IntEnum):
+    """A kind of RTP stream, numbered as in native/offnet.h."""
+
+    VIDEO = 0
+    AUDIO = 1
+
+
+class Traffic(NamedTuple):
+    """Running totals of a stream: whole RTP packets, without keep-alives."""
+
+    packets: int
+    octets: int
+
+
+class Ready(NamedTuple):
+    """A watched descriptor can be used. An error or a hang-up sets both flags."""
+
+    fd: int
+    readable: bool
+    writable: bool
+
+
+class Control(NamedTuple):
+    """A datagram on the control port. Never our own echo: our SSRC in it is a collision."""
+
+    channel: Channel
+    data: bytes
+    source: str
+    time: float
+
+
+class Heard(NamedTuple):
+    """A stream's first packet, or its first after `report_interval`. Keep-alives count."""
+
+    channel: Channel
+    medium: Medium
+    ssrc: int
+    source: str
+    time: float
+
+
+class Collision(NamedTuple):
+    """Another radio sends RTP under one of our SSRCs. At most one a second for each channel."""
+
+    channel: Channel
+    medium: Medium
+    ssrc: int
+    source: str
+    time: float
+
+
+class SendFailed(NamedTuple):
+    """The kernel refused media for the air with this errno. At most one a second a channel."""
+
+    channel: Channel
+    error: int
+
+
+Event = Ready | Control | Heard | Collision | SendFailed
