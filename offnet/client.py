@@ -100,9 +100,22 @@ class Client:
         """Subscribe: every event from the moment this returns is delivered."""
         return Events(self._path, self._group, self._timeout)
 
-    def call(self, action: str) -> None:
-        """Tell transmission control of a call's "start", "join" or "end"."""
-        self._request("call", action=action)
+    def call(
+        self,
+        action: str,
+        priority: int | None = None,
+        *,
+        emergency: bool = False,
+        imminent_peril: bool = False,
+    ) -> None:
+        """Report a call's "start", "join" or "end". Only a start takes the other arguments."""
+        self._request(
+            "call",
+            action=action,
+            priority=priority,
+            emergency=emergency,
+            imminent_peril=imminent_peril,
+        )
 
     def reload(self) -> None:
         """Have the daemon read its configuration file again."""

@@ -1,0 +1,59 @@
+"""The control socket's events in words."""
+
+from __future__ import annotations
+
+import json
+
+from offnet.text import printable
+
+TYPE_CHECKING = False  # importing typing would slow every `offnet press`
+if TYPE_CHECKING:
+    from typing import Any
+
+_ENVELOPE = ("event", "group", "time", "monotonic")
+
+
+def print_answer(event: dict[str, Any], *, as_json: bool) -> None:
+    line = json.dumps(event) if as_json else printable(f"{event['group']}: {describe(event)}")
+    print(line, flush=True)
+
+
+def describe(event: dict[str, Any]) -> str:
+    """One phrase, not yet escaped. An event that a newer daemon adds is shown key by key."""
+    match event:
+        case {"event": "state", "previous": previous, "state": state, "cause": cause}:
+            return f"{words(previous)} -> {words(state)} ({cause})"
+        case {"event": "granted"}:
+            return f"granted{rank(event)}"
+        case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
+            return f"{name}: {words(reason)}"
+        case {"event": "time_warning", "seconds_left": seconds}:
+            return f"time warning: {seconds:g} s left"
+        case {"event": "transmitter_started", "id": user}:
+            return f"{who(user)} is on air{rank(event)}"
+        case {"event": "transmitter_stopped", "id": user, "reason": reason}:
+            return f"{who(user)} is off air: {words(reason)}"
+        case {"event": "arbitrator", "id": user}:
+            return f"arbitrator: {user or 'none'}"
+        case {"event": "twin", "id": user, "source": source}:
+            return f"another radio, at {source}, also uses the ID {user}"
+    details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)
+    return words(event["event"]) + (f": {details}" if details else "")
+
+
+def rank(holder: dict[str, Any]) -> str:
+    """Such as " (emergency, priority 5)", leaving out what is usual or unknown."""
+    parts = []
+    if holder.get("call_type") not in (None, "normal"):
+        parts.append(words(holder["call_type"]))
+    if holder.get("priority") is not None:
+        parts.append(f"priority {holder['priority']}")
+    return f" ({', '.join(parts)})" if parts else ""
+
+
+def who(user: str | None) -> str:
+    return user or "an unnamed radio"
+
+
+def words(name: object) -> str:
+    return str(name).replace("_", " ")

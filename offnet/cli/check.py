@@ -1,0 +1,65 @@
+"""`offnet check`: read a configuration file as the daemon would, and say what it means."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+from offnet.cli._options import add_json
+from offnet.config import Config, Group, load
+from offnet.config.advice import warnings
+from offnet.config.clashes import air_ports, loopback_ports
+from offnet.config.values import show_duration
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the configuration file")
+    add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    config = load(args.file)
+    if args.json:
+        report = {
+            "ok": True,
+            "radio": config.radio._asdict(),
+            "groups": [_as_json(group) for group in config.groups],
+            "warnings": warnings(config),
+        }
+        print(json.dumps(report))
+    else:
+        print(*_summary(config), sep="\n")
+    return 0
+
+
+def _as_json(group: Group) -> dict[str, object]:
+    """The file's own keys, with every default filled in."""
+    keys = group._asdict() | group.settings._asdict()
+    del keys["settings"]
+    members = group.settings.members
+    return keys | {
+        "timers": group.settings.timers._asdict(),
+        "members": None if members is None else dict(members),
+    }
+
+
+def _summary(config: Config) -> Iterator[str]:
+    radio = config.radio
+    yield f"radio {radio.id} on {radio.interface}, control socket {radio.socket}"
+    for group in config.groups:
+        settings = group.settings
+        members = "" if settings.members is None else f", members listed {len(settings.members)}"
+        timers = (
+            f"{name}={show_duration(value) if name.startswith('T') else value}"
+            for name, value in settings.timers._asdict().items()
+        )
+        yield f"{group.name}: {settings.kind} call, at most {settings.max_transmitters} on air"
+        yield f"  address   {group.address}, {_ports(air_ports(group))}"
+        yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
+        yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"
+        yield f"  timers    {' '.join(timers)}"
+    yield from (f"warning: {warning}" for warning in warnings(config))
+    yield "The file is valid."
+
+
+def _ports(ports: Iterator[tuple[str, int]]) -> str:
+    return ", ".join(f"{key.removesuffix('_port')} {port}" for key, port in ports)

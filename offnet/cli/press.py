@@ -1,0 +1,70 @@
+"""`offnet press`: ask to transmit, and print the answer."""
+
+from argparse import ArgumentParser, Namespace
+
+from offnet.cli import _options
+from offnet.cli._describe import print_answer
+from offnet.client import Client, Events
+
+_ACCEPTED = ("granted", "queued")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_rank_options(parser)
+    parser.add_argument(
+        "--hold",
+        action="store_true",
+        help="keep running while on air, and release when interrupted or killed",
+    )
+    _options.add_client_options(parser)
+
+
+def run(args: Namespace) -> int:
+    with _options.client(args) as radio:
+        if args.hold:
+            return _hold(radio, args)
+        try:
+            return 0 if _press(radio, args) else 1
+        except KeyboardInterrupt:
+            radio.release()  # or the grant would come after the user had given up
+            raise
+
+
+def _press(radio: Client, args: Namespace) -> bool:
+    answer = radio.press(
+        args.priority, emergency=args.emergency, imminent_peril=args.imminent_peril, hold=args.hold
+    )
+    print_answer(answer, as_json=args.json)
+    return answer["event"] in _ACCEPTED
+
+
+def _hold(radio: Client, args: Namespace) -> int:
+    """The daemon releases when our connection closes, however this process ends."""
+    group = radio.status()["groups"][0]["name"]
+    with Client(args.socket, group).events() as events:
+        if not _press(radio, args):
+            return 1
+        try:
+            return _follow(events, radio, as_json=args.json)
+        except KeyboardInterrupt:
+            return 0  # the usual way to let go
+
+
+def _follow(events: Events, radio: Client, *, as_json: bool) -> int:
+    """Report on the transmission until it is over: 0 if it was released, 1 if it was lost."""
+    next(event for event in events if event["event"] == "granted")  # the one already printed
+    while True:
+        event = next(events)
+        name = event["event"]
+        if name in ("granted", "time_warning", "revoked", "rejected", "released"):
+            print_answer(event, as_json=as_json)
+        if name == "released":
+            return 0
+        if name == "rejected" or (name == "revoked" and not _asks_again(radio)):
+            return 1
+
+
+def _asks_again(radio: Client) -> bool:
+    """After losing a race or a merge, a radio may renew its press by itself."""
+    group = radio.status()["groups"][0]
+    return bool(group["transmitting"] or group["state"] in ("pending_request", "queued"))

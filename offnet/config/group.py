@@ -1,0 +1,126 @@
+"""One [[group]] table."""
+
+import ipaddress
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
+from offnet.config.model import Group, Radio
+from offnet.config.table import Table
+from offnet.config.timers import read_timers
+from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
+
+KEYS = (
+    *("name", "id", "address", "control_port", "video_port", "audio_port"),
+    *("kind", "arbitration", "max_transmitters", "queueing", "priority", "priority_levels"),
+    *("video_in", "audio_in", "video_out", "audio_out", "key_file", "members", "timers"),
+)
+
+identity = text(255)  # a field's length is one octet (9.2.3.8)
+_port = integer(1, 65535)
+_ports = list_of(_port, MAX_TRANSMITTERS)
+_priority = integer(0, 255)  # 9.2.3.2
+
+
+def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
+    homes = dict.fromkeys(Radio._fields, "[radio]")
+    table.expect(KEYS, homes | dict.fromkeys(Timers._fields, "[group.timers] or [timers]"))
+    _refuse_unsupported(table)
+    name = table.require("name", text(64), '"fire-1"')
+    settings = _settings(table, radio, timers)
+    read_address = _peer if settings.kind is Kind.PRIVATE else _multicast
+    usual = Group._field_defaults
+    return Group(
+        name=name,
+        id=table.get("id", identity, None),
+        address=table.require("address", read_address, '"239.255.58.1"'),
+        control_port=table.get("control_port", _port, usual["control_port"]),
+        video_port=table.get("video_port", _port, usual["video_port"]),
+        audio_port=table.get("audio_port", _port, usual["audio_port"]),
+        video_in=table.get("video_in", _port, None),
+        audio_in=table.get("audio_in", _port, None),
+        video_out=table.get("video_out", _ports, ()),
+        audio_out=table.get("audio_out", _ports, ()),
+        settings=settings,
+    )
+
+
+def _refuse_unsupported(table: Table) -> None:
+    """Ignoring one of these would leave the user relying on something that does not happen."""
+    if "key_file" in table:
+        raise table.error("key_file", "protection is not supported; remove it to run in clear")
+    if table.get("queueing", boolean, False):
+        raise table.error("queueing", "queueing is not supported; set it to false")
+    if table.get("arbitration", choice("single", "self"), "single") == "self":
+        raise table.error("arbitration", '"self" is not supported; set it to "single"')
+
+
+def _settings(table: Table, radio: Radio, timers: Timers) -> Settings:
+    usual = Settings()
+    limit = integer(1, MAX_TRANSMITTERS)
+    members = table.table("members", f"{table.label} [group.members]")
+    return Settings(
+        timers=read_timers(table.table("timers", f"{table.label} [group.timers]"), timers),
+        kind=Kind(table.get("kind", choice(*Kind), usual.kind)),
+        max_transmitters=table.get("max_transmitters", limit, usual.max_transmitters),
+        priority=table.get("priority", _priority, usual.priority),
+        priority_levels=table.get("priority_levels", _priority, usual.priority_levels),
+        members=_members(members, radio) if "members" in table else None,
+    )
+
+
+def _members(table: Table, radio: Radio) -> Mapping[str, int]:
+    members: dict[str, int] = {}
+    for written in table:
+        # TOML gives a line to the last heading above it, whatever the indentation suggests.
+        if written.strip().lower() in KEYS:
+            raise table.error(written, "misplaced; move it above the heading [group.members]")
+        try:
+            user = identity(written)
+        except ValueError as error:
+            raise table.error(show(written), f"the ID {error}") from None
+        if user in members:
+            raise table.error(show(written), "listed twice; keep one")
+        members[user] = table.get(written, _priority, 0)
+    if radio.id not in members:
+        for user in members:
+            if user.casefold() == radio.id.casefold():
+                raise table.error(
+                    show(user),
+                    f"differs from this radio's id {show(radio.id)} only in letter case, "
+                    "which would leave the radio at priority 0; spell the two alike",
+                )
+    return MappingProxyType(members)
+
+
+def _multicast(value: object) -> str:
+    address = _address(value)
+    if not address.is_multicast:
+        raise ValueError(
+            'is not multicast; use one such as "239.255.58.1" or "ff15::581", '
+            'or set kind = "private" to call one peer'
+        )
+    return str(address)
+
+
+def _peer(value: object) -> str:
+    address = _address(value)
+    if address.is_multicast or address.is_unspecified or str(address) == "255.255.255.255":
+        raise ValueError("is no single radio; give the peer's own address, or change the kind")
+    return str(address)
+
+
+def _address(value: object) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    written = verbatim(value)
+    if "%" in written:
+        raise ValueError("must not name an interface; remove the % part: [radio] sets that")
+    try:
+        address = ipaddress.ip_address(written)
+    except ValueError:
+        raise ValueError(
+            'must be an IP address such as "239.255.58.1" or "ff15::581", '
+            "with no host name, port, prefix length or leading zeros"
+        ) from None
+    if isinstance(address, ipaddress.IPv6Address) and address.ipv4_mapped:
+        return address.ipv4_mapped
+    return address

@@ -1,0 +1,86 @@
+"""A radio's configuration file as a whole."""
+
+import os
+
+from offnet.arbitration.settings import Timers
+from offnet.config.clashes import check_clashes
+from offnet.config.group import KEYS as GROUP_KEYS
+from offnet.config.group import identity, read_group
+from offnet.config.model import Config, Radio
+from offnet.config.table import Table
+from offnet.config.timers import read_timers
+from offnet.config.values import integer, verbatim
+
+MAX_GROUPS = 64
+MAX_SOCKET_PATH = 107  # sun_path, less its terminator
+MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
+
+_HOMES = (
+    dict.fromkeys(GROUP_KEYS, "[[group]]")
+    | dict.fromkeys(Timers._fields, "[timers]")
+    | dict.fromkeys(Radio._fields, "[radio]")
+    | {"members": "[[group]], as [group.members]"}
+)
+
+
+def load(path: str | os.PathLike[str]) -> Config:
+    """Read and check a file, or raise `ConfigError`. Nothing on the network is consulted."""
+    file = Table.read(os.fspath(path))
+    file.expect(("radio", "timers", "group"), _HOMES)
+    if "radio" not in file:
+        raise file.error("[radio]", "missing; `offnet init` writes a file to start from")
+    radio = _radio(file.table("radio", "[radio]"))
+    timers = read_timers(file.table("timers", "[timers]"), Timers())
+    tables = file.tables("group")
+    if not tables:
+        raise file.error("[[group]]", "missing; add one, with a name and an address")
+    if len(tables) > MAX_GROUPS:
+        raise file.error("[[group]]", f"there are {len(tables)}; keep at most {MAX_GROUPS}")
+    groups = tuple(read_group(table, radio, timers) for table in tables)
+    check_clashes(list(zip(tables, groups, strict=True)))
+    return Config(os.path.abspath(file.path), radio, groups)
+
+
+def interface_name(value: object) -> str:
+    """Only the form is checked: the interface may appear later, or be another machine's."""
+    name = verbatim(value)
+    if len(name.encode()) > MAX_INTERFACE_NAME or set(name) & set("/: ") or name[0] == ".":
+        raise ValueError(
+            f"must be a name that `ip link` lists: at most {MAX_INTERFACE_NAME} octets, "
+            "with no space, slash or colon"
+        )
+    if name.count(".") == 3 and name.replace(".", "").isdigit():
+        raise ValueError('is an address; give the name that `ip link` lists, such as "wlan0"')
+    return name
+
+
+def socket_path(value: object, directory: str) -> str:
+    """An absolute path. A relative one starts from `directory`."""
+    written = verbatim(value)
+    if written.endswith("/"):
+        raise ValueError(f"is a directory; name the socket in it, such as {written}control.sock")
+    path = os.path.abspath(os.path.join(directory, os.path.expanduser(written)))
+    if (length := len(os.fsencode(path))) > MAX_SOCKET_PATH:
+        raise ValueError(
+            f"the full path is {length} octets and a socket's may have {MAX_SOCKET_PATH}; "
+            "choose a shorter one"
+        )
+    return path
+
+
+def _radio(table: Table) -> Radio:
+    table.expect((*Radio._fields, "board"), _HOMES)
+    if "board" in table:
+        raise table.error("board", "buttons and lights are not supported; remove it")
+    usual = Radio._field_defaults
+    directory = os.path.dirname(table.path)
+    dscp = integer(0, 63)
+    return Radio(
+        id=table.require("id", identity, '"sip:alpha@fire.example"'),
+        interface=table.require("interface", interface_name, '"wlan0"'),
+        socket=table.get("socket", lambda value: socket_path(value, directory), usual["socket"]),
+        ttl=table.get("ttl", integer(1, 255), usual["ttl"]),
+        control_dscp=table.get("control_dscp", dscp, usual["control_dscp"]),
+        video_dscp=table.get("video_dscp", dscp, usual["video_dscp"]),
+        audio_dscp=table.get("audio_dscp", dscp, usual["audio_dscp"]),
+    )

@@ -1,0 +1,36 @@
+"""The [timers] tables: the timers of 11.1.2 and the counters of 11.2.2."""
+
+from typing import Any
+
+from offnet.arbitration.settings import Timers
+from offnet.config.table import Table
+from offnet.config.values import duration, integer, show_duration
+
+# Wide enough for any link, and narrow enough to catch "40s" written for "40ms".
+_READERS = {
+    "T201": duration(0.001, 10),
+    "T203": duration(0.01, 600),
+    "T205": duration(0.001, 10),
+    "T206": duration(0.01, 86_400),
+    "T207": duration(0.01, 600),
+    "T208": duration(0.01, 600),
+    "T230": duration(0.01, 86_400),
+    "C201": integer(1, 255),
+    "C205": integer(1, 255),
+    "C208": integer(1, 255),
+}
+
+
+def read_timers(table: Table, defaults: Timers) -> Timers:
+    """`defaults`, with what the table overrides."""
+    table.expect(_READERS)
+    given: dict[str, Any] = {key: table.get(key, _READERS[key], None) for key in table}
+    timers = defaults._replace(**given)
+    if 2 * timers.keep_alive > timers.T203:
+        raise table.error(
+            "T203" if "T203" in table else "T205",
+            f"T203 ({show_duration(timers.T203)}) is under twice T205 "
+            f"({show_duration(timers.T205)}), so one late keep-alive would end a transmission; "
+            f"raise T203 to {show_duration(2 * timers.keep_alive)} or lower T205",
+        )
+    return timers
