@@ -1,0 +1,28 @@
+# The C tests. The extension itself is built by ../setup.py.
+CFLAGS ?= -O2 -g
+STRICT = -std=gnu11 -D_GNU_SOURCE -I. -Wall -Wextra -Wconversion -Wshadow -Werror
+BUILD ?= build
+SOURCES = $(wildcard *.c tests/*.c)
+
+FLAGS_sanitized = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
+FLAGS_32 = -m32
+FLAGS_32-time64 = -m32 -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64
+
+.PHONY: test test-32 clean
+.PRECIOUS: $(BUILD)/test-%
+
+test: run-plain run-sanitized
+
+# On amd64, with gcc-multilib.
+test-32: run-32 run-32-time64
+
+# RUN names an emulator, for a cross-compiler in CC.
+run-%: $(BUILD)/test-%
+	$(RUN) $<
+
+$(BUILD)/test-%: $(SOURCES) $(wildcard *.h tests/*.h) Makefile
+	@mkdir -p $(BUILD)
+	$(CC) $(STRICT) $(CFLAGS) $(FLAGS_$*) $(SOURCES) $(LDFLAGS) -o $@
+
+clean:
+	rm -rf $(BUILD)

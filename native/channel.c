@@ -1,0 +1,153 @@
+/* A group's sockets: attaching them, sending to the air, and sorting what comes from it. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "internal.h"
+
+/* Drop our own echoes and, in a private call, everyone but the peer. */
+static void keep_others(struct reader *reader, struct batch *batch)
+{
+    struct on_channel *channel = reader->channel;
+    const struct air_port *air = &channel->air[reader->port];
+    bool group = address_is_multicast(&air->destination);
+    size_t kept = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        const union address *from = &batch->packets[i].peer;
+        if (address_same(from, &air->self) || address_same(from, &air->former_self))
+            channel->counters.echoes++;
+        else if (!group && !address_same_host(from, &air->destination))
+            channel->counters.foreign++; /* queued before the socket was connected */
+        else
+            batch->packets[kept++] = batch->packets[i];
+    }
+    batch->count = kept;
+}
+
+static void read_control(struct reader *reader)
+{
+    struct on_channel *channel = reader->channel;
+    struct batch batch;
+    udp_receive(reader, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
+    keep_others(reader, &batch);
+    channel->counters.control_received += batch.count;
+    for (size_t i = 0; i < batch.count; i++) {
+        const struct packet *packet = &batch.packets[i];
+        struct on_event event = {
+            .kind = ON_CONTROL, .channel = channel, .data = packet->data, .size = packet->size};
+        loop_report(channel->loop, event, packet);
+    }
+}
+
+static void read_media(struct reader *reader)
+{
+    struct batch batch;
+    udp_receive(reader, reader->channel->loop->media_data, ON_MAX_MEDIA, BATCH, &batch);
+    keep_others(reader, &batch);
+    streams_receive(reader->channel, reader->port, &batch);
+}
+
+struct on_channel *on_channel_new(struct on_loop *loop)
+{
+    /* Most of this is buffers, whose pages stay untouched until they are needed. */
+    struct on_channel *channel = calloc(1, sizeof *channel);
+    if (!channel)
+        return NULL;
+    for (enum on_port port = 0; port <= ON_CONTROL_PORT; port++) {
+        struct reader reader = {.fd = -1, .channel = channel, .port = port};
+        channel->air[port] = (struct air_port){.reader = reader, .sender = -1};
+        channel->air[port].reader.read = port == ON_CONTROL_PORT ? read_control : read_media;
+        if (port != ON_CONTROL_PORT) {
+            reader.read = gate_read;
+            channel->gate.media[port].input = reader;
+            channel->streams[port].output = -1;
+        }
+    }
+    channel->gate.keep_alive = SECOND;
+    channel->loop = loop;
+    channel->next = loop->channels;
+    loop->channels = channel;
+    return channel;
+}
+
+void on_channel_free(struct on_channel *channel)
+{
+    on_channel_detach(channel);
+    for (int medium = 0; medium < MEDIA; medium++)
+        loop_remove(channel->loop, &channel->gate.media[medium].input);
+    struct on_channel **link = &channel->loop->channels;
+    while (*link != channel)
+        link = &(*link)->next;
+    *link = channel->next;
+    free(channel);
+}
+
+int on_channel_local(struct on_channel *channel, enum on_port medium, int input, int output,
+                     uint16_t first_sequence)
+{
+    channel->streams[medium].output = output;
+    channel->gate.media[medium].sequence = first_sequence;
+    return input < 0 ? 0 : loop_add(channel->loop, &channel->gate.media[medium].input, input);
+}
+
+int on_channel_attach(struct on_channel *channel, enum on_port port, int receiver, int sender,
+                      const uint8_t *address, uint16_t udp_port)
+{
+    struct air_port *air = &channel->air[port];
+    union address self = {.v6 = {0}};
+    socklen_t size = sizeof self;
+    if (getsockname(sender, &self.any, &size) < 0)
+        return -errno;
+    int result = loop_add(channel->loop, &air->reader, receiver);
+    if (result < 0)
+        return result;
+    air->sender = sender;
+    air->destination = address_make(self.any.sa_family, address, udp_port);
+    air->former_self = air->self;
+    air->self = self;
+    channel->error = 0;
+    return 0;
+}
+
+void on_channel_detach(struct on_channel *channel)
+{
+    for (int port = 0; port < PORTS; port++) {
+        loop_remove(channel->loop, &channel->air[port].reader);
+        channel->air[port].sender = -1;
+    }
+}
+
+/* Everything for the air leaves here. Returns how many went; the others get size 0. */
+size_t channel_transmit(struct on_channel *channel, enum on_port port, struct packet *packets,
+                        size_t count)
+{
+    const struct air_port *air = &channel->air[port];
+    for (size_t i = 0; i < count; i++)
+        packets[i].peer = air->destination;
+    size_t sent = udp_send(air->sender, packets, count);
+    channel->error = sent == count ? 0 : air->sender < 0 ? ENETDOWN : errno;
+    channel->counters.send_errors += count - sent;
+    return sent;
+}
+
+bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size)
+{
+    if (size > ON_MAX_CONTROL) { /* no receiver would take it */
+        channel->error = EMSGSIZE;
+        channel->counters.send_errors++;
+        return false;
+    }
+    struct packet packet = {.data = (uint8_t *)data, .size = size};
+    size_t sent = channel_transmit(channel, ON_CONTROL_PORT, &packet, 1);
+    channel->counters.control_sent += sent;
+    return sent == 1;
+}
+
+int on_channel_error(const struct on_channel *channel)
+{
+    return channel->error;
+}
+
+const struct on_counters *on_channel_counters(const struct on_channel *channel)
+{
+    return &channel->counters;
+}

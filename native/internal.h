@@ -1,0 +1,152 @@
+/* What the core's files share. Python sees none of it. */
+#pragma once
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include "offnet.h"
+
+#define MILLISECOND INT64_C(1000000)
+#define SECOND (1000 * MILLISECOND)
+#define NEVER INT64_MAX
+
+enum {
+    MEDIA = 2,
+    PORTS = 3,
+    BATCH = 32, /* datagrams taken from one socket in one round, at most */
+    CONTROL_BATCH = 16,
+    ROUND = 32,                 /* descriptors served in one round, at most */
+    MAX_EVENTS = ROUND * BATCH, /* so that every datagram of a round can be reported */
+    HELD = 2 * BATCH,           /* packets of unrouted streams kept for each medium */
+    RTP_HEADER = 12,
+};
+
+union address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+struct packet {
+    uint8_t *data;
+    size_t size;
+    int64_t time;
+    union address peer; /* where it came from, or where it is going */
+};
+
+/* A socket that the loop reads. */
+struct reader {
+    int fd;
+    void (*read)(struct reader *);
+    struct on_channel *channel;
+    enum on_port port;
+    int64_t date_offset; /* CLOCK_REALTIME less CLOCK_MONOTONIC, when last found empty */
+};
+
+struct air_port {
+    struct reader reader;
+    int sender;
+    union address destination;
+    union address self, former_self; /* an echo may outlive the socket that sent it */
+};
+
+struct gate {
+    int64_t until; /* 0 while shut */
+    int64_t keep_alive, keep_alive_due;
+    struct outgoing {
+        struct reader input;
+        uint32_t ssrc, timestamp;
+        uint16_t sequence;
+        struct on_traffic traffic;
+    } media[MEDIA];
+};
+
+/* Takes a stream's keep-alives out of its sequence numbers. */
+struct numbering {
+    bool started;
+    uint16_t highest, skipped;
+    uint64_t recent; /* bit n: `highest - n` was skipped */
+};
+
+struct stream {
+    uint32_t ssrc;
+    uint16_t port; /* 0 while unrouted */
+    int64_t heard, reported; /* 0 for not yet */
+    struct numbering numbering;
+    struct on_traffic traffic;
+};
+
+struct streams {
+    int output;
+    size_t count, next_held;
+    struct stream table[ON_MAX_STREAMS];
+    struct packet held[HELD]; /* a ring; size 0 marks a free place */
+    uint8_t held_data[HELD][ON_MAX_MEDIA];
+};
+
+struct on_channel {
+    struct on_loop *loop;
+    struct on_channel *next;
+    struct air_port air[PORTS];
+    struct gate gate;
+    struct on_counters counters;
+    int error;
+    int64_t report_interval;
+    int64_t next_collision_report, next_failure_report;
+    struct streams streams[MEDIA];
+    uint8_t control_data[CONTROL_BATCH][ON_MAX_CONTROL];
+};
+
+struct on_loop {
+    int epoll, timer;
+    int64_t armed;
+    struct on_channel *channels;
+    int event_count;
+    struct on_event events[MAX_EVENTS];
+    uint8_t media_data[BATCH][ON_MAX_MEDIA];
+};
+
+/* loop.c */
+int64_t monotonic(void);
+int64_t later(int64_t time, int64_t interval);
+int loop_add(struct on_loop *loop, struct reader *reader, int fd);
+void loop_remove(struct on_loop *loop, struct reader *reader);
+void loop_report(struct on_loop *loop, struct on_event event, const struct packet *cause);
+
+/* udp.c */
+struct batch {
+    size_t count;
+    bool full; /* more may be waiting */
+    struct packet packets[BATCH];
+};
+int udp_stamp(struct reader *reader, int fd);
+void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most, struct batch *out);
+size_t udp_send(int fd, struct packet *packets, size_t count);
+union address address_make(sa_family_t family, const void *host, uint16_t port);
+const uint8_t *address_host(const union address *address, size_t *size);
+bool address_same_host(const union address *a, const union address *b);
+bool address_same(const union address *a, const union address *b);
+bool address_is_multicast(const union address *address);
+
+/* channel.c */
+size_t channel_transmit(struct on_channel *channel, enum on_port port, struct packet *packets,
+                        size_t count);
+
+/* gate.c */
+void gate_read(struct reader *input);
+void gate_tick(struct on_channel *channel, int64_t now);
+int64_t gate_deadline(const struct on_channel *channel);
+
+/* streams.c */
+void streams_receive(struct on_channel *channel, enum on_port medium, struct batch *batch);
+
+/* rtp.c */
+enum rtp_kind { RTP_INVALID, RTP_KEEP_ALIVE, RTP_MEDIA };
+enum rtp_kind rtp_classify(const uint8_t *data, size_t size);
+uint16_t rtp_sequence(const uint8_t *data);
+uint32_t rtp_timestamp(const uint8_t *data);
+uint32_t rtp_ssrc(const uint8_t *data);
+void rtp_set_sequence(uint8_t *data, uint16_t sequence);
+void rtp_set_ssrc(uint8_t *data, uint32_t ssrc);
+void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp);
+uint16_t rtp_close_up(struct numbering *numbering, uint16_t sequence, bool keep_alive);

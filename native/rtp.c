@@ -1,0 +1,108 @@
+/* The RTP header (RFC 3550 5.1) and keep-alives (RFC 6263 4.6). No I/O. */
+#include <string.h>
+
+#include "internal.h"
+
+enum {
+    VERSION_2 = 0x80,
+    PADDING = 0x20,
+    EXTENSION = 0x10,
+    CSRC_COUNT = 0x0f,
+    KEEP_ALIVE_TYPE = 20, /* unassigned in RFC 3551, so any other receiver ignores it */
+    MAX_MISORDER = 1024,  /* further back than this, the sender has started afresh */
+};
+
+static uint16_t get16(const uint8_t *at)
+{
+    return (uint16_t)(at[0] << 8 | at[1]);
+}
+
+static uint32_t get32(const uint8_t *at)
+{
+    return (uint32_t)get16(at) << 16 | get16(at + 2);
+}
+
+static void put16(uint8_t *at, uint16_t value)
+{
+    at[0] = (uint8_t)(value >> 8);
+    at[1] = (uint8_t)value;
+}
+
+static void put32(uint8_t *at, uint32_t value)
+{
+    put16(at, (uint16_t)(value >> 16));
+    put16(at + 2, (uint16_t)value);
+}
+
+/* The checks of RFC 3550 A.1. Any valid packet without a payload is a keep-alive. */
+enum rtp_kind rtp_classify(const uint8_t *data, size_t size)
+{
+    if (size < RTP_HEADER || (data[0] & 0xc0) != VERSION_2)
+        return RTP_INVALID;
+    if (data[1] >= 192 && data[1] <= 223) /* RTCP on the same port: RFC 5761 4 */
+        return RTP_INVALID;
+    size_t overhead = RTP_HEADER + 4u * (data[0] & CSRC_COUNT);
+    if (data[0] & EXTENSION) {
+        if (size < overhead + 4)
+            return RTP_INVALID;
+        overhead += 4 + 4u * get16(data + overhead + 2);
+    }
+    if (data[0] & PADDING) {
+        if (data[size - 1] == 0) /* the count includes itself */
+            return RTP_INVALID;
+        overhead += data[size - 1];
+    }
+    return size < overhead ? RTP_INVALID : size == overhead ? RTP_KEEP_ALIVE : RTP_MEDIA;
+}
+
+uint16_t rtp_sequence(const uint8_t *data)
+{
+    return get16(data + 2);
+}
+
+uint32_t rtp_timestamp(const uint8_t *data)
+{
+    return get32(data + 4);
+}
+
+uint32_t rtp_ssrc(const uint8_t *data)
+{
+    return get32(data + 8);
+}
+
+void rtp_set_sequence(uint8_t *data, uint16_t sequence)
+{
+    put16(data + 2, sequence);
+}
+
+void rtp_set_ssrc(uint8_t *data, uint32_t ssrc)
+{
+    put32(data + 8, ssrc);
+}
+
+void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp)
+{
+    memset(data, 0, RTP_HEADER);
+    data[0] = VERSION_2;
+    data[1] = KEEP_ALIVE_TYPE;
+    put32(data + 4, timestamp);
+}
+
+/* The number that a packet has once the keep-alives before it are taken out. Loss, duplicates
+ * and reordering show as they were. A keep-alive that was overtaken stays a gap, since the
+ * numbers after it have already gone to the player. */
+uint16_t rtp_close_up(struct numbering *numbering, uint16_t sequence, bool keep_alive)
+{
+    uint16_t behind = (uint16_t)(numbering->highest - sequence);
+    if (numbering->started && behind <= MAX_MISORDER) {
+        uint64_t since = behind < 64 ? (UINT64_C(1) << behind) - 1 : UINT64_MAX;
+        int skipped_since = __builtin_popcountll(numbering->recent & since);
+        return (uint16_t)(sequence - numbering->skipped + skipped_since);
+    }
+    uint16_t ahead = (uint16_t)(sequence - numbering->highest);
+    numbering->recent = (ahead < 64 ? numbering->recent << ahead : 0) | keep_alive;
+    numbering->skipped = (uint16_t)(numbering->skipped + keep_alive);
+    numbering->highest = sequence;
+    numbering->started = true;
+    return (uint16_t)(sequence - numbering->skipped);
+}

@@ -1,0 +1,147 @@
+/* Batched datagram I/O with kernel timestamps, and addresses of either family. */
+#include <errno.h>
+#include <string.h>
+#include <time.h>
+
+#include "internal.h"
+
+/* The kernel stamps packets with the date. Slewing moves both clocks alike, so their offset
+ * changes only when the date is set. Anything smaller than this is noise from reading them. */
+#define DATE_JUMP MILLISECOND
+
+static int64_t date_offset(int64_t *now)
+{
+    struct timespec date;
+    clock_gettime(CLOCK_REALTIME, &date);
+    *now = monotonic();
+    return date.tv_sec * SECOND + date.tv_nsec - *now;
+}
+
+int udp_stamp(struct reader *reader, int fd)
+{
+    int on = 1;
+    int64_t now;
+    reader->date_offset = date_offset(&now);
+    return setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on) < 0 ? -errno : 0;
+}
+
+static int64_t arrival(struct msghdr *header, int64_t offset, int64_t now)
+{
+    struct cmsghdr *note = CMSG_FIRSTHDR(header);
+    struct timespec stamp;
+    if (!note || note->cmsg_level != SOL_SOCKET || note->cmsg_type != SCM_TIMESTAMPNS ||
+        note->cmsg_len != CMSG_LEN(sizeof stamp))
+        return now;
+    memcpy(&stamp, CMSG_DATA(note), sizeof stamp);
+    int64_t time = stamp.tv_sec * SECOND + stamp.tv_nsec - offset;
+    return time > 0 && time < now ? time : now;
+}
+
+/* Read up to `most` datagrams into `buffers`, which has `each` octets for every one. */
+void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most, struct batch *out)
+{
+    struct mmsghdr messages[BATCH];
+    struct iovec vectors[BATCH];
+    union address peers[BATCH];
+    _Alignas(struct cmsghdr) char notes[BATCH][CMSG_SPACE(sizeof(struct timespec))];
+    for (size_t i = 0; i < most; i++) {
+        vectors[i] = (struct iovec){(uint8_t *)buffers + i * each, each};
+        messages[i].msg_hdr = (struct msghdr){
+            .msg_name = &peers[i],
+            .msg_namelen = sizeof peers[i],
+            .msg_iov = &vectors[i],
+            .msg_iovlen = 1,
+            .msg_control = notes[i],
+            .msg_controllen = sizeof notes[i],
+        };
+    }
+    int count = recvmmsg(reader->fd, messages, (unsigned)most, MSG_DONTWAIT, NULL);
+
+    /* If the date was set since the socket was last empty, a stamp may be from either side of
+     * the jump. Those packets take the time of reading instead. */
+    int64_t now, offset = date_offset(&now);
+    int64_t moved = offset - reader->date_offset;
+    bool jumped = moved > DATE_JUMP || moved < -DATE_JUMP;
+    out->full = count == (int)most;
+    if (!out->full)
+        reader->date_offset = offset;
+
+    out->count = 0;
+    for (int i = 0; i < count; i++) {
+        if (messages[i].msg_hdr.msg_flags & MSG_TRUNC) {
+            reader->channel->counters.truncated++;
+            continue;
+        }
+        out->packets[out->count++] = (struct packet){
+            .data = vectors[i].iov_base,
+            .size = messages[i].msg_len,
+            .time = jumped ? now : arrival(&messages[i].msg_hdr, offset, now),
+            .peer = peers[i],
+        };
+    }
+}
+
+/* Send up to BATCH packets and return how many went. One that is refused gets size 0, leaves
+ * its cause in errno and does not hold up the rest. */
+size_t udp_send(int fd, struct packet *packets, size_t count)
+{
+    struct mmsghdr messages[BATCH];
+    struct iovec vectors[BATCH];
+    for (size_t i = 0; i < count; i++) {
+        vectors[i] = (struct iovec){packets[i].data, packets[i].size};
+        messages[i].msg_hdr = (struct msghdr){
+            .msg_name = &packets[i].peer,
+            .msg_namelen = sizeof packets[i].peer,
+            .msg_iov = &vectors[i],
+            .msg_iovlen = 1,
+        };
+    }
+    size_t next = 0, refused = 0;
+    while (next < count) {
+        int sent = sendmmsg(fd, &messages[next], (unsigned)(count - next), MSG_DONTWAIT);
+        if (sent > 0) {
+            next += (size_t)sent;
+        } else {
+            packets[next++].size = 0;
+            refused++;
+        }
+    }
+    return count - refused;
+}
+
+union address address_make(sa_family_t family, const void *host, uint16_t port)
+{
+    union address address = {.v6 = {.sin6_family = family, .sin6_port = htons(port)}};
+    if (family == AF_INET)
+        memcpy(&address.v4.sin_addr, host, sizeof address.v4.sin_addr);
+    else
+        memcpy(&address.v6.sin6_addr, host, sizeof address.v6.sin6_addr);
+    return address;
+}
+
+const uint8_t *address_host(const union address *address, size_t *size)
+{
+    bool v4 = address->any.sa_family == AF_INET;
+    *size = v4 ? sizeof address->v4.sin_addr : sizeof address->v6.sin6_addr;
+    return v4 ? (const uint8_t *)&address->v4.sin_addr : address->v6.sin6_addr.s6_addr;
+}
+
+bool address_same_host(const union address *a, const union address *b)
+{
+    size_t size;
+    const uint8_t *host_a = address_host(a, &size), *host_b = address_host(b, &size);
+    return a->any.sa_family == b->any.sa_family && memcmp(host_a, host_b, size) == 0;
+}
+
+bool address_same(const union address *a, const union address *b)
+{
+    /* Both families keep the port in the same place. */
+    return a->v4.sin_port == b->v4.sin_port && address_same_host(a, b);
+}
+
+bool address_is_multicast(const union address *address)
+{
+    size_t size;
+    uint8_t first = address_host(address, &size)[0];
+    return address->any.sa_family == AF_INET ? first >> 4 == 0xe : first == 0xff;
+}
