@@ -1,0 +1,40 @@
+# Each target does its own set-up (scripts/setup.sh), so any of them works in a fresh clone.
+
+PYTHON ?= python3
+export PYTHON
+BIN := .venv/bin
+
+.PHONY: help setup demo test test-install lint format clean
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+
+setup: ## build offnet into .venv, as .venv/bin/offnet
+	@scripts/setup.sh
+
+demo: setup ## watch three radios take turns on this machine
+	@$(BIN)/offnet demo
+
+test: ## run the C and Python tests; ARGS go to pytest
+	@scripts/setup.sh test
+	$(MAKE) -C native test
+	$(BIN)/python -m pytest $(ARGS)
+
+test-install: ## slow: install from a wheel, an sdist and a git URL, and run each
+	@scripts/setup.sh test install
+	$(BIN)/python -m pytest tests/slow/test_install.py $(ARGS)
+
+lint: ## check style, types and the direction of imports
+	@scripts/setup.sh test lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+format: ## mend what ruff can
+	@scripts/setup.sh lint
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+clean: ## remove what was built, but keep .venv
+	rm -rf build dist native/build *.egg-info offnet/core/_native*.so .*_cache .hypothesis

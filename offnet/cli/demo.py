@@ -1,0 +1,57 @@
+"""`offnet demo`: tell the demo's story as it happens."""
+
+import json
+import os
+import re
+import signal
+import sys
+from argparse import ArgumentParser, Namespace
+
+from offnet.cli._describe import describe
+from offnet.cli._options import add_json
+from offnet.demo import Line, perform
+from offnet.text import printable
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_BOLD, _DIM, _RED, _GREEN = 1, 2, 31, 32
+_STYLES = {"granted": _GREEN, "rejected": _RED, "revoked": _RED}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    for stop in _STOPS:
+        signal.signal(stop, _interrupt)
+    perform(_print_json if args.json else _print_words)
+    if args.json:
+        print('{"ok": true}')
+    return 0
+
+
+def _interrupt(*_: object) -> None:
+    for stop in _STOPS:  # a second Ctrl-C must not cut the clearing up short
+        signal.signal(stop, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _print_json(line: Line) -> None:
+    print(json.dumps(line._asdict()), flush=True)
+
+
+def _print_words(line: Line) -> None:
+    text = printable(describe(line.event) if line.event else line.text or "")
+    text = re.sub(r"sip:(\w+)@demo\.example", r"\1", text)
+    if line.radio is None:
+        print(f"\n{_styled(text, _BOLD)}", flush=True)
+        return
+    if line.event and line.event["event"] in _STYLES:
+        text = _styled(text, _STYLES[line.event["event"]])
+    print(f"{_styled(f'{line.seconds:7.2f} s', _DIM)}  {line.radio:<8} {text}", flush=True)
+
+
+def _styled(text: str, code: int) -> str:
+    if not sys.stdout.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\x1b[{code}m{text}\x1b[0m"

@@ -1,0 +1,107 @@
+"""What the story is played on: the radios, their media, and ways to wait, look and tell."""
+
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from offnet.demo.media import Media
+from offnet.demo.radio import Radio, reserve_port
+from offnet.errors import OffnetError
+
+_PATIENCE = 12.0  # seconds; only a story that has gone wrong waits this long
+_SAMPLE = 40  # packets that each player must get: 0.8 s
+_TOLD = ("granted", "rejected", "revoked", "released", "transmitter_stopped")
+
+
+class DemoError(OffnetError):
+    """The radios did not do what the story says."""
+
+
+class Line(NamedTuple):
+    """A heading if it has no radio. Otherwise a remark about that radio, or one of its events."""
+
+    seconds: float
+    radio: str | None
+    text: str | None = None
+    event: dict[str, Any] | None = None
+
+
+class Stage:
+    def __init__(self, owner: ExitStack, names: Sequence[str], tell: Callable[[Line], None]):
+        self._tell = tell
+        self._began = time.monotonic()
+        self._heard: list[tuple[Radio, dict[str, Any]]] = []  # in this scene
+        # A socket's path is short, and $TMPDIR may not be.
+        parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
+        directory = owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", parent))
+        # The reserved number makes the group this demo's alone.
+        self.address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
+        self.radios = [Radio(owner, Path(directory), name, self.address) for name in names]
+        self.media = Media(owner)
+        for radio in self.radios:
+            self.media.connect(radio.name, radio.video_in, radio.video_out)
+            self.wait(radio.connect, f"{radio.name}'s daemon to start")
+        self.media.start()
+
+    def scene(self, title: str) -> None:
+        self._relay_events()
+        self._heard.clear()
+        self._tell(Line(time.monotonic() - self._began, None, title))
+
+    def say(self, radio: Radio, text: str) -> None:
+        self._relay_events()
+        self._tell(Line(time.monotonic() - self._began, radio.name, text))
+
+    def wait(self, condition: Callable[[], object], what: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not condition():
+            require(time.monotonic() < deadline, f"waited {_PATIENCE:g} s in vain for {what}")
+            time.sleep(0.01)
+            self._relay_events()
+
+    def expect(self, radio: Radio, name: str) -> None:
+        """Wait until the radio has had such an event in this scene."""
+        self.wait(
+            lambda: any(who is radio and event["event"] == name for who, event in self._heard),
+            f"{radio.name}'s event {name}",
+        )
+
+    def watch(self, talker: Radio) -> None:
+        """Require that every other player gets the talker's video and nothing else."""
+        listeners = [radio for radio in self.radios if radio.events and radio is not talker]
+        wanted = [(radio.name, talker.name) for radio in listeners]
+
+        def each_gets(packets: int) -> None:
+            before = self.media.played()
+            self.wait(
+                lambda: all((self.media.played() - before)[pair] >= packets for pair in wanted),
+                f"{talker.name}'s video to reach every player",
+            )
+
+        each_gets(1)  # by now the last talker's packets have drained
+        start = self.media.played()
+        each_gets(_SAMPLE)
+        played = self.media.played() - start
+        for player, camera in played:
+            require((player, camera) in wanted, f"{player} played video from {camera}")
+        for radio in listeners:
+            count = played[radio.name, talker.name]
+            self.say(radio, f"played {count} packets from {talker.name} and none from any other")
+
+    def _relay_events(self) -> None:
+        news = []
+        for radio in self.radios:
+            while radio.events and (event := radio.events.get(0)):
+                news.append((radio, event))
+        for radio, event in sorted(news, key=lambda item: item[1]["monotonic"]):
+            self._heard.append((radio, event))
+            if event["event"] in _TOLD:
+                self._tell(Line(event["monotonic"] - self._began, radio.name, event=event))
+
+
+def require(fact: object, otherwise: str) -> None:
+    if not fact:
+        raise DemoError(f"the demo went wrong: {otherwise}")

@@ -1,0 +1,97 @@
+"""The story. Each scene acts through the control sockets, then checks what really happened."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from offnet.demo.radio import Radio
+from offnet.demo.stage import Line, Stage, require
+
+
+def perform(tell: Callable[[Line], None]) -> None:
+    """Play the story at the standard's timers. Raises `DemoError` if it does not come true."""
+    with ExitStack() as owner:
+        stage = Stage(owner, ("alpha", "bravo", "charlie"), tell)
+        alpha, bravo, charlie = stage.radios
+        _silence(stage)
+        _claim(stage, alpha)
+        _refusal(stage, talker=alpha, asker=bravo)
+        _emergency(stage, talker=alpha, asker=charlie)
+        _recovery(stage, arbitrator=charlie, asker=bravo)
+        stage.scene("One radio was on air at a time, and the emergency got through.")
+
+
+def _silence(stage: Stage) -> None:
+    stage.scene(f"Three daemons share {stage.address} on loopback. Every camera is running.")
+    stage.wait(
+        lambda: all(_count(radio, "media_blocked") >= 10 for radio in stage.radios),
+        "the cameras' packets to reach the gates",
+    )
+    require(not stage.media.played(), "video got out before anyone pressed")
+    for radio in stage.radios:
+        _held_back(stage, radio)
+
+
+def _claim(stage: Stage, asker: Radio) -> None:
+    stage.scene(f"1. A claim: the channel is free, so {asker.name} takes it.")
+    _press(stage, asker, "granted")
+    _agree(stage, asker)
+    stage.watch(asker)
+
+
+def _refusal(stage: Stage, talker: Radio, asker: Radio) -> None:
+    stage.scene(f"2. A refusal: there is room for one, and {asker.name} does not outrank it.")
+    _press(stage, asker, "rejected")
+    stage.watch(talker)
+    _held_back(stage, asker)
+
+
+def _emergency(stage: Stage, talker: Radio, asker: Radio) -> None:
+    stage.scene(f"3. An emergency: {asker.name} pre-empts {talker.name}.")
+    _press(stage, asker, "granted", emergency=True)
+    stage.expect(talker, "revoked")
+    _agree(stage, asker)
+    stage.watch(asker)
+
+
+def _recovery(stage: Stage, arbitrator: Radio, asker: Radio) -> None:
+    stage.scene("4. A recovery: the arbitrator dies on air, and the others carry on.")
+    stage.say(arbitrator, "is killed with SIGKILL; the others wait out T203 for its media")
+    arbitrator.kill()
+    others = [radio for radio in stage.radios if radio is not arbitrator]
+    for radio in others:
+        stage.expect(radio, "transmitter_stopped")
+    _press(stage, asker, "granted")
+    _agree(stage, asker)
+    stage.watch(asker)
+    stage.say(asker, "lets go")
+    asker.client.release()
+    stage.wait(
+        lambda: all(radio.status()["state"] == "silence" for radio in others),
+        "the channel to fall silent",
+    )
+
+
+def _press(stage: Stage, radio: Radio, outcome: str, *, emergency: bool = False) -> None:
+    stage.say(radio, "presses the emergency button" if emergency else "presses")
+    pressed = time.monotonic()
+    answer = radio.client.press(emergency=emergency)
+    require(answer["event"] == outcome, f"{radio.name} was {answer['event']}, not {outcome}")
+    stage.say(radio, f"had its answer in {(answer['monotonic'] - pressed) * 1000:.0f} ms")
+
+
+def _agree(stage: Stage, arbitrator: Radio) -> None:
+    stage.wait(
+        lambda: all(r.status()["arbitrator"] == arbitrator.id for r in stage.radios if r.events),
+        f"every radio to know {arbitrator.name} as the arbitrator",
+    )
+    stage.say(arbitrator, "is the arbitrator, and every radio knows it")
+
+
+def _held_back(stage: Stage, radio: Radio) -> None:
+    require(not _count(radio, "media_sent"), f"{radio.name} sent media without permission")
+    stage.say(radio, f"gate shut: {_count(radio, 'media_blocked')} packets held back, none sent")
+
+
+def _count(radio: Radio, counter: str) -> int:
+    return int(radio.status()["counters"][counter])
