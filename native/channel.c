@@ -4,6 +4,14 @@
 
 #include "internal.h"
 
+#define ECHO_TIME (2 * SECOND)
+
+static bool is_echo(const struct air_port *air, const struct packet *packet)
+{
+    return address_same(&packet->peer, &air->self) ||
+           (packet->time < air->former_until && address_same(&packet->peer, &air->former_self));
+}
+
 /* Drop our own echoes and, in a private call, everyone but the peer. */
 static void keep_others(struct reader *reader, struct batch *batch)
 {
@@ -12,13 +20,13 @@ static void keep_others(struct reader *reader, struct batch *batch)
     bool group = address_is_multicast(&air->destination);
     size_t kept = 0;
     for (size_t i = 0; i < batch->count; i++) {
-        const union address *from = &batch->packets[i].peer;
-        if (address_same(from, &air->self) || address_same(from, &air->former_self))
+        const struct packet *packet = &batch->packets[i];
+        if (is_echo(air, packet))
             channel->counters.echoes++;
-        else if (!group && !address_same_host(from, &air->destination))
+        else if (!group && !address_same_host(&packet->peer, &air->destination))
             channel->counters.foreign++; /* queued before the socket was connected */
         else
-            batch->packets[kept++] = batch->packets[i];
+            batch->packets[kept++] = *packet;
     }
     batch->count = kept;
 }
@@ -103,6 +111,7 @@ int on_channel_attach(struct on_channel *channel, enum on_port port, int receive
     air->sender = sender;
     air->destination = address_make(self.any.sa_family, address, udp_port);
     air->former_self = air->self;
+    air->former_until = monotonic() + ECHO_TIME;
     air->self = self;
     channel->error = 0;
     return 0;

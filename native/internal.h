@@ -48,6 +48,7 @@ struct air_port {
     int sender;
     union address destination;
     union address self, former_self; /* an echo may outlive the socket that sent it */
+    int64_t former_until;            /* but later, its port may be a neighbour daemon's */
 };
 
 struct gate {
@@ -70,7 +71,7 @@ struct numbering {
 
 struct stream {
     uint32_t ssrc;
-    uint16_t port; /* 0 while unrouted */
+    uint16_t port;           /* 0 while unrouted */
     int64_t heard, reported; /* 0 for not yet */
     struct numbering numbering;
     struct on_traffic traffic;

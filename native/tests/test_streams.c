@@ -1,0 +1,101 @@
+#include <errno.h>
+
+#include "check.h"
+
+static void transmit(struct rig *rig, uint32_t ssrc, uint16_t sequence, size_t payload)
+{
+    send_rtp(rig->peer, rig->receiver[ON_VIDEO], ssrc, sequence, payload);
+}
+
+static void route(struct rig *rig, uint32_t ssrc)
+{
+    CHECK(on_streams_route(rig->channel, ON_VIDEO, ssrc, port_of(rig->player)) == 0);
+}
+
+TEST(a_new_stream_is_reported_once_and_its_start_is_kept)
+{
+    for (uint16_t i = 0; i < 3 * BATCH; i++)
+        transmit(rig, 7, i, 10);
+    CHECK(on_loop_wait(rig->loop, NEVER) == 1);
+    CHECK(rig->loop->events[0].kind == ON_HEARD && rig->loop->events[0].ssrc == 7);
+    CHECK(is_empty(rig->player));
+    route(rig, 7);
+    CHECK(poll_once(rig) == 0 && poll_once(rig) == 0);
+    for (uint16_t i = 0; i < 3 * BATCH; i++)
+        expect_rtp(rig->player, 7, i, 10);
+    on_streams_unroute(rig->channel, ON_VIDEO, 7);
+    route(rig, 7);
+    CHECK(is_empty(rig->player));
+}
+
+TEST(stale_packets_and_other_streams_are_not_forwarded)
+{
+    transmit(rig, 7, 1, 10);
+    transmit(rig, 8, 1, 10);
+    poll_once(rig);
+    rig->channel->streams[ON_VIDEO].held[0].time -= 251 * MILLISECOND;
+    route(rig, 7);
+    CHECK(is_empty(rig->player));
+}
+
+TEST(a_stream_is_reported_again_after_the_interval)
+{
+    on_streams_interval(rig->channel, 100 * SECOND);
+    transmit(rig, 7, 1, 10);
+    CHECK(poll_once(rig) == 1);
+    transmit(rig, 7, 2, 10);
+    CHECK(poll_once(rig) == 0);
+    rig->channel->streams[ON_VIDEO].table[0].reported -= 100 * SECOND;
+    transmit(rig, 7, 3, 0);
+    transmit(rig, 7, 4, 10);
+    CHECK(poll_once(rig) == 1);
+}
+
+TEST(keep_alives_never_reach_the_player)
+{
+    route(rig, 7);
+    for (uint16_t i = 0; i < 4; i++)
+        transmit(rig, 7, i, i % 3 ? 0 : 10);
+    poll_once(rig);
+    expect_rtp(rig->player, 7, 0, 10);
+    expect_rtp(rig->player, 7, 1, 10);
+    CHECK(is_empty(rig->player) && rig->channel->counters.keep_alives_received == 2);
+}
+
+TEST(junk_ssrcs_do_not_evict_a_route)
+{
+    route(rig, 7);
+    for (uint32_t junk = 100; junk < 100 + 4 * ON_MAX_STREAMS; junk++) {
+        transmit(rig, junk, 1, 10);
+        CHECK(poll_once(rig) == 1);
+    }
+    transmit(rig, 7, 1, 10);
+    poll_once(rig);
+    expect_rtp(rig->player, 7, 1, 10);
+    CHECK(on_streams_traffic(rig->channel, ON_VIDEO, 100).packets == 0);
+}
+
+TEST(routes_are_limited_and_a_port_has_one_stream)
+{
+    for (uint16_t i = 1; i <= ON_MAX_ROUTES; i++)
+        CHECK(on_streams_route(rig->channel, ON_AUDIO, i, i) == 0);
+    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1000, 1000) == -ENOSPC);
+    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1, 1) == 0);
+    route(rig, 7);
+    route(rig, 8);
+    transmit(rig, 7, 1, 10);
+    transmit(rig, 8, 1, 10);
+    poll_once(rig);
+    expect_rtp(rig->player, 8, 1, 10);
+    CHECK(is_empty(rig->player));
+}
+
+TEST(an_echo_is_dropped_but_a_collision_is_reported)
+{
+    send_rtp(rig->sender[ON_VIDEO], rig->receiver[ON_VIDEO], OUR_VIDEO, 1, 10);
+    CHECK(poll_once(rig) == 0 && rig->channel->counters.echoes == 1);
+    transmit(rig, OUR_AUDIO, 1, 10);
+    transmit(rig, OUR_VIDEO, 1, 10);
+    CHECK(poll_once(rig) == 1 && rig->channel->counters.collisions == 2);
+    CHECK(rig->loop->events[0].kind == ON_COLLISION && rig->loop->events[0].ssrc == OUR_AUDIO);
+}
