@@ -26,13 +26,13 @@ def describe(event: dict[str, Any]) -> str:
         case {"event": "granted"}:
             return f"granted{rank(event)}"
         case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
-            return f"{name}: {words(reason)}"
+            return str(name) if reason == name else f"{name}: {reason}"
         case {"event": "time_warning", "seconds_left": seconds}:
             return f"time warning: {seconds:g} s left"
         case {"event": "transmitter_started", "id": user}:
             return f"{who(user)} is on air{rank(event)}"
         case {"event": "transmitter_stopped", "id": user, "reason": reason}:
-            return f"{who(user)} is off air: {words(reason)}"
+            return f"{who(user)} is off air: {reason}"
         case {"event": "arbitrator", "id": user}:
             return f"arbitrator: {user or 'none'}"
         case {"event": "twin", "id": user, "source": source}:

@@ -40,7 +40,7 @@ def _claim(stage: Stage, asker: Radio) -> None:
 
 
 def _refusal(stage: Stage, talker: Radio, asker: Radio) -> None:
-    stage.scene(f"2. A refusal: there is room for one, and {asker.name} does not outrank it.")
+    stage.scene(f"2. A refusal: there is room for one, and {asker.name} has no higher rank.")
     _press(stage, asker, "rejected")
     stage.watch(talker)
     _held_back(stage, asker)
@@ -90,7 +90,7 @@ def _agree(stage: Stage, arbitrator: Radio) -> None:
 
 def _held_back(stage: Stage, radio: Radio) -> None:
     require(not _count(radio, "media_sent"), f"{radio.name} sent media without permission")
-    stage.say(radio, f"gate shut: {_count(radio, 'media_blocked')} packets held back, none sent")
+    stage.say(radio, f"has held back {_count(radio, 'media_blocked')} packets and sent none")
 
 
 def _count(radio: Radio, counter: str) -> int:

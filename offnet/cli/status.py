@@ -1,0 +1,50 @@
+"""`offnet status`: each group's state now."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from typing import Any
+
+from offnet.cli import _options
+from offnet.cli._describe import rank, who, words
+from offnet.text import printable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_client_options(parser, default_group="all")
+
+
+def run(args: Namespace) -> int:
+    with _options.client(args) as radio:
+        status = radio.status()
+    if args.json:
+        print(json.dumps(status))
+        return 0
+    lines = [f"radio {status['id']} on {status['interface']}"]
+    for group in status["groups"]:
+        lines.append(f"{group['name']}: {words(group['state'])}")
+        lines += (f"  {label:<11} {text}" for label, text in _rows(group))
+    print(*map(printable, lines), sep="\n")
+    return 0
+
+
+def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    link = group["link"]
+    yield "link", f"up, {link['address']}" if link["up"] else f"down: {link['reason']}"
+    if group["transmitting"]:
+        left = group["time_left"]
+        yield "this radio", "transmitting" + ("" if left is None else f", {left:.0f} s left")
+    yield "arbitrator", group["arbitrator"] or "none"
+    for transmitter in group["transmitters"]:
+        ports = "".join(
+            f", {key} {transmitter[key]}" for key in ("video_out", "audio_out") if transmitter[key]
+        )
+        yield "on air", f"{who(transmitter['id'])}{rank(transmitter)}{ports}"
+    if not group["transmitters"]:
+        yield "on air", "nobody"
+    counters = dict(group["counters"])
+    for kind, shown in (("control", ()), ("media", ("forwarded", "blocked"))):
+        names = ("sent", "received", *shown)
+        yield kind, ", ".join(f"{counters.pop(f'{kind}_{name}')} {name}" for name in names)
+    if others := [f"{count} {words(name)}" for name, count in counters.items() if count]:
+        yield "other", ", ".join(others)

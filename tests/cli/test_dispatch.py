@@ -1,0 +1,60 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from offnet import __version__
+from offnet.cli import COMMANDS
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help_and_is_documented(offnet, command, pytestconfig):
+    status, out, _ = offnet(command, "--help")
+    assert (status, out.split()[:3]) == (0, ["usage:", "offnet", command])
+    assert f"offnet {command}" in (pytestconfig.rootpath / "docs/commands.md").read_text()
+
+
+def test_version(offnet):
+    assert offnet("--version") == (0, f"offnet {__version__}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((), "usage: offnet COMMAND"),
+        (("stauts",), "did you mean `offnet status`?"),
+        (("--json", "status"), "must follow a command"),
+        (("press", "--priority", "256"), "from 0 to 255"),
+        (("press", "--group", ""), "must not be empty"),
+        (("call", "dial"), "invalid choice"),
+    ],
+)
+def test_bad_usage_exits_2(offnet, arguments, message):
+    status, out, err = offnet(*arguments)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_a_closed_pipe_ends_a_command_quietly(spawn):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = spawn("init", "-", stdout=writer)
+    os.close(writer)
+    assert (process.wait(), process.stderr.read()) == (141, "")
+
+
+def test_a_full_disk_is_reported_in_one_line(spawn):
+    with open("/dev/full", "w") as full:
+        process = spawn("init", "-", stdout=full)
+    assert process.wait() == 1
+    assert process.stderr.read() == "offnet: [Errno 28] No space left on device\n"
+
+
+def test_a_press_imports_nothing_heavy(pytestconfig):
+    code = "import sys, offnet.cli.press; print(*sys.modules)"
+    loaded = subprocess.check_output(
+        [sys.executable, "-S", "-c", code], cwd=pytestconfig.rootpath, text=True
+    ).split()
+    assert "offnet.client" in loaded
+    assert not {"typing", "dataclasses", "offnet.config", "offnet.core"} & set(loaded)

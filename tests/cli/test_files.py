@@ -1,0 +1,59 @@
+"""`offnet init` and `offnet check`."""
+
+import json
+import re
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_directory(monkeypatch, short_path):
+    monkeypatch.chdir(short_path)
+
+
+def test_init_writes_a_file_that_check_accepts(offnet):
+    user = 'sip:"ü\\$id@x'
+    assert offnet("init", "--id", user, "--interface", "eth1")[0] == 0
+    report = json.loads(offnet("check", "offnet.toml", "--json")[1])
+    assert (report["radio"]["id"], report["radio"]["interface"]) == (user, "eth1")
+    assert offnet("check", "offnet.toml")[1].endswith("The file is valid.\n")
+
+
+def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
+    text = offnet("init", "-")[1]
+    (short_path / "plain").write_text(text)
+    defaults, count = re.subn(r"(?m)^# (?!id |\w+_in |\w+_out )(\w+ = )", r"\1", text)
+    (short_path / "spelled").write_text(defaults)
+    assert count == 21
+    assert offnet("check", "spelled", "--json") == offnet("check", "plain", "--json")
+
+
+def test_init_never_overwrites_nor_follows_a_link(offnet, short_path):
+    (short_path / "mine").write_text("precious")
+    (short_path / "link").symlink_to("elsewhere")
+    for name in ("mine", "link"):
+        status, _, err = offnet("init", name)
+        assert (status, f"{name}: already exists" in err) == (2, True)
+    assert (short_path / "mine").read_text() == "precious"
+    assert not (short_path / "elsewhere").exists()
+
+
+@pytest.mark.parametrize("arguments", [("--interface", "a b"), ("--id", "a\nb"), ("no/such/dir",)])
+def test_a_refused_init_writes_nothing(offnet, short_path, arguments):
+    status, _, err = offnet("init", *arguments)
+    assert (status, arguments[0] in err, list(short_path.iterdir())) == (2, True, [])
+
+
+def test_a_bad_file_exits_2_in_words_and_in_json(offnet, short_path):
+    (short_path / "bad").write_text("[raido]")
+    error = 'bad: raido: unknown key; did you mean "radio"?'
+    status, out, err = offnet("check", "bad", "--json")
+    assert (status, err) == (2, f"offnet: {error}\n")
+    assert json.loads(out) == {"ok": False, "error": error}
+
+
+def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig):
+    page = (pytestconfig.rootpath / "docs/configuration.md").read_text()
+    (short_path / "example").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
+    status, out, _ = offnet("check", "example")
+    assert (status, "warning" in out) == (0, False)

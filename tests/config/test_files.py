@@ -1,0 +1,88 @@
+import codecs
+
+import pytest
+
+from offnet.config import ConfigError
+from offnet.config.files import MAX_FILE, read_toml
+
+TEXT = '# Süd\n[radio]\nid = "sip:müller@fire.example"\n'
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(data):
+        (tmp_path / "a.toml").write_bytes(data)
+        return read_toml(str(tmp_path / "a.toml"))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(TEXT.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
+        *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", " \t\n ", "\n\u00a0\u00a0")),
+        TEXT.encode() + b"\x1a",
+        TEXT.rstrip().encode(),
+    ],
+    ids=range(12),
+)
+def test_however_it_was_saved_it_reads_the_same(read, data):
+    assert read(data) == {"radio": {"id": "sip:müller@fire.example"}}
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (TEXT.encode("cp1252"), "line 1: octet 0xfc .* legacy code page.* UTF-8"),
+        (TEXT.encode("utf-16")[:-1], "damaged"),
+        (b"PK\x03\x04\0\0\0\0", "not a text file"),
+        (b"#" * (MAX_FILE + 1), "larger than 1 MiB"),
+        (b"a = " + b"[" * 5000, "nested too deeply"),
+        (b"a = [1,\n", "never closed"),
+    ],
+    ids=range(6),
+)
+def test_a_file_that_cannot_be_read_names_the_cause(read, data, message):
+    with pytest.raises(ConfigError, match=rf"a\.toml: .*{message}"):
+        read(data)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("id = \u201calpha\u201d", "id: .*curly quotes"),
+        ("id\u00a0= 1", "invisible character U\\+00A0"),
+        ("T201 = 40ms", "T201: .*text goes in quotes"),
+        ("queueing = False", "lower case"),
+        ("ttl: 1", "not a colon"),
+        ("ttl =", "value is missing"),
+        ("ttl = 1;", "remove the semicolon"),
+        ("ttl = 01", "leading zero"),
+        ("out = 5104, 5106", "in brackets"),
+        ("; note", "starts with #"),
+        ("sip:a@b = 5", "key in quotes"),
+        ('id = "alpha', "close the text"),
+        ('file = "C:\\Users"', "backslash"),
+        ("[timers", "close the heading"),
+        ("first = 2", "first: .*key is given twice"),
+        ("[radio]", "table is given twice"),
+    ],
+)
+def test_a_slip_of_syntax_gets_its_mend(read, line, message):
+    with pytest.raises(ConfigError, match=f"line 3: .*{message}"):
+        read(f"[radio]\nfirst = 1\n{line}\n".encode())
+
+
+def test_a_syntax_error_never_shows_the_value(read):
+    with pytest.raises(ConfigError, match="gmk") as caught:
+        read(b"gmk = c0ffee1234\n")
+    assert "c0ffee" not in str(caught.value)
+
+
+def test_a_missing_file_and_a_directory_are_named(tmp_path):
+    with pytest.raises(ConfigError, match=r"absent\\n: no such file"):
+        read_toml(str(tmp_path / "absent\n"))
+    with pytest.raises(ConfigError, match="is a directory"):
+        read_toml(str(tmp_path))
