@@ -1,0 +1,134 @@
+"""Framing: RTCP APP packets (9.1.2), their fields (9.1.3) and what to skip (9.1.4)."""
+
+from collections.abc import Iterable, Iterator
+from struct import Struct
+from typing import Any, NamedTuple
+
+from offnet.wire.fields import FIELDS, Field
+from offnet.wire.messages import ACK_BIT, TYPES, MessageType
+from offnet.wire.values import SYNTAX_ERRORS, Value
+
+MAX_DATAGRAM = 1200
+"""The most that we send at once: it fits IPv6's smallest MTU, SRTCP's trailer included."""
+
+RTCP_APP = 204
+FIRST_LONG_FIELD = 192  # from this ID up, a field's length takes two octets
+
+_HEADER = Struct("!BBHI4s")
+_VERSION_2 = 0x80
+_PADDING_BIT = 0x20
+
+
+class MalformedError(ValueError):
+    """The datagram is not a series of whole RTCP packets with whole fields."""
+
+
+class Message(NamedTuple):
+    """Fields keep their order and may repeat, because a hand-over codes a list that way."""
+
+    type: MessageType
+    ssrc: int
+    fields: tuple[tuple[Field, Value], ...] = ()
+    ack: bool = False
+
+    def get(self, wanted: Field) -> Any:
+        """The first value of a field, or None."""
+        for field, value in self.fields:
+            if field is wanted:
+                return value
+        return None
+
+
+class Packet(NamedTuple):
+    """One RTCP APP packet, known or not."""
+
+    name: bytes
+    subtype: int
+    ssrc: int
+    body: bytes
+
+
+def encode(*messages: Message) -> bytes:
+    return b"".join([_encode(message) for message in messages])
+
+
+def pack(messages: Iterable[Message]) -> list[bytes]:
+    """Encode messages in order into as few datagrams as MAX_DATAGRAM allows."""
+    datagrams: list[bytes] = []
+    for data in map(_encode, messages):
+        if datagrams and len(datagrams[-1]) + len(data) <= MAX_DATAGRAM:
+            datagrams[-1] += data
+        else:
+            datagrams.append(data)
+    return datagrams
+
+
+def decode(datagram: bytes) -> list[Message]:
+    """The messages that we know. A datagram with broken framing is refused whole."""
+    return [
+        Message(kind, ssrc, _decode_fields(body), bool(subtype & ACK_BIT))
+        for name, subtype, ssrc, body in split_packets(datagram)
+        if (kind := TYPES.get((name, subtype)))  # 9.1.4, rule 1
+    ]
+
+
+def split_packets(datagram: bytes) -> Iterator[Packet]:
+    """The APP packets of a datagram (9.1.1), passing over other kinds of RTCP."""
+    if not datagram:
+        raise MalformedError("empty datagram")
+    start = 0
+    while start < len(datagram):
+        first = datagram[start]
+        end = start + 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
+        if first & 0xC0 != _VERSION_2:
+            raise MalformedError(f"RTCP version {first >> 6}, not 2")
+        if end > len(datagram):
+            raise MalformedError("the packet runs past the datagram")
+        if not 192 <= datagram[start + 1] <= 223:  # RFC 5761 section 4
+            raise MalformedError(f"packet type {datagram[start + 1]} is not RTCP")
+        if datagram[start + 1] == RTCP_APP:
+            body_end = end - datagram[end - 1] if first & _PADDING_BIT else end
+            if body_end < start + _HEADER.size:
+                raise MalformedError("the APP header is cut short")
+            _, _, _, ssrc, name = _HEADER.unpack_from(datagram, start)
+            yield Packet(name, first & 0x1F, ssrc, datagram[start + _HEADER.size : body_end])
+        start = end
+
+
+def split_fields(body: bytes) -> Iterator[tuple[int, bytes]]:
+    """The ID and octets of each field, known or not."""
+    start = 0
+    while start < len(body):
+        number = body[start]
+        value = start + (3 if number >= FIRST_LONG_FIELD else 2)
+        end = value + int.from_bytes(body[start + 1 : value])
+        if end > len(body):
+            raise MalformedError(f"field {number} runs past the message")
+        yield number, body[value:end]
+        start = end + -end % 4
+
+
+def frame_field(number: int, value: bytes) -> bytes:
+    width = 2 if number >= FIRST_LONG_FIELD else 1
+    if len(value) >> 8 * width:
+        raise ValueError(f"field {number} cannot hold {len(value)} octets")
+    data = number.to_bytes() + len(value).to_bytes(width) + value
+    return data + bytes(-len(data) % 4)
+
+
+def _encode(message: Message) -> bytes:
+    kind, ssrc, fields, ack = message
+    body = b"".join([frame_field(field.id, field.coding.write(value)) for field, value in fields])
+    first = _VERSION_2 | kind.subtype | (ACK_BIT if ack else 0)
+    return _HEADER.pack(first, RTCP_APP, 2 + len(body) // 4, ssrc, kind.app_name) + body
+
+
+def _decode_fields(body: bytes) -> tuple[tuple[Field, Value], ...]:
+    fields = []
+    for number, data in split_fields(body):
+        if field := FIELDS.get(number):  # 9.1.4, rule 2
+            try:
+                fields.append((field, field.coding.read(data)))
+            except SYNTAX_ERRORS:  # 9.1.4, rule 3
+                continue
+    return tuple(fields)
