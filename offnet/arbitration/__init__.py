@@ -1,0 +1,23 @@
+"""TS 24.581 clause 7: who may transmit. Pure: no socket, no clock."""
+
+from offnet.arbitration.events import Event
+from offnet.arbitration.participant import Participant
+from offnet.arbitration.peers import Identity, Medium, Peer
+from offnet.arbitration.rank import CallType, Rank
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
+from offnet.arbitration.states import State
+
+__all__ = [
+    "MAX_TRANSMITTERS",
+    "CallType",
+    "Event",
+    "Identity",
+    "Kind",
+    "Medium",
+    "Participant",
+    "Peer",
+    "Rank",
+    "Settings",
+    "State",
+    "Timers",
+]

@@ -1,0 +1,129 @@
+"""What the participant tells its user. Every value is ready for JSON."""
+
+from typing import NamedTuple
+
+
+class StateChanged(NamedTuple):
+    previous: str
+    state: str
+    cause: str
+
+    @property
+    def name(self) -> str:
+        return "state"
+
+
+class Granted(NamedTuple):
+    """This radio is on the air."""
+
+    priority: int
+    call_type: str
+
+    @property
+    def name(self) -> str:
+        return "granted"
+
+
+class Rejected(NamedTuple):
+    """The press was refused. `cause` is a code of 9.2.6.2."""
+
+    reason: str
+    cause: int
+
+    @property
+    def name(self) -> str:
+        return "rejected"
+
+
+class Revoked(NamedTuple):
+    """This radio was put off the air. `cause` is a code of 9.2.10.2."""
+
+    reason: str
+    cause: int
+
+    @property
+    def name(self) -> str:
+        return "revoked"
+
+
+class Released(NamedTuple):
+    """This radio ended its transmission, or withdrew its request."""
+
+    reason: str
+
+    @property
+    def name(self) -> str:
+        return "released"
+
+
+class TimeWarning(NamedTuple):
+    """T206 has expired."""
+
+    seconds_left: float
+
+    @property
+    def name(self) -> str:
+        return "time_warning"
+
+
+class TransmitterStarted(NamedTuple):
+    """Another radio is on the air. Sent again when its ID or rank becomes known."""
+
+    id: str | None
+    priority: int
+    call_type: str
+
+    @property
+    def name(self) -> str:
+        return "transmitter_started"
+
+
+class TransmitterStopped(NamedTuple):
+    id: str | None
+    reason: str
+
+    @property
+    def name(self) -> str:
+        return "transmitter_stopped"
+
+
+class ArbitratorChanged(NamedTuple):
+    id: str | None
+
+    @property
+    def name(self) -> str:
+        return "arbitrator"
+
+
+class Inactive(NamedTuple):
+    """T230 has expired."""
+
+    @property
+    def name(self) -> str:
+        return "inactive"
+
+
+class Twin(NamedTuple):
+    """Another radio is using this radio's ID."""
+
+    id: str
+    source: str
+
+    @property
+    def name(self) -> str:
+        return "twin"
+
+
+Event = (
+    StateChanged
+    | Granted
+    | Rejected
+    | Revoked
+    | Released
+    | TimeWarning
+    | TransmitterStarted
+    | TransmitterStopped
+    | ArbitratorChanged
+    | Inactive
+    | Twin
+)

@@ -1,0 +1,197 @@
+"""The transmission participant: inputs and the time go in; messages, events and a deadline out."""
+
+from offnet.arbitration import events, notices
+from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import Notice
+from offnet.arbitration.peers import Identity, Medium, Name, Peer
+from offnet.arbitration.rank import CallType, Rank, effective
+from offnet.arbitration.settings import Kind, Settings
+from offnet.arbitration.states import IDLE, ON_AIR, State
+from offnet.arbitration.table import TABLE, Input
+from offnet.arbitration.timers import Timer
+from offnet.wire import Field, Message, MessageType
+
+_M = MessageType
+# The input that a message is, when it speaks of this radio and when of another.
+_INPUTS: dict[MessageType, tuple[Input | None, Input | None]] = {
+    _M.REQUEST: (None, Input.REQUEST),
+    _M.RELEASE: (None, Input.RELEASE),
+    _M.GRANTED: (Input.GRANTED_TO_ME, Input.GRANTED_TO_OTHER),
+    _M.REJECTED: (Input.REJECTED_ME, None),
+    _M.REVOKED: (Input.REVOKED_ME, Input.REVOKED_OTHER),
+    _M.ARBITRATION_TAKEN: (None, Input.TAKEN),
+    _M.ARBITRATION_RELEASE: (None, Input.ARBITRATION_RELEASE),
+}
+
+
+class Participant:
+    """One radio in one group. Times are seconds on any clock that never goes back.
+
+    After each call, open or shut the gate by `transmitting`, send `take_messages()`, publish
+    `take_events()`, and call `expire` when `deadline` comes.
+    """
+
+    def __init__(self, identity: Identity, settings: Settings) -> None:
+        self.identity = identity
+        self.settings = settings
+        self._m = Machine(identity, settings)
+        self._told_arbitrator: str | None = None
+
+    # Inputs
+
+    def listen(self, now: float) -> None:
+        self._run(now, Input.LISTEN)
+
+    def start_call(
+        self, now: float, priority: int | None = None, call_type: CallType = CallType.NORMAL
+    ) -> None:
+        """Originate a call. With others already on the air, the caller must ask like anyone."""
+        trigger = Input.START_CALL if self.state in IDLE else Input.PRESS
+        self._run(now, trigger, self._rank(priority, call_type))
+
+    def join_call(self, now: float) -> None:
+        self._run(now, Input.JOIN_CALL)
+
+    def end_call(self, now: float) -> None:
+        self._run(now, Input.END_CALL, "call ended")
+
+    def press(
+        self, now: float, priority: int | None = None, call_type: CallType = CallType.NORMAL
+    ) -> None:
+        self._run(now, Input.PRESS, self._rank(priority, call_type))
+
+    def release(self, now: float, reason: str = "released") -> None:
+        self._run(now, Input.LET_GO, reason)
+
+    def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
+        """A stream was heard. Report its first packet, then one each `media_interval`."""
+        peer = self._m.directory.streaming(medium, ssrc, source)
+        peer.heard_at = max(peer.heard_at, now)
+        self._run(now, Input.MEDIA, peer)
+
+    def receive(self, now: float, message: Message, source: str) -> None:
+        m = self._m
+        if message.ssrc == m.me.ssrc or message.type not in _INPUTS:
+            return
+        notice = notices.read(message)
+        self_naming = message.type in notices.SELF_NAMING
+        sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
+        trigger = subject = None
+        if not self._overtaken(now, message, sender):
+            if message.type.app_name == b"MCV1":  # only a radio on the air arbitrates
+                sender.heard_at = now
+            self._notice_twin(sender)
+            subject = sender if self_naming else self._subject(notice, sender)
+            trigger = self._classify(notice, sender, mine=subject is None)
+        self._run(now, trigger, Heard(notice, sender, subject or sender))
+
+    def expire(self, now: float) -> None:
+        """Run every timer that is due."""
+        while key := self._m.schedule.pop_due(now):
+            self._run(now, *key)
+
+    # Outputs
+
+    def take_messages(self) -> list[Message]:
+        messages, self._m.outbox = self._m.outbox, []
+        return messages
+
+    def take_events(self) -> list[events.Event]:
+        told, self._m.events = self._m.events, []
+        return told
+
+    @property
+    def deadline(self) -> float | None:
+        return self._m.schedule.deadline
+
+    @property
+    def state(self) -> State:
+        return self._m.state
+
+    @property
+    def transmitting(self) -> bool:
+        return self._m.state in ON_AIR
+
+    @property
+    def rank(self) -> Rank | None:
+        """What the user's press counts for, while it is waiting or on the air."""
+        return self._m.rank if self.transmitting or self.state is State.PENDING_REQUEST else None
+
+    @property
+    def arbitrator(self) -> str | None:
+        m = self._m
+        if m.state is State.TRANSMISSION_ARBITRATION:
+            return m.me.user_id
+        return m.arbitrator.user if m.arbitrator else None
+
+    @property
+    def transmitters(self) -> list[Peer]:
+        """The other radios on the air, the highest rank first. Render only their media."""
+        return self._m.transmitters.best_first()
+
+    @property
+    def media_interval(self) -> float:
+        """How often to report a stream: more often while a decision hangs on who is heard."""
+        m = self._m
+        deciding = m.schedule.running(Timer.T201) or m.state is State.PENDING_DELEGATED
+        return m.timers.T201 / 2 if deciding else m.timers.keep_alive
+
+    def time_left(self, now: float) -> float | None:
+        due = self._m.schedule.due
+        if (Timer.T206, None) in due:
+            return max(0.0, due[Timer.T206, None] + self._m.timers.T207 - now)
+        return max(0.0, due[Timer.T207, None] - now) if (Timer.T207, None) in due else None
+
+    def _run(self, now: float, trigger: Input | Timer | None, argument: object = None) -> None:
+        m = self._m
+        m.now = max(m.now, now)
+        if trigger and (row := TABLE.get((m.state, trigger))):
+            row.procedure(m, argument)
+            if (arbitrator := self.arbitrator) != self._told_arbitrator:
+                self._told_arbitrator = arbitrator
+                m.tell(events.ArbitratorChanged(arbitrator))
+        m.directory.trim(m.is_in_use)
+
+    def _rank(self, priority: int | None, call_type: CallType) -> Rank:
+        asked = Rank(call_type, self.settings.priority if priority is None else priority)
+        return effective(asked, self.identity.user_id, self.settings)
+
+    def _overtaken(self, now: float, message: Message, sender: Peer) -> bool:
+        """Treat a message as lost if a later one from the same radio has arrived first."""
+        number = message.get(Field.SEQUENCE_NUMBER)
+        if number is None:
+            return False
+        recent = now < sender.sequence_at + self._m.timers.T203
+        if recent and sender.sequence is not None and (number - sender.sequence) & 0x8000:
+            return True
+        sender.sequence, sender.sequence_at = number, now
+        return False
+
+    def _notice_twin(self, sender: Peer) -> None:
+        if sender.user == self.identity.user_id and not sender.reported:
+            sender.reported = True
+            self._m.tell(events.Twin(self.identity.user_id, sender.source or ""))
+
+    def _subject(self, notice: Notice, sender: Peer) -> Peer | None:
+        """The radio that an arbitrator's message speaks of, or None for this one."""
+        m = self._m
+        if notice.subject.means(m.me):
+            return None
+        if notice.subject == Name() and notice.type is _M.REVOKED:
+            # Table 9.2.10.1-1 names nobody. It can only mean us if nobody else holds a grant.
+            alone = all(peer is sender for peer in m.transmitters)
+            if alone and m.state is State.HAS_PERMISSION:
+                return None
+        return m.directory.named(notice.subject)
+
+    def _classify(self, notice: Notice, sender: Peer, *, mine: bool) -> Input | None:
+        m = self._m
+        named_next = notice.next_arbitrator == m.me.user_id
+        if notice.type is _M.ARBITRATION_RELEASE and named_next:
+            return Input.HANDED_TO_ME
+        if notice.type is _M.GRANTED and mine:
+            # 7.2.3.3.5: the silent party of a private call grants, and does not arbitrate.
+            silent_party = self.settings.kind is Kind.PRIVATE and sender not in m.transmitters
+            if named_next or silent_party:
+                return Input.HANDED_TO_ME
+        return _INPUTS[notice.type][not mine]

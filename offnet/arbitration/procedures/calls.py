@@ -1,0 +1,54 @@
+"""Where call control begins and ends a call: 7.2.3.2 and 7.2.3.9."""
+
+from offnet.arbitration import events
+from offnet.arbitration.machine import Machine
+from offnet.arbitration.notices import Notice
+from offnet.arbitration.procedures import arbitrating
+from offnet.arbitration.rank import Rank
+from offnet.arbitration.settings import Kind
+from offnet.arbitration.states import ON_AIR, State
+from offnet.arbitration.timers import Timer
+from offnet.wire import MessageType
+
+
+def listen(m: Machine, _: None) -> None:
+    """7.2.1: a radio that joins a call under way enters silence."""
+    m.listen("joined")
+
+
+def originate(m: Machine, rank: Rank) -> None:
+    """7.2.3.2.2: the caller has the first transmission without asking."""
+    m.receive_only = False
+    m.rank = rank
+    arbitrating.take_arbitration(m, "call started")
+    m.send(Notice(MessageType.GRANTED, m.name, rank))
+
+
+def terminate(m: Machine, _: None) -> None:
+    """7.2.3.2.3, 7.2.3.2.4, 7.2.3.2.9: the called party of a group, private or broadcast call."""
+    m.receive_only = m.settings.kind is Kind.BROADCAST
+    if m.settings.kind is Kind.GROUP or m.transmitters:
+        m.listen("call joined")
+    else:
+        m.enter(State.HAS_NO_PERMISSION, "call joined")
+        m.start(Timer.T203, m.timers.T203)
+
+
+def t230_expired(m: Machine, _: None) -> None:
+    """7.2.3.3.7: inactivity."""
+    m.tell(events.Inactive())
+    end(m, "T230 expired")
+
+
+def end(m: Machine, reason: str) -> None:
+    """7.2.3.9.2: call release. One last message spares the others a wait for T203."""
+    if m.state in (*ON_AIR, State.PENDING_REQUEST):
+        m.tell(events.Released(reason))
+        if m.state is State.TRANSMISSION_ARBITRATION:
+            m.send(Notice(MessageType.ARBITRATION_RELEASE, m.name))
+        else:
+            m.send_release()
+    for peer in m.transmitters:
+        m.drop(peer, reason)
+    m.receive_only = False
+    m.enter(State.START_STOP, reason)

@@ -1,0 +1,159 @@
+"""Giving up arbitration: the ways out of 7.2.3.5, and 'O: pending delegated' (7.2.3.8)."""
+
+from offnet.arbitration import events
+from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import Notice
+from offnet.arbitration.peers import Name, Peer
+from offnet.arbitration.procedures import listening
+from offnet.arbitration.settings import Kind
+from offnet.arbitration.states import State
+from offnet.arbitration.timers import Timer
+from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
+
+
+def release(m: Machine, reason: str) -> None:
+    """7.2.3.5.5, 7.2.3.5.6: the arbitrator's user releases."""
+    m.tell(events.Released(reason))
+    hand_over(m, reason)
+
+
+def t207_expired(m: Machine, _: None) -> None:
+    """7.2.3.5.10, 7.2.3.5.11: the arbitrator's time limit."""
+    release(m, "time limit")
+
+
+def hand_over(m: Machine, cause: str) -> None:
+    m.heirs = _line_of_succession(m)
+    _name_successor(m, cause)
+
+
+def revoke_self(m: Machine, peer: Peer) -> None:
+    """7.2.3.5.7: the lowest transmitter is the arbitrator, so the role goes with the grant."""
+    revoked = Notice(MessageType.REVOKED, m.name, cause=Cause(RevokeCause.PRE_EMPTED.value))
+    _delegate_with_grant(m, peer, f"pre-empted by {peer}", revoked)
+
+
+def private_request(m: Machine, heard: Heard) -> None:
+    """7.2.3.3.5: in a private call the silent party grants. That is a hand-over."""
+    listening.request(m, heard)
+    if m.settings.kind is Kind.PRIVATE:
+        m.transmitters.add(heard.sender, m.now)
+        _delegate_with_grant(m, heard.sender, f"Request from {heard.sender}")
+
+
+def request(m: Machine, heard: Heard) -> None:
+    """7.2.3.8.8: receive Transmission Request.
+
+    The successor may have missed the hand-over, so repeat it. A request with room or rank is left
+    for the successor to grant.
+    """
+    peer = heard.sender
+    listening.request(m, heard)
+    m.send(*m.farewell)
+    no_lower = sum(other.rank >= peer.rank for other in m.transmitters.live(m.now))
+    if peer not in m.transmitters and no_lower >= m.settings.max_transmitters:
+        reject(m, heard)
+
+
+def reject(m: Machine, heard: Heard) -> None:
+    cause = Cause(RejectCause.LIMIT_REACHED.value)
+    m.send(Notice(MessageType.REJECTED, heard.sender.name, heard.notice.rank, cause))
+
+
+def media(m: Machine, peer: Peer) -> None:
+    """7.2.3.8.2: receive RTP media. From the radio just granted, it is an answer."""
+    listening.media(m, peer)
+    if m.schedule.running(Timer.T205, peer) and peer is m.successor:
+        m.arbitrator = peer
+        m.listen(f"media from {peer}")
+
+
+def arbitration_taken(m: Machine, heard: Heard) -> None:
+    """7.2.3.8.9: the successor has answered, or another has stepped in."""
+    listening.arbitration_taken(m, heard)
+    m.listen(f"Arbitration Taken by {heard.sender}")
+
+
+def transmitter_left(m: Machine, heard: Heard) -> None:
+    """7.2.3.8.7: receive Release."""
+    listening.release(m, heard)
+    _replace_if_gone(m)
+
+
+def arbitration_release(m: Machine, heard: Heard) -> None:
+    """Somebody has taken the role and laid it down again, so it is no longer ours to give."""
+    listening.arbitration_release(m, heard)
+    if heard.sender is m.successor:
+        m.listen(f"Arbitration Release from {heard.sender}")
+
+
+def t203_expired(m: Machine, peer: Peer) -> None:
+    listening.t203_expired(m, peer)
+    _replace_if_gone(m)
+
+
+def t205_expired(m: Machine, peer: Peer) -> None:
+    """7.2.3.8.3: repeat Granted; or 7.2.3.8.4, 7.2.3.8.5: give up on it."""
+    if peer is m.successor and peer.c205 < m.timers.C205:
+        peer.c205 += 1
+        m.send(*m.farewell)
+        m.start(Timer.T205, m.timers.T205, peer)
+    elif peer is m.successor:
+        m.drop(peer, "no media followed the grant")
+        _name_successor(m, f"no answer from {peer}")
+
+
+def t208_expired(m: Machine, _: None) -> None:
+    """7.2.3.8.10: repeat Arbitration Release; or 7.2.3.8.11, 7.2.3.8.12: give up on it."""
+    if m.c208 < m.timers.C208:
+        m.c208 += 1
+        m.send(*m.farewell)
+        m.start(Timer.T208, m.timers.T208)
+    else:
+        _name_successor(m, f"no answer from {m.successor}")
+
+
+def _name_successor(m: Machine, cause: str) -> None:
+    """Send Arbitration Release, to the next in line or to nobody."""
+    heirs = [peer for peer in m.heirs if peer in m.transmitters]
+    if not heirs:
+        m.listen(cause)
+        m.say_farewell(Notice(MessageType.ARBITRATION_RELEASE, m.name))
+        return
+    m.enter(State.PENDING_DELEGATED, cause)
+    m.successor, *m.heirs = heirs
+    m.schedule.stop(Timer.T205, m.successor)
+    m.c208 = 1
+    m.start(Timer.T208, m.timers.T208)
+    notice = Notice(MessageType.ARBITRATION_RELEASE, m.name, next_arbitrator=m.successor.user)
+    m.say_farewell(notice._replace(transmitters=_names(m.heirs)))
+
+
+def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: Notice) -> None:
+    m.heirs = [other for other in _line_of_succession(m) if other is not peer]
+    m.enter(State.PENDING_DELEGATED, cause)
+    m.successor = peer
+    seconds = min(round(m.timers.T206 + m.timers.T207), 0xFFFF)
+    granted = Notice(
+        MessageType.GRANTED, peer.name, peer.rank, None, peer.user, _names(m.heirs), seconds
+    )
+    m.farewell = (*first, granted)
+    m.schedule.stop(Timer.FAREWELL)
+    m.send(*m.farewell)
+    peer.c205 = 1
+    m.start(Timer.T205, m.timers.T205, peer)
+
+
+def _replace_if_gone(m: Machine) -> None:
+    if m.successor not in m.transmitters:
+        _name_successor(m, f"{m.successor} has left the air")
+
+
+def _line_of_succession(m: Machine) -> list[Peer]:
+    """The transmitter list in order, but those who have gone quiet come last."""
+    named = [peer for peer in m.transmitters if peer.user]
+    return sorted(named, key=lambda peer: not m.transmitters.is_live(peer, m.now))
+
+
+def _names(peers: list[Peer]) -> tuple[Name, ...]:
+    return tuple(peer.name for peer in peers)

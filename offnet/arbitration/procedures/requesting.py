@@ -1,0 +1,139 @@
+"""Asking for permission: 'O: pending request' (7.2.3.7)."""
+
+from offnet.arbitration import events
+from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import Notice, describe
+from offnet.arbitration.procedures import arbitrating, listening
+from offnet.arbitration.rank import LOWEST, CallType, Rank
+from offnet.arbitration.settings import Kind
+from offnet.arbitration.states import State
+from offnet.arbitration.timers import Timer
+from offnet.wire import Cause, MessageType, RejectCause
+
+# An unanswered radio acts after this many rounds of C201 requests:
+CLAIM_AFTER = 2  # with room or rank, while a transmitter is heard
+REFUSE_AFTER = 4  # with neither
+ANSWER_AFTER = 8  # however often a race has reset the counter
+
+
+def press(m: Machine, rank: Rank) -> None:
+    """7.2.3.2.5, 7.2.3.3.2, 7.2.3.4.2: send Transmission Request."""
+    if _only_receives(m) and rank.call_type is not CallType.EMERGENCY:
+        m.tell(events.Rejected("receive only", RejectCause.RECEIVE_ONLY.value))
+        return
+    m.rank = rank
+    m.enter(State.PENDING_REQUEST, "press")
+    ask(m)
+
+
+def press_while_delegating(m: Machine, rank: Rank) -> None:
+    """7.2.3.8.6 refuses the user here. We ask the successor instead, whose turn it is to decide."""
+    m.send(*m.farewell)
+    press(m, rank)
+
+
+def press_again(m: Machine, rank: Rank) -> None:
+    """A second press can only raise the request."""
+    if rank > m.rank:
+        m.rank = rank
+        ask(m)
+
+
+def withdraw(m: Machine, reason: str) -> None:
+    """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
+    m.tell(events.Released(reason))
+    m.listen(reason)
+    m.say_farewell(Notice(MessageType.RELEASE, m.name))
+
+
+def t201_expired(m: Machine, _: None) -> None:
+    """7.2.3.7.10: ask again; or 7.2.3.7.6: nobody answers, so take arbitration."""
+    if not m.transmitters.live(m.now):
+        rounds = 1
+    else:
+        # Somebody is plainly there, so the requests or the answers are being lost.
+        rounds = CLAIM_AFTER if m.has_room_or_rank() else REFUSE_AFTER
+    if m.c201 < rounds * m.timers.C201:
+        send_request(m)
+    else:
+        decide_alone(m, None)
+
+
+def decide_alone(m: Machine, _: None) -> None:
+    if m.has_room_or_rank():
+        arbitrating.take_arbitration(m, f"no answer to {m.c201} requests")
+    else:
+        _refuse(m, "limit reached, and no arbitrator answers", RejectCause.LIMIT_REACHED.value)
+
+
+def granted(m: Machine, heard: Heard) -> None:
+    """7.2.3.7.7: receive Granted to me."""
+    notice, sender, _ = heard
+    if not m.trusts(sender):
+        return
+    listening.follow(m, sender)
+    m.go_on_air(State.HAS_PERMISSION, f"Granted by {sender}")
+    # A grant for an earlier, lower request leaves the arbitrator unaware of our rank.
+    m.confirmed_by = sender if notice.covers(m.rank) else None
+    m.start(Timer.WATCH, m.timers.quiet)
+
+
+def rejected(m: Machine, heard: Heard) -> None:
+    """7.2.3.7.3: receive Rejected."""
+    notice, sender, _ = heard
+    if m.trusts(sender) and not sender.retired and notice.covers(m.rank):
+        listening.follow(m, sender)
+        cause = notice.cause or Cause(RejectCause.OTHER_REASON.value)
+        _refuse(m, describe(cause, RejectCause), cause.code)
+
+
+def rival_request(m: Machine, heard: Heard) -> None:
+    """7.2.3.7.11: let a higher request, or an equal one from a higher SSRC, go first."""
+    listening.request(m, heard)
+    rival = heard.notice.rank or LOWEST, heard.sender.ssrc or 0
+    if m.schedule.running(Timer.T201) and rival > (m.rank, m.me.ssrc):
+        m.c201 = 1
+        m.start(Timer.T201, m.timers.T201)
+
+
+def arbitration_taken(m: Machine, heard: Heard) -> None:
+    """7.2.3.7.12. A new arbitrator has not heard the request yet."""
+    known = heard.sender is m.arbitrator
+    listening.arbitration_taken(m, heard)
+    if not known and m.schedule.running(Timer.T201):
+        m.c201 = 0
+        send_request(m)
+
+
+def arbitration_release(m: Machine, heard: Heard) -> None:
+    """Count afresh, or all who have waited for this arbitrator would claim its place at once."""
+    was_listed = heard.sender in m.transmitters
+    listening.arbitration_release(m, heard)
+    if was_listed and m.schedule.running(Timer.T201):
+        m.c201 = 0
+        send_request(m)
+
+
+def ask(m: Machine) -> None:
+    m.c201 = 0
+    m.confirmed_by = None
+    m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.C201 * m.timers.T201)
+    send_request(m)
+
+
+def send_request(m: Machine) -> None:
+    m.send(Notice(MessageType.REQUEST, m.name, m.rank))
+    m.c201 += 1
+    m.start(Timer.T201, m.timers.T201)
+
+
+def _refuse(m: Machine, reason: str, cause: int) -> None:
+    m.tell(events.Rejected(reason, cause))
+    m.listen(f"refused: {reason}")
+
+
+def _only_receives(m: Machine) -> bool:
+    """The note in 7.2.3.2.9: in a broadcast call, only the originator transmits."""
+    return m.settings.kind is Kind.BROADCAST and (
+        m.receive_only or bool(m.transmitters.live(m.now))
+    )

@@ -1,0 +1,51 @@
+"""What a group configures: the timers of 11.1.2, the counters of 11.2.2, limits and priorities."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+MAX_TRANSMITTERS = 16
+"""The highest `max_transmitters` that a group may set."""
+
+
+class Kind(StrEnum):
+    GROUP = "group"
+    BROADCAST = "broadcast"
+    PRIVATE = "private"
+
+
+class Timers(NamedTuple):
+    """Seconds and counts, at the standard's defaults.
+
+    offnet's own intervals derive from these, so a slow link is tuned in one place.
+    """
+
+    T201: float = 0.040  # Transmission Request
+    T203: float = 4.0  # End of RTP media
+    T205: float = 0.080  # Transmission Granted
+    T206: float = 27.0  # Stop talking warning
+    T207: float = 3.0  # Stop talking
+    T208: float = 3.0  # Transmission Arbitration Release
+    T230: float = 600.0  # Inactivity
+    C201: int = 3
+    C205: int = 4
+    C208: int = 4
+
+    @property
+    def keep_alive(self) -> float:
+        """A radio with permission is never silent for longer than this."""
+        return self.T205
+
+    @property
+    def quiet(self) -> float:
+        """A transmitter unheard for this long has missed four keep-alives, and may be gone."""
+        return 4 * self.keep_alive
+
+
+class Settings(NamedTuple):
+    timers: Timers = Timers()
+    kind: Kind = Kind.GROUP
+    max_transmitters: int = 1  # the arbitrator's own transmission counts
+    priority: int = 0  # what a plain press asks for
+    priority_levels: int = 255  # NumLevelHierarchy
+    members: Mapping[str, int] | None = None  # UserPriority; with a table, the unlisted get 0
