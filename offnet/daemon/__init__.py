@@ -1,0 +1,1 @@
+"""The daemon: joins arbitration, the native core, the control socket and the link watch."""

@@ -1,0 +1,69 @@
+"""A group's hold on the air: its sockets follow the link, and it knows why nothing can be sent."""
+
+import errno
+
+from offnet.config import Group, Radio
+from offnet.core import Air, Channel, Loop
+from offnet.daemon.errors import SetupError
+from offnet.daemon.link import Link
+
+RETRY = 0.5
+"""Seconds between tries when joining fails on a link that looks usable. No notice will come."""
+
+_MENDS = {
+    errno.EADDRINUSE: "stop the program that has the port (`ss -ulpn` names it), or choose another",
+    errno.EACCES: "choose a port from 1024 up",
+}
+
+
+class Attachment:
+    """Owns the channel. Raises `SetupError` for a fault that waiting for the link cannot mend."""
+
+    def __init__(self, loop: Loop, radio: Radio, group: Group, link: Link) -> None:
+        self._radio = radio
+        self._group = group
+        self._link: Link | None = None
+        self.awaited: str | None = None  # why nothing can be sent
+        self.retry_at: float | None = None
+        try:
+            self.channel = Channel(
+                loop,
+                audio_ssrc=0,
+                video_ssrc=0,
+                video_in=group.video_in,
+                audio_in=group.audio_in,
+                keep_alive=group.settings.timers.keep_alive,
+            )
+        except OSError as error:
+            raise self._refusal(error) from None
+        fault = self.follow(link, 0.0)
+        if fault and fault.errno in _MENDS:
+            self.channel.close()
+            raise self._refusal(fault)
+
+    def follow(self, link: Link, now: float) -> OSError | None:
+        """Join, rejoin or leave as the link requires. Returns what kept it from joining."""
+        if link == self._link and self.retry_at is None:
+            return None
+        self._link, self.awaited, self.retry_at = link, link.awaited, None
+        if link.awaited:
+            self.channel.detach()
+            return None
+        radio, group = self._radio, self._group
+        ports = group.control_port, group.video_port, group.audio_port
+        marks = radio.ttl, radio.control_dscp, radio.video_dscp, radio.audio_dscp
+        try:
+            self.channel.attach(Air(radio.interface, link.source, group.address, *ports, *marks))
+        except OSError as error:
+            self.awaited, self.retry_at = error.strerror or str(error), now + RETRY
+            return error
+        return None
+
+    def __str__(self) -> str:
+        if (air := self.channel.air) is None:
+            return f"waiting for the link: {self.awaited}"
+        return f"joined {air.address} port {air.control_port} on {air.interface} as {air.source}"
+
+    def _refusal(self, error: OSError) -> SetupError:
+        mend = _MENDS.get(error.errno or 0, "check that lo is up, and the limit on open files")
+        return SetupError(f'group "{self._group.name}": {error.strerror}; {mend}')

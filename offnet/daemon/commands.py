@@ -1,0 +1,66 @@
+"""What each request of the control socket does."""
+
+from collections.abc import Callable
+
+from offnet import __version__
+from offnet.arbitration import CallType
+from offnet.daemon.control import Client, Json
+from offnet.daemon.groups import Groups
+from offnet.daemon.member import Member
+from offnet.daemon.requests import Request
+
+
+class Commands:
+    def __init__(self, groups: Groups, reload: Callable[[], None]) -> None:
+        self._groups = groups
+        self._reload = reload
+
+    def answer(self, client: Client, request: Request) -> Json:
+        """The reply's keys other than "ok". Raises `RequestError`."""
+        if request.command == "reload":
+            self._reload()
+            return {}
+        member = self._groups.named(request.group)
+        match request.command:
+            case "press":
+                # A holder that presses again, to raise an emergency say, is still holding.
+                holder = client if request.hold or member.holder is client else None
+                member.press(request.priority, _call_type(request), holder)
+            case "release":
+                member.release("the user let go")
+            case "call":
+                _call(member, request)
+            case "events":
+                client.topics.add(request.group)
+            case "status":
+                members = self._groups if request.group is None else [member]
+                return {
+                    "id": member.radio.id,
+                    "interface": member.radio.interface,
+                    "version": __version__,
+                    "groups": [each.status() for each in members],
+                }
+        return {}
+
+    def holds(self, client: Client) -> bool:
+        return any(member.holder is client for member in self._groups)
+
+    def gone(self, client: Client) -> None:
+        for member in self._groups:
+            if member.holder is client:
+                member.release("the holding client went away")
+
+
+def _call(member: Member, request: Request) -> None:
+    if request.action == "start":
+        member.start_call(request.priority, _call_type(request))
+    elif request.action == "join":
+        member.join_call()
+    else:
+        member.end_call()
+
+
+def _call_type(request: Request) -> CallType:
+    if request.emergency:
+        return CallType.EMERGENCY
+    return CallType.IMMINENT_PERIL if request.imminent_peril else CallType.NORMAL

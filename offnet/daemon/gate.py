@@ -1,0 +1,26 @@
+"""The lease on a channel's media gate. C shuts the gate when Python stops renewing it."""
+
+from offnet.core import Channel
+
+LEASE = 0.3  # seconds: the longest that a frozen daemon stays on the air
+RENEWAL = 0.1
+
+
+class Gate:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._renewed_at: float | None = None
+        self.barred = False  # the daemon is catching up, so its permission may be out of date
+
+    @property
+    def deadline(self) -> float | None:
+        return None if self._renewed_at is None else self._renewed_at + RENEWAL
+
+    def follow(self, permitted: bool, now: float) -> None:
+        if not permitted or self.barred:
+            self._channel.shut_gate()
+            self._renewed_at = None
+        elif self._renewed_at is None or now < self._renewed_at + LEASE:
+            self._channel.open_gate(now + LEASE)
+            self._renewed_at = now
+        # A lapsed lease stays lapsed. Its overdue deadline makes the daemon catch up first.

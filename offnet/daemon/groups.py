@@ -1,0 +1,73 @@
+"""The groups that this radio is in, kept in step with the configuration and the link."""
+
+from collections.abc import Iterator
+
+from offnet.config import Config, Group, Radio
+from offnet.core import Channel, Loop
+from offnet.daemon.air import Attachment
+from offnet.daemon.errors import RequestError
+from offnet.daemon.link import LinkWatch
+from offnet.daemon.log import Log
+from offnet.daemon.member import Member, Publish
+from offnet.daemon.requests import show
+
+
+class Groups:
+    def __init__(self, loop: Loop, links: LinkWatch, log: Log, publish: Publish) -> None:
+        self._loop = loop
+        self._links = links
+        self._log = log
+        self._publish = publish
+        self._members: dict[Channel, Member] = {}  # in the file's order
+
+    def __iter__(self) -> Iterator[Member]:
+        return iter(self._members.values())
+
+    def on(self, channel: Channel) -> Member | None:
+        return self._members.get(channel)
+
+    def named(self, name: str | None) -> Member:
+        """None means the first."""
+        for member in self:
+            if name in (None, member.group.name):
+                return member
+        names = ", ".join(member.group.name for member in self)
+        raise RequestError(f"unknown group {show(name)}; this radio's groups are: {names}")
+
+    def configure(self, config: Config) -> None:
+        """Touch only the groups that differ. Raises `SetupError` if one cannot be set up."""
+        radio = config.radio
+        kept = {m.group.name: m for m in self if m.radio == radio and m.group in config.groups}
+        leaving = [member for member in self if member.group.name not in kept]
+        if self._members:
+            self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
+        for member in leaving:
+            member.stop("the group's configuration changed")
+            member.close()
+        try:
+            for group in config.groups:
+                if group.name not in kept:
+                    air = self._attach(radio, group)
+                    kept[group.name] = Member(radio, group, air, self._log, self._publish)
+        finally:
+            members = [kept[group.name] for group in config.groups if group.name in kept]
+            self._members = {member.channel: member for member in members}
+
+    def _rehearse(self, radio: Radio, groups: list[Group], leaving: list[Member]) -> None:
+        """Open and close the new sockets, so that a busy port is found before anything stops."""
+        freed = {port for m in leaving for port in (m.group.video_in, m.group.audio_in)}
+        for group in groups:
+            video_in, audio_in = (
+                None if port in freed else port for port in (group.video_in, group.audio_in)
+            )
+            trial = self._attach(radio, group._replace(video_in=video_in, audio_in=audio_in))
+            trial.channel.close()
+
+    def _attach(self, radio: Radio, group: Group) -> Attachment:
+        link = self._links.look(radio.interface, group.address)
+        return Attachment(self._loop, radio, group, link)
+
+    def follow_link(self) -> None:
+        self._links.drain()
+        for member in self:
+            member.follow(self._links.look(member.radio.interface, member.group.address))

@@ -1,0 +1,242 @@
+"""This radio as a member of one group: a participant, wired to its channel."""
+
+import os
+import struct
+import time
+from collections.abc import Callable
+
+from offnet import arbitration, core, wire
+from offnet.arbitration import CallType, Event, Identity, Participant, Rank
+from offnet.arbitration.events import Granted, Rejected, Released
+from offnet.config import Group, Radio
+from offnet.daemon.air import Attachment
+from offnet.daemon.control import Json
+from offnet.daemon.gate import Gate
+from offnet.daemon.journal import Journal
+from offnet.daemon.link import Link
+from offnet.daemon.log import Log
+from offnet.daemon.outputs import Outputs
+
+Publish = Callable[[str, Json], None]
+
+_MEDIA = {core.Medium.VIDEO: arbitration.Medium.VIDEO, core.Medium.AUDIO: arbitration.Medium.AUDIO}
+_OTHER_REASON = 255  # 9.2.6.2
+_MAX_FAREWELL = 2.0  # seconds, however slow the timers
+
+
+class Member:
+    def __init__(
+        self, radio: Radio, group: Group, air: Attachment, log: Log, publish: Publish
+    ) -> None:
+        self.radio = radio
+        self.group = group
+        self.air = air
+        self.channel = air.channel
+        self.holder: object | None = None  # the connection whose closing releases the live press
+        self.farewell_until = 0.0  # a release is being repeated until then
+        self._me = Identity(radio.id, *_random_ssrcs())
+        self._participant = Participant(self._me, group.settings)
+        self._gate = Gate(self.channel)
+        self._outputs = Outputs(self.channel, group)
+        self._journal = Journal(log, group.name, self.channel)
+        self._publish = publish
+        self._malformed = 0
+        self._unheard = False  # off air, and nothing has gone out since the press
+        self._stopped: str | None = None
+        self.channel.set_ssrcs(audio_ssrc=self._me.audio_ssrc, video_ssrc=self._me.video_ssrc)
+        self._journal.say(str(air))
+        self._participant.listen(time.monotonic())
+        self._step()
+
+    # From the user
+
+    def press(self, priority: int | None, call_type: CallType, holder: object | None) -> None:
+        self._ask(self._participant.press, priority, call_type, holder)
+
+    def start_call(self, priority: int | None, call_type: CallType) -> None:
+        self._ask(self._participant.start_call, priority, call_type, None)
+
+    def join_call(self) -> None:
+        self._participant.join_call(time.monotonic())
+        self._step()
+
+    def end_call(self) -> None:
+        self._participant.end_call(time.monotonic())
+        self._step()
+
+    def release(self, reason: str) -> None:
+        self._participant.release(time.monotonic(), reason)
+        self._step()
+
+    def _ask(
+        self,
+        ask: Callable[[float, int | None, CallType], None],
+        priority: int | None,
+        call_type: CallType,
+        holder: object | None,
+    ) -> None:
+        if reason := self._stopped or self.air.awaited:
+            self._tell(Rejected(reason, _OTHER_REASON))
+            return
+        self.holder = holder
+        self._unheard = not self._participant.transmitting
+        ask(time.monotonic(), priority, call_type)
+        self._step()
+
+    # From the air, the link and the clock
+
+    def hear(self, event: core.Control | core.Heard | core.Collision | core.SendFailed) -> None:
+        match event:
+            case core.Control():
+                self._receive(event.data, event.source)
+            case core.Heard():
+                medium = _MEDIA[event.medium]
+                self._participant.media(time.monotonic(), medium, event.ssrc, event.source)
+                self._step()
+            case core.Collision():
+                self._journal.complain(f"{event.source} is sending under our SSRC {event.ssrc:08x}")
+            case core.SendFailed():
+                self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
+
+    def _receive(self, datagram: bytes, source: str) -> None:
+        try:
+            messages = wire.decode(datagram)
+        except wire.MalformedError as error:
+            self._malformed += 1
+            self._journal.complain(f"dropped a malformed packet from {source}: {error}")
+            return
+        now = time.monotonic()
+        for message in messages:
+            self._participant.receive(now, message, source)
+        self._step()
+
+    def follow(self, link: Link) -> None:
+        before = str(self.air)
+        self.air.follow(link, time.monotonic())
+        if str(self.air) != before:
+            self._journal.say(str(self.air))
+            self._announce("link", self._link_status())
+            if self.air.awaited:
+                self.release(self.air.awaited)
+
+    @property
+    def deadline(self) -> float | None:
+        return earliest(self._participant.deadline, self._gate.deadline)
+
+    def tick(self, now: float) -> None:
+        if (deadline := self.deadline) is not None and deadline <= now:
+            self._participant.expire(now)
+            self._step()
+
+    def bar(self, barred: bool) -> None:
+        """Keep the gate shut, whatever the participant believes; or stop doing so."""
+        self._gate.barred = barred
+        self._gate.follow(self._participant.transmitting, time.monotonic())
+
+    def stop(self, reason: str) -> None:
+        """Release, and refuse every later press."""
+        self._stopped = reason
+        self.release(reason)
+
+    def close(self) -> None:
+        """Leave now. Repeats of a release that are still owed go out back to back."""
+        participant = self._participant
+        while (due := participant.deadline) is not None and due < self.farewell_until:
+            participant.expire(due)
+            self._send()
+        self.channel.close()
+
+    # After every input
+
+    def _step(self) -> None:
+        """Act on the participant's decisions, the most urgent first."""
+        participant, now = self._participant, time.monotonic()
+        self._gate.follow(participant.transmitting, now)
+        self._send()
+        if participant.transmitting and self._unheard:
+            events = self._withdraw(now)
+        else:
+            events = participant.take_events()
+        if participant.rank is None:
+            self.holder = None
+        transmitters = participant.transmitters
+        self._outputs.follow(transmitters)
+        self.channel.set_report_interval(participant.media_interval)
+        for event in events:
+            if isinstance(event, Released):
+                timers = self.group.settings.timers
+                self.farewell_until = now + min(timers.C205 * timers.T201, _MAX_FAREWELL)
+            self._tell(event)
+        self._journal.summarise(now, participant.transmitting, transmitters)
+
+    def _send(self) -> None:
+        for datagram in wire.pack(self._participant.take_messages()):
+            if self.channel.send(datagram):
+                self._unheard = False
+            elif not self.air.awaited:
+                self._journal.complain(self._send_fault())
+
+    def _withdraw(self, now: float) -> list[Event]:
+        """Nobody objected only because the kernel refused every request. That is no grant."""
+        refusal = Rejected(self._send_fault(), _OTHER_REASON)
+        self._participant.release(now, refusal.reason)
+        self._gate.follow(False, now)
+        self._send()
+        events = self._participant.take_events()
+        return [*(event for event in events if not isinstance(event, Granted | Released)), refusal]
+
+    def _send_fault(self) -> str:
+        return f"cannot send on {self.radio.interface}: {os.strerror(self.channel.last_error)}"
+
+    def _tell(self, event: Event) -> None:
+        self._journal.event(event)
+        self._announce(event.name, event._asdict())
+
+    def _announce(self, name: str, values: Json) -> None:
+        group = self.group.name
+        when = {"time": time.time(), "monotonic": time.monotonic()}
+        self._publish(group, {"event": name, "group": group, **values, **when})
+
+    # Reports
+
+    def status(self) -> Json:
+        participant = self._participant
+        transmitters = [
+            _transmitter(peer.user, peer.rank, peer.source)
+            | {f"{m.name.lower()}_out": self._outputs.port(peer, m) for m in core.Medium}
+            for peer in participant.transmitters
+        ]
+        if participant.transmitting and participant.rank is not None:
+            own = _transmitter(self.radio.id, participant.rank, None)
+            transmitters.insert(0, own | {"video_out": None, "audio_out": None})
+        counters = self.channel.counters()
+        return {
+            "name": self.group.name,
+            "state": participant.state,
+            "transmitting": participant.transmitting,
+            "time_left": participant.time_left(time.monotonic()),
+            "arbitrator": participant.arbitrator,
+            "transmitters": transmitters,
+            "link": self._link_status(),
+            "counters": {**counters, "malformed": self._malformed},
+        }
+
+    def _link_status(self) -> Json:
+        air = self.channel.air
+        return {"up": air is not None, "address": air and air.source, "reason": self.air.awaited}
+
+
+def earliest(*times: float | None) -> float | None:
+    return min((when for when in times if when is not None), default=None)
+
+
+def _transmitter(user: str | None, rank: Rank, source: str | None) -> Json:
+    call_type = rank.call_type.label
+    return {"id": user, "priority": rank.priority, "call_type": call_type, "source": source}
+
+
+def _random_ssrcs() -> tuple[int, ...]:
+    """Three that differ (4.2.2), from the kernel: cloned cards must not draw the same."""
+    while len(set(ssrcs := struct.unpack("3I", os.urandom(12))) - {0}) < 3:
+        pass
+    return ssrcs
