@@ -1,0 +1,63 @@
+"""Nothing from the air may crash the core or grow it without bound."""
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from offnet.arbitration import CallType, Kind, Medium, State
+from offnet.arbitration.machine import TIMERS_OF
+from offnet.arbitration.peers import MAX_PEERS
+from offnet.arbitration.table import TABLE
+from offnet.arbitration.transmitters import MAX_LISTED
+from offnet.wire import Cause, Field, Message, MessageType
+from tests.arbitration.bench import ME, REQUEST, A, B, Bench, arbitrating
+
+ssrcs = st.sampled_from([1, 2, 3, 4, 500, 501, 502, 900])
+users = st.sampled_from([ME, A, B])
+fields = st.one_of(
+    st.tuples(st.sampled_from([Field.USER_ID, Field.TRANSMITTING_USER]), users),
+    st.tuples(st.sampled_from([Field.AUDIO_SSRC, Field.VIDEO_SSRC]), ssrcs),
+    st.tuples(st.sampled_from([Field.PRIORITY, Field.SEQUENCE_NUMBER]), st.integers(0, 2)),
+    st.tuples(st.just(Field.REJECT_CAUSE), st.builds(Cause, st.integers(0, 5))),
+)
+kinds = st.sampled_from([t for t in MessageType if t.subtype <= 5 and t.app_name != b"MCV2"])
+hosts = st.sampled_from(["x", "y"])
+steps = st.one_of(
+    st.tuples(
+        st.just("receive"),
+        st.builds(Message, kinds, ssrcs, st.lists(fields, max_size=5).map(tuple)),
+        hosts,
+    ),
+    st.tuples(st.just("media"), st.sampled_from(Medium), ssrcs, hosts),
+    st.tuples(
+        st.sampled_from(["press", "start_call"]), st.integers(0, 2), st.sampled_from(CallType)
+    ),
+    st.tuples(st.sampled_from(["release", "join_call", "end_call"])),
+    st.sampled_from([0.01, 0.13, 0.4, 4.0]),
+)
+
+
+@settings(max_examples=250, deadline=None, derandomize=True)
+@given(st.integers(1, 3), st.sampled_from(Kind), st.lists(steps, min_size=10, max_size=40))
+def test_after_any_nonsense_the_radio_comes_to_rest_and_still_works(limit, kind, script):
+    b = Bench(limit, kind=kind)
+    for step in script:
+        b.wait(step) if isinstance(step, float) else b.do(*step)
+    assert b.do("release").wait(620).state is State.START_STOP
+    assert b.do("press", 0, CallType.EMERGENCY).wait(0.12).radio.transmitting
+
+
+def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
+    b = arbitrating(2, A)
+    for n in range(1000, 3000):
+        b.do("media", Medium.VIDEO, n, f"host-{n}").wait(0.001)
+        b.do("receive", Message(REQUEST, n + 5000, ((Field.USER_ID, f"sip:{n}"),)), "host")
+    machine = b.radio._m
+    assert len(machine.transmitters) <= MAX_LISTED
+    assert len(machine.schedule.due) <= 3 * MAX_LISTED + 4
+    assert len(machine.directory.by_user) <= len(machine.directory.peers) <= MAX_PEERS
+    assert len(machine.directory.by_ssrc) <= 3 * MAX_PEERS
+    assert b.clear().hear(REQUEST, B, bits=0x1000).users(MessageType.GRANTED) == [B]
+
+
+def test_every_timer_that_may_run_has_a_procedure():
+    assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in TABLE] == []
