@@ -1,6 +1,7 @@
 """Radios in separate namespaces on a bridge, judged by what a tap on the bridge sees."""
 
 import socket
+import time
 from itertools import groupby
 
 import pytest
@@ -70,6 +71,14 @@ def wait_to_play(listener, talker, slot=0):
 def wait_for_packets(radio, count):
     wanted = radio.encoder.sent + count
     until(lambda: radio.encoder.sent >= wanted)
+
+
+def thaw_into_heavy_media(radio):
+    """So that a gate that opens for a moment lets something through."""
+    radio.thaw()
+    for _ in range(200):
+        radio.encoder.burst(2)
+        time.sleep(0.0001)
 
 
 @pytest.mark.parametrize("address", ["239.255.58.1", "ff15::58"])
@@ -177,11 +186,11 @@ def test_a_frozen_daemon_reads_what_it_missed_before_its_gate_reopens(network, f
     alpha.freeze()
     with udp_socket(bravo.host) as junk:  # the news will be several batches down its queue
         junk.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"air0")
-        for _ in range(300):
+        for _ in range(600):
             junk.sendto(b"junk", (GROUP["address"], CONTROL))
     assert bravo.press(emergency=True)["event"] == "granted"
     wait_for_packets(alpha, 40)
-    alpha.thaw()
+    thaw_into_heavy_media(alpha)
     alpha.events.event("revoked")
     until(lambda: "bravo" in alpha.video[0].marks())
     assert talkers(network) == ["alpha", "bravo"]
@@ -193,10 +202,10 @@ def test_a_holder_that_left_during_a_freeze_gets_no_more_air(network, fleet):
         holder.ask("press", hold=True)
         until(lambda: media(network))
         alpha.freeze()
-        holder.socket.sendall(b"\n" * 50)
+        holder.socket.sendall(b"\n" * 150)
     wait_for_packets(alpha, 40)
     before = media(network)
-    alpha.thaw()
+    thaw_into_heavy_media(alpha)
     alpha.events.event("released")
     assert media(network) == before
 

@@ -30,15 +30,21 @@ class Source:
 
     def __init__(self, port, mark, host=None):
         self.sent = 0
+        self._port, self._payload = port, mark.encode()
         self._socket = udp_socket(host)
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(port, mark.encode()), daemon=True)
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def _run(self, port, payload):
+    def _run(self):
         while self.sent < _MAX_PACKETS and not self._stop.wait(_INTERVAL):
+            self.burst(1)
+
+    def burst(self, count):
+        """Send packets back to back, as for a key frame."""
+        for _ in range(count):
             header = _HEADER.pack(0x80, 96, self.sent, self.sent * 900, ENCODER_SSRC)
-            self._socket.sendto(header + payload, ("127.0.0.1", port))
+            self._socket.sendto(header + self._payload, ("127.0.0.1", self._port))
             self.sent += 1
 
     def close(self):
