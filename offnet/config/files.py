@@ -20,6 +20,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
 # What a line that TOML refuses most likely meant. The first pattern that matches is the cause.
 _SLIPS = (
     (r"[\u2018-\u201f\u00ab\u00bb]", 'it has curly quotes; retype them as plain ones (")'),
+    (r"^```", "remove the ``` lines that were pasted with the text"),
     (r"^\s*(;|//)", "a comment starts with #"),
     (r"^\s*\[[^\]]*$", "close the heading with ]"),
     (r"^\s*[\w.-]+\s*:[^=]*$", "write key = value, with = and not a colon"),

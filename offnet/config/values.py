@@ -32,7 +32,8 @@ def verbatim(value: object) -> str:
     result = value.strip()
     if not result:
         raise ValueError("is empty; fill it in")
-    for character in result:
+    # Persian, Indic scripts and emoji are spelled with joiners between their characters.
+    for character in re.sub(r"(?<=[^ -~])[\u200c\u200d](?=[^ -~])", "", result):
         if not character.isprintable():
             raise ValueError(f"has the invisible character U+{ord(character):04X}; retype it")
     if result[0] in _QUOTES and result[-1] in _QUOTES:

@@ -73,20 +73,20 @@ class Stage:
         """Require that every other player gets the talker's video and nothing else."""
         listeners = [radio for radio in self.radios if radio.events and radio is not talker]
         wanted = [(radio.name, talker.name) for radio in listeners]
-
-        def each_gets(packets: int) -> None:
-            before = self.media.played()
-            self.wait(
-                lambda: all((self.media.played() - before)[pair] >= packets for pair in wanted),
-                f"{talker.name}'s video to reach every player",
-            )
-
-        each_gets(1)  # by now the last talker's packets have drained
+        what = f"{talker.name}'s video to reach every player"
         start = self.media.played()
-        each_gets(_SAMPLE)
+        # Once the first packet has reached each player, the last talker's have drained.
+        self.wait(lambda: set(wanted) <= set(self.media.played() - start), what)
+        start = self.media.played()
+
+        def sampled() -> bool:
+            played = self.media.played() - start
+            for player, camera in played:
+                require((player, camera) in wanted, f"{player} played video from {camera}")
+            return all(played[pair] >= _SAMPLE for pair in wanted)
+
+        self.wait(sampled, what)
         played = self.media.played() - start
-        for player, camera in played:
-            require((player, camera) in wanted, f"{player} played video from {camera}")
         for radio in listeners:
             count = played[radio.name, talker.name]
             self.say(radio, f"played {count} packets from {talker.name} and none from any other")

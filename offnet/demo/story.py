@@ -24,7 +24,7 @@ def perform(tell: Callable[[Line], None]) -> None:
 def _silence(stage: Stage) -> None:
     stage.scene(f"Three daemons share {stage.address} on loopback. Every camera is running.")
     stage.wait(
-        lambda: all(_count(radio, "media_blocked") >= 10 for radio in stage.radios),
+        lambda: stage.media.played() or all(_count(r, "media_blocked") >= 10 for r in stage.radios),
         "the cameras' packets to reach the gates",
     )
     require(not stage.media.played(), "video got out before anyone pressed")

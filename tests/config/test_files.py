@@ -61,6 +61,7 @@ def test_a_file_that_cannot_be_read_names_the_cause(read, data, message):
         ("ttl = 1;", "remove the semicolon"),
         ("ttl = 01", "leading zero"),
         ("out = 5104, 5106", "in brackets"),
+        ("```toml", "remove the ``` lines"),
         ("; note", "starts with #"),
         ("sip:a@b = 5", "key in quotes"),
         ('id = "alpha', "close the text"),

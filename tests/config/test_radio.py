@@ -85,6 +85,13 @@ def test_case_spaces_and_quoted_numbers_make_no_difference(parse):
     ) == parse(BASE.replace("sip:a", "sip:müller") + "video_in = 5004")
 
 
+def test_a_joiner_is_kept_where_it_is_spelling(parse):
+    name = "\u0622\u062a\u0634\u200c\u0646\u0634\u0627\u0646"
+    assert parse(BASE.replace("fire", name)).groups[0].name == name
+    with pytest.raises(ConfigError, match=r"invisible character U\+200C"):
+        parse(BASE.replace("fire", "fi\u200cre"))
+
+
 def test_the_limits_themselves_are_allowed(parse):
     user, socket = "ü" * 127 + "a", "/" + "s" * 106
     config = parse(RADIO.replace("sip:a@x", user) + f'socket = "{socket}"\n' + GROUP)
