@@ -25,11 +25,13 @@ def edges() -> dict[tuple[State, State], list[str]]:
 
 def dot() -> str:
     lines = [
-        'digraph states { bgcolor=white nodesep=0.35 node [shape=box style="rounded,filled" fontname=Helvetica]',
+        "digraph states { bgcolor=white nodesep=0.35",
+        'node [shape=box style="rounded,filled" fontname=Helvetica]',
         'edge [fontname=Helvetica fontsize=10 color="#777777"]',
     ]
     for state in State:
-        lines.append(f'{state} [fillcolor="{"#bfe8c8" if state in ON_AIR else "#eeeeee"}"]')
+        colour = "#bfe8c8" if state in ON_AIR else "#eeeeee"
+        lines.append(f'{state} [fillcolor="{colour}"]')
     for (state, target), labels in edges().items():
         label = "".join(f" {text}\\l" for text in labels)
         lines.append(f'{state} -> {target} [label="{label}" id="{state}:{target}"]')

@@ -48,14 +48,14 @@ class Bench:
         priority=None,
         bits=None,
         cause=None,
-        next=None,
+        successor=None,
         listed=(),
         more=(),
-    ):  # noqa: A002
+    ):
         fields = [
             (Field.PRIORITY, priority),
             (Field.REJECT_CAUSE, cause and Cause(cause)),
-            (Field.TRANSMITTING_USER, next),
+            (Field.TRANSMITTING_USER, successor),
             (Field.USER_ID, user or sender),
             *more,
             (Field.INDICATOR, bits),

@@ -62,7 +62,7 @@ def test_a_holder_that_asks_again_is_granted_again():
 
 
 def test_the_next_arbitrator_arbitrates():
-    b = pending().hear(GRANTED, A, ME, next=ME)
+    b = pending().hear(GRANTED, A, ME, successor=ME)
     assert (b.state, b.users(TAKEN)) == (State.TRANSMISSION_ARBITRATION, [ME])
 
 
@@ -159,10 +159,14 @@ def test_t203_and_arbitration_release_count_in_the_pending_states():
 
 
 def test_a_hand_over_updates_the_list_and_overheard_priorities_survive_it():
-    b = holding().hear(REQUEST, B, priority=9).hear(ARBITRATION_RELEASE, A, next=ME, listed=[B, C])
+    b = (
+        holding()
+        .hear(REQUEST, B, priority=9)
+        .hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B, C])
+    )
     assert b.listed == [B, C]
     assert b.hear(REQUEST, Z, priority=5).users(REVOKED) == [C]
-    b = receiving(3).hear(ARBITRATION_RELEASE, A, next=B, listed=[C])
+    b = receiving(3).hear(ARBITRATION_RELEASE, A, successor=B, listed=[C])
     assert (b.radio.arbitrator, b.listed) == (B, [B, C])
 
 
@@ -189,7 +193,7 @@ def test_each_grant_has_its_own_t205_stopped_by_media_or_release():
 
 
 def test_t206_starts_once_even_across_a_hand_over():
-    b = holding().wait(10, A).hear(ARBITRATION_RELEASE, A, next=ME).do("press")
+    b = holding().wait(10, A).hear(ARBITRATION_RELEASE, A, successor=ME).do("press")
     assert b.radio.time_left(b.now) == pytest.approx(20)
 
 

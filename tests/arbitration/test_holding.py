@@ -75,12 +75,12 @@ def test_7_2_3_6_10_taken():
 
 
 def test_7_2_3_6_11_next_arbitrator_is_me():
-    b = holding().hear(ARBITRATION_RELEASE, A, next=ME)
+    b = holding().hear(ARBITRATION_RELEASE, A, successor=ME)
     assert (b.state, b.users(TAKEN)) == (State.TRANSMISSION_ARBITRATION, [ME])
 
 
 def test_a_hand_over_from_a_radio_that_does_not_arbitrate_is_ignored():
-    assert holding().hear(ARBITRATION_RELEASE, B, next=ME).state is State.HAS_PERMISSION
+    assert holding().hear(ARBITRATION_RELEASE, B, successor=ME).state is State.HAS_PERMISSION
 
 
 def test_7_2_3_6_12_revoked_other():
@@ -89,7 +89,7 @@ def test_7_2_3_6_12_revoked_other():
 
 
 def test_7_2_3_6_13_next_arbitrator_is_another():
-    b = holding().hear(GRANTED, A, B).hear(ARBITRATION_RELEASE, A, next=B, listed=[ME])
+    b = holding().hear(GRANTED, A, B).hear(ARBITRATION_RELEASE, A, successor=B, listed=[ME])
     assert (b.state, b.radio.arbitrator) == (State.HAS_PERMISSION, B)
 
 

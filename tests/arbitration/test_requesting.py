@@ -69,7 +69,7 @@ def test_7_2_3_7_7_granted_to_me():
 
 
 def test_7_2_3_7_8_granted_with_the_role():
-    b = pending(2).hear(REVOKED, A, A, cause=1).hear(GRANTED, A, ME, next=ME, listed=[B])
+    b = pending(2).hear(REVOKED, A, A, cause=1).hear(GRANTED, A, ME, successor=ME, listed=[B])
     assert (b.radio.transmitting, b.listed) == (True, [B])
 
 
