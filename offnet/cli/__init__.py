@@ -22,6 +22,8 @@ COMMANDS = {
     "status": "show who is on air in each group",
     "events": "print events as they happen",
     "call": "start, join or end a call, for an outside call control",
+    "drill": "run a scenario in simulation, in namespaces or on a fleet, and report",
+    "decode": "print a capture as a conversation",
 }
 
 FAILED = 1

@@ -10,9 +10,11 @@ from offnet.config.table import Table
 from offnet.config.timers import read_timers
 from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
 
+RULE_KEYS = ("kind", "arbitration", "max_transmitters", "queueing", "priority_levels")
+"""What all radios of a group must agree on. A drill's scenario has these keys too."""
+
 KEYS = (
-    *("name", "id", "address", "control_port", "video_port", "audio_port"),
-    *("kind", "arbitration", "max_transmitters", "queueing", "priority", "priority_levels"),
+    *("name", "id", "address", "control_port", "video_port", "audio_port", *RULE_KEYS, "priority"),
     *("video_in", "audio_in", "video_out", "audio_out", "key_file", "members", "timers"),
 )
 
@@ -49,22 +51,28 @@ def _refuse_unsupported(table: Table) -> None:
     """Ignoring one of these would leave the user relying on something that does not happen."""
     if "key_file" in table:
         raise table.error("key_file", "protection is not supported; remove it to run in clear")
+
+
+def read_rules(table: Table, timers: Timers) -> Settings:
     if table.get("queueing", boolean, False):
         raise table.error("queueing", "queueing is not supported; set it to false")
     if table.get("arbitration", choice("single", "self"), "single") == "self":
         raise table.error("arbitration", '"self" is not supported; set it to "single"')
+    usual = Settings()
+    limit = integer(1, MAX_TRANSMITTERS)
+    return Settings(
+        timers=timers,
+        kind=Kind(table.get("kind", choice(*Kind), usual.kind)),
+        max_transmitters=table.get("max_transmitters", limit, usual.max_transmitters),
+        priority_levels=table.get("priority_levels", _priority, usual.priority_levels),
+    )
 
 
 def _settings(table: Table, radio: Radio, timers: Timers) -> Settings:
-    usual = Settings()
-    limit = integer(1, MAX_TRANSMITTERS)
     members = table.table("members", f"{table.label} [group.members]")
-    return Settings(
-        timers=read_timers(table.table("timers", f"{table.label} [group.timers]"), timers),
-        kind=Kind(table.get("kind", choice(*Kind), usual.kind)),
-        max_transmitters=table.get("max_transmitters", limit, usual.max_transmitters),
-        priority=table.get("priority", _priority, usual.priority),
-        priority_levels=table.get("priority_levels", _priority, usual.priority_levels),
+    timers = read_timers(table.table("timers", f"{table.label} [group.timers]"), timers)
+    return read_rules(table, timers)._replace(
+        priority=table.get("priority", _priority, Settings().priority),
         members=_members(members, radio) if "members" in table else None,
     )
 

@@ -1,0 +1,48 @@
+"""What the air does to a packet. The simulator and the namespace relay both ask here."""
+
+from math import ceil
+from random import Random
+
+from offnet.drill.model import Link
+
+
+class Air:
+    def __init__(self, seed: int) -> None:
+        self._random = Random(f"air {seed}")
+        self._link = Link()
+        self._spells: dict[tuple[str, str], tuple[bool, float]] = {}  # (out?, until) for each pair
+
+    def change(self, link: Link) -> None:
+        self._link = link
+        self._spells.clear()
+
+    def arrivals(self, now: float, sender: str, receiver: str) -> tuple[float, ...]:
+        """When a packet sent now reaches one receiver: never, once or twice."""
+        link = self._link
+        if link.deaf and (sender, receiver) in link.deaf:
+            return ()
+        if link.loss and self._lost(now, sender, receiver):
+            return ()
+        if link.duplicate and self._random.random() < link.duplicate:
+            return self._arrival(now), self._arrival(now)
+        return (self._arrival(now),)
+
+    def _arrival(self, now: float) -> float:
+        low, high = self._link.delay
+        time = now + low + (high - low) * self._random.random()
+        batch = self._link.batch
+        return max(time, ceil(time / batch) * batch) if batch else time
+
+    def _lost(self, now: float, sender: str, receiver: str) -> bool:
+        link, random = self._link, self._random
+        if not link.burst or link.loss >= 1:
+            return random.random() < link.loss
+        # Outages and clear spells alternate, with exponential lengths whose ratio gives the loss.
+        mean = {True: link.burst, False: link.burst * (1 - link.loss) / link.loss}
+        pair = sender, receiver
+        out, until = self._spells.get(pair) or (random.random() >= link.loss, now)
+        while until <= now:
+            out = not out
+            until += random.expovariate(1 / mean[out])
+        self._spells[pair] = out, until
+        return out

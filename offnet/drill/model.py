@@ -1,0 +1,89 @@
+"""A scenario as frozen values. Times are seconds from the start of the drill."""
+
+from typing import NamedTuple
+
+from offnet.arbitration import CallType, Settings
+
+
+class Radio(NamedTuple):
+    name: str  # letters, digits, "-" and "_"
+    priority: int = 0  # what its plain press asks for
+
+    @property
+    def id(self) -> str:
+        return f"sip:{self.name}@drill.example"
+
+
+class Link(NamedTuple):
+    """The state of the air. The default is perfect."""
+
+    loss: float = 0.0  # for each receiver and packet
+    burst: float = 0.0  # the mean length of an outage; 0 means that losses are independent
+    delay: tuple[float, float] = (0.0, 0.0)  # one way, drawn evenly
+    duplicate: float = 0.0
+    batch: float = 0.0  # packets are held and let go together this often
+    deaf: frozenset[tuple[str, str]] = frozenset()  # (sender, receiver) pairs out of range
+
+    def carries(self, sender: str, receiver: str) -> bool:
+        return self.loss < 1 and (sender, receiver) not in self.deaf
+
+
+class Action(NamedTuple):
+    time: float
+    verb: str  # "press", "release", "kill", "restart" or "link"
+    radio: str = ""
+    priority: int | None = None
+    call_type: CallType = CallType.NORMAL
+    link: Link | None = None  # for "link": the whole state of the air from now on
+    note: str = ""  # for "link": the change in words
+
+
+class Traffic(NamedTuple):
+    """Each radio is idle for an exponential time, then holds its button for an even one."""
+
+    idle: float
+    hold: tuple[float, float]
+    emergency: float = 0.0  # the share of presses
+
+
+class Expectation(NamedTuple):
+    """What must be so at one moment. None is not checked."""
+
+    time: float
+    on_air: frozenset[str] | None = None  # exactly these
+    transmitters: int | None = None
+    arbitrator: str | None = None
+    arbitrators: int | None = None
+    refused: frozenset[str] = frozenset()  # the latest press of each was refused
+
+
+class Scenario(NamedTuple):
+    name: str
+    description: str
+    duration: float
+    settings: Settings
+    radios: tuple[Radio, ...]
+    actions: tuple[Action, ...]  # in order of time; the first sets the link at time 0
+    traffic: Traffic | None = None
+    expectations: tuple[Expectation, ...] = ()
+
+    def settings_of(self, radio: Radio) -> Settings:
+        return self.settings._replace(priority=radio.priority)
+
+    @property
+    def links(self) -> list[Link]:
+        return [action.link for action in self.actions if action.link]
+
+    def with_loss(self, loss: float) -> "Scenario":
+        """Replace the loss that the drill starts with. A step that sets its own keeps it."""
+        actions, first, replacing = [], self.links[0].loss, True
+        for action in self.actions:
+            if action.link and replacing and (replacing := action.link.loss == first):
+                actions.append(action._replace(link=action.link._replace(loss=loss)))
+            else:
+                actions.append(action)
+        return self._replace(actions=tuple(actions))
+
+
+MEDIA_PERIOD = 0.020
+"""Every radio's camera makes one RTP packet this often."""

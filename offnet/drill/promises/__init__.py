@@ -1,0 +1,52 @@
+"""Judges a record against the three promises and the scenario's own expectations."""
+
+from math import ceil
+from typing import NamedTuple
+
+from offnet.drill.history import History
+from offnet.drill.promises import access, expectations, limit, sticking
+from offnet.drill.promises.access import Press
+from offnet.drill.promises.terms import Episode, Terms, Violation
+from offnet.drill.record import Record
+
+
+class Verdict(NamedTuple):
+    history: History
+    terms: Terms
+    air_time: float  # seconds with anyone on the air
+    overlaps: list[Episode]  # over the limit, however briefly
+    presses: list[Press]
+    violations: list[Violation]  # in order of time
+
+    @property
+    def over_limit(self) -> float:
+        return sum(episode.end - episode.start for episode in self.overlaps)
+
+    @property
+    def access_times(self) -> list[float]:
+        """From press to grant, of the presses that had room or rank. Sorted; inf is a refusal."""
+        return sorted(press.access_time for press in self.presses if press.entitled)
+
+
+def judge(record: Record) -> Verdict:
+    history, terms = History(record), Terms.of(record.scenario.settings)
+    overlaps = limit.overlaps(history, terms)
+    presses = access.presses(record, history, terms)
+    violations = [
+        *limit.violations(history, terms, overlaps),
+        *access.violations(record, history, terms, presses),
+        *sticking.violations(record, history, terms),
+        *expectations.violations(record, history, presses),
+        *(
+            Violation("record", 0, history.end, (r,), f"{r}: {why}")
+            for r, why in record.missing.items()
+        ),
+    ]
+    air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
+    violations.sort(key=lambda violation: violation.start)
+    return Verdict(history, terms, air_time, overlaps, presses, violations)
+
+
+def percentile(ordered: list[float], share: float) -> float | None:
+    """By nearest rank, so it is always a value that was measured."""
+    return ordered[max(0, ceil(share * len(ordered)) - 1)] if ordered else None

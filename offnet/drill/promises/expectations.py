@@ -1,0 +1,35 @@
+"""The checks that a scenario adds to the promises."""
+
+from collections.abc import Iterator
+
+from offnet.drill.history import History, Moment
+from offnet.drill.model import Expectation
+from offnet.drill.promises.access import Press
+from offnet.drill.promises.terms import Violation, names
+from offnet.drill.record import Record
+
+
+def violations(record: Record, history: History, presses: list[Press]) -> Iterator[Violation]:
+    for expected in record.scenario.expectations:
+        time = expected.time
+        latest = {press.radio: press for press in presses if press.time <= time}
+        for radios, text in _unmet(expected, history.at(time), latest):
+            yield Violation("expectation", time, time, tuple(sorted(radios)), f"expected {text}")
+
+
+def _unmet(
+    expected: Expectation, moment: Moment, latest: dict[str, Press]
+) -> Iterator[tuple[frozenset[str], str]]:
+    on_air, arbitrators = frozenset(moment.on_air), moment.arbitrators
+    if expected.on_air is not None and expected.on_air != on_air:
+        yield expected.on_air ^ on_air, f"{names(expected.on_air)} on air, found {names(on_air)}"
+    if expected.transmitters not in (None, len(on_air)):
+        yield on_air, f"{expected.transmitters} on air, found {names(on_air)}"
+    if expected.arbitrator and arbitrators != {expected.arbitrator}:
+        yield arbitrators, f"{expected.arbitrator} to arbitrate, found {names(arbitrators)}"
+    if expected.arbitrators not in (None, len(arbitrators)):
+        yield arbitrators, f"{expected.arbitrators} to arbitrate, found {names(arbitrators)}"
+    for radio in sorted(expected.refused):
+        press = latest.get(radio)
+        if not (press and press.outcome == "refused" and press.end <= expected.time):
+            yield frozenset({radio}), f"{radio} to have been refused"

@@ -1,0 +1,59 @@
+"""The promises' figures for one group, and how a breach is told."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from offnet.arbitration import Settings, Timers
+from offnet.drill.history import Moment
+
+
+class Terms(NamedTuple):
+    """The promised times hold at the standard's T201 and T205, and stretch with slower timers."""
+
+    settings: Settings
+    settle: float  # the longest that the limit may be broken
+    access: float  # the time in which a press with room or rank is granted
+    answer: float  # the longest that any press waits
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Terms":
+        mine, usual = settings.timers, Timers()
+        scale = max(1, mine.T201 * mine.C201 / (usual.T201 * usual.C201), mine.T205 / usual.T205)
+        return cls(settings, 0.5 * scale, 0.3 * scale, 1.2 * scale)
+
+
+class Episode(NamedTuple):
+    start: float
+    end: float
+    radios: tuple[str, ...]
+
+
+class Violation(NamedTuple):
+    promise: str  # "limit", "access", "nothing sticks", "expectation" or "record"
+    start: float
+    end: float
+    radios: tuple[str, ...]
+    text: str
+
+
+def episodes(moments: list[Moment], culprits: Callable[[Moment], Iterable[str]]) -> list[Episode]:
+    """The unbroken stretches in which `culprits` names anybody."""
+    found: list[Episode] = []
+    for moment in moments:
+        if radios := set(culprits(moment)):
+            start = moment.start
+            if found and found[-1].end == start:
+                start, _, earlier = found.pop()
+                radios.update(earlier)
+            found.append(Episode(start, moment.end, tuple(sorted(radios))))
+    return found
+
+
+def seconds(time: float) -> str:
+    return f"{time * 1000:.0f} ms" if time < 1 else f"{time:.1f} s"
+
+
+def names(radios: Iterable[str]) -> str:
+    listed = sorted(radios)
+    more = f" and {len(listed) - 6} more" if len(listed) > 6 else ""
+    return ", ".join(listed[:6]) + more if listed else "nobody"

@@ -1,0 +1,39 @@
+"""What happened in one run. Every back end makes one, and every report starts from it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from offnet.drill.model import Action, Scenario
+
+
+class Entry(NamedTuple):
+    """An event of the control socket."""
+
+    time: float
+    radio: str
+    event: dict[str, Any]  # "event" and that event's own keys
+
+
+class Datagram(NamedTuple):
+    time: float  # when it was sent
+    sender: str
+    kind: str  # "control", "video" or "audio"
+    data: bytes  # the UDP payload
+    heard_by: tuple[str, ...] | None = None  # None where the back end cannot tell
+
+
+@dataclass
+class Record:
+    """Times are seconds from the start of the drill, on one clock. Lists are in order of time."""
+
+    scenario: Scenario
+    back_end: str
+    seed: int
+    actions: list[Action] = field(default_factory=list)  # as carried out, at their real times
+    events: list[Entry] = field(default_factory=list)  # from silence on; none from a dead radio
+    datagrams: list[Datagram] = field(default_factory=list)  # media only if it was asked for
+    sent: Counter[str] = field(default_factory=Counter)  # media packets
+    heard: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (sender, receiver)
+    missing: dict[str, str] = field(default_factory=dict)  # radios with no whole record, and why
+    notes: list[str] = field(default_factory=list)  # for the reader, such as clock offsets

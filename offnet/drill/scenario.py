@@ -1,0 +1,125 @@
+"""Reads a scenario file. docs/drills.md describes the format."""
+
+import os
+import re
+from pathlib import Path
+
+from offnet.arbitration import Settings, Timers
+from offnet.config.group import RULE_KEYS, read_rules
+from offnet.config.table import Table
+from offnet.config.timers import read_timers
+from offnet.config.values import duration, integer, show, suggestion, text
+from offnet.drill import steps
+from offnet.drill.model import Expectation, Radio, Scenario, Traffic
+from offnet.errors import InputError
+
+SHIPPED = Path(__file__).with_name("scenarios")
+MAX_RADIOS = 250
+MAX_DURATION = 86_400
+
+_KEYS = (
+    "description",
+    "duration",
+    "radios",
+    "group",
+    "timers",
+    "link",
+    "traffic",
+    "steps",
+    "expect",
+)
+_priority = integer(0, 255)
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def find(name_or_path: str) -> Scenario:
+    if os.path.isfile(name_or_path) or "/" in name_or_path or "." in name_or_path:
+        return load(name_or_path)
+    if name_or_path not in shipped():
+        mend = suggestion(name_or_path, shipped()) or "`offnet drill --list` names them"
+        raise InputError(f"there is no drill or file {show(name_or_path)}; {mend}")
+    return load(SHIPPED / f"{name_or_path}.toml")
+
+
+def load(path: str | os.PathLike[str]) -> Scenario:
+    file = Table.read(os.fspath(path))
+    homes = dict.fromkeys(RULE_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
+    file.expect(_KEYS, homes | dict.fromkeys(steps.LINK_KEYS, "link"))
+    length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
+    radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
+    cast = steps.Cast([radio.name for radio in radios], length)
+    scenario = Scenario(
+        name=Path(path).stem,
+        description=file.get("description", text(500), ""),
+        duration=length,
+        settings=_settings(file),
+        radios=radios,
+        actions=steps.read_actions(file, cast),
+        traffic=_traffic(_section(file, "traffic")) if "traffic" in file else None,
+        expectations=tuple(_expectation(table, cast) for table in file.tables("expect", "at")),
+    )
+    if not scenario.traffic and not any(action.verb == "press" for action in scenario.actions):
+        raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
+    return scenario
+
+
+def _section(file: Table, key: str) -> Table:
+    return file.table(key, f"[{key}]")
+
+
+def _settings(file: Table) -> Settings:
+    group = _section(file, "group")
+    group.expect(RULE_KEYS, dict.fromkeys(_KEYS, "the top, above every [heading]"))
+    return read_rules(group, read_timers(_section(file, "timers"), Timers()))
+
+
+def _radios(value: object) -> tuple[Radio, ...]:
+    """A count, a list of names, or a table of names and priorities."""
+    if isinstance(value, dict):
+        radios = [Radio(radio_name(name), _priority(level)) for name, level in value.items()]
+    elif isinstance(value, list):
+        radios = [Radio(radio_name(name)) for name in value]
+    else:
+        count = integer(1, MAX_RADIOS)(value)
+        radios = [Radio(f"r{n:0{len(str(count))}}") for n in range(1, count + 1)]
+    if not 1 <= len(radios) <= MAX_RADIOS:
+        raise ValueError(f"must name from 1 to {MAX_RADIOS} radios")
+    if len({radio.name.casefold() for radio in radios}) < len(radios):
+        raise ValueError("names a radio twice; rename one")
+    return tuple(radios)
+
+
+def radio_name(value: object) -> str:
+    """Names end up in user IDs and file names, so they are plain."""
+    name = text(32)(value)
+    if not re.fullmatch(r"[^\W_][\w-]*", name) or name.lower() == steps.ALL:
+        raise ValueError(f'has the name {show(name)}; use letters, digits, - and _, but not "all"')
+    return name
+
+
+def _traffic(table: Table) -> Traffic:
+    table.expect(Traffic._fields)
+    return Traffic(
+        idle=table.require("idle", duration(0.1, MAX_DURATION), '"30s"'),
+        hold=table.require("hold", steps.interval(0.01, MAX_DURATION), '["2s", "10s"]'),
+        emergency=table.get("emergency", steps.share, 0.0),
+    )
+
+
+def _expectation(table: Table, cast: steps.Cast) -> Expectation:
+    table.expect(("at", *Expectation._fields[1:]))
+    number = integer(0, MAX_RADIOS)
+    expected = Expectation(
+        time=table.require("at", cast.time, '"2s"'),
+        on_air=frozenset(table.get("on_air", cast.radios, ())) if "on_air" in table else None,
+        transmitters=table.get("transmitters", number, None),
+        arbitrator=table.get("arbitrator", cast.radio, None),
+        arbitrators=table.get("arbitrators", number, None),
+        refused=frozenset(table.get("refused", cast.radios, ())),
+    )
+    if expected == Expectation(expected.time):
+        raise table.error("at", f"checks nothing; add one of {', '.join(Expectation._fields[1:])}")
+    return expected

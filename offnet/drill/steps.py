@@ -1,0 +1,155 @@
+"""Reads a scenario's `link` and `steps` into actions."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import permutations, product
+from typing import Any, NamedTuple
+
+from offnet.arbitration import CallType
+from offnet.config.table import Table
+from offnet.config.values import boolean, duration, integer, show, show_duration, suggestion, text
+from offnet.drill.model import Action, Link
+
+ALL = "all"
+Pairs = frozenset[tuple[str, str]]
+
+
+class Cast(NamedTuple):
+    """Readers for values that must fit this scenario's radios and length."""
+
+    names: list[str]
+    duration: float
+
+    def time(self, value: object) -> float:
+        if (time := duration(0, 86_400)(value)) > self.duration:
+            raise ValueError(
+                f"is after the end; raise duration from {show_duration(self.duration)}"
+            )
+        return time
+
+    def radio(self, value: object) -> str:
+        written = text(255)(value)
+        for name in self.names:
+            if name.casefold() == written.casefold():
+                return name
+        mend = suggestion(written, self.names) or "add it to radios"
+        raise ValueError(f"there is no radio {show(written)}; {mend}")
+
+    def radios(self, value: object) -> tuple[str, ...]:
+        if isinstance(value, str) and value.strip().lower() == ALL:
+            return tuple(self.names)
+        return tuple(dict.fromkeys(map(self.radio, value if isinstance(value, list) else [value])))
+
+    def partition(self, value: object) -> Pairs:
+        if not isinstance(value, list) or len(value) < 2:
+            raise ValueError('must list the islands, such as [["a", "b"], ["c"]]')
+        islands = [self.radios(island) for island in value]
+        if sorted(name for island in islands for name in island) != sorted(self.names):
+            raise ValueError("must put every radio on exactly one island")
+        return frozenset(pair for two in permutations(islands, 2) for pair in product(*two))
+
+    def hidden(self, value: object) -> Pairs:
+        if len(radios := self.radios(value)) < 2:
+            raise ValueError("must list at least two radios, which cannot hear each other")
+        return frozenset(permutations(radios, 2))
+
+    def one_way(self, value: object) -> Pairs:
+        if len(radios := self.radios(value)) != 2:
+            raise ValueError("must list two radios: the first is heard, but does not hear")
+        return frozenset({(radios[1], radios[0])})
+
+
+def share(value: object) -> float:
+    """0.1 or "10%"."""
+    written = str(value).strip()
+    with suppress(ValueError):
+        number = float(written[:-1]) / 100 if written.endswith("%") else float(written)
+        if 0 <= number <= 1:
+            return number
+    raise ValueError('must be a share from 0 to 1, or a percentage such as "10%"')
+
+
+def interval(low: float, high: float) -> Callable[[object], tuple[float, float]]:
+    """One time, or the shortest and the longest."""
+
+    def read(value: object) -> tuple[float, float]:
+        times = list(map(duration(low, high), value if isinstance(value, list) else [value]))
+        if len(times) not in (1, 2) or times[0] > times[-1]:
+            raise ValueError('must be one time, or the shortest and longest: ["2ms", "4ms"]')
+        return times[0], times[-1]
+
+    return read
+
+
+_QUALITY: dict[str, Callable[[object], Any]] = {
+    "loss": share,
+    "burst": duration(0, 600),
+    "delay": interval(0, 60),
+    "duplicate": share,
+    "batch": duration(0, 60),
+}
+_RANGE = ("partition", "hidden", "one_way")
+LINK_KEYS = (*_QUALITY, *_RANGE)
+_VERBS = ("release", "kill", "restart")
+_PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "hold")
+
+
+def read_actions(file: Table, cast: Cast) -> tuple[Action, ...]:
+    start = file.table("link", "[link]")
+    start.expect(LINK_KEYS)
+    link = _changed(Link(), start, cast)
+    actions = [Action(0.0, "link", link=link, note=_describe(start))]
+    tables = file.tables("steps", "at")
+    for table in tables:
+        table.expect(("at", "press", *_PRESS_OPTIONS, *_VERBS, "heal", *LINK_KEYS))
+    for time, table in sorted(
+        ((t.require("at", cast.time, '"1s"'), t) for t in tables), key=lambda s: s[0]
+    ):
+        count = len(actions)
+        if note := _describe(table):
+            link = _changed(link, table, cast)
+            actions.append(Action(time, "link", link=link, note=note))
+        for verb in _VERBS:
+            actions += [Action(time, verb, radio) for radio in table.get(verb, cast.radios, ())]
+        actions += _presses(time, table, cast)
+        if len(actions) == count:
+            raise table.error("at", "this step does nothing; add press, release, kill or a fault")
+    return tuple(sorted(actions, key=lambda action: action.time))
+
+
+def _presses(time: float, table: Table, cast: Cast) -> Iterator[Action]:
+    for option in _PRESS_OPTIONS:
+        if option in table and "press" not in table:
+            raise table.error(option, "goes with press; name the radio that presses")
+    call_type = CallType.NORMAL
+    if table.get("imminent_peril", boolean, False):
+        call_type = CallType.IMMINENT_PERIL
+    if table.get("emergency", boolean, False):
+        call_type = CallType.EMERGENCY
+    for radio in table.get("press", cast.radios, ()):
+        yield Action(time, "press", radio, table.get("priority", integer(0, 255), None), call_type)
+        if hold := table.get("hold", duration(0.001, 86_400), None):
+            yield Action(time + hold, "release", radio)
+
+
+def _changed(link: Link, table: Table, cast: Cast) -> Link:
+    deaf = frozenset() if table.get("heal", boolean, False) else link.deaf
+    for key in _RANGE:
+        deaf |= table.get(key, getattr(cast, key), frozenset())
+    quality: dict[str, Any] = {
+        key: table.get(key, read, None) for key, read in _QUALITY.items() if key in table
+    }
+    return link._replace(deaf=deaf, **quality)
+
+
+def _describe(table: Table) -> str:
+    def plain(value: object) -> str:
+        if not isinstance(value, list):
+            return str(value).strip()
+        return (" | " if any(isinstance(v, list) for v in value) else ", ").join(map(plain, value))
+
+    words = ["heal"] if table.get("heal", boolean, False) else []
+    words += [
+        f"{key.replace('_', ' ')} {table.get(key, plain, '')}" for key in LINK_KEYS if key in table
+    ]
+    return "; ".join(words)
