@@ -1,0 +1,156 @@
+"""Datagrams to a conversation: messages, runs of media, and who sent each."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from struct import unpack_from
+from typing import Any, NamedTuple
+
+from offnet.arbitration.notices import SELF_NAMING
+from offnet.capture.datagrams import Datagram
+from offnet.wire import Field, MalformedError, MessageType
+from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
+from offnet.wire.codec import RTCP_APP, split_fields, split_packets
+
+RUN_GAP = 1.0
+"""Seconds of silence that end a run of media."""
+_MAX_STEP = 3000  # a longer jump in sequence is a restart, not loss (RFC 3550 A.1)
+_MEDIA: dict[AnyField | None, str] = {Field.AUDIO_SSRC: "audio", Field.VIDEO_SSRC: "video"}
+
+
+class Item(NamedTuple):
+    id: int
+    field: AnyField | None
+    value: Any
+
+
+@dataclass
+class Entry:
+    first: Datagram
+    ssrc: int
+    sender: str | None = None
+
+
+@dataclass
+class Said(Entry):
+    """A message. With no `app_name`, an APP packet whose name could not be read."""
+
+    app_name: str | None = None
+    subtype: int = 0
+    kind: AnyType | None = None
+    items: list[Item] = field(default_factory=list)
+    problem: str | None = None
+
+
+@dataclass
+class Run(Entry):
+    """The RTP packets of one stream, up to a silence."""
+
+    medium: str | None = None
+    end: float = 0.0
+    packets: int = 0
+    octets: int = 0
+    highest: int = 0  # sequence number
+    expected: int = 0
+    in_sequence: bool = False
+
+    @property
+    def missing(self) -> int:
+        return max(0, self.expected - self.packets)
+
+    def add(self, datagram: Datagram) -> None:
+        sequence = int.from_bytes(datagram.payload[2:4])
+        step = (sequence - self.highest + 0x8000) % 0x10000 - 0x8000
+        if not self.packets or abs(step) > _MAX_STEP:
+            self.highest, self.expected = sequence, self.expected + 1
+        elif step > 0:
+            self.highest, self.expected = sequence, self.expected + step
+            self.in_sequence |= step <= 2
+        self.end = max(self.end, datagram.time)
+        self.packets += 1
+        self.octets += datagram.length
+
+
+def converse(datagrams: Iterable[Datagram]) -> list[Said | Run]:
+    """In time order. Memory grows with messages and runs, not with media packets."""
+    entries: list[Said | Run] = []
+    runs: dict[tuple[str, str, int, int], Run] = {}
+    for datagram in datagrams:
+        data = datagram.payload
+        if len(data) < 8 or data[0] >> 6 != 2:
+            continue
+        if 192 <= data[1] <= 223:  # RFC 5761 section 4
+            entries += _messages(datagram)
+        elif len(data) >= 12:
+            ssrc = int.from_bytes(data[8:12])
+            key = datagram.source, datagram.destination, datagram.port, ssrc
+            if (run := runs.get(key)) is None or datagram.time - run.end > RUN_GAP:
+                run = runs[key] = Run(datagram._replace(payload=b""), ssrc)
+                entries.append(run)
+            run.add(datagram)
+    entries.sort(key=lambda entry: entry.first.time)
+    _name_senders(entries)
+    # A quarter of all UDP begins like RTP: believe a stream that counts, or that was announced.
+    return [e for e in entries if isinstance(e, Said) or e.in_sequence or e.medium]
+
+
+def _messages(datagram: Datagram) -> list[Said]:
+    """Unlike the daemon, this keeps all that can be read of a broken datagram."""
+    data, start = datagram.payload, 0
+    cut = "cut short in the capture" if len(data) < datagram.length else None
+    found: list[Said] = []
+    try:
+        while start < len(data):
+            end = start + 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
+            packet, start = data[start:end], end
+            if len(packet) < 12 or packet[1] != RTCP_APP or packet[8:12] not in PROTOCOLS:
+                list(split_packets(packet))
+                continue
+            first, ssrc, name = unpack_from("!B3xI4s", packet)
+            protocol, subtype = PROTOCOLS[name], first & 0x1F
+            said = Said(datagram, ssrc, None, name.decode(), subtype, protocol.types.get(subtype))
+            found.append(said)
+            body = packet[12:] if end > len(data) else next(split_packets(packet)).body
+            for number, octets in split_fields(body):
+                known = protocol.fields.get(number)
+                said.items.append(Item(number, known, read_value(known, octets)))
+            if end > len(data):
+                raise MalformedError("the packet runs past the datagram")
+    except MalformedError as error:
+        if found:
+            found[-1].problem = cut or f"malformed: {error}"
+        elif data[1] == RTCP_APP and 4 + 4 * int.from_bytes(data[2:4]) <= datagram.length:
+            # SRTCP leaves eight octets in clear, and adds a trailer that does not frame as RTCP.
+            problem = cut or "unreadable, perhaps protected"
+            found.append(Said(datagram, int.from_bytes(data[4:8]), problem=problem))
+    if found and cut:
+        found[-1].problem = cut
+    return found
+
+
+def _name_senders(entries: list[Said | Run]) -> None:
+    """An SSRC bears the name last given to it; before that, the first that it will be given."""
+    claims = [list(_claims(entry)) if isinstance(entry, Said) else [] for entry in entries]
+    names = {ssrc: (user, medium) for some in reversed(claims) for ssrc, user, medium in some}
+    for entry, some in zip(entries, claims, strict=True):
+        names.update({ssrc: (user, medium) for ssrc, user, medium in some})
+        entry.sender, medium = names.get(entry.ssrc, (None, None))
+        if isinstance(entry, Run):
+            entry.medium = medium
+
+
+def _claims(said: Said) -> Iterator[tuple[int, str, str | None]]:
+    """(SSRC, user, medium). Each User ID after the first begins an entry of a hand-over's list."""
+    items = [item for item in said.items if not isinstance(item.value, bytes)]
+    users = [item.value for item in items if item.field is Field.USER_ID]
+    if not users and said.kind is MessageType.ARBITRATION_TAKEN:
+        users = [item.value for item in items if item.field is Field.TRANSMITTING_USER]
+    if not users:
+        return
+    user = users[0]
+    if said.kind in SELF_NAMING:
+        yield said.ssrc, user, None
+    for item in items:
+        if item.field is Field.USER_ID:
+            user = item.value
+        elif medium := _MEDIA.get(item.field):
+            yield item.value, user, medium

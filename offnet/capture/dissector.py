@@ -1,0 +1,52 @@
+"""The Wireshark dissector: mcvideo.lua, with the tables of clause 9 written into it."""
+
+import json
+from importlib.resources import files
+
+from offnet import __version__
+from offnet.wire import Indicator, MessageType
+from offnet.wire.catalogue import CAUSES, MEANINGS, PROTOCOLS, AnyField, AnyType, Protocol
+
+
+def source() -> str:
+    tables = {
+        "VERSION": __version__,
+        "INDICATOR": {flag.value: str(flag.name).lower() for flag in Indicator},
+        "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},
+        "PROTOCOLS": {
+            name.decode(): {
+                "prefix": protocol.prefix,
+                "types": {
+                    subtype: _type(subtype, kind) for subtype, kind in protocol.types.items()
+                },
+            }
+            for name, protocol in PROTOCOLS.items()
+        },
+    }
+    text = "\n".join(f"local {name} = {_lua(table)}" for name, table in tables.items())
+    return files(__package__).joinpath("mcvideo.lua").read_text().replace("--[[TABLES]]", text)
+
+
+def _fields(protocol: Protocol) -> dict[int, object]:
+    return {number: _field(field) for number, field in protocol.fields.items()}
+
+
+def _field(field: AnyField) -> dict[str, object]:
+    row = {"name": field.name.lower(), "title": field.title, "coding": field.coding.name}
+    return {**row, "meanings": MEANINGS.get(field)}
+
+
+def _type(subtype: int, kind: AnyType) -> dict[str, object]:
+    ack = subtype != kind.subtype if isinstance(kind, MessageType) else None
+    return {"name": kind.name.lower(), "title": kind.title, "ack": ack, "causes": CAUSES.get(kind)}
+
+
+def _lua(value: object, indent: str = "") -> str:
+    """A Lua literal. For ASCII text, numbers and truth values, that is the JSON one."""
+    if not isinstance(value, dict):
+        return json.dumps(value)
+    inner = indent + "  "
+    pairs = [f"[{_lua(k)}] = {_lua(v, inner)}" for k, v in value.items() if v is not None]
+    if not any(isinstance(v, dict) for v in value.values()):
+        return f"{{ {', '.join(pairs)} }}"
+    return "{\n" + "".join(f"{inner}{pair},\n" for pair in pairs) + indent + "}"

@@ -1,0 +1,154 @@
+"""A conversation as lines for people, or as objects for programs."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from offnet.capture.conversation import Entry, Item, Run, Said
+from offnet.capture.datagrams import Tally
+from offnet.text import printable
+from offnet.wire import Cause, Field, Indicator, MessageType
+from offnet.wire.catalogue import CAUSES, MEANINGS
+from offnet.wire.messages import ACK_BIT
+
+_WIDEST_SENDER = 32
+_PLUMBING = (Field.SEQUENCE_NUMBER, Field.AUDIO_SSRC, Field.VIDEO_SSRC)  # in JSON only
+
+
+def lines(entries: list[Said | Run], tally: Tally) -> Iterator[str]:
+    if entries:
+        start = entries[0].first.time
+        senders = [_word(e.sender or f"{e.first.source}/{e.ssrc:08x}") for e in entries]
+        width = min(max(map(len, senders)), _WIDEST_SENDER)
+        places = sorted({_place(entry) for entry in entries if isinstance(entry, Said)})
+        to = f", messages to {places[0]}" if len(places) == 1 else ""
+        yield f"Seconds from {datetime.fromtimestamp(start, UTC):%F %T.%f} UTC{to}"
+        for entry, sender in zip(entries, senders, strict=True):
+            text = _run(entry) if isinstance(entry, Run) else _said(entry)
+            if isinstance(entry, Run) or not to:
+                text += f"  > {_place(entry)}"
+            yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
+    counts = _summary(entries, tally)
+    parts = [
+        (
+            f"{_count(counts['messages'], 'MCVideo message')} and {_count(counts['runs'], 'media run')}"
+            f" in {_count(tally.packets, 'packet')}"
+        )
+    ]
+    if tally.copies:
+        parts.append(f"{tally.copies} left out as seen on another interface")
+    if tally.cut_short:
+        parts.append(f"{tally.cut_short} cut short by the snap length or by fragmentation")
+    yield "; ".join(parts)
+
+
+def objects(entries: list[Said | Run], tally: Tally) -> Iterator[dict[str, Any]]:
+    for entry in entries:
+        time, source, destination, port, *_ = entry.first
+        yield {
+            "kind": "media" if isinstance(entry, Run) else "message",
+            "time": round(time, 6),
+            "source": source,
+            "destination": destination,
+            "port": port,
+            "ssrc": entry.ssrc,
+            "sender": entry.sender,
+            **(_run_keys(entry) if isinstance(entry, Run) else _said_keys(entry)),
+        }
+    yield _summary(entries, tally)
+
+
+def _summary(entries: list[Said | Run], tally: Tally) -> dict[str, Any]:
+    runs = sum(isinstance(entry, Run) for entry in entries)
+    counts = vars(tally) | {"unknown_links": sorted(tally.unknown_links)}
+    return {"kind": "summary", "messages": len(entries) - runs, "runs": runs, **counts}
+
+
+def _run_keys(run: Run) -> dict[str, Any]:
+    keys = {key: getattr(run, key) for key in ("medium", "packets", "octets", "missing")}
+    return keys | {"end": round(run.end, 6)}
+
+
+def _said_keys(said: Said) -> dict[str, Any]:
+    return {
+        "app_name": said.app_name,
+        "subtype": said.subtype if said.app_name else None,
+        "message": said.kind and said.kind.name.lower(),
+        "ack": _wants_ack(said),
+        "fields": [_item_keys(item) for item in said.items],
+        "problem": said.problem,
+    }
+
+
+def _item_keys(item: Item) -> dict[str, Any]:
+    keys = {"id": item.id, "name": item.field and item.field.name.lower()}
+    if isinstance(item.value, bytes):
+        return keys | {"hex": item.value.hex()}
+    return keys | {"value": item.value._asdict() if hasattr(item.value, "_asdict") else item.value}
+
+
+def _wants_ack(said: Said) -> bool:
+    return isinstance(said.kind, MessageType) and bool(said.subtype & ACK_BIT)
+
+
+def _run(run: Run) -> str:
+    missing = f", {run.missing} missing" if run.missing else ""
+    size = f"{_count(run.packets, 'packet')}, {run.octets / 1000:.1f} kB{missing}"
+    return f"~ {run.medium or 'media'} for {run.end - run.first.time:.3f} s: {size}"
+
+
+def _said(said: Said) -> str:
+    unknown = f"{said.app_name} subtype {said.subtype}" if said.app_name else "RTCP APP"
+    words = [said.kind.title if said.kind else unknown]
+    items = list(said.items)
+    users = [item for item in items if item.field is Field.USER_ID]
+    if users and users[0].value == said.sender:  # the line begins with it
+        items.remove(users[0])
+    words += [
+        _item(item, said)
+        for item in items
+        if item.field not in _PLUMBING or isinstance(item.value, bytes)
+    ]
+    if _wants_ack(said):
+        words.append("[ack wanted]")
+    if said.problem:
+        words.append(f"[{said.problem}]")
+    return "  ".join(words)
+
+
+def _item(item: Item, said: Said) -> str:
+    number, field, value = item
+    if isinstance(value, bytes):
+        text = f"<{value.hex()}>"
+    elif field is Field.INDICATOR:
+        flags = [str(flag.name).lower() for flag in Indicator if value & flag]
+        spare = value & ~sum(flag.value for flag in Indicator)
+        text = "+".join([*flags, f"{spare:#06x}"] if spare or not flags else flags)
+    elif isinstance(value, Cause):
+        text = _coded(value.code, CAUSES.get(said.kind, {}))
+        text += f" {_word(value.phrase)}" if value.phrase else ""
+    elif hasattr(value, "_asdict"):
+        parts = (f"{k}={_word(str(v))}" for k, v in value._asdict().items() if v is not None)
+        text = f"({' '.join(parts)})"
+    else:
+        text = _word(value) if isinstance(value, str) else _coded(value, MEANINGS.get(field, {}))
+    return f"{field.name.lower() if field else f'field_{number}'}={text}"
+
+
+def _coded(code: int, meanings: dict[int, str]) -> str:
+    return f"{code} ({meanings[code]})" if code in meanings else str(code)
+
+
+def _word(text: str) -> str:
+    """Text from the air, unable to act on a terminal or to pose as another column."""
+    text = printable(text.replace("\\", "\\\\").replace('"', '\\"'))
+    return f'"{text}"' if " " in text or not text else text
+
+
+def _place(entry: Entry) -> str:
+    address, port = entry.first.destination, entry.first.port
+    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,55 @@
+"""`offnet decode`: a capture as a conversation."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+from offnet.capture import dissector, transcript
+from offnet.capture.conversation import converse
+from offnet.capture.datagrams import Tally, read_datagrams
+from offnet.capture.files import NotACaptureError
+from offnet.cli import _options
+from offnet.errors import InputError
+from offnet.text import printable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "file", metavar="FILE", nargs="?", help="pcap or pcapng, plain or gzip; - is standard input"
+    )
+    what.add_argument("--dissector", action="store_true", help="print a Wireshark Lua dissector")
+    _options.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    if args.dissector:
+        if args.json:
+            raise InputError("the dissector is Lua; leave out --json")
+        print(dissector.source(), end="")
+        return 0
+    tally = Tally()
+    try:
+        with open(0 if args.file == "-" else args.file, "rb", closefd=args.file != "-") as file:
+            entries = converse(read_datagrams(file, tally))
+    except OSError as error:
+        raise InputError(f"{args.file}: cannot be read: {error.strerror}") from None
+    except NotACaptureError as error:
+        raise InputError(f"{args.file}: {error}") from None
+
+    warnings = [
+        f"link type {link} is not read; capture on the radio's own interface, or with `-i any`"
+        for link in sorted(tally.unknown_links)
+    ]
+    if tally.damage:
+        warnings.append(f"{tally.damage}; packets read before that: {tally.packets}")
+    if (tally.damage and not tally.packets) or (tally.unknown_links and not entries):
+        raise InputError("\n".join(f"{args.file}: {warning}" for warning in warnings))
+
+    as_json = map(json.dumps, transcript.objects(entries, tally))
+    for line in as_json if args.json else transcript.lines(entries, tally):
+        print(line)
+    sys.stdout.flush()
+    for warning in warnings:
+        print(printable(f"offnet: {args.file}: {warning}"), file=sys.stderr)
+    return 0
