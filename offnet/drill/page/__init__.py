@@ -1,0 +1,44 @@
+"""A run as one HTML page that needs no network."""
+
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from offnet.drill.page import figures
+from offnet.drill.page.timeline import timeline
+from offnet.drill.promises import Verdict
+from offnet.drill.promises.terms import seconds
+from offnet.drill.record import Record
+from offnet.drill.summary import summarise, wait
+from offnet.text import printable
+
+__all__ = ["render"]
+
+_SCRIPTS = ("view.js", "paint.js", "axis.js", "lanes.js", "tips.js", "controls.js")
+
+
+def render(record: Record, verdict: Verdict) -> str:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(seconds=seconds, wait=wait, printable=printable, share=figures.share)
+    script = '"use strict";\n' + "\n".join(map(_read, _SCRIPTS))
+    return environment.from_string(_read("page.html")).render(
+        run=summarise(record, verdict),
+        promises=figures.promises(record, verdict),
+        happenings=figures.happenings(record, verdict),
+        access_bands=figures.access_bands(verdict),
+        hearing=figures.hearing(record),
+        timeline=timeline(record, verdict),
+        style=_read("page.css"),
+        script=script,
+        # The page's policy lets this script run and no other.
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _read(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")
