@@ -29,12 +29,8 @@ def lines(entries: list[Said | Run], tally: Tally) -> Iterator[str]:
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
     counts = _summary(entries, tally)
-    parts = [
-        (
-            f"{_count(counts['messages'], 'MCVideo message')} and {_count(counts['runs'], 'media run')}"
-            f" in {_count(tally.packets, 'packet')}"
-        )
-    ]
+    messages, runs = _count(counts["messages"], "MCVideo message"), counts["runs"]
+    parts = [f"{messages} and {_count(runs, 'media run')} in {_count(tally.packets, 'packet')}"]
     if tally.copies:
         parts.append(f"{tally.copies} left out as seen on another interface")
     if tally.cut_short:

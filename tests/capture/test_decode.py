@@ -59,8 +59,8 @@ def test_a_conversation(path, capsys):
         f"    0.000  {ALPHA}  Transmission Request  priority=5  indicator=emergency",
         f"    0.100  {ALPHA}  ~ video for 0.400 s: 5 packets, 0.5 kB, 1 missing  > 239.1.1.1:20032",
         (
-            f"    0.800  {BRAVO}  Transmission Revoked  user_id={ALPHA}  reject_cause=4 (pre empted)"
-            "  field_99=<3f>"
+            f"    0.800  {BRAVO}  Transmission Revoked  user_id={ALPHA}"
+            "  reject_cause=4 (pre empted)  field_99=<3f>"
         ),
         f"    0.800  {BRAVO}  Transmission Arbitration Taken",
         "3 MCVideo messages and 1 media run in 9 packets",
