@@ -1,10 +1,11 @@
 # Each target does its own set-up (scripts/setup.sh), so any of them works in a fresh clone.
 
+SHELL := bash
 PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install lint format clean
+.PHONY: help setup demo test test-install test-drills compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
@@ -23,6 +24,13 @@ test: ## run the C and Python tests; ARGS go to pytest
 test-install: ## slow: install from a wheel, an sdist and a git URL, and run each
 	@scripts/setup.sh test install
 	$(BIN)/python -m pytest tests/slow/test_install.py $(ARGS)
+
+test-drills: ## slow: the sweeps, the deep search, and every short drill between real daemons
+	@scripts/setup.sh test
+	$(BIN)/python -m pytest tests/slow/test_{sweeps,search,real_drills}.py $(ARGS)
+
+compare: setup ## slow: offnet beside the standard as printed, in simulation
+	$(BIN)/python -m benchmarks.printed
 
 lint: ## check style, types and the direction of imports
 	@scripts/setup.sh test lint

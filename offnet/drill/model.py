@@ -1,5 +1,6 @@
 """A scenario as frozen values. Times are seconds from the start of the drill."""
 
+import re
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Settings
@@ -79,7 +80,8 @@ class Scenario(NamedTuple):
         actions, first, replacing = [], self.links[0].loss, True
         for action in self.actions:
             if action.link and replacing and (replacing := action.link.loss == first):
-                actions.append(action._replace(link=action.link._replace(loss=loss)))
+                note = re.sub(r"(?<=loss )[^;]+", f"{100 * loss:g}%", action.note)
+                actions.append(action._replace(link=action.link._replace(loss=loss), note=note))
             else:
                 actions.append(action)
         return self._replace(actions=tuple(actions))

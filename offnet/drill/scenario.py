@@ -53,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     cast = steps.Cast([radio.name for radio in radios], length)
     scenario = Scenario(
         name=Path(path).stem,
-        description=file.get("description", text(500), ""),
+        description=file.get("description", lambda value: " ".join(str(value).split())[:500], ""),
         duration=length,
         settings=_settings(file),
         radios=radios,
@@ -72,7 +72,7 @@ def _section(file: Table, key: str) -> Table:
 
 def _settings(file: Table) -> Settings:
     group = _section(file, "group")
-    group.expect(RULE_KEYS, dict.fromkeys(_KEYS, "the top, above every [heading]"))
+    group.expect(RULE_KEYS, steps.TOP_LEVEL)
     return read_rules(group, read_timers(_section(file, "timers"), Timers()))
 
 
@@ -101,7 +101,7 @@ def radio_name(value: object) -> str:
 
 
 def _traffic(table: Table) -> Traffic:
-    table.expect(Traffic._fields)
+    table.expect(Traffic._fields, steps.TOP_LEVEL)
     return Traffic(
         idle=table.require("idle", duration(0.1, MAX_DURATION), '"30s"'),
         hold=table.require("hold", steps.interval(0.01, MAX_DURATION), '["2s", "10s"]'),

@@ -11,6 +11,8 @@ from offnet.config.values import boolean, duration, integer, show, show_duration
 from offnet.drill.model import Action, Link
 
 ALL = "all"
+# TOML gives a line to the last heading above it.
+TOP_LEVEL = dict.fromkeys(("duration", "radios", "steps", "expect"), "the top, above every heading")
 Pairs = frozenset[tuple[str, str]]
 
 
@@ -96,7 +98,7 @@ _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "hold")
 
 def read_actions(file: Table, cast: Cast) -> tuple[Action, ...]:
     start = file.table("link", "[link]")
-    start.expect(LINK_KEYS)
+    start.expect(LINK_KEYS, TOP_LEVEL)
     link = _changed(Link(), start, cast)
     actions = [Action(0.0, "link", link=link, note=_describe(start))]
     tables = file.tables("steps", "at")

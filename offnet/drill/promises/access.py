@@ -56,11 +56,19 @@ def presses(record: Record, history: History, terms: Terms) -> list[Press]:
         if later[index : index + 1] == [(action.time, "withdrawn")]:  # of the press before
             index += 1
         end, outcome = later[index] if index < len(later) else (history.end, "unanswered")
-        press = Press(action.time, radio.name, rank, outcome, end, False)
-        # A press that was cut short says nothing, unless it had already waited too long.
-        counts = outcome in ("granted", "refused") or end - action.time > terms.access
-        found.append(press._replace(entitled=counts and _fits(press, action.time, history, terms)))
-    return found
+        found.append(Press(action.time, radio.name, rank, outcome, end, False))
+    return [_with_entitlement(press, found, history, terms) for press in found]
+
+
+def _with_entitlement(press: Press, every: list[Press], history: History, terms: Terms) -> Press:
+    # A press that was cut short says nothing, unless it had already waited too long.
+    if press.outcome not in ("granted", "refused") and press.end - press.time <= terms.access:
+        return press
+    # A slot is taken when the arbitrator decides, which is before its radio hears of it.
+    first, last = (bisect_left(every, (t,)) for t in (press.time - terms.answer, press.end + 1e-9))
+    rivals = every[first:last] if press.outcome == "refused" else []
+    winners = {p.radio: p.rank for p in rivals if p.outcome == "granted" and p.end >= press.end}
+    return press._replace(entitled=_fits(press, press.time, history, terms, winners))
 
 
 def violations(
@@ -72,7 +80,9 @@ def violations(
             text = f"{radio} had no answer for {seconds(end - time)}"
             yield Violation("access", time, end, (radio,), text)
         elif (
-            entitled and outcome == "refused" and _fits(press, time - terms.settle, history, terms)
+            entitled
+            and outcome == "refused"
+            and _fits(press, time - terms.settle, history, terms, {})
         ):
             yield Violation("access", time, end, (radio,), f"{radio} was refused with room or rank")
     loss = max(link.loss for link in record.scenario.links)
@@ -87,16 +97,16 @@ def violations(
                 yield Violation("access", press.time, press.end, (press.radio,), text)
 
 
-def _fits(press: Press, since: float, history: History, terms: Terms) -> bool:
+def _fits(
+    press: Press, since: float, history: History, terms: Terms, winners: dict[str, Rank]
+) -> bool:
     """Whether the press had room or rank all the time from `since` to its answer."""
     settings = terms.settings
     receives_only = settings.kind is Kind.BROADCAST and press.rank.call_type < CallType.EMERGENCY
-    vanished = _vanished(history, since, press.end, settings.timers.T203)
-    # A grant is decided a moment before its radio hears of it.
-    until = press.end + (0 if press.outcome == "granted" else settings.timers.T201)
-    for moment in history.during(since, until):
+    vanished = _vanished(history, since - terms.settle, press.end)
+    for moment in history.during(since, press.end):
         near = _island(press.radio, moment.link, history)
-        others = vanished | {r: rank for r, rank in moment.on_air.items() if r in near}
+        others = winners | vanished | {r: rank for r, rank in moment.on_air.items() if r in near}
         others.pop(press.radio, None)
         no_lower = sum(rank >= press.rank for rank in others.values())
         if no_lower >= settings.max_transmitters or (receives_only and others):
@@ -104,12 +114,12 @@ def _fits(press: Press, since: float, history: History, terms: Terms) -> bool:
     return True
 
 
-def _vanished(history: History, start: float, end: float, t203: float) -> dict[str, Rank]:
-    """A holder that dies or goes out of range keeps its slot until T203 (7.2.3.5.15)."""
+def _vanished(history: History, start: float, end: float) -> dict[str, Rank]:
+    """The transmitters that died or went out of range. The others need time to notice."""
     found: dict[str, Rank] = {}
-    moments = history.during(start - t203, end)
+    moments = history.during(start, end)
     for before, after in pairwise(moments):
-        for radio in before.on_air.keys() - before.arbitrators:
+        for radio in before.on_air:
             if after.link.deaf - before.link.deaf or _died(radio, after, history):
                 found[radio] = before.on_air[radio]
     return found

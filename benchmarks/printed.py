@@ -1,0 +1,74 @@
+"""offnet beside clause 7.2.3 as printed: `make compare` prints the tables of docs/figures.md."""
+
+import sys
+import time
+
+from offnet.arbitration import Identity, Participant, Settings
+from offnet.drill import scenario, sim
+from offnet.drill.model import Radio
+from offnet.drill.promises import judge
+from offnet.drill.promises.terms import seconds
+from offnet.drill.summary import Json
+from offnet.drill.sweep import sweep
+from tests.proofs.printed import Printed
+
+STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")
+
+
+def printed(_: Radio, identity: Identity, settings: Settings) -> Participant:
+    return Printed(identity, settings)
+
+
+def busy(name: str, seeds: range) -> None:
+    base = scenario.find(name)
+    variants = [
+        base.with_loss(loss)._replace(settings=base.settings._replace(max_transmitters=limit))
+        for limit in (1, 2)
+        for loss in (0, 0.1, 0.3)
+    ]
+    ours, theirs = (sweep(variants, seeds, lambda *_: None, core) for core in (None, printed))
+    print(f"\n`{name}`, each cell as offnet / printed:\n")
+    print(
+        "| Limit | Loss | Air time over the limit | Longest episode | Granted in 300 ms | Failed runs |"
+    )
+    print("|---|---|---|---|---|---|")
+    for rows in zip(ours, theirs, strict=True):
+        cells = [" / ".join(pair) for pair in zip(*map(_figures, rows), strict=True)]
+        print(f"| {rows[0]['max_transmitters']} | {rows[0]['loss']:.0%} | {' | '.join(cells)} |")
+
+
+def _figures(row: Json) -> list[str]:
+    over, failed = row["over_limit"], len(row["failed_seeds"])
+    return [
+        f"{over['share']:.4%}",
+        seconds(over["longest"]),
+        f"{row['access']['in_time']:.2%}",
+        str(failed),
+    ]
+
+
+def stories() -> None:
+    print("\n| Drill | offnet | As printed |\n|---|---|---|")
+    for name in STORIES:
+        verdicts = [judge(sim.run(scenario.find(name), 1, core=core)) for core in (None, printed)]
+        print(
+            f"| `{name}` | {' | '.join(v.violations[0].text if v.violations else 'passes' for v in verdicts)} |"
+        )
+
+
+def cost() -> None:
+    took = []
+    for length in (600, 6000):
+        start = time.process_time()
+        judge(sim.run(scenario.find("busy-group")._replace(duration=length), 1))
+        took.append(time.process_time() - start)
+    print(
+        f"\n`busy-group` takes {took[0]:.2f} s; ten times its length takes {took[1] / took[0]:.1f} times that."
+    )
+
+
+if __name__ == "__main__":
+    stories()
+    for drill in ("busy-group", "busy-mixed"):
+        busy(drill, range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 100)))
+    cost()

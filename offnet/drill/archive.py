@@ -1,0 +1,64 @@
+"""Writes a run into the directory of `--out`."""
+
+import json
+import os
+import time
+from itertools import count
+from pathlib import Path
+
+from offnet.capture.writer import write_pcap
+from offnet.config import Group
+from offnet.drill.page import render
+from offnet.drill.promises import Verdict
+from offnet.drill.record import Record
+from offnet.drill.summary import Json
+from offnet.errors import InputError
+
+FILES = ("summary.json", "events.jsonl", "drill.pcap", "report.html", "sweep.json")
+GROUP_ADDRESS = "239.255.58.1"
+
+
+def prepare(directory: Path) -> None:
+    """Fail now, and not after a drill that took a team an hour."""
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {directory}: {error.strerror}; name another directory") from None
+    if not os.access(directory, os.W_OK | os.X_OK):
+        raise InputError(f"--out {directory}: no permission to write; name another directory")
+
+
+def save(directory: Path, record: Record, verdict: Verdict, summary: Json) -> Path:
+    """Returns the page's path."""
+    _set_earlier_aside(directory)
+    save_json(directory / "summary.json", summary)
+    entries = [{"time": t, "radio": radio, **event} for t, radio, event in record.events]
+    for action in record.actions:
+        details = {"change": action.note} if action.link else {"radio": action.radio}
+        entries.append({"time": action.time, "action": action.verb, **details})
+    entries.sort(key=lambda entry: (entry["time"], "event" in entry))
+    (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
+
+    start = 0.0 if record.back_end == "sim" else time.time() - record.scenario.duration
+    hosts = {radio.name: f"192.0.2.{n}" for n, radio in enumerate(record.scenario.radios, 1)}
+    ports = Group._field_defaults
+    packets = (
+        (start + max(d.time, 0), hosts[d.sender], GROUP_ADDRESS, ports[f"{d.kind}_port"], d.data)
+        for d in record.datagrams
+    )
+    write_pcap(directory / "drill.pcap", packets)
+    page = directory / "report.html"
+    page.write_text(render(record, verdict), encoding="utf-8")
+    return page
+
+
+def save_json(path: Path, content: Json) -> None:
+    path.write_text(json.dumps(content, indent=1) + "\n")
+
+
+def _set_earlier_aside(directory: Path) -> None:
+    if earlier := [name for name in FILES if (directory / name).exists()]:
+        aside = next(p for n in count(1) if not (p := directory / f"earlier-{n}").exists())
+        aside.mkdir()
+        for name in earlier:
+            (directory / name).rename(aside / name)

@@ -1,0 +1,105 @@
+"""A run in brief: as JSON, and that same JSON as lines for a terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+from offnet.drill.promises import Verdict, percentile
+from offnet.drill.promises.terms import seconds
+from offnet.drill.record import Record
+
+FORMAT = 1
+MAX_LINES = 12  # of violations
+
+Json = dict[str, Any]
+
+
+def summarise(record: Record, verdict: Verdict) -> Json:
+    scenario = record.scenario
+    outcomes = Counter(press.outcome for press in verdict.presses)
+    return {
+        "format": FORMAT,
+        "ok": not verdict.violations,
+        "drill": scenario.name,
+        "description": scenario.description,
+        "on": record.back_end,
+        "seed": record.seed,
+        "duration": scenario.duration,
+        "loss": scenario.links[0].loss,
+        "max_transmitters": scenario.settings.max_transmitters,
+        "radios": [radio.name for radio in scenario.radios],
+        **air_figures(verdict.air_time, [end - start for start, end, _ in verdict.overlaps]),
+        "presses": {o: outcomes[o] for o in ("granted", "refused", "withdrawn", "unanswered")},
+        "access": access_figures(verdict.access_times, verdict.terms.access),
+        "expectations": len(scenario.expectations),
+        "violations": [violation._asdict() for violation in verdict.violations],
+        "sent": dict(sorted(record.sent.items())),
+        "heard": [
+            {"sender": sender, "receiver": receiver, "packets": packets}
+            for (sender, receiver), packets in sorted(record.heard.items())
+        ],
+        "missing": record.missing,
+        "notes": record.notes,
+    }
+
+
+def air_figures(air_time: float, overlaps: list[float]) -> Json:
+    return {
+        "air_time": air_time,
+        "over_limit": {
+            "share": sum(overlaps) / air_time if air_time else 0.0,
+            "episodes": len(overlaps),
+            "longest": max(overlaps, default=0.0),
+        },
+    }
+
+
+def access_figures(times: list[float], within: float) -> Json:
+    """Of the presses with room or rank. A percentile that falls on a refusal is null."""
+    points = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
+    values = {name: percentile(times, share) for name, share in points.items()}
+    return {
+        "presses": len(times),
+        "within": within,
+        "in_time": sum(time <= within for time in times) / len(times) if times else None,
+        **{name: None if value == inf else value for name, value in values.items()},
+    }
+
+
+def lines(summary: Json) -> Iterator[str]:
+    radios, over, access = summary["radios"], summary["over_limit"], summary["access"]
+    yield (
+        f"{summary['drill']} on {summary['on']}, seed {summary['seed']}: {len(radios)} radios, "
+        f"{summary['duration']:g} s, limit {summary['max_transmitters']}, "
+        f"loss {100 * summary['loss']:g}%"
+    )
+    if summary["description"]:
+        yield summary["description"]
+    yield ""
+    presses = ", ".join(f"{count} {what}" for what, count in summary["presses"].items() if count)
+    yield f"  presses     {presses or 'none'}"
+    if access["presses"]:
+        yield (
+            f"  access      {access['in_time']:.1%} of {access['presses']} with room or rank "
+            f"granted within {seconds(access['within'])}"
+        )
+        yield f"              median {wait(access['p50'])}, p99 {wait(access['p99'])}"
+    yield f"  air time    {summary['air_time']:.1f} s"
+    worst = f"{over['share']:.3%} of air time, for {seconds(over['longest'])} at most"
+    yield f"  over limit  {worst if over['episodes'] else 'never'}"
+    yield from (f"  note        {note}" for note in summary["notes"])
+    yield ""
+    violations = summary["violations"]
+    for violation in violations[:MAX_LINES]:
+        yield f"  {violation['start']:8.3f} s  {violation['promise']}: {violation['text']}"
+    if len(violations) > MAX_LINES:
+        yield f"  and {len(violations) - MAX_LINES} more; --json lists them all"
+    if violations:
+        yield f"FAILED: {len(violations)} violation{'s' * (len(violations) > 1)}"
+    else:
+        yield f"PASSED: the three promises held{', as did every expectation' * bool(summary['expectations'])}"
+
+
+def wait(time: float | None) -> str:
+    return "refused" if time is None else seconds(time)

@@ -1,0 +1,92 @@
+"""Many simulated runs, on all cores, pooled for each variant of a scenario."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing import get_context
+from typing import NamedTuple
+
+from offnet.drill import sim
+from offnet.drill.model import Scenario
+from offnet.drill.promises import judge
+from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
+from offnet.drill.promises.terms import Terms, seconds
+from offnet.drill.summary import Json, access_figures, air_figures, wait
+
+
+class _Outcome(NamedTuple):
+    seed: int
+    air_time: float
+    overlaps: list[float]
+    access_times: list[float]
+    failed: bool
+
+
+def sweep(
+    variants: Sequence[Scenario],
+    seeds: range,
+    progress: Callable[[int, int], None],
+    core: sim.Core | None = None,
+) -> list[Json]:
+    """A row of figures for each variant. `progress` is told how many runs are done, of how many."""
+    jobs = ((scenario, seed, core) for scenario in variants for seed in seeds)
+    total = len(variants) * len(seeds)
+    workers = min(total, len(os.sched_getaffinity(0)))
+    outcomes = []
+    # Ctrl-C is the parent's business: leaving the block ends the workers.
+    with get_context("fork").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        for outcome in pool.imap(_run, jobs):
+            outcomes.append(outcome)
+            progress(len(outcomes), total)
+    count = len(seeds)
+    return [_pool(s, outcomes[n * count : (n + 1) * count]) for n, s in enumerate(variants)]
+
+
+def lines(rows: list[Json]) -> Iterator[str]:
+    columns = "{:>5} {:>5} {:>11} {:>9} {:>8} {:>8} {:>8} {:>8}  {}"
+    heads = "limit", "loss", "over limit", "longest", "presses", "in time", "median", "p99"
+    yield columns.format(*heads, "failed seeds")
+    for row in rows:
+        over, access, failed = row["over_limit"], row["access"], row["failed_seeds"]
+        waits = ["-"] * 3
+        if access["presses"]:
+            waits = [f"{access['in_time']:.2%}", wait(access["p50"]), wait(access["p99"])]
+        more = f" and {len(failed) - 4} more" if len(failed) > 4 else ""
+        yield columns.format(
+            row["max_transmitters"],
+            f"{100 * row['loss']:g}%",
+            f"{over['share']:.4%}",
+            seconds(over["longest"]),
+            access["presses"],
+            *waits,
+            ", ".join(map(str, failed[:4])) + more or "none",
+        )
+    within = seconds(rows[0]["access"]["within"])
+    yield ""
+    yield f'"presses" had room or rank; "in time" of them were granted within {within}.'
+
+
+def _run(job: tuple[Scenario, int, sim.Core | None]) -> _Outcome:
+    scenario, seed, core = job
+    verdict = judge(sim.run(scenario, seed, core=core))
+    overlaps = [end - start for start, end, _ in verdict.overlaps]
+    return _Outcome(
+        seed, verdict.air_time, overlaps, verdict.access_times, bool(verdict.violations)
+    )
+
+
+def _pool(scenario: Scenario, outcomes: list[_Outcome]) -> Json:
+    times = sorted(time for outcome in outcomes for time in outcome.access_times)
+    access = access_figures(times, Terms.of(scenario.settings).access)
+    promised = times and max(link.loss for link in scenario.links) <= PROMISED_LOSS
+    failed = [outcome.seed for outcome in outcomes if outcome.failed]
+    overlaps = [length for outcome in outcomes for length in outcome.overlaps]
+    return {
+        "ok": not failed and not (promised and access["in_time"] < PROMISED_SHARE),
+        "max_transmitters": scenario.settings.max_transmitters,
+        "loss": scenario.links[0].loss,
+        "runs": len(outcomes),
+        **air_figures(sum(outcome.air_time for outcome in outcomes), overlaps),
+        "access": access,
+        "failed_seeds": failed,
+    }

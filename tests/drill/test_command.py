@@ -1,0 +1,66 @@
+import json
+
+import pytest
+
+from offnet.cli import main
+
+
+def drill(capsys, *arguments):
+    status = main(["drill", *map(str, arguments)])
+    printed = capsys.readouterr()
+    return status, printed.out, printed.err
+
+
+def test_list(capsys):
+    status, out, _ = drill(capsys, "--list")
+    assert (status, out.split()[0]) == (0, "busy-group")
+
+
+def test_out_holds_the_run_and_keeps_an_earlier_one(capsys, tmp_path):
+    drill(capsys, "take-turns", "--out", tmp_path)
+    status, out, _ = drill(capsys, "pre-emption", "--out", tmp_path, "--json")
+    assert status == 0
+    assert json.loads(out) == json.loads((tmp_path / "summary.json").read_text())
+    assert json.loads((tmp_path / "earlier-1/summary.json").read_text())["drill"] == "take-turns"
+    entries = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
+    assert [entry["radio"] for entry in entries if entry.get("event") == "revoked"] == ["bravo"]
+    assert "pre-emption" in (tmp_path / "report.html").read_text()
+    assert main(["decode", str(tmp_path / "drill.pcap")]) == 0
+    assert "Revoked" in capsys.readouterr().out
+
+
+def test_a_failed_check_exits_1_alone_and_in_a_sweep(capsys, tmp_path):
+    mine = tmp_path / "mine.toml"
+    mine.write_text(
+        drill(capsys, "take-turns", "--show")[1].replace("on_air = []", 'on_air = ["alpha"]')
+    )
+    status, out, _ = drill(capsys, mine)
+    assert (status, "expected alpha on air, found nobody" in out) == (1, True)
+    status, out, _ = drill(capsys, mine, "--seed", 5, "--seeds", 2, "--json", "--out", tmp_path)
+    assert (status, json.loads(out)["rows"][0]["failed_seeds"]) == (1, [5, 6])
+    assert json.loads((tmp_path / "summary.json").read_text())["seed"] == 5
+
+
+def test_a_sweep_has_a_row_for_each_variant_and_shows_progress(capsys):
+    status, out, err = drill(capsys, "take-turns", "--seeds", 5, "--loss", "0,10%", "--json")
+    rows = json.loads(out)["rows"]
+    assert (status, [(row["loss"], row["access"]["presses"]) for row in rows]) == (
+        0,
+        [(0, 15), (0.1, 15)],
+    )
+    assert "10 of 10 runs" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ([], "name a drill"),
+        (["busy-grop"], 'did you mean "busy-group"'),
+        (["crowd", "--on", "netns", "--seeds", 2], "only in simulation"),
+        (["crowd", "--on", "fleet"], "--roster"),
+        (["crowd", "--out", "/dev/null/x"], "name another directory"),
+    ],
+)
+def test_bad_usage(capsys, arguments, said):
+    status, _, err = drill(capsys, *arguments)
+    assert (status, said in err) == (2, True)

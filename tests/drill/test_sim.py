@@ -1,0 +1,30 @@
+import pytest
+
+from offnet.drill import scenario, sim
+from offnet.drill.promises import judge
+
+
+@pytest.mark.parametrize("name", scenario.shipped())
+def test_every_shipped_drill_passes(name):
+    verdict = judge(sim.run(scenario.find(name), 1))
+    assert verdict.violations == []
+    assert verdict.air_time > 0
+
+
+def test_the_seed_decides_the_record():
+    rough = scenario.find("rough-link")
+    assert sim.run(rough, 7) == sim.run(rough, 7)
+    assert sim.run(rough, 7).events != sim.run(rough, 8).events
+
+
+def test_keeping_media_changes_nothing_else():
+    rough = scenario.find("rough-link")
+    plain, full = sim.run(rough, 1), sim.run(rough, 1, media=True)
+    assert plain.events == full.events
+    assert len(full.datagrams) == len(plain.datagrams) + plain.sent.total()
+
+
+def test_who_heard_whom():
+    heard = sim.run(scenario.find("hidden-radios"), 1).heard
+    assert heard["west", "middle"] > 50
+    assert heard["west", "east"] == 0

@@ -1,0 +1,20 @@
+"""The busy group's targets, over 100 seeds."""
+
+import pytest
+
+from offnet.drill import scenario
+from offnet.drill.sweep import sweep
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("loss", [0, 0.1, 0.3])
+@pytest.mark.parametrize("limit", [1, 2])
+@pytest.mark.parametrize("name", ["busy-group", "busy-mixed"])
+def test_busy_group(name, limit, loss):
+    busy = scenario.find(name).with_loss(loss)
+    busy = busy._replace(settings=busy.settings._replace(max_transmitters=limit))
+    (row,) = sweep([busy], range(1, 101), lambda done, total: None)
+    assert row["ok"], row
+    assert row["over_limit"]["longest"] <= 0.5
+    assert "mixed" in name or row["over_limit"]["share"] <= 0.0005
+    assert row["access"]["presses"] > 5000
