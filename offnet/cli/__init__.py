@@ -24,6 +24,7 @@ COMMANDS = {
     "call": "start, join or end a call, for an outside call control",
     "drill": "run a scenario in simulation, in namespaces or on a fleet, and report",
     "decode": "print a capture as a conversation",
+    "agent": "a device's side of a fleet drill, which starts it over SSH",
 }
 
 FAILED = 1

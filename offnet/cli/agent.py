@@ -1,0 +1,18 @@
+"""`offnet agent`: a device's side of a fleet drill."""
+
+import argparse
+import os
+
+from offnet.drill.fleet.agent import serve
+from offnet.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "`offnet drill --on fleet` runs this over SSH. It ends when its input does."
+
+
+def run(args: argparse.Namespace) -> int:
+    if os.isatty(0):
+        raise InputError("this is not for a terminal; `offnet drill --on fleet` runs it over SSH")
+    serve()
+    return 0

@@ -1,0 +1,111 @@
+"""Casts the roster's devices as the scenario's radios, starts them together and waits."""
+
+import secrets
+import shutil
+import time
+from contextlib import ExitStack
+
+from offnet.arbitration.settings import Kind
+from offnet.config import roster as rosters
+from offnet.config.roster import Device
+from offnet.drill.fleet.merge import merge
+from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action
+from offnet.drill.fleet.remote import CONNECT_TIME, Remote
+from offnet.drill.live.config import group_table
+from offnet.drill.live.loop import Loop
+from offnet.drill.live.records import finish
+from offnet.drill.live.station import BOOT_TIME
+from offnet.drill.model import Action, Link, Scenario
+from offnet.drill.plan import plan
+from offnet.drill.record import Record
+from offnet.errors import InputError, OffnetError
+
+_LEAD = 1.0  # seconds from the order to the start, beside the round trips
+_FAULTS = {"deaf": "radios out of range", "duplicate": "duplication", "batch": "batching"}
+
+
+def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> Record:
+    """With `media`, the record holds every media packet as well as the control messages."""
+    _refuse_impossible(scenario)
+    devices = cast(scenario, rosters.load(roster))
+    if not shutil.which("ssh"):
+        raise InputError("a fleet drill needs `ssh` on the PATH; install openssh-client")
+    # New for each run, so that drills hear neither each other nor a live group.
+    address = f"239.195.{128 + secrets.randbelow(127)}.{1 + secrets.randbelow(254)}"
+    actions, loop = plan(scenario, seed), Loop()
+    with ExitStack() as owner:
+        remotes = [Remote(owner, loop, name, device) for name, device in devices.items()]
+        for radio, remote in zip(scenario.radios, remotes, strict=True):
+            owner.callback(remote.hang_up)  # all of them, before any is waited for
+            remote.channel.say(
+                "hello",
+                protocol=VERSION,
+                name=radio.name,
+                id=radio.id,
+                interface=remote.device.interface,
+                group=group_table(scenario, radio, address),
+                media=media,
+            )
+            own = [pack_action(action) for action in actions if action.radio == radio.name]
+            remote.channel.say("plan", actions=own)
+        start = _conduct(loop, _muster(loop, remotes), scenario.duration)
+    record = Record(scenario, "fleet", seed, [Action(start, "link", link=Link())])
+    record.notes.append(f"The drill's group was {address}. The air was real: no fault was added.")
+    merge(record, remotes)
+    return finish(record, start)
+
+
+def cast(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:
+    """Each radio takes the device of its name. The rest take the other devices, in order."""
+    if len(devices) < len(scenario.radios):
+        raise InputError(
+            f"{scenario.name} needs {len(scenario.radios)} devices, and the roster has "
+            f"{len(devices)}; add rows, or choose a smaller drill"
+        )
+    named = {device.name.casefold(): device for device in devices}
+    taken = {radio.name: named.pop(radio.name.casefold(), None) for radio in scenario.radios}
+    spare = iter(named.values())
+    return {name: device or next(spare) for name, device in taken.items()}
+
+
+def _refuse_impossible(scenario: Scenario) -> None:
+    if scenario.settings.kind is Kind.PRIVATE:
+        raise InputError("a fleet drills only multicast groups; run a private call with --on netns")
+    faults = {
+        _FAULTS.get(field, field): None
+        for link in scenario.links
+        for field, value, perfect in zip(Link._fields, link, Link(), strict=True)
+        if value != perfect
+    }
+    if faults:
+        raise InputError(
+            f"{scenario.name} asks for {', '.join(faults)}, which a fleet's real air cannot be "
+            "made to do; remove that, or use --on sim or --on netns"
+        )
+
+
+def _muster(loop: Loop, remotes: list[Remote]) -> list[Remote]:
+    """Wait until each device is ready or given up, and return those that are ready."""
+    deadline = time.monotonic() + CONNECT_TIME + BOOT_TIME
+    loop.run(lambda: all(remote.ready or remote.fault for remote in remotes), deadline)
+    present: dict[str, Remote] = {}
+    for remote in remotes:
+        if not remote.ready:
+            remote.give_up(f"{remote.device.host} did not get ready in time")
+        elif (first := present.setdefault(remote.address, remote)) is not remote:
+            remote.give_up(f"it has the same address as {first.name}, {remote.address}")
+    if not present:
+        reasons = (f"{remote.name}: {remote.fault}" for remote in remotes)
+        raise OffnetError("\n".join(("no device could take part", *reasons)))
+    return list(present.values())
+
+
+def _conduct(loop: Loop, remotes: list[Remote], duration: float) -> float:
+    start = time.monotonic() + _LEAD + 8 * max(remote.clock.error for remote in remotes)
+    for remote in remotes:
+        remote.start = start
+        remote.channel.say("start", at=remote.clock.begin(start, duration), duration=duration)
+    loop.run(lambda: all(each.done or each.fault for each in remotes), start + duration + SILENCE)
+    for remote in remotes:
+        remote.give_up(f"{remote.device.host} did not finish")  # no effect on one that did
+    return start

@@ -1,0 +1,1 @@
+"""What the back ends with real daemons share: their configuration, their driver and a loop."""

@@ -1,0 +1,39 @@
+"""A scenario's radio as a daemon's configuration file."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from offnet.arbitration import Timers
+from offnet.drill.model import Radio, Scenario
+
+# Not the defaults, so that a drill stays apart from a device's service.
+CONTROL_PORT, VIDEO_PORT, AUDIO_PORT = 19032, 19034, 19036
+KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio"}
+
+
+def group_table(scenario: Scenario, radio: Radio, address: str) -> dict[str, Any]:
+    """The [[group]] table, as plain JSON values. Each field of Settings is the key of its name."""
+    ports = {f"{kind}_port": port for port, kind in KINDS.items()}
+    return {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}
+
+
+def to_toml(radio: Mapping[str, object], group: Mapping[str, object]) -> str:
+    return f"radio = {_toml(radio)}\ngroup = [{_toml(group)}]\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Timers):  # a whole number of seconds is still a time
+        usual = Timers._field_defaults
+        value = {key: type(usual[key])(item) for key, item in value._asdict().items()}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    return f"{value * 1000:.3f}ms" if isinstance(value, float) else value
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,238 @@
+"""One radio of a live drill: a real daemon, its camera, and the hand on its button."""
+
+import os
+import shutil
+import socket
+import struct
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from offnet.arbitration import CallType, State
+from offnet.drill.live.config import to_toml
+from offnet.drill.live.loop import Json, Lines, Loop, encode
+from offnet.drill.live.process import ROOT, die_with, last_line, python
+from offnet.drill.model import MEDIA_PERIOD, Action
+
+BOOT_TIME = 60.0  # seconds that a daemon may take to start, on a machine busy with many others
+
+_POLL = 0.02
+_RTP = struct.Struct("!BBHII8x")
+_TICKS = round(90_000 * MEDIA_PERIOD)
+
+
+class Witness(Protocol):
+    """Is told what happens. Times are of this machine's monotonic clock."""
+
+    def acted(self, action: Action) -> None: ...
+    def saw(self, when: float, radio: str, event: Json) -> None: ...
+    def failed(self, radio: str, why: str) -> None: ...
+
+
+class Station:
+    """`inside` enters the radio's network namespace, if it has one of its own."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        witness: Witness,
+        name: str,
+        tables: tuple[Json, Json],
+        inside: Callable[[], AbstractContextManager[object]] = nullcontext,
+    ) -> None:
+        self.name = name
+        self.up = False  # the daemon has joined its group, and its events are being recorded
+        self.booting = False
+        self._loop, self._witness, self._inside = loop, witness, inside
+        self._radio, self._group = tables
+        self._life = ExitStack()  # what belongs to the present run of the daemon
+        self._waiting: list[Action] = []  # came due while it was starting
+        self._restart: Action | None = None
+        self._control: socket.socket | None = None
+        self._asked = self._boot_by = 0.0
+        self._runs = self._frames = 0
+        with inside(), socket.socket(type=socket.SOCK_DGRAM) as probe:
+            self._camera = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+            self._camera.bind(("127.0.0.1", 0))
+            probe.bind(("127.0.0.1", 0))
+            self._video_in = probe.getsockname()
+
+    def boot(self) -> None:
+        """Start the daemon. `booting` lasts until it is `up`, or the witness hears why not."""
+        life = self._life
+        # A socket's path is short, and $TMPDIR may not be.
+        parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
+        self._directory = Path(tempfile.mkdtemp("", "offnet-drill-", parent))
+        life.callback(shutil.rmtree, self._directory, ignore_errors=True)
+        config = self._directory / "radio.toml"
+        group = self._group | {"video_in": self._video_in[1]}
+        config.write_text(to_toml(self._radio | {"socket": "control"}, group), encoding="utf-8")
+        self._log = life.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        with self._inside():
+            self._process = subprocess.Popen(
+                python("offnet", "run", "--config", str(config)),
+                cwd=ROOT,
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                preexec_fn=partial(die_with, os.getpid()),  # noqa: PLW1509 (there is one thread)
+            )
+        life.callback(self._process.wait)
+        life.callback(self._process.kill)
+        self.booting, self._boot_by = True, time.monotonic() + BOOT_TIME
+        self._loop.after(_POLL, self._await_boot, self._runs)
+
+    def film(self, when: float) -> None:
+        """Send RTP from `when` on, all the time, as an encoder does. Only the gate decides."""
+        self._loop.at(when, self._frame, when)
+
+    def perform(self, action: Action) -> None:
+        """Carry out an action now. It is stamped first, so that no answer comes before it."""
+        if self.booting and action.verb != "kill":
+            self._waiting.append(action)
+        elif action.verb == "restart":
+            if self.up:
+                self.perform(action._replace(verb="kill"))
+            self._restart = action
+            self.boot()
+        else:
+            now = time.monotonic()
+            self._witness.acted(action._replace(time=now))
+            if action.verb == "kill":
+                self._kill(now)
+            elif self.up:
+                self._send(_request(action))
+
+    def close(self) -> None:
+        self._kill(time.monotonic())
+        self._camera.close()
+
+    def _kill(self, now: float) -> None:
+        if self.up:
+            self._process.kill()
+            while self._read(before=now):
+                pass
+        self._end()
+
+    def _end(self) -> None:
+        self.up = self.booting = False
+        self._runs += 1
+        self._control = None
+        self._waiting.clear()
+        self._life.close()
+
+    def _fail(self, what: str) -> None:
+        why = f"its daemon {what}: {last_line(self._log) or 'it logged nothing'}"
+        self._end()
+        self._witness.failed(self.name, why)
+
+    def _await_boot(self, run: int) -> None:
+        if run != self._runs or not self.booting:
+            return
+        if self._process.poll() is not None or time.monotonic() > self._boot_by:
+            self._fail("did not start")
+            return
+        if not self._control:
+            self._connect()
+        self._loop.after(_POLL, self._await_boot, run)
+
+    def _connect(self) -> None:
+        control = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        if control.connect_ex(str(self._directory / "control")):
+            control.close()
+            return
+        self._control, self._lines = self._life.enter_context(control), Lines()
+        self._loop.watch(control.fileno(), self._readable)
+        self._life.callback(self._loop.forget, control.fileno())
+        shutil.rmtree(self._directory)  # from here on, even SIGKILL leaves no file
+        self._send({"command": "events"})
+        self._ask_status()
+
+    def _ask_status(self) -> None:
+        self._asked = time.monotonic()
+        self._send({"command": "status"})
+
+    def _send(self, request: Json) -> None:
+        try:
+            if self._control:
+                self._control.sendall(encode(request))
+        except OSError:
+            self._fail("stopped taking requests")
+
+    def _readable(self) -> None:
+        if not self._read() and self._control:
+            self._fail("ended by itself")
+
+    def _read(self, before: float = float("inf")) -> bool:
+        control, data = self._control, b""
+        with suppress(OSError):
+            data = control.recv(65536) if control else b""
+        for message in self._lines.feed(data):
+            if control is not self._control:
+                break
+            if "event" in message:
+                self._event(message, before)
+            elif not message["ok"]:
+                self._fail(f"refused a request ({message['error']})")
+            elif "groups" in message and self.booting:
+                self._booted(message["groups"][0])
+        return bool(data)
+
+    def _event(self, event: Json, before: float) -> None:
+        when = event.pop("monotonic")
+        del event["time"], event["group"]
+        if self.up and when < before:
+            self._witness.saw(when, self.name, event)
+        elif self.booting and event["event"] == "link":
+            self._ask_status()
+
+    def _booted(self, status: Json) -> None:
+        if not status["link"]["up"]:
+            return
+        self.up, self.booting = True, False
+        if self._restart:  # the radio was down for as long as its daemon took to start
+            self._witness.acted(self._restart._replace(time=self._asked))
+        now = time.monotonic()
+        for event in _missed(status):
+            self._witness.saw((self._asked + now) / 2, self.name, event)
+        waiting, self._waiting = self._waiting, []
+        for action in waiting:
+            self.perform(action)
+
+    def _frame(self, due: float) -> None:
+        self._frames += 1
+        packet = _RTP.pack(0x80, 96, self._frames & 0xFFFF, self._frames * _TICKS & 0xFFFFFFFF, 1)
+        with suppress(OSError):  # a camera does not care
+            self._camera.sendto(packet, self._video_in)
+        self.film(max(due + MEDIA_PERIOD, time.monotonic()))
+
+
+def _request(action: Action) -> Json:
+    request: Json = {"command": action.verb}
+    if action.priority is not None:
+        request["priority"] = action.priority
+    if action.call_type is not CallType.NORMAL:
+        request[action.call_type.name.lower()] = True
+    return request
+
+
+def _missed(status: Json) -> list[Json]:
+    """A daemon that starts in mid-call may hear others before anyone can subscribe to it."""
+    events = [
+        {
+            "event": "transmitter_started",
+            **{key: on[key] for key in ("id", "priority", "call_type")},
+        }
+        for on in status["transmitters"]
+    ]
+    if status["state"] != State.SILENCE:
+        change = {"previous": State.SILENCE.value, "state": status["state"], "cause": "started"}
+        events.append({"event": "state", **change})
+    if status["arbitrator"]:
+        events.append({"event": "arbitrator", "id": status["arbitrator"]})
+    return events
