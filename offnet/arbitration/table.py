@@ -136,6 +136,7 @@ ROWS = (
     Row(DELEGATING, _I.TAKEN, delegating.arbitration_taken, RECEIVING),
     Row(DELEGATING, _I.RELEASE, delegating.transmitter_left, OFF_AIR),
     Row(DELEGATING, _I.ARBITRATION_RELEASE, delegating.arbitration_release, OFF_AIR),
+    Row(DELEGATING, _I.HANDED_TO_ME, delegating.handed_back, OFF_AIR),
     Row(DELEGATING, _T.T203, delegating.t203_expired, OFF_AIR),
     Row(DELEGATING, _T.T205, delegating.t205_expired, OFF_AIR),
     Row(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),

@@ -99,7 +99,7 @@ def test_taken_is_repeated_each_second_with_the_rank():
 def test_unknown_media_draws_taken_promptly_but_not_for_each_packet():
     b = arbitrating(2).wait(0.5).media(A).wait(0.1, A)
     assert b.times(TAKEN) == [0, 40, 80]
-    assert len(b.wait(1, A).clear().wait(3, A).messages(TAKEN)) == 3
+    assert len(b.wait(1, A).clear().wait(2.4, A).messages(TAKEN)) == 10
 
 
 @pytest.mark.parametrize(
@@ -288,3 +288,33 @@ def test_a_twin_is_reported_and_its_grant_is_not_taken_for_ours():
 def test_a_restarted_radio_gets_its_own_slot_back():
     b = arbitrating(2).hear(REQUEST, A, more=ssrcs(A)).media(A).wait(1).clear()
     assert b.hear(REQUEST, B, A, more=ssrcs(B)).users(GRANTED) == [A]
+
+
+def test_an_arbitrator_that_shares_the_air_announces_often_enough_to_meet_a_rival():
+    # The holder may have claimed the role during an outage, and its media would not show that.
+    bench = arbitrating(2, A).wait(1, A).clear().wait(1, A)
+    assert bench.times(TAKEN)[:4] == [0, 240, 480, 720]
+
+
+def test_revoked_says_which_rank_was_pre_empted():
+    bench = arbitrating(2, priority=9).hear(REQUEST, A, priority=3).hear(REQUEST, B, priority=5)
+    assert [message.get(Field.PRIORITY) for message in bench.messages(REVOKED)] == [3]
+
+
+def test_an_emergency_that_was_revoked_as_a_normal_call_asks_again():
+    bench = receiving(2).do("press", 0, CallType.EMERGENCY).hear(GRANTED, A, ME, bits=EMERGENCY)
+    bench.clear().hear(REVOKED, A, ME, priority=0, cause=4)
+    assert (bench.state, bench.users(REQUEST)) == (State.PENDING_REQUEST, [ME])
+
+
+def test_a_holder_whose_priority_the_arbitrator_caps_stops_asking():
+    bench = receiving(2).do("press", 9)
+    for _ in range(25):
+        bench.hear(GRANTED, A, ME, priority=2).hear(TAKEN, A).wait(0.04, A)
+    assert bench.state is State.HAS_PERMISSION
+    assert len(bench.messages(REQUEST)) == 1 + Timers().C201
+
+
+def test_two_arbitrators_that_hand_over_to_each_other_do_not_both_wait():
+    bench = delegating(A).hear(ARBITRATION_RELEASE, A, successor=ME)
+    assert (bench.state, bench.users(RELEASE)) == (State.SILENCE, [ME])

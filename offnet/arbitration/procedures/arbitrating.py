@@ -117,13 +117,11 @@ def overlap_expired(m: Machine, _: None) -> None:
 
 
 def announce(m: Machine, _: None = None) -> None:
-    """Send Arbitration Taken: about once a second, and each T201 while a stranger is new."""
+    """Send Arbitration Taken: about once a second, and more often with others on the air."""
     if m.announced_at < m.now or not m.outbox:  # once is enough for one datagram
         m.send(Notice(MessageType.ARBITRATION_TAKEN, m.name, m.rank))
     m.announced_at = m.now
-    lately = m.now - 2 * m.timers.quiet
-    brisk = any(not peer.admitted and peer.listed_at > lately for peer in m.transmitters)
-    m.start(Timer.ANNOUNCE, m.timers.T201 if brisk else max(ANNOUNCE_PERIOD, m.timers.T201))
+    m.start(Timer.ANNOUNCE, _announce_period(m))
 
 
 def challenge(m: Machine) -> None:
@@ -134,6 +132,14 @@ def challenge(m: Machine) -> None:
     else:
         m.schedule.start(Timer.ANNOUNCE, due)
     _watch_overlap(m)
+
+
+def _announce_period(m: Machine) -> float:
+    lately = m.now - 2 * m.timers.quiet
+    if any(not peer.admitted and peer.listed_at > lately for peer in m.transmitters):
+        return m.timers.T201
+    # A listed transmitter may have claimed the role unheard, and only Taken would show that.
+    return max(3 * m.timers.keep_alive if m.transmitters else ANNOUNCE_PERIOD, m.timers.T201)
 
 
 def _fits(m: Machine, peer: Peer) -> bool:
@@ -181,7 +187,7 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
 
 
 def _revoke(m: Machine, peer: Peer, cause: RevokeCause) -> None:
-    notice = Notice(MessageType.REVOKED, peer.name, cause=Cause(cause.value))
+    notice = Notice(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
     m.send(notice)
     m.dismiss(peer, "revoked")
     if len(m.revoking) < MAX_LISTED:

@@ -87,6 +87,12 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
         m.listen(f"Arbitration Release from {heard.sender}")
 
 
+def handed_back(m: Machine, heard: Heard) -> None:
+    """The successor missed our hand-over, took the role unasked, and now offers it to us."""
+    listening.decline_role(m, heard)
+    _replace_if_gone(m)
+
+
 def t203_expired(m: Machine, peer: Peer) -> None:
     listening.t203_expired(m, peer)
     _replace_if_gone(m)

@@ -47,7 +47,8 @@ def revoked(m: Machine, heard: Heard) -> None:
     listening.follow(m, sender)
     cause = notice.cause or Cause(RevokeCause.OTHER_REASON.value)
     reason = describe(cause, RevokeCause)
-    if cause.code == RevokeCause.NO_PERMISSION or m.confirmed_by is not sender:
+    rank_known = m.confirmed_by is sender and notice.covers(m.rank)
+    if cause.code == RevokeCause.NO_PERMISSION or not rank_known:
         # The arbitrator judged without knowing our rank, and this may be an emergency.
         m.tell(events.Revoked(reason, cause.code))
         m.enter(State.PENDING_REQUEST, f"Revoked by {sender}: {reason}")
@@ -58,7 +59,9 @@ def revoked(m: Machine, heard: Heard) -> None:
 
 def granted_again(m: Machine, heard: Heard) -> None:
     notice, sender, _ = heard
-    if m.trusts(sender) and notice.covers(m.rank):
+    # Still lower after a whole round, it is no late answer: the arbitrator caps our priority.
+    capped = m.c201 >= m.timers.C201 and notice.covers(m.rank._replace(priority=0))
+    if m.trusts(sender) and (capped or notice.covers(m.rank)):
         listening.follow(m, sender)
         m.confirmed_by = sender
         m.stop_asking()
