@@ -61,6 +61,7 @@ class Machine:
 
         # As arbitrator
         self.announced_at = -inf
+        self.challenged_at = -inf  # when there was last a sign that somebody does not know us
         self.revoking: dict[Peer, Notice] = {}
 
         # On leaving the air

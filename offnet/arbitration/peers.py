@@ -66,6 +66,11 @@ class Peer:
             return Name(self.user, self.ssrc)
         return Name(self.user, self.audio_ssrc, self.video_ssrc)
 
+    @property
+    def keeps_alive(self) -> bool:
+        """Only offnet numbers its requests, and offnet is never silent while it has permission."""
+        return self.sequence is not None
+
     def __str__(self) -> str:
         return self.user or f"an unknown radio at {self.source}"
 

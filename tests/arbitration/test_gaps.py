@@ -318,3 +318,14 @@ def test_a_holder_whose_priority_the_arbitrator_caps_stops_asking():
 def test_two_arbitrators_that_hand_over_to_each_other_do_not_both_wait():
     bench = delegating(A).hear(ARBITRATION_RELEASE, A, successor=ME)
     assert (bench.state, bench.users(RELEASE)) == (State.SILENCE, [ME])
+
+
+def test_a_quiet_offnet_radio_does_not_block_its_slot_until_t203():
+    b = arbitrating(2).hear(REQUEST, A, more=[(Field.SEQUENCE_NUMBER, 1)]).media(A).clear()
+    assert b.wait(0.31).hear(REQUEST, B).users(REJECTED) == [B]
+    assert b.wait(0.02).hear(REQUEST, B).users(GRANTED) == [B]
+
+
+def test_a_claim_made_over_others_is_repeated_briskly():
+    b = receiving(2).wait(5, A).do("press").wait(0.33, A)
+    assert b.times(TAKEN) == [0, 40, 80]

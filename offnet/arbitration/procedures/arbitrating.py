@@ -23,6 +23,7 @@ def take_arbitration(m: Machine, cause: str) -> None:
     m.arbitrator = None
     _drop_quiet(m, admitted_too=True)
     m.go_on_air(State.TRANSMISSION_ARBITRATION, cause)
+    m.challenged_at = m.now
     announce(m)
     _watch_overlap(m)
 
@@ -126,6 +127,7 @@ def announce(m: Machine, _: None = None) -> None:
 
 def challenge(m: Machine) -> None:
     """Somebody does not know who arbitrates: say so, but at most once each T201."""
+    m.challenged_at = m.now
     due = m.announced_at + m.timers.T201
     if m.now >= due:
         announce(m)
@@ -135,8 +137,8 @@ def challenge(m: Machine) -> None:
 
 
 def _announce_period(m: Machine) -> float:
-    lately = m.now - 2 * m.timers.quiet
-    if any(not peer.admitted and peer.listed_at > lately for peer in m.transmitters):
+    lately = m.now < m.challenged_at + 2 * m.timers.quiet
+    if lately and not all(peer.admitted for peer in m.transmitters):
         return m.timers.T201
     # A listed transmitter may have claimed the role unheard, and only Taken would show that.
     return max(3 * m.timers.keep_alive if m.transmitters else ANNOUNCE_PERIOD, m.timers.T201)
@@ -207,9 +209,13 @@ def _watch_overlap(m: Machine) -> None:
 
 
 def _drop_quiet(m: Machine, *, admitted_too: bool = False, namesake_of: Peer | None = None) -> None:
-    """An admitted radio keeps its slot until T203, unless it is back under new SSRCs."""
+    """Free the slots of radios that have gone without a release.
+
+    One built to the letter may be silent while it holds, so it keeps its slot until T203, unless
+    it is back under new SSRCs.
+    """
     for peer in m.transmitters:
         restarted = namesake_of is not None and peer.user == namesake_of.user
-        protected = peer.admitted and not admitted_too and not restarted
+        protected = peer.admitted and not (admitted_too or restarted or peer.keeps_alive)
         if not protected and not m.transmitters.is_live(peer, m.now):
             m.drop(peer, "lost")
