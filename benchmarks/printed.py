@@ -28,9 +28,7 @@ def busy(name: str, seeds: range) -> None:
     ]
     ours, theirs = (sweep(variants, seeds, lambda *_: None, core) for core in (None, printed))
     print(f"\n`{name}`, each cell as offnet / printed:\n")
-    print(
-        "| Limit | Loss | Air time over the limit | Longest episode | Granted in 300 ms | Failed runs |"
-    )
+    print("| Limit | Loss | Over the limit | Longest | Granted in 300 ms | Failed runs |")
     print("|---|---|---|---|---|---|")
     for rows in zip(ours, theirs, strict=True):
         cells = [" / ".join(pair) for pair in zip(*map(_figures, rows), strict=True)]
@@ -51,9 +49,8 @@ def stories() -> None:
     print("\n| Drill | offnet | As printed |\n|---|---|---|")
     for name in STORIES:
         verdicts = [judge(sim.run(scenario.find(name), 1, core=core)) for core in (None, printed)]
-        print(
-            f"| `{name}` | {' | '.join(v.violations[0].text if v.violations else 'passes' for v in verdicts)} |"
-        )
+        cells = [v.violations[0].text if v.violations else "passes" for v in verdicts]
+        print(f"| `{name}` | {' | '.join(cells)} |")
 
 
 def cost() -> None:
@@ -63,7 +60,7 @@ def cost() -> None:
         judge(sim.run(scenario.find("busy-group")._replace(duration=length), 1))
         took.append(time.process_time() - start)
     print(
-        f"\n`busy-group` takes {took[0]:.2f} s; ten times its length takes {took[1] / took[0]:.1f} times that."
+        f"\n`busy-group` takes {took[0]:.2f} s, and {took[1] / took[0]:.1f}x that at 10x the length."
     )
 
 

@@ -98,7 +98,8 @@ def lines(summary: Json) -> Iterator[str]:
     if violations:
         yield f"FAILED: {len(violations)} violation{'s' * (len(violations) > 1)}"
     else:
-        yield f"PASSED: the three promises held{', as did every expectation' * bool(summary['expectations'])}"
+        also = ", as did every expectation" if summary["expectations"] else ""
+        yield f"PASSED: the three promises held{also}"
 
 
 def wait(time: float | None) -> str:
