@@ -59,9 +59,7 @@ def cost() -> None:
         start = time.process_time()
         judge(sim.run(scenario.find("busy-group")._replace(duration=length), 1))
         took.append(time.process_time() - start)
-    print(
-        f"\n`busy-group` takes {took[0]:.2f} s, and {took[1] / took[0]:.1f}x that at 10x the length."
-    )
+    print(f"\n`busy-group` takes {took[0]:.2f} s, and {took[1] / took[0]:.1f}x at 10x the length.")
 
 
 if __name__ == "__main__":
