@@ -40,6 +40,9 @@ class Field(Enum):
 
     __hash__ = object.__hash__  # members are singletons, and Enum's own hash runs in Python
 
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
+        return getattr, (Field, self.name)  # Python versions differ, and the value holds functions
+
     def __repr__(self) -> str:
         return f"Field.{self.name}"
 
