@@ -1,0 +1,41 @@
+"""`offnet boot`: take this radio's identity from the boot partition."""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from offnet.errors import InputError
+from offnet.provision.boot import ETC, boot, read_link
+from offnet.provision.link import Keeper, keep
+from offnet.provision.system import run_command, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--boot", metavar="DIR", help="the boot partition (default: /boot/firmware, else /boot)")
+    add("--root", metavar="DIR", default="/", help="write under DIR, and run no command")
+    add("--keep-link", action="store_true", help="instead, bring the network up and keep it up")
+
+
+def run(args: Namespace) -> int:
+    for flag, path in (("--boot", args.boot), ("--root", args.root)):
+        if path is not None and not (path and Path(path).is_dir()):
+            raise InputError(f'{flag} "{path}": no such directory; check the path')
+    root = Path(args.root).resolve()
+    live = root == Path("/")
+    if not args.keep_link:
+        boot(Path(args.boot) if args.boot else None, root, run_command if live else _only_show)
+        return 0
+    if not live:
+        raise InputError("--keep-link changes this machine's network, so it takes no --root")
+    interface, network = read_link(root / ETC)
+    if network.kind != "none":
+        keep(Keeper(interface, network, run_command))
+    say(f"{interface} is left to the system's own network configuration")
+    return 0
+
+
+def _only_show(words: Sequence[str]) -> str:
+    say(f"not run, because of --root: {shlex.join(words)}")
+    return ""

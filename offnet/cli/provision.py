@@ -1,0 +1,99 @@
+"""`offnet provision`: write each radio's files from a roster."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from offnet.arbitration.settings import MAX_TRANSMITTERS
+from offnet.cli._options import add_json
+from offnet.config.values import choice, integer, show, verbatim
+from offnet.errors import InputError
+from offnet.provision import network
+from offnet.provision.addresses import group_address
+from offnet.provision.cards import FOLDER, write_cards
+from offnet.provision.roster import Defaults, board_name, read_roster
+from offnet.text import printable
+
+T = TypeVar("T")
+
+_USUAL = network.Network()
+_PRESETS = ("sidelink", "wifi", "wifi-power-save")
+_FLAGS = (
+    ("--out", "DIR", "cards", "a new or empty directory"),
+    ("--network", "KIND", _USUAL.kind, ", ".join(network.KINDS)),
+    ("--network-name", "NAME", _USUAL.name, "the SSID or mesh ID"),
+    ("--channel", "N", _USUAL.channel, "the Wi-Fi channel"),
+    ("--country", "CODE", None, "where the radios are used, such as DE"),
+    ("--subnet", "CIDR", "10.58.0.0/16", "for the radios' addresses"),
+    ("--interface", "NAME", "wlan0", "for rows that name none"),
+    ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
+    ("--preset", "NAME", None, f"timers: {', '.join(_PRESETS)} (default: wifi on Wi-Fi)"),
+    ("--max-transmitters", "N", 1, "the limit in each group"),
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("roster", metavar="ROSTER", help="a CSV file with a column id or name")
+    for flag, metavar, default, meaning in _FLAGS:
+        told = meaning if default is None else f"{meaning} (default: {default})"
+        parser.add_argument(flag, metavar=metavar, default=default, help=told)
+    add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    defaults = _defaults(args)
+    out = Path(_flag(args, "out", verbatim))
+    members, notes = read_roster(args.roster, defaults)
+    write_cards(args.roster, members, defaults, out)
+    if defaults.network.kind in network.WIFI and not defaults.network.country:
+        notes.append("no --country was given, so each radio keeps its system's Wi-Fi rules")
+    if bare := sum(member.board is None for member in members):
+        notes.append(f"{bare} of {len(members)} have no board, so no buttons; see --board")
+    groups = {name: str(group_address(name)) for member in members for name in member.groups}
+    if args.json:
+        radios = [member._asdict() for member in members]
+        report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
+        print(json.dumps(report, default=str))
+        return 0
+    width = max(len(member.name) for member in members)
+    lines = [
+        *(
+            f"{m.name:<{width}}  {m.address or '-'!s:<15}  {m.id}, priority {m.priority}, "
+            f"in {', '.join(m.groups)}"
+            for m in members
+        ),
+        *(f"group {name}: {address}" for name, address in sorted(groups.items())),
+        *(f"note: {note}" for note in notes),
+        f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.",
+    ]
+    print(*map(printable, lines), sep="\n")
+    return 0
+
+
+def _defaults(args: Namespace) -> Defaults:
+    kind = _flag(args, "network", choice(*network.KINDS))
+    country = None if args.country is None else _flag(args, "country", network.country)
+    usual_preset = "wifi" if kind in network.WIFI else "sidelink"
+    return Defaults(
+        network=network.Network(
+            kind=kind,
+            name=_flag(args, "network_name", network.network_name),
+            channel=_flag(args, "channel", lambda value: network.channel(value, country)),
+            country=country,
+        ),
+        subnet=_flag(args, "subnet", network.subnet),
+        interface=_flag(args, "interface", network.plain_interface),
+        board=None if args.board is None else _flag(args, "board", board_name),
+        preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*_PRESETS)),
+        max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
+    )
+
+
+def _flag(args: Namespace, name: str, read: Callable[[object], T]) -> T:
+    value = getattr(args, name)
+    try:
+        return read(value)
+    except ValueError as error:
+        raise InputError(f"--{name.replace('_', '-')} {show(value)}: {error}") from None

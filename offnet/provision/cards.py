@@ -1,0 +1,101 @@
+"""The files for each radio's boot partition, and the roster for fleet drills."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from offnet.config import ConfigError, load
+from offnet.errors import InputError, OffnetError
+from offnet.provision.addresses import group_address
+from offnet.provision.network import WIFI
+from offnet.provision.roster import Defaults, Member
+
+FOLDER = "offnet"  # on the boot partition
+RADIO_FILE = "offnet.toml"
+NETWORK_FILE = "network.toml"
+
+_PORT_STEP = 300  # between one group's loopback ports and the next's
+
+
+def write_cards(roster: str, members: Sequence[Member], defaults: Defaults, out: Path) -> None:
+    """Make `out` whole or not at all. It must be new or empty."""
+    try:
+        target = Path(os.path.realpath(out))
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise InputError(f"{out} already exists; move it away, or give another --out")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
+            draft = Path(scratch, "cards")
+            for member in members:
+                folder = draft / member.name / FOLDER
+                folder.mkdir(parents=True)
+                _write(folder / RADIO_FILE, _radio_file(member, members, defaults))
+                _write(folder / NETWORK_FILE, _network_file(member, defaults))
+                _check(folder / RADIO_FILE, roster, member)
+            _write(draft / "fleet.csv", _fleet_file(members))
+            draft.rename(target)  # the kernel refuses if anything has been put there meanwhile
+    except OSError as error:
+        raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
+
+
+def _write(path: Path, lines: Iterator[str]) -> None:
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+def _check(path: Path, roster: str, member: Member) -> None:
+    try:
+        load(path)
+    except ConfigError as error:
+        problem = str(error).removeprefix(f"{path}: ")
+        raise ConfigError(roster, f"row {member.row}: {problem}") from None
+
+
+def _quoted(value: object) -> str:
+    """For printable text, a JSON string is a TOML string."""
+    return json.dumps(str(value), ensure_ascii=False)
+
+
+def _radio_file(radio: Member, members: Sequence[Member], defaults: Defaults) -> Iterator[str]:
+    yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
+    yield "[radio]"
+    yield f"id = {_quoted(radio.id)}"
+    yield f"interface = {_quoted(radio.interface)}"
+    if radio.board:
+        yield f"board = {_quoted(radio.board)}"
+    yield f"\n[timers]\npreset = {_quoted(defaults.preset)}"
+    for index, group in enumerate(radio.groups):
+        yield f"\n[[group]]\nname = {_quoted(group)}"
+        yield f"address = {_quoted(group_address(group))}"
+        yield f"max_transmitters = {defaults.max_transmitters}"
+        yield f"priority = {radio.priority}"
+        shift = _PORT_STEP * index
+        for medium, source, first in (("video", 5004, 5104), ("audio", 5006, 5204)):
+            yield f"{medium}_in = {source + shift}"
+            ports = [first + shift + 2 * slot for slot in range(defaults.max_transmitters)]
+            yield f"{medium}_out = {ports}"
+        yield "\n[group.members]"
+        yield from (f"{_quoted(m.id)} = {m.priority}" for m in members if group in m.groups)
+
+
+def _network_file(radio: Member, defaults: Defaults) -> Iterator[str]:
+    network = defaults.network
+    yield f"# {radio.name}: the link on the interface that {RADIO_FILE} names."
+    yield f"kind = {_quoted(network.kind)}"
+    if network.kind != "none":
+        yield f'address = "{radio.address}/{defaults.subnet.prefixlen}"'
+    if network.kind in WIFI:
+        yield f"name = {_quoted(network.name)}"
+        yield f"channel = {network.channel}"
+        if network.country:
+            yield f"country = {_quoted(network.country)}"
+
+
+def _fleet_file(members: Sequence[Member]) -> Iterator[str]:
+    yield "name,host,interface,id"
+    for member in members:
+        # The ID is only for a report's notes, so one that could be a formula is left out.
+        user = member.id if re.fullmatch(r"\w[\w:@.+-]*", member.id) else ""
+        yield f"{member.name},{member.address or member.name},{member.interface},{user}"

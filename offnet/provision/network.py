@@ -1,0 +1,92 @@
+"""network.toml: the link that a radio brings up for itself."""
+
+import re
+from contextlib import suppress
+from ipaddress import IPv4Interface, IPv4Network
+from typing import NamedTuple
+
+from offnet.config.radio import interface_name
+from offnet.config.table import Table
+from offnet.config.values import choice, integer, text, verbatim
+
+WIFI = ("ad-hoc", "802.11s")
+KINDS = (*WIFI, "static", "none")
+
+_WORLD_CHANNELS = range(1, 12)  # where the kernel lets a radio start a network with no country
+_CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4))  # none needs radar detection
+_NOT_HOSTS = tuple(map(IPv4Network, ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3")))
+
+network_name = text(32)  # an SSID and a mesh ID alike
+
+
+class Network(NamedTuple):
+    kind: str = "ad-hoc"  # the Pi's own Wi-Fi has no mesh mode
+    address: IPv4Interface | None = None
+    name: str = "offnet"
+    channel: int = 6
+    country: str | None = None
+
+    @property
+    def frequency(self) -> int:
+        """MHz."""
+        return (2407 if self.channel < 14 else 5000) + 5 * self.channel
+
+
+def load_network(path: str) -> Network:
+    table = Table.read(path)
+    table.expect(Network._fields)
+    kind = table.require("kind", choice(*KINDS), '"ad-hoc"')
+    if kind == "none":
+        return Network(kind)
+    usual = Network()
+    where = table.get("country", country, None)
+    return Network(
+        kind=kind,
+        address=table.require("address", host_address, '"10.58.0.1/16"'),
+        name=table.get("name", network_name, usual.name),
+        channel=table.get("channel", lambda value: channel(value, where), usual.channel),
+        country=where,
+    )
+
+
+def channel(value: object, where: str | None) -> int:
+    number = integer(1, 255)(value)
+    if number not in _CHANNELS:
+        raise ValueError("must be 1 to 13, 36, 40, 44, 48, 149, 153, 157, 161 or 165")
+    if where is None and number not in _WORLD_CHANNELS:
+        raise ValueError("is not allowed everywhere; give the country, or use 1 to 11")
+    return number
+
+
+def country(value: object) -> str:
+    code = verbatim(value).upper()
+    if code == "UK":
+        raise ValueError("is not a code of ISO 3166; the United Kingdom is GB")
+    if not re.fullmatch("[A-Z]{2}", code):
+        raise ValueError("must be two letters of ISO 3166, such as DE or US")
+    return code
+
+
+def host_address(value: object) -> IPv4Interface:
+    with suppress(ValueError):
+        address = IPv4Interface(verbatim(value))
+        ends = address.network.network_address, address.network.broadcast_address
+        if address.ip not in ends and not any(address.ip in block for block in _NOT_HOSTS):
+            return address
+    raise ValueError('must be one host of an IPv4 subnet, such as "10.58.0.1/16"')
+
+
+def subnet(value: object) -> IPv4Network:
+    with suppress(ValueError):
+        block = IPv4Network(verbatim(value))
+        if block.prefixlen <= 30 and not any(map(block.overlaps, _NOT_HOSTS)):
+            return block
+    raise ValueError("must be an IPv4 subnet with room for hosts, such as 10.58.0.0/16")
+
+
+def plain_interface(value: object) -> str:
+    """The name goes into commands and into other programs' files, where * and ; have meanings."""
+    name = interface_name(value)
+    if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
+        raise ValueError("must hold only letters, digits, dots, - and _, and not start with -")
+    return name

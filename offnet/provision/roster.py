@@ -1,0 +1,209 @@
+"""A technician's roster as checked radios. docs/provisioning.md describes the format."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from ipaddress import IPv4Address, IPv4Network
+from typing import NamedTuple, TypeVar
+
+from offnet.config.files import ConfigError
+from offnet.config.group import KEYS, identity
+from offnet.config.radio import MAX_GROUPS
+from offnet.config.sheet import Row, read_sheet, refuse_repeats
+from offnet.config.values import integer, list_of, show, text, verbatim
+from offnet.provision.addresses import digest, first_choice, group_address, host_addresses
+from offnet.provision.network import Network, host_address, plain_interface
+
+T = TypeVar("T")
+D = TypeVar("D")
+
+MAX_RADIOS = 1000  # every card lists its groups' members, so the output grows with the square
+
+_HEADINGS = {
+    "id": ("id", "user_id", "radio_id"),
+    "name": ("name", "radio_name"),
+    "priority": ("priority",),
+    "groups": ("groups", "group", "talk_groups", "talk_group"),
+    "address": ("address", "ip", "ip_address"),
+    "board": ("board",),
+    "interface": ("interface",),
+}
+
+
+class Defaults(NamedTuple):
+    """What holds for the whole fleet, unless a row says otherwise."""
+
+    network: Network
+    subnet: IPv4Network
+    interface: str
+    board: str | None
+    preset: str
+    max_transmitters: int
+
+
+class Member(NamedTuple):
+    row: int
+    name: str  # made by `_plain_name`, so fit for a path, a host name and a cell
+    id: str
+    priority: int
+    groups: tuple[str, ...]
+    address: IPv4Address | None
+    board: str | None
+    interface: str
+
+
+def read_roster(path: str, defaults: Defaults) -> tuple[list[Member], list[str]]:
+    """The radios in order of name, and notes for the technician."""
+    rows = _rows(path)
+    if len(rows) > MAX_RADIOS:
+        raise ConfigError(path, f"lists {len(rows)} radios; keep at most {MAX_RADIOS}")
+    found = {row: _member(row, defaults) for row in rows}
+    _refuse_repeats(found)
+    members = _with_one_spelling(path, sorted(found.values(), key=lambda member: member.name))
+    if defaults.network.kind == "none":
+        return members, []
+    return _with_addresses(path, members, defaults.subnet)
+
+
+def board_name(value: object) -> str:
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name := "-".join(verbatim(value).lower().split())):
+        raise ValueError("must be the name of a shipped board, such as raspberry-pi-4")
+    return name
+
+
+def _rows(path: str) -> list[Row]:
+    """Either the IDs or the names must be complete."""
+    known = [heading for headings in _HEADINGS.values() for heading in headings]
+    faults = []
+    for key in (*_HEADINGS["id"], *_HEADINGS["name"]):
+        try:
+            return read_sheet(path, [key], known)
+        except ConfigError as fault:
+            if "no header row names" not in str(fault):
+                faults.append(fault)
+    if faults:
+        raise faults[0]
+    raise ConfigError(path, "no header row names id or name; start with a row such as name,groups")
+
+
+def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T | D:
+    filled = [heading for heading in _HEADINGS[column] if heading in row]
+    if len(filled) > 1:
+        raise row.error(" and ".join(filled), "these columns mean the same; keep one")
+    return row.get(filled[0], read, default) if filled else default
+
+
+def _member(row: Row, defaults: Defaults) -> Member:
+    user = _cell(row, "id", _user_id, "")
+    user_part = re.sub(r"(?i)^(sips?|tel):|(?<=.)@.*", "", user)
+    name = _plain_name(_cell(row, "name", text(255), user_part))
+    block = None if defaults.network.kind == "none" else defaults.subnet
+    return Member(
+        row=row.number,
+        name=name,
+        id=user or f"sip:{name}@offnet.invalid",
+        priority=_cell(row, "priority", _priority, 0),
+        groups=_cell(row, "groups", _groups, ("all",)),
+        address=_cell(row, "address", lambda value: _address(value, block), None),
+        board=_cell(row, "board", board_name, defaults.board),
+        interface=_cell(row, "interface", plain_interface, defaults.interface),
+    )
+
+
+def _plain_name(written: str) -> str:
+    """Lower-case letters, digits and hyphens, led by a letter."""
+    letters = unicodedata.normalize("NFKD", written.casefold())
+    letters = "".join(each for each in letters if not unicodedata.combining(each))
+    name = "-".join(re.findall("[a-z0-9]+", letters))
+    if not name or len(name) > 48 or any(c.isalnum() and not c.isascii() for c in letters):
+        name = f"{name[:48].rstrip('-')}-{digest(written) % 16**6:06x}".lstrip("-")
+    # Windows can make no directory called con, and a spreadsheet takes 007 for a number.
+    return f"radio-{name}" if re.fullmatch(r"\d.*|con|prn|aux|nul|(com|lpt)\d", name) else name
+
+
+def _user_id(value: object) -> str:
+    user = identity(value)
+    if re.fullmatch(r"\d[.,]\d+E\+\d+", user):
+        raise ValueError("is a number that the spreadsheet cut short; format the column as text")
+    if user.lower() in KEYS:
+        raise ValueError("is a key of the configuration file; use an ID such as sip:a@b.example")
+    return user
+
+
+def _priority(value: object) -> int:
+    return integer(0, 255)(re.sub(r"[.,]0{1,2}$", "", str(value)))  # a sheet may write 5.0
+
+
+def _groups(value: object) -> tuple[str, ...]:
+    written = [" ".join(part.split()) for part in re.split(r"[,;|\n]", str(value)) if part.strip()]
+    if not written:
+        raise ValueError("names no group; name one, or empty the cell")
+    names = list_of(text(64), MAX_GROUPS)(written)
+    return tuple({name.casefold(): name for name in names}.values())
+
+
+def _address(value: object, block: IPv4Network | None) -> IPv4Address:
+    written, _, prefix = verbatim(value).partition("/")
+    try:
+        address = IPv4Address(written)
+    except ValueError:
+        raise ValueError(
+            "must be the radio's own IPv4 address, with no leading zeros; format the column as text"
+        ) from None
+    if block is None:
+        return address
+    if address not in block or prefix not in ("", str(block.prefixlen)):
+        raise ValueError(f"is not of the subnet {block}; change it, or give --subnet")
+    return host_address(f"{address}/{block.prefixlen}").ip
+
+
+def _refuse_repeats(found: dict[Row, Member]) -> None:
+    """Compare what each row comes to, and tell of all three columns at once."""
+    faults = []
+    for column in ("id", "name", "address"):
+        rows = [
+            Row(row.path, row.number, {column: str(value)})
+            for row, member in found.items()
+            if (value := getattr(member, column)) is not None
+        ]
+        try:
+            refuse_repeats(rows, column, lambda row: row.get(next(iter(row)), str, "").casefold())
+        except ConfigError as fault:
+            faults.append(str(fault).removeprefix(f"{rows[0].path}: "))
+    if faults:
+        raise ConfigError(next(iter(found)).path, ". Also, ".join(faults))
+
+
+def _with_one_spelling(path: str, members: list[Member]) -> list[Member]:
+    """Fire and fire are one group. Two groups must never share an address."""
+    first: dict[IPv4Address, tuple[str, int]] = {}
+    for name, row in sorted((name, member.row) for member in members for name in member.groups):
+        other, other_row = first.setdefault(group_address(name), (name, row))
+        if other.casefold() != name.casefold():
+            raise ConfigError(
+                path,
+                f"the groups {show(other)} (row {other_row}) and {show(name)} (row {row}) "
+                f"happen to draw the same address, {group_address(name)}; rename the newer one",
+            )
+    return [
+        member._replace(groups=tuple(first[group_address(name)][0] for name in member.groups))
+        for member in members
+    ]
+
+
+def _with_addresses(
+    path: str, members: list[Member], block: IPv4Network
+) -> tuple[list[Member], list[str]]:
+    if len(members) > block.num_addresses - 2:
+        raise ConfigError(path, f"{len(members)} radios do not fit in {block}; widen --subnet")
+    given = {member.name: member.address for member in members if member.address}
+    drawn = host_addresses({m.name for m in members} - set(given), block, given.values())
+    addresses = given | drawn
+    holders = {address: name for name, address in addresses.items()}
+    notes = [
+        f"{name} has {address}, because {holders[wish]} has {wish}; if either is already in use, "
+        "put the address that it has now in the roster"
+        for name, address in drawn.items()
+        if address != (wish := first_choice(name, block))
+    ]
+    return [member._replace(address=addresses[member.name]) for member in members], notes
