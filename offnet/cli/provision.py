@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from offnet.arbitration.settings import MAX_TRANSMITTERS
 from offnet.cli._options import add_json
+from offnet.config.timers import PRESETS
 from offnet.config.values import choice, integer, show, verbatim
 from offnet.errors import InputError
 from offnet.provision import network
@@ -19,7 +20,6 @@ from offnet.text import printable
 T = TypeVar("T")
 
 _USUAL = network.Network()
-_PRESETS = ("sidelink", "wifi", "wifi-power-save")
 _FLAGS = (
     ("--out", "DIR", "cards", "a new or empty directory"),
     ("--network", "KIND", _USUAL.kind, ", ".join(network.KINDS)),
@@ -29,7 +29,7 @@ _FLAGS = (
     ("--subnet", "CIDR", "10.58.0.0/16", "for the radios' addresses"),
     ("--interface", "NAME", "wlan0", "for rows that name none"),
     ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
-    ("--preset", "NAME", None, f"timers: {', '.join(_PRESETS)} (default: wifi on Wi-Fi)"),
+    ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: wifi on Wi-Fi)"),
     ("--max-transmitters", "N", 1, "the limit in each group"),
 )
 
@@ -86,7 +86,7 @@ def _defaults(args: Namespace) -> Defaults:
         subnet=_flag(args, "subnet", network.subnet),
         interface=_flag(args, "interface", network.plain_interface),
         board=None if args.board is None else _flag(args, "board", board_name),
-        preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*_PRESETS)),
+        preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*PRESETS)),
         max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
     )
 

@@ -33,8 +33,9 @@ def host_addresses(
         if address not in used:
             found[name] = address
             used.add(address)
-    for name, address in wishes.items():
+    for name, wish in wishes.items():
         if name not in found:
+            address = wish
             while address in used:
                 address = subnet[1] if address == subnet[-2] else address + 1
             found[name] = address

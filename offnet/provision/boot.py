@@ -112,7 +112,7 @@ def _copy_with_owner(source: str, target: str) -> None:
 
 def _store(files: dict[str, bytes], folder: Path) -> None:
     """Write only what differs, and all of it before any takes effect."""
-    changes = {}
+    changes: dict[str, bytes] = {}
     for name, data in files.items():
         old = (folder / name).read_bytes() if (folder / name).exists() else None
         if old != data:

@@ -101,7 +101,7 @@ class Keeper:
         name, frequency = self._network.name, str(self._network.frequency)
         if self._network.kind == "802.11s":
             # The protocol assumes one hop, and forwarding would repeat every multicast frame.
-            self._iw("mesh", "join", name, "freq", frequency, "mesh_fwding=0")
+            self._iw("mesh", "join", name, "freq", frequency, "NOHT", "mesh_fwding=0")
         else:
             # Radios that start apart would each found a cell, and cells are slow to merge.
             cell = b"\x02" + (digest(name) % 256**5).to_bytes(5)

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
 
-from offnet.config.files import ConfigError
+from offnet.config import sheet
+from offnet.config.files import ConfigError, read_text
 from offnet.config.group import KEYS, identity
 from offnet.config.radio import MAX_GROUPS
-from offnet.config.sheet import Row, read_sheet, refuse_repeats
+from offnet.config.sheet import Row, refuse_repeats
 from offnet.config.values import integer, list_of, show, text, verbatim
 from offnet.provision.addresses import digest, first_choice, group_address, host_addresses
 from offnet.provision.network import Network, host_address, plain_interface
@@ -72,18 +73,39 @@ def board_name(value: object) -> str:
 
 
 def _rows(path: str) -> list[Row]:
-    """Either the IDs or the names must be complete."""
-    known = [heading for headings in _HEADINGS.values() for heading in headings]
-    faults = []
+    """As `read_sheet`, but one row may give its ID and the next its name."""
+    content = read_text(path)
     for key in (*_HEADINGS["id"], *_HEADINGS["name"]):
         try:
-            return read_sheet(path, [key], known)
+            (top, header), *body = sheet._from_header(path, content, [key])
+            break
         except ConfigError as fault:
             if "no header row names" not in str(fault):
-                faults.append(fault)
-    if faults:
-        raise faults[0]
-    raise ConfigError(path, "no header row names id or name; start with a row such as name,groups")
+                raise
+    else:
+        raise ConfigError(
+            path, "no header row names id or name; start with one such as name,groups"
+        )
+    columns = sheet._columns(path, top, header, sum(_HEADINGS.values(), ()))
+    rows = [
+        Row(path, number, {k: cell for k, cell in zip(columns, cells, strict=False) if k and cell})
+        for number, cells in body
+        if _is_radio(path, number, cells, header)
+    ]
+    if not rows:
+        raise ConfigError(path, f"no radio is listed below the header in row {top}; add a row")
+    return rows
+
+
+def _is_radio(path: str, number: int, cells: list[str], header: list[str]) -> bool:
+    if cells[0].startswith(("#", "```")) or sheet._headings(cells) == sheet._headings(header):
+        return False  # a comment, a pasted fence, or the header again where files were joined
+    if re.fullmatch(r"(?i)(grand |sub)?totals?:?", cells[0]):
+        raise ConfigError(path, f"row {number}: this looks like a sum, not a radio; remove it")
+    if any(cells[len(header) :]):
+        problem = "more cells than the header has; put a list of groups in quotes"
+        raise ConfigError(path, f"row {number}: {problem}")
+    return True
 
 
 def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T | D:
@@ -96,7 +118,10 @@ def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T |
 def _member(row: Row, defaults: Defaults) -> Member:
     user = _cell(row, "id", _user_id, "")
     user_part = re.sub(r"(?i)^(sips?|tel):|(?<=.)@.*", "", user)
-    name = _plain_name(_cell(row, "name", text(255), user_part))
+    written = _cell(row, "name", _spaced, user_part or user)
+    if not written:
+        raise row.error("id and name", "both empty; fill in either, or remove the row")
+    name = _plain_name(written)
     block = None if defaults.network.kind == "none" else defaults.subnet
     return Member(
         row=row.number,
@@ -108,6 +133,10 @@ def _member(row: Row, defaults: Defaults) -> Member:
         board=_cell(row, "board", board_name, defaults.board),
         interface=_cell(row, "interface", plain_interface, defaults.interface),
     )
+
+
+def _spaced(value: object) -> str:
+    return text(255)(" ".join(str(value).split()))
 
 
 def _plain_name(written: str) -> str:

@@ -1,0 +1,22 @@
+import itertools
+
+import pytest
+
+from offnet.cli import main
+
+
+@pytest.fixture
+def provision(tmp_path):
+    """Provision a roster's text, check the exit status, and give the output directory."""
+    numbers = itertools.count()
+
+    def run(text, *flags, status=0, encoding="utf-8"):
+        roster, out = tmp_path / "roster.csv", tmp_path / f"cards-{next(numbers)}"
+        roster.write_text(text, encoding)
+        assert main(["provision", str(roster), "--out", str(out), *flags]) == status
+        if status:
+            assert not out.exists()
+            assert not list(tmp_path.glob(".offnet-*"))
+        return out
+
+    return run

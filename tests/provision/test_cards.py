@@ -1,0 +1,127 @@
+import errno
+import re
+from ipaddress import IPv4Network
+
+import pytest
+
+from offnet.config import load, roster
+from offnet.provision import cards
+from offnet.provision.addresses import group_address, host_addresses
+from offnet.provision.network import load_network
+
+HEADER = "name,id,priority,groups,address\n"
+ROWS = [
+    'Alpha One,sip:a@fire.example,5,"fire-1, command",\n',
+    "Zoë,,,Fire-1,10.58.0.7\n",
+    ",sip:charlie@fire.example,2.0,command,\n",
+]
+ROSTER = HEADER + "".join(ROWS)
+
+
+def files(out):
+    return {str(p.relative_to(out)): p.read_bytes() for p in out.rglob("*") if p.is_file()}
+
+
+def test_each_radio_gets_its_groups_and_their_members(provision):
+    out = provision(ROSTER, "--country", "de", "--channel", "36", "--max-transmitters", "2")
+    fire, command = load(out / "alpha-one/offnet/offnet.toml").groups
+    assert fire.settings.members == {"sip:a@fire.example": 5, "sip:zoe@offnet.invalid": 0}
+    assert command.settings.members == {"sip:a@fire.example": 5, "sip:charlie@fire.example": 2}
+    assert (fire.settings.priority, fire.settings.max_transmitters) == (5, 2)
+    # Radios in the field hold these addresses, so they may never change.
+    assert (fire.address, command.address) == ("239.255.7.68", "239.255.29.47")
+    assert [(device.name, device.host) for device in roster.load(out / "fleet.csv")] == [
+        ("alpha-one", "10.58.135.189"),
+        ("charlie", "10.58.155.105"),
+        ("zoe", "10.58.0.7"),
+    ]
+    network = load_network(str(out / "zoe/offnet/network.toml"))
+    assert (str(network.address), network.frequency) == ("10.58.0.7/16", 5180)
+    assert (network.kind, network.country) == ("ad-hoc", "DE")
+
+
+def test_order_encoding_and_new_rows_change_nothing(provision):
+    before = files(provision(ROSTER))
+    assert files(provision(HEADER + "".join(ROWS[::-1]))) == before
+    assert files(provision("Our radios\r\n" + ROSTER, encoding="utf-16")) == before
+    assert files(provision(f"```\n{ROSTER}```\n".replace("a One", "a\xa0One"))) == before
+    del before["fleet.csv"]
+    assert before.items() < files(provision(ROSTER + "aaron,,,medics,\n")).items()
+
+
+def test_a_full_subnet_gives_every_host_address_once():
+    block = IPv4Network("10.0.0.0/28")
+    found = host_addresses([f"r{n}" for n in range(13)], block, [block[3]])
+    assert sorted([*found.values(), block[3]]) == list(block.hosts())
+
+
+def test_a_displaced_radio_is_named(provision, capsys):
+    provision("name,address\ncharlie,\ndelta,10.58.155.105\n")
+    assert "charlie has 10.58.155.106, because delta has 10.58.155.105" in capsys.readouterr().out
+
+
+def test_two_groups_never_share_an_address(provision, capsys):
+    seen = {}
+    name = next(n for i in range(9999) if seen.setdefault(group_address(n := f"g{i}"), n) != n)
+    provision(f"name,groups\na,{name}\nb,{seen[group_address(name)]}\n", status=2)
+    assert "the same address" in capsys.readouterr().err
+
+
+def test_roster_text_stays_text(provision):
+    texts = ["../../up", "=1+1", "-o x", "$(id)", 'a" = 1 #', "con", "007", "隊長", "班長", "\\u"]
+    cells = ['"{}"'.format(text.replace('"', '""')) for text in texts]
+    out = provision("name,id,groups\n" + "".join(f"{c},{c},{c}\n" for c in cells))
+    configs = [load(path) for path in out.glob("*/offnet/offnet.toml")]
+    assert sorted((c.radio.id, c.groups[0].name) for c in configs) == sorted((t, t) for t in texts)
+    assert all(re.fullmatch(r"[a-z][a-z0-9-]*|fleet\.csv", path.name) for path in out.iterdir())
+    assert not re.search(r'(?m)(^|,)[=+@-]|["$]', (out / "fleet.csv").read_text())
+    assert len(roster.load(out / "fleet.csv")) == len(texts)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id\nsip:a@x\nsip:b@x\nSIP:A@x\n", "rows 2 and 4 have the same id"),
+        ("id\nsip:a@x\nsip:a@y\n", "rows 2 and 3 have the same name"),
+        ("name,id\nVan 1,a\nvan-1,b\n", "rows 2 and 3 have the same name"),
+        ("name,IP address\na,10.58.0.1\nb,10.58.0.1/16\n", "rows 2 and 3 have the same address"),
+        ("name,address\na,10.1.0.1\n", "not of the subnet"),
+        ("name,address\na,10.58.255.255\n", "must be one host"),
+        ("name,priority\n,5\n", "row 2: id and name: both empty"),
+        ("name,priorty\na,5\n", 'did you mean "priority"'),
+        ("name,groups\na,x,y\n", "row 2: more cells"),
+        ("name,board\na,../x\n", "row 2: board"),
+        ("name,board\na,no-such-board\n", "row 2: "),
+        ("name,interface\na,wlan*\n", "row 2: interface"),
+        ("id\n2.62E+14\n", "cut short"),
+        ("id\npriority\n", "row 2: id"),
+        ("name,priority\na,5\nTotal,5\n", "row 3: this looks like a sum"),
+        ("who\na\n", "no header row names id or name"),
+    ],
+)
+def test_a_bad_roster_is_refused_by_row(provision, capsys, text, message):
+    provision(text, status=2)
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "flag", ["--channel=13", "--country=UK", "--subnet=224.0.0.0/8", "--subnet=10.0.0.0/30"]
+)
+def test_a_bad_flag_is_named(provision, capsys, flag):
+    provision("name\na\nb\nc\n", flag, status=2)
+    assert flag.partition("=")[0] in capsys.readouterr().err
+
+
+def test_nothing_is_overwritten(provision):
+    out = provision(ROSTER)
+    before = files(out)
+    provision("name\nother\n", "--out", str(out), status=2)
+    assert files(out) == before
+
+
+def test_a_full_disk_leaves_nothing(provision, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(cards, "_fleet_file", full)
+    assert not provision(ROSTER, status=1).exists()
