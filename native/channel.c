@@ -71,6 +71,7 @@ struct on_channel *on_channel_new(struct on_loop *loop)
         }
     }
     channel->gate.keep_alive = SECOND;
+    channel->gate.line = -1;
     channel->loop = loop;
     channel->next = loop->channels;
     loop->channels = channel;
@@ -79,6 +80,7 @@ struct on_channel *on_channel_new(struct on_loop *loop)
 
 void on_channel_free(struct on_channel *channel)
 {
+    on_gate_line(channel, -1);
     on_channel_detach(channel);
     for (int medium = 0; medium < MEDIA; medium++)
         loop_remove(channel->loop, &channel->gate.media[medium].input);

@@ -4,11 +4,29 @@
 /* More batches than a receive buffer can hold, yet an end if the encoder floods. */
 enum { MAX_DISCARDS = 512 };
 
+static void drive_line(struct gate *gate, bool active)
+{
+    if (gate->line < 0 || gate->line_active == active)
+        return;
+    int result = on_gpio_set(gate->line, active);
+    if (result < 0)
+        gate->line_error = -result;
+    else
+        gate->line_active = active;
+}
+
+/* Every change of the gate comes through here, so the line cannot be left behind. */
+static void set_until(struct gate *gate, int64_t until)
+{
+    gate->until = until;
+    drive_line(gate, until != 0);
+}
+
 static bool is_open(struct on_channel *channel, int64_t now)
 {
     struct gate *gate = &channel->gate;
     if (gate->until != 0 && now >= gate->until) {
-        gate->until = 0;
+        set_until(gate, 0);
         channel->counters.gate_lapses++;
     }
     return gate->until != 0;
@@ -95,11 +113,13 @@ void gate_tick(struct on_channel *channel, int64_t now)
     gate->keep_alive_due = later(now, gate->keep_alive);
 }
 
-/* The gate's own end needs no wake-up: it is checked before every send. */
+/* The gate is checked before every send, so its end needs a wake-up only to drop the line. */
 int64_t gate_deadline(const struct on_channel *channel)
 {
     const struct gate *gate = &channel->gate;
-    return gate->keep_alive_due < gate->until ? gate->keep_alive_due : NEVER;
+    if (gate->keep_alive_due < gate->until)
+        return gate->keep_alive_due;
+    return gate->line >= 0 && gate->until != 0 ? gate->until : NEVER;
 }
 
 void on_gate_open(struct on_channel *channel, int64_t until)
@@ -111,18 +131,33 @@ void on_gate_open(struct on_channel *channel, int64_t until)
             discard_queued(&gate->media[medium].input);
         gate->keep_alive_due = now; /* sent by the next wait, unless media has come by then */
     }
-    gate->until = until > now ? until : 0;
+    set_until(gate, until > now ? until : 0);
 }
 
 void on_gate_shut(struct on_channel *channel)
 {
-    if (is_open(channel, monotonic()))
-        channel->gate.until = 0;
+    is_open(channel, monotonic()); /* to count a lapse */
+    set_until(&channel->gate, 0);
 }
 
 bool on_gate_is_open(struct on_channel *channel)
 {
     return is_open(channel, monotonic());
+}
+
+void on_gate_line(struct on_channel *channel, int line)
+{
+    struct gate *gate = &channel->gate;
+    drive_line(gate, false);
+    gate->line = line;
+    gate->line_active = false;
+    gate->line_error = 0;
+    drive_line(gate, is_open(channel, monotonic()));
+}
+
+int on_gate_line_error(const struct on_channel *channel)
+{
+    return channel->gate.line_error;
 }
 
 void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio)

@@ -54,6 +54,8 @@ struct air_port {
 struct gate {
     int64_t until; /* 0 while shut */
     int64_t keep_alive, keep_alive_due;
+    int line, line_error; /* transmit-enable, or -1; the errno of its latest failure */
+    bool line_active;
     struct outgoing {
         struct reader input;
         uint32_t ssrc, timestamp;
@@ -137,6 +139,9 @@ size_t channel_transmit(struct on_channel *channel, enum on_port port, struct pa
 void gate_read(struct reader *input);
 void gate_tick(struct on_channel *channel, int64_t now);
 int64_t gate_deadline(const struct on_channel *channel);
+
+/* gpio.c. Reads up to ON_MAX_EDGES without blocking, and counts them. */
+int read_records(int fd, void *records, size_t each);
 
 /* streams.c */
 void streams_receive(struct on_channel *channel, enum on_port medium, struct batch *batch);

@@ -83,6 +83,8 @@ const struct on_counters *on_channel_counters(const struct on_channel *channel);
 void on_gate_open(struct on_channel *channel, int64_t until);
 void on_gate_shut(struct on_channel *channel);
 bool on_gate_is_open(struct on_channel *channel);
+void on_gate_line(struct on_channel *channel, int line); /* a borrowed, inactive output, or -1 */
+int on_gate_line_error(const struct on_channel *channel);
 void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio);
 void on_gate_keep_alive(struct on_channel *channel, int64_t interval);
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium);
@@ -93,3 +95,34 @@ int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t s
 void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc);
 struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium,
                                      uint32_t ssrc);
+
+/* gpio.c and keys.c. Levels are logical. Each `_edges` fills up to ON_MAX_EDGES and counts them. */
+enum { ON_NAME_SIZE = 32, ON_MAX_EDGES = 64 };
+enum on_use { ON_OUTPUT, ON_INPUT, ON_EDGES };
+enum on_bias { ON_BIAS_AS_IS, ON_BIAS_DISABLED, ON_PULL_UP, ON_PULL_DOWN };
+
+struct on_chip {
+    char label[ON_NAME_SIZE];
+    uint32_t lines;
+};
+
+struct on_line {
+    char name[ON_NAME_SIZE], consumer[ON_NAME_SIZE];
+    bool used;
+};
+
+struct on_edge {
+    int64_t time;
+    bool level;
+};
+
+int on_gpio_chip(int chip, struct on_chip *out);
+int on_gpio_line(int chip, uint32_t offset, struct on_line *out);
+int on_gpio_request(int chip, uint32_t offset, enum on_use use, bool active_low, enum on_bias bias,
+                    const char *consumer); /* the line's descriptor, for the caller to close */
+int on_gpio_get(int line);
+int on_gpio_set(int line, bool level);
+int on_gpio_edges(int line, struct on_edge *out);
+int on_key_prepare(int device, uint16_t code); /* 1 if the device has the key */
+int on_key_get(int device, uint16_t code);
+int on_key_edges(int device, uint16_t code, struct on_edge *out);

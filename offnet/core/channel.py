@@ -72,6 +72,10 @@ class Channel:
             raise ValueError("the channel is closed")
         return self._pointer
 
+    @property
+    def closed(self) -> bool:
+        return not self._pointer
+
     def close(self) -> None:
         """Shut the gate and close every socket. Closing twice is harmless."""
         if self._pointer:
@@ -142,6 +146,18 @@ class Channel:
     def gate_open(self) -> bool:
         """False once the gate is shut or its deadline has passed."""
         return bool(lib.on_gate_is_open(self._c))
+
+    def drive_line(self, line: int | None) -> None:
+        """Keep an inactive GPIO output active while the gate is open. None gives it back inactive.
+
+        The descriptor is borrowed: take it back before closing it.
+        """
+        lib.on_gate_line(self._c, -1 if line is None else line)
+
+    @property
+    def line_error(self) -> int:
+        """The errno of the latest failure to drive that line; 0 if none, or once closed."""
+        return 0 if self.closed else int(lib.on_gate_line_error(self._c))
 
     def set_ssrcs(self, *, audio_ssrc: int, video_ssrc: int) -> None:
         """Set the SSRCs that our media carries, as after a collision."""

@@ -1,0 +1,67 @@
+"""`offnet safe`: drive the board's outputs inactive, after a daemon that could not."""
+
+import os
+import re
+import tomllib
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+
+from offnet.config.board import TRANSMIT_ENABLE, Output, board_path, load_board, readable_outputs
+from offnet.config.files import ConfigError, read_text
+from offnet.errors import OffnetError
+from offnet.hardware import record
+from offnet.hardware.survey import make_safe
+from offnet.text import printable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", metavar="FILE", required=True, help="the radio's configuration file"
+    )
+
+
+def run(args: Namespace) -> int:
+    problems: list[str] = []
+    outputs = record.load()
+    if outputs is None:
+        outputs = _from_files(args.config, problems)
+    for output in sorted(outputs, key=lambda output: TRANSMIT_ENABLE not in output.roles):
+        name, _, place, _, fault = make_safe(output)
+        if fault:
+            problems.append(f"{name} ({place}): {fault}")
+        else:
+            print(printable(f"{name} ({place}) is inactive"))
+    if problems:
+        raise OffnetError("\n".join(problems))
+    return 0
+
+
+def _from_files(config: str, problems: list[str]) -> list[Output]:
+    name = _board_named(config)
+    if name is None:
+        return []
+    path = board_path(name, os.path.dirname(config))
+    try:
+        return list(load_board(path).outputs)
+    except ConfigError as error:
+        problems.append(str(error))
+        return list(readable_outputs(path))
+
+
+def _board_named(config: str) -> str | None:
+    """Read the one line, so that a mistake elsewhere in the file does not matter."""
+    try:
+        text = read_text(config)
+    except ConfigError as error:
+        try:  # perhaps only a comment is in a legacy code page
+            with open(config, encoding="utf-8", errors="replace") as file:
+                text = file.read(1 << 20)
+        except OSError:
+            raise error from None
+    key = r"""(?im)(?:^[^\S\n]*(?:radio\.)?|^[^#\n]*?[{,] *)["']?board["']?[^\S\n]*=[^\S\n]*"""
+    found = re.search(key + r"""("[^"\n]*"|'[^'\n]*'|[^#\n]*)""", text)
+    if not found:
+        return None
+    with suppress(ValueError):
+        return str(tomllib.loads(f"board = {found[1]}")["board"])
+    return found[1].strip().strip("\"'\u201c\u201d")

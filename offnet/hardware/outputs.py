@@ -1,0 +1,82 @@
+"""One output through its life: found, set, lost."""
+
+import os
+from contextlib import suppress
+
+from offnet.config.board import Output
+from offnet.core import Channel
+from offnet.hardware import parts
+
+
+class LiveOutput:
+    def __init__(self, output: Output) -> None:
+        self.output = output
+        self.fault: str | None = None
+        self.device: parts.LineOutput | parts.LedOutput | None = None
+        self._level = False
+
+    def open(self) -> None:
+        try:
+            self.device, self.fault = parts.open_output(self.output), None
+        except OSError as error:
+            self.fault = parts.explain(error)
+
+    def set(self, level: bool) -> None:
+        if self.device and level != self._level:
+            try:
+                self.device.set(level)
+                self._level = level
+            except OSError as error:
+                self.lose(error)
+
+    def lose(self, error: OSError) -> None:
+        self.close()
+        self.fault = parts.explain(error)
+
+    def close(self) -> None:
+        if self.device:
+            with suppress(OSError):  # it has gone, and nothing more can be done
+                self.device.set(False)
+            os.close(self.device.fd)
+        self.device, self._level = None, False
+
+    def reading(self) -> parts.Reading:
+        return parts.reading(self.output, self._level if self.device else None, self.fault)
+
+
+class TransmitEnable(LiveOutput):
+    """A line that is lent to a channel's gate, which drives it from C."""
+
+    channel: Channel | None = None
+
+    def open(self) -> None:
+        super().open()
+        self._lend()
+
+    def follow(self, channel: Channel | None) -> None:
+        if channel is not self.channel:
+            self._recall()
+            self.channel = channel
+            self._lend()
+
+    @property
+    def error(self) -> int:
+        """The errno with which the gate last failed to drive the line, or 0."""
+        return self.channel.line_error if self.channel and self.device else 0
+
+    def close(self) -> None:
+        self._recall()
+        super().close()
+
+    def reading(self) -> parts.Reading:
+        channel = self.channel
+        active = channel is not None and not channel.closed and channel.gate_open
+        return parts.reading(self.output, active if self.device else None, self.fault)
+
+    def _lend(self) -> None:
+        if self.device and self.channel and not self.channel.closed:
+            self.channel.drive_line(self.device.fd)
+
+    def _recall(self) -> None:
+        if self.device and self.channel and not self.channel.closed:
+            self.channel.drive_line(None)
