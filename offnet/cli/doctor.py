@@ -1,0 +1,63 @@
+"""`offnet doctor`: why this radio is not working, and the mend."""
+
+import math
+import shutil
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from offnet.cli import _options
+from offnet.doctor import examine, levels, peers, report
+from offnet.doctor.subject import Subject
+
+DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        type=_options._filled,
+        help=f"the radio's configuration (default: {DEFAULT_CONFIG})",
+    )
+    parser.add_argument(
+        "--socket",
+        metavar="PATH",
+        type=_options._filled,
+        help="the daemon's control socket (default: $OFFNET_SOCKET, else the configuration's)",
+    )
+    _options.add_json(parser)
+    parser.add_argument(
+        "--listen",
+        metavar="SECONDS",
+        type=_seconds,
+        help="first wait up to this long for a press on another radio; with --levels, stop then",
+    )
+    parser.add_argument(
+        "--levels", action="store_true", help="show live button levels instead, until Ctrl-C"
+    )
+
+
+def run(args: Namespace) -> int:
+    subject = Subject.find(args.config or DEFAULT_CONFIG, bool(args.config), args.socket)
+    if args.levels:
+        return levels.show(subject, args.listen or math.inf, as_json=args.json)
+    if args.listen and subject.status:
+        print(f"Press on another radio now. Listening for {args.listen:g} s...", file=sys.stderr)
+        peers.listen(subject, args.listen)
+    elif args.listen:
+        print("Not listening: that takes a daemon that answers.", file=sys.stderr)
+    findings = list(examine(subject))
+    if args.json:
+        print(report.as_json(findings))
+    else:
+        print(*report.as_text(findings, shutil.get_terminal_size((100, 24)).columns), sep="\n")
+    return int(any(finding.level == "fault" for _, finding in findings))
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < (seconds := float(text.removesuffix("s"))) <= 86_400:
+            return seconds
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be seconds, above 0 and up to 86400, not {text!r}")

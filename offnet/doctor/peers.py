@@ -1,0 +1,67 @@
+"""Who hears whom, as far as one radio can tell. An idle radio sends nothing to go by."""
+
+import time
+from collections.abc import Iterator
+
+from offnet.doctor.finding import Finding, fault, ok, warning
+from offnet.doctor.subject import Json, Subject
+
+_POLL = 0.1  # seconds
+
+
+def listen(subject: Subject, seconds: float) -> None:
+    """Wait until another radio is heard afresh, the time is up, or the daemon is lost."""
+    start = time.monotonic()
+    while subject.status:
+        time.sleep(_POLL)
+        # Taken before asking, so that a peer heard before the start can never count as fresh.
+        subject.listened = time.monotonic() - start
+        subject.refresh()
+        if subject.listened >= seconds or _heard_afresh(subject):
+            return
+
+
+def check(subject: Subject) -> Iterator[Finding]:
+    if subject.listened is not None and subject.status and not _heard_afresh(subject):
+        yield fault(
+            f"no radio was heard in {_span(subject.listened)} of listening",
+            "if one did press: give both the same group address and ports, the same Wi-Fi "
+            "network and channel, and different addresses in one subnet; look for a firewall "
+            "(`nft list ruleset`), an access point that isolates clients, or a snooping switch "
+            "with no querier",
+        )
+    for group in subject.running_groups:
+        if group["peers"]:
+            yield from _heard(group)
+        elif group["link"]["up"] and (subject.listened is None or _heard_afresh(subject)):
+            yield warning(
+                f"{group['name']}: no peer heard yet, but an idle radio sends nothing",
+                "run `offnet doctor --listen 30` here, and press on another radio in this group",
+            )
+
+
+def _heard(group: Json) -> Iterator[Finding]:
+    # Permission comes from an arbitrator, which must have heard this radio.
+    granted = group["state"] == "has_permission" and group["arbitrator"]
+    for peer in group["peers"]:
+        answered = granted and peer["id"] == group["arbitrator"]
+        back = (
+            "it hears this radio too, as its arbitrator"
+            if answered
+            else "to see if it hears this radio, press here and run doctor there"
+        )
+        yield ok(
+            f"{group['name']}: heard {peer['id'] or 'an unnamed radio'} at {peer['source']}, "
+            f"{_span(peer['age'])} ago; {back}"
+        )
+
+
+def _heard_afresh(subject: Subject) -> bool:
+    ages = (peer["age"] for group in subject.running_groups for peer in group["peers"])
+    return any(age < (subject.listened or 0) for age in ages)
+
+
+def _span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{round(seconds, 1 if seconds < 10 else 0):g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"

@@ -1,0 +1,81 @@
+"""The radio under examination, as its file and its daemon describe it. Either may be missing."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from typing import Any
+
+from offnet.client import DEFAULT_SOCKET, Client
+from offnet.config import Config, ConfigError, load
+from offnet.doctor import kernel
+from offnet.errors import OffnetError
+
+Json = dict[str, Any]
+
+_PATIENCE = 2.0  # seconds; a healthy daemon answers in milliseconds
+
+
+@dataclass
+class Subject:
+    path: str
+    named: bool  # whether the user chose the file
+    socket: str = DEFAULT_SOCKET
+    config: Config | None = None
+    config_error: ConfigError | None = None
+    status: Json | None = None
+    daemon_error: OffnetError | None = None
+    listened: float | None = None  # seconds spent waiting for a peer
+
+    @classmethod
+    def find(cls, path: str, named: bool, socket: str | None) -> "Subject":
+        subject = cls(path, named)
+        try:
+            subject.config = load(path)
+            subject.socket = subject.config.radio.socket
+        except ConfigError as error:
+            subject.config_error = error
+        subject.socket = socket or os.environ.get("OFFNET_SOCKET") or subject.socket
+        subject.refresh()
+        return subject
+
+    def refresh(self) -> None:
+        """Ask the daemon again."""
+        try:
+            with Client(self.socket, timeout=_PATIENCE) as client:
+                self.status, self.daemon_error = client.status(), None
+        except OffnetError as error:
+            self.status, self.daemon_error = None, error
+
+    @property
+    def absent(self) -> bool:
+        """No daemon is there. One that is frozen, or closed to us, still holds the hardware."""
+        cause = self.daemon_error and self.daemon_error.__cause__
+        return isinstance(cause, FileNotFoundError | ConnectionRefusedError)
+
+    @property
+    def running_groups(self) -> list[Json]:
+        return self.status["groups"] if self.status else []
+
+    @property
+    def interface(self) -> str | None:
+        """What the daemon uses counts for more than what the file says; likewise below."""
+        if self.status:
+            return str(self.status["interface"])
+        return self.config.radio.interface if self.config else None
+
+    @property
+    def destinations(self) -> dict[str, IPv4Address | IPv6Address]:
+        """Each group's multicast address, or its peer's, by name."""
+        written = {group["name"]: group["address"] for group in self.running_groups}
+        if not written and self.config:
+            written = {group.name: group.address for group in self.config.groups}
+        return {name: ip_address(text.partition("%")[0]) for name, text in written.items()}
+
+    @cached_property
+    def links(self) -> list[kernel.Link]:
+        return kernel.links()
+
+    @property
+    def link(self) -> kernel.Link | None:
+        return next((link for link in self.links if self.interface in link.names), None)
