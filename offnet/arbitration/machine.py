@@ -39,7 +39,6 @@ class Heard(NamedTuple):
 class Machine:
     def __init__(self, me: Identity, settings: Settings) -> None:
         self.me = me
-        self.name = Name(me.user_id, me.audio_ssrc, me.video_ssrc)
         self.settings = settings
         self.timers = settings.timers
         self.now = 0.0
@@ -70,6 +69,10 @@ class Machine:
         self.successor: Peer | None = None
         self.heirs: list[Peer] = []  # who is next if the successor fails
         self.c208 = 0
+
+    @property
+    def name(self) -> Name:
+        return Name(self.me.user_id, self.me.audio_ssrc, self.me.video_ssrc)
 
     def enter(self, state: State, cause: str) -> None:
         """The one place where the state changes."""

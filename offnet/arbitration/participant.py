@@ -63,6 +63,11 @@ class Participant:
     def release(self, now: float, reason: str = "released") -> None:
         self._run(now, Input.LET_GO, reason)
 
+    def rename(self, now: float, identity: Identity) -> None:
+        """Take a new control SSRC, or new media SSRCs, after a collision."""
+        self._m.me = self.identity = identity
+        self._run(now, Input.RENAME)
+
     def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
         """A stream was heard. Report its first packet, then one each `media_interval`."""
         peer = self._m.directory.streaming(medium, ssrc, source)
@@ -76,6 +81,7 @@ class Participant:
         notice = notices.read(message)
         self_naming = message.type in notices.SELF_NAMING
         sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
+        sender.spoke_at = now
         trigger = subject = None
         if not self._overtaken(now, message, sender):
             if message.type.app_name == b"MCV1":  # only a radio on the air arbitrates
@@ -128,6 +134,12 @@ class Participant:
     def transmitters(self) -> list[Peer]:
         """The other radios on the air, the highest rank first. Render only their media."""
         return self._m.transmitters.best_first()
+
+    @property
+    def peers(self) -> list[Peer]:
+        """The radios whose messages have been heard, the latest first."""
+        heard = [peer for peer in self._m.directory.peers if peer.user and peer.ssrc is not None]
+        return sorted(heard, key=lambda peer: peer.last_heard, reverse=True)
 
     @property
     def media_interval(self) -> float:

@@ -49,7 +49,8 @@ class Peer:
         self.video_ssrc: int | None = None
         self.source: str | None = None
         self.rank = LOWEST  # as last overheard
-        self.heard_at = -inf
+        self.heard_at = -inf  # on the air
+        self.spoke_at = -inf  # in any message
         self.sequence: int | None = None  # of its latest message
         self.sequence_at = -inf
         self.listed_at = -inf  # when it entered the transmitter list
@@ -65,6 +66,10 @@ class Peer:
         if self.audio_ssrc is None and self.video_ssrc is None:
             return Name(self.user, self.ssrc)
         return Name(self.user, self.audio_ssrc, self.video_ssrc)
+
+    @property
+    def last_heard(self) -> float:
+        return max(self.heard_at, self.spoke_at)
 
     @property
     def keeps_alive(self) -> bool:
@@ -89,7 +94,9 @@ class Directory:
         peer = self.by_ssrc.get(ssrc)
         if peer is None or peer.ssrc != ssrc or _differ(peer.user, name.user):
             peer = self._find(name)
-            if peer is None or _differ(peer.ssrc, ssrc):
+            if peer and name.video_ssrc is not None and peer.name == name:
+                self._unindex(peer, peer.ssrc)  # it has changed its SSRC after a collision
+            elif peer is None or _differ(peer.ssrc, ssrc):
                 peer = self._heard_only(source) if name.video_ssrc is None else None
             peer = peer or Peer()
             peer.ssrc = ssrc
@@ -119,15 +126,13 @@ class Directory:
     def forget(self, peer: Peer) -> None:
         self.peers.pop(peer, None)
         self.forget_streams(peer)
-        if self.by_ssrc.get(peer.ssrc) is peer:
-            del self.by_ssrc[peer.ssrc]
+        self._unindex(peer, peer.ssrc)
         if self.by_user.get(peer.user) is peer:
             del self.by_user[peer.user]
 
     def forget_streams(self, peer: Peer) -> None:
         for ssrc in {peer.audio_ssrc, peer.video_ssrc} - {peer.ssrc}:
-            if self.by_ssrc.get(ssrc) is peer:
-                del self.by_ssrc[ssrc]
+            self._unindex(peer, ssrc)
         peer.audio_ssrc = peer.video_ssrc = None
 
     def trim(self, in_use: Callable[[Peer], bool]) -> None:
@@ -167,8 +172,7 @@ class Directory:
             return
         if owner and owner.ssrc is None and not _differ(owner.user, peer.user):
             self._merge(owner, peer)
-        if self.by_ssrc.get(old := getattr(peer, slot)) is peer:
-            del self.by_ssrc[old]
+        self._unindex(peer, getattr(peer, slot))
         setattr(peer, slot, ssrc)
         self.by_ssrc[ssrc] = peer
 
@@ -177,6 +181,10 @@ class Directory:
         self.forget(double)
         peer.heard_at = max(peer.heard_at, double.heard_at)
         self._on_merge(double, peer)
+
+    def _unindex(self, peer: Peer, ssrc: int | None) -> None:
+        if self.by_ssrc.get(ssrc) is peer:
+            del self.by_ssrc[ssrc]
 
     def _touch(self, peer: Peer) -> Peer:
         self.peers.pop(peer, None)

@@ -28,6 +28,7 @@ class Input(Enum):
     END_CALL = "call end"
     PRESS = "press"
     LET_GO = "release"
+    RENAME = "SSRC collision"
     MEDIA = "R: media"
     REQUEST = "R: Request"
     RELEASE = "R: Release"
@@ -79,6 +80,8 @@ ROWS = (
     Row(ON_AIR, _I.PRESS, holding.press),
     Row(ASKING, _I.LET_GO, requesting.withdraw, OFF_AIR),
     Row(ARBITRATING, _I.LET_GO, delegating.release, OFF_AIR + DELEGATING),
+    Row(ASKING, _I.RENAME, lambda m, _: requesting.ask(m)),
+    Row(ARBITRATING, _I.RENAME, arbitrating.announce),
     # Who is on the air
     Row(LISTENING, _I.MEDIA, listening.media, RECEIVING),
     Row(LISTENING, _I.GRANTED_TO_OTHER, listening.granted_to_other, OFF_AIR),

@@ -18,10 +18,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     config = load(args.file)
+    board = config.radio.board
     if args.json:
         report = {
             "ok": True,
-            "radio": config.radio._asdict(),
+            "radio": config.radio._asdict() | {"board": board and board.name},
             "groups": [_as_json(group) for group in config.groups],
             "warnings": warnings(config),
         }
@@ -45,6 +46,9 @@ def _as_json(group: Group) -> dict[str, object]:
 def _summary(config: Config) -> Iterator[str]:
     radio = config.radio
     yield f"radio {radio.id} on {radio.interface}, control socket {radio.socket}"
+    if board := radio.board:
+        parts = [button.name for button in board.buttons] + [out.name for out in board.outputs]
+        yield f"board {board.name}: {', '.join(parts)}"
     for group in config.groups:
         settings = group.settings
         members = "" if settings.members is None else f", members listed {len(settings.members)}"

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from offnet.arbitration.settings import Settings
+from offnet.config.board import Board
 
 
 class Radio(NamedTuple):
@@ -13,6 +14,7 @@ class Radio(NamedTuple):
     control_dscp: int = 40  # CS5: signalling
     video_dscp: int = 34  # AF41: interactive video
     audio_dscp: int = 46  # EF: voice
+    board: Board | None = None
 
 
 class Group(NamedTuple):

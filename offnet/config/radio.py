@@ -3,13 +3,15 @@
 import os
 
 from offnet.arbitration.settings import Timers
+from offnet.config.board import Board, load_board
 from offnet.config.clashes import check_clashes
+from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
 from offnet.config.group import identity, read_group
 from offnet.config.model import Config, Radio
 from offnet.config.table import Table
 from offnet.config.timers import read_timers
-from offnet.config.values import integer, verbatim
+from offnet.config.values import integer, show, verbatim
 
 MAX_GROUPS = 64
 MAX_SOCKET_PATH = 107  # sun_path, less its terminator
@@ -38,6 +40,9 @@ def load(path: str | os.PathLike[str]) -> Config:
         raise file.error("[[group]]", f"there are {len(tables)}; keep at most {MAX_GROUPS}")
     groups = tuple(read_group(table, radio, timers) for table in tables)
     check_clashes(list(zip(tables, groups, strict=True)))
+    if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
+        wanted = show(radio.board.group)
+        raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")
     return Config(os.path.abspath(file.path), radio, groups)
 
 
@@ -68,10 +73,15 @@ def socket_path(value: object, directory: str) -> str:
     return path
 
 
+def _board(value: object, directory: str) -> Board:
+    try:
+        return load_board(verbatim(value), directory)
+    except ConfigError as error:
+        raise ValueError(str(error)) from None  # so that the message names both files
+
+
 def _radio(table: Table) -> Radio:
-    table.expect((*Radio._fields, "board"), _HOMES)
-    if "board" in table:
-        raise table.error("board", "buttons and lights are not supported; remove it")
+    table.expect(Radio._fields, _HOMES)
     usual = Radio._field_defaults
     directory = os.path.dirname(table.path)
     dscp = integer(0, 63)
@@ -83,4 +93,5 @@ def _radio(table: Table) -> Radio:
         control_dscp=table.get("control_dscp", dscp, usual["control_dscp"]),
         video_dscp=table.get("video_dscp", dscp, usual["video_dscp"]),
         audio_dscp=table.get("audio_dscp", dscp, usual["audio_dscp"]),
+        board=table.get("board", lambda value: _board(value, directory), None),
     )

@@ -4,7 +4,14 @@ from typing import Any
 
 from offnet.arbitration.settings import Timers
 from offnet.config.table import Table
-from offnet.config.values import duration, integer, show_duration
+from offnet.config.values import choice, duration, integer, show_duration
+
+PRESETS = {
+    "sidelink": Timers(),
+    # Chosen from the drills of the same names. docs/service.md has the figures.
+    "wifi": Timers(T201=0.060, T205=0.120),
+    "wifi-power-save": Timers(T201=0.160, T205=0.220),
+}
 
 # Wide enough for any link, and narrow enough to catch "40s" written for "40ms".
 _READERS = {
@@ -23,8 +30,10 @@ _READERS = {
 
 def read_timers(table: Table, defaults: Timers) -> Timers:
     """`defaults`, with what the table overrides."""
-    table.expect(_READERS)
-    given: dict[str, Any] = {key: table.get(key, _READERS[key], None) for key in table}
+    table.expect(("preset", *_READERS))
+    given: dict[str, Any] = {k: table.get(k, _READERS[k], None) for k in table if k != "preset"}
+    if name := table.get("preset", choice(*PRESETS), None):  # it sets what depends on the link
+        defaults = defaults._replace(T201=PRESETS[name].T201, T205=PRESETS[name].T205)
     timers = defaults._replace(**given)
     if 2 * timers.keep_alive > timers.T203:
         raise table.error(

@@ -11,9 +11,12 @@ from offnet.daemon.requests import Request
 
 
 class Commands:
-    def __init__(self, groups: Groups, reload: Callable[[], None]) -> None:
+    def __init__(
+        self, groups: Groups, reload: Callable[[], None], hardware: Callable[[], Json | None]
+    ) -> None:
         self._groups = groups
         self._reload = reload
+        self._hardware = hardware
 
     def answer(self, client: Client, request: Request) -> Json:
         """The reply's keys other than "ok". Raises `RequestError`."""
@@ -38,6 +41,7 @@ class Commands:
                     "id": member.radio.id,
                     "interface": member.radio.interface,
                     "version": __version__,
+                    "hardware": self._hardware(),
                     "groups": [each.status() for each in members],
                 }
         return {}

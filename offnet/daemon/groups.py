@@ -36,7 +36,7 @@ class Groups:
 
     def configure(self, config: Config) -> None:
         """Touch only the groups that differ. Raises `SetupError` if one cannot be set up."""
-        radio = config.radio
+        radio = config.radio._replace(board=None)  # a change of board interrupts no group
         kept = {m.group.name: m for m in self if m.radio == radio and m.group in config.groups}
         leaving = [member for member in self if member.group.name not in kept]
         if self._members:

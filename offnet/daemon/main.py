@@ -3,11 +3,14 @@
 import signal
 import time
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 
 from offnet import __version__
 from offnet.config import Config, ConfigError, load
+from offnet.config.board import Board
 from offnet.core import Event, Loop, Ready
 from offnet.daemon.commands import Commands
+from offnet.daemon.console import Console
 from offnet.daemon.control import ControlServer, Json
 from offnet.daemon.errors import RequestError, SetupError
 from offnet.daemon.gate import LEASE
@@ -17,6 +20,9 @@ from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.member import earliest
 from offnet.daemon.reactor import Reactor
+from offnet.daemon.supervisor import Supervisor, take_priority
+from offnet.hardware import Panel
+from offnet.text import printable
 
 LATE = LEASE / 2
 """Waking this long after a deadline means that we were frozen. Every lapsed lease is later."""
@@ -36,6 +42,8 @@ class Daemon:
         self._config = config
         self._log = log
         self._stopping = False
+        self._console: Console | None = None
+        self._supervisor = resources.enter_context(closing(Supervisor()))
         self._loop = resources.enter_context(Loop())
         self._reactor = Reactor(self._loop)
         self._reactor.catch(
@@ -45,11 +53,17 @@ class Daemon:
         links = resources.enter_context(closing(LinkWatch()))
         self._groups = Groups(self._loop, links, log, self._publish)
         self._reactor.watch(links.fileno(), self._groups.follow_link, True, False)
-        commands = Commands(self._groups, self._reload)
+        commands = Commands(self._groups, self._reload, self._hardware)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._groups.configure(config)
+        resources.callback(self._fit, None)
+        self._fit(config.radio.board)
+        if priority := take_priority():
+            log.say(priority)
         log.say(f"offnet {__version__} ready: {config.radio.id}, socket {config.radio.socket}")
+        self._supervisor.notify("READY=1")
+        self._show_status()
 
     def run(self) -> None:
         while not self._stopping:
@@ -63,12 +77,22 @@ class Daemon:
         """Inputs come before timers: an answer that has arrived beats its time-out."""
         due = earliest(*(member.deadline for member in self._groups))
         retry = earliest(*(member.air.retry_at for member in self._groups))
-        self._take_input(earliest(due, retry, self._control.deadline, limit), due)
+        others = (
+            self._control.deadline,
+            self._supervisor.deadline,
+            self._console.deadline if self._console else None,
+        )
+        self._take_input(earliest(due, retry, limit, *others), due)
         now = time.monotonic()
         if retry is not None and retry <= now:
             self._groups.follow_link()
+        if self._console:
+            self._console.tick(now)
         for member in self._groups:
             member.tick(now)
+        if self._console:
+            self._console.refresh(time.monotonic())
+        self._supervisor.tick(now)
 
     def _take_input(self, deadline: float | None, due: float | None) -> None:
         events = self._loop.wait(deadline)
@@ -108,9 +132,31 @@ class Daemon:
 
     def _publish(self, group: str, event: Json) -> None:
         self._control.publish(group, event)
+        if self._console:
+            self._console.note(event)
+        if event["event"] == "link":
+            self._show_status()
+
+    def _show_status(self) -> None:
+        links = "; ".join(f"{member.group.name}: {member.air}" for member in self._groups)
+        self._supervisor.status(printable(links[:500]))
+
+    def _hardware(self) -> Json | None:
+        return self._console.status() if self._console else None
+
+    def _fit(self, board: Board | None) -> None:
+        """Take this board's buttons and lights, unless they are ours already."""
+        if self._console and self._console.board != board:
+            self._console.close()
+            self._console = None
+        if board and not self._console:
+            open_panel = partial(Panel, self._loop, self._reactor)
+            log = LimitedLog(self._log, burst=20, rate=0.2)
+            self._console = Console(board, open_panel, self._groups, log)
 
     def _stop(self) -> None:
         self._stopping = True
+        self._supervisor.notify("STOPPING=1")
         for member in self._groups:
             member.stop("the daemon is stopping")
 
@@ -132,4 +178,6 @@ class Daemon:
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RequestError(str(error)) from None
         self._config = config
+        self._fit(config.radio.board)
+        self._show_status()
         self._log.say(f"reloaded {path}")

@@ -1,12 +1,11 @@
 """This radio as a member of one group: a participant, wired to its channel."""
 
 import os
-import struct
 import time
 from collections.abc import Callable
 
 from offnet import arbitration, core, wire
-from offnet.arbitration import CallType, Event, Identity, Participant, Rank
+from offnet.arbitration import CallType, Event, Participant
 from offnet.arbitration.events import Granted, Rejected, Released
 from offnet.config import Group, Radio
 from offnet.daemon.air import Attachment
@@ -16,6 +15,8 @@ from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
 from offnet.daemon.outputs import Outputs
+from offnet.daemon.ssrcs import Collisions, collides, random_identity
+from offnet.daemon.status import group_status
 
 Publish = Callable[[str, Json], None]
 
@@ -34,8 +35,8 @@ class Member:
         self.channel = air.channel
         self.holder: object | None = None  # the connection whose closing releases the live press
         self.farewell_until = 0.0  # a release is being repeated until then
-        self._me = Identity(radio.id, *_random_ssrcs())
-        self._participant = Participant(self._me, group.settings)
+        self._participant = Participant(random_identity(radio.id), group.settings)
+        self._collisions = Collisions()
         self._gate = Gate(self.channel)
         self._outputs = Outputs(self.channel, group)
         self._journal = Journal(log, group.name, self.channel)
@@ -43,7 +44,7 @@ class Member:
         self._malformed = 0
         self._unheard = False  # off air, and nothing has gone out since the press
         self._stopped: str | None = None
-        self.channel.set_ssrcs(audio_ssrc=self._me.audio_ssrc, video_ssrc=self._me.video_ssrc)
+        self._set_ssrcs()
         self._journal.say(str(air))
         self._participant.listen(time.monotonic())
         self._step()
@@ -94,7 +95,7 @@ class Member:
                 self._participant.media(time.monotonic(), medium, event.ssrc, event.source)
                 self._step()
             case core.Collision():
-                self._journal.complain(f"{event.source} is sending under our SSRC {event.ssrc:08x}")
+                self._collide(event.ssrc, event.source)
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
@@ -107,8 +108,24 @@ class Member:
             return
         now = time.monotonic()
         for message in messages:
+            if collides(message, self._participant.identity):
+                self._collide(message.ssrc, source)
             self._participant.receive(now, message, source)
         self._step()
+
+    def _collide(self, ssrc: int, source: str) -> None:
+        now = time.monotonic()
+        renamed = self._collisions.resolve(self._participant.identity, ssrc, source, now)
+        outcome = "; we have drawn another" if renamed else ""
+        self._journal.complain(f"{source} is sending under our SSRC {ssrc:08x}{outcome}")
+        if renamed:
+            self._participant.rename(now, renamed)
+            self._set_ssrcs()
+            self._step()
+
+    def _set_ssrcs(self) -> None:
+        me = self._participant.identity
+        self.channel.set_ssrcs(audio_ssrc=me.audio_ssrc, video_ssrc=me.video_ssrc)
 
     def follow(self, link: Link) -> None:
         before = str(self.air)
@@ -199,26 +216,17 @@ class Member:
 
     # Reports
 
+    @property
+    def participant(self) -> Participant:
+        """To be read. Inputs go through this class, which acts on what they lead to."""
+        return self._participant
+
     def status(self) -> Json:
-        participant = self._participant
-        transmitters = [
-            _transmitter(peer.user, peer.rank, peer.source)
-            | {f"{m.name.lower()}_out": self._outputs.port(peer, m) for m in core.Medium}
-            for peer in participant.transmitters
-        ]
-        if participant.transmitting and participant.rank is not None:
-            own = _transmitter(self.radio.id, participant.rank, None)
-            transmitters.insert(0, own | {"video_out": None, "audio_out": None})
-        counters = self.channel.counters()
+        counters = {**self.channel.counters(), "malformed": self._malformed}
         return {
-            "name": self.group.name,
-            "state": participant.state,
-            "transmitting": participant.transmitting,
-            "time_left": participant.time_left(time.monotonic()),
-            "arbitrator": participant.arbitrator,
-            "transmitters": transmitters,
+            **group_status(self.group, self._participant, self._outputs, time.monotonic()),
             "link": self._link_status(),
-            "counters": {**counters, "malformed": self._malformed},
+            "counters": counters,
         }
 
     def _link_status(self) -> Json:
@@ -228,15 +236,3 @@ class Member:
 
 def earliest(*times: float | None) -> float | None:
     return min((when for when in times if when is not None), default=None)
-
-
-def _transmitter(user: str | None, rank: Rank, source: str | None) -> Json:
-    call_type = rank.call_type.label
-    return {"id": user, "priority": rank.priority, "call_type": call_type, "source": source}
-
-
-def _random_ssrcs() -> tuple[int, ...]:
-    """Three that differ (4.2.2), from the kernel: cloned cards must not draw the same."""
-    while len(set(ssrcs := struct.unpack("3I", os.urandom(12))) - {0}) < 3:
-        pass
-    return ssrcs

@@ -329,3 +329,8 @@ def test_a_quiet_offnet_radio_does_not_block_its_slot_until_t203():
 def test_a_claim_made_over_others_is_repeated_briskly():
     b = receiving(2).wait(5, A).do("press").wait(0.33, A)
     assert b.times(TAKEN) == [0, 40, 80]
+
+
+def test_a_radio_that_changes_its_control_ssrc_is_still_one_transmitter():
+    b = arbitrating(2).hear(REQUEST, A, more=ssrcs(A)).media(A).clear()
+    assert (b.hear(REQUEST, B, A, more=ssrcs(A)).users(GRANTED), b.listed) == ([A], [A])

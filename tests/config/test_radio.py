@@ -118,7 +118,7 @@ BAD = [
     (BASE.replace("239.255.58.1", "ff02::1%wlan0"), "remove the % part"),
     (RADIO + f'socket = "/{"s" * 107}"\n' + GROUP, "108 octets"),
     (RADIO + "audio_dscp = 64\n" + GROUP, "audio_dscp = 64: must be a whole number from 0 to 63"),
-    (RADIO + 'board = "pi"\n' + GROUP, "board: buttons and lights are not supported"),
+    (RADIO + 'board = "pi"\n' + GROUP, "raspberry-pi-4"),
     (BASE + 'key_file = "k"', "key_file: protection is not supported"),
     (BASE + "queueing = true", "queueing is not supported"),
     (BASE + 'arbitration = "self"', '"self" is not supported'),

@@ -1,5 +1,6 @@
 import pytest
 
+from offnet.arbitration import Timers
 from offnet.drill import scenario, sim
 from offnet.drill.promises import judge
 
@@ -28,3 +29,9 @@ def test_who_heard_whom():
     heard = sim.run(scenario.find("hidden-radios"), 1).heard
     assert heard["west", "middle"] > 50
     assert heard["west", "east"] == 0
+
+
+def test_power_save_breaks_the_standards_timers():
+    batched = scenario.find("wifi-power-save")
+    settings = batched.settings._replace(timers=Timers(), max_transmitters=2)
+    assert any(judge(sim.run(batched._replace(settings=settings), s)).violations for s in (1, 2, 3))

@@ -1,0 +1,48 @@
+"""This radio's SSRCs in one group: random at each start, and drawn again after a collision."""
+
+import os
+import struct
+from math import inf
+
+from offnet.arbitration import Identity
+from offnet.arbitration.notices import SELF_NAMING
+from offnet.wire import Field, Message
+
+MIN_INTERVAL = 10.0
+"""Seconds between changes. Chance does not strike twice so soon; a loop in the network does."""
+
+
+def random_identity(user_id: str) -> Identity:
+    """Three SSRCs that differ (4.2.2), from the kernel: cloned cards must not draw the same."""
+    while len(set(ssrcs := struct.unpack("3I", os.urandom(12))) - {0}) < 3:
+        pass
+    return Identity(user_id, *ssrcs)
+
+
+def collides(message: Message, me: Identity) -> bool:
+    """Whether another radio sent this under our SSRC. Our own message, echoed, names our media."""
+    return (
+        message.ssrc == me.ssrc
+        and message.type in SELF_NAMING
+        and message.get(Field.VIDEO_SSRC) != me.video_ssrc
+    )
+
+
+class Collisions:
+    """RFC 3550 section 8.2."""
+
+    def __init__(self) -> None:
+        self._changed_at = -inf
+        self._source: str | None = None
+
+    def resolve(self, me: Identity, ssrc: int, source: str, now: float) -> Identity | None:
+        """`me` with a new SSRC in place of `ssrc`, or None if it is better left."""
+        # A host that collides again, with what we drew last time, is echoing us.
+        if ssrc not in me or source == self._source or now < self._changed_at + MIN_INTERVAL:
+            return None
+        self._changed_at, self._source = now, source
+        fresh = random_identity(me.user_id)
+        # Peers know us again by the part that stays.
+        if ssrc == me.ssrc:
+            return me._replace(ssrc=fresh.ssrc)
+        return fresh._replace(ssrc=me.ssrc)

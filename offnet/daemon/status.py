@@ -1,0 +1,41 @@
+"""A participant as the control socket's status reply shows it."""
+
+from offnet.arbitration import Participant, Rank
+from offnet.config import Group
+from offnet.core import Medium
+from offnet.daemon.control import Json
+from offnet.daemon.outputs import Outputs
+
+MAX_PEERS_SHOWN = 64
+
+
+def group_status(group: Group, participant: Participant, outputs: Outputs, now: float) -> Json:
+    me = participant.identity.user_id
+    transmitters = [
+        _transmitter(peer.user, peer.rank, peer.source)
+        | {f"{medium.name.lower()}_out": outputs.port(peer, medium) for medium in Medium}
+        for peer in participant.transmitters
+    ]
+    if participant.transmitting and participant.rank is not None:
+        own = _transmitter(me, participant.rank, None)
+        transmitters.insert(0, own | {"video_out": None, "audio_out": None})
+    # A radio that has restarted is known under each of its SSRCs. Show it once.
+    heard = {(peer.user, peer.source): peer.last_heard for peer in reversed(participant.peers)}
+    peers = sorted(heard.items(), key=lambda item: -item[1])[:MAX_PEERS_SHOWN]
+    return {
+        "name": group.name,
+        "address": group.address,
+        "control_port": group.control_port,
+        "state": participant.state,
+        "transmitting": participant.transmitting,
+        "time_left": participant.time_left(now),
+        "arbitrator": participant.arbitrator,
+        "transmitters": transmitters,
+        "peers": [{"id": user, "source": source, "age": now - at} for (user, source), at in peers],
+        "twins": [source for user, source in heard if user == me][-MAX_PEERS_SHOWN:],
+    }
+
+
+def _transmitter(user: str | None, rank: Rank, source: str | None) -> Json:
+    call_type = rank.call_type.label
+    return {"id": user, "priority": rank.priority, "call_type": call_type, "source": source}

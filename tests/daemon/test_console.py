@@ -1,0 +1,111 @@
+"""Buttons and lights around a real member on loopback. The panel is a stand-in."""
+
+import time
+
+import pytest
+
+from offnet.arbitration import CallType
+from offnet.config import load
+from offnet.config.board import load_board
+from offnet.core import Loop
+from offnet.daemon.console import Console
+from offnet.daemon.groups import Groups
+from offnet.daemon.link import LinkWatch
+from offnet.daemon.log import LimitedLog, Log
+from offnet.hardware import Lights
+from tests.support.waiting import until
+
+
+class Rig:
+    def __init__(self, config, loop, links):
+        self.lights, self.keyed, self.endings = Lights(), None, 0
+        groups = Groups(loop, links, Log(None), lambda *_: None)
+        groups.configure(config)
+        self.member = groups.named(None)
+        self.console = Console(
+            load_board("raspberry-pi-4"), self.open, groups, LimitedLog(Log(None))
+        )
+
+    def open(self, board, on_button, on_fault):
+        self.button = on_button
+        return self
+
+    def show(self, lights):
+        self.lights = lights
+
+    def follow(self, channel):
+        self.keyed = channel
+
+    def ended(self):
+        self.endings += 1
+
+    def close(self):
+        self.follow(None)
+
+    def until(self, lights):
+        def step():
+            self.member.tick(time.monotonic())
+            self.console.refresh(time.monotonic())
+            return self.lights == lights
+
+        until(step, lights)
+
+    @property
+    def on_air(self):
+        return self.member.participant.transmitting
+
+
+@pytest.fixture
+def rig(new_radio, new_group, own):
+    radio = new_radio("alpha", new_group(), timers={"T206": "400ms", "T207": "400ms"})
+    rig = Rig(load(radio.config), own(Loop()), own(LinkWatch()))
+    rig.button("talk", True)
+    rig.until(Lights(granted=True))
+    return rig
+
+
+def test_the_radio_is_on_the_air_until_the_last_button_is_up(rig):
+    assert rig.keyed is rig.member.channel
+    rig.button("emergency", True)
+    rig.button("talk", False)
+    assert rig.member.participant.rank.call_type is CallType.EMERGENCY
+    rig.button("emergency", False)
+    assert (rig.on_air, rig.lights, rig.keyed) == (False, Lights(), None)
+
+
+def test_a_button_held_past_the_limit_does_nothing_until_it_is_pressed_afresh(rig):
+    rig.until(Lights(granted=True, warning=True))
+    rig.until(Lights())
+    assert rig.endings == 1
+    rig.button("emergency", True)
+    rig.until(Lights(granted=True))
+    rig.button("emergency", False)
+    assert not rig.on_air  # although talk is still down
+    rig.button("talk", False)
+    rig.button("talk", True)
+    rig.until(Lights(granted=True))
+
+
+def test_with_button_and_socket_together_one_release_is_enough(rig):
+    rig.member.press(None, CallType.NORMAL, object())
+    rig.button("talk", False)
+    assert not rig.on_air
+
+
+def test_a_change_of_board_releases_its_button(rig):
+    rig.console.close()
+    assert not rig.on_air
+
+
+def test_missing_hardware_is_reported_and_the_radio_still_works(new_radio, new_group, short_path):
+    (short_path / "absent.toml").write_text(
+        '[[button]]\nrole = "talk"\nchip = "no-such-chip"\nline = 1\n'
+    )
+    radio = new_radio("alpha", new_group()).start()
+    assert radio.press()["event"] == "granted"
+    radio.radio["board"] = "absent.toml"
+    radio.write_config()
+    assert radio.ask("reload")["ok"]
+    until(lambda: "hardware: talk" in radio.log)
+    assert "no-such-chip" in radio.ask("status")["hardware"]["faults"][0]
+    assert radio.status()["transmitting"]

@@ -1,0 +1,99 @@
+"""What goes wrong on real radios. docs/service.md lists each condition with its test."""
+
+import os
+import socket
+import struct
+import subprocess
+
+import pytest
+
+from offnet import wire
+from offnet.arbitration import Identity
+from offnet.daemon.ssrcs import Collisions, collides
+from offnet.wire import Field, Message, MessageType
+from tests.support.rtp import ssrc_of, udp_socket
+from tests.support.waiting import until
+
+
+def send(host, data, group, port):
+    with udp_socket(host) as sender:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(host.ipv4))
+        sender.sendto(data, (group["address"], group[port]))
+
+
+@pytest.mark.parametrize("port", ["control_port", "video_port"])
+def test_an_ssrc_collision_is_resolved_on_the_air(network, new_radio, new_group, port):
+    group = new_group()
+    alpha, bravo = (
+        new_radio(name, group, host=network.host()).start() for name in ("alpha", "bravo")
+    )
+    other = network.host()
+    until(
+        lambda: other.is_running() and alpha.status()["link"]["up"] and bravo.status()["link"]["up"]
+    )
+    assert alpha.press()["event"] == "granted"
+
+    def ssrc():
+        last = [p.payload for p in network.wire(group[port]) if p.source == alpha.host.ipv4][-1]
+        return ssrc_of(last) if port == "video_port" else wire.decode(last)[0].ssrc
+
+    until(lambda: network.wire(group[port]))
+    old = ssrc()
+    release = wire.encode(Message(MessageType.RELEASE, old, ((Field.USER_ID, "sip:other"),)))
+    packet = struct.pack("!BBHII", 0x80, 96, 1, 1, old) + b"x" if port == "video_port" else release
+    until(lambda: send(other, packet, group, port) or ssrc() != old, "a new SSRC")
+    assert "we have drawn another" in alpha.log
+    assert alpha.status()["transmitting"]
+    until(lambda: bravo.on_air() == [alpha.id])
+    assert bravo.press()["event"] == "rejected"
+
+
+def test_an_echo_is_no_collision_and_cannot_keep_ssrcs_changing():
+    me, collisions = Identity("sip:me", 1, 2, 3), Collisions()
+    assert not collides(Message(MessageType.REQUEST, 1, ((Field.VIDEO_SSRC, 3),)), me)
+    me = collisions.resolve(me, 3, "repeater", 0)
+    assert (me.ssrc, me.video_ssrc != 3) == (1, True)
+    assert collisions.resolve(me, me.video_ssrc, "repeater", 60) is None
+    assert collisions.resolve(me, me.video_ssrc, "another", 1) is None
+
+
+def test_cloned_cards_keep_the_limit_and_report_the_twin(new_radio, new_group):
+    group = new_group()
+    first, clone = (new_radio(name, group, id="sip:same@x").start() for name in ("first", "clone"))
+    assert first.press()["event"] == "granted"
+    assert clone.press()["event"] == "rejected"
+    assert clone.press(emergency=True)["event"] == "granted"
+    for radio in first, clone:
+        until(lambda: radio.status()["twins"] == ["127.0.0.1"])  # noqa: B023
+        assert "also using the ID sip:same@x" in radio.log
+    assert not first.status()["transmitting"]
+
+
+def test_a_jump_of_the_date_moves_no_timer(new_radio, new_group, short_path, monkeypatch):
+    date = short_path / "date"
+    date.write_text("+0")
+    preload = subprocess.check_output(["faketime", "-f", "+0", "printenv", "LD_PRELOAD"], text=True)
+    with monkeypatch.context() as patch:
+        patch.setenv("LD_PRELOAD", preload.strip())
+        patch.setenv("FAKETIME_TIMESTAMP_FILE", str(date))
+        patch.setenv("FAKETIME_NO_CACHE", "1")
+        patch.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+        radio = new_radio("alpha", new_group(), timers={"T206": "1h"}).start()
+    granted = radio.press()
+    for hours in (9, -9):
+        (short_path / "next").write_text(f"{hours:+}h")
+        os.replace(short_path / "next", date)
+        assert radio.press()["time"] - granted["time"] == pytest.approx(3600 * hours, abs=100)
+        assert radio.status()["time_left"] == pytest.approx(3600, abs=100)
+
+
+def test_a_snooping_bridge_with_no_querier(network, new_radio, new_group):
+    network._switch.ip("link set air type bridge mcast_snooping 1 mcast_querier 0")
+    group = new_group()
+    alpha, bravo = (
+        new_radio(name, group, host=network.host()).start() for name in ("alpha", "bravo")
+    )
+    until(lambda: alpha.status()["link"]["up"] and bravo.status()["link"]["up"])
+    assert alpha.press()["event"] == "granted"
+    until(lambda: [peer["id"] for peer in bravo.status()["peers"]] == [alpha.id])
+    assert bravo.press()["event"] == "rejected"
