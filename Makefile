@@ -5,10 +5,10 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-drills compare lint format clean
+.PHONY: help setup demo test test-install test-drills test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
 
 setup: ## build offnet into .venv, as .venv/bin/offnet
 	@scripts/setup.sh
@@ -28,6 +28,19 @@ test-install: ## slow: install from a wheel, an sdist and a git URL, and run eac
 test-drills: ## slow: the sweeps, the deep search, and every short drill between real daemons
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest tests/slow/test_{sweeps,search,real_drills}.py $(ARGS)
+
+test-arm: ## slow: the C tests for arm64 and 32-bit armhf, under qemu-user
+	@scripts/system-packages.sh cross arm
+	scripts/test-arm.sh
+
+test-emulation: ## slow, as root: make an image, boot it under QEMU and use the radio
+	@scripts/setup.sh test cross arm deb emulation
+	arch-test arm64 || update-binfmts --enable qemu-aarch64
+	$(BIN)/python -m pytest tests/slow/emulation $(ARGS)
+
+deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless given
+	@scripts/system-packages.sh cross deb
+	@scripts/build-deb.sh $(ARCH)
 
 compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed

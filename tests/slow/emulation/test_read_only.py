@@ -1,0 +1,21 @@
+"""A card whose root is read-only from its very first boot, on an 802.11s mesh."""
+
+import pytest
+
+from tests.slow.emulation.machine import ALPHA, BRAVO, booted
+
+
+@pytest.fixture(scope="module")
+def machine(image):
+    with booted(image, "802.11s", "ro systemd.mask=systemd-remount-fs.service") as machine:
+        yield machine
+
+
+def test_it_takes_its_identity_and_talks_both_ways(radio):
+    assert "Read-only" in radio.attempt("touch /etc/more")[2]
+    assert "type mesh point" in radio.sh("iw dev wlan0 info")
+    radio.pulse()
+    radio.await_air(ALPHA)
+    radio.sh("offnet press --emergency --socket /run/bravo/control.sock")
+    radio.await_air(BRAVO)
+    radio.sh("offnet doctor")
