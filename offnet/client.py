@@ -85,7 +85,7 @@ class Client:
                 event = events.get(self._timeout)
                 if event is None:
                     self.status()  # slow timers are worth waiting for; a frozen daemon is not
-                elif event["event"] in _ANSWERS:
+                elif event["event"] in _ANSWERS and not self._precedes_press(event):
                     return event
 
     def release(self) -> None:
@@ -132,6 +132,13 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _precedes_press(self, event: dict[str, Any]) -> bool:
+        """Somebody else's release can slip in between subscribing and pressing."""
+        if event["event"] != "released":
+            return False
+        group = self._request("status", group=event["group"])["groups"][0]
+        return bool(group["transmitting"] or group["state"] == "pending_request")
 
     def _request(self, command: str, **options: object) -> dict[str, Any]:
         if self._connection is None:

@@ -4,6 +4,7 @@ import socket
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from ipaddress import ip_address
 from typing import NamedTuple
 
 # From <linux/in.h> and <asm-generic/socket.h>; Python 3.11 does not name them.
@@ -11,6 +12,7 @@ _IP_MULTICAST_ALL = 49
 _SO_RCVBUFFORCE = 33
 
 _RECEIVE_BUFFER = 1 << 20  # a key frame arrives as one burst
+_RECVERR = {socket.AF_INET: 11, socket.AF_INET6: 25}  # IP_RECVERR, IPV6_RECVERR
 _LOOPBACK = "127.0.0.1"
 
 
@@ -87,6 +89,10 @@ def air_sender(owner: ExitStack, air: Air, dscp: int) -> int:
             sock.setsockopt(level, socket.IPV6_MULTICAST_HOPS, air.ttl)
             sock.setsockopt(level, socket.IPV6_UNICAST_HOPS, max(air.ttl, 1))
             sock.setsockopt(level, socket.IPV6_TCLASS, dscp << 2)
+        # Linux hides a full or stalled queue from UDP unless asked. Not for unicast, where an
+        # absent peer's ICMP errors would fail later sends.
+        if ip_address(without_zone(air.address)).is_multicast:
+            sock.setsockopt(level, _RECVERR[air.family], 1)
         sock.bind((_own_address(air), 0))
         return sock.fileno()
 

@@ -27,7 +27,7 @@ class Commands:
         match request.command:
             case "press":
                 # A holder that presses again, to raise an emergency say, is still holding.
-                holder = client if request.hold or member.holder is client else None
+                holder = client if request.hold or client in member.presses else None
                 member.press(request.priority, _call_type(request), holder)
             case "release":
                 member.release("the user let go")
@@ -47,12 +47,11 @@ class Commands:
         return {}
 
     def holds(self, client: Client) -> bool:
-        return any(member.holder is client for member in self._groups)
+        return any(client in member.presses for member in self._groups)
 
     def gone(self, client: Client) -> None:
         for member in self._groups:
-            if member.holder is client:
-                member.release("the holding client went away")
+            member.let_go(client, "the holding client went away")
 
 
 def _call(member: Member, request: Request) -> None:

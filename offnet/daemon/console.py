@@ -21,10 +21,7 @@ class Console:
         self.board = board
         self._groups = groups
         self._log = log
-        # The buttons that have been down since the live press began. One that is held past a
-        # refusal or the time limit is no longer here, so it cannot keep a later press on the air.
-        self._holding: set[str] = set()
-        self._pressed: Member | None = None
+        self._down: set[str] = set()  # the buttons that hold the live press
         self._keyed: Member | None = None
         self._panel = open_panel(board, self._button, self._fault)
 
@@ -41,10 +38,10 @@ class Console:
 
     def refresh(self, now: float) -> None:
         """Bring the outputs up to date. Call it after anything that may have changed a group."""
-        if self._pressed and self._pressed.participant.rank is None:
-            self._pressed = None
-            self._holding.clear()
-            self._panel.ended()
+        # A button that is held past a refusal or the time limit no longer counts.
+        for role in [r for r in self._down if not any(r in m.presses for m in self._groups)]:
+            self._down.remove(role)
+            self._panel.ended(role)
         on_air = [member for member in self._groups if member.participant.transmitting]
         if (keyed := next(iter(on_air), None)) is not self._keyed:
             self._keyed = keyed
@@ -57,20 +54,22 @@ class Console:
         return {"board": self.board.name, "faults": self._panel.faults, "lines": lines}
 
     def close(self) -> None:
-        if self._pressed:  # its release could never arrive
-            self._pressed.release("the board was closed")
+        for role in self._down:  # their release could never arrive
+            self._let_go(role, "the board was closed")
         self._panel.close()
+
+    def _let_go(self, role: str, reason: str) -> None:
+        for member in self._groups:
+            member.let_go(role, reason)
 
     def _button(self, role: str, down: bool) -> None:
         if down:
-            self._holding.add(role)
-            self._pressed = self._groups.named(self.board.group)
+            self._down.add(role)
             call_type = CallType.EMERGENCY if role == "emergency" else CallType.NORMAL
-            self._pressed.press(None, call_type, None)
-        elif self._pressed and role in self._holding:
-            self._holding.remove(role)
-            if not self._holding:
-                self._pressed.release(f"the {role} button is up")
+            self._groups.named(self.board.group).press(None, call_type, role)
+        else:
+            self._down.discard(role)
+            self._let_go(role, f"the {role} button is up")
         self.refresh(time.monotonic())
 
     def _fault(self, text: str | None) -> None:

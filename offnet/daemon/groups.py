@@ -41,6 +41,7 @@ class Groups:
         leaving = [member for member in self if member.group.name not in kept]
         if self._members:
             self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
+        presses = {member.group.name: member.presses for member in leaving}
         for member in leaving:
             member.stop("the group's configuration changed")
             member.close()
@@ -49,6 +50,9 @@ class Groups:
                 if group.name not in kept:
                     air = self._attach(radio, group)
                     kept[group.name] = Member(radio, group, air, self._log, self._publish)
+                    if group.name in presses:
+                        kept[group.name].presses = presses[group.name]
+                        kept[group.name].resume()
         finally:
             members = [kept[group.name] for group in config.groups if group.name in kept]
             self._members = {member.channel: member for member in members}

@@ -15,12 +15,15 @@ from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
 from offnet.daemon.outputs import Outputs
+from offnet.daemon.presses import Presses
 from offnet.daemon.ssrcs import Collisions, collides, random_identity
 from offnet.daemon.status import group_status
 
 Publish = Callable[[str, Json], None]
+Ask = Callable[[float, int | None, CallType], None]
 
 _MEDIA = {core.Medium.VIDEO: arbitration.Medium.VIDEO, core.Medium.AUDIO: arbitration.Medium.AUDIO}
+MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
 _OTHER_REASON = 255  # 9.2.6.2
 _MAX_FAREWELL = 2.0  # seconds, however slow the timers
 
@@ -33,7 +36,7 @@ class Member:
         self.group = group
         self.air = air
         self.channel = air.channel
-        self.holder: object | None = None  # the connection whose closing releases the live press
+        self.presses = Presses()
         self.farewell_until = 0.0  # a release is being repeated until then
         self._participant = Participant(random_identity(radio.id), group.settings)
         self._collisions = Collisions()
@@ -62,24 +65,42 @@ class Member:
         self._step()
 
     def end_call(self) -> None:
+        self.presses.clear()
         self._participant.end_call(time.monotonic())
         self._step()
 
     def release(self, reason: str) -> None:
+        self.presses.clear()
+        self._leave_air(reason)
+
+    def let_go(self, holder: object, reason: str) -> None:
+        if self.presses.let_go(holder):
+            self.release(reason)
+
+    def resume(self) -> None:
+        """Press again for an emergency that was held through an outage or a reload."""
+        if (emergency := self.presses.held_emergency) and self._participant.rank is None:
+            self._send_press(self._participant.press, *emergency)
+
+    def _leave_air(self, reason: str) -> None:
         self._participant.release(time.monotonic(), reason)
         self._step()
 
     def _ask(
         self,
-        ask: Callable[[float, int | None, CallType], None],
+        ask: Ask,
         priority: int | None,
         call_type: CallType,
         holder: object | None,
     ) -> None:
+        self.presses.add(holder, priority, call_type)
+        self._send_press(ask, priority, call_type)
+
+    def _send_press(self, ask: Ask, priority: int | None, call_type: CallType) -> None:
         if reason := self._stopped or self.air.awaited:
             self._tell(Rejected(reason, _OTHER_REASON))
+            self._forget_presses()
             return
-        self.holder = holder
         self._unheard = not self._participant.transmitting
         ask(time.monotonic(), priority, call_type)
         self._step()
@@ -102,6 +123,8 @@ class Member:
     def _receive(self, datagram: bytes, source: str) -> None:
         try:
             messages = wire.decode(datagram)
+            if len(messages) > MAX_MESSAGES:
+                raise wire.MalformedError(f"{len(messages)} messages in one datagram")
         except wire.MalformedError as error:
             self._malformed += 1
             self._journal.complain(f"dropped a malformed packet from {source}: {error}")
@@ -134,7 +157,9 @@ class Member:
             self._journal.say(str(self.air))
             self._announce("link", self._link_status())
             if self.air.awaited:
-                self.release(self.air.awaited)
+                self._leave_air(self.air.awaited)
+            else:
+                self.resume()
 
     @property
     def deadline(self) -> float | None:
@@ -153,7 +178,7 @@ class Member:
     def stop(self, reason: str) -> None:
         """Release, and refuse every later press."""
         self._stopped = reason
-        self.release(reason)
+        self._leave_air(reason)
 
     def close(self) -> None:
         """Leave now. Repeats of a release that are still owed go out back to back."""
@@ -175,7 +200,7 @@ class Member:
         else:
             events = participant.take_events()
         if participant.rank is None:
-            self.holder = None
+            self._forget_presses()
         transmitters = participant.transmitters
         self._outputs.follow(transmitters)
         self.channel.set_report_interval(participant.media_interval)
@@ -185,6 +210,10 @@ class Member:
                 self.farewell_until = now + min(timers.C205 * timers.T201, _MAX_FAREWELL)
             self._tell(event)
         self._journal.summarise(now, participant.transmitting, transmitters)
+
+    def _forget_presses(self) -> None:
+        if not ((self._stopped or self.air.awaited) and self.presses.held_emergency):
+            self.presses.clear()
 
     def _send(self) -> None:
         for datagram in wire.pack(self._participant.take_messages()):

@@ -1,23 +1,12 @@
 import math
 import socket
-import subprocess
 
 import pytest
-
-from tests.support.waiting import until
 
 GROUPS = ["239.255.58.1", "ff15::58:1", "ff02::58:1"]
 
 
-def await_bridge(host):
-    """A bridge port starts to forward a moment after its link comes up."""
-    command = ["ip", "-details", "link", "show", host.port]
-    with host._switch.entered():
-        until(lambda: b"state forwarding" in subprocess.check_output(command), "the bridge")
-
-
 def on(host, air, address):
-    await_bridge(host)
     source = host.ipv6 if ":" in address else host.ipv4
     return air._replace(interface=host.interface, source=source, address=address)
 
@@ -96,7 +85,6 @@ def test_a_recreated_interface_can_be_attached_again(network, new_channel, air, 
     a.unplug()
     assert not alpha.send(b"lost")
     a.plug()
-    await_bridge(a)
     with a.entered():
         alpha.attach(alpha.air)
     assert all([alpha.send(b"a"), bravo.send(b"b")])

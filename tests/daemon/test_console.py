@@ -21,10 +21,14 @@ class Rig:
         self.lights, self.keyed, self.endings = Lights(), None, 0
         groups = Groups(loop, links, Log(None), lambda *_: None)
         groups.configure(config)
-        self.member = groups.named(None)
+        self.groups, self.config = groups, config
         self.console = Console(
             load_board("raspberry-pi-4"), self.open, groups, LimitedLog(Log(None))
         )
+
+    @property
+    def member(self):
+        return self.groups.named(None)
 
     def open(self, board, on_button, on_fault):
         self.button = on_button
@@ -36,7 +40,7 @@ class Rig:
     def follow(self, channel):
         self.keyed = channel
 
-    def ended(self):
+    def ended(self, role):
         self.endings += 1
 
     def close(self):
@@ -87,9 +91,19 @@ def test_a_button_held_past_the_limit_does_nothing_until_it_is_pressed_afresh(ri
 
 
 def test_with_button_and_socket_together_one_release_is_enough(rig):
-    rig.member.press(None, CallType.NORMAL, object())
+    rig.member.press(None, CallType.NORMAL, None)
     rig.button("talk", False)
     assert not rig.on_air
+
+
+@pytest.mark.parametrize(("role", "resumes"), [("talk", False), ("emergency", True)])
+def test_only_a_held_emergency_outlasts_a_change_of_its_group(rig, role, resumes):
+    rig.button(role, True)
+    rig.groups.configure(rig.config._replace(groups=(rig.config.groups[0]._replace(id="sip:new"),)))
+    assert (rig.member.participant.rank is not None) is resumes
+    rig.button("talk", False)
+    rig.button("emergency", False)
+    assert rig.member.participant.rank is None
 
 
 def test_a_change_of_board_releases_its_button(rig):

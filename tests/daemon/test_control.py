@@ -74,13 +74,23 @@ def test_a_hold_ends_with_its_connection_only_while_it_is_the_live_press(radio):
         holder.ask("press", emergency=True)
     assert radio.events.event("released")["reason"] == "the holding client went away"
 
-    for between in (radio.release, radio.status):
+    for between, goes_on in (radio.release, True), (radio.status, False):
         with radio.connect() as holder:
             holder.ask("press", hold=True)
             between()
             assert radio.press()["event"] == "granted"
         radio.status()  # a whole round has passed since the close
-        assert radio.status()["transmitting"]
+        assert radio.status()["transmitting"] is goes_on
+
+
+@pytest.mark.parametrize("held", [True, False])
+def test_a_plain_hold_does_not_end_anothers_emergency(radio, held):
+    radio.connect().ask("press", emergency=True, hold=held)
+    radio.events.event("granted")
+    with radio.connect() as other:
+        other.ask("press", hold=True)
+    radio.status()
+    assert radio.status()["transmitting"]
 
 
 def test_scripts_that_write_and_leave(radio):

@@ -12,6 +12,8 @@ import subprocess
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from tests.support.waiting import until
+
 _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNET = 0x40000000
 _ETH_P_ALL, _ETH_P_IP, _ETH_P_IPV6 = 0x0003, 0x0800, 0x86DD
@@ -85,6 +87,11 @@ class Host(Namespace):
             f"address add {self.ipv6}/64 dev {self.interface} nodad",
             f"link set {self.interface} up",
         )
+        # Each end starts to carry packets a moment after its link comes up.
+        details = ["ip", "-details", "link", "show", self.port]
+        with self._switch.entered():
+            until(lambda: b"state forwarding" in subprocess.check_output(details), "the bridge")
+        until(self.is_running, "the interface")
 
     def is_running(self):
         return "state UP" in self.ip(f"link show {self.interface}")
