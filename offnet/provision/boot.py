@@ -15,11 +15,12 @@ from offnet.provision.system import Run, say
 
 ETC = "etc/offnet"
 PROBLEM_FILE = "problem.txt"
+BOOT_MOUNTS = ("boot/firmware", "boot", "boot/efi")  # the last is Debian's, on GPT
 
 
 def boot(partition: Path | None, root: Path, run: Run) -> None:
     """Whatever is wrong with the card, the last good identity is put to use before raising."""
-    places = [partition] if partition else [root / "boot/firmware", root / "boot"]
+    places = [partition] if partition else [root / place for place in BOOT_MOUNTS]
     card = next((place / FOLDER for place in places if (place / FOLDER).is_dir()), None)
     try:
         if card:

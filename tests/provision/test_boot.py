@@ -28,7 +28,7 @@ def user(folder):
     return load(folder / "offnet.toml").radio.id
 
 
-@pytest.mark.parametrize("place", ["boot", "boot/firmware"])
+@pytest.mark.parametrize("place", ["boot", "boot/firmware", "boot/efi"])
 def test_the_identity_is_found_and_the_interface_reserved(out, root, place):
     shutil.copytree(out / "alpha", root / place)
     file = root / place / "offnet/offnet.toml"
