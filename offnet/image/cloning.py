@@ -24,6 +24,12 @@ Type=oneshot
 ExecStart=/usr/bin/ssh-keygen -A
 """
 
+_SSH_NEEDS_KEYS = """\
+# A read-only root cannot keep keys, and sshd would fail and be restarted without end.
+[Unit]
+ConditionPathExistsGlob=/etc/ssh/ssh_host_*_key
+"""
+
 _NO_WIZARD = """\
 # Make a login only from a file on the boot partition: never wait for a keyboard.
 [Unit]
@@ -49,6 +55,7 @@ def _forget_identity(root: Path) -> None:
     _write(machine_id, "uninitialized\n" if first_boot else "")
     if (root / "usr/sbin/sshd").exists():
         _write(root / _UNITS / "offnet-ssh-keys.service", _SSH_KEYS)
+        _write(root / _UNITS / "ssh.service.d/offnet.conf", _SSH_NEEDS_KEYS)
         wanted = root / _UNITS / "ssh.service.wants/offnet-ssh-keys.service"
         _link(wanted, "../offnet-ssh-keys.service")
 

@@ -8,7 +8,7 @@ from offnet.errors import InputError
 from offnet.image import disk
 
 _OLDEST = 12  # the first Debian with Python 3.11
-_BOOT_MOUNTS = ("/boot/firmware", "/boot", "/boot/efi")
+_BOOT_MOUNTS = ("/boot/firmware", "/boot", "/boot/efi")  # where `offnet boot` looks
 
 
 @dataclass(frozen=True)

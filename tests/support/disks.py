@@ -33,7 +33,7 @@ def make_disk(image, tree, *, label="dos", root_mib=4, fat=True, trailing=False)
     tool("sfdisk", "--no-tell-kernel", image, feed="\n".join([f"label: {label}", *table, ""]))
     if fat:
         place = (f"--offset={BOOT_AT // 512}", image, str(BOOT_SIZE // 1024))
-        tool("mkfs.vfat", "-n", "BOOTFS", *place)
+        tool("mkfs.vfat", "-F12", "-s8", "-n", "BOOTFS", *place)
     options = ("-q", "-L", "rootfs", "-d", tree, "-E", f"offset={ROOT_AT},nodiscard")
     tool("mkfs.ext4", *options, image, f"{root_mib}M")
     return image

@@ -19,3 +19,8 @@ def test_it_takes_its_identity_and_talks_both_ways(radio):
     radio.sh("offnet press --emergency --socket /run/bravo/control.sock")
     radio.await_air(BRAVO)
     radio.sh("offnet doctor")
+
+
+def test_sshd_is_not_restarted_for_ever_for_want_of_keys(machine):
+    assert machine.unit("ConditionResult", "ssh") == "no"
+    assert machine.unit("NRestarts", "ssh") == "0"
