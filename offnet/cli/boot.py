@@ -13,7 +13,7 @@ from offnet.provision.system import run_command, say
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--boot", metavar="DIR", help="the boot partition (default: /boot/firmware, /boot, /boot/efi)")
+    add("--boot", metavar="DIR", help="the boot partition (default: found at or under /boot)")
     add("--root", metavar="DIR", default="/", help="write under DIR, and run no command")
     add("--keep-link", action="store_true", help="instead, bring the network up and keep it up")
 
