@@ -19,7 +19,7 @@ demo: setup ## watch three radios take turns on this machine
 test: ## run the C and Python tests; ARGS go to pytest
 	@scripts/setup.sh test
 	$(MAKE) -C native test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 3 $(ARGS)
 
 test-install: ## slow: install from a wheel, an sdist and a git URL, and run each
 	@scripts/setup.sh test install
