@@ -4,6 +4,7 @@ import os
 import socket
 import struct
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -70,18 +71,16 @@ def test_cloned_cards_keep_the_limit_and_report_the_twin(new_radio, new_group):
 
 
 def test_a_jump_of_the_date_moves_no_timer(new_radio, new_group, short_path, monkeypatch):
-    date = short_path / "date"
-    date.write_text("+0")
-    preload = subprocess.check_output(["faketime", "-f", "+0", "printenv", "LD_PRELOAD"], text=True)
+    date, shim = short_path / "date", short_path / "shim.so"
+    source = Path(__file__).with_name("date_shim.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", "-o", shim, source], check=True)
     with monkeypatch.context() as patch:
-        patch.setenv("LD_PRELOAD", preload.strip())
-        patch.setenv("FAKETIME_TIMESTAMP_FILE", str(date))
-        patch.setenv("FAKETIME_NO_CACHE", "1")
-        patch.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+        patch.setenv("LD_PRELOAD", str(shim))
+        patch.setenv("DATE_SHIFT", str(date))
         radio = new_radio("alpha", new_group(), timers={"T206": "1h"}).start()
     granted = radio.press()
     for hours in (9, -9):
-        (short_path / "next").write_text(f"{hours:+}h")
+        (short_path / "next").write_text(f"{hours}")
         os.replace(short_path / "next", date)
         assert radio.press()["time"] - granted["time"] == pytest.approx(3600 * hours, abs=100)
         assert radio.status()["time_left"] == pytest.approx(3600, abs=100)
