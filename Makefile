@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-drills test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-drills test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -41,6 +41,10 @@ test-emulation: ## slow, as root: make an image, boot it under QEMU and use the 
 deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless given
 	@scripts/system-packages.sh cross deb
 	@scripts/build-deb.sh $(ARCH)
+
+test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
+	@scripts/setup.sh test fuzz
+	$(BIN)/python -m pytest -rP tests/slow/test_{fuzz,flood}.py $(ARGS)
 
 compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed

@@ -334,3 +334,12 @@ def test_a_claim_made_over_others_is_repeated_briskly():
 def test_a_radio_that_changes_its_control_ssrc_is_still_one_transmitter():
     b = arbitrating(2).hear(REQUEST, A, more=ssrcs(A)).media(A).clear()
     assert (b.hear(REQUEST, B, A, more=ssrcs(A)).users(GRANTED), b.listed) == ([A], [A])
+
+
+def test_a_recording_of_a_higher_emergency_cannot_keep_an_emergency_off_the_air():
+    b = silent().hear(TAKEN, Z, priority=9, bits=EMERGENCY).do("press", 0, CallType.EMERGENCY)
+    for _ in range(10):
+        b.wait(0.5, Z).hear(TAKEN, Z, priority=9, bits=EMERGENCY)
+        b.hear(REVOKED, Z, ME, cause=4, more=ssrcs(C))  # it names our SSRCs of that day
+        assert b.radio.transmitting
+    assert not b.hear(REVOKED, Z, ME, cause=4).radio.transmitting

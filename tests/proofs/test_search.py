@@ -3,7 +3,6 @@
 import pytest
 
 from offnet.arbitration import Participant, Settings
-from offnet.arbitration.machine import Machine
 from offnet.arbitration.procedures import arbitrating, delegating
 from tests.proofs import search as s
 from tests.proofs.printed import Printed
@@ -44,7 +43,7 @@ def nothing(*_, **__):
         (arbitrating, "_fits", lambda *_: False, s.full, ONE, "an emergency at"),
         (arbitrating, "_announce_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
         (delegating, "_replace_if_gone", nothing, s.hand_over, TWO, "stuck"),
-        (Machine, "has_room_or_rank", lambda _: False, s.silence, ONE, "an emergency at"),
+        (arbitrating, "take_arbitration", nothing, s.silence, ONE, "an emergency at"),
     ],
 )
 def test_it_catches_a_broken_core(monkeypatch, owner, name, mutant, start, settings, fault):

@@ -8,7 +8,7 @@ from offnet.arbitration import events
 from offnet.arbitration.machine import Heard, Machine
 from offnet.arbitration.notices import Notice, describe
 from offnet.arbitration.procedures import arbitrating, listening, requesting
-from offnet.arbitration.rank import Rank
+from offnet.arbitration.rank import CallType, Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
 from offnet.wire import Cause, MessageType, RevokeCause
@@ -107,10 +107,12 @@ def t201_expired(m: Machine, _: None) -> None:
 
 
 def decide_alone(m: Machine, _: None) -> None:
-    if m.arbitrator_is_live:
-        _stay_if_within_limit(m)
-    else:
+    if not m.arbitrator_is_live:
         arbitrating.take_arbitration(m, "the arbitrator is gone")
+    elif m.rank.call_type is CallType.EMERGENCY:
+        m.stop_asking()  # an emergency gives way only to a radio that answers it
+    else:
+        _stay_if_within_limit(m)
 
 
 def meet_arbitrator(m: Machine, heard: Heard) -> None:
@@ -124,7 +126,7 @@ def meet_arbitrator(m: Machine, heard: Heard) -> None:
         return
     m.arbitrator = rival
     cause = f"{rival} is the higher arbitrator"
-    if m.has_room_or_rank():
+    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
         m.go_on_air(State.HAS_PERMISSION, cause)
         m.start(Timer.WATCH, m.timers.quiet)
         requesting.ask(m)

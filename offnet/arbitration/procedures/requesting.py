@@ -60,7 +60,8 @@ def t201_expired(m: Machine, _: None) -> None:
 
 
 def decide_alone(m: Machine, _: None) -> None:
-    if m.has_room_or_rank():
+    # What never answers may be a recording, and must not hold back an emergency.
+    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
         arbitrating.take_arbitration(m, f"no answer to {m.c201} requests")
     else:
         _refuse(m, "limit reached, and no arbitrator answers", RejectCause.LIMIT_REACHED.value)

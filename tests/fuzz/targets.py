@@ -1,0 +1,127 @@
+"""What the Python fuzzers run on each input. `python -m tests.fuzz.targets NAME [libFuzzer flags]`"""
+
+import json
+import socket
+import sys
+import time
+from contextlib import nullcontext
+
+if __name__ == "__main__":
+    import atheris
+
+with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" else nullcontext():
+    from offnet import wire
+    from offnet.arbitration import CallType, Identity, Medium, Participant, Settings
+    from offnet.daemon.control import ControlServer
+    from offnet.daemon.log import LimitedLog, Log
+    from offnet.daemon.requests import Request
+
+
+SEPARATOR = b"\xff\xfe"
+
+
+def air(data):
+    """Datagrams through the codec into a core, with presses, media and time between them."""
+    head, *datagrams = data.split(SEPARATOR)[:24]
+    radio = Participant(Identity("me", 1, 2, 3), Settings(max_transmitters=1 + len(head) % 3))
+    now = 0.0
+    for datagram in datagrams:
+        action = datagram[0] if datagram else 0
+        now += (0, 0.01, 0.13, 5)[action & 3]
+        while radio.deadline is not None and radio.deadline <= now:
+            radio.expire(radio.deadline)
+        if action & 4:
+            radio.press(now, 0, CallType(action % 3))
+        elif action & 8:
+            radio.release(now)
+        if action & 16:
+            radio.media(now, Medium.VIDEO, action >> 5, "host")
+        try:
+            messages = wire.decode(datagram[1:])
+        except wire.MalformedError:
+            messages = []
+        for message in messages:
+            radio.receive(now, message, "host")
+        for sent in wire.pack(radio.take_messages()):
+            assert len(sent) <= wire.MAX_DATAGRAM
+            assert wire.encode(*wire.decode(sent)) == sent
+        json.dumps([event._asdict() for event in radio.take_events()])
+
+
+class _Desk:
+    """Stands in for the loop and the groups behind a control server."""
+
+    def __init__(self, connection):
+        self.connection, self.ready = connection, {}
+
+    def fileno(self):
+        return -1
+
+    def accept(self):
+        return self.connection, None
+
+    def watch(self, fd, ready, read, write):
+        self.ready[fd] = ready
+
+    def unwatch(self, fd):
+        self.ready.pop(fd, None)
+
+    def answer(self, client, request):
+        assert isinstance(request, Request)
+        assert request.priority is None or 0 <= request.priority <= 255
+        assert isinstance(request.emergency, bool)
+        return {"group": request.group}
+
+    def gone(self, client):
+        pass
+
+
+def control(data):
+    """Bytes through a real socket into the control server. Each reply must be a line of JSON."""
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.sendall(b"\n".join(data.split(b"\n")[:20]))
+        ours.shutdown(socket.SHUT_WR)
+        desk = _Desk(theirs)
+        server = ControlServer(desk, desk, desk, LimitedLog(Log(None)))
+        desk.ready.pop(-1)()
+        for _ in range(100):
+            if theirs.fileno() < 0:
+                break
+            server.serve(time.monotonic())
+            for ready in list(desk.ready.values()):
+                ready()
+        assert theirs.fileno() < 0, "the connection was never finished"
+        try:
+            replies = ours.recv(1 << 20)
+        except ConnectionResetError:  # it was dismissed with input unread
+            return
+        assert all(isinstance(json.loads(line)["ok"], bool) for line in replies.splitlines())
+
+
+def seeds(name):
+    if name == "control":
+        return [
+            b'{"command": "press", "priority": 5, "emergency": true, "hold": false, "group": "a"}\n',
+            b'{"command": "call", "action": "start"}\n{"command": "status", "group": null}',
+        ]
+    peer = Participant(Identity("peer", 4, 5, 6), Settings())
+    peer.press(0, 1)
+    for step in range(1, 5):
+        peer.expire(step * 0.05)
+    peer.receive(
+        1,
+        wire.Message(
+            wire.MessageType.REQUEST, 1, ((wire.Field.PRIORITY, 9), (wire.Field.USER_ID, "me"))
+        ),
+        "host",
+    )
+    story = [wire.encode(message) for message in peer.take_messages()]
+    return [
+        SEPARATOR + (SEPARATOR + bytes([action])).join([b"\4", *story]) for action in (0, 2, 22)
+    ]
+
+
+if __name__ == "__main__":
+    atheris.Setup([sys.argv[0], *sys.argv[2:]], {"air": air, "control": control}[sys.argv[1]])
+    atheris.Fuzz()
