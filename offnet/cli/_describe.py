@@ -8,6 +8,7 @@ from offnet.text import printable
 
 TYPE_CHECKING = False  # importing typing would slow every `offnet press`
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 _ENVELOPE = ("event", "group", "time", "monotonic")
@@ -49,6 +50,14 @@ def rank(holder: dict[str, Any]) -> str:
     if holder.get("priority") is not None:
         parts.append(f"priority {holder['priority']}")
     return f" ({', '.join(parts)})" if parts else ""
+
+
+def key_roles(keys: Sequence[object]) -> str:
+    """Of keys, or of their IDs."""
+    if not keys:
+        return "none: in clear"
+    others = f", also accepts {', '.join(map(str, keys[1:]))}" if keys[1:] else ""
+    return f"sends with {keys[0]}{others}"
 
 
 def who(user: str | None) -> str:

@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
+from offnet.cli._describe import key_roles
 from offnet.cli._options import add_json
 from offnet.config import Config, Group, load
 from offnet.config.advice import warnings
@@ -35,9 +36,10 @@ def run(args: Namespace) -> int:
 def _as_json(group: Group) -> dict[str, object]:
     """The file's own keys, with every default filled in."""
     keys = group._asdict() | group.settings._asdict()
-    del keys["settings"]
+    del keys["settings"], keys["keys"]
     members = group.settings.members
     return keys | {
+        "key_ids": [str(key) for key in group.keys],
         "timers": group.settings.timers._asdict(),
         "members": None if members is None else dict(members),
     }
@@ -60,6 +62,7 @@ def _summary(config: Config) -> Iterator[str]:
         yield f"  address   {group.address}, {_ports(air_ports(group))}"
         yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
         yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"
+        yield f"  keys      {key_roles(group.keys)}"
         yield f"  timers    {' '.join(timers)}"
     yield from (f"warning: {warning}" for warning in warnings(config))
     yield "The file is valid."

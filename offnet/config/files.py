@@ -44,7 +44,7 @@ class ConfigError(InputError):
         super().__init__(printable(f"{path}: {problem}"))
 
 
-def read_text(path: str) -> str:
+def read_text(path: str, *, secret: bool = False) -> str:
     """Return the file's text, with every line ending as "\\n"."""
     data = _read_bytes(path)
     encoding = _encoding(data)
@@ -54,9 +54,10 @@ def read_text(path: str) -> str:
         line = _with_newlines(data[: error.start].decode(encoding)).count("\n") + 1
         # Code pages cannot be told apart, and a wrong guess would silently change an ID.
         cause = "it is in a legacy code page" if encoding == "utf-8" else "it is damaged"
+        octet = "an octet" if secret else f"octet 0x{data[error.start]:02x}"
         raise ConfigError(
             path,
-            f"line {line}: octet 0x{data[error.start]:02x} is not {encoding.upper()} text, "
+            f"line {line}: {octet} is not {encoding.upper()} text, "
             f"so {cause} or no text file; save it with the encoding UTF-8",
         ) from None
     if "\0" in text:
@@ -65,16 +66,16 @@ def read_text(path: str) -> str:
     return _with_newlines(text.replace("\ufeff", "").removesuffix("\x1a"))
 
 
-def read_toml(path: str) -> dict[str, object]:
-    """Return the file's top table. A syntax error never quotes a value, which may be a key."""
+def read_toml(path: str, *, secret: bool = False) -> dict[str, object]:
+    """Return the file's top table. A syntax error quotes no value, and if `secret` no name."""
     # Text pasted from a web page is often indented with no-break spaces.
-    lines = [line.strip() for line in read_text(path).split("\n")]
+    lines = [line.strip() for line in read_text(path, secret=secret).split("\n")]
     try:
         return tomllib.loads("\n".join(lines) + "\n")
     except RecursionError:
         raise ConfigError(path, "brackets are nested too deeply; remove some") from None
     except ValueError as error:
-        raise ConfigError(path, _explain(str(error), lines)) from None
+        raise ConfigError(path, _explain(str(error), lines, secret)) from None
 
 
 def _read_bytes(path: str) -> bytes:
@@ -111,13 +112,17 @@ def _with_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _explain(complaint: str, lines: list[str]) -> str:
+def _explain(complaint: str, lines: list[str], secret: bool) -> str:
     """Turn tomllib's complaint into the line, its key and the mend."""
     place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", complaint)
     if not place:
+        complaint = "it ends too soon" if secret else complaint
         return f"not valid TOML: {complaint}; look for a quote or bracket that is never closed"
     reason, number = place[1], int(place[2])
     line = lines[min(number, len(lines)) - 1]
+    if secret:  # tomllib's own reason may quote the line
+        reason = reason if reason.startswith(("Cannot", "Unclosed")) else "retype the line"
+        return f"line {number}: not valid TOML: {_mend(reason, line)}"
     key = re.match(r"""(?:[\w.-]+|"[^"]*")(?=\s*=)|\[+[\w. -]+\]+""", line)
     where = f"line {number}: {key[0]}" if key else f"line {number}"
     return f"{where}: not valid TOML: {_mend(reason, line)}"

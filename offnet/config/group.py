@@ -1,10 +1,14 @@
 """One [[group]] table."""
 
 import ipaddress
+import os
+import re
 from collections.abc import Mapping
 from types import MappingProxyType
 
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
+from offnet.config.files import ConfigError
+from offnet.config.keyfile import read_keys
 from offnet.config.model import Group, Radio
 from offnet.config.table import Table
 from offnet.config.timers import read_timers
@@ -27,7 +31,6 @@ _priority = integer(0, 255)  # 9.2.3.2
 def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
     homes = dict.fromkeys(Radio._fields, "[radio]")
     table.expect(KEYS, homes | dict.fromkeys(Timers._fields, "[group.timers] or [timers]"))
-    _refuse_unsupported(table)
     name = table.require("name", text(64), '"fire-1"')
     settings = _settings(table, radio, timers)
     read_address = _peer if settings.kind is Kind.PRIVATE else _multicast
@@ -44,13 +47,31 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
         video_out=table.get("video_out", _ports, ()),
         audio_out=table.get("audio_out", _ports, ()),
         settings=settings,
+        key_file=_key_file(table),
     )
 
 
-def _refuse_unsupported(table: Table) -> None:
-    """Ignoring one of these would leave the user relying on something that does not happen."""
-    if "key_file" in table:
-        raise table.error("key_file", "protection is not supported; remove it to run in clear")
+def with_keys(table: Table, group: Group) -> Group:
+    if group.key_file is None:
+        return group
+    try:
+        return group._replace(keys=read_keys(group.key_file))
+    except ConfigError as error:
+        raise table.error("key_file", str(error)) from None
+
+
+def _key_file(table: Table) -> str | None:
+    """The value is never quoted here: it may be the key itself, put in the wrong place."""
+    value = table.get("key_file", lambda value: value, None)
+    if value is None:
+        return None
+    try:
+        written = verbatim(value)
+        if re.fullmatch(r"(?i)(0x)?[0-9a-f :]{32,}", written):
+            raise ValueError("looks like a key; give the name of a file from `offnet keygen`")
+    except ValueError as error:
+        raise table.error("key_file", str(error)) from None
+    return os.path.abspath(os.path.join(os.path.dirname(table.path), os.path.expanduser(written)))
 
 
 def read_rules(table: Table, timers: Timers) -> Settings:

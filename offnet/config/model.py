@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from offnet.arbitration.settings import Settings
 from offnet.config.board import Board
+from offnet.security import Key
 
 
 class Radio(NamedTuple):
@@ -29,6 +30,8 @@ class Group(NamedTuple):
     video_out: tuple[int, ...] = ()
     audio_out: tuple[int, ...] = ()
     settings: Settings = Settings()
+    key_file: str | None = None  # absolute
+    keys: tuple[Key, ...] = ()  # none in clear; the first protects what is sent
 
 
 class Config(NamedTuple):

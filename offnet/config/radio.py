@@ -7,7 +7,7 @@ from offnet.config.board import Board, load_board
 from offnet.config.clashes import check_clashes
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
-from offnet.config.group import identity, read_group
+from offnet.config.group import identity, read_group, with_keys
 from offnet.config.model import Config, Radio
 from offnet.config.table import Table
 from offnet.config.timers import read_timers
@@ -27,6 +27,16 @@ _HOMES = (
 
 def load(path: str | os.PathLike[str]) -> Config:
     """Read and check a file, or raise `ConfigError`. Nothing on the network is consulted."""
+    config, tables = _read(path)
+    return config._replace(groups=tuple(map(with_keys, tables, config.groups)))
+
+
+def load_without_keys(path: str | os.PathLike[str]) -> Config:
+    """For those who only look at the settings. A daemon would take its groups for clear ones."""
+    return _read(path)[0]
+
+
+def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
     file = Table.read(os.fspath(path))
     file.expect(("radio", "timers", "group"), _HOMES)
     if "radio" not in file:
@@ -43,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Config:
     if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
         wanted = show(radio.board.group)
         raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")
-    return Config(os.path.abspath(file.path), radio, groups)
+    return Config(os.path.abspath(file.path), radio, groups), tables
 
 
 def interface_name(value: object) -> str:

@@ -31,13 +31,13 @@ class Table:
 
         Letter case, stray spaces and - for _ make no difference.
         """
-        known = {_fold(key): key for key in keys}
-        homes = {_fold(key): home for key, home in (elsewhere or {}).items()}
+        known = {fold(key): key for key in keys}
+        homes = {fold(key): home for key, home in (elsewhere or {}).items()}
         content: dict[str, object] = {}
         for written, value in self._content.items():
-            key = known.get(_fold(written))
-            if key is None and _fold(written) in homes:
-                raise self.error(written, f"misplaced; move it under {homes[_fold(written)]}")
+            key = known.get(fold(written))
+            if key is None and fold(written) in homes:
+                raise self.error(written, f"misplaced; move it under {homes[fold(written)]}")
             if key is None:
                 mend = suggestion(written, known.values())
                 mend = mend or f"remove it, or use one of {', '.join(known.values())}"
@@ -75,7 +75,7 @@ class Table:
             raise self.error(key, f"must be a list of tables; head each one [[{key}]]")
         tables = []
         for number, content in enumerate(found, 1):
-            name = next((v for k, v in content.items() if _fold(k) == named_by), None)
+            name = next((v for k, v in content.items() if fold(k) == named_by), None)
             title = show(name) if name and isinstance(name, str) else f"number {number}"
             tables.append(Table(self.path, f"[[{key}]] {title}", content))
         return tables
@@ -92,5 +92,5 @@ class Table:
             raise self.error(f"{key} = {show(value)}", str(error)) from None
 
 
-def _fold(key: str) -> str:
+def fold(key: str) -> str:
     return key.strip().lower().replace("-", "_").replace(" ", "_")

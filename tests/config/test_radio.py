@@ -119,7 +119,7 @@ BAD = [
     (RADIO + f'socket = "/{"s" * 107}"\n' + GROUP, "108 octets"),
     (RADIO + "audio_dscp = 64\n" + GROUP, "audio_dscp = 64: must be a whole number from 0 to 63"),
     (RADIO + 'board = "pi"\n' + GROUP, "raspberry-pi-4"),
-    (BASE + 'key_file = "k"', "key_file: protection is not supported"),
+    (BASE + 'key_file = "k"', "k: no such file; copy the group"),
     (BASE + "queueing = true", "queueing is not supported"),
     (BASE + 'arbitration = "self"', '"self" is not supported'),
     (BASE + 'kind = "private"', "the peer's own address"),

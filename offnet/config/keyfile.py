@@ -1,0 +1,113 @@
+"""Reads a key file. Any part of one may be secret, so no error repeats what is written there."""
+
+import os
+import re
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+
+from offnet.config.files import ConfigError, read_toml
+from offnet.config.table import fold
+from offnet.security import MAX_KEYS, Key
+from offnet.security.key import KEY_OCTETS
+
+SERVICE_GROUP = "offnet"
+
+_OCTETS = {"gmk": KEY_OCTETS, "gmk_id": 4, "rand": KEY_OCTETS}
+_SHAPE = "each key is a [[key]] heading with the lines gmk, gmk_id and rand below it"
+
+
+def read_keys(path: str) -> tuple[Key, ...]:
+    """The keys of a file that is kept from other users, or `ConfigError`."""
+    _refuse_exposed(path)
+    return read_exposed_keys(path)
+
+
+def read_exposed_keys(path: str) -> tuple[Key, ...]:
+    """For a boot partition, where files have no modes."""
+    top = read_toml(path, secret=True)
+    tables = next(iter(top.values()), [])
+    if [fold(name) for name in top] not in ([], ["key"]) or not isinstance(tables, list):
+        raise ConfigError(path, f"something stands outside a [[key]] table; {_SHAPE}")
+    if not tables:
+        raise ConfigError(path, "holds no key; copy the group's file again")
+    if len(tables) > MAX_KEYS:
+        raise ConfigError(path, f"holds {len(tables)} keys; keep at most {MAX_KEYS}")
+    keys: list[Key] = []
+    for number, table in enumerate(tables, 1):
+        try:
+            key = _key(table)
+            if any(key.gmk_id == earlier.gmk_id for earlier in keys):
+                raise ValueError("gmk_id: an earlier key has the same; keep one of the two")
+        except ValueError as error:
+            raise ConfigError(path, f"[[key]] number {number} {error}") from None
+        keys.append(key)
+    return tuple(keys)
+
+
+def key_text(keys: Iterable[Key]) -> str:
+    tables = (
+        f'\n[[key]]\ngmk = "{key.gmk.hex()}"\ngmk_id = "{key}"\nrand = "{key.rand.hex()}"\n'
+        for key in keys
+    )
+    return "# Secret. The first key protects what is sent, and all are accepted.\n" + "".join(
+        tables
+    )
+
+
+def service_gid() -> int | None:
+    """The one group that may read a key file, if this machine has it."""
+    import grp
+
+    with suppress(KeyError):
+        return grp.getgrnam(SERVICE_GROUP).gr_gid
+    return None
+
+
+def _refuse_exposed(path: str) -> None:
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        mend = "copy the group's key file here, or make a new group's with `offnet keygen`"
+        raise ConfigError(path, f"no such file; {mend}") from None
+    except OSError:
+        return  # reading it gives the cause
+    if not stat.S_ISREG(status.st_mode):
+        raise ConfigError(path, "this is not a plain file; name the key file")
+    mode = stat.S_IMODE(status.st_mode)
+    if mode & 0o026 or (mode & 0o040 and status.st_gid != service_gid()):
+        problem = f"other users can {'read' if mode & 0o044 else 'change'} it (mode {mode:04o})"
+    elif not os.access(path, os.R_OK, effective_ids=True):
+        problem = "permission denied"
+    else:
+        return
+    from shlex import quote
+
+    name = quote(path)
+    own = f"`chmod 600 {name}`" if mode & 0o066 else "this as the file's owner"
+    service = f"`chown root:{SERVICE_GROUP} {name} && chmod 640 {name}`"
+    raise ConfigError(path, f"{problem}; run {own}, or for the service {service}")
+
+
+def _key(table: object) -> Key:
+    if not isinstance(table, dict):
+        raise ValueError(f"is not a table; {_SHAPE}")
+    values = {fold(name): value for name, value in table.items()}
+    if values.keys() - _OCTETS.keys() or len(values) < len(table):
+        raise ValueError(f"has an unknown or repeated line; {_SHAPE}")
+    gmk, gmk_id, rand = (_hex(name, values.get(name)) for name in _OCTETS)
+    return Key(gmk, int.from_bytes(gmk_id), rand)
+
+
+def _hex(name: str, value: object) -> bytes:
+    digits = 2 * _OCTETS[name]
+    if value is None:
+        raise ValueError(f"{name}: missing; {_SHAPE}")
+    if not isinstance(value, str):  # a bare 12345678 would be read as decimal
+        raise ValueError(f"{name}: must be {digits} hex digits in quotes")
+    written = re.sub(r"[\s:]", "", value).lower().removeprefix("0x")
+    if not re.fullmatch(r"[0-9a-f]*", written):
+        raise ValueError(f"{name}: has a character that is no hex digit; use 0 to 9 and a to f")
+    if len(written) != digits:
+        raise ValueError(f"{name}: has {len(written)} hex digits and needs {digits}; copy it again")
+    return bytes.fromhex(written)
