@@ -8,7 +8,7 @@ FLAGS_sanitized = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 FLAGS_32 = -m32
 FLAGS_32-time64 = -m32 -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64
 
-.PHONY: test test-32 clean
+.PHONY: test test-32 fuzzer clean
 .PRECIOUS: $(BUILD)/test-%
 
 test: run-plain run-sanitized
@@ -23,6 +23,14 @@ run-%: $(BUILD)/test-%
 $(BUILD)/test-%: $(SOURCES) $(wildcard *.h tests/*.h) Makefile
 	@mkdir -p $(BUILD)
 	$(CC) $(STRICT) $(CFLAGS) $(FLAGS_$*) $(SOURCES) $(LDFLAGS) -o $@
+
+# Run it as: build/fuzz_packets CORPUS fuzz/seeds
+fuzzer: $(BUILD)/fuzz_packets
+
+$(BUILD)/fuzz_packets: $(wildcard *.c *.h fuzz/*.c) Makefile
+	@mkdir -p $(BUILD)
+	clang -std=gnu11 -D_GNU_SOURCE -DOFFNET_REQUIRE_SRTP -I. -Wall -Wextra -Werror -g \
+		$(FLAGS_sanitized) -fsanitize=fuzzer $(filter %.c,$^) -o $@
 
 clean:
 	rm -rf $(BUILD)

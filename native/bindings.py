@@ -12,6 +12,9 @@ flags = ["-std=gnu11", "-Wall", "-Wextra", "-fvisibility=hidden"]
 # Not by default: a newer compiler's new warning must not break an installation.
 if os.environ.get("OFFNET_WERROR") == "1":
     flags.append("-Werror")
+# A package for others must fail to build, and not quietly lose its keyed groups.
+if os.environ.get("OFFNET_REQUIRE_SRTP") == "1":
+    flags.append("-DOFFNET_REQUIRE_SRTP")
 
 ffi = FFI()
 ffi.cdef(re.sub(r"(?m)^#.*", "", (NATIVE / "offnet.h").read_text()))
@@ -21,6 +24,7 @@ ffi.set_source(
     sources=sorted(map(str, NATIVE.glob("*.c"))),
     depends=sorted(map(str, NATIVE.glob("*.h"))),
     include_dirs=[str(NATIVE)],
+    libraries=["dl"],
     define_macros=[("_GNU_SOURCE", "1")],
     extra_compile_args=flags,
 )

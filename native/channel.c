@@ -1,6 +1,7 @@
 /* A group's sockets: attaching them, sending to the air, and sorting what comes from it. */
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "internal.h"
 
@@ -31,27 +32,50 @@ static void keep_others(struct reader *reader, struct batch *batch)
     batch->count = kept;
 }
 
-static void read_control(struct reader *reader)
+/* Whether a clear group has been sent what seems a protected packet, which is then counted. */
+bool channel_lacks_key(struct on_channel *channel, enum on_port port, const struct packet *packet)
 {
-    struct on_channel *channel = reader->channel;
-    struct batch batch;
-    udp_receive(reader, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
-    keep_others(reader, &batch);
-    channel->counters.control_received += batch.count;
-    for (size_t i = 0; i < batch.count; i++) {
-        const struct packet *packet = &batch.packets[i];
+    bool private_call = !address_is_multicast(&channel->air[port].destination);
+    if (channel->protection || !looks_protected(packet, port == ON_CONTROL_PORT, private_call))
+        return false;
+    channel->counters.protected++;
+    return true;
+}
+
+static void report_control(struct on_channel *channel, const struct batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++) {
+        const struct packet *packet = &batch->packets[i];
+        if (channel_lacks_key(channel, ON_CONTROL_PORT, packet))
+            continue;
+        channel->counters.control_received++;
         struct on_event event = {
             .kind = ON_CONTROL, .channel = channel, .data = packet->data, .size = packet->size};
         loop_report(channel->loop, event, packet);
     }
 }
 
-static void read_media(struct reader *reader)
+/* Everything from other radios enters here. */
+void channel_receive(struct on_channel *channel, enum on_port port, struct batch *batch)
 {
+    if (channel->protection)
+        protection_open(channel->protection, port, batch, &channel->counters);
+    if (port == ON_CONTROL_PORT)
+        report_control(channel, batch);
+    else
+        streams_receive(channel, port, batch);
+}
+
+static void read_air(struct reader *reader)
+{
+    struct on_channel *channel = reader->channel;
     struct batch batch;
-    udp_receive(reader, reader->channel->loop->media_data, ON_MAX_MEDIA, BATCH, &batch);
+    if (reader->port == ON_CONTROL_PORT)
+        udp_receive(reader, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
+    else
+        udp_receive(reader, channel->loop->media_data, ON_MAX_MEDIA, BATCH, &batch);
     keep_others(reader, &batch);
-    streams_receive(reader->channel, reader->port, &batch);
+    channel_receive(channel, reader->port, &batch);
 }
 
 struct on_channel *on_channel_new(struct on_loop *loop)
@@ -63,7 +87,7 @@ struct on_channel *on_channel_new(struct on_loop *loop)
     for (enum on_port port = 0; port <= ON_CONTROL_PORT; port++) {
         struct reader reader = {.fd = -1, .channel = channel, .port = port};
         channel->air[port] = (struct air_port){.reader = reader, .sender = -1};
-        channel->air[port].reader.read = port == ON_CONTROL_PORT ? read_control : read_media;
+        channel->air[port].reader.read = read_air;
         if (port != ON_CONTROL_PORT) {
             reader.read = gate_read;
             channel->gate.media[port].input = reader;
@@ -127,6 +151,45 @@ void on_channel_detach(struct on_channel *channel)
     }
 }
 
+void on_channel_protect(struct on_channel *channel, struct on_protection *p)
+{
+    channel->protection = p;
+}
+
+/* Without call control nobody has called, so the lower address takes the caller's part. */
+static bool is_caller(const struct air_port *air)
+{
+    size_t size;
+    const uint8_t *ours = address_host(&air->self, &size);
+    const uint8_t *theirs = address_host(&air->destination, &size);
+    return memcmp(ours, theirs, size) < 0;
+}
+
+/* As udp_send. What cannot be sealed is not sent. */
+static size_t send_sealed(struct on_channel *channel, enum on_port port, struct packet *packets,
+                          size_t count)
+{
+    const struct air_port *air = &channel->air[port];
+    struct packet sealed[BATCH], *originals[BATCH];
+    size_t ready = 0;
+    for (size_t i = 0; i < count; i++) {
+        sealed[ready] = packets[i];
+        int result = protection_seal(channel->protection, port, is_caller(air), &sealed[ready],
+                                     channel->loop->sealed_data + ready * ON_MAX_MEDIA);
+        if (result == 0) {
+            originals[ready++] = &packets[i];
+        } else {
+            packets[i].size = 0;
+            errno = -result;
+        }
+    }
+    size_t sent = udp_send(air->sender, sealed, ready);
+    for (size_t i = 0; i < ready; i++)
+        if (sealed[i].size == 0)
+            originals[i]->size = 0;
+    return sent;
+}
+
 /* Everything for the air leaves here. Returns how many went; the others get size 0. */
 size_t channel_transmit(struct on_channel *channel, enum on_port port, struct packet *packets,
                         size_t count)
@@ -134,7 +197,8 @@ size_t channel_transmit(struct on_channel *channel, enum on_port port, struct pa
     const struct air_port *air = &channel->air[port];
     for (size_t i = 0; i < count; i++)
         packets[i].peer = air->destination;
-    size_t sent = udp_send(air->sender, packets, count);
+    size_t sent = channel->protection ? send_sealed(channel, port, packets, count)
+                                      : udp_send(air->sender, packets, count);
     channel->error = sent == count ? 0 : air->sender < 0 ? ENETDOWN : errno;
     channel->counters.send_errors += count - sent;
     return sent;

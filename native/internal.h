@@ -21,6 +21,28 @@ enum {
     RTP_HEADER = 12,
 };
 
+static inline uint16_t get16(const uint8_t *at)
+{
+    return (uint16_t)(at[0] << 8 | at[1]);
+}
+
+static inline uint32_t get32(const uint8_t *at)
+{
+    return (uint32_t)get16(at) << 16 | get16(at + 2);
+}
+
+static inline void put16(uint8_t *at, uint16_t value)
+{
+    at[0] = (uint8_t)(value >> 8);
+    at[1] = (uint8_t)value;
+}
+
+static inline void put32(uint8_t *at, uint32_t value)
+{
+    put16(at, (uint16_t)(value >> 16));
+    put16(at + 2, (uint16_t)value);
+}
+
 union address {
     struct sockaddr any;
     struct sockaddr_in v4;
@@ -32,6 +54,7 @@ struct packet {
     size_t size;
     int64_t time;
     union address peer; /* where it came from, or where it is going */
+    struct on_sender sender; /* once it has authenticated */
 };
 
 /* A socket that the loop reads. */
@@ -91,6 +114,7 @@ struct on_channel {
     struct on_loop *loop;
     struct on_channel *next;
     struct air_port air[PORTS];
+    struct on_protection *protection; /* NULL in a clear group */
     struct gate gate;
     struct on_counters counters;
     int error;
@@ -107,6 +131,7 @@ struct on_loop {
     int event_count;
     struct on_event events[MAX_EVENTS];
     uint8_t media_data[BATCH][ON_MAX_MEDIA];
+    uint8_t sealed_data[BATCH * ON_MAX_MEDIA]; /* a batch of media, or one control datagram */
 };
 
 /* loop.c */
@@ -134,6 +159,15 @@ bool address_is_multicast(const union address *address);
 /* channel.c */
 size_t channel_transmit(struct on_channel *channel, enum on_port port, struct packet *packets,
                         size_t count);
+void channel_receive(struct on_channel *channel, enum on_port port, struct batch *batch);
+bool channel_lacks_key(struct on_channel *channel, enum on_port port, const struct packet *packet);
+
+/* protection.c and frames.c */
+int protection_seal(struct on_protection *p, enum on_port port, bool caller, struct packet *packet,
+                    uint8_t *out);
+void protection_open(struct on_protection *p, enum on_port port, struct batch *batch,
+                     struct on_counters *counters);
+bool looks_protected(const struct packet *packet, bool control, bool private_call);
 
 /* gate.c */
 void gate_read(struct reader *input);
@@ -148,6 +182,7 @@ void streams_receive(struct on_channel *channel, enum on_port medium, struct bat
 
 /* rtp.c */
 enum rtp_kind { RTP_INVALID, RTP_KEEP_ALIVE, RTP_MEDIA };
+size_t rtp_header_size(const uint8_t *data, size_t size);
 enum rtp_kind rtp_classify(const uint8_t *data, size_t size);
 uint16_t rtp_sequence(const uint8_t *data);
 uint32_t rtp_timestamp(const uint8_t *data);

@@ -99,6 +99,7 @@ void loop_report(struct on_loop *loop, struct on_event event, const struct packe
         const uint8_t *host = address_host(&cause->peer, &event.source_size);
         memcpy(event.source, host, event.source_size);
         event.time = cause->time;
+        event.sender = cause->sender;
     }
     loop->events[loop->event_count++] = event;
 }

@@ -22,6 +22,12 @@ enum on_kind { ON_READY, ON_CONTROL, ON_HEARD, ON_COLLISION, ON_SEND_FAILED };
 
 struct on_loop;
 struct on_channel;
+struct on_protection;
+
+/* Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID. */
+struct on_sender {
+    uint32_t key_id, id;
+};
 
 struct on_event {
     enum on_kind kind;
@@ -36,6 +42,7 @@ struct on_event {
     size_t size;
     enum on_port medium; /* HEARD, COLLISION */
     uint32_t ssrc;
+    struct on_sender sender; /* CONTROL, HEARD, COLLISION, in a keyed group */
 };
 
 struct on_counters {
@@ -53,6 +60,12 @@ struct on_counters {
     uint64_t send_errors;    /* packets for the air that the kernel refused */
     uint64_t forward_errors; /* the same, for players */
     uint64_t gate_lapses;    /* times the gate shut because nobody renewed it */
+    uint64_t unprotected;    /* clear, in a keyed group */
+    uint64_t unknown_key;    /* with an MKI that names none of our keys */
+    uint64_t auth_failed, replayed;
+    uint64_t impostor;  /* authentic, but under another sender's SSRC */
+    uint64_t untried;   /* from an unknown sender, when a flood had spent the budget for trials */
+    uint64_t protected; /* seemingly so, in a clear group */
 };
 
 struct on_traffic {
@@ -78,6 +91,27 @@ void on_channel_detach(struct on_channel *channel);
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size);
 int on_channel_error(const struct on_channel *channel);
 const struct on_counters *on_channel_counters(const struct on_channel *channel);
+
+/* protection.c. A protection may outlive a channel and pass to the next, with its replay state. */
+enum { ON_MAX_KEYS = 4 };
+
+struct on_key {
+    uint32_t id, own_guk_id;
+    size_t secret_size, rand_size;
+    uint8_t secret[32], rand[256];
+};
+
+struct on_verdicts {
+    int64_t accepted, refused; /* the latest packet of each kind; 0 for none yet */
+};
+
+int on_protection_load(void); /* first; ENOSYS if built without libsrtp2 */
+struct on_protection *on_protection_new(bool private_call, const uint32_t *random); /* 4 words */
+void on_protection_free(struct on_protection *p);
+void on_protection_keys(struct on_protection *p, const struct on_key *keys, size_t count);
+void on_protection_expect(struct on_protection *p, struct on_sender sender);
+struct on_verdicts on_protection_verdicts(const struct on_protection *p);
+void on_channel_protect(struct on_channel *channel, struct on_protection *p); /* borrowed */
 
 /* gate.c */
 void on_gate_open(struct on_channel *channel, int64_t until);

@@ -12,41 +12,28 @@ enum {
     MAX_MISORDER = 1024,  /* further back than this, the sender has started afresh */
 };
 
-static uint16_t get16(const uint8_t *at)
+/* With its CSRCs and extension; 0 if the packet does not hold it all. */
+size_t rtp_header_size(const uint8_t *data, size_t size)
 {
-    return (uint16_t)(at[0] << 8 | at[1]);
-}
-
-static uint32_t get32(const uint8_t *at)
-{
-    return (uint32_t)get16(at) << 16 | get16(at + 2);
-}
-
-static void put16(uint8_t *at, uint16_t value)
-{
-    at[0] = (uint8_t)(value >> 8);
-    at[1] = (uint8_t)value;
-}
-
-static void put32(uint8_t *at, uint32_t value)
-{
-    put16(at, (uint16_t)(value >> 16));
-    put16(at + 2, (uint16_t)value);
+    if (size < RTP_HEADER)
+        return 0;
+    size_t header = RTP_HEADER + 4u * (data[0] & CSRC_COUNT);
+    if (data[0] & EXTENSION) {
+        if (size < header + 4)
+            return 0;
+        header += 4 + 4u * get16(data + header + 2);
+    }
+    return header <= size ? header : 0;
 }
 
 /* The checks of RFC 3550 A.1. Any valid packet without a payload is a keep-alive. */
 enum rtp_kind rtp_classify(const uint8_t *data, size_t size)
 {
-    if (size < RTP_HEADER || (data[0] & 0xc0) != VERSION_2)
+    size_t overhead = rtp_header_size(data, size);
+    if (overhead == 0 || (data[0] & 0xc0) != VERSION_2)
         return RTP_INVALID;
     if (data[1] >= 192 && data[1] <= 223) /* RTCP on the same port: RFC 5761 4 */
         return RTP_INVALID;
-    size_t overhead = RTP_HEADER + 4u * (data[0] & CSRC_COUNT);
-    if (data[0] & EXTENSION) {
-        if (size < overhead + 4)
-            return RTP_INVALID;
-        overhead += 4 + 4u * get16(data + overhead + 2);
-    }
     if (data[0] & PADDING) {
         if (data[size - 1] == 0) /* the count includes itself */
             return RTP_INVALID;

@@ -107,11 +107,23 @@ static struct stream *hear(struct on_channel *channel, enum on_port medium,
     return stream;
 }
 
+/* Clear media can look protected by chance, so a stream that has once been clear is not asked. */
+static bool is_unreadable(struct on_channel *channel, enum on_port medium,
+                          const struct packet *packet)
+{
+    if (packet->size < RTP_HEADER)
+        return false;
+    const struct stream *stream = find(&channel->streams[medium], rtp_ssrc(packet->data));
+    return !(stream && stream->heard) && channel_lacks_key(channel, medium, packet);
+}
+
 void streams_receive(struct on_channel *channel, enum on_port medium, struct batch *batch)
 {
     size_t routed = 0;
     for (size_t i = 0; i < batch->count; i++) {
         struct packet packet = batch->packets[i];
+        if (is_unreadable(channel, medium, &packet))
+            continue;
         enum rtp_kind kind = rtp_classify(packet.data, packet.size);
         if (kind == RTP_INVALID) {
             channel->counters.media_malformed++;

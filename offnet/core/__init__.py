@@ -10,8 +10,19 @@ Times are float seconds on the clock of `time.monotonic`. Use a loop from one th
 """
 
 from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_ROUTES, MAX_STREAMS, Channel
-from offnet.core.events import Collision, Control, Event, Heard, Medium, Ready, SendFailed, Traffic
+from offnet.core.events import (
+    Collision,
+    Control,
+    Event,
+    Heard,
+    Medium,
+    Ready,
+    Sender,
+    SendFailed,
+    Traffic,
+)
 from offnet.core.loop import Loop
+from offnet.core.protection import Protection
 from offnet.core.sockets import Air
 
 __all__ = [
@@ -27,7 +38,9 @@ __all__ = [
     "Heard",
     "Loop",
     "Medium",
+    "Protection",
     "Ready",
     "SendFailed",
+    "Sender",
     "Traffic",
 ]

@@ -14,6 +14,7 @@ from offnet.core.events import Medium, Traffic
 
 if TYPE_CHECKING:
     from offnet.core.loop import Loop
+    from offnet.core.protection import Protection
 
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
 MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
@@ -45,6 +46,7 @@ class Channel:
         self._local = ExitStack()
         self._air_sockets = ExitStack()
         self._air: sockets.Air | None = None
+        self.protection: Protection | None = None
         self._pointer = lib.on_channel_new(loop._c)
         if not self._pointer:
             raise MemoryError
@@ -119,6 +121,11 @@ class Channel:
         lib.on_channel_detach(self._c)
         self._air_sockets.close()
         self._air = None
+
+    def protect(self, protection: Protection) -> None:
+        """From now on send only SRTP and SRTCP, and take nothing else. There is no way back."""
+        lib.on_channel_protect(self._c, protection._c)
+        self.protection = protection
 
     def send(self, datagram: bytes) -> bool:
         """Send a control datagram without blocking. If False, `last_error` says why."""

@@ -27,6 +27,13 @@ class Traffic(NamedTuple):
     octets: int
 
 
+class Sender(NamedTuple):
+    """Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID."""
+
+    key_id: int
+    id: int
+
+
 class Ready(NamedTuple):
     """A watched descriptor can be used. An error or a hang-up sets both flags."""
 
@@ -42,6 +49,7 @@ class Control(NamedTuple):
     data: bytes
     source: str
     time: float
+    sender: Sender | None = None  # in a keyed group
 
 
 class Heard(NamedTuple):
@@ -52,6 +60,7 @@ class Heard(NamedTuple):
     ssrc: int
     source: str
     time: float
+    sender: Sender | None = None  # in a keyed group
 
 
 class Collision(NamedTuple):
@@ -62,6 +71,7 @@ class Collision(NamedTuple):
     ssrc: int
     source: str
     time: float
+    sender: Sender | None = None  # in a keyed group
 
 
 class SendFailed(NamedTuple):

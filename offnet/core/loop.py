@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import Collision, Control, Event, Heard, Medium, Ready, SendFailed
+from offnet.core.events import Collision, Control, Event, Heard, Medium, Ready, Sender, SendFailed
 
 if TYPE_CHECKING:
     from offnet.core.channel import Channel
@@ -57,10 +57,11 @@ class Loop:
         address = ffi.buffer(raw.source, raw.source_size)[:]
         source = socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
         time = raw.time / 1e9
+        sender = Sender(raw.sender.key_id, raw.sender.id) if channel.protection else None
         if kind == lib.ON_CONTROL:
-            return Control(channel, ffi.buffer(raw.data, raw.size)[:], source, time)
+            return Control(channel, ffi.buffer(raw.data, raw.size)[:], source, time, sender)
         report = Heard if kind == lib.ON_HEARD else Collision
-        return report(channel, Medium(raw.medium), raw.ssrc, source, time)
+        return report(channel, Medium(raw.medium), raw.ssrc, source, time, sender)
 
     def close(self) -> None:
         """Close the loop and its channels. Watched descriptors stay open."""

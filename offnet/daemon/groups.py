@@ -1,15 +1,19 @@
 """The groups that this radio is in, kept in step with the configuration and the link."""
 
 from collections.abc import Iterator
+from ipaddress import ip_address
 
 from offnet.config import Config, Group, Radio
 from offnet.core import Channel, Loop
 from offnet.daemon.air import Attachment
 from offnet.daemon.errors import RequestError
+from offnet.daemon.guard import Guard
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
 from offnet.daemon.member import Member, Publish
 from offnet.daemon.requests import show
+
+MAX_IDLE_GUARDS = 8  # replay states kept for keyed groups that a reload took away
 
 
 class Groups:
@@ -19,6 +23,7 @@ class Groups:
         self._log = log
         self._publish = publish
         self._members: dict[Channel, Member] = {}  # in the file's order
+        self._guards: dict[tuple[str, bool], Guard] = {}  # the longest unused first
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self._members.values())
@@ -37,7 +42,13 @@ class Groups:
     def configure(self, config: Config) -> None:
         """Touch only the groups that differ. Raises `SetupError` if one cannot be set up."""
         radio = config.radio._replace(board=None)  # a change of board interrupts no group
-        kept = {m.group.name: m for m in self if m.radio == radio and m.group in config.groups}
+        wanted = [_apart_from_keys(group) for group in config.groups]
+        kept = {
+            m.group.name: m
+            for m in self
+            if m.radio == radio and _apart_from_keys(m.group) in wanted
+        }
+        guards = {group.name: self._guard(group) for group in config.groups if group.keys}
         leaving = [member for member in self if member.group.name not in kept]
         if self._members:
             self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
@@ -47,15 +58,30 @@ class Groups:
             member.close()
         try:
             for group in config.groups:
-                if group.name not in kept:
+                if group.name in kept:
+                    kept[group.name].rekey(group)
+                else:
                     air = self._attach(radio, group)
-                    kept[group.name] = Member(radio, group, air, self._log, self._publish)
+                    guard = guards.get(group.name)
+                    kept[group.name] = Member(radio, group, air, guard, self._log, self._publish)
                     if group.name in presses:
                         kept[group.name].presses = presses[group.name]
                         kept[group.name].resume()
         finally:
             members = [kept[group.name] for group in config.groups if group.name in kept]
             self._members = {member.channel: member for member in members}
+            idle = [name for name, guard in self._guards.items() if guard not in guards.values()]
+            for name in idle:
+                self._guards[name].drop_keys()
+            for name in idle[:-MAX_IDLE_GUARDS]:
+                del self._guards[name]
+
+    def _guard(self, group: Group) -> Guard:
+        private_call = not ip_address(group.address).is_multicast
+        name = group.name, private_call
+        guard = self._guards.pop(name) if name in self._guards else Guard(group, private_call)
+        self._guards[name] = guard
+        return guard
 
     def _rehearse(self, radio: Radio, groups: list[Group], leaving: list[Member]) -> None:
         """Open and close the new sockets, so that a busy port is found before anything stops."""
@@ -75,3 +101,8 @@ class Groups:
         self._links.drain()
         for member in self:
             member.follow(self._links.look(member.radio.interface, member.group.address))
+
+
+def _apart_from_keys(group: Group) -> tuple[Group, bool]:
+    """A change of keys restarts nothing, but going from keyed to clear or back does."""
+    return group._replace(key_file=None, keys=()), bool(group.keys)

@@ -11,6 +11,7 @@ from offnet.config import Group, Radio
 from offnet.daemon.air import Attachment
 from offnet.daemon.control import Json
 from offnet.daemon.gate import Gate
+from offnet.daemon.guard import Guard, Origin
 from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
@@ -30,7 +31,13 @@ _MAX_FAREWELL = 2.0  # seconds, however slow the timers
 
 class Member:
     def __init__(
-        self, radio: Radio, group: Group, air: Attachment, log: Log, publish: Publish
+        self,
+        radio: Radio,
+        group: Group,
+        air: Attachment,
+        guard: Guard | None,
+        log: Log,
+        publish: Publish,
     ) -> None:
         self.radio = radio
         self.group = group
@@ -44,13 +51,24 @@ class Member:
         self._outputs = Outputs(self.channel, group)
         self._journal = Journal(log, group.name, self.channel)
         self._publish = publish
-        self._malformed = 0
+        self._malformed = self._impostors = 0
+        self._guard = guard
+        if guard:
+            guard.use(group, radio.id)
+            self.channel.protect(guard.protection)
         self._unheard = False  # off air, and nothing has gone out since the press
         self._stopped: str | None = None
         self._set_ssrcs()
         self._journal.say(str(air))
         self._participant.listen(time.monotonic())
         self._step()
+
+    def rekey(self, group: Group) -> None:
+        """Take a group that differs only in its keys, between one packet and the next."""
+        if self._guard and group.keys != self.group.keys:
+            self._guard.use(group, self.radio.id)
+            self._journal.say(f"keys changed to {', '.join(map(str, group.keys))}")
+        self.group = group
 
     # From the user
 
@@ -110,17 +128,26 @@ class Member:
     def hear(self, event: core.Control | core.Heard | core.Collision | core.SendFailed) -> None:
         match event:
             case core.Control():
-                self._receive(event.data, event.source)
+                self._receive(event.data, _source(event), event.sender)
             case core.Heard():
-                medium = _MEDIA[event.medium]
-                self._participant.media(time.monotonic(), medium, event.ssrc, event.source)
-                self._step()
+                self._hear_stream(event)
             case core.Collision():
                 self._collide(event.ssrc, event.source)
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
-    def _receive(self, datagram: bytes, source: str) -> None:
+    def _hear_stream(self, event: core.Heard) -> None:
+        if self._guard and event.sender and not self._guard.admits_stream(event.ssrc, event.sender):
+            self._refuse_impostor(event.source)
+            return
+        self._participant.media(time.monotonic(), _MEDIA[event.medium], event.ssrc, _source(event))
+        self._step()
+
+    def _refuse_impostor(self, source: str) -> None:
+        self._impostors += 1
+        self._journal.complain(f"dropped a packet from {source} that is under another user's key")
+
+    def _receive(self, datagram: bytes, source: str, sender: core.Sender | None) -> None:
         try:
             messages = wire.decode(datagram)
             if len(messages) > MAX_MESSAGES:
@@ -131,6 +158,9 @@ class Member:
             return
         now = time.monotonic()
         for message in messages:
+            if self._guard and sender and not self._guard.admits_message(message, sender):
+                self._refuse_impostor(source)
+                continue
             if collides(message, self._participant.identity):
                 self._collide(message.ssrc, source)
             self._participant.receive(now, message, source)
@@ -252,15 +282,21 @@ class Member:
 
     def status(self) -> Json:
         counters = {**self.channel.counters(), "malformed": self._malformed}
+        counters["impostor"] += self._impostors
         return {
             **group_status(self.group, self._participant, self._outputs, time.monotonic()),
             "link": self._link_status(),
+            "protection": self._guard.status(time.monotonic()) if self._guard else None,
             "counters": counters,
         }
 
     def _link_status(self) -> Json:
         air = self.channel.air
         return {"up": air is not None, "address": air and air.source, "reason": self.air.awaited}
+
+
+def _source(event: core.Control | core.Heard) -> str:
+    return Origin(event.source, event.sender) if event.sender else event.source
 
 
 def earliest(*times: float | None) -> float | None:

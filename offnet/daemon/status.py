@@ -20,7 +20,10 @@ def group_status(group: Group, participant: Participant, outputs: Outputs, now: 
         own = _transmitter(me, participant.rank, None)
         transmitters.insert(0, own | {"video_out": None, "audio_out": None})
     # A radio that has restarted is known under each of its SSRCs. Show it once.
-    heard = {(peer.user, peer.source): peer.last_heard for peer in reversed(participant.peers)}
+    heard = {
+        (peer.user, peer.source and str(peer.source)): peer.last_heard  # by address, not by key
+        for peer in reversed(participant.peers)
+    }
     peers = sorted(heard.items(), key=lambda item: -item[1])[:MAX_PEERS_SHOWN]
     return {
         "name": group.name,
