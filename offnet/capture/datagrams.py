@@ -33,6 +33,7 @@ class Datagram(NamedTuple):
     port: int  # of the destination
     payload: bytes
     length: int  # as sent: more than len(payload) if it was cut short
+    key_id: str | None = None  # of the key that opened it
 
 
 @dataclass

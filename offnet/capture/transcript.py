@@ -15,7 +15,8 @@ _WIDEST_SENDER = 32
 _PLUMBING = (Field.SEQUENCE_NUMBER, Field.AUDIO_SSRC, Field.VIDEO_SSRC)  # in JSON only
 
 
-def lines(entries: list[Said | Run], tally: Tally) -> Iterator[str]:
+def lines(entries: list[Said | Run], tally: Tally, *, keyed: bool = False) -> Iterator[str]:
+    """With `keyed`, what no key opened is marked, since a keyed radio ignores it."""
     if entries:
         start = entries[0].first.time
         senders = [_word(e.sender or f"{e.first.source}/{e.ssrc:08x}") for e in entries]
@@ -25,6 +26,8 @@ def lines(entries: list[Said | Run], tally: Tally) -> Iterator[str]:
         yield f"Seconds from {datetime.fromtimestamp(start, UTC):%F %T.%f} UTC{to}"
         for entry, sender in zip(entries, senders, strict=True):
             text = _run(entry) if isinstance(entry, Run) else _said(entry)
+            if keyed and not entry.first.key_id:
+                text += "  [not under these keys]"
             if isinstance(entry, Run) or not to:
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
@@ -49,6 +52,7 @@ def objects(entries: list[Said | Run], tally: Tally) -> Iterator[dict[str, Any]]
             "port": port,
             "ssrc": entry.ssrc,
             "sender": entry.sender,
+            "key_id": entry.first.key_id,
             **(_run_keys(entry) if isinstance(entry, Run) else _said_keys(entry)),
         }
     yield _summary(entries, tally)

@@ -23,6 +23,7 @@ COMMANDS = {
     "events": "print events as they happen",
     "call": "start, join or end a call, for an outside call control",
     "doctor": "find out why this radio is not working",
+    "keygen": "make a group's key file, or rotate its keys",
     "provision": "write each radio's files from a roster",
     "image": "turn a base image file into an offnet image",
     "boot": "take this radio's identity from the boot partition; systemd runs it",

@@ -19,6 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "file", metavar="FILE", nargs="?", help="pcap or pcapng, plain or gzip; - is standard input"
     )
     what.add_argument("--dissector", action="store_true", help="print a Wireshark Lua dissector")
+    parser.add_argument(
+        "--key-file",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="open protected packets with these keys; may be given several times",
+    )
     _options.add_json(parser)
 
 
@@ -28,10 +35,16 @@ def run(args: Namespace) -> int:
             raise InputError("the dissector is Lua; leave out --json")
         print(dissector.source(), end="")
         return 0
-    tally = Tally()
+    tally, opener = Tally(), None
+    if args.key_file:
+        from offnet.capture.protection import Opener
+        from offnet.config.keyfile import read_keys
+
+        opener = Opener(key for path in args.key_file for key in read_keys(path))
     try:
         with open(0 if args.file == "-" else args.file, "rb", closefd=args.file != "-") as file:
-            entries = converse(read_datagrams(file, tally))
+            datagrams = read_datagrams(file, tally)
+            entries = converse(opener.read(datagrams) if opener else datagrams)
     except OSError as error:
         raise InputError(f"{args.file}: cannot be read: {error.strerror}") from None
     except NotACaptureError as error:
@@ -46,8 +59,10 @@ def run(args: Namespace) -> int:
     if (tally.damage and not tally.packets) or (tally.unknown_links and not entries):
         raise InputError("\n".join(f"{args.file}: {warning}" for warning in warnings))
 
+    if opener:
+        warnings += opener.doubts()
     as_json = map(json.dumps, transcript.objects(entries, tally))
-    for line in as_json if args.json else transcript.lines(entries, tally):
+    for line in as_json if args.json else transcript.lines(entries, tally, keyed=bool(opener)):
         print(line)
     sys.stdout.flush()
     for warning in warnings:

@@ -20,6 +20,8 @@ from offnet.text import printable
 
 T = TypeVar("T")
 
+_KEYED_SIM = "Keys change nothing in simulation, which has no cipher; test them with --on netns."
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -41,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     limits = _each(integer(1, MAX_TRANSMITTERS))
     add("--max-transmitters", type=limits, metavar="N", help="another limit; sweep with 1,2")
+    add("--keyed", action="store_true", help="protect the group with a throw-away key")
     add("--out", type=Path, metavar="DIR", help="save the events, a pcap and an HTML report")
     add("--json", action="store_true", help="print JSON")
 
@@ -56,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("--show takes the name of a shipped drill")
         print((scenarios.SHIPPED / f"{args.drill}.toml").read_text(), end="")
         return 0
-    variants = _variants(scenario, args)
+    variants = _variants(scenario._replace(keyed=scenario.keyed or args.keyed), args)
     sweeping = len(variants) > 1 or args.seeds != [1]
     if sweeping and args.on != "sim":
         raise InputError("a sweep runs only in simulation; give one seed, loss and limit")
@@ -102,7 +105,10 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
 def _perform(scenario: Scenario, seed: int, args: argparse.Namespace) -> Record:
     media = bool(args.out)
     if args.on == "sim":
-        return sim.run(scenario, seed, media=media)
+        record = sim.run(scenario, seed, media=media)
+        if scenario.keyed:
+            record.notes.append(_KEYED_SIM)
+        return record
     if sys.stderr.isatty():
         print(
             f"Running on {args.on}, which takes {scenario.duration:g} s and a little more.",
@@ -129,6 +135,8 @@ def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
         "rows": rows,
     }
     lines = [f"{name} on sim, seeds {seeds[0]} to {seeds[-1]}", "", *sweep.lines(rows)]
+    if variants[0].keyed:
+        lines.append(_KEYED_SIM)
     lines.append("PASSED" if ok else "FAILED")
     if args.out:  # with the whole record of the run that most needs a look
         from offnet.drill import archive

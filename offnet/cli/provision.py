@@ -14,6 +14,7 @@ from offnet.errors import InputError
 from offnet.provision import network
 from offnet.provision.addresses import group_address
 from offnet.provision.cards import FOLDER, write_cards
+from offnet.provision.keys import FleetKeys, fleet_keys
 from offnet.provision.roster import Defaults, board_name, read_roster
 from offnet.text import printable
 
@@ -39,6 +40,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, metavar, default, meaning in _FLAGS:
         told = meaning if default is None else f"{meaning} (default: {default})"
         parser.add_argument(flag, metavar=metavar, default=default, help=told)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--keys-from", metavar="DIR", help="keep the keys of this earlier --out, to add radios")
+    add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
     add_json(parser)
 
 
@@ -46,15 +50,21 @@ def run(args: Namespace) -> int:
     defaults = _defaults(args)
     out = Path(_flag(args, "out", verbatim))
     members, notes = read_roster(args.roster, defaults)
-    write_cards(args.roster, members, defaults, out)
+    groups = {name: str(group_address(name)) for member in members for name in member.groups}
+    keys: FleetKeys = {}
+    if not args.clear:
+        earlier = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
+        keys, key_notes = fleet_keys(groups, earlier)
+        notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
+    write_cards(args.roster, members, defaults, keys, out)
     if defaults.network.kind in network.WIFI and not defaults.network.country:
         notes.append("no --country was given, so each radio keeps its system's Wi-Fi rules")
     if bare := sum(member.board is None for member in members):
         notes.append(f"{bare} of {len(members)} have no board, so no buttons; see --board")
-    groups = {name: str(group_address(name)) for member in members for name in member.groups}
     if args.json:
         radios = [member._asdict() for member in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
+        report["key_ids"] = {name: list(map(str, own)) for name, own in keys.items()}
         print(json.dumps(report, default=str))
         return 0
     width = max(len(member.name) for member in members)
@@ -64,7 +74,10 @@ def run(args: Namespace) -> int:
             f"in {', '.join(m.groups)}"
             for m in members
         ),
-        *(f"group {name}: {address}" for name, address in sorted(groups.items())),
+        *(
+            f"group {name}: {address}, {f'key {keys[name][0]}' if keys else 'in clear'}"
+            for name, address in sorted(groups.items())
+        ),
         *(f"note: {note}" for note in notes),
         f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.",
     ]

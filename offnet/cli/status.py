@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from offnet.cli import _options
-from offnet.cli._describe import rank, who, words
+from offnet.cli._describe import key_roles, rank, who, words
+from offnet.security.verdict import mismatches
 from offnet.text import printable
 
 
@@ -28,9 +29,21 @@ def run(args: Namespace) -> int:
     return 0
 
 
+def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    protection, found = group.get("protection"), mismatches(group)
+    yield "keys", key_roles(protection["key_ids"] if protection else ())
+    if protection and protection["last_accepted"] is not None:
+        yield "heard", f"a radio with the key, {protection['last_accepted']:.0f} s ago"
+    elif protection and not found:
+        yield "heard", "nobody yet"
+    for mismatch in found:
+        yield "refused", f"{mismatch.text}; {mismatch.mend}"
+
+
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     link = group["link"]
     yield "link", f"up, {link['address']}" if link["up"] else f"down: {link['reason']}"
+    yield from _protection(group)
     if group["transmitting"]:
         left = group["time_left"]
         yield "this radio", "transmitting" + ("" if left is None else f", {left:.0f} s left")

@@ -13,7 +13,18 @@ def warnings(config: Config) -> list[str]:
         f"[[group]] {show(group.name)} {warning}"
         for group in config.groups
         for warning in _doubts(group, config.radio.id, ports)
-    ]
+    ] + list(_shared_keys(config))
+
+
+def _shared_keys(config: Config) -> Iterator[str]:
+    owners: dict[object, str] = {}
+    for group in config.groups:
+        for key in group.keys:
+            if (owner := owners.setdefault(key, group.name)) != group.name:
+                yield (
+                    f"[[group]] {show(group.name)} key_file: {show(owner)} has the key {key} too, "
+                    "so a recording of one group passes in the other; give each its own"
+                )
 
 
 def _doubts(group: Group, user: str, ports: set[int]) -> Iterator[str]:

@@ -41,6 +41,8 @@ def _unread(subject: Subject) -> Finding:
         return warning(f"you may not read {subject.path}", "run `offnet doctor` as root")
     except OSError:
         pass  # the loader's error says it better
+    if subject.status and "key_file" in (text := str(subject.config_error)) and "denied" in text:
+        return warning(text, "run `offnet doctor` as root")  # the daemon could read it
     return fault(str(subject.config_error), "correct the file, then `systemctl restart offnet`")
 
 

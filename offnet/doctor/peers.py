@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Json, Subject
+from offnet.security.verdict import mismatches
 
 _POLL = 0.1  # seconds
 
@@ -22,9 +23,12 @@ def listen(subject: Subject, seconds: float) -> None:
 
 
 def check(subject: Subject) -> Iterator[Finding]:
-    if subject.listened is not None and subject.status and not _heard_afresh(subject):
+    unheard = subject.listened is not None and subject.status and not _heard_afresh(subject)
+    if unheard and _refused_afresh(subject):
+        yield fault("a radio is in range, but all that it sent was refused", "see keys, above")
+    elif unheard:
         yield fault(
-            f"no radio was heard in {_span(subject.listened)} of listening",
+            f"no radio was heard in {_span(subject.listened or 0)} of listening",
             "if one did press: give both the same group address and ports, the same Wi-Fi "
             "network and channel, and different addresses in one subnet; look for a firewall "
             "(`nft list ruleset`), an access point that isolates clients, or a snooping switch "
@@ -33,6 +37,8 @@ def check(subject: Subject) -> Iterator[Finding]:
     for group in subject.running_groups:
         if group["peers"]:
             yield from _heard(group)
+        elif mismatches(group):
+            continue  # somebody is there, and `keys` has said so
         elif group["link"]["up"] and (subject.listened is None or _heard_afresh(subject)):
             yield warning(
                 f"{group['name']}: no peer heard yet, but an idle radio sends nothing",
@@ -58,6 +64,13 @@ def _heard(group: Json) -> Iterator[Finding]:
 
 def _heard_afresh(subject: Subject) -> bool:
     ages = (peer["age"] for group in subject.running_groups for peer in group["peers"])
+    return any(age < (subject.listened or 0) for age in ages)
+
+
+def _refused_afresh(subject: Subject) -> bool:
+    """A clear group keeps no time of its refusals, so there any one counts."""
+    refusing = (group for group in subject.running_groups if mismatches(group))
+    ages = ((group.get("protection") or {}).get("last_refused") or 0 for group in refusing)
     return any(age < (subject.listened or 0) for age in ages)
 
 

@@ -67,6 +67,7 @@ class Scenario(NamedTuple):
     actions: tuple[Action, ...]  # in order of time; the first sets the link at time 0
     traffic: Traffic | None = None
     expectations: tuple[Expectation, ...] = ()
+    keyed: bool = False
 
     def settings_of(self, radio: Radio) -> Settings:
         return self.settings._replace(priority=radio.priority)

@@ -4,11 +4,11 @@ import os
 import re
 from pathlib import Path
 
-from offnet.arbitration import Settings, Timers
+from offnet.arbitration import Timers
 from offnet.config.group import RULE_KEYS, read_rules
 from offnet.config.table import Table
 from offnet.config.timers import read_timers
-from offnet.config.values import duration, integer, show, suggestion, text
+from offnet.config.values import boolean, duration, integer, show, suggestion, text
 from offnet.drill import steps
 from offnet.drill.model import Expectation, Radio, Scenario, Traffic
 from offnet.errors import InputError
@@ -28,6 +28,7 @@ _KEYS = (
     "steps",
     "expect",
 )
+_GROUP_KEYS = (*RULE_KEYS, "keyed")
 _priority = integer(0, 255)
 
 
@@ -46,16 +47,19 @@ def find(name_or_path: str) -> Scenario:
 
 def load(path: str | os.PathLike[str]) -> Scenario:
     file = Table.read(os.fspath(path))
-    homes = dict.fromkeys(RULE_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
+    homes = dict.fromkeys(_GROUP_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
     file.expect(_KEYS, homes | dict.fromkeys(steps.LINK_KEYS, "link"))
     length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
     cast = steps.Cast([radio.name for radio in radios], length)
+    group = _section(file, "group")
+    group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     scenario = Scenario(
         name=Path(path).stem,
         description=file.get("description", lambda value: " ".join(str(value).split())[:500], ""),
         duration=length,
-        settings=_settings(file),
+        settings=read_rules(group, read_timers(_section(file, "timers"), Timers())),
+        keyed=group.get("keyed", boolean, False),
         radios=radios,
         actions=steps.read_actions(file, cast),
         traffic=_traffic(_section(file, "traffic")) if "traffic" in file else None,
@@ -68,12 +72,6 @@ def load(path: str | os.PathLike[str]) -> Scenario:
 
 def _section(file: Table, key: str) -> Table:
     return file.table(key, f"[{key}]")
-
-
-def _settings(file: Table) -> Settings:
-    group = _section(file, "group")
-    group.expect(RULE_KEYS, steps.TOP_LEVEL)
-    return read_rules(group, read_timers(_section(file, "timers"), Timers()))
 
 
 def _radios(value: object) -> tuple[Radio, ...]:

@@ -8,10 +8,14 @@ from pathlib import Path
 
 from offnet.config import ConfigError, load
 from offnet.config.files import read_text
+from offnet.config.keyfile import service_gid
+from offnet.config.radio import load_without_keys
 from offnet.errors import InputError, OffnetError
-from offnet.provision.cards import FOLDER, NETWORK_FILE, RADIO_FILE
+from offnet.provision import delivery
+from offnet.provision.cards import FLEET_FILE, FOLDER, NETWORK_FILE, RADIO_FILE
 from offnet.provision.network import Network, load_network, plain_interface
 from offnet.provision.system import Run, say
+from offnet.security.storage import sync_folder
 
 ETC = "etc/offnet"
 PROBLEM_FILE = "problem.txt"
@@ -28,7 +32,7 @@ def boot(partition: Path | None, root: Path, run: Run) -> None:
         else:
             _explain_absence(places, root)
     finally:
-        if (root / ETC / NETWORK_FILE).exists():
+        if all((root / ETC / name).exists() for name in (RADIO_FILE, NETWORK_FILE)):
             interface, network = read_link(root / ETC)
             if network.kind != "none":
                 _reserve(interface, root, run)
@@ -36,7 +40,7 @@ def boot(partition: Path | None, root: Path, run: Run) -> None:
 
 def read_link(folder: Path) -> tuple[str, Network]:
     """Check both files, and give the interface with its network."""
-    interface = load(folder / RADIO_FILE).radio.interface
+    interface = load_without_keys(folder / RADIO_FILE).radio.interface
     network = load_network(str(folder / NETWORK_FILE))
     try:
         return interface if network.kind == "none" else plain_interface(interface), network
@@ -54,17 +58,42 @@ def _explain_absence(places: list[Path], root: Path) -> None:
 
 def _adopt(card: Path, root: Path, run: Run) -> None:
     try:
-        _install(_read_card(card), card, root, run)
+        keys, stored = _install(_read_card(card), card, root, run)
     except (OffnetError, OSError) as error:
         kept = (root / ETC / RADIO_FILE).exists()
         outcome = "the last good identity is kept" if kept else "this radio has no identity yet"
-        # With no keyboard or screen, the card is where a technician can read the cause.
-        with suppress(OSError):
-            (card / PROBLEM_FILE).write_text(f"{error}\n{outcome}\n", "utf-8", newline="\r\n")
+        if any(card.glob("[!.]*.key")):
+            outcome += "; the keys stay on the boot partition until this is mended"
+        _leave_note(card, f"{error}\n{outcome}")
         fault = InputError if isinstance(error, InputError) else OffnetError
         raise fault(f"{error}\n{outcome}") from None
     with suppress(OSError):
         (card / PROBLEM_FILE).unlink()
+    if root != Path("/") and (card.resolve().parent.parent / FLEET_FILE).exists():
+        say("this is a trial of `offnet provision`'s own output, so nothing is taken from it")
+    elif why := _take_keys(keys, stored, card, root):
+        note = f"keys stay in {card}, where anyone who holds the card can read them: {why}"
+        say(note)
+        _leave_note(card, note)
+
+
+def _leave_note(card: Path, text: str) -> None:
+    """With no keyboard or screen, the card is where a technician can read the cause."""
+    with suppress(OSError):
+        (card / PROBLEM_FILE).write_text(f"{text}\n", "utf-8", newline="\r\n")
+
+
+def _take_keys(names: list[str], stored: bool, card: Path, root: Path) -> str | None:
+    """Gives the reason if they have to stay."""
+    if names and (not stored or (root == Path("/") and delivery.is_volatile(root / ETC))):
+        return f"{root / ETC} would not keep them; boot once with a writable root that has room"
+    try:
+        delivery.take_off(card, names)
+    except OSError as error:
+        return f"they are stored, but cannot be erased ({error.strerror}); delete them yourself"
+    if names:
+        say(f"moved {', '.join(names)} off the boot partition, to {root / ETC}")
+    return None
 
 
 def _read_card(card: Path) -> dict[str, bytes]:
@@ -77,44 +106,53 @@ def _read_card(card: Path) -> dict[str, bytes]:
     return {name: read_text(str(card / name)).encode() for name in sorted(names)}
 
 
-def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> None:
+def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple[list[str], bool]:
+    """Gives the names of the card's key files, and whether the disk took everything."""
     etc = root / ETC
     (root / "run").mkdir(exist_ok=True)
     # The directory as it would be, in memory: to be checked, and to stand in if the disk refuses.
     trial = Path(tempfile.mkdtemp(prefix="offnet-identity-", dir=root / "run"))
     mounted = False
     try:
-        trial.chmod(0o755)
         if etc.is_dir():
             shutil.copytree(etc, trial, copy_function=_copy_with_owner, dirs_exist_ok=True)
-        _store(files, trial)
+        _store({RADIO_FILE: files[RADIO_FILE]}, {}, trial)
         try:
+            named = load_without_keys(trial / RADIO_FILE).groups
+            paths = [Path(group.key_file) for group in named if group.key_file]
+            keys = delivery.delivered(card, [p.name for p in paths if p.parent == trial])
+            _store(files, keys, trial)
+            user = load(trial / RADIO_FILE).radio.id
             interface, network = read_link(trial)
         except ConfigError as error:
             raise InputError(str(error).replace(str(trial), str(card))) from None
-        user = load(trial / RADIO_FILE).radio.id
         try:
-            _store(files, etc)
+            _store(files, keys, etc)
         except OSError as error:
             say(f"cannot write {etc} ({error.strerror}), so the identity is held in memory")
+            trial.chmod(0o755)
             run(["mount", "--bind", str(trial), str(etc)])
             mounted = True
         say(f"this radio is {user} on {interface}, network {network.kind}")
     finally:
         if not mounted:
             shutil.rmtree(trial)
+    return sorted(keys), not mounted
 
 
 def _copy_with_owner(source: str, target: str) -> None:
-    shutil.copy2(source, target)
     status = os.stat(source)
+    Path(target).touch(0o600)  # it may be a key
     os.chown(target, status.st_uid, status.st_gid)
+    shutil.copy2(source, target)
 
 
-def _store(files: dict[str, bytes], folder: Path) -> None:
+def _store(files: dict[str, bytes], keys: dict[str, bytes], folder: Path) -> None:
     """Write only what differs, and all of it before any takes effect."""
-    changes: dict[str, bytes] = {}
+    changes = dict(keys)  # before the file that names them; a retired key gets no .previous
     for name, data in files.items():
+        if name in keys:
+            continue
         old = (folder / name).read_bytes() if (folder / name).exists() else None
         if old != data:
             changes |= {f"{name}.previous": old, name: data} if old else {name: data}
@@ -123,15 +161,27 @@ def _store(files: dict[str, bytes], folder: Path) -> None:
     if not folder.exists():
         folder.mkdir(parents=True)
         folder.chmod(0o755)
+        sync_folder(folder.parent)
+    for stale in folder.glob(".new-*"):  # left by a power cut, perhaps with a key in it
+        shutil.rmtree(stale, ignore_errors=True)
     with tempfile.TemporaryDirectory(prefix=".new-", dir=folder) as scratch:
         for name, data in changes.items():
             with open(Path(scratch, name), "wb") as file:
                 file.write(data)
                 file.flush()
-                os.fchmod(file.fileno(), 0o644)  # the daemon is not root
+                _share(file.fileno(), secret=name in keys)
                 os.fsync(file.fileno())  # radios are switched off by pulling the battery
         for name in changes:
             Path(scratch, name).replace(folder / name)
+    sync_folder(folder)
+
+
+def _share(descriptor: int, *, secret: bool) -> None:
+    """The daemon is not root."""
+    group = service_gid() if secret and os.geteuid() == 0 else None
+    if group is not None:
+        os.fchown(descriptor, 0, group)
+    os.fchmod(descriptor, 0o644 if not secret else 0o600 if group is None else 0o640)
 
 
 def _reserve(interface: str, root: Path, run: Run) -> None:

@@ -3,24 +3,31 @@
 import json
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from offnet.config import ConfigError, load
+from offnet.config.keyfile import key_text
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
+from offnet.provision.keys import FleetKeys, key_name
 from offnet.provision.network import WIFI
 from offnet.provision.roster import Defaults, Member
+from offnet.security import storage
 
 FOLDER = "offnet"  # on the boot partition
 RADIO_FILE = "offnet.toml"
 NETWORK_FILE = "network.toml"
+FLEET_FILE = "fleet.csv"
 
 _PORT_STEP = 300  # between one group's loopback ports and the next's
 
 
-def write_cards(roster: str, members: Sequence[Member], defaults: Defaults, out: Path) -> None:
+def write_cards(
+    roster: str, members: Sequence[Member], defaults: Defaults, keys: FleetKeys, out: Path
+) -> None:
     """Make `out` whole or not at all. It must be new or empty."""
     try:
         target = Path(os.path.realpath(out))
@@ -29,13 +36,18 @@ def write_cards(roster: str, members: Sequence[Member], defaults: Defaults, out:
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
+            draft.mkdir(0o700 if keys else 0o777)
+            for group, own in keys.items():  # the fleet's own copies, which no boot takes away
+                storage.create(draft / key_name(group), key_text(own))
             for member in members:
                 folder = draft / member.name / FOLDER
                 folder.mkdir(parents=True)
-                _write(folder / RADIO_FILE, _radio_file(member, members, defaults))
+                for group in keys.keys() & member.groups:
+                    shutil.copy(draft / key_name(group), folder)
+                _write(folder / RADIO_FILE, _radio_file(member, members, defaults, keys))
                 _write(folder / NETWORK_FILE, _network_file(member, defaults))
                 _check(folder / RADIO_FILE, roster, member)
-            _write(draft / "fleet.csv", _fleet_file(members))
+            _write(draft / FLEET_FILE, _fleet_file(members))
             draft.rename(target)  # the kernel refuses if anything has been put there meanwhile
     except OSError as error:
         raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
@@ -58,7 +70,9 @@ def _quoted(value: object) -> str:
     return json.dumps(str(value), ensure_ascii=False)
 
 
-def _radio_file(radio: Member, members: Sequence[Member], defaults: Defaults) -> Iterator[str]:
+def _radio_file(
+    radio: Member, members: Sequence[Member], defaults: Defaults, keys: FleetKeys
+) -> Iterator[str]:
     yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
     yield "[radio]"
     yield f"id = {_quoted(radio.id)}"
@@ -69,6 +83,8 @@ def _radio_file(radio: Member, members: Sequence[Member], defaults: Defaults) ->
     for index, group in enumerate(radio.groups):
         yield f"\n[[group]]\nname = {_quoted(group)}"
         yield f"address = {_quoted(group_address(group))}"
+        if keys:
+            yield f"key_file = {_quoted(key_name(group))}"
         yield f"max_transmitters = {defaults.max_transmitters}"
         yield f"priority = {radio.priority}"
         shift = _PORT_STEP * index

@@ -27,6 +27,11 @@ class Key:
     def rand(self) -> bytes:
         return self._values[2]
 
+    @property
+    def private(self) -> bool:
+        """Whether its ID says that it is a PCK."""
+        return self.gmk_id >> PURPOSE_SHIFT == 1
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Key) and self._values == other._values
 

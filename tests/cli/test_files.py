@@ -22,7 +22,9 @@ def test_init_writes_a_file_that_check_accepts(offnet):
 def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
     text = offnet("init", "-")[1]
     (short_path / "plain").write_text(text)
-    defaults, count = re.subn(r"(?m)^# (?!id |board |\w+_in |\w+_out )(\w+ = )", r"\1", text)
+    defaults, count = re.subn(
+        r"(?m)^# (?!id |key_file |board |\w+_in |\w+_out )(\w+ = )", r"\1", text
+    )
     (short_path / "spelled").write_text(defaults)
     assert count == 22
     assert offnet("check", "spelled", "--json") == offnet("check", "plain", "--json")

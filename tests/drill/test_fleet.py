@@ -26,6 +26,7 @@ FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)
 TURNS = """
 duration = "3s"
 radios = ["alpha", "bravo", "charlie"]
+group = { keyed = true }
 steps = [
   { at = "0.1s", press = "alpha" },
   { at = "0.4s", restart = "charlie" },

@@ -10,7 +10,8 @@ def provision(tmp_path):
     """Provision a roster's text, check the exit status, and give the output directory."""
     numbers = itertools.count()
 
-    def run(text, *flags, status=0, encoding="utf-8"):
+    def run(text, *flags, status=0, encoding="utf-8", keys_from=None):
+        flags += ("--keys-from", str(keys_from)) if keys_from else ()
         roster, out = tmp_path / "roster.csv", tmp_path / f"cards-{next(numbers)}"
         roster.write_text(text, encoding)
         assert main(["provision", str(roster), "--out", str(out), *flags]) == status

@@ -1,5 +1,6 @@
 import errno
 import re
+from functools import partial
 from ipaddress import IPv4Network
 
 import pytest
@@ -41,7 +42,8 @@ def test_each_radio_gets_its_groups_and_their_members(provision):
 
 
 def test_order_encoding_and_new_rows_change_nothing(provision):
-    before = files(provision(ROSTER))
+    first = provision(ROSTER)
+    before, provision = files(first), partial(provision, keys_from=first)
     assert files(provision(HEADER + "".join(ROWS[::-1]))) == before
     assert files(provision("Our radios\r\n" + ROSTER, encoding="utf-16")) == before
     assert files(provision(f"```\n{ROSTER}```\n".replace("a One", "a\xa0One"))) == before
@@ -73,7 +75,10 @@ def test_roster_text_stays_text(provision):
     out = provision("name,id,groups\n" + "".join(f"{c},{c},{c}\n" for c in cells))
     configs = [load(path) for path in out.glob("*/offnet/offnet.toml")]
     assert sorted((c.radio.id, c.groups[0].name) for c in configs) == sorted((t, t) for t in texts)
-    assert all(re.fullmatch(r"[a-z][a-z0-9-]*|fleet\.csv", path.name) for path in out.iterdir())
+    assert all(
+        re.fullmatch(r"[a-z][a-z0-9-]*|fleet\.csv|[a-z0-9_-]+\.key", p.name) for p in out.iterdir()
+    )
+    assert len({c.groups[0].keys for c in configs}) == len(texts)
     assert not re.search(r'(?m)(^|,)[=+@-]|["$]', (out / "fleet.csv").read_text())
     assert len(roster.load(out / "fleet.csv")) == len(texts)
 

@@ -13,7 +13,7 @@ from offnet import __version__
 from offnet.core.sockets import Air, air_receiver
 from offnet.daemon.link import LinkWatch
 from offnet.drill.fleet.channel import Channel
-from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action
+from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action, unpack_key
 from offnet.drill.live.loop import Json, Loop
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE
@@ -104,7 +104,8 @@ class _Agent:
             self._owner.enter_context(tap).setblocking(False)
             self._loop.watch(tap.fileno(), partial(self._overhear, tap, kind))
         tables = {"id": hello["id"], "interface": self._interface}, group
-        self._station = Station(self._loop, self, hello["name"], tables)
+        key = unpack_key(hello.get("key"))
+        self._station = Station(self._loop, self, hello["name"], tables, key=key)
         self._owner.enter_context(closing(self._station)).boot()
 
     def _begin(self, station: Station, start: float, duration: float) -> None:

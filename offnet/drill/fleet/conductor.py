@@ -9,9 +9,10 @@ from offnet.arbitration.settings import Kind
 from offnet.config import roster as rosters
 from offnet.config.roster import Device
 from offnet.drill.fleet.merge import merge
-from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action
+from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
 from offnet.drill.live.config import group_table
+from offnet.drill.live.keying import Keying
 from offnet.drill.live.loop import Loop
 from offnet.drill.live.records import finish
 from offnet.drill.live.station import BOOT_TIME
@@ -32,7 +33,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
         raise InputError("a fleet drill needs `ssh` on the PATH; install openssh-client")
     # New for each run, so that drills hear neither each other nor a live group.
     address = f"239.195.{128 + secrets.randbelow(127)}.{1 + secrets.randbelow(254)}"
-    actions, loop = plan(scenario, seed), Loop()
+    actions, loop, keying = plan(scenario, seed), Loop(), Keying(scenario)
     with ExitStack() as owner:
         remotes = [Remote(owner, loop, name, device) for name, device in devices.items()]
         for radio, remote in zip(scenario.radios, remotes, strict=True):
@@ -45,6 +46,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
                 interface=remote.device.interface,
                 group=group_table(scenario, radio, address),
                 media=media,
+                key=pack_key(keying.key),  # inside SSH, and on no command line
             )
             own = [pack_action(action) for action in actions if action.radio == radio.name]
             remote.channel.say("plan", actions=own)
@@ -52,7 +54,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
     record = Record(scenario, "fleet", seed, [Action(start, "link", link=Link())])
     record.notes.append(f"The drill's group was {address}. The air was real: no fault was added.")
     merge(record, remotes)
-    return finish(record, start)
+    return keying.reveal(finish(record, start))
 
 
 def cast(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:

@@ -4,11 +4,23 @@ from typing import Any
 
 from offnet.arbitration import CallType
 from offnet.drill.model import Action
+from offnet.security import Key
 
 VERSION = 1
 
 SILENCE = 15.0
 """Seconds without a word after which each side gives the other up."""
+
+
+def pack_key(key: Key | None) -> list[Any] | None:
+    return [key.gmk.hex(), key.gmk_id, key.rand.hex()] if key else None
+
+
+def unpack_key(packed: list[Any] | None) -> Key | None:
+    if not packed:
+        return None
+    gmk, gmk_id, rand = packed
+    return Key(bytes.fromhex(gmk), int(gmk_id), bytes.fromhex(rand))
 
 
 def pack_action(action: Action) -> list[Any]:

@@ -10,12 +10,14 @@ from offnet.drill.model import Radio, Scenario
 # Not the defaults, so that a drill stays apart from a device's service.
 CONTROL_PORT, VIDEO_PORT, AUDIO_PORT = 19032, 19034, 19036
 KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio"}
+KEY_FILE = "drill.key"
 
 
 def group_table(scenario: Scenario, radio: Radio, address: str) -> dict[str, Any]:
     """The [[group]] table, as plain JSON values. Each field of Settings is the key of its name."""
     ports = {f"{kind}_port": port for port, kind in KINDS.items()}
-    return {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}
+    table = {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}
+    return table | {"key_file": KEY_FILE} if scenario.keyed else table
 
 
 def to_toml(radio: Mapping[str, object], group: Mapping[str, object]) -> str:

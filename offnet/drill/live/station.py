@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Protocol
 
 from offnet.arbitration import CallType, State
-from offnet.drill.live.config import to_toml
+from offnet.config.keyfile import key_text
+from offnet.drill.live.config import KEY_FILE, to_toml
 from offnet.drill.live.loop import Json, Lines, Loop, encode
 from offnet.drill.live.process import ROOT, die_with, last_line, python
 from offnet.drill.model import MEDIA_PERIOD, Action
+from offnet.security import Key
 
 BOOT_TIME = 60.0  # seconds that a daemon may take to start, on a machine busy with many others
 
@@ -44,12 +46,14 @@ class Station:
         name: str,
         tables: tuple[Json, Json],
         inside: Callable[[], AbstractContextManager[object]] = nullcontext,
+        key: Key | None = None,
     ) -> None:
         self.name = name
         self.up = False  # the daemon has joined its group, and its events are being recorded
         self.booting = False
         self._loop, self._witness, self._inside = loop, witness, inside
         self._radio, self._group = tables
+        self._key = key
         self._life = ExitStack()  # what belongs to the present run of the daemon
         self._waiting: list[Action] = []  # came due while it was starting
         self._restart: Action | None = None
@@ -69,6 +73,9 @@ class Station:
         parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
         self._directory = Path(tempfile.mkdtemp("", "offnet-drill-", parent))
         life.callback(shutil.rmtree, self._directory, ignore_errors=True)
+        if self._key:  # the directory is private, and goes as soon as the daemon answers
+            (self._directory / KEY_FILE).touch(0o600)
+            (self._directory / KEY_FILE).write_text(key_text([self._key]), encoding="utf-8")
         config = self._directory / "radio.toml"
         group = self._group | {"video_in": self._video_in[1]}
         config.write_text(to_toml(self._radio | {"socket": "control"}, group), encoding="utf-8")

@@ -10,6 +10,7 @@ import tempfile
 from contextlib import suppress
 
 from offnet.arbitration.settings import Kind
+from offnet.drill.live.keying import Keying
 from offnet.drill.live.process import ROOT, last_line, python
 from offnet.drill.model import Scenario
 from offnet.drill.record import Record
@@ -20,6 +21,7 @@ def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:
     """With `media`, the record holds every media packet as well as the control messages."""
     if scenario.settings.kind is Kind.PRIVATE and len(scenario.radios) != 2:
         raise InputError(f"a private call has 2 radios, and this drill has {len(scenario.radios)}")
+    keying = Keying(scenario)
     with tempfile.TemporaryFile() as log:
         with subprocess.Popen(
             python("offnet.drill.netns.worker"),
@@ -33,7 +35,7 @@ def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:
             assert worker.stdout
             try:
                 with suppress(BrokenPipeError):
-                    worker.stdin.write(pickle.dumps((scenario, seed, media)))
+                    worker.stdin.write(pickle.dumps((scenario, seed, media, keying.key)))
                     worker.stdin.flush()
                 answer = worker.stdout.read()
             finally:
@@ -47,4 +49,4 @@ def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:
     outcome: Record | OffnetError = pickle.loads(answer)
     if isinstance(outcome, OffnetError):
         raise outcome
-    return outcome
+    return keying.reveal(outcome)

@@ -18,13 +18,16 @@ from offnet.drill.netns.spaces import INTERFACE, Space, enter_hub
 from offnet.drill.plan import plan
 from offnet.drill.record import Entry, Record
 from offnet.errors import OffnetError
+from offnet.security import Key
 
 _GROUP = "239.255.58.1"
 _AT_ONCE = 8  # daemons that start together
 
 
 class _Drill:
-    def __init__(self, owner: ExitStack, scenario: Scenario, seed: int, media: bool) -> None:
+    def __init__(
+        self, owner: ExitStack, scenario: Scenario, seed: int, media: bool, key: Key | None
+    ) -> None:
         self._record = Record(scenario, "netns", seed)
         self._loop = Loop()
         self._loop.watch(0, sys.exit)  # the caller has gone, or has given up
@@ -35,7 +38,7 @@ class _Drill:
         for radio, space, peer in zip(scenario.radios, spaces, reversed(spaces), strict=True):
             address = peer.address if scenario.settings.kind is Kind.PRIVATE else _GROUP
             tables = {"id": radio.id, "interface": INTERFACE}, group_table(scenario, radio, address)
-            station = Station(self._loop, self, radio.name, tables, space.entered)
+            station = Station(self._loop, self, radio.name, tables, space.entered, key)
             self._stations[radio.name] = owner.enter_context(closing(station))
         ports = {name: space.port for name, space in zip(self._stations, spaces, strict=True)}
         self._relay = Relay(self._loop, self._record, ports, self._is_up, media=media)

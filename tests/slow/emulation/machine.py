@@ -21,12 +21,14 @@ CARD = "/boot/firmware/offnet"
 _PL061_LEVELS = 0x90303FC  # its data register, with every line selected
 
 # Bravo has the second Wi-Fi device in a network namespace, and sets it up from its own files.
+# Its key, like alpha's, is refused where it lies on the FAT partition.
 _START_BRAVO = """
 ip netns add bravo
 iw phy "$(cat /sys/class/net/wlan1/phy80211/name)" set netns name bravo
-mkdir /run/bravo
+mkdir -p /run/bravo /run/bravo-root
+offnet boot --boot /boot/firmware/second --root /run/bravo-root
 start="systemd-run -p NetworkNamespacePath=/run/netns/bravo
-    -p BindPaths=/boot/firmware/second:/etc/offnet -p BindPaths=/run/bravo:/run/offnet"
+    -p BindPaths=/run/bravo-root/etc/offnet:/etc/offnet -p BindPaths=/run/bravo:/run/offnet"
 $start -u bravo-link offnet boot --keep-link
 $start -u bravo -p Type=notify offnet run --config /etc/offnet/offnet.toml
 """
@@ -102,7 +104,7 @@ def _flash(image, directory, network):
     tool(*OFFNET, "provision", directory / "roster.csv", *options)
     tool("cp", "--sparse=always", image, card)
     tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", *(cards / "alpha").iterdir(), "::")
-    tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", cards / "bravo/offnet", "::second")
+    tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", cards / "bravo", "::second")
     return card
 
 

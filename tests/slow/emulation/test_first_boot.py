@@ -51,6 +51,22 @@ def test_it_comes_up_alone_with_its_own_identity(radio):
     radio.sh("test -s /etc/ssh/ssh_host_ed25519_key; systemctl is-active ssh; ! command -v cc")
 
 
+def test_the_group_is_keyed_and_the_key_has_left_the_card(radio):
+    ours, theirs = (radio.status(each)["groups"][0]["protection"] for each in ("offnet", "bravo"))
+    assert ours["key_ids"] == theirs["key_ids"] != []
+    assert radio.sh(f"ls {CARD}").split() == ["network.toml", "offnet.toml"]
+    assert radio.sh("stat -c %U:%G:%a /etc/offnet/fire.key") == "root:offnet:640"
+    # Not even in a free cluster, nor in the log. The key stays out of every command line.
+    radio.sh("""sed -n 's/^gmk = "\\(.*\\)"/\\1/p' /etc/offnet/fire.key >/run/gmk; sync""")
+    assert radio.sh("wc -c </run/gmk") == "33"
+    partition = radio.sh("findmnt -no SOURCE /boot/firmware")
+    search = f"dd if={partition} iflag=direct bs=1M | LC_ALL=C grep -qazF"
+    radio.sh(f"{search} {ALPHA}")
+    assert radio.attempt(f"{search} -f /run/gmk")[0] == 1
+    assert radio.attempt("journalctl -b | grep -qFf /run/gmk")[0] == 1
+    radio.sh("offnet boot")  # as at the next boot, with no key on the card
+
+
 def test_the_daemon_is_unprivileged_and_real_time(radio):
     pid = radio.unit("MainPID")
     assert radio.sh(f"stat -c %U /proc/{pid}") == "offnet"

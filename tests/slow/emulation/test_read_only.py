@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.slow.emulation.machine import ALPHA, BRAVO, booted
+from tests.slow.emulation.machine import ALPHA, BRAVO, CARD, booted
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +19,11 @@ def test_it_takes_its_identity_and_talks_both_ways(radio):
     radio.sh("offnet press --emergency --socket /run/bravo/control.sock")
     radio.await_air(BRAVO)
     radio.sh("offnet doctor")
+
+
+def test_the_key_stays_on_the_card_and_the_log_says_so(machine):
+    assert machine.status()["groups"][0]["protection"]["key_ids"]
+    machine.sh(f"test -s {CARD}/fire.key; journalctl -u offnet-boot | grep 'keys stay'")
 
 
 def test_sshd_is_not_restarted_for_ever_for_want_of_keys(machine):
