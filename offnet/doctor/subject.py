@@ -8,6 +8,7 @@ from typing import Any
 
 from offnet.client import DEFAULT_SOCKET, Client
 from offnet.config import Config, ConfigError, load
+from offnet.config.radio import load_without_keys
 from offnet.doctor import kernel
 from offnet.errors import OffnetError
 
@@ -31,8 +32,9 @@ class Subject:
     def find(cls, path: str, named: bool, socket: str | None) -> "Subject":
         subject = cls(path, named)
         try:
+            # Apart, so that a bad key file does not hide where the daemon is.
+            subject.socket = load_without_keys(path).radio.socket
             subject.config = load(path)
-            subject.socket = subject.config.radio.socket
         except ConfigError as error:
             subject.config_error = error
         subject.socket = socket or os.environ.get("OFFNET_SOCKET") or subject.socket

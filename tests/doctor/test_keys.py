@@ -31,13 +31,17 @@ def status(capsys):
     return run
 
 
-def test_nobody_and_then_a_member(start, doctor, status):
+def test_nobody_and_then_a_member(start, doctor, status, short_path):
     alpha = start("alpha", OURS)
     assert "nobody yet" in status(alpha)
     assert "no peer heard" in doctor(alpha).at("warning", "peers")
     start("bravo", OURS).press()
     until(lambda: "a radio with the key" in status(alpha), "bravo")
     assert f"keyed, with {OURS}" in doctor(alpha).at("ok", "keys")
+    assert main(["keygen", str(short_path / "alpha.key"), "--add"]) == 0
+    assert "not those of the file" in doctor(alpha).at("warning", "keys")
+    (short_path / "alpha.key").chmod(0o644)
+    assert "chmod 600" in doctor(alpha).at("fault", "config")
 
 
 @pytest.mark.parametrize(
