@@ -1,4 +1,4 @@
-"""What the Python fuzzers run on each input. `python -m tests.fuzz.targets NAME [libFuzzer flags]`"""
+"""The Python fuzzers: `python -m tests.fuzz.targets NAME [libFuzzer flags]`"""
 
 import json
 import socket
@@ -102,7 +102,7 @@ def control(data):
 def seeds(name):
     if name == "control":
         return [
-            b'{"command": "press", "priority": 5, "emergency": true, "hold": false, "group": "a"}\n',
+            b'{"command": "press", "priority": 5, "emergency": true, "group": "a"}\n',
             b'{"command": "call", "action": "start"}\n{"command": "status", "group": null}',
         ]
     peer = Participant(Identity("peer", 4, 5, 6), Settings())

@@ -42,3 +42,9 @@ def test_python(pytestconfig, name):
     for number, seed in enumerate(seeds(name)):
         (inputs / f"seed-{number}").write_bytes(seed)
     fuzz(pytestconfig.rootpath, name, sys.executable, "-m", "tests.fuzz.targets", name, inputs)
+
+
+def test_native(pytestconfig):
+    root = pytestconfig.rootpath
+    subprocess.run(["make", "-C", root / "native", "fuzzer"], check=True, capture_output=True)
+    fuzz(root, "packets", "native/build/fuzz_packets", corpus(root, "packets"), "native/fuzz/seeds")
