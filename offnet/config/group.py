@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from offnet.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
 from offnet.config.files import ConfigError
 from offnet.config.keyfile import read_keys
 from offnet.config.model import Group, Radio
@@ -14,7 +14,10 @@ from offnet.config.table import Table
 from offnet.config.timers import read_timers
 from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
 
-RULE_KEYS = ("kind", "arbitration", "max_transmitters", "queueing", "priority_levels")
+RULE_KEYS = (
+    *("kind", "arbitration", "max_transmitters"),
+    *("queueing", "allow_anyway", "priority_levels"),
+)
 """What all radios of a group must agree on. A drill's scenario has these keys too."""
 
 KEYS = (
@@ -75,17 +78,22 @@ def _key_file(table: Table) -> str | None:
 
 
 def read_rules(table: Table, timers: Timers) -> Settings:
-    if table.get("queueing", boolean, False):
-        raise table.error("queueing", "queueing is not supported; set it to false")
-    if table.get("arbitration", choice("single", "self"), "single") == "self":
-        raise table.error("arbitration", '"self" is not supported; set it to "single"')
     usual = Settings()
+    arbitration = Approach(table.get("arbitration", choice(*Approach), usual.arbitration))
+    queueing = table.get("queueing", boolean, usual.queueing)
+    if queueing and arbitration is Approach.SELF:
+        raise table.error(
+            "queueing", 'a queue needs an arbitrator; set it to false, or arbitration to "single"'
+        )
     limit = integer(1, MAX_TRANSMITTERS)
     return Settings(
         timers=timers,
         kind=Kind(table.get("kind", choice(*Kind), usual.kind)),
         max_transmitters=table.get("max_transmitters", limit, usual.max_transmitters),
         priority_levels=table.get("priority_levels", _priority, usual.priority_levels),
+        arbitration=arbitration,
+        queueing=queueing,
+        allow_anyway=table.get("allow_anyway", boolean, usual.allow_anyway),
     )
 
 
