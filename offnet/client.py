@@ -64,9 +64,12 @@ class Client:
         emergency: bool = False,
         imminent_peril: bool = False,
         hold: bool = False,
+        anyway: bool = False,
     ) -> dict[str, Any]:
-        """Ask to transmit, and return the event that answers: granted, rejected or released.
+        """Ask to transmit, and return the answering event: granted, queued, rejected or released.
 
+        A queued press stays in force: `events` tells of its grant, and `release` withdraws it.
+        With `anyway`, the radio goes on air outside the limit if there is no room within it.
         With `hold`, the daemon releases when this client is closed or its process ends.
         """
         group = self._group if self._group is not None else self.status()["groups"][0]["name"]
@@ -80,6 +83,7 @@ class Client:
                 emergency=emergency,
                 imminent_peril=imminent_peril,
                 hold=hold,
+                anyway=anyway,
             )
             while True:
                 event = events.get(self._timeout)
@@ -138,7 +142,7 @@ class Client:
         if event["event"] != "released":
             return False
         group = self._request("status", group=event["group"])["groups"][0]
-        return bool(group["transmitting"] or group["state"] == "pending_request")
+        return bool(group["transmitting"] or group["state"] in ("pending_request", "queued"))
 
     def _request(self, command: str, **options: object) -> dict[str, Any]:
         if self._connection is None:

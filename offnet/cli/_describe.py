@@ -26,6 +26,10 @@ def describe(event: dict[str, Any]) -> str:
             return f"{words(previous)} -> {words(state)} ({cause})"
         case {"event": "granted"}:
             return f"granted{rank(event)}"
+        case {"event": "queued", "position": position}:
+            return f"queued: position {position}"
+        case {"event": "mismatch", "id": user, "setting": setting}:
+            return f"{who(user)} has another value for {setting}"
         case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
             return str(name) if reason == name else f"{name}: {reason}"
         case {"event": "time_warning", "seconds_left": seconds}:
@@ -49,6 +53,8 @@ def rank(holder: dict[str, Any]) -> str:
         parts.append(words(holder["call_type"]))
     if holder.get("priority") is not None:
         parts.append(f"priority {holder['priority']}")
+    if holder.get("anyway"):
+        parts.append("outside the limit")
     return f" ({', '.join(parts)})" if parts else ""
 
 

@@ -59,6 +59,11 @@ def _summary(config: Config) -> Iterator[str]:
             for name, value in settings.timers._asdict().items()
         )
         yield f"{group.name}: {settings.kind} call, at most {settings.max_transmitters} on air"
+        yield (
+            f"  rules     {settings.arbitration} arbitration, "
+            f"{'queueing' if settings.queueing else 'no queueing'}, "
+            f"transmit anyway {'allowed' if settings.allow_anyway else 'forbidden'}"
+        )
         yield f"  address   {group.address}, {_ports(air_ports(group))}"
         yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
         yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"

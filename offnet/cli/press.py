@@ -12,9 +12,12 @@ _ACCEPTED = ("granted", "queued")
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_rank_options(parser)
     parser.add_argument(
+        "--anyway", action="store_true", help="if there is no room, transmit outside the limit"
+    )
+    parser.add_argument(
         "--hold",
         action="store_true",
-        help="keep running while on air, and release when interrupted or killed",
+        help="keep running while queued or on air, and release when interrupted or killed",
     )
     _options.add_client_options(parser)
 
@@ -24,39 +27,44 @@ def run(args: Namespace) -> int:
         if args.hold:
             return _hold(radio, args)
         try:
-            return 0 if _press(radio, args) else 1
+            return 0 if _press(radio, args)["event"] in _ACCEPTED else 1
         except KeyboardInterrupt:
             radio.release()  # or the grant would come after the user had given up
             raise
 
 
-def _press(radio: Client, args: Namespace) -> bool:
+def _press(radio: Client, args: Namespace) -> dict[str, object]:
     answer = radio.press(
-        args.priority, emergency=args.emergency, imminent_peril=args.imminent_peril, hold=args.hold
+        args.priority,
+        emergency=args.emergency,
+        imminent_peril=args.imminent_peril,
+        hold=args.hold,
+        anyway=args.anyway,
     )
     print_answer(answer, as_json=args.json)
-    return answer["event"] in _ACCEPTED
+    return answer
 
 
 def _hold(radio: Client, args: Namespace) -> int:
     """The daemon releases when our connection closes, however this process ends."""
     group = radio.status()["groups"][0]["name"]
     with Client(args.socket, group).events() as events:
-        if not _press(radio, args):
+        answer = _press(radio, args)
+        if answer["event"] not in _ACCEPTED:
             return 1
         try:
+            next(event for event in events if event == answer)  # already printed
             return _follow(events, radio, as_json=args.json)
         except KeyboardInterrupt:
             return 0  # the usual way to let go
 
 
 def _follow(events: Events, radio: Client, *, as_json: bool) -> int:
-    """Report on the transmission until it is over: 0 if it was released, 1 if it was lost."""
-    next(event for event in events if event["event"] == "granted")  # the one already printed
+    """Report on the press until it is over: 0 if it was released, 1 if it was lost."""
     while True:
         event = next(events)
         name = event["event"]
-        if name in ("granted", "time_warning", "revoked", "rejected", "released"):
+        if name in (*_ACCEPTED, "time_warning", "revoked", "rejected", "released"):
             print_answer(event, as_json=as_json)
         if name == "released":
             return 0

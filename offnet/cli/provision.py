@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from offnet.arbitration.settings import MAX_TRANSMITTERS
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach
 from offnet.cli._options import add_json
 from offnet.config.timers import PRESETS
 from offnet.config.values import choice, integer, show, verbatim
@@ -32,6 +32,7 @@ _FLAGS = (
     ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
     ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: wifi on Wi-Fi)"),
     ("--max-transmitters", "N", 1, "the limit in each group"),
+    ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
 )
 
 
@@ -40,6 +41,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, metavar, default, meaning in _FLAGS:
         told = meaning if default is None else f"{meaning} (default: {default})"
         parser.add_argument(flag, metavar=metavar, default=default, help=told)
+    parser.add_argument("--queueing", action="store_true", help="a press with no room waits")
+    parser.add_argument("--forbid-anyway", action="store_true", help="nobody may go over the limit")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--keys-from", metavar="DIR", help="keep the keys of this earlier --out, to add radios")
     add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
@@ -89,6 +92,9 @@ def _defaults(args: Namespace) -> Defaults:
     kind = _flag(args, "network", choice(*network.KINDS))
     country = None if args.country is None else _flag(args, "country", network.country)
     usual_preset = "wifi" if kind in network.WIFI else "sidelink"
+    arbitration = Approach(_flag(args, "arbitration", choice(*Approach)))
+    if args.queueing and arbitration is Approach.SELF:
+        raise InputError("--queueing: a queue needs an arbitrator; drop it, or --arbitration self")
     return Defaults(
         network=network.Network(
             kind=kind,
@@ -101,6 +107,9 @@ def _defaults(args: Namespace) -> Defaults:
         board=None if args.board is None else _flag(args, "board", board_name),
         preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*PRESETS)),
         max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
+        arbitration=arbitration,
+        queueing=args.queueing,
+        allow_anyway=not args.forbid_anyway,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from offnet.cli import _options
 from offnet.cli._describe import key_roles, rank, who, words
+from offnet.config.agreement import disagreements
 from offnet.security.verdict import mismatches
 from offnet.text import printable
 
@@ -47,6 +48,8 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if group["transmitting"]:
         left = group["time_left"]
         yield "this radio", "transmitting" + ("" if left is None else f", {left:.0f} s left")
+    if position := group.get("queue_position"):
+        yield "this radio", f"queued, position {position}"
     yield "arbitrator", group["arbitrator"] or "none"
     for transmitter in group["transmitters"]:
         ports = "".join(
@@ -55,6 +58,10 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "on air", f"{who(transmitter['id'])}{rank(transmitter)}{ports}"
     if not group["transmitters"]:
         yield "on air", "nobody"
+    for waiting in group.get("queue", ()):
+        yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
+    for text, mend in disagreements(group):
+        yield "warning", f"{text}; {mend}"
     counters = dict(group["counters"])
     for kind, shown in (("control", ()), ("media", ("forwarded", "blocked"))):
         names = ("sent", "received", *shown)

@@ -18,8 +18,8 @@ from offnet.config.values import (
     verbatim,
 )
 
-BUTTON_ROLES = ("talk", "emergency")
-SIGNALS = ("granted", "receiving", "refused", "warning")
+BUTTON_ROLES = ("talk", "emergency", "anyway")
+SIGNALS = ("granted", "receiving", "refused", "warning", "queued")
 TRANSMIT_ENABLE = "transmit-enable"
 MAX_PARTS = 16  # of buttons, and of outputs
 MAX_NAMES = 8  # in a list of chips or devices

@@ -28,7 +28,7 @@ class Commands:
             case "press":
                 # A holder that presses again, to raise an emergency say, is still holding.
                 holder = client if request.hold or client in member.presses else None
-                member.press(request.priority, _call_type(request), holder)
+                member.press(request.priority, _call_type(request), holder, anyway=request.anyway)
             case "release":
                 member.release("the user let go")
             case "call":

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from offnet.arbitration import CallType
+from offnet.arbitration.states import State
 from offnet.config.board import Board
 from offnet.daemon.control import Json
 from offnet.daemon.groups import Groups
@@ -47,7 +48,9 @@ class Console:
             self._keyed = keyed
             self._panel.follow(keyed.channel if keyed else None)
         receiving = any(member.participant.transmitters for member in self._groups)
-        self._panel.show(Lights(bool(on_air), receiving, any(_warned(m, now) for m in on_air)))
+        warning = any(_warned(member, now) for member in on_air)
+        queued = any(member.participant.state is State.QUEUED for member in self._groups)
+        self._panel.show(Lights(bool(on_air), receiving, warning, queued))
 
     def status(self) -> Json:
         lines = [reading._asdict() for reading in self._panel.readings()]
@@ -66,7 +69,8 @@ class Console:
         if down:
             self._down.add(role)
             call_type = CallType.EMERGENCY if role == "emergency" else CallType.NORMAL
-            self._groups.named(self.board.group).press(None, call_type, role)
+            member = self._groups.named(self.board.group)
+            member.press(None, call_type, role, anyway=role == "anyway")
         else:
             self._down.discard(role)
             self._let_go(role, f"the {role} button is up")

@@ -10,12 +10,11 @@ from offnet.core import Protection, Sender
 from offnet.daemon.control import Json
 from offnet.daemon.errors import SetupError
 from offnet.security import Key, guk_id
-from offnet.wire import Message, MessageType
+from offnet.wire import Field, Message
 
 MAX_OWNERS = 4096  # SSRCs whose user is remembered
 MAX_EXPECTED = 960  # members times keys; the core keeps room for others besides
 
-_SPEAKS_FOR_ITSELF = notices.SELF_NAMING | {MessageType.QUEUE_POSITION_REQUEST}
 _guk_id = lru_cache(maxsize=256)(guk_id)
 
 
@@ -64,9 +63,11 @@ class Guard:
         _guk_id.cache_clear()
 
     def admits_message(self, message: Message, sender: Sender) -> bool:
-        if message.type not in _SPEAKS_FOR_ITSELF:
-            return self._claim(sender, None, message.ssrc)
-        return self._claim(sender, *notices.read(message).subject, message.ssrc)
+        if notices.is_about_its_sender(message):
+            return self._claim(sender, *notices.read(message).subject, message.ssrc)
+        # Its media SSRCs are another radio's, even in Queue Position Info, which names its sender.
+        user = message.get(Field.USER_ID) if notices.names_its_sender(message) else None
+        return self._claim(sender, user, message.ssrc)
 
     def admits_stream(self, ssrc: int, sender: Sender) -> bool:
         return self._claim(sender, None, ssrc)

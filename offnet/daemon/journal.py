@@ -8,6 +8,7 @@ from offnet.daemon.outputs import Stream, streams
 _LINES = {
     "state": "{previous} -> {state}: {cause}",
     "granted": "granted: {call_type}, priority {priority}",
+    "queued": "queued: position {position}",
     "rejected": "rejected: {reason}",
     "revoked": "revoked: {reason}",
     "released": "released: {reason}",
@@ -43,11 +44,16 @@ class Journal:
         values = event._asdict()
         if event.name == "twin":
             self.complain("the radio at {source} is also using the ID {id}".format_map(values))
+        elif event.name == "mismatch":
+            radio = values["id"] or "an unknown radio"
+            self.complain(f"{radio} has another value for {values['setting']}; set the two alike")
         elif event.name == "arbitrator":
             self.say(f"arbitrator: {values['id'] or 'none known'}")
         else:
             values["id"] = values.get("id") or "an unknown radio"
             line = _LINES.get(event.name)
+            if line and values.get("anyway"):
+                line += ", outside the limit"
             self.say(line.format_map(values) if line else f"{event.name}: {event._asdict()}")
 
     def summarise(self, now: float, transmitting: bool, transmitters: list[Peer]) -> None:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from typing import TypeVarTuple
 
 from offnet import arbitration, core, wire
 from offnet.arbitration import CallType, Event, Participant
@@ -16,12 +17,12 @@ from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
 from offnet.daemon.outputs import Outputs
-from offnet.daemon.presses import Presses
+from offnet.daemon.presses import Press, Presses
 from offnet.daemon.ssrcs import Collisions, collides, random_identity
 from offnet.daemon.status import group_status
 
 Publish = Callable[[str, Json], None]
-Ask = Callable[[float, int | None, CallType], None]
+Options = TypeVarTuple("Options")
 
 _MEDIA = {core.Medium.VIDEO: arbitration.Medium.VIDEO, core.Medium.AUDIO: arbitration.Medium.AUDIO}
 MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
@@ -72,11 +73,16 @@ class Member:
 
     # From the user
 
-    def press(self, priority: int | None, call_type: CallType, holder: object | None) -> None:
-        self._ask(self._participant.press, priority, call_type, holder)
+    def press(
+        self, priority: int | None, call_type: CallType, holder: object | None, anyway: bool = False
+    ) -> None:
+        press = Press(priority, call_type, anyway)
+        self.presses.add(holder, press)
+        self._ask(self._participant.press, *press)
 
     def start_call(self, priority: int | None, call_type: CallType) -> None:
-        self._ask(self._participant.start_call, priority, call_type, None)
+        self.presses.add(None, Press(priority, call_type))
+        self._ask(self._participant.start_call, priority, call_type)
 
     def join_call(self) -> None:
         self._participant.join_call(time.monotonic())
@@ -98,29 +104,20 @@ class Member:
     def resume(self) -> None:
         """Press again for an emergency that was held through an outage or a reload."""
         if (emergency := self.presses.held_emergency) and self._participant.rank is None:
-            self._send_press(self._participant.press, *emergency)
+            self._ask(self._participant.press, *emergency)
 
     def _leave_air(self, reason: str) -> None:
         self._participant.release(time.monotonic(), reason)
         self._step()
 
-    def _ask(
-        self,
-        ask: Ask,
-        priority: int | None,
-        call_type: CallType,
-        holder: object | None,
-    ) -> None:
-        self.presses.add(holder, priority, call_type)
-        self._send_press(ask, priority, call_type)
-
-    def _send_press(self, ask: Ask, priority: int | None, call_type: CallType) -> None:
+    def _ask(self, ask: Callable[[float, *Options], None], *options: *Options) -> None:
         if reason := self._stopped or self.air.awaited:
             self._tell(Rejected(reason, _OTHER_REASON))
             self._forget_presses()
             return
-        self._unheard = not self._participant.transmitting
-        ask(time.monotonic(), priority, call_type)
+        if self._participant.rank is None:  # a press that waits may have been heard already
+            self._unheard = True
+        ask(time.monotonic(), *options)
         self._step()
 
     # From the air, the link and the clock

@@ -46,8 +46,6 @@ def parse(line: bytes) -> Request:
             raise RequestError(f'"{key}" must be {wanted}, not {show(value)}')
     given = {key: value for key, value in fields.items() if value is not None}
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
-    if request.anyway:
-        raise RequestError('"anyway" is not supported')
     if command == "call" and request.action is None:
         raise RequestError(f'call needs "action": one of {", ".join(_ACTIONS)}')
     ranked = request.priority is not None or request.emergency or request.imminent_peril

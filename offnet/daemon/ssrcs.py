@@ -5,7 +5,7 @@ import struct
 from math import inf
 
 from offnet.arbitration import Identity
-from offnet.arbitration.notices import SELF_NAMING
+from offnet.arbitration.notices import is_about_its_sender
 from offnet.wire import Field, Message
 
 MIN_INTERVAL = 10.0
@@ -23,7 +23,7 @@ def collides(message: Message, me: Identity) -> bool:
     """Whether another radio sent this under our SSRC. Our own message, echoed, names our media."""
     return (
         message.ssrc == me.ssrc
-        and message.type in SELF_NAMING
+        and is_about_its_sender(message)
         and message.get(Field.VIDEO_SSRC) != me.video_ssrc
     )
 

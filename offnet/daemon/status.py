@@ -12,12 +12,12 @@ MAX_PEERS_SHOWN = 64
 def group_status(group: Group, participant: Participant, outputs: Outputs, now: float) -> Json:
     me = participant.identity.user_id
     transmitters = [
-        _transmitter(peer.user, peer.rank, peer.source)
+        _transmitter(peer.user, peer.rank, peer.source, peer.anyway)
         | {f"{medium.name.lower()}_out": outputs.port(peer, medium) for medium in Medium}
         for peer in participant.transmitters
     ]
     if participant.transmitting and participant.rank is not None:
-        own = _transmitter(me, participant.rank, None)
+        own = _transmitter(me, participant.rank, None, participant.anyway)
         transmitters.insert(0, own | {"video_out": None, "audio_out": None})
     # A radio that has restarted is known under each of its SSRCs. Show it once.
     heard = {
@@ -34,11 +34,29 @@ def group_status(group: Group, participant: Participant, outputs: Outputs, now: 
         "time_left": participant.time_left(now),
         "arbitrator": participant.arbitrator,
         "transmitters": transmitters,
+        "queue_position": participant.queue_position,
+        "queue": [_ranked(peer.user, peer.rank) for peer in participant.queue],
+        "mismatches": _mismatches(group, participant),
         "peers": [{"id": user, "source": source, "age": now - at} for (user, source), at in peers],
         "twins": [source for user, source in heard if user == me][-MAX_PEERS_SHOWN:],
     }
 
 
-def _transmitter(user: str | None, rank: Rank, source: str | None) -> Json:
-    call_type = rank.call_type.label
-    return {"id": user, "priority": rank.priority, "call_type": call_type, "source": source}
+def _mismatches(group: Group, participant: Participant) -> list[Json]:
+    """Only a radio's latest run counts: mending its file gives it a new SSRC."""
+    latest: dict[str | None, frozenset[str]] = {}
+    for peer in participant.peers:
+        latest.setdefault(peer.user, peer.differs)
+    return [
+        {"id": user, "setting": setting, "ours": getattr(group.settings, setting)}
+        for user, differs in latest.items()
+        for setting in sorted(differs)
+    ][:MAX_PEERS_SHOWN]
+
+
+def _transmitter(user: str | None, rank: Rank, source: str | None, anyway: bool) -> Json:
+    return _ranked(user, rank) | {"source": source, "anyway": anyway}
+
+
+def _ranked(user: str | None, rank: Rank) -> Json:
+    return {"id": user, "priority": rank.priority, "call_type": rank.call_type.label}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pyroute2.netlink.exceptions import NetlinkError
 
 from offnet.doctor import (
+    agreement,
     configuration,
     daemon,
     hardware,
@@ -33,6 +34,7 @@ _AREAS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "routes": routes.check,
     "keys": keys.check,
     "peers": peers.check,
+    "agreement": agreement.check,
     "twins": twins.check,
     "permissions": permissions.check,
     "hardware": hardware.check,

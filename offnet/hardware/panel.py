@@ -24,6 +24,7 @@ class Lights(NamedTuple):
     granted: bool = False
     receiving: bool = False
     warning: bool = False
+    queued: bool = False
 
 
 class Panel:

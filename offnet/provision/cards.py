@@ -86,6 +86,9 @@ def _radio_file(
         if keys:
             yield f"key_file = {_quoted(key_name(group))}"
         yield f"max_transmitters = {defaults.max_transmitters}"
+        yield f"arbitration = {_quoted(defaults.arbitration)}"
+        yield f"queueing = {json.dumps(defaults.queueing)}"
+        yield f"allow_anyway = {json.dumps(defaults.allow_anyway)}"
         yield f"priority = {radio.priority}"
         shift = _PORT_STEP * index
         for medium, source, first in (("video", 5004, 5104), ("audio", 5006, 5204)):

@@ -40,6 +40,9 @@ class Defaults(NamedTuple):
     board: str | None
     preset: str
     max_transmitters: int
+    arbitration: str
+    queueing: bool
+    allow_anyway: bool
 
 
 class Member(NamedTuple):

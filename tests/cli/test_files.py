@@ -26,7 +26,7 @@ def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
         r"(?m)^# (?!id |key_file |board |\w+_in |\w+_out )(\w+ = )", r"\1", text
     )
     (short_path / "spelled").write_text(defaults)
-    assert count == 22
+    assert count == 25
     assert offnet("check", "spelled", "--json") == offnet("check", "plain", "--json")
 
 

@@ -21,7 +21,7 @@ class Rig:
         self.lights, self.keyed, self.endings = Lights(), None, 0
         groups = Groups(loop, links, Log(None), lambda *_: None)
         groups.configure(config)
-        self.groups, self.config = groups, config
+        self.groups, self.config, self.loop = groups, config, loop
         self.console = Console(
             load_board("raspberry-pi-4"), self.open, groups, LimitedLog(Log(None))
         )
@@ -48,6 +48,8 @@ class Rig:
 
     def until(self, lights):
         def step():
+            for event in self.loop.wait(time.monotonic()):
+                self.member.hear(event)
             self.member.tick(time.monotonic())
             self.console.refresh(time.monotonic())
             return self.lights == lights
@@ -108,6 +110,28 @@ def test_only_a_held_emergency_outlasts_a_change_of_its_group(rig, role, resumes
 
 def test_a_change_of_board_releases_its_button(rig):
     rig.console.close()
+    assert not rig.on_air
+
+
+@pytest.fixture
+def busy_rig(new_radio, new_group, own):
+    """Another radio is on the air, in a group with a queue."""
+    group = new_group(queueing=True)
+    assert new_radio("bravo", group).start().press()["event"] == "granted"
+    return Rig(load(new_radio("alpha", group).config), own(Loop()), own(LinkWatch()))
+
+
+def test_a_button_waits_in_the_queue_only_while_it_is_down_and_anyway_does_not_wait(busy_rig):
+    rig = busy_rig
+    rig.button("talk", True)
+    rig.until(Lights(receiving=True, queued=True))
+    assert rig.endings == 0
+    rig.button("talk", False)
+    assert (rig.member.participant.rank, rig.lights) == (None, Lights(receiving=True))
+    rig.button("anyway", True)
+    rig.until(Lights(granted=True, receiving=True))
+    assert rig.member.participant.anyway
+    rig.button("anyway", False)
     assert not rig.on_air
 
 

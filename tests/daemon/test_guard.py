@@ -8,7 +8,7 @@ from offnet.config import Group
 from offnet.core import Sender
 from offnet.daemon.guard import Guard, Origin
 from offnet.security import guk_id, new_key
-from offnet.wire import Field, Message, MessageType, decode
+from offnet.wire import Field, Indicator, Message, MessageType, decode
 from tests.support.keyed import (
     ADDRESS,
     AUDIO,
@@ -159,12 +159,29 @@ def guard():
 
 @pytest.mark.parametrize(
     "kind",
-    ["REQUEST", "RELEASE", "ARBITRATION_TAKEN", "ARBITRATION_RELEASE", "QUEUE_POSITION_REQUEST"],
+    [
+        "REQUEST",
+        "RELEASE",
+        "ARBITRATION_TAKEN",
+        "ARBITRATION_RELEASE",
+        "QUEUE_POSITION_REQUEST",
+        "QUEUE_POSITION_INFO",
+    ],
 )
 def test_a_message_is_under_the_key_of_its_user(guard, kind):
     message = Message(MessageType[kind], 1, ((Field.USER_ID, ALICE),))
     assert not guard.admits_message(message, sender(CAROL))
     assert guard.admits_message(message, sender(ALICE))
+
+
+@pytest.mark.parametrize("bit", ["SELF_ARBITRATION", "ANYWAY"])
+def test_a_radio_grants_itself_only_under_its_own_key(guard, bit):
+    def granted(ssrc, bits):
+        return Message(MessageType.GRANTED, ssrc, ((Field.USER_ID, ALICE), (Field.INDICATOR, bits)))
+
+    assert not guard.admits_message(granted(1, Indicator[bit].value), sender(CAROL))
+    assert guard.admits_message(granted(1, Indicator[bit].value), sender(ALICE))
+    assert guard.admits_message(granted(2, Indicator.NORMAL.value), sender(CAROL))  # arbitrating
 
 
 def test_ssrcs_stay_with_their_user_under_every_key(guard):

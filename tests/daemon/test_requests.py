@@ -32,7 +32,7 @@ def test_a_press_with_every_option():
         (b'{"command": "press", "priority": NaN}', "from 0 to 255, not NaN"),
         (b'{"command": "press", "priority": "5"}', 'from 0 to 255, not "5"'),
         (b'{"command": "press", "emergency": "false"}', '"emergency" must be true or false'),
-        (b'{"command": "press", "anyway": true}', '"anyway" is not supported'),
+        (b'{"command": "press", "anyway": 1}', '"anyway" must be true or false'),
         (b'{"command": "status", "group": 1}', '"group" must be a string'),
         (b'{"command": "call"}', 'call needs "action"'),
         (b'{"command": "call", "action": {}}', "one of start, join, end"),

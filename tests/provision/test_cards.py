@@ -23,6 +23,17 @@ def files(out):
     return {str(p.relative_to(out)): p.read_bytes() for p in out.rglob("*") if p.is_file()}
 
 
+def test_the_fleet_shares_its_rules(provision):
+    def rules(*flags):
+        out = provision(ROSTER, *flags)
+        (settings,) = (group.settings for group in load(out / "charlie/offnet/offnet.toml").groups)
+        return settings.arbitration, settings.queueing, settings.allow_anyway
+
+    assert rules("--queueing") == ("single", True, True)
+    assert rules("--arbitration", "self", "--forbid-anyway") == ("self", False, False)
+    provision(ROSTER, "--arbitration", "self", "--queueing", status=2)
+
+
 def test_each_radio_gets_its_groups_and_their_members(provision):
     out = provision(ROSTER, "--country", "de", "--channel", "36", "--max-transmitters", "2")
     fire, command = load(out / "alpha-one/offnet/offnet.toml").groups

@@ -127,7 +127,7 @@ class Radio:
         with Connection(self.socket) as connection:
             assert connection.ask("events", group=options.get("group"))["ok"]
             assert connection.ask("press", **options) == {"ok": True}
-            return connection.event("granted", "rejected", "released")
+            return connection.event("granted", "queued", "rejected", "released")
 
     def release(self, **options):
         assert self.ask("release", **options) == {"ok": True}
