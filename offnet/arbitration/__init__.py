@@ -4,11 +4,12 @@ from offnet.arbitration.events import Event
 from offnet.arbitration.participant import Participant
 from offnet.arbitration.peers import Identity, Medium, Peer
 from offnet.arbitration.rank import CallType, Rank
-from offnet.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
 from offnet.arbitration.states import State
 
 __all__ = [
     "MAX_TRANSMITTERS",
+    "Approach",
     "CallType",
     "Event",
     "Identity",

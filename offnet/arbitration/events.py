@@ -14,14 +14,25 @@ class StateChanged(NamedTuple):
 
 
 class Granted(NamedTuple):
-    """This radio is on the air."""
+    """This radio is on the air. With `anyway`, that is outside the limit, by its user's choice."""
 
     priority: int
     call_type: str
+    anyway: bool = False
 
     @property
     def name(self) -> str:
         return "granted"
+
+
+class Queued(NamedTuple):
+    """The press waits for room. Sent again when its position changes; the first in line is 1."""
+
+    position: int
+
+    @property
+    def name(self) -> str:
+        return "queued"
 
 
 class Rejected(NamedTuple):
@@ -72,6 +83,7 @@ class TransmitterStarted(NamedTuple):
     id: str | None
     priority: int
     call_type: str
+    anyway: bool = False
 
     @property
     def name(self) -> str:
@@ -114,6 +126,17 @@ class Twin(NamedTuple):
         return "twin"
 
 
+class Mismatch(NamedTuple):
+    """Another radio has a different value for a setting that the group must agree on."""
+
+    id: str | None
+    setting: str
+
+    @property
+    def name(self) -> str:
+        return "mismatch"
+
+
 Event = (
     StateChanged
     | Granted
@@ -126,4 +149,6 @@ Event = (
     | ArbitratorChanged
     | Inactive
     | Twin
+    | Queued
+    | Mismatch
 )

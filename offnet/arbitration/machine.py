@@ -6,9 +6,10 @@ from typing import NamedTuple
 from offnet.arbitration import events, notices
 from offnet.arbitration.notices import Notice
 from offnet.arbitration.peers import Directory, Identity, Name, Peer
+from offnet.arbitration.queue import Queue
 from offnet.arbitration.rank import LOWEST
-from offnet.arbitration.settings import Kind, Settings
-from offnet.arbitration.states import ON_AIR, State
+from offnet.arbitration.settings import Approach, Kind, Settings
+from offnet.arbitration.states import ON_AIR, WAITING, State
 from offnet.arbitration.timers import Schedule, Timer
 from offnet.arbitration.transmitters import TransmitterList
 from offnet.wire import Message, MessageType
@@ -19,7 +20,10 @@ TIMERS_OF = {
     State.SILENCE: frozenset({_T.T230, _T.FAREWELL}),
     State.HAS_NO_PERMISSION: frozenset({_T.T203, _T.FAREWELL}),
     State.PENDING_REQUEST: frozenset({_T.T203, _T.T201, _T.ANSWER}),
-    State.HAS_PERMISSION: frozenset({_T.T203, _T.T206, _T.T207, _T.T201, _T.ANSWER, _T.WATCH}),
+    State.HAS_PERMISSION: frozenset(
+        {_T.T203, _T.T206, _T.T207, _T.T201, _T.ANSWER, _T.WATCH, _T.ANNOUNCE}
+    ),
+    State.QUEUED: frozenset({_T.T203, _T.POLL, _T.ANSWER, _T.WATCH}),
     State.TRANSMISSION_ARBITRATION: frozenset(
         {_T.T203, _T.T205, _T.T206, _T.T207, _T.ANNOUNCE, _T.OVERLAP, _T.REVOKE}
     ),
@@ -41,6 +45,10 @@ class Machine:
         self.me = me
         self.settings = settings
         self.timers = settings.timers
+        self.arbitrates_itself = settings.arbitration is Approach.SELF
+        self.flags = (notices.BROADCAST if settings.kind is Kind.BROADCAST else 0) | (
+            notices.QUEUEING if settings.queueing else 0
+        )
         self.now = 0.0
         self.state = State.START_STOP
         self.schedule = Schedule()
@@ -50,15 +58,19 @@ class Machine:
 
         self.directory = Directory(self._merged)
         self.transmitters = TransmitterList(self.timers, self.schedule, self.tell)
+        self.queue = Queue()
         self.arbitrator: Peer | None = None  # never this radio: the state says that
         self.receive_only = False  # it joined a broadcast call (7.2.3.2.9)
 
         # The user's press
         self.rank = LOWEST
         self.c201 = 0
+        self.position: int | None = None  # in the queue
+        self.insists = False  # the user would transmit anyway
+        self.anyway = False  # and is doing so
         self.confirmed_by: Peer | None = None  # the arbitrator that granted this very rank
 
-        # As arbitrator
+        # As arbitrator, or on the air without one
         self.announced_at = -inf
         self.challenged_at = -inf  # when there was last a sign that somebody does not know us
         self.revoking: dict[Peer, Notice] = {}
@@ -85,6 +97,10 @@ class Machine:
                 peer.admitted = False
         self.state = state
         self.schedule.keep_only(TIMERS_OF[state])
+        if state not in WAITING:
+            self.position = None
+        if state is not State.HAS_PERMISSION:
+            self.anyway = False
         if state is State.SILENCE:
             self.start(Timer.T230, self.timers.T230)
         if state is not State.PENDING_DELEGATED:
@@ -119,12 +135,18 @@ class Machine:
     def dismiss(self, peer: Peer, reason: str) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.left_at = self.now
+        self.queue.remove(peer)
         self.drop(peer, reason)
 
     def has_room_or_rank(self) -> bool:
         """Whether this radio may be on the air, going by the transmitters that it hears."""
         no_lower = sum(peer.rank >= self.rank for peer in self.transmitters.live(self.now))
         return no_lower < self.settings.max_transmitters
+
+    @property
+    def is_over_limit(self) -> bool:
+        """For a radio on the air."""
+        return len(self.transmitters.live(self.now)) >= self.settings.max_transmitters
 
     @property
     def arbitrator_is_live(self) -> bool:
@@ -135,17 +157,15 @@ class Machine:
         return sender is self.arbitrator or not self.arbitrator_is_live
 
     def is_in_use(self, peer: Peer) -> bool:
-        return peer in self.transmitters or peer in self.revoking
+        return peer in self.transmitters or peer in self.revoking or peer in self.queue
 
     def start(self, timer: Timer, seconds: float, peer: Peer | None = None) -> None:
         self.schedule.start(timer, self.now + seconds, peer)
 
     def send(self, *items: Notice) -> None:
-        broadcast = self.settings.kind is Kind.BROADCAST
         for notice in items:
             self.sequence = (self.sequence + 1) & 0xFFFF
-            message = notices.write(notice, self.me.ssrc, self.sequence, broadcast=broadcast)
-            self.outbox.append(message)
+            self.outbox.append(notices.write(notice, self.me, self.sequence, self.flags))
 
     def send_release(self) -> None:
         self.send(Notice(MessageType.RELEASE, self.name))
@@ -165,11 +185,12 @@ class Machine:
         self.events.append(event)
 
     def tell_granted(self) -> None:
-        self.tell(events.Granted(self.rank.priority, self.rank.call_type.label))
+        self.tell(events.Granted(self.rank.priority, self.rank.call_type.label, self.anyway))
 
     def _merged(self, double: Peer, peer: Peer) -> None:
         if double is self.arbitrator:
             self.arbitrator = peer
+        self.queue.remove(double)
         if double is self.successor:
             self.successor = peer
         if double in self.transmitters:

@@ -1,27 +1,46 @@
 """What a message of clause 9 means in clause 7, in both directions."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from offnet.arbitration.peers import Name
+from offnet.arbitration.peers import Identity, Name
 from offnet.arbitration.rank import CallType, Rank
-from offnet.wire import MAX_DATAGRAM, Cause, Field, Indicator, Message, MessageType, Value, encode
+from offnet.wire import (
+    MAX_DATAGRAM,
+    Cause,
+    Field,
+    Indicator,
+    Message,
+    MessageType,
+    QueueInfo,
+    Value,
+    encode,
+)
 
 SELF_NAMING = frozenset(
     {
         MessageType.REQUEST,
         MessageType.RELEASE,
+        MessageType.QUEUE_POSITION_REQUEST,
         MessageType.ARBITRATION_TAKEN,
         MessageType.ARBITRATION_RELEASE,
     }
 )
-"""Messages whose subject is their sender. The others show the sender only by its SSRC."""
+"""Messages whose subject is always their sender."""
+
+BROADCAST, QUEUEING = Indicator.BROADCAST.value, Indicator.QUEUEING.value
+SELF_ARBITRATION, ANYWAY = Indicator.SELF_ARBITRATION.value, Indicator.ANYWAY.value
 
 _BITS = {
     CallType.EMERGENCY: Indicator.EMERGENCY.value,
     CallType.IMMINENT_PERIL: Indicator.IMMINENT_PERIL.value,
 }
 _NAME_FIELDS = (Field.USER_ID, Field.AUDIO_SSRC, Field.VIDEO_SSRC)
+_QUEUE_FIELDS = (Field.AUDIO_SSRC, Field.QUEUED_USER_ID, Field.QUEUE_INFO)
+_NOT_QUEUED = 254  # 9.2.3.5
+
+Fields = tuple[tuple[Field, Value], ...]
 
 
 class Notice(NamedTuple):
@@ -32,55 +51,108 @@ class Notice(NamedTuple):
     next_arbitrator: str | None = None
     transmitters: tuple[Name, ...] = ()  # a hand-over's list
     duration: int | None = None
+    flags: int = 0  # the Transmission Indicator's bits; in writing, the type of call is added
+    position: int | None = None  # the subject's, in the queue
+    queue: tuple[tuple[Name, int], ...] = ()  # a hand-over's, in order, with priorities
 
     def covers(self, rank: Rank) -> bool:
         """False for the answer to an earlier request, which the user has since raised."""
         return self.rank is None or self.rank >= rank
 
 
+def names_its_sender(message: Message) -> bool:
+    """Whether the first User ID is the sender's. If not, only the SSRC shows who sent it."""
+    return message.type is MessageType.QUEUE_POSITION_INFO or is_about_its_sender(message)
+
+
+def is_about_its_sender(message: Message) -> bool:
+    if message.type is MessageType.GRANTED:  # a radio that has no arbitrator grants itself
+        return bool((message.get(Field.INDICATOR) or 0) & (SELF_ARBITRATION | ANYWAY))
+    return message.type in SELF_NAMING
+
+
 def read(message: Message) -> Notice:
     # The first User ID is the subject; each later one begins an entry of the transmitter list.
+    # After Queue Size, each SSRC begins an entry of the queue (9.2.5).
     head: dict[Field, Any] = {}
-    entries = [head]
+    entries, waiting = [head], list[dict[Field, Any]]()
     for field, value in message.fields:
+        if Field.QUEUE_SIZE in head and field in _QUEUE_FIELDS:
+            if not waiting or field in waiting[-1]:
+                waiting.append({})
+            waiting[-1][field] = value
+            continue
         if field is Field.USER_ID and field in head:
             entries.append({})
         (entries[-1] if field in _NAME_FIELDS else head).setdefault(field, value)
     subject, *listed = [Name(*map(entry.get, _NAME_FIELDS)) for entry in entries]
+    queue = [
+        (Name(entry[Field.QUEUED_USER_ID], entry.get(Field.AUDIO_SSRC)), entry[Field.QUEUE_INFO][1])
+        for entry in waiting
+        if Field.QUEUED_USER_ID in entry and Field.QUEUE_INFO in entry
+    ]
 
     party = head.get(Field.TRANSMITTING_USER)
     if message.type is MessageType.ARBITRATION_TAKEN:  # 7.2.3.3.6 reads this field, 7.2.3.4.8 not
         subject, party = subject._replace(user=subject.user or party), None
-    call_type = _call_type(head.get(Field.INDICATOR, 0))
+    elif message.type is MessageType.QUEUE_POSITION_INFO:
+        subject = subject._replace(user=head.get(Field.QUEUED_USER_ID))
+    bits, info = head.get(Field.INDICATOR, 0), head.get(Field.QUEUE_INFO)
+    call_type = _call_type(bits)
     stated = call_type or Field.PRIORITY in head
-    rank = Rank(call_type, head.get(Field.PRIORITY, 0)) if stated else None
-    return Notice(message.type, subject, rank, head.get(Field.REJECT_CAUSE), party, tuple(listed))
+    return Notice(
+        message.type,
+        subject,
+        Rank(call_type, head.get(Field.PRIORITY, 0)) if stated else None,
+        head.get(Field.REJECT_CAUSE),
+        party,
+        tuple(listed),
+        None,
+        bits,
+        info.position if info and info.position != _NOT_QUEUED else None,
+        tuple(queue),
+    )
 
 
-def write(notice: Notice, ssrc: int, sequence: int, *, broadcast: bool) -> Message:
-    kind, subject, rank, cause, party, listed, duration = notice
+def write(notice: Notice, me: Identity, sequence: int, flags: int) -> Message:
+    """`flags` are the indicator bits that the group sets in every message."""
+    kind, subject, rank, position = notice.type, notice.subject, notice.rank, notice.position
+    party, queued = notice.next_arbitrator, None
     if kind is MessageType.ARBITRATION_TAKEN:
         party = subject.user
-    bits = _BITS.get(rank.call_type, 0) if rank else 0
-    if broadcast:
-        bits |= Indicator.BROADCAST.value
+    elif kind is MessageType.QUEUE_POSITION_INFO:  # 9.2.12: its User ID is the sender's
+        subject, queued = subject._replace(user=me.user_id), subject.user
+    bits = flags | notice.flags | (_BITS.get(rank.call_type, 0) if rank else 0)
+    if bits < Indicator.IMMINENT_PERIL:  # none of B to E
+        bits |= Indicator.NORMAL.value
     fields = _present(
-        (Field.DURATION, duration),
+        (Field.DURATION, notice.duration),
         (Field.PRIORITY, rank.priority if rank else None),
-        (Field.REJECT_CAUSE, cause),
+        (Field.REJECT_CAUSE, notice.cause),
         (Field.TRANSMITTING_USER, party),
         *zip(_NAME_FIELDS, subject, strict=True),
+        (Field.QUEUED_USER_ID, queued),
+        (Field.QUEUE_INFO, QueueInfo(position, rank.priority) if position and rank else None),
         (Field.SEQUENCE_NUMBER, sequence),
-        (Field.INDICATOR, bits or Indicator.NORMAL.value),
+        (Field.INDICATOR, bits),
     )
-    message = Message(kind, ssrc, fields)
+    message = Message(kind, me.ssrc, fields)
     # Whoever does not fit the datagram will name itself to the new arbitrator anyway.
-    for name in listed:
-        fields += _present(*zip(_NAME_FIELDS, name, strict=True))
-        if len(encode(longer := Message(kind, ssrc, fields))) > MAX_DATAGRAM:
+    for entry in _list_entries(notice):
+        longer = message._replace(fields=message.fields + entry)
+        if len(encode(longer)) > MAX_DATAGRAM:
             break
         message = longer
     return message
+
+
+def _list_entries(notice: Notice) -> Iterator[Fields]:
+    for name in notice.transmitters:
+        yield _present(*zip(_NAME_FIELDS, name, strict=True))
+    for position, (name, priority) in enumerate(notice.queue, 1):
+        size = Field.QUEUE_SIZE, len(notice.queue) if position == 1 else None
+        values = name.audio_ssrc, name.user, QueueInfo(position, priority)
+        yield _present(size, *zip(_QUEUE_FIELDS, values, strict=True))
 
 
 def describe(cause: Cause, codes: type[IntEnum]) -> str:
@@ -96,5 +168,5 @@ def _call_type(bits: int) -> CallType:
     return CallType.NORMAL
 
 
-def _present(*fields: tuple[Field, Value | None]) -> tuple[tuple[Field, Value], ...]:
+def _present(*fields: tuple[Field, Value | None]) -> Fields:
     return tuple([(field, value) for field, value in fields if value is not None])

@@ -4,10 +4,11 @@ from offnet.arbitration import events, notices
 from offnet.arbitration.machine import Heard, Machine
 from offnet.arbitration.notices import Notice
 from offnet.arbitration.peers import Identity, Medium, Name, Peer
+from offnet.arbitration.procedures import arbitrating, listening
 from offnet.arbitration.rank import CallType, Rank, effective
 from offnet.arbitration.settings import Kind, Settings
-from offnet.arbitration.states import IDLE, ON_AIR, State
-from offnet.arbitration.table import TABLE, Input
+from offnet.arbitration.states import IDLE, ON_AIR, WAITING, State
+from offnet.arbitration.table import TABLES, Input
 from offnet.arbitration.timers import Timer
 from offnet.wire import Field, Message, MessageType
 
@@ -19,6 +20,8 @@ _INPUTS: dict[MessageType, tuple[Input | None, Input | None]] = {
     _M.GRANTED: (Input.GRANTED_TO_ME, Input.GRANTED_TO_OTHER),
     _M.REJECTED: (Input.REJECTED_ME, None),
     _M.REVOKED: (Input.REVOKED_ME, Input.REVOKED_OTHER),
+    _M.QUEUE_POSITION_REQUEST: (None, Input.POLL),
+    _M.QUEUE_POSITION_INFO: (Input.MY_POSITION, Input.OTHERS_POSITION),
     _M.ARBITRATION_TAKEN: (None, Input.TAKEN),
     _M.ARBITRATION_RELEASE: (None, Input.ARBITRATION_RELEASE),
 }
@@ -46,6 +49,7 @@ class Participant:
         self, now: float, priority: int | None = None, call_type: CallType = CallType.NORMAL
     ) -> None:
         """Originate a call. With others already on the air, the caller must ask like anyone."""
+        self._m.insists &= self.rank is not None
         trigger = Input.START_CALL if self.state in IDLE else Input.PRESS
         self._run(now, trigger, self._rank(priority, call_type))
 
@@ -56,8 +60,13 @@ class Participant:
         self._run(now, Input.END_CALL, "call ended")
 
     def press(
-        self, now: float, priority: int | None = None, call_type: CallType = CallType.NORMAL
+        self,
+        now: float,
+        priority: int | None = None,
+        call_type: CallType = CallType.NORMAL,
+        anyway: bool = False,
     ) -> None:
+        self._m.insists = anyway or (self._m.insists and self.rank is not None)
         self._run(now, Input.PRESS, self._rank(priority, call_type))
 
     def release(self, now: float, reason: str = "released") -> None:
@@ -79,7 +88,7 @@ class Participant:
         if message.ssrc == m.me.ssrc or message.type not in _INPUTS:
             return
         notice = notices.read(message)
-        self_naming = message.type in notices.SELF_NAMING
+        self_naming = notices.is_about_its_sender(message)
         sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
         sender.spoke_at = now
         trigger = subject = None
@@ -89,6 +98,10 @@ class Participant:
             self._notice_twin(sender)
             subject = sender if self_naming else self._subject(notice, sender)
             trigger = self._classify(notice, sender, mine=subject is None)
+            if self_naming and message.type is _M.GRANTED:
+                trigger = Input.DECLARED
+            if trigger in (Input.REQUEST, Input.TAKEN, Input.DECLARED):
+                self._notice_mismatch(sender, notice.flags)
         self._run(now, trigger, Heard(notice, sender, subject or sender))
 
     def expire(self, now: float) -> None:
@@ -121,7 +134,22 @@ class Participant:
     @property
     def rank(self) -> Rank | None:
         """What the user's press counts for, while it is waiting or on the air."""
-        return self._m.rank if self.transmitting or self.state is State.PENDING_REQUEST else None
+        return self._m.rank if self.state in ON_AIR + WAITING else None
+
+    @property
+    def anyway(self) -> bool:
+        """Whether this radio is on the air outside the limit."""
+        return self._m.anyway
+
+    @property
+    def queue_position(self) -> int | None:
+        return self._m.position if self.state is State.QUEUED else None
+
+    @property
+    def queue(self) -> list[Peer]:
+        """The others who wait, in order, as far as this radio knows."""
+        listening.prune_queue(self._m)
+        return list(self._m.queue) if self._m.transmitters or self.transmitting else []
 
     @property
     def arbitrator(self) -> str | None:
@@ -157,8 +185,10 @@ class Participant:
     def _run(self, now: float, trigger: Input | Timer | None, argument: object = None) -> None:
         m = self._m
         m.now = max(m.now, now)
-        if trigger and (row := TABLE.get((m.state, trigger))):
+        if trigger and (row := TABLES[m.arbitrates_itself, m.anyway].get((m.state, trigger))):
             row.procedure(m, argument)
+            if m.queue and m.state is State.TRANSMISSION_ARBITRATION:
+                arbitrating.serve_queue(m)  # any input may have made room
             if (arbitrator := self.arbitrator) != self._told_arbitrator:
                 self._told_arbitrator = arbitrator
                 m.tell(events.ArbitratorChanged(arbitrator))
@@ -183,6 +213,20 @@ class Participant:
         if sender.user == self.identity.user_id and not sender.reported:
             sender.reported = True
             self._m.tell(events.Twin(self.identity.user_id, sender.source or ""))
+
+    def _notice_mismatch(self, sender: Peer, flags: int) -> None:
+        settings = self.settings
+        differs = {
+            "queueing": bool(flags & notices.QUEUEING) != settings.queueing,
+            "arbitration": bool(flags & notices.SELF_ARBITRATION) != self._m.arbitrates_itself,
+            # This one shows only when it is used, so it is remembered.
+            "allow_anyway": "allow_anyway" in sender.differs
+            or bool(flags & notices.ANYWAY and not settings.allow_anyway),
+        }
+        for setting, different in differs.items():
+            if different and setting not in sender.differs:
+                self._m.tell(events.Mismatch(sender.user, setting))
+        sender.differs = frozenset(setting for setting in differs if differs[setting])
 
     def _subject(self, notice: Notice, sender: Peer) -> Peer | None:
         """The radio that an arbitrator's message speaks of, or None for this one."""

@@ -57,6 +57,9 @@ class Peer:
         self.left_at = -inf  # when it was released or revoked
         self.admitted = False  # this radio, as arbitrator, has counted it a slot
         self.retired = False  # it has given up arbitration, so its refusals do not count
+        self.anyway = False  # it is on the air outside the limit
+        self.queued_at = -inf  # when it last asked
+        self.differs = frozenset[str]()  # the settings in which it is seen to differ from us
         self.c205 = 0
         self.reported = False  # as a twin
 

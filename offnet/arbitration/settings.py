@@ -14,6 +14,13 @@ class Kind(StrEnum):
     PRIVATE = "private"
 
 
+class Approach(StrEnum):
+    """7.1"""
+
+    SINGLE = "single"
+    SELF = "self"
+
+
 class Timers(NamedTuple):
     """Seconds and counts, at the standard's defaults.
 
@@ -41,6 +48,16 @@ class Timers(NamedTuple):
         """A transmitter unheard for this long has missed four keep-alives, and may be gone."""
         return 4 * self.keep_alive
 
+    @property
+    def poll(self) -> float:
+        """How often a radio in the queue shows that it is still there."""
+        return 6 * self.T205
+
+    @property
+    def patience(self) -> float:
+        """A radio in the queue that is unheard for this long has missed a poll eight times."""
+        return self.poll + 8 * self.T205
+
 
 class Settings(NamedTuple):
     timers: Timers = Timers()
@@ -49,3 +66,6 @@ class Settings(NamedTuple):
     priority: int = 0  # what a plain press asks for
     priority_levels: int = 255  # NumLevelHierarchy
     members: Mapping[str, int] | None = None  # UserPriority; with a table, the unlisted get 0
+    arbitration: Approach = Approach.SINGLE
+    queueing: bool = False  # QueueUsage; it needs an arbitrator
+    allow_anyway: bool = True  # whether a user may choose to go over the limit

@@ -11,8 +11,10 @@ class State(StrEnum):
     HAS_PERMISSION = "has_permission"  # 7.2.3.6
     PENDING_REQUEST = "pending_request"  # 7.2.3.7
     PENDING_DELEGATED = "pending_delegated"  # 7.2.3.8
+    QUEUED = "queued"  # offnet's own
 
 
 IDLE = (State.START_STOP, State.SILENCE)
 LISTENING = (*IDLE, State.HAS_NO_PERMISSION)
+WAITING = (State.PENDING_REQUEST, State.QUEUED)
 ON_AIR = (State.TRANSMISSION_ARBITRATION, State.HAS_PERMISSION)

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 
 from offnet.arbitration.machine import Machine
 from offnet.arbitration.procedures import (
+    announcing,
     arbitrating,
     calls,
     delegating,
     holding,
     listening,
     requesting,
+    self_arbitration,
+    waiting,
 )
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -40,6 +43,10 @@ class Input(Enum):
     TAKEN = "R: Taken"
     ARBITRATION_RELEASE = "R: Arbitration Release"
     HANDED_TO_ME = "R: hand-over to me"
+    DECLARED = "R: Granted to its sender"
+    POLL = "R: Queue Position Request"
+    MY_POSITION = "R: Queue Position Info"
+    OTHERS_POSITION = "R: Queue Position Info for other"
 
     __hash__ = object.__hash__  # members are singletons, and Enum's own hash runs in Python
 
@@ -58,6 +65,7 @@ PENDING = (State.PENDING_REQUEST,)
 HOLDING = (State.HAS_PERMISSION,)
 ARBITRATING = (State.TRANSMISSION_ARBITRATION,)
 DELEGATING = (State.PENDING_DELEGATED,)
+QUEUED = (State.QUEUED,)
 
 IDLE = STOPPED + SILENT
 OFF_AIR = SILENT + RECEIVING
@@ -71,17 +79,17 @@ ROWS = (
     Row(STOPPED, _I.LISTEN, calls.listen, SILENT),
     Row(IDLE, _I.START_CALL, calls.originate, ARBITRATING),
     Row(LISTENING, _I.JOIN_CALL, calls.terminate, OFF_AIR),
-    Row(OFF_AIR + PENDING + ON_AIR + DELEGATING, _I.END_CALL, calls.end, STOPPED),
+    Row(OFF_AIR + PENDING + ON_AIR + DELEGATING + QUEUED, _I.END_CALL, calls.end, STOPPED),
     Row(SILENT, _T.T230, calls.t230_expired, STOPPED),
     # The user
     Row(LISTENING, _I.PRESS, requesting.press, PENDING),
     Row(DELEGATING, _I.PRESS, requesting.press_while_delegating, PENDING),
     Row(PENDING, _I.PRESS, requesting.press_again),
     Row(ON_AIR, _I.PRESS, holding.press),
-    Row(ASKING, _I.LET_GO, requesting.withdraw, OFF_AIR),
+    Row(ASKING + QUEUED, _I.LET_GO, requesting.withdraw, OFF_AIR),
     Row(ARBITRATING, _I.LET_GO, delegating.release, OFF_AIR + DELEGATING),
     Row(ASKING, _I.RENAME, lambda m, _: requesting.ask(m)),
-    Row(ARBITRATING, _I.RENAME, arbitrating.announce),
+    Row(ARBITRATING, _I.RENAME, announcing.announce),
     # Who is on the air
     Row(LISTENING, _I.MEDIA, listening.media, RECEIVING),
     Row(LISTENING, _I.GRANTED_TO_OTHER, listening.granted_to_other, OFF_AIR),
@@ -95,16 +103,16 @@ ROWS = (
     Row(OFF_AIR, _I.GRANTED_TO_ME, listening.disown),
     Row(OFF_AIR, _I.HANDED_TO_ME, listening.decline_role, SILENT),
     Row(OFF_AIR + DELEGATING, _T.FAREWELL, lambda m, _: m.repeat_farewell()),
-    Row(ASKING, _I.MEDIA, listening.media),
-    Row(ASKING + DELEGATING, _I.GRANTED_TO_OTHER, listening.granted_to_other),
-    Row(ASKING, _I.RELEASE, listening.release),
-    Row(ASKING, _I.REVOKED_OTHER, listening.revoked_other),
-    Row(ASKING + ARBITRATING, _T.T203, listening.t203_expired),
+    Row(ASKING + QUEUED, _I.MEDIA, listening.media),
+    Row(ASKING + DELEGATING + QUEUED, _I.GRANTED_TO_OTHER, listening.granted_to_other),
+    Row(ASKING + QUEUED, _I.RELEASE, listening.release),
+    Row(ASKING + QUEUED, _I.REVOKED_OTHER, listening.revoked_other),
+    Row(ASKING + ARBITRATING + QUEUED, _T.T203, listening.t203_expired),
     # O: pending request
     Row(ASKING, _I.REQUEST, requesting.rival_request),
-    Row(ASKING, _I.HANDED_TO_ME, arbitrating.take_over, ARBITRATING),
-    Row(PENDING, _I.GRANTED_TO_ME, requesting.granted, HOLDING),
-    Row(PENDING, _I.REJECTED_ME, requesting.rejected, RECEIVING),
+    Row(ASKING + QUEUED, _I.HANDED_TO_ME, arbitrating.take_over, ARBITRATING),
+    Row(PENDING + QUEUED, _I.GRANTED_TO_ME, requesting.granted, HOLDING),
+    Row(PENDING + QUEUED, _I.REJECTED_ME, requesting.rejected, RECEIVING),
     Row(PENDING, _I.TAKEN, requesting.arbitration_taken),
     Row(PENDING, _I.ARBITRATION_RELEASE, requesting.arbitration_release),
     Row(PENDING, _T.T201, requesting.t201_expired, ARBITRATING + RECEIVING),
@@ -130,7 +138,7 @@ ROWS = (
     Row(ARBITRATING, _I.HANDED_TO_ME, arbitrating.rival_retires),
     Row(ARBITRATING, _T.T205, arbitrating.t205_expired),
     Row(ARBITRATING, _T.T207, delegating.t207_expired, OFF_AIR + DELEGATING),
-    Row(ARBITRATING, _T.ANNOUNCE, arbitrating.announce),
+    Row(ARBITRATING, _T.ANNOUNCE, announcing.announce),
     Row(ARBITRATING, _T.REVOKE, arbitrating.repeat_revoked),
     Row(ARBITRATING, _T.OVERLAP, arbitrating.overlap_expired, DELEGATING),
     # O: pending delegated
@@ -143,6 +151,79 @@ ROWS = (
     Row(DELEGATING, _T.T203, delegating.t203_expired, OFF_AIR),
     Row(DELEGATING, _T.T205, delegating.t205_expired, OFF_AIR),
     Row(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),
+    # The queue
+    Row(PENDING + QUEUED, _I.MY_POSITION, waiting.told_position, QUEUED),
+    Row(HOLDING, _I.MY_POSITION, holding.rejected, RECEIVING),
+    Row(OFF_AIR, _I.MY_POSITION, listening.disown),
+    Row(RECEIVING + ASKING + QUEUED, _I.OTHERS_POSITION, waiting.overhear),
+    Row(OFF_AIR + ASKING + QUEUED, _I.POLL, listening.request),
+    Row(ARBITRATING, _I.POLL, arbitrating.request, DELEGATING),
+    Row(DELEGATING, _I.POLL, delegating.request),
+    Row(QUEUED, _I.PRESS, waiting.press, PENDING),
+    Row(QUEUED, _I.REQUEST, listening.request),
+    Row(QUEUED, _I.TAKEN, waiting.arbitration_taken),
+    Row(QUEUED, _I.ARBITRATION_RELEASE, waiting.arbitration_release, PENDING),
+    Row(QUEUED, _I.RENAME, waiting.poll),
+    Row(QUEUED, _T.POLL, waiting.poll),
+    Row(QUEUED, _T.WATCH, waiting.watch_arbitrator, PENDING),
+    Row(QUEUED, _T.ANSWER, waiting.unanswered, PENDING),
+    # Radios on the air without an arbitrator's leave
+    Row(LISTENING + ASKING + QUEUED, _I.DECLARED, listening.declared, RECEIVING),
+    Row(ARBITRATING, _I.DECLARED, arbitrating.declared),
+    Row(DELEGATING, _I.DECLARED, delegating.declared, OFF_AIR),
 )
 
-TABLE = {(state, row.input): row for row in ROWS for state in row.states}
+_self = self_arbitration
+SELF_ROWS = (
+    Row(IDLE, _I.START_CALL, _self.originate, HOLDING),
+    Row(SILENT, _I.REQUEST, listening.request),
+    Row(LISTENING + PENDING, _I.TAKEN, listening.declared, RECEIVING),
+    Row(OFF_AIR + ASKING, _I.ARBITRATION_RELEASE, listening.release, SILENT),
+    Row(PENDING, _I.GRANTED_TO_ME, _self.granted, HOLDING),
+    Row(PENDING, _I.HANDED_TO_ME, _self.granted, HOLDING),
+    Row(PENDING, _T.T201, _self.t201_expired, HOLDING + RECEIVING),
+    Row(PENDING, _T.ANSWER, _self.decide_alone, HOLDING + RECEIVING),
+    Row(HOLDING, _I.REQUEST, _self.request, RECEIVING),
+    Row(HOLDING, _I.MEDIA, _self.media),
+    Row(HOLDING, _I.DECLARED, _self.declared, RECEIVING),
+    Row(HOLDING, _I.TAKEN, _self.declared, RECEIVING),
+    Row(HOLDING, _I.REVOKED_ME, _self.revoked, OFF_AIR),
+    Row(HOLDING, _I.HANDED_TO_ME, listening.release),
+    Row(HOLDING, _I.RENAME, announcing.announce),
+    Row(HOLDING, _T.ANNOUNCE, announcing.announce),
+    Row(HOLDING, _T.T201, _self.ask_on),
+    Row(HOLDING, _T.ANSWER, lambda m, _: m.stop_asking()),
+)
+"""What self arbitration does differently."""
+
+ANYWAY_ROWS = (
+    Row(HOLDING, _I.MEDIA, listening.media),
+    Row(HOLDING, _I.DECLARED, listening.declared),
+    *(
+        Row(HOLDING, heard, announcing.challenge)  # each shows that its sender does not know
+        for heard in (_I.REQUEST, _I.GRANTED_TO_ME, _I.REVOKED_ME, _I.HANDED_TO_ME, _I.MY_POSITION)
+    ),
+    Row(HOLDING, _I.RENAME, announcing.announce),
+    Row(HOLDING, _T.ANNOUNCE, announcing.announce),
+)
+"""What a radio does differently while it transmits anyway. It never asks and never gives way."""
+
+
+def _index(*rows: Row) -> dict[tuple[State, Input | Timer], Row]:
+    return {(state, row.input): row for row in rows for state in row.states}
+
+
+TABLE = _index(*ROWS)
+TABLES = {  # by (self arbitration?, transmitting anyway?)
+    (False, False): TABLE,
+    (True, False): _index(*ROWS, *SELF_ROWS),
+    (False, True): _index(
+        *ROWS,
+        *ANYWAY_ROWS,
+        Row(HOLDING, _I.TAKEN, listening.arbitration_taken),
+        Row(HOLDING, _I.ARBITRATION_RELEASE, listening.arbitration_release),
+    ),
+    (True, True): _index(
+        *ROWS, *SELF_ROWS, *ANYWAY_ROWS, Row(HOLDING, _I.TAKEN, listening.declared)
+    ),
+}

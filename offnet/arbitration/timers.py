@@ -16,12 +16,13 @@ class Timer(IntEnum):
     # The rest but T201 and T230 are offnet's; docs/conformance.md gives the reason for each.
     REVOKE = 6  # repeat Revoked; one for each revoked transmitter
     OVERLAP = 7  # wait for unknown transmitters to name themselves
-    ANNOUNCE = 8  # repeat Arbitration Taken
+    ANNOUNCE = 8  # say again that this radio is on the air
     FAREWELL = 9  # repeat a release
     WATCH = 10  # notice that the arbitrator has gone quiet
     ANSWER = 11  # the longest that a press waits
-    T201 = 12
-    T230 = 13
+    POLL = 12  # ask for the position in the queue
+    T201 = 13
+    T230 = 14
 
 
 Key = tuple[Timer, Peer | None]

@@ -15,7 +15,7 @@ MAX_LISTED = 2 * MAX_TRANSMITTERS
 class TransmitterList:
     def __init__(self, timers: Timers, schedule: Schedule, tell: Callable[[Event], None]) -> None:
         # In order of arrival, each with what the user was last told of it.
-        self._listed: dict[Peer, tuple[str | None, Rank] | None] = {}
+        self._listed: dict[Peer, TransmitterStarted] = {}
         self._timers = timers
         self._schedule = schedule
         self._tell = tell
@@ -28,6 +28,11 @@ class TransmitterList:
 
     def __contains__(self, peer: object) -> bool:
         return peer in self._listed
+
+    @property
+    def counted(self) -> list[Peer]:
+        """Those that take a slot."""
+        return [peer for peer in self._listed if not peer.anyway]
 
     def best_first(self) -> list[Peer]:
         return sorted(self._listed, key=lambda peer: peer.rank, reverse=True)
@@ -44,7 +49,7 @@ class TransmitterList:
         peer.listed_at = now
 
     def live(self, now: float) -> list[Peer]:
-        return [peer for peer in self._listed if self.is_live(peer, now)]
+        return [peer for peer in self.counted if self.is_live(peer, now)]
 
     def just_left(self, peer: Peer, now: float) -> bool:
         """Media and grants that were overtaken by a release must not revive its sender."""
@@ -57,16 +62,18 @@ class TransmitterList:
                 self.remove(min(self._listed, key=_worth), "too many transmitters")
             peer.listed_at = now
         self._schedule.start(Timer.T203, now + self._timers.T203, peer)
-        if self._listed.get(peer) != (peer.user, peer.rank):
-            self._listed[peer] = peer.user, peer.rank
-            self._tell(TransmitterStarted(peer.user, peer.rank.priority, peer.rank.call_type.label))
+        rank = peer.rank
+        news = TransmitterStarted(peer.user, rank.priority, rank.call_type.label, peer.anyway)
+        if self._listed.get(peer) != news:
+            self._listed[peer] = news
+            self._tell(news)
 
     def remove(self, peer: Peer, reason: str) -> None:
-        peer.admitted = False
+        peer.admitted = peer.anyway = False
         self._schedule.stop(Timer.T203, peer)
         self._schedule.stop(Timer.T205, peer)
         if told := self._listed.pop(peer, None):
-            self._tell(TransmitterStopped(told[0], reason))
+            self._tell(TransmitterStopped(told.id, reason))
 
 
 def _worth(peer: Peer) -> tuple[bool, bool, Rank, float]:

@@ -52,13 +52,16 @@ FIELDS = {field.id: field for field in Field} | {24: Field.VIDEO_SSRC}
 
 
 class Indicator(IntFlag):
-    """Bits A to E of the Transmission Indicator (9.2.3.11)."""
+    """The Transmission Indicator (9.2.3.11): bits A to E, and offnet's own use of F to H."""
 
     NORMAL = 0x8000
     BROADCAST = 0x4000
     SYSTEM = 0x2000
     EMERGENCY = 0x1000
     IMMINENT_PERIL = 0x0800
+    QUEUEING = 0x0400
+    SELF_ARBITRATION = 0x0200
+    ANYWAY = 0x0100
 
 
 class RejectCause(IntEnum):

@@ -4,18 +4,18 @@ A transmitter is *admitted* once this arbitrator has counted it a slot. Any othe
 it is on the air by another arbitrator's leave, and its rank is only hearsay until it asks.
 """
 
-from offnet.arbitration import events
+from math import inf
+
 from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice
+from offnet.arbitration.notices import ANYWAY, Notice
 from offnet.arbitration.peers import Peer
-from offnet.arbitration.procedures import delegating, listening
+from offnet.arbitration.procedures import announcing, delegating, listening
+from offnet.arbitration.queue import MAX_QUEUE
 from offnet.arbitration.rank import LOWEST, Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
 from offnet.arbitration.transmitters import MAX_LISTED
-from offnet.wire import Cause, MessageType, RevokeCause
-
-ANNOUNCE_PERIOD = 1.0
+from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
 
 
 def take_arbitration(m: Machine, cause: str) -> None:
@@ -24,7 +24,7 @@ def take_arbitration(m: Machine, cause: str) -> None:
     _drop_quiet(m, admitted_too=True)
     m.go_on_air(State.TRANSMISSION_ARBITRATION, cause)
     m.challenged_at = m.now
-    announce(m)
+    announcing.announce(m)
     _watch_overlap(m)
 
 
@@ -41,21 +41,52 @@ def take_over(m: Machine, heard: Heard) -> None:
 
 
 def request(m: Machine, heard: Heard) -> None:
-    """7.2.3.5.4, 7.2.3.5.7, 7.2.3.5.8: receive Transmission Request."""
+    """7.2.3.5.4, 7.2.3.5.7, 7.2.3.5.8: receive Transmission Request, or Queue Position Request."""
     peer = heard.sender
     listening.request(m, heard)
     _stop_revoking(m, peer)
     _drop_quiet(m, namesake_of=peer)
-    if peer.admitted or _fits(m, peer):
-        _admit(m, peer)
-        if _keep_limit(m, peer):
-            _grant(m, peer)
-    elif peer in m.transmitters:
-        _revoke(m, peer, RevokeCause.PRE_EMPTED)
+    if peer not in m.transmitters and delegating.can_wait(m, heard):
+        _enqueue(m, heard)
     else:
-        delegating.reject(m, heard)
+        serve_queue(m)  # those who have waited come first
+        if m.state is State.TRANSMISSION_ARBITRATION:
+            _decide(m, heard)
     if m.state is State.TRANSMISSION_ARBITRATION:
-        announce(m)  # the answers do not name their sender, and this does
+        announcing.announce(m)  # the answers do not name their sender, and this does
+
+
+def serve_queue(m: Machine) -> None:
+    """Give what room there is to those who wait, and tell the rest where they stand."""
+    if not m.queue:
+        return
+    _drop_quiet(m)
+    listening.prune_queue(m)
+    for peer in m.queue:
+        if not _fits(m, peer):
+            break
+        m.queue.remove(peer)
+        _accept(m, peer)
+        if m.state is not State.TRANSMISSION_ARBITRATION:
+            return
+    for peer in list(m.queue)[MAX_QUEUE:]:
+        m.queue.remove(peer)
+        full = Cause(RejectCause.NO_RESOURCES.value, "the queue is full")
+        m.send(Notice(MessageType.REJECTED, peer.name, peer.rank, full))
+    for peer, position in m.queue.take_news():
+        m.send(Notice(MessageType.QUEUE_POSITION_INFO, peer.name, peer.rank, position=position))
+
+
+def declared(m: Machine, heard: Heard) -> None:
+    """A radio that transmits anyway is left alone. Any other without our leave is a stranger."""
+    peer = heard.sender
+    if heard.notice.flags & ANYWAY and m.settings.allow_anyway:
+        _stop_revoking(m, peer)
+        m.schedule.stop(Timer.T205, peer)
+        listening.declared(m, heard)
+    elif peer not in m.revoking and not peer.admitted:
+        listening.declared(m, heard)
+        challenge(m)
 
 
 def release(m: Machine, heard: Heard) -> None:
@@ -103,7 +134,7 @@ def t205_expired(m: Machine, peer: Peer) -> None:
 
 def repeat_revoked(m: Machine, peer: Peer) -> None:
     if m.transmitters.just_left(peer, m.now):
-        announce(m)  # first, since Revoked counts only from a known arbitrator
+        announcing.announce(m)  # first, since Revoked counts only from a known arbitrator
         m.send(m.revoking[peer])
         m.start(Timer.REVOKE, m.timers.T201, peer)
     else:
@@ -112,49 +143,52 @@ def repeat_revoked(m: Machine, peer: Peer) -> None:
 
 def overlap_expired(m: Machine, _: None) -> None:
     """The strangers have had their chance to ask."""
-    if len(m.transmitters) >= m.settings.max_transmitters:
+    if len(m.transmitters.counted) >= m.settings.max_transmitters:
         _drop_quiet(m, admitted_too=True)
         _keep_limit(m)
 
 
-def announce(m: Machine, _: None = None) -> None:
-    """Send Arbitration Taken: about once a second, and more often with others on the air."""
-    if m.announced_at < m.now or not m.outbox:  # once is enough for one datagram
-        m.send(Notice(MessageType.ARBITRATION_TAKEN, m.name, m.rank))
-    m.announced_at = m.now
-    m.start(Timer.ANNOUNCE, _announce_period(m))
-
-
 def challenge(m: Machine) -> None:
-    """Somebody does not know who arbitrates: say so, but at most once each T201."""
-    m.challenged_at = m.now
-    due = m.announced_at + m.timers.T201
-    if m.now >= due:
-        announce(m)
-    else:
-        m.schedule.start(Timer.ANNOUNCE, due)
+    announcing.challenge(m)
     _watch_overlap(m)
 
 
-def _announce_period(m: Machine) -> float:
-    lately = m.now < m.challenged_at + 2 * m.timers.quiet
-    if lately and not all(peer.admitted for peer in m.transmitters):
-        return m.timers.T201
-    # A listed transmitter may have claimed the role unheard, and only Taken would show that.
-    return max(3 * m.timers.keep_alive if m.transmitters else ANNOUNCE_PERIOD, m.timers.T201)
+def _decide(m: Machine, heard: Heard) -> None:
+    peer = heard.sender
+    if peer.admitted or _fits(m, peer):
+        _accept(m, peer)
+    elif peer in m.transmitters:
+        _revoke(m, peer, RevokeCause.PRE_EMPTED)
+    else:
+        delegating.reject(m, heard)
+
+
+def _enqueue(m: Machine, heard: Heard) -> None:
+    """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
+    peer, position = heard.sender, heard.notice.position
+    if position is None or peer not in m.queue:
+        m.queue.remove(peer)
+        m.queue.place(peer, position or inf)
+    m.queue.sort()
+    m.queue.owe_news(peer)
+    serve_queue(m)
 
 
 def _fits(m: Machine, peer: Peer) -> bool:
     """7.2.1.2: there is room, or the request outranks a transmitter."""
     on_air = peer in m.transmitters  # strangers are taken in the order that they ask
-    others = [p.rank for p in m.transmitters if p is not peer and (p.admitted or not on_air)]
+    others = [
+        p.rank for p in m.transmitters.counted if p is not peer and (p.admitted or not on_air)
+    ]
     return sum(rank >= peer.rank for rank in (m.rank, *others)) < m.settings.max_transmitters
 
 
-def _admit(m: Machine, peer: Peer) -> None:
+def _accept(m: Machine, peer: Peer) -> None:
     m.transmitters.add(peer, m.now)
     m.transmitters.vouch_for(peer, m.now)
     peer.admitted = True
+    if _keep_limit(m, peer):
+        _grant(m, peer)
 
 
 def _grant(m: Machine, peer: Peer, count: int = 1) -> None:
@@ -174,16 +208,12 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
             return m.rank, True, m.rank
         return peer.rank if peer.admitted else LOWEST, peer.admitted, peer.rank
 
-    losers = sorted([None, *m.transmitters], key=standing, reverse=True)
+    losers = sorted([None, *m.transmitters.counted], key=standing, reverse=True)
     del losers[: m.settings.max_transmitters]
     for peer in filter(None, losers):
         _revoke(m, peer, RevokeCause.PRE_EMPTED if peer.admitted else RevokeCause.NO_PERMISSION)
     if None in losers:
-        m.tell(events.Revoked("pre-empted", RevokeCause.PRE_EMPTED.value))
-        if asking and asking not in losers:
-            delegating.revoke_self(m, asking)
-        else:
-            delegating.hand_over(m, "outranked")
+        delegating.revoke_self(m, None if asking in losers else asking)
         return False
     return asking not in losers
 
@@ -203,7 +233,7 @@ def _stop_revoking(m: Machine, peer: Peer) -> None:
 
 
 def _watch_overlap(m: Machine) -> None:
-    over = len(m.transmitters) >= m.settings.max_transmitters
+    over = len(m.transmitters.counted) >= m.settings.max_transmitters
     if over and not m.schedule.running(Timer.OVERLAP):
         m.start(Timer.OVERLAP, m.timers.C201 * m.timers.T201)
 

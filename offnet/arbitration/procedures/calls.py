@@ -6,7 +6,7 @@ from offnet.arbitration.notices import Notice
 from offnet.arbitration.procedures import arbitrating
 from offnet.arbitration.rank import Rank
 from offnet.arbitration.settings import Kind
-from offnet.arbitration.states import ON_AIR, State
+from offnet.arbitration.states import ON_AIR, WAITING, State
 from offnet.arbitration.timers import Timer
 from offnet.wire import MessageType
 
@@ -42,7 +42,7 @@ def t230_expired(m: Machine, _: None) -> None:
 
 def end(m: Machine, reason: str) -> None:
     """7.2.3.9.2: call release. One last message spares the others a wait for T203."""
-    if m.state in (*ON_AIR, State.PENDING_REQUEST):
+    if m.state in ON_AIR + WAITING:
         m.tell(events.Released(reason))
         if m.state is State.TRANSMISSION_ARBITRATION:
             m.send(Notice(MessageType.ARBITRATION_RELEASE, m.name))

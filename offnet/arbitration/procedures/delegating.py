@@ -2,9 +2,9 @@
 
 from offnet.arbitration import events
 from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice
+from offnet.arbitration.notices import QUEUEING, Notice
 from offnet.arbitration.peers import Name, Peer
-from offnet.arbitration.procedures import listening
+from offnet.arbitration.procedures import announcing, listening
 from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -27,10 +27,19 @@ def hand_over(m: Machine, cause: str) -> None:
     _name_successor(m, cause)
 
 
-def revoke_self(m: Machine, peer: Peer) -> None:
+def revoke_self(m: Machine, peer: Peer | None) -> None:
     """7.2.3.5.7: the lowest transmitter is the arbitrator, so the role goes with the grant."""
-    revoked = Notice(MessageType.REVOKED, m.name, cause=Cause(RevokeCause.PRE_EMPTED.value))
-    _delegate_with_grant(m, peer, f"pre-empted by {peer}", revoked)
+    code, cause = RevokeCause.PRE_EMPTED.value, f"pre-empted by {peer}" if peer else "outranked"
+    revoked = Notice(MessageType.REVOKED, m.name, cause=Cause(code))
+    if m.insists and m.settings.allow_anyway:
+        m.send(revoked, *([_grant_with_role(m, peer)] if peer else []))
+        announcing.transmit_anyway(m, cause)
+        return
+    m.tell(events.Revoked("pre-empted", code))
+    if peer:
+        _delegate_with_grant(m, peer, cause, revoked)
+    else:
+        hand_over(m, cause)
 
 
 def private_request(m: Machine, heard: Heard) -> None:
@@ -51,8 +60,14 @@ def request(m: Machine, heard: Heard) -> None:
     listening.request(m, heard)
     m.send(*m.farewell)
     no_lower = sum(other.rank >= peer.rank for other in m.transmitters.live(m.now))
-    if peer not in m.transmitters and no_lower >= m.settings.max_transmitters:
+    hopeless = peer not in m.transmitters and no_lower >= m.settings.max_transmitters
+    if hopeless and not can_wait(m, heard):
         reject(m, heard)
+
+
+def can_wait(m: Machine, heard: Heard) -> bool:
+    """A radio that knows no queue must be rejected: unanswered, it would claim arbitration."""
+    return m.settings.queueing and bool(heard.notice.flags & QUEUEING and heard.sender.user)
 
 
 def reject(m: Machine, heard: Heard) -> None:
@@ -77,6 +92,11 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
 def transmitter_left(m: Machine, heard: Heard) -> None:
     """7.2.3.8.7: receive Release."""
     listening.release(m, heard)
+    _replace_if_gone(m)
+
+
+def declared(m: Machine, heard: Heard) -> None:
+    listening.declared(m, heard)
     _replace_if_gone(m)
 
 
@@ -121,29 +141,38 @@ def t208_expired(m: Machine, _: None) -> None:
 
 def _name_successor(m: Machine, cause: str) -> None:
     """Send Arbitration Release, to the next in line or to nobody."""
-    heirs = [peer for peer in m.heirs if peer in m.transmitters]
+    notice = Notice(MessageType.ARBITRATION_RELEASE, m.name)
+    heirs = [peer for peer in m.heirs if peer in m.transmitters.counted]
+    listening.prune_queue(m)
+    if not heirs and m.queue:  # the first in the queue gets the slot and the role together
+        heirs = [first := next(iter(m.queue))]
+        m.queue.remove(first)
+        m.transmitters.add(first, m.now)
+        m.transmitters.vouch_for(first, m.now)
     if not heirs:
         m.listen(cause)
-        m.say_farewell(Notice(MessageType.ARBITRATION_RELEASE, m.name))
+        m.say_farewell(notice)
         return
     m.enter(State.PENDING_DELEGATED, cause)
     m.successor, *m.heirs = heirs
     m.schedule.stop(Timer.T205, m.successor)
     m.c208 = 1
     m.start(Timer.T208, m.timers.T208)
-    notice = Notice(MessageType.ARBITRATION_RELEASE, m.name, next_arbitrator=m.successor.user)
-    m.say_farewell(notice._replace(transmitters=_names(m.heirs)))
+    m.say_farewell(_handing_over(m, notice, m.successor, m.heirs))
+
+
+def _grant_with_role(m: Machine, peer: Peer) -> Notice:
+    others = [other for other in _line_of_succession(m) if other is not peer]
+    seconds = min(round(m.timers.T206 + m.timers.T207), 0xFFFF)
+    granted = Notice(MessageType.GRANTED, peer.name, peer.rank, duration=seconds)
+    return _handing_over(m, granted, peer, others)
 
 
 def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: Notice) -> None:
     m.heirs = [other for other in _line_of_succession(m) if other is not peer]
     m.enter(State.PENDING_DELEGATED, cause)
     m.successor = peer
-    seconds = min(round(m.timers.T206 + m.timers.T207), 0xFFFF)
-    granted = Notice(
-        MessageType.GRANTED, peer.name, peer.rank, None, peer.user, _names(m.heirs), seconds
-    )
-    m.farewell = (*first, granted)
+    m.farewell = (*first, _grant_with_role(m, peer))
     m.schedule.stop(Timer.FAREWELL)
     m.send(*m.farewell)
     peer.c205 = 1
@@ -151,15 +180,19 @@ def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: Notice) -> 
 
 
 def _replace_if_gone(m: Machine) -> None:
-    if m.successor not in m.transmitters:
+    if m.successor not in m.transmitters.counted:
         _name_successor(m, f"{m.successor} has left the air")
 
 
 def _line_of_succession(m: Machine) -> list[Peer]:
     """The transmitter list in order, but those who have gone quiet come last."""
-    named = [peer for peer in m.transmitters if peer.user]
+    named = [peer for peer in m.transmitters.counted if peer.user]
     return sorted(named, key=lambda peer: not m.transmitters.is_live(peer, m.now))
 
 
-def _names(peers: list[Peer]) -> tuple[Name, ...]:
-    return tuple(peer.name for peer in peers)
+def _handing_over(m: Machine, notice: Notice, successor: Peer, others: list[Peer]) -> Notice:
+    return notice._replace(
+        next_arbitrator=successor.user,
+        transmitters=tuple(peer.name for peer in others),
+        queue=tuple((Name(peer.user, peer.ssrc), peer.rank.priority) for peer in m.queue),
+    )

@@ -7,7 +7,7 @@ again while it stays on the air. That one step settles merges, upgrades and dead
 from offnet.arbitration import events
 from offnet.arbitration.machine import Heard, Machine
 from offnet.arbitration.notices import Notice, describe
-from offnet.arbitration.procedures import arbitrating, listening, requesting
+from offnet.arbitration.procedures import announcing, arbitrating, listening, requesting
 from offnet.arbitration.rank import CallType, Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -21,10 +21,10 @@ def press(m: Machine, rank: Rank) -> None:
             m.schedule.stop(Timer.T207)
             m.start(Timer.T206, m.timers.T206)
         m.rank = rank
-        if m.state is State.HAS_PERMISSION:
+        if m.state is State.HAS_PERMISSION and not (m.anyway or m.arbitrates_itself):
             requesting.ask(m)
         else:
-            arbitrating.announce(m)
+            announcing.announce(m)
     m.tell_granted()
 
 
@@ -48,6 +48,8 @@ def revoked(m: Machine, heard: Heard) -> None:
     cause = notice.cause or Cause(RevokeCause.OTHER_REASON.value)
     reason = describe(cause, RevokeCause)
     rank_known = m.confirmed_by is sender and notice.covers(m.rank)
+    if announcing.transmit_anyway(m, reason):
+        return
     if cause.code == RevokeCause.NO_PERMISSION or not rank_known:
         # The arbitrator judged without knowing our rank, and this may be an emergency.
         m.tell(events.Revoked(reason, cause.code))
@@ -118,7 +120,7 @@ def decide_alone(m: Machine, _: None) -> None:
 def meet_arbitrator(m: Machine, heard: Heard) -> None:
     """Of two arbitrators, the lower (call type, priority, SSRC) gives up the role."""
     notice, rival, _ = heard
-    listening.note_arbitrator(m, heard)
+    listening.note_on_air(m, heard)
     # The ranks as announced, so that both sides agree even if their member tables do not.
     if (notice.rank or rival.rank, rival.ssrc or 0) < (m.rank, m.me.ssrc):
         rival.admitted = False
@@ -128,6 +130,7 @@ def meet_arbitrator(m: Machine, heard: Heard) -> None:
     cause = f"{rival} is the higher arbitrator"
     if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
         m.go_on_air(State.HAS_PERMISSION, cause)
+        m.schedule.stop(Timer.ANNOUNCE)
         m.start(Timer.WATCH, m.timers.quiet)
         requesting.ask(m)
     else:
@@ -135,6 +138,8 @@ def meet_arbitrator(m: Machine, heard: Heard) -> None:
 
 
 def give_way(m: Machine, cause: str, reason: str, code: int) -> None:
+    if announcing.transmit_anyway(m, cause):
+        return
     m.tell(events.Revoked(reason, code))
     m.listen(cause)
     m.say_farewell(Notice(MessageType.RELEASE, m.name))

@@ -3,7 +3,9 @@
 from math import inf
 
 from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import ANYWAY
 from offnet.arbitration.peers import Peer
+from offnet.arbitration.queue import MAX_QUEUE
 from offnet.arbitration.rank import LOWEST, effective
 from offnet.arbitration.states import LISTENING, State
 
@@ -21,8 +23,9 @@ def granted_to_other(m: Machine, heard: Heard) -> None:
     trusted = m.trusts(sender)
     if notice.rank:
         subject.rank = effective(notice.rank, subject.user, m.settings)
+    subject.anyway = False
     enter_on_hearsay(m, subject)
-    if notice.next_arbitrator:
+    if notice.next_arbitrator and not m.arbitrates_itself:
         _note_hand_over(m, heard)
     elif trusted and not sender.retired:
         follow(m, sender)
@@ -34,16 +37,27 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
 
     The latest word counts, even with an arbitrator stored: of two, the loser soon falls silent.
     """
-    note_arbitrator(m, heard)
+    note_on_air(m, heard)
     m.arbitrator = heard.sender
     _settle(m, "Arbitration Taken by", heard.sender)
+
+
+def declared(m: Machine, heard: Heard) -> None:
+    """A radio says that it is on the air with no arbitrator's leave."""
+    notice, sender, _ = heard
+    note_on_air(m, heard, anyway=bool(notice.flags & ANYWAY) and m.settings.allow_anyway)
+    sender.admitted = m.arbitrates_itself
+    if sender is m.arbitrator:
+        m.arbitrator = None
+    _settle(m, "word from", sender)
 
 
 def request(m: Machine, heard: Heard) -> None:
     """Remember an overheard rank: a hand-over does not carry it."""
     notice, sender, _ = heard
     sender.rank = effective(notice.rank or LOWEST, sender.user, m.settings)
-    sender.left_at = -inf
+    sender.left_at, sender.queued_at = -inf, m.now
+    sender.anyway = False
     if notice.subject.video_ssrc is None and sender not in m.transmitters:
         m.directory.forget_streams(sender)  # it may choose new SSRCs for each transmission
     if sender is m.arbitrator:  # an arbitrator never asks, so it has given up the role
@@ -67,7 +81,7 @@ def revoked_other(m: Machine, heard: Heard) -> None:
     _, sender, subject = heard
     if subject is sender:
         sender.retired = True
-    elif not m.trusts(sender):
+    elif subject.anyway or not m.trusts(sender):
         return
     m.dismiss(subject, "revoked")
     _settle(m, "Revoked for", subject)
@@ -94,15 +108,16 @@ def t203_expired(m: Machine, peer: Peer | None) -> None:
 
 def follow(m: Machine, arbitrator: Peer) -> None:
     """Store the arbitrator. It is on the air too, so T203 will forget it if it dies."""
-    m.arbitrator = arbitrator
+    if not m.arbitrates_itself:
+        m.arbitrator = arbitrator
     m.transmitters.add(arbitrator, m.now)
 
 
-def note_arbitrator(m: Machine, heard: Heard) -> None:
+def note_on_air(m: Machine, heard: Heard, *, anyway: bool = False) -> None:
     notice, sender, _ = heard
     if notice.rank:
         sender.rank = effective(notice.rank, sender.user, m.settings)
-    sender.retired = False
+    sender.retired, sender.anyway = False, anyway
     sender.left_at = -inf
     m.transmitters.add(sender, m.now)
 
@@ -114,12 +129,31 @@ def enter_on_hearsay(m: Machine, peer: Peer) -> None:
 
 
 def adopt_list(m: Machine, heard: Heard) -> list[Peer]:
-    """Store a hand-over's transmitter list, and return those of it who are still on the air."""
+    """Store a hand-over's list and queue, and return the transmitters who are still on the air."""
     names = heard.notice.transmitters[: m.settings.max_transmitters]
     peers = [m.directory.named(name) for name in names if not name.means(m.me)]
     for peer in peers:
         enter_on_hearsay(m, peer)
-    return [peer for peer in peers if peer in m.transmitters]
+    waiting = heard.notice.queue[:MAX_QUEUE] if m.settings.queueing else ()
+    if waiting:
+        m.queue.remove_if(lambda _: True)
+    for ticket, (name, priority) in enumerate(waiting, 1):
+        if name.user != m.me.user_id:
+            peer = m.directory.named(name)
+            peer.rank, peer.queued_at = peer.rank._replace(priority=priority), m.now
+            m.queue.place(peer, ticket)
+    return [peer for peer in peers if peer in m.transmitters.counted]
+
+
+def prune_queue(m: Machine) -> None:
+    """Drop those who have got on the air, withdrawn or vanished."""
+    stale = m.now - m.timers.patience
+    live = m.transmitters.live(m.now)
+    m.queue.remove_if(
+        lambda p: (
+            p.queued_at <= stale or p.anyway or p in live or m.transmitters.just_left(p, m.now)
+        )
+    )
 
 
 def retire(m: Machine, arbitrator: Peer) -> None:

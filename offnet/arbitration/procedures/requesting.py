@@ -1,9 +1,11 @@
 """Asking for permission: 'O: pending request' (7.2.3.7)."""
 
+from math import inf
+
 from offnet.arbitration import events
 from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice, describe
-from offnet.arbitration.procedures import arbitrating, listening
+from offnet.arbitration.notices import SELF_ARBITRATION, Notice, describe
+from offnet.arbitration.procedures import announcing, arbitrating, listening
 from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
@@ -35,7 +37,7 @@ def press_while_delegating(m: Machine, rank: Rank) -> None:
 def press_again(m: Machine, rank: Rank) -> None:
     """A second press can only raise the request."""
     if rank > m.rank:
-        m.rank = rank
+        m.rank, m.position = rank, None
         ask(m)
 
 
@@ -64,7 +66,12 @@ def decide_alone(m: Machine, _: None) -> None:
     if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
         arbitrating.take_arbitration(m, f"no answer to {m.c201} requests")
     else:
-        _refuse(m, "limit reached, and no arbitrator answers", RejectCause.LIMIT_REACHED.value)
+        refuse_unanswered(m)
+
+
+def refuse_unanswered(m: Machine) -> None:
+    who = "transmitter" if m.arbitrates_itself else "arbitrator"
+    _refuse(m, f"limit reached, and no {who} answers", RejectCause.LIMIT_REACHED.value)
 
 
 def granted(m: Machine, heard: Heard) -> None:
@@ -91,8 +98,9 @@ def rejected(m: Machine, heard: Heard) -> None:
 def rival_request(m: Machine, heard: Heard) -> None:
     """7.2.3.7.11: let a higher request, or an equal one from a higher SSRC, go first."""
     listening.request(m, heard)
-    rival = heard.notice.rank or LOWEST, heard.sender.ssrc or 0
-    if m.schedule.running(Timer.T201) and rival > (m.rank, m.me.ssrc):
+    # When a queue has lost its arbitrator, its order decides before the SSRC does.
+    rival = heard.notice.rank or LOWEST, -(heard.notice.position or inf), heard.sender.ssrc or 0
+    if m.schedule.running(Timer.T201) and rival > (m.rank, -(m.position or inf), m.me.ssrc):
         m.c201 = 1
         m.start(Timer.T201, m.timers.T201)
 
@@ -123,12 +131,17 @@ def ask(m: Machine) -> None:
 
 
 def send_request(m: Machine) -> None:
-    m.send(Notice(MessageType.REQUEST, m.name, m.rank))
+    flags = SELF_ARBITRATION if m.arbitrates_itself else 0
+    m.send(Notice(MessageType.REQUEST, m.name, m.rank, flags=flags, position=m.position))
     m.c201 += 1
     m.start(Timer.T201, m.timers.T201)
 
 
 def _refuse(m: Machine, reason: str, cause: int) -> None:
+    if announcing.transmit_anyway(m, reason):
+        return
+    if m.insists:
+        reason += "; this group forbids transmitting anyway"
     m.tell(events.Rejected(reason, cause))
     m.listen(f"refused: {reason}")
 

@@ -1,0 +1,116 @@
+"""Self arbitration. 7.1 describes it; the procedures are offnet's own.
+
+Every transmitter announces its rank, and is then *admitted* in the others' lists. All order the
+transmitters alike, by rank and then SSRC, so each can tell alone whether it is the one to go.
+"""
+
+from offnet.arbitration import events
+from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import Notice
+from offnet.arbitration.peers import Peer
+from offnet.arbitration.procedures import announcing, delegating, holding, listening, requesting
+from offnet.arbitration.rank import CallType, Rank
+from offnet.arbitration.states import State
+from offnet.arbitration.timers import Timer
+from offnet.wire import Cause, MessageType, RevokeCause
+
+_PRE_EMPTED = RevokeCause.PRE_EMPTED.value
+
+
+def originate(m: Machine, rank: Rank) -> None:
+    m.receive_only, m.rank = False, rank
+    _begin(m, "call started")
+
+
+def t201_expired(m: Machine, _: None) -> None:
+    """With room, one round of requests settles any race. Without, the lowest should answer."""
+    if len(m.transmitters.live(m.now)) < m.settings.max_transmitters:
+        rounds = 1
+    else:
+        rounds = requesting.CLAIM_AFTER if m.has_room_or_rank() else requesting.REFUSE_AFTER
+    if m.c201 < rounds * m.timers.C201:
+        requesting.send_request(m)
+    else:
+        decide_alone(m, None)
+
+
+def decide_alone(m: Machine, _: None) -> None:
+    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
+        _begin(m, f"no objection to {m.c201} requests")
+    else:
+        requesting.refuse_unanswered(m)
+
+
+def granted(m: Machine, heard: Heard) -> None:
+    _begin(m, f"{heard.sender} gave way")
+
+
+def request(m: Machine, heard: Heard) -> None:
+    """At the limit, the lowest transmitter answers: it gives way or denies, by rank."""
+    peer = heard.sender
+    listening.request(m, heard)
+    others = [other for other in m.transmitters.live(m.now) if other is not peer]
+    full = len(others) + 1 >= m.settings.max_transmitters
+    if full and all(_stands_above(m, other) for other in others if other.admitted):
+        if peer.rank > m.rank:
+            _give_way_to(m, peer)
+            return
+        if all(other.rank >= peer.rank for other in others):
+            delegating.reject(m, heard)
+    announcing.challenge(m)
+
+
+def media(m: Machine, peer: Peer) -> None:
+    known = peer in m.transmitters
+    listening.media(m, peer)
+    if peer in m.transmitters and (not known or m.is_over_limit):
+        announcing.challenge(m)
+
+
+def declared(m: Machine, heard: Heard) -> None:
+    """Mend a race or a merge: leave if the limit is filled by those who stand above us."""
+    listening.declared(m, heard)
+    live = m.transmitters.live(m.now)
+    above = sum(peer.admitted and _stands_above(m, peer) for peer in live)
+    if above < m.settings.max_transmitters:
+        if m.is_over_limit:
+            announcing.challenge(m)
+    elif m.rank.call_type is not CallType.EMERGENCY:
+        holding.give_way(m, "over the limit", "pre-empted", _PRE_EMPTED)
+    elif not m.schedule.running(Timer.T201):
+        requesting.ask(m)  # an emergency gives way only to a radio that answers it
+
+
+def ask_on(m: Machine, _: None) -> None:
+    if m.c201 < requesting.CLAIM_AFTER * m.timers.C201:
+        requesting.send_request(m)
+    else:
+        m.stop_asking()
+
+
+def revoked(m: Machine, heard: Heard) -> None:
+    """From an arbitrator, so the group's settings differ. Keeping the limit comes first."""
+    if heard.notice.covers(m.rank):
+        holding.give_way(m, f"Revoked by {heard.sender}", "pre-empted", _PRE_EMPTED)
+
+
+def _begin(m: Machine, cause: str) -> None:
+    m.go_on_air(State.HAS_PERMISSION, cause)
+    m.challenged_at = m.now
+    announcing.announce(m)
+
+
+def _give_way_to(m: Machine, peer: Peer) -> None:
+    m.transmitters.add(peer, m.now)
+    m.transmitters.vouch_for(peer, m.now)
+    granted = Notice(MessageType.GRANTED, peer.name, peer.rank)
+    if announcing.transmit_anyway(m, f"pre-empted by {peer}"):
+        m.send(granted)
+        return
+    m.tell(events.Revoked("pre-empted", _PRE_EMPTED))
+    m.listen(f"pre-empted by {peer}")
+    m.say_farewell(Notice(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted)
+
+
+def _stands_above(m: Machine, peer: Peer) -> bool:
+    return (peer.rank, peer.ssrc or 0) > (m.rank, m.me.ssrc)

@@ -1,0 +1,82 @@
+"""Waiting in the queue: 'O: queued'. 4.1.1.5 promises it; the procedures are offnet's own."""
+
+from offnet.arbitration import events
+from offnet.arbitration.machine import Heard, Machine
+from offnet.arbitration.notices import Notice
+from offnet.arbitration.procedures import announcing, listening, requesting
+from offnet.arbitration.queue import MAX_QUEUE
+from offnet.arbitration.rank import Rank
+from offnet.arbitration.states import State
+from offnet.arbitration.timers import Timer
+from offnet.wire import MessageType
+
+
+def told_position(m: Machine, heard: Heard) -> None:
+    """Receive Queue Position Info for me."""
+    notice, sender, _ = heard
+    if not (m.trusts(sender) and notice.covers(m.rank._replace(priority=0))):
+        return
+    listening.follow(m, sender)
+    if notice.position is None or announcing.transmit_anyway(m, "no room"):
+        return
+    if m.state is not State.QUEUED or notice.position != m.position:
+        m.tell(events.Queued(notice.position))
+    m.position = notice.position
+    m.enter(State.QUEUED, f"queued by {sender}")
+    m.start(Timer.POLL, m.timers.poll)
+    m.start(Timer.ANSWER, m.timers.patience)
+    watch_arbitrator(m, None)
+
+
+def overhear(m: Machine, heard: Heard) -> None:
+    """Receive Queue Position Info for another. Should the arbitrator die, this is the queue."""
+    notice, sender, subject = heard
+    if notice.position and m.trusts(sender) and not m.transmitters.just_left(subject, m.now):
+        listening.prune_queue(m)
+        if subject in m.queue or len(m.queue) < MAX_QUEUE:
+            subject.rank = notice.rank or subject.rank
+            subject.queued_at = max(subject.queued_at, m.now - m.timers.poll)
+            m.queue.place(subject, notice.position)
+
+
+def poll(m: Machine, _: None) -> None:
+    """Send Queue Position Request, which also shows that we are still here. Repeat until told."""
+    m.send(Notice(MessageType.QUEUE_POSITION_REQUEST, m.name, m.rank, position=m.position))
+    m.start(Timer.POLL, m.timers.T205)
+
+
+def press(m: Machine, rank: Rank) -> None:
+    if rank > m.rank:
+        m.rank, m.position = rank, None
+        _ask_again(m, "press")
+    elif not announcing.transmit_anyway(m, "queued"):
+        m.tell(events.Queued(m.position or 0))
+
+
+def arbitration_taken(m: Machine, heard: Heard) -> None:
+    known = heard.sender is m.arbitrator
+    listening.arbitration_taken(m, heard)
+    if not known:
+        poll(m, None)
+
+
+def arbitration_release(m: Machine, heard: Heard) -> None:
+    listening.arbitration_release(m, heard)
+    watch_arbitrator(m, None)
+
+
+def watch_arbitrator(m: Machine, _: None) -> None:
+    if m.arbitrator and m.arbitrator_is_live:
+        m.schedule.start(Timer.WATCH, m.transmitters.live_until(m.arbitrator))
+    else:
+        _ask_again(m, "the arbitrator is gone")
+
+
+def unanswered(m: Machine, _: None) -> None:
+    """The arbitrator may know no queue, but any arbitrator answers a request."""
+    _ask_again(m, "no word of the queue")
+
+
+def _ask_again(m: Machine, cause: str) -> None:
+    m.enter(State.PENDING_REQUEST, cause)
+    requesting.ask(m)

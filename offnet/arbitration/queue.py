@@ -1,0 +1,52 @@
+"""The radios that wait for room. The arbitrator keeps the queue; the others overhear it."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+
+from offnet.arbitration.peers import Peer
+
+MAX_QUEUE = 32
+
+
+class Queue:
+    """In order of rank, then of ticket, then of arrival.
+
+    A ticket is the position that a radio had under an earlier arbitrator. Newcomers have none.
+    """
+
+    def __init__(self) -> None:
+        self._tickets: dict[Peer, float] = {}
+        self._told: dict[Peer, int] = {}
+
+    def __iter__(self) -> Iterator[Peer]:
+        return iter(list(self._tickets))
+
+    def __len__(self) -> int:
+        return len(self._tickets)
+
+    def __contains__(self, peer: object) -> bool:
+        return peer in self._tickets
+
+    def place(self, peer: Peer, ticket: float = inf) -> None:
+        self._tickets[peer] = ticket
+        self.sort()
+
+    def sort(self) -> None:
+        by_ticket = sorted(self._tickets.items(), key=lambda item: item[1])
+        self._tickets = dict(sorted(by_ticket, key=lambda item: item[0].rank, reverse=True))
+
+    def remove(self, peer: Peer) -> None:
+        self._tickets.pop(peer, None)
+        self._told.pop(peer, None)
+
+    def remove_if(self, gone: Callable[[Peer], bool]) -> None:
+        for peer in filter(gone, self):
+            self.remove(peer)
+
+    def owe_news(self, peer: Peer) -> None:
+        self._told.pop(peer, None)
+
+    def take_news(self) -> list[tuple[Peer, int]]:
+        """Those who have not been told their present position."""
+        before, self._told = self._told, {peer: n for n, peer in enumerate(self._tickets, 1)}
+        return [(peer, n) for peer, n in self._told.items() if before.get(peer) != n]
