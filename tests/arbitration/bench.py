@@ -1,14 +1,20 @@
 """One participant in virtual time, and scripted radios that speak as the standard prints it."""
 
+from itertools import chain
+
 from offnet.arbitration import Identity, Medium, Participant, Settings, State, Timers
-from offnet.arbitration.table import TABLE
+from offnet.arbitration.table import TABLES
 from offnet.wire import Cause, Field, Message, MessageType, decode, encode
 
 ME = "sip:me"
 SSRC = {"sip:a": 100, "sip:b": 200, "sip:c": 300, ME: 500, "sip:y": 800, "sip:z": 900}
 A, B, C, Y, Z = "sip:a", "sip:b", "sip:c", "sip:y", "sip:z"  # Y and Z win a tie against ME
 EMERGENCY, PERIL = 0x1000, 0x0800
-DECLARED = {(state, to) for (state, _), row in TABLE.items() for to in row.leads_to}
+DECLARED = {
+    (state, to)
+    for (state, _), row in chain(*(t.items() for t in TABLES.values()))
+    for to in row.leads_to
+}
 
 REQUEST, RELEASE = MessageType.REQUEST, MessageType.RELEASE
 GRANTED, REJECTED, REVOKED = MessageType.GRANTED, MessageType.REJECTED, MessageType.REVOKED

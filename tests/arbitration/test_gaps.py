@@ -229,7 +229,7 @@ def test_the_lowest_of_several_is_pre_empted():
 
 def test_an_emergency_press_on_the_air_upgrades_and_gets_its_full_time():
     b = arbitrating().wait(29).do("press", 0, CallType.EMERGENCY).hear(REQUEST, A, priority=255)
-    assert (b.told("granted"), b.users(REJECTED)) == ([(0, "emergency")], [A])
+    assert (b.told("granted"), b.users(REJECTED)) == ([(0, "emergency", False)], [A])
     assert b.wait(29).radio.transmitting
     assert (
         holding().do("press", 0, CallType.EMERGENCY).messages(REQUEST)[0].get(Field.INDICATOR)

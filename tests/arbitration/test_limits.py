@@ -3,12 +3,12 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offnet.arbitration import CallType, Kind, Medium, State
+from offnet.arbitration import Approach, CallType, Kind, Medium, State
 from offnet.arbitration.machine import TIMERS_OF
 from offnet.arbitration.peers import MAX_PEERS
-from offnet.arbitration.table import TABLE
+from offnet.arbitration.table import TABLES
 from offnet.arbitration.transmitters import MAX_LISTED
-from offnet.wire import Cause, Field, Message, MessageType
+from offnet.wire import Cause, Field, Message, MessageType, QueueInfo
 from tests.arbitration.bench import ME, REQUEST, A, B, Bench, arbitrating
 
 ssrcs = st.sampled_from([1, 2, 3, 4, 500, 501, 502, 900])
@@ -17,9 +17,13 @@ fields = st.one_of(
     st.tuples(st.sampled_from([Field.USER_ID, Field.TRANSMITTING_USER]), users),
     st.tuples(st.sampled_from([Field.AUDIO_SSRC, Field.VIDEO_SSRC]), ssrcs),
     st.tuples(st.sampled_from([Field.PRIORITY, Field.SEQUENCE_NUMBER]), st.integers(0, 2)),
+    st.tuples(st.just(Field.INDICATOR), st.sampled_from([0x8400, 0x8200, 0x8100, 0x1400])),
+    st.tuples(st.just(Field.QUEUED_USER_ID), users),
+    st.sampled_from([(Field.QUEUE_INFO, QueueInfo(1, 0)), (Field.QUEUE_SIZE, 1)]),
     st.tuples(st.just(Field.REJECT_CAUSE), st.builds(Cause, st.integers(0, 5))),
 )
 kinds = st.sampled_from([t for t in MessageType if t.subtype <= 5 and t.app_name != b"MCV2"])
+modes = st.sampled_from([{}, {"queueing": True}, {"arbitration": Approach.SELF}])
 hosts = st.sampled_from(["x", "y"])
 steps = st.one_of(
     st.tuples(
@@ -31,15 +35,16 @@ steps = st.one_of(
     st.tuples(
         st.sampled_from(["press", "start_call"]), st.integers(0, 2), st.sampled_from(CallType)
     ),
+    st.just(("press", 0, CallType.NORMAL, True)),
     st.tuples(st.sampled_from(["release", "join_call", "end_call"])),
     st.sampled_from([0.01, 0.13, 0.4, 4.0]),
 )
 
 
 @settings(max_examples=250, deadline=None, derandomize=True)
-@given(st.integers(1, 3), st.sampled_from(Kind), st.lists(steps, min_size=10, max_size=40))
-def test_after_any_nonsense_the_radio_comes_to_rest_and_still_works(limit, kind, script):
-    b = Bench(limit, kind=kind)
+@given(st.integers(1, 3), st.sampled_from(Kind), modes, st.lists(steps, min_size=10, max_size=40))
+def test_after_any_nonsense_the_radio_comes_to_rest_and_still_works(limit, kind, mode, script):
+    b = Bench(limit, kind=kind, **mode)
     for step in script:
         b.wait(step) if isinstance(step, float) else b.do(*step)
     assert b.do("release").wait(620).state is State.START_STOP
@@ -60,4 +65,5 @@ def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
 
 
 def test_every_timer_that_may_run_has_a_procedure():
-    assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in TABLE] == []
+    known = TABLES[False, False] | TABLES[True, False]
+    assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in known] == []

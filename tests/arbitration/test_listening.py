@@ -116,7 +116,7 @@ def test_7_2_3_3_3_media():
 def test_7_2_3_3_4_granted_to_other():
     b = silent(2).hear(GRANTED, A, B, priority=3, bits=EMERGENCY)
     assert b.state is State.HAS_NO_PERMISSION
-    assert (B, 3, "emergency") in b.told("transmitter_started")
+    assert (B, 3, "emergency", False) in b.told("transmitter_started")
 
 
 def test_7_2_3_3_5_request_in_a_private_call():

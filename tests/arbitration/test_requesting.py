@@ -63,7 +63,7 @@ def test_7_2_3_7_7_granted_to_me():
     assert b.state is State.PENDING_REQUEST  # not from the arbitrator
     assert (b.hear(GRANTED, A, ME).state, b.told("granted")) == (
         State.HAS_PERMISSION,
-        [(0, "normal")],
+        [(0, "normal", False)],
     )
     assert silent(2).do("press").hear(GRANTED, A, ME).state is State.HAS_PERMISSION
 

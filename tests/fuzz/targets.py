@@ -11,7 +11,7 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" else nullcontext():
     from offnet import wire
-    from offnet.arbitration import CallType, Identity, Medium, Participant, Settings
+    from offnet.arbitration import Approach, CallType, Identity, Medium, Participant, Settings
     from offnet.daemon.control import ControlServer
     from offnet.daemon.log import LimitedLog, Log
     from offnet.daemon.requests import Request
@@ -23,7 +23,10 @@ SEPARATOR = b"\xff\xfe"
 def air(data):
     """Datagrams through the codec into a core, with presses, media and time between them."""
     head, *datagrams = data.split(SEPARATOR)[:24]
-    radio = Participant(Identity("me", 1, 2, 3), Settings(max_transmitters=1 + len(head) % 3))
+    mode = ({}, {"queueing": True}, {"arbitration": Approach.SELF})[len(head) // 3 % 3]
+    radio = Participant(
+        Identity("me", 1, 2, 3), Settings(max_transmitters=1 + len(head) % 3, **mode)
+    )
     now = 0.0
     for datagram in datagrams:
         action = datagram[0] if datagram else 0
@@ -31,7 +34,7 @@ def air(data):
         while radio.deadline is not None and radio.deadline <= now:
             radio.expire(radio.deadline)
         if action & 4:
-            radio.press(now, 0, CallType(action % 3))
+            radio.press(now, 0, CallType(action % 3), action > 200)
         elif action & 8:
             radio.release(now)
         if action & 16:

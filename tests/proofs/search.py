@@ -10,12 +10,13 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
-from offnet.arbitration import CallType, Participant, State
+from offnet.arbitration import Approach, CallType, Participant, Settings, State
 from offnet.drill.promises.terms import Terms
 from tests.proofs.world import LATENCY, RADIOS, Press, World
 
 NORMAL, URGENT = Press("normal"), Press("priority 5", 5)
 EMERGENCY = Press("emergency", call_type=CallType.EMERGENCY)
+ANYWAY = Press("anyway", options=(("anyway", True),))
 MAX_DELAY = 0.25  # a packet that would be older than this has been delivered or lost
 
 
@@ -87,6 +88,54 @@ def cases():
     return [(s, limit) for limit in (1, 2) for s in STARTS if (s, limit) != (one_on_air, 1)]
 
 
+def waiting(world):
+    """The air is full, and the others have asked as well."""
+    for radio in "bac":
+        world.press(radio, NORMAL)
+        world.run(0.5)
+
+
+def serving(world):
+    """The arbitrator has released with others waiting, and nobody has heard of it yet."""
+    waiting(world)
+    world.release("b")
+
+
+def orphans(world):
+    """Those who wait are about to give the arbitrator up."""
+    waiting(world)
+    world.run(world.settings.timers.quiet - 0.08, cut_off="b")
+
+
+def insisting(world):
+    """Radio c has just been refused, and goes on the air anyway."""
+    full(world)
+    world.press("c", ANYWAY)
+    world.run(2.5 * LATENCY)
+
+
+MODES = {
+    "queueing": (Settings(queueing=True), (race, islands, waiting, serving, orphans), NORMAL),
+    "self": (
+        Settings(arbitration=Approach.SELF),
+        (race, full, pre_emption, islands, lost_grant),
+        URGENT,
+    ),
+    "anyway": (Settings(queueing=True), (islands, insisting), ANYWAY),
+    "self anyway": (Settings(arbitration=Approach.SELF), (islands, insisting), ANYWAY),
+}
+
+
+def own_cases():
+    """For offnet's own procedures: (mode, start, settings, the presses to try)."""
+    return [
+        (mode, start, settings._replace(max_transmitters=limit), (press, EMERGENCY))
+        for mode, (settings, starts, press) in MODES.items()
+        for start in starts
+        for limit in (1, 2)
+    ]
+
+
 # The promises. Each gets its own copy of the world, and returns what is wrong.
 
 
@@ -98,13 +147,23 @@ def settles(world):
     for _ in world.running(terms.answer - terms.settle):
         if fault := _unsettled(world):
             return fault
+    if world.in_state(State.QUEUED) and len(_counted(world)) < world.settings.max_transmitters:
+        return "queued though there is room"
+    if any(radio not in world.on_air for radio in world.insisting):
+        return "transmit anyway was undone"
     return "a press has no answer" if world.in_state(State.PENDING_REQUEST) else None
 
 
+def _counted(world):
+    return [radio for radio in world.on_air if not getattr(world.core(radio), "anyway", False)]
+
+
 def _unsettled(world):
-    if len(world.on_air) > world.settings.max_transmitters:
+    counted = _counted(world)
+    if len(counted) > world.settings.max_transmitters:
         return "over the limit"
-    if world.on_air and len(world.in_state(State.TRANSMISSION_ARBITRATION)) != 1:
+    wanted = bool(counted) and world.settings.arbitration is Approach.SINGLE
+    if len(world.in_state(State.TRANSMISSION_ARBITRATION)) != wanted:
         return "not one arbitrator"
     return None
 

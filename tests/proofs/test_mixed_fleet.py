@@ -11,11 +11,11 @@ from tests.proofs.printed import Printed
 either_way = pytest.mark.parametrize("printed", ["a", "b"], ids=["printed leads", "offnet leads"])
 
 
-def play(printed, limit, *steps):
+def play(printed, limit, *steps, radios="abc", **rules):
     """The radios named in `printed` are built to the letter. Steps are a second apart, from 1."""
     actions = [Action(0, "link", link=Link(delay=(0.003, 0.003)))]
     actions += [Action(time, *step) for time, step in enumerate(steps, 1)]
-    radios, settings = tuple(map(Radio, "abc")), Settings(max_transmitters=limit)
+    radios, settings = tuple(map(Radio, radios)), Settings(max_transmitters=limit, **rules)
     scenario = Scenario("mixed", "", len(steps) + 1, settings, radios, tuple(actions))
 
     def core(radio, identity, settings):
@@ -108,3 +108,13 @@ def test_a_printed_holder_cannot_be_revoked_but_the_emergency_gets_on_the_air():
 def test_a_printed_arbitrator_lets_a_holder_raise_an_emergency():
     emergency = ("press", "b", 0, CallType.EMERGENCY)
     assert "b" in ending(play("a", 2, ("press", "a", 5), ("press", "b"), emergency))[0]
+
+
+def test_a_queue_never_leads_a_printed_radio_to_claim_arbitration():
+    """Radio p asks while others wait, and again after each hand-over from the queue."""
+    asks = ("press", "p"), ("release", "p")
+    steps = ("press", "a"), ("press", "b"), ("press", "c"), *asks
+    steps += ("release", "a"), *asks, ("release", "b"), *asks
+    verdict = play("p", 1, *steps, radios="abcp", queueing=True)
+    assert [press.outcome for press in verdict.presses if press.radio == "p"] == ["refused"] * 3
+    assert (ending(verdict), verdict.overlaps) == (("c", "c"), [])

@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.arbitration import Participant, Settings
-from offnet.arbitration.procedures import arbitrating, delegating
+from offnet.arbitration.procedures import announcing, arbitrating, delegating
 from tests.proofs import search as s
 from tests.proofs.printed import Printed
 from tests.proofs.world import World
@@ -16,6 +16,13 @@ def test_every_path_keeps_the_promises(start, limit):
     result = s.search(start, Settings(max_transmitters=limit), 2)
     assert result.fault is None, result.story
     assert result.states > 50
+
+
+@pytest.mark.parametrize(("mode", "start", "settings", "presses"), s.own_cases())
+def test_our_own_procedures_keep_them_too(mode, start, settings, presses):
+    result = s.search(start, settings, 1, presses=presses)
+    assert result.fault is None, result.story
+    assert result.states > 5
 
 
 @pytest.mark.parametrize(
@@ -41,8 +48,9 @@ def nothing(*_, **__):
     [
         (arbitrating, "_keep_limit", lambda *_: True, s.full, TWO, "over the limit"),
         (arbitrating, "_fits", lambda *_: False, s.full, ONE, "an emergency at"),
-        (arbitrating, "_announce_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
+        (announcing, "_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
         (delegating, "_replace_if_gone", nothing, s.hand_over, TWO, "stuck"),
+        (announcing, "transmit_anyway", nothing, s.insisting, ONE, "anyway was undone"),
         (arbitrating, "take_arbitration", nothing, s.silence, ONE, "an emergency at"),
     ],
 )

@@ -50,6 +50,7 @@ class World:
         self.air = []
         self.buttons = {}  # the press of each radio that is waiting or on the air
         self.emergencies = frozenset()  # every radio that has had one
+        self.insisting = frozenset()  # those whose user still wants to transmit anyway
         self._media_due = {}
         self._deadlines = {}
         self._frozen = {}  # each core is either pickled with its digest, and shared among copies,
@@ -75,7 +76,13 @@ class World:
     def key(self):
         self._freeze()
         cores = [self._frozen[radio][1] for radio in RADIOS]
-        rest = self.air, self.buttons.items(), self.emergencies, self._media_due.items()
+        rest = (
+            self.air,
+            self.buttons.items(),
+            self.emergencies,
+            self.insisting,
+            self._media_due.items(),
+        )
         return _digest([self.now, cores, *map(sorted, rest)])
 
     def _freeze(self):
@@ -107,9 +114,12 @@ class World:
         self.buttons[radio] = press
         if press.call_type is CallType.EMERGENCY:
             self.emergencies |= {radio}
+        if dict(press.options).get("anyway"):
+            self.insisting |= {radio}
         self._input(radio, press.method, press.priority, press.call_type, **dict(press.options))
 
     def release(self, radio):
+        self.insisting -= {radio}
         self._input(radio, "release")
 
     def lose(self, packet):
