@@ -1,11 +1,14 @@
-"""offnet beside clause 7.2.3 as printed: `make compare` prints the tables of docs/figures.md."""
+"""offnet beside clause 7.2.3 as printed: `make compare` prints the tables of docs/figures.md.
+
+`python -m benchmarks.printed [SEEDS] modes` prints only the table of offnet's own procedures.
+"""
 
 import sys
 import time
 
 from offnet.arbitration import Identity, Participant, Settings
 from offnet.drill import scenario, sim
-from offnet.drill.model import Radio
+from offnet.drill.model import Radio, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.terms import seconds
 from offnet.drill.summary import Json
@@ -13,19 +16,24 @@ from offnet.drill.sweep import sweep
 from tests.proofs.printed import Printed
 
 STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")
+MODES = ("busy-queue", "busy-self", "busy-anyway")
 
 
 def printed(_: Radio, identity: Identity, settings: Settings) -> Participant:
     return Printed(identity, settings)
 
 
-def busy(name: str, seeds: range) -> None:
+def _variants(name: str) -> list[Scenario]:
     base = scenario.find(name)
-    variants = [
+    return [
         base.with_loss(loss)._replace(settings=base.settings._replace(max_transmitters=limit))
         for limit in (1, 2)
         for loss in (0, 0.1, 0.3)
     ]
+
+
+def busy(name: str, seeds: range) -> None:
+    variants = _variants(name)
     ours, theirs = (sweep(variants, seeds, lambda *_: None, core) for core in (None, printed))
     print(f"\n`{name}`, each cell as offnet / printed:\n")
     print("| Limit | Loss | Over the limit | Longest | Granted in 300 ms | Failed runs |")
@@ -33,6 +41,17 @@ def busy(name: str, seeds: range) -> None:
     for rows in zip(ours, theirs, strict=True):
         cells = [" / ".join(pair) for pair in zip(*map(_figures, rows), strict=True)]
         print(f"| {rows[0]['max_transmitters']} | {rows[0]['loss']:.0%} | {' | '.join(cells)} |")
+
+
+def modes(seeds: range) -> None:
+    """The printed text has none of these procedures, so there is nothing to set beside them."""
+    heads = "Over the limit | Longest | Granted in 300 ms | Failed runs | Next on air in 300 ms"
+    print(f"\n| Drill | Limit | Loss | {heads} |\n{'|---' * 8}|")
+    for name in MODES:
+        for row in sweep(_variants(name), seeds, lambda *_: None):
+            turns = f"{row['queue']['in_time']:.2%}" if row["queue"] else ""
+            cells = f"`{name}`", str(row["max_transmitters"]), f"{row['loss']:.0%}"
+            print(f"| {' | '.join([*cells, *_figures(row), turns])} |")
 
 
 def _figures(row: Json) -> list[str]:
@@ -63,7 +82,10 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    stories()
-    for drill in ("busy-group", "busy-mixed"):
-        busy(drill, range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 100)))
-    cost()
+    chosen = range(1, 1 + next((int(word) for word in sys.argv[1:] if word != "modes"), 100))
+    if "modes" not in sys.argv:
+        stories()
+        for drill in ("busy-group", "busy-mixed"):
+            busy(drill, chosen)
+        cost()
+    modes(chosen)

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
 def _list(args: argparse.Namespace) -> int:
     found = {name: scenarios.find(name).description for name in scenarios.shipped()}
     listing = [{"name": name, "description": text} for name, text in found.items()]
-    _print(args, {"drills": listing}, (f"{name:<20} {text}" for name, text in found.items()))
+    _print(args, {"drills": listing}, (f"{name:<22} {text}" for name, text in found.items()))
     return 0
 
 

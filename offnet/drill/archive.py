@@ -35,7 +35,8 @@ def save(directory: Path, record: Record, verdict: Verdict, summary: Json) -> Pa
     entries = [{"time": t, "radio": radio, **event} for t, radio, event in record.events]
     for action in record.actions:
         details = {"change": action.note} if action.link else {"radio": action.radio}
-        entries.append({"time": action.time, "action": action.verb, **details})
+        flags = {"anyway": True} if action.anyway else {}
+        entries.append({"time": action.time, "action": action.verb, **details, **flags})
     entries.sort(key=lambda entry: (entry["time"], "event" in entry))
     (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
 

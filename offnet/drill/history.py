@@ -1,13 +1,16 @@
 """A record as spans of time: each radio's states, its spells on the air, and the air itself."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Rank, State
-from offnet.arbitration.rank import LOWEST
+from offnet.arbitration.rank import LOWEST, effective
 from offnet.arbitration.states import ON_AIR
-from offnet.drill.model import Link
+from offnet.drill.model import Action, Link, Scenario
 from offnet.drill.record import Record
 
 DOWN = "down"  # beside the states of the control socket
@@ -27,6 +30,13 @@ class Moment(NamedTuple):
     on_air: dict[str, Rank]
     arbitrators: frozenset[str]
     link: Link
+    anyway: frozenset[str]  # those of `on_air` that are outside the limit
+    waiting: dict[str, Rank]  # in a queue
+
+    @property
+    def counted(self) -> dict[str, Rank]:
+        """The transmitters that take a slot."""
+        return {radio: rank for radio, rank in self.on_air.items() if radio not in self.anyway}
 
 
 class History:
@@ -43,6 +53,35 @@ class History:
         first = max(0, bisect_right(self._starts, start) - 1)
         return self.moments[first : bisect_right(self._starts, end)]
 
+    def since(self, time: float) -> Iterator[Moment]:
+        """From the moment just before `time`, so that a change at that very time shows."""
+        first = max(0, bisect_left(self._starts, time) - 1)
+        return (self.moments[index] for index in range(first, len(self.moments)))
+
+    def on_grant(self, radio: str, time: float) -> Moment:
+        """The first moment on the air: a daemon stamps the grant just before the new state."""
+        later = (m for m in self.since(time) if m.end > time and radio in m.on_air)
+        return next(later, self.at(time))
+
+    def island(self, radio: str, link: Link) -> set[str]:
+        """The radios that can bear on this one's press: those it hears, and those they hear."""
+        everyone = self.spans.keys()
+        if not link.deaf:
+            return set(everyone)
+        near = {other for other in everyone if link.carries(other, radio)}
+        return near | {far for far in everyone for other in near if link.carries(far, other)}
+
+    def vanished(self, start: float, end: float, role: str) -> dict[str, Rank]:
+        """Those `counted` or `waiting` that died or went out of range. That takes time to tell."""
+        found: dict[str, Rank] = {}
+        for before, after in pairwise(self.during(start, end)):
+            for radio, rank in getattr(before, role).items():
+                lane = self.spans[radio]
+                died = lane[bisect_left(lane, (after.start, inf)) - 1].state == DOWN
+                if died or after.link.deaf - before.link.deaf:
+                    found[radio] = rank
+        return found
+
 
 def _spans(record: Record) -> dict[str, list[Span]]:
     changes = [(t, radio, e["state"]) for t, radio, e in record.events if e["event"] == "state"]
@@ -58,30 +97,60 @@ def _spans(record: Record) -> dict[str, list[Span]]:
     return {radio: [] if radio in record.missing else lane for radio, lane in spans.items()}
 
 
+class _Grant(NamedTuple):
+    rank: Rank
+    anyway: bool
+
+
+def rank_of(press: Action, scenario: Scenario) -> Rank:
+    radio = next(radio for radio in scenario.radios if radio.name == press.radio)
+    priority = radio.priority if press.priority is None else press.priority
+    return effective(Rank(press.call_type, priority), radio.id, scenario.settings)
+
+
+def _changes(
+    record: Record, spans: dict[str, list[Span]]
+) -> Iterator[tuple[float, str, _Grant | Rank | Link | str]]:
+    for time, radio, event in record.events:
+        if event["event"] == "granted":
+            rank = Rank(CallType[event["call_type"].upper()], event["priority"])
+            yield time, radio, _Grant(rank, event.get("anyway", False))
+    for action in record.actions:
+        if action.link:
+            yield action.time, "", action.link
+        elif action.verb == "press" and record.scenario.settings.queueing:
+            yield action.time, action.radio, rank_of(action, record.scenario)
+    yield from ((span.start, radio, span.state) for radio, lane in spans.items() for span in lane)
+
+
 def _moments(record: Record, spans: dict[str, list[Span]]) -> Iterator[Moment]:
-    changes: list[tuple[float, str, Rank | Link | str]] = [
-        (time, radio, Rank(CallType[event["call_type"].upper()], event["priority"]))
-        for time, radio, event in record.events
-        if event["event"] == "granted"
-    ]
-    changes += [(action.time, "", action.link) for action in record.actions if action.link]
-    changes += [(span.start, radio, span.state) for radio, lane in spans.items() for span in lane]
     end = record.scenario.duration
-    changes = sorted((c for c in changes if c[0] <= end), key=lambda change: change[0])
-    ranks: dict[str, Rank] = {}
+    changes = sorted((c for c in _changes(record, spans) if c[0] <= end), key=lambda c: c[0])
+    grants: defaultdict[str, _Grant] = defaultdict(lambda: _Grant(LOWEST, False))
+    asked: dict[str, Rank] = {}
     states: dict[str, str] = {}  # of the radios on the air
+    queued: set[str] = set()
     link, start = Link(), 0.0
     for time, radio, change in [*changes, (end, "", "")]:
         if time > start:
-            on_air = {name: ranks.get(name, LOWEST) for name in states}
+            on_air = {name: grants[name].rank for name in states}
             arbitrators = (r for r, s in states.items() if s == State.TRANSMISSION_ARBITRATION)
-            yield Moment(start, time, on_air, frozenset(arbitrators), link)
+            anyway = frozenset(name for name in states if grants[name].anyway)
+            waiting = {name: asked.get(name, LOWEST) for name in sorted(queued)}
+            yield Moment(start, time, on_air, frozenset(arbitrators), link, anyway, waiting)
             start = time
         if isinstance(change, Link):
             link = change
+        elif isinstance(change, _Grant):
+            grants[radio] = change
         elif isinstance(change, Rank):
-            ranks[radio] = change
-        elif change in ON_AIR:
-            states[radio] = change
+            asked[radio] = change
         else:
-            states.pop(radio, None)
+            if change in ON_AIR:
+                states[radio] = change
+            else:
+                states.pop(radio, None)
+            if change == State.QUEUED:
+                queued.add(radio)
+            elif change != State.PENDING_REQUEST:  # to ask afresh is still to wait
+                queued.discard(radio)

@@ -28,6 +28,9 @@ class Link(NamedTuple):
     def carries(self, sender: str, receiver: str) -> bool:
         return self.loss < 1 and (sender, receiver) not in self.deaf
 
+    def joins(self, one: str, other: str) -> bool:
+        return self.carries(one, other) and self.carries(other, one)
+
 
 class Action(NamedTuple):
     time: float
@@ -37,6 +40,7 @@ class Action(NamedTuple):
     call_type: CallType = CallType.NORMAL
     link: Link | None = None  # for "link": the whole state of the air from now on
     note: str = ""  # for "link": the change in words
+    anyway: bool = False  # for "press": go over the limit if need be
 
 
 class Traffic(NamedTuple):
@@ -45,6 +49,7 @@ class Traffic(NamedTuple):
     idle: float
     hold: tuple[float, float]
     emergency: float = 0.0  # the share of presses
+    anyway: float = 0.0  # likewise
 
 
 class Expectation(NamedTuple):
@@ -56,6 +61,8 @@ class Expectation(NamedTuple):
     arbitrator: str | None = None
     arbitrators: int | None = None
     refused: frozenset[str] = frozenset()  # the latest press of each was refused
+    queue: tuple[str, ...] | None = None  # exactly these wait, and were told these places
+    anyway: frozenset[str] | None = None  # exactly these are on the air outside the limit
 
 
 class Scenario(NamedTuple):

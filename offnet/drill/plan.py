@@ -21,6 +21,8 @@ def _presses(radio: str, traffic: Traffic, duration: float, random: Random) -> I
     time = 0.0
     while (time := time + random.expovariate(1 / traffic.idle)) < duration:
         urgent = random.random() < traffic.emergency
-        yield Action(time, "press", radio, None, CallType.EMERGENCY if urgent else CallType.NORMAL)
+        call_type = CallType.EMERGENCY if urgent else CallType.NORMAL
+        anyway = traffic.anyway > 0 and random.random() < traffic.anyway
+        yield Action(time, "press", radio, None, call_type, anyway=anyway)
         time += random.uniform(*traffic.hold)
         yield Action(time, "release", radio)

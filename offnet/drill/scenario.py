@@ -104,6 +104,7 @@ def _traffic(table: Table) -> Traffic:
         idle=table.require("idle", duration(0.1, MAX_DURATION), '"30s"'),
         hold=table.require("hold", steps.interval(0.01, MAX_DURATION), '["2s", "10s"]'),
         emergency=table.get("emergency", steps.share, 0.0),
+        anyway=table.get("anyway", steps.share, 0.0),
     )
 
 
@@ -117,6 +118,8 @@ def _expectation(table: Table, cast: steps.Cast) -> Expectation:
         arbitrator=table.get("arbitrator", cast.radio, None),
         arbitrators=table.get("arbitrators", number, None),
         refused=frozenset(table.get("refused", cast.radios, ())),
+        queue=table.get("queue", cast.radios, None),
+        anyway=frozenset(table.get("anyway", cast.radios, ())) if "anyway" in table else None,
     )
     if expected == Expectation(expected.time):
         raise table.error("at", f"checks nothing; add one of {', '.join(Expectation._fields[1:])}")

@@ -91,7 +91,8 @@ class _World:
                 self._boot(action.radio)
         elif station:
             if action.verb == "press":
-                station.core.press(self._now, action.priority, action.call_type)
+                own = {"anyway": True} if action.anyway else {}  # the printed text has none
+                station.core.press(self._now, action.priority, action.call_type, **own)
             else:
                 station.core.release(self._now)
             self._step(station)

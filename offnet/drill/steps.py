@@ -93,7 +93,7 @@ _QUALITY: dict[str, Callable[[object], Any]] = {
 _RANGE = ("partition", "hidden", "one_way")
 LINK_KEYS = (*_QUALITY, *_RANGE)
 _VERBS = ("release", "kill", "restart")
-_PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "hold")
+_PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
 
 
 def read_actions(file: Table, cast: Cast) -> tuple[Action, ...]:
@@ -128,8 +128,10 @@ def _presses(time: float, table: Table, cast: Cast) -> Iterator[Action]:
         call_type = CallType.IMMINENT_PERIL
     if table.get("emergency", boolean, False):
         call_type = CallType.EMERGENCY
+    priority = table.get("priority", integer(0, 255), None)
+    anyway = table.get("anyway", boolean, False)
     for radio in table.get("press", cast.radios, ()):
-        yield Action(time, "press", radio, table.get("priority", integer(0, 255), None), call_type)
+        yield Action(time, "press", radio, priority, call_type, anyway=anyway)
         if hold := table.get("hold", duration(0.001, 86_400), None):
             yield Action(time + hold, "release", radio)
 

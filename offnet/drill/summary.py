@@ -18,6 +18,8 @@ Json = dict[str, Any]
 def summarise(record: Record, verdict: Verdict) -> Json:
     scenario = record.scenario
     outcomes = Counter(press.outcome for press in verdict.presses)
+    queueing = scenario.settings.queueing
+    kinds = ("granted", "refused", "withdrawn", "unanswered", *["waiting"] * queueing)
     return {
         "format": FORMAT,
         "ok": not verdict.violations,
@@ -30,8 +32,10 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "max_transmitters": scenario.settings.max_transmitters,
         "radios": [radio.name for radio in scenario.radios],
         **air_figures(verdict.air_time, [end - start for start, end, _ in verdict.overlaps]),
-        "presses": {o: outcomes[o] for o in ("granted", "refused", "withdrawn", "unanswered")},
+        "presses": {kind: outcomes[kind] for kind in kinds},
         "access": access_figures(verdict.access_times, verdict.terms.access),
+        "queue": queue_figures(verdict.turn_times, verdict.terms.access) if queueing else None,
+        "anyway_time": sum(m.end - m.start for m in verdict.history.moments if m.anyway),
         "expectations": len(scenario.expectations),
         "violations": [violation._asdict() for violation in verdict.violations],
         "sent": dict(sorted(record.sent.items())),
@@ -67,6 +71,12 @@ def access_figures(times: list[float], within: float) -> Json:
     }
 
 
+def queue_figures(times: list[float], within: float) -> Json:
+    """From a release that frees a slot to the next waiting radio on the air."""
+    figures = access_figures(times, within)
+    return {"releases": figures.pop("presses"), **figures}
+
+
 def lines(summary: Json) -> Iterator[str]:
     radios, over, access = summary["radios"], summary["over_limit"], summary["access"]
     yield (
@@ -85,7 +95,15 @@ def lines(summary: Json) -> Iterator[str]:
             f"granted within {seconds(access['within'])}"
         )
         yield f"              median {wait(access['p50'])}, p99 {wait(access['p99'])}"
+    if (queue := summary["queue"]) and queue["releases"]:
+        yield (
+            f"  queue       next radio on the air within {seconds(queue['within'])} "
+            f"of {queue['in_time']:.1%} of {queue['releases']} releases"
+        )
+        yield f"              median {wait(queue['p50'])}, p99 {wait(queue['p99'])}"
     yield f"  air time    {summary['air_time']:.1f} s"
+    if summary["anyway_time"]:
+        yield f"  anyway      {summary['anyway_time']:.1f} s of that, by a user's choice"
     worst = f"{over['share']:.3%} of air time, for {seconds(over['longest'])} at most"
     yield f"  over limit  {worst if over['episodes'] else 'never'}"
     yield from (f"  note        {note}" for note in summary["notes"])

@@ -11,7 +11,7 @@ from offnet.drill.model import Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
 from offnet.drill.promises.terms import Terms, seconds
-from offnet.drill.summary import Json, access_figures, air_figures, wait
+from offnet.drill.summary import Json, access_figures, air_figures, queue_figures, wait
 
 
 class _Outcome(NamedTuple):
@@ -19,6 +19,7 @@ class _Outcome(NamedTuple):
     air_time: float
     overlaps: list[float]
     access_times: list[float]
+    turn_times: list[float]
     failed: bool
 
 
@@ -48,9 +49,6 @@ def lines(rows: list[Json]) -> Iterator[str]:
     yield columns.format(*heads, "failed seeds")
     for row in rows:
         over, access, failed = row["over_limit"], row["access"], row["failed_seeds"]
-        waits = ["-"] * 3
-        if access["presses"]:
-            waits = [f"{access['in_time']:.2%}", wait(access["p50"]), wait(access["p99"])]
         more = f" and {len(failed) - 4} more" if len(failed) > 4 else ""
         yield columns.format(
             row["max_transmitters"],
@@ -58,35 +56,56 @@ def lines(rows: list[Json]) -> Iterator[str]:
             f"{over['share']:.4%}",
             seconds(over["longest"]),
             access["presses"],
-            *waits,
+            *_waits(access),
             ", ".join(map(str, failed[:4])) + more or "none",
         )
     within = seconds(rows[0]["access"]["within"])
     yield ""
     yield f'"presses" had room or rank; "in time" of them were granted within {within}.'
+    if rows[0]["queue"]:
+        yield from _queue_lines(rows)
+
+
+def _queue_lines(rows: list[Json]) -> Iterator[str]:
+    columns = "{:>5} {:>5} {:>11} {:>9} {:>8} {:>8}"
+    yield ""
+    yield "From a release to the next waiting radio on the air:"
+    yield columns.format("limit", "loss", "releases", "in time", "median", "p99")
+    for row in rows:
+        queue, loss = row["queue"], f"{100 * row['loss']:g}%"
+        yield columns.format(row["max_transmitters"], loss, queue["releases"], *_waits(queue))
+
+
+def _waits(figures: Json) -> list[str]:
+    if figures["in_time"] is None:
+        return ["-"] * 3
+    return [f"{figures['in_time']:.2%}", wait(figures["p50"]), wait(figures["p99"])]
 
 
 def _run(job: tuple[Scenario, int, sim.Core | None]) -> _Outcome:
     scenario, seed, core = job
     verdict = judge(sim.run(scenario, seed, core=core))
     overlaps = [end - start for start, end, _ in verdict.overlaps]
-    return _Outcome(
-        seed, verdict.air_time, overlaps, verdict.access_times, bool(verdict.violations)
-    )
+    times = verdict.access_times, verdict.turn_times
+    return _Outcome(seed, verdict.air_time, overlaps, *times, bool(verdict.violations))
 
 
 def _pool(scenario: Scenario, outcomes: list[_Outcome]) -> Json:
     times = sorted(time for outcome in outcomes for time in outcome.access_times)
     access = access_figures(times, Terms.of(scenario.settings).access)
-    promised = times and max(link.loss for link in scenario.links) <= PROMISED_LOSS
+    turns = sorted(time for outcome in outcomes for time in outcome.turn_times)
+    queue = queue_figures(turns, access["within"])
+    shares = [each["in_time"] for each in (access, queue) if each["in_time"] is not None]
+    promised = max(link.loss for link in scenario.links) <= PROMISED_LOSS
     failed = [outcome.seed for outcome in outcomes if outcome.failed]
     overlaps = [length for outcome in outcomes for length in outcome.overlaps]
     return {
-        "ok": not failed and not (promised and access["in_time"] < PROMISED_SHARE),
+        "ok": not failed and not (promised and min(shares, default=1) < PROMISED_SHARE),
         "max_transmitters": scenario.settings.max_transmitters,
         "loss": scenario.links[0].loss,
         "runs": len(outcomes),
         **air_figures(sum(outcome.air_time for outcome in outcomes), overlaps),
         "access": access,
+        "queue": queue if scenario.settings.queueing else None,
         "failed_seeds": failed,
     }

@@ -12,6 +12,7 @@ from offnet.drill.page import render
 from offnet.drill.page.figures import share
 from offnet.drill.record import Datagram, Entry, Record
 from scripts.browser import CHROMIUM, Browser
+from tests.drill.story import Story
 
 HOSTILE = '</script><img src=x onerror="window.ran=1"><!--{{7*7}}'
 ARBITRATOR, PERMISSION, EMERGENCY, QUEUED = "0072b2", "56b4e9", "d55e00", "cc79a7"
@@ -140,7 +141,8 @@ def test_two_hundred_radios_each_have_a_lane(page):
 
 def test_a_bare_record_with_a_queued_radio(page):
     record = Record(scenario.find("pre-emption"), "fleet", 0)
-    record.events.append(Entry(1, "bravo", {"event": "state", "state": "queued"}))
+    for time, state in (2, "queued"), (2.4, "silence"):  # any longer would be marked as stuck
+        record.events.append(Entry(time, "bravo", {"event": "state", "state": state}))
     page.show(record)
     assert page.colours(1, 2.2) == {QUEUED}
     assert "No media was recorded" in page.text("body")
@@ -170,3 +172,13 @@ def test_hostile_text_stays_text(page):
 )
 def test_a_share_is_never_rounded_to_none_or_all(part, text):
     assert share(part) == text
+
+
+def test_the_queue_and_anyway_spells(page):
+    story = Story(queueing=True).talks("a", 1, 20).waits("b", 2).granted("b", 20.1, 40)
+    story.anyway("c", 5, 30).verdict()
+    page.show(story.record)
+    assert page.colours(1, 10) == {QUEUED}
+    assert page.colours(2, 10) == {"3d2b56"}
+    assert "on air anyway" in page.text("#legend")
+    assert "100% of 1 release" in page.text("#queue")

@@ -2,54 +2,9 @@
 
 import pytest
 
-from offnet.arbitration import Settings, Timers
-from offnet.drill.model import Action, Expectation, Link, Radio, Scenario
-from offnet.drill.promises import judge
-from offnet.drill.record import Entry, Record
-
-ARBITRATES, HOLDS = "transmission_arbitration", "has_permission"
-
-
-class Story:
-    def __init__(self, link=Link(), expect=(), **settings):  # noqa: B008
-        start = Action(0, "link", link=link)
-        radios = Radio("a"), Radio("b"), Radio("c", 5)
-        self.record = Record(
-            Scenario("x", "", 60, Settings(**settings), radios, (start,), None, expect),
-            "sim",
-            1,
-            [start],
-        )
-
-    def tell(self, time, radio, name, **values):
-        self.record.events.append(Entry(time, radio, {"event": name, **values}))
-        return self
-
-    def state(self, time, radio, state):
-        return self.tell(time, radio, "state", state=state)
-
-    def act(self, time, verb, radio):
-        self.record.actions.append(Action(time, verb, radio))
-        return self
-
-    def talks(self, radio, start, end, state=ARBITRATES, wait=0.1):
-        self.act(start - wait, "press", radio).tell(
-            start, radio, "granted", call_type="normal", priority=0
-        )
-        return (
-            self.state(start, radio, state).act(end, "release", radio).state(end, radio, "silence")
-        )
-
-    def refused(self, radio, time):
-        return self.act(time, "press", radio).tell(time + 0.01, radio, "rejected")
-
-    def verdict(self):
-        self.record.events.sort(key=lambda entry: entry.time)
-        self.record.actions.sort(key=lambda action: action.time)
-        return judge(self.record)
-
-    def faults(self):
-        return "; ".join(violation.text for violation in self.verdict().violations)
+from offnet.arbitration import Timers
+from offnet.drill.model import Expectation, Link
+from tests.drill.story import HOLDS, Story
 
 
 def test_the_limit():

@@ -2,6 +2,7 @@ import pytest
 
 from offnet.arbitration import CallType
 from offnet.drill import scenario
+from offnet.drill.fleet.protocol import pack_action, unpack_action
 from offnet.drill.model import Link
 from offnet.drill.plan import plan
 from offnet.errors import InputError
@@ -81,3 +82,17 @@ def test_random_traffic_has_the_stated_means():
     assert 2 <= min(holds) < 2.1
     assert 9.9 < max(holds) <= 10
     assert sum(idles) / len(idles) == pytest.approx(30, rel=0.1)
+
+
+def test_anyway_in_steps_traffic_and_expectations(load):
+    read = load(
+        BASE
+        + """
+        steps = [{ at = "1s", press = "a", anyway = true }]
+        expect = [{ at = "2s", queue = ["C", "b"] }, { at = "3s", queue = [], anyway = [] }]"""
+    )
+    assert unpack_action("a", pack_action(read.actions[1])).anyway
+    assert [(e.queue, e.anyway) for e in read.expectations] == [(("c", "b"), None), ((), set())]
+    actions = plan(scenario.find("busy-anyway")._replace(duration=9000), 1)
+    chosen = [action.anyway for action in actions if action.verb == "press"]
+    assert sum(chosen) / len(chosen) == pytest.approx(0.2, abs=0.03)

@@ -9,7 +9,9 @@ from offnet.drill.sweep import sweep
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("loss", [0, 0.1, 0.3])
 @pytest.mark.parametrize("limit", [1, 2])
-@pytest.mark.parametrize("name", ["busy-group", "busy-mixed"])
+@pytest.mark.parametrize(
+    "name", ["busy-group", "busy-mixed", "busy-queue", "busy-self", "busy-anyway"]
+)
 def test_busy_group(name, limit, loss):
     busy = scenario.find(name).with_loss(loss)
     busy = busy._replace(settings=busy.settings._replace(max_transmitters=limit))
@@ -17,4 +19,8 @@ def test_busy_group(name, limit, loss):
     assert row["ok"], row
     assert row["over_limit"]["longest"] <= 0.5
     assert "mixed" in name or row["over_limit"]["share"] <= 0.0005
-    assert row["access"]["presses"] > 5000
+    if not busy.settings.queueing:
+        assert row["access"]["presses"] > 5000
+    else:  # a queue keeps the air fuller, so fewer presses find room and the rest wait
+        assert min(row["access"]["presses"], row["queue"]["releases"]) > 3000
+        assert loss > 0.1 or row["queue"]["in_time"] >= 0.99

@@ -24,11 +24,12 @@ def unpack_key(packed: list[Any] | None) -> Key | None:
 
 
 def pack_action(action: Action) -> list[Any]:
-    return [action.time, action.verb, action.priority, action.call_type.name]
+    flags = ["anyway"] * action.anyway
+    return [action.time, action.verb, action.priority, action.call_type.name, *flags]
 
 
 def unpack_action(radio: str, packed: list[Any]) -> Action:
-    time, verb, priority, call_type = packed
+    time, verb, priority, call_type, *flags = packed
     if verb not in ("press", "release", "kill", "restart"):
         raise ValueError(f"unknown action {verb!r}")
-    return Action(float(time), verb, radio, priority, CallType[call_type])
+    return Action(float(time), verb, radio, priority, CallType[call_type], anyway="anyway" in flags)

@@ -225,6 +225,8 @@ def _request(action: Action) -> Json:
         request["priority"] = action.priority
     if action.call_type is not CallType.NORMAL:
         request[action.call_type.name.lower()] = True
+    if action.anyway:
+        request["anyway"] = True
     return request
 
 
@@ -234,6 +236,7 @@ def _missed(status: Json) -> list[Json]:
         {
             "event": "transmitter_started",
             **{key: on[key] for key in ("id", "priority", "call_type")},
+            "anyway": on.get("anyway", False),
         }
         for on in status["transmitters"]
     ]

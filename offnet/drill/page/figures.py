@@ -62,6 +62,7 @@ def _link(link: Link) -> str:
 def promises(record: Record, verdict: Verdict) -> dict[str, int]:
     """The number of violations of each thing that was checked."""
     checked = ["limit", "access", "nothing sticks"]
+    checked += ["queue"] * record.scenario.settings.queueing
     checked += ["expectation"] * bool(record.scenario.expectations)
     return dict.fromkeys(checked, 0) | dict(Counter(v.promise for v in verdict.violations))
 

@@ -8,6 +8,7 @@ const colour = (name) => (colours[name] ??= rootStyle.getPropertyValue(`--${name
 const LOOKS = {
   transmission_arbitration: { name: "on air, arbitrating", fill: "arbitrator", ink: "paper" },
   has_permission: { name: "on air", fill: "permission" },
+  anyway: { name: "on air anyway", fill: "anyway", ink: "paper", outlined: true },
   emergency: { name: "emergency", fill: "emergency", ink: "paper", hatched: true },
   imminent_peril: { name: "imminent peril", fill: "peril", hatched: true },
   pending_request: { name: "asking", fill: "asking", outlined: true },
@@ -19,17 +20,20 @@ const LOOKS = {
   down: { name: "down", fill: "down", ink: "paper", hatched: true, size: 0.6 },
   missing: { name: "no record", fill: "rule", hatched: true },
 };
-const MARKS = { press: "press", urgent: "urgent press", refused: "refused", revoked: "revoked" };
+const MARKS = {
+  press: "press", urgent: "urgent press", queued: "told its position",
+  refused: "refused", revoked: "revoked",
+};
 
-const lookOf = ([, , state, callType]) => (
-  LOOKS[callType] ?? LOOKS[state] ?? { name: state, fill: "listening", outlined: true }
+const lookOf = ([, , state, callType, , anyway]) => (
+  LOOKS[callType] ?? LOOKS[anyway ?? state] ?? { name: state, fill: "listening", outlined: true }
 );
 
 function spanText(span) {
-  const [, , state, callType, priority] = span;
+  const [, , state, callType, priority, anyway] = span;
   if (!callType) return lookOf(span).name;
   const urgency = LOOKS[callType] ? `${LOOKS[callType].name.toUpperCase()} · ` : "";
-  return `${urgency}${LOOKS[state].name} · priority ${priority}`;
+  return `${urgency}${LOOKS[anyway ?? state].name} · priority ${priority}`;
 }
 
 /** Size a canvas for the screen's density, which also clears it. */
@@ -116,6 +120,9 @@ function paintMark(pen, kind, x, y, r) {
       stroke(pen, ink, width, [x - r, y - r], [x + r, y + r]);
       stroke(pen, ink, width, [x - r, y + r], [x + r, y - r]);
     }
+  } else if (kind === "queued") {
+    const d = r * 0.6;
+    shape(pen, "ink", [x - d, y - d], [x + d, y - d], [x + d, y + d], [x - d, y + d]);
   } else if (kind === "revoked") {
     const d = r * 1.3;
     shape(pen, "ink", [x - d, y], [x, y - d], [x + d, y], [x, y + d]);

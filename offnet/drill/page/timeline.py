@@ -54,16 +54,18 @@ def _time(time: float) -> float:
 
 
 def _spans(radio: str, history: History) -> Iterator[Row]:
-    """Start, end and state; on the air, also the type of call and the priority."""
+    """Start, end and state; on the air, also the type of call, the priority and any "anyway"."""
     for start, end, state in history.spans[radio]:
         if state not in ON_AIR:
             yield [_time(start), _time(end), state]
             continue
         moments = (m for m in history.during(start, end) if m.start < end and radio in m.on_air)
-        for rank, group in groupby(moments, lambda moment: moment.on_air[radio]):
+        spells = groupby(moments, lambda moment: (moment.on_air[radio], radio in moment.anyway))
+        for (rank, anyway), group in spells:
             same = list(group)
             call_type = rank.call_type.name.lower()
-            yield [_time(same[0].start), _time(same[-1].end), state, call_type, rank.priority]
+            times = _time(same[0].start), _time(same[-1].end)
+            yield [*times, state, call_type, rank.priority, *["anyway"] * anyway]
 
 
 def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[Row]:
@@ -71,7 +73,8 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
     for press in verdict.presses:
         call_type = press.rank.call_type.name.lower().replace("_", " ")
         text = (
-            f"pressed ({call_type}, priority {press.rank.priority}): "
+            f"pressed{' anyway' * press.anyway} ({call_type}, priority {press.rank.priority}): "
+            f"{'queued, then ' * (press.queued < inf)}"
             f"{press.outcome} after {seconds(press.end - press.time)}"
         )
         if press.outcome == "refused":
@@ -79,6 +82,8 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
         kind = "press" if call_type == "normal" else "urgent"
         yield [_time(press.time), lanes[press.radio], kind, text]
     for time, radio, event in record.events:
+        if event["event"] == "queued":
+            yield [_time(time), lanes[radio], "queued", printable(f"position {event['position']}")]
         if kind := _SETBACKS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]
 

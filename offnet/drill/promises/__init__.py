@@ -4,7 +4,7 @@ from math import ceil
 from typing import NamedTuple
 
 from offnet.drill.history import History
-from offnet.drill.promises import access, expectations, limit, sticking
+from offnet.drill.promises import access, expectations, limit, queue, sticking
 from offnet.drill.promises.access import Press
 from offnet.drill.promises.terms import Episode, Terms, Violation
 from offnet.drill.record import Record
@@ -16,6 +16,7 @@ class Verdict(NamedTuple):
     air_time: float  # seconds with anyone on the air
     overlaps: list[Episode]  # over the limit, however briefly
     presses: list[Press]
+    turns: list[Episode]  # from a release to the next waiting radio on the air
     violations: list[Violation]  # in order of time
 
     @property
@@ -27,13 +28,20 @@ class Verdict(NamedTuple):
         """From press to grant, of the presses that had room or rank. Sorted; inf is a refusal."""
         return sorted(press.access_time for press in self.presses if press.entitled)
 
+    @property
+    def turn_times(self) -> list[float]:
+        return sorted(turn.end - turn.start for turn in self.turns)
+
 
 def judge(record: Record) -> Verdict:
     history, terms = History(record), Terms.of(record.scenario.settings)
     overlaps = limit.overlaps(history, terms)
     presses = access.presses(record, history, terms)
+    turns = queue.turns(record, history, terms)
     violations = [
         *limit.violations(history, terms, overlaps),
+        *limit.false_claims(record),
+        *queue.violations(record, history, terms, presses, turns),
         *access.violations(record, history, terms, presses),
         *sticking.violations(record, history, terms),
         *expectations.violations(record, history, presses),
@@ -44,7 +52,7 @@ def judge(record: Record) -> Verdict:
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(history, terms, air_time, overlaps, presses, violations)
+    return Verdict(history, terms, air_time, overlaps, presses, turns, violations)
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

@@ -13,7 +13,9 @@ def violations(record: Record, history: History, presses: list[Press]) -> Iterat
     for expected in record.scenario.expectations:
         time = expected.time
         latest = {press.radio: press for press in presses if press.time <= time}
-        for radios, text in _unmet(expected, history.at(time), latest):
+        moment = history.at(time)
+        unmet = [*_unmet(expected, moment, latest), *_wrong_queue(expected, moment, record)]
+        for radios, text in unmet:
             yield Violation("expectation", time, time, tuple(sorted(radios)), f"expected {text}")
 
 
@@ -29,7 +31,31 @@ def _unmet(
         yield arbitrators, f"{expected.arbitrator} to arbitrate, found {names(arbitrators)}"
     if expected.arbitrators not in (None, len(arbitrators)):
         yield arbitrators, f"{expected.arbitrators} to arbitrate, found {names(arbitrators)}"
+    if expected.anyway is not None and expected.anyway != moment.anyway:
+        text = f"{names(expected.anyway)} outside the limit, found {names(moment.anyway)}"
+        yield expected.anyway ^ moment.anyway, text
     for radio in sorted(expected.refused):
         press = latest.get(radio)
         if not (press and press.outcome == "refused" and press.end <= expected.time):
             yield frozenset({radio}), f"{radio} to have been refused"
+
+
+def _wrong_queue(
+    expected: Expectation, moment: Moment, record: Record
+) -> Iterator[tuple[frozenset[str], str]]:
+    """The queue is what its users see: the position that each was last told."""
+    if expected.queue is None:
+        return
+    told = {
+        radio: event["position"]
+        for time, radio, event in record.events
+        if event["event"] == "queued" and time <= expected.time
+    }
+    found = sorted((told.get(radio, 0), radio) for radio in moment.waiting)
+    if found != (wanted := list(enumerate(expected.queue, 1))):
+        text = f"{_places(wanted)} in the queue, found {_places(found)}"
+        yield frozenset(radio for _, radio in set(found) ^ set(wanted)), text
+
+
+def _places(queue: list[tuple[int, str]]) -> str:
+    return ", ".join(f"{radio} ({place})" for place, radio in queue) or "nobody"

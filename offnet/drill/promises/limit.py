@@ -1,36 +1,61 @@
 """Promise 1: radios that hear each other keep to the limit and have one arbitrator."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Iterator
 
+from offnet.arbitration.settings import Approach
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Link
 from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
+from offnet.drill.record import Record
 
 
 def overlaps(history: History, terms: Terms) -> list[Episode]:
     too_many = terms.settings.max_transmitters + 1
-    return episodes(history.moments, lambda m: _in_range(m.on_air, too_many, m.link))
+    return episodes(history.moments, lambda m: _in_range(m.counted, too_many, m.link))
 
 
 def violations(history: History, terms: Terms, over: list[Episode]) -> Iterator[Violation]:
-    for fault, found in (
-        ("over the limit", over),
-        (
-            "two arbitrators",
-            episodes(history.moments, lambda m: _in_range(m.arbitrators, 2, m.link)),
-        ),
-        ("on the air with no arbitrator", episodes(history.moments, _without_arbitrator)),
-    ):
+    moments, faults = history.moments, {"over the limit": over}
+    if terms.settings.arbitration is Approach.SELF:
+        for start, end, radios in episodes(moments, lambda m: m.arbitrators):
+            text = f"an arbitrator under self arbitration: {names(radios)}"
+            yield Violation("limit", start, end, radios, text)
+    else:
+        faults["two arbitrators"] = episodes(moments, lambda m: _in_range(m.arbitrators, 2, m.link))
+        faults["on the air with no arbitrator"] = episodes(moments, _without_arbitrator)
+    for fault, found in faults.items():
         for start, end, radios in found:
             if end - start > terms.settle:
                 text = f"{fault} for {seconds(end - start)}: {names(radios)}"
                 yield Violation("limit", start, end, radios, text)
 
 
+def false_claims(record: Record) -> Iterator[Violation]:
+    """Only its user's choice puts a radio outside the limit, and only where the group allows."""
+    choices: dict[str, list[tuple[float, bool]]] = {}
+    held: dict[str, bool] = {}  # a second press in one hold does not take the choice back
+    for action in record.actions:
+        chosen = action.verb == "press" and (action.anyway or held.get(action.radio, False))
+        held[action.radio] = chosen
+        if action.verb == "press":
+            choices.setdefault(action.radio, []).append((action.time, chosen))
+    for time, radio, event in record.events:
+        if event["event"] == "granted" and event.get("anyway"):
+            index = bisect_right(choices.get(radio, []), (time, True))
+            if not (index and choices[radio][index - 1][1]):
+                why = "with no anyway press"
+            elif not record.scenario.settings.allow_anyway:
+                why = "though the group forbids it"
+            else:
+                continue
+            yield Violation("limit", time, time, (radio,), f"{radio} went outside the limit {why}")
+
+
 def _without_arbitrator(moment: Moment) -> list[str]:
     return [
         radio
-        for radio in moment.on_air.keys() - moment.arbitrators
+        for radio in moment.counted.keys() - moment.arbitrators
         if not any(moment.link.carries(other, radio) for other in moment.arbitrators)
     ]
 
@@ -42,7 +67,7 @@ def _in_range(radios: Collection[str], count: int, link: Link) -> list[str]:
     if not link.deaf and link.loss < 1:
         return list(radios)
     first, *rest = radios
-    near = [other for other in rest if link.carries(first, other) and link.carries(other, first)]
+    near = [other for other in rest if link.joins(first, other)]
     if count == 1:
         return [first]
     found = _in_range(near, count - 1, link)

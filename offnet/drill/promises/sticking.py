@@ -28,7 +28,7 @@ def violations(record: Record, history: History, terms: Terms) -> Iterator[Viola
 def _stuck(span: Span, button: list[tuple[float, str]], history: History, terms: Terms) -> str:
     timers = terms.settings.timers
     start, end, state = span
-    if state in (*ON_AIR, State.PENDING_REQUEST):
+    if state in (*ON_AIR, State.PENDING_REQUEST, State.QUEUED):
         index = bisect_left(button, (end - terms.settle,))
         if end - start > terms.settle and (index == 0 or button[index - 1][1] == "release"):
             return f"stayed in {state} with its button up"

@@ -14,12 +14,14 @@ class Terms(NamedTuple):
     settle: float  # the longest that the limit may be broken
     access: float  # the time in which a press with room or rank is granted
     answer: float  # the longest that any press waits
+    stall: float  # the longest that a radio stays queued while there is room
 
     @classmethod
     def of(cls, settings: Settings) -> "Terms":
         mine, usual = settings.timers, Timers()
         scale = max(1, mine.T201 * mine.C201 / (usual.T201 * usual.C201), mine.T205 / usual.T205)
-        return cls(settings, 0.5 * scale, 0.3 * scale, 1.2 * scale)
+        settle, poll = 0.5 * scale, 6 * mine.T205
+        return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll)
 
 
 class Episode(NamedTuple):
@@ -29,7 +31,7 @@ class Episode(NamedTuple):
 
 
 class Violation(NamedTuple):
-    promise: str  # "limit", "access", "nothing sticks", "expectation" or "record"
+    promise: str  # "limit", "access", "queue", "nothing sticks", "expectation" or "record"
     start: float
     end: float
     radios: tuple[str, ...]

@@ -1,0 +1,102 @@
+"""A queue moves when there is room, moves quickly, and keeps its order."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from math import inf
+
+from offnet.drill.history import History, Moment
+from offnet.drill.promises.access import Press, too_many
+from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
+from offnet.drill.record import Record
+
+
+def turns(record: Record, history: History, terms: Terms) -> list[Episode]:
+    """From each release that frees a slot to the next waiting radio on the air."""
+    found = []
+    served: set[tuple[str, float]] = set()  # one grant answers for one release
+    for action in record.actions:
+        time, radio = action.time, action.radio
+        if action.verb != "release":
+            continue
+        before = next(history.since(time))
+        waiters = {other for other in before.waiting if before.link.joins(radio, other)}
+        if not waiters or radio not in before.counted or _room(radio, before, history, terms) < 0:
+            continue
+        end, taker = _next_on_air(time, radio, waiters, history, served)
+        if history.vanished(time - terms.stall, end, "waiting") or history.vanished(
+            time - terms.settle, end, "counted"
+        ):
+            continue  # the others need time to notice, and `_stalls` bounds that
+        # A turn that was cut short says nothing, unless it had already taken too long.
+        if taker in waiters or end - time > terms.access:
+            found.append(Episode(time, end, tuple(sorted(waiters))))
+    return found
+
+
+def _next_on_air(
+    time: float, radio: str, waiters: set[str], history: History, served: set[tuple[str, float]]
+) -> tuple[float, str | None]:
+    """When the slot was taken and by whom, or else when the last waiter left."""
+    for before, after in pairwise(history.since(time)):
+        for taker in sorted(after.counted.keys() - before.counted.keys()):
+            if (taker, after.start) not in served and after.link.joins(radio, taker):
+                served.add((taker, after.start))
+                return after.start, taker
+        if not waiters & after.waiting.keys():
+            return after.start, None
+    return history.end, None
+
+
+def violations(
+    record: Record, history: History, terms: Terms, presses: list[Press], taken: list[Episode]
+) -> Iterator[Violation]:
+    yield from _stalls(history, terms)
+    yield from _jumps(history, terms, presses)
+    late = [turn for turn in taken if turn.end - turn.start > terms.access]
+    if too_many(len(late), len(taken), record):
+        for start, end, radios in late:
+            text = f"a released slot stayed free for {seconds(end - start)}: {names(radios)} waited"
+            yield Violation("queue", start, end, radios, text)
+
+
+def _room(radio: str, moment: Moment, history: History, terms: Terms) -> int:
+    near = history.island(radio, moment.link)
+    return terms.settings.max_transmitters - len(near & moment.counted.keys())
+
+
+def _stalls(history: History, terms: Terms) -> Iterator[Violation]:
+    def stalled(radio: str, moment: Moment) -> list[str]:
+        return [radio] * (radio in moment.waiting and _room(radio, moment, history, terms) > 0)
+
+    for radio in sorted({radio for moment in history.moments for radio in moment.waiting}):
+        for start, end, radios in episodes(history.moments, partial(stalled, radio)):
+            if end - start > terms.stall:
+                text = f"{radio} stayed queued for {seconds(end - start)} though there was room"
+                yield Violation("nothing sticks", start, end, radios, text)
+
+
+def _jumps(history: History, terms: Terms, presses: list[Press]) -> Iterator[Violation]:
+    """Order is beyond doubt only if one radio was told to wait before the other pressed."""
+    waiters: list[Press] = []
+    for press in presses:
+        waiters = [w for w in waiters if w.end > press.time and w.radio != press.radio]
+        for first in waiters if press.outcome == "granted" else ():
+            if first.queued < press.time and _passed_over(first, press, history, terms):
+                text = f"{press.radio} was served before {first.radio}, which was queued first"
+                yield Violation("queue", press.time, press.end, (first.radio, press.radio), text)
+        if press.queued < inf:
+            waiters.append(press)
+
+
+def _passed_over(first: Press, second: Press, history: History, terms: Terms) -> bool:
+    served = history.on_grant(second.radio, second.end)
+    if first.rank < second.rank or first.end <= second.end or second.radio in served.anyway:
+        return False
+    if second.radio in history.at(second.time - 1e-9).on_air:  # it had its slot already
+        return False
+    moments = history.during(first.time, second.end)
+    if not all(moment.link.joins(first.radio, second.radio) for moment in moments):
+        return False
+    # Two slots may be given in order, and the first grant take longer to arrive.
+    return _room(first.radio, served, history, terms) <= 0 or first.end - second.end > terms.settle
