@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from struct import unpack_from
 from typing import Any, NamedTuple
 
-from offnet.arbitration.notices import SELF_NAMING
+from offnet.arbitration.notices import names_its_sender
 from offnet.capture.datagrams import Datagram
-from offnet.wire import Field, MalformedError, MessageType
+from offnet.wire import Field, MalformedError, Message, MessageType
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
 from offnet.wire.codec import RTCP_APP, split_fields, split_packets
 
@@ -147,7 +147,8 @@ def _claims(said: Said) -> Iterator[tuple[int, str, str | None]]:
     if not users:
         return
     user = users[0]
-    if said.kind in SELF_NAMING:
+    fields = tuple((item.field, item.value) for item in items if isinstance(item.field, Field))
+    if isinstance(said.kind, MessageType) and names_its_sender(Message(said.kind, 0, fields)):
         yield said.ssrc, user, None
     for item in items:
         if item.field is Field.USER_ID:

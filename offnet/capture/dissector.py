@@ -4,14 +4,15 @@ import json
 from importlib.resources import files
 
 from offnet import __version__
-from offnet.wire import Indicator, MessageType
+from offnet.capture.indicator import BITS
+from offnet.wire import MessageType
 from offnet.wire.catalogue import CAUSES, MEANINGS, PROTOCOLS, AnyField, AnyType, Protocol
 
 
 def source() -> str:
     tables = {
         "VERSION": __version__,
-        "INDICATOR": {flag.value: str(flag.name).lower() for flag in Indicator},
+        "INDICATOR": BITS,
         "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},
         "PROTOCOLS": {
             name.decode(): {

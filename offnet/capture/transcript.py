@@ -6,8 +6,9 @@ from typing import Any
 
 from offnet.capture.conversation import Entry, Item, Run, Said
 from offnet.capture.datagrams import Tally
+from offnet.capture.indicator import BITS
 from offnet.text import printable
-from offnet.wire import Cause, Field, Indicator, MessageType
+from offnet.wire import Cause, Field, MessageType
 from offnet.wire.catalogue import CAUSES, MEANINGS
 from offnet.wire.messages import ACK_BIT
 
@@ -121,8 +122,8 @@ def _item(item: Item, said: Said) -> str:
     if isinstance(value, bytes):
         text = f"<{value.hex()}>"
     elif field is Field.INDICATOR:
-        flags = [str(flag.name).lower() for flag in Indicator if value & flag]
-        spare = value & ~sum(flag.value for flag in Indicator)
+        flags = [name for bit, name in BITS.items() if value & bit]
+        spare = value & ~sum(BITS)
         text = "+".join([*flags, f"{spare:#06x}"] if spare or not flags else flags)
     elif isinstance(value, Cause):
         text = _coded(value.code, CAUSES.get(said.kind, {}))

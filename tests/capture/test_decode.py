@@ -169,3 +169,16 @@ def test_what_is_no_capture(path, capsys, make, error):
     make(path)
     assert main(["decode", str(path)]) == 2
     assert error in capsys.readouterr().err
+
+
+def test_offnets_own_indicator_bits(path, capsys):
+    capture(path, bytes(craft(MessageType.GRANTED, (Field.INDICATOR, 0x8780))))
+    assert main(["decode", str(path)]) == 0
+    named = "normal+offnet_queueing+offnet_self_arbitration+offnet_anyway+0x0080"
+    assert f"indicator={named}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("bits", "sender"), [(0x8000, None), (0x8200, ALPHA), (0x8100, ALPHA)])
+def test_a_grant_to_itself_names_its_sender(path, decode, bits, sender):
+    granted = craft(MessageType.GRANTED, (Field.USER_ID, ALPHA), (Field.INDICATOR, bits))
+    assert decode(capture(path, bytes(granted)))[0]["sender"] == sender

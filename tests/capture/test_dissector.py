@@ -82,3 +82,11 @@ def test_a_short_snap_length_is_not_called_malformed(tshark, tmp_path):
     tool("editcap", "-s", "64", capture(tmp_path / "a.pcap", REQUEST), tmp_path / "b.pcap")
     names = "mcvideo.priority", "mcvideo.cut_short", "mcvideo.malformed"
     assert set(*tshark(tmp_path / "b.pcap", *names)) == set(names[:2])
+
+
+def test_offnets_own_indicator_bits(tshark, tmp_path):
+    bits = {"queueing": 0x0400, "self_arbitration": 0x0200, "anyway": 0x0100}
+    names = [f"mcvideo.indicator.offnet_{name}" for name in bits]
+    packets = (bytes(craft(MessageType.GRANTED, (Field.INDICATOR, bit))) for bit in bits.values())
+    shown = tshark(capture(tmp_path / "a.pcap", *packets), *names)
+    assert [n for layers in shown for n in names if layers[n] in (["1"], ["True"])] == names
