@@ -160,7 +160,7 @@ ROWS = (
     Row(ARBITRATING, _I.POLL, arbitrating.request, DELEGATING),
     Row(DELEGATING, _I.POLL, delegating.request),
     Row(QUEUED, _I.PRESS, waiting.press, PENDING),
-    Row(QUEUED, _I.REQUEST, listening.request),
+    Row(QUEUED, _I.REQUEST, waiting.request, PENDING),
     Row(QUEUED, _I.TAKEN, waiting.arbitration_taken),
     Row(QUEUED, _I.ARBITRATION_RELEASE, waiting.arbitration_release, PENDING),
     Row(QUEUED, _I.RENAME, waiting.poll),

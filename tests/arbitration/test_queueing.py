@@ -152,3 +152,9 @@ def test_an_emergency_leaves_the_queue_to_ask():
         queued().do("press", 0, CallType.EMERGENCY).messages(REQUEST)[0].get(Field.INDICATOR)
         == 0x1400
     )
+
+
+def test_a_radio_behind_that_gives_the_arbitrator_up_first_does_not_overtake():
+    b = queued(1).hear(REQUEST, Z, bits=WAITS, more=position(2)[1:])
+    assert b.messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
+    assert queued(2).hear(REQUEST, Z, bits=WAITS, more=position(1)[1:]).sent == []

@@ -53,6 +53,13 @@ def press(m: Machine, rank: Rank) -> None:
         m.tell(events.Queued(m.position or 0))
 
 
+def request(m: Machine, heard: Heard) -> None:
+    """A radio behind us has given the arbitrator up. Join the race, or it would overtake us."""
+    listening.request(m, heard)
+    if m.position and heard.notice.position and heard.notice.position > m.position:
+        _ask_again(m, f"{heard.sender} has lost the arbitrator")
+
+
 def arbitration_taken(m: Machine, heard: Heard) -> None:
     known = heard.sender is m.arbitrator
     listening.arbitration_taken(m, heard)
