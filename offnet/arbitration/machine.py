@@ -65,6 +65,7 @@ class Machine:
         # The user's press
         self.rank = LOWEST
         self.c201 = 0
+        self.asked_at = -inf
         self.position: int | None = None  # in the queue
         self.insists = False  # the user would transmit anyway
         self.anyway = False  # and is doing so

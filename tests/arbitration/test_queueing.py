@@ -158,3 +158,7 @@ def test_a_radio_behind_that_gives_the_arbitrator_up_first_does_not_overtake():
     b = queued(1).hear(REQUEST, Z, bits=WAITS, more=position(2)[1:])
     assert b.messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
     assert queued(2).hear(REQUEST, Z, bits=WAITS, more=position(1)[1:]).sent == []
+
+
+def test_news_of_the_queue_does_not_put_off_the_next_poll():
+    assert queued(2).wait(0.4, A).hear(INFO, A, more=position(1)).wait(0.09, A).users(POLL) == [ME]

@@ -134,6 +134,7 @@ def send_request(m: Machine) -> None:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
     m.send(Notice(MessageType.REQUEST, m.name, m.rank, flags=flags, position=m.position))
     m.c201 += 1
+    m.asked_at = m.now
     m.start(Timer.T201, m.timers.T201)
 
 

@@ -23,7 +23,8 @@ def told_position(m: Machine, heard: Heard) -> None:
         m.tell(events.Queued(notice.position))
     m.position = notice.position
     m.enter(State.QUEUED, f"queued by {sender}")
-    m.start(Timer.POLL, m.timers.poll)
+    # From our own last word: news of the queue does not show that we were heard.
+    m.schedule.start(Timer.POLL, max(m.asked_at + m.timers.poll, m.now))
     m.start(Timer.ANSWER, m.timers.patience)
     watch_arbitrator(m, None)
 
@@ -42,6 +43,7 @@ def overhear(m: Machine, heard: Heard) -> None:
 def poll(m: Machine, _: None) -> None:
     """Send Queue Position Request, which also shows that we are still here. Repeat until told."""
     m.send(Notice(MessageType.QUEUE_POSITION_REQUEST, m.name, m.rank, position=m.position))
+    m.asked_at = m.now
     m.start(Timer.POLL, m.timers.T205)
 
 
