@@ -69,7 +69,7 @@ class Machine:
         self.position: int | None = None  # in the queue
         self.insists = False  # the user would transmit anyway
         self.anyway = False  # and is doing so
-        self.confirmed_by: Peer | None = None  # the arbitrator that granted this very rank
+        self.confirmed_by: set[Peer] = set()  # the arbitrators that granted this very rank
 
         # As arbitrator, or on the air without one
         self.announced_at = -inf
@@ -130,6 +130,7 @@ class Machine:
     def drop(self, peer: Peer, reason: str) -> None:
         """Take a radio off the transmitter list, and forget it as arbitrator."""
         self.transmitters.remove(peer, reason)
+        self.confirmed_by.discard(peer)
         if peer is self.arbitrator:
             self.arbitrator = None
 
@@ -152,6 +153,11 @@ class Machine:
     @property
     def arbitrator_is_live(self) -> bool:
         return self.arbitrator is not None and self.transmitters.is_live(self.arbitrator, self.now)
+
+    @property
+    def may_ask_at_once(self) -> bool:
+        """Two arbitrators, each answering with Taken, must not drive a radio to ask without pause."""
+        return self.now >= self.asked_at + self.timers.T201 / 2
 
     def trusts(self, sender: Peer) -> bool:
         """Whether to take `sender` for the arbitrator: the stored one, or else a successor."""

@@ -132,7 +132,7 @@ ROWS = (
     Row(ARBITRATING, _I.REQUEST, arbitrating.request, DELEGATING),
     Row(ARBITRATING, _I.RELEASE, arbitrating.release),
     Row(ARBITRATING, _I.MEDIA, arbitrating.media),
-    Row(ARBITRATING, _I.TAKEN, holding.meet_arbitrator, HOLDING + RECEIVING),
+    Row(ARBITRATING, _I.TAKEN, holding.meet_arbitrator, ASKING + RECEIVING),
     Row(ARBITRATING, _I.GRANTED_TO_OTHER, arbitrating.rival_grants),
     Row(ARBITRATING, _I.ARBITRATION_RELEASE, arbitrating.rival_retires),
     Row(ARBITRATING, _I.HANDED_TO_ME, arbitrating.rival_retires),

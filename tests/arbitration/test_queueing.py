@@ -12,6 +12,7 @@ from tests.arbitration.bench import (
     RELEASE,
     REQUEST,
     SSRC,
+    TAKEN,
     A,
     B,
     Bench,
@@ -162,3 +163,10 @@ def test_a_radio_behind_that_gives_the_arbitrator_up_first_does_not_overtake():
 
 def test_news_of_the_queue_does_not_put_off_the_next_poll():
     assert queued(2).wait(0.4, A).hear(INFO, A, more=position(1)).wait(0.09, A).users(POLL) == [ME]
+
+
+def test_an_arbitrator_that_loses_only_the_toss_is_next():
+    assert (
+        full().hear(TAKEN, Z, bits=WAITS).messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
+    )
+    assert full().hear(TAKEN, Z, priority=1, bits=WAITS).state is State.HAS_NO_PERMISSION

@@ -1,6 +1,6 @@
 import pytest
 
-from offnet.arbitration import Timers
+from offnet.arbitration import CallType, Timers
 from offnet.drill import scenario, sim
 from offnet.drill.promises import judge
 
@@ -35,3 +35,13 @@ def test_power_save_breaks_the_standards_timers():
     batched = scenario.find("wifi-power-save")
     settings = batched.settings._replace(timers=Timers(), max_transmitters=2)
     assert any(judge(sim.run(batched._replace(settings=settings), s)).violations for s in (1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    ("rules", "most"), [({"max_transmitters": 2}, 100), ({"queueing": True}, 150)]
+)
+def test_a_radio_between_two_hidden_arbitrators_starts_no_storm(rules, most):
+    hidden = scenario.find("hidden-radios")
+    plain = tuple(action._replace(call_type=CallType.NORMAL) for action in hidden.actions)
+    record = sim.run(hidden._replace(actions=plain, settings=hidden.settings._replace(**rules)), 1)
+    assert 0 < len(record.datagrams) < most

@@ -21,6 +21,7 @@ def press(m: Machine, rank: Rank) -> None:
             m.schedule.stop(Timer.T207)
             m.start(Timer.T206, m.timers.T206)
         m.rank = rank
+        m.confirmed_by.clear()
         if m.state is State.HAS_PERMISSION and not (m.anyway or m.arbitrates_itself):
             requesting.ask(m)
         else:
@@ -47,7 +48,7 @@ def revoked(m: Machine, heard: Heard) -> None:
     listening.follow(m, sender)
     cause = notice.cause or Cause(RevokeCause.OTHER_REASON.value)
     reason = describe(cause, RevokeCause)
-    rank_known = m.confirmed_by is sender and notice.covers(m.rank)
+    rank_known = sender in m.confirmed_by and notice.covers(m.rank)
     if announcing.transmit_anyway(m, reason):
         return
     if cause.code == RevokeCause.NO_PERMISSION or not rank_known:
@@ -63,10 +64,13 @@ def granted_again(m: Machine, heard: Heard) -> None:
     notice, sender, _ = heard
     # Still lower after a whole round, it is no late answer: the arbitrator caps our priority.
     capped = m.c201 >= m.timers.C201 and notice.covers(m.rank._replace(priority=0))
-    if m.trusts(sender) and (capped or notice.covers(m.rank)):
+    if not (capped or notice.covers(m.rank)):
+        return
+    if m.trusts(sender):
         listening.follow(m, sender)
-        m.confirmed_by = sender
         m.stop_asking()
+    if sender in m.transmitters:  # two arbitrators that are hidden from each other may both grant
+        m.confirmed_by.add(sender)
 
 
 def rejected(m: Machine, heard: Heard) -> None:
@@ -81,7 +85,9 @@ def rejected(m: Machine, heard: Heard) -> None:
 def arbitration_taken(m: Machine, heard: Heard) -> None:
     """7.2.3.6.10: receive Arbitration Taken."""
     requesting.arbitration_taken(m, heard)
-    if m.confirmed_by is not heard.sender and not m.schedule.running(Timer.T201):
+    if heard.sender in m.confirmed_by:
+        m.stop_asking()
+    elif not m.schedule.running(Timer.T201):
         requesting.ask(m)
 
 
@@ -96,6 +102,7 @@ def watch_arbitrator(m: Machine, _: None) -> None:
         m.schedule.start(Timer.WATCH, m.transmitters.live_until(m.arbitrator))
         return
     m.start(Timer.WATCH, m.timers.quiet)
+    m.confirmed_by.clear()
     if not m.schedule.running(Timer.T201):
         requesting.ask(m)
 
@@ -131,7 +138,14 @@ def meet_arbitrator(m: Machine, heard: Heard) -> None:
     if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
         m.go_on_air(State.HAS_PERMISSION, cause)
         m.schedule.stop(Timer.ANNOUNCE)
+        m.confirmed_by.clear()
         m.start(Timer.WATCH, m.timers.quiet)
+        requesting.ask(m)
+    elif m.settings.queueing and rival.rank == m.rank and not m.insists:
+        # It lost only the toss, so it is next.
+        m.tell(events.Revoked("pre-empted", RevokeCause.PRE_EMPTED.value))
+        m.enter(State.PENDING_REQUEST, cause)
+        m.position = 1
         requesting.ask(m)
     else:
         give_way(m, cause, "pre-empted", RevokeCause.PRE_EMPTED.value)

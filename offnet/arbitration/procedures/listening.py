@@ -58,6 +58,7 @@ def request(m: Machine, heard: Heard) -> None:
     sender.rank = effective(notice.rank or LOWEST, sender.user, m.settings)
     sender.left_at, sender.queued_at = -inf, m.now
     sender.anyway = False
+    m.confirmed_by.discard(sender)
     if notice.subject.video_ssrc is None and sender not in m.transmitters:
         m.directory.forget_streams(sender)  # it may choose new SSRCs for each transmission
     if sender is m.arbitrator:  # an arbitrator never asks, so it has given up the role

@@ -82,7 +82,7 @@ def granted(m: Machine, heard: Heard) -> None:
     listening.follow(m, sender)
     m.go_on_air(State.HAS_PERMISSION, f"Granted by {sender}")
     # A grant for an earlier, lower request leaves the arbitrator unaware of our rank.
-    m.confirmed_by = sender if notice.covers(m.rank) else None
+    m.confirmed_by = {sender} if notice.covers(m.rank) else set()
     m.start(Timer.WATCH, m.timers.quiet)
 
 
@@ -111,7 +111,8 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
     listening.arbitration_taken(m, heard)
     if not known and m.schedule.running(Timer.T201):
         m.c201 = 0
-        send_request(m)
+        if m.may_ask_at_once:
+            send_request(m)
 
 
 def arbitration_release(m: Machine, heard: Heard) -> None:
@@ -125,7 +126,6 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
 
 def ask(m: Machine) -> None:
     m.c201 = 0
-    m.confirmed_by = None
     m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.C201 * m.timers.T201)
     send_request(m)
 

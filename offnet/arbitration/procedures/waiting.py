@@ -65,7 +65,7 @@ def request(m: Machine, heard: Heard) -> None:
 def arbitration_taken(m: Machine, heard: Heard) -> None:
     known = heard.sender is m.arbitrator
     listening.arbitration_taken(m, heard)
-    if not known:
+    if not known and m.may_ask_at_once:
         poll(m, None)
 
 
