@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from offnet.arbitration.peers import Identity, Name
@@ -71,6 +72,7 @@ def is_about_its_sender(message: Message) -> bool:
     return message.type in SELF_NAMING
 
 
+@lru_cache(maxsize=16)  # in a simulation, every radio reads the same message
 def read(message: Message) -> Notice:
     # The first User ID is the subject; each later one begins an entry of the transmitter list.
     # After Queue Size, each SSRC begins an entry of the queue (9.2.5).
