@@ -24,6 +24,7 @@ _PL061_LEVELS = 0x90303FC  # its data register, with every line selected
 # Its key, like alpha's, is refused where it lies on the FAT partition.
 _START_BRAVO = """
 ip netns add bravo
+ip -n bravo link set lo up
 iw phy "$(cat /sys/class/net/wlan1/phy80211/name)" set netns name bravo
 mkdir -p /run/bravo /run/bravo-root
 offnet boot --boot /boot/firmware/second --root /run/bravo-root
