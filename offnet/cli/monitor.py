@@ -1,0 +1,26 @@
+"""`offnet monitor`: a live screen, with keys to talk."""
+
+import os
+from argparse import ArgumentParser, Namespace
+
+from offnet.cli import _describe, _options
+from offnet.errors import InputError
+from offnet.monitor.session import Session
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_client_options(parser)
+
+
+def run(args: Namespace) -> int:
+    instead = "`offnet status` and `offnet events` print plain lines"
+    if args.json:
+        raise InputError("monitor has no JSON form; use `offnet events --json`")
+    if not (os.isatty(0) and os.isatty(1)):
+        raise InputError(f"monitor needs a terminal (over SSH, use `ssh -t`); {instead}")
+    if os.environ.get("TERM") == "dumb":
+        raise InputError(f"monitor needs a terminal with a cursor, and TERM is dumb; {instead}")
+    from offnet.monitor import terminal  # urwid is slow to import
+
+    terminal.run(Session(args.socket, args.group, _describe.describe), _describe)
+    return 0

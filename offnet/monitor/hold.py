@@ -1,0 +1,39 @@
+"""The monitor's own press."""
+
+import time
+from typing import Any
+
+from offnet.client import Client
+
+Json = dict[str, Any]
+
+
+def engaged(group: Json) -> bool:
+    """Whether this radio is on the air in the group, or on its way there, by anybody's press."""
+    return bool(
+        group["transmitting"] or group["queue_position"] or group["state"] == "pending_request"
+    )
+
+
+class Hold(Client):
+    """A connection that holds a press. Closing it lets go, and leaves other holders alone."""
+
+    emergency = False
+    _asked_at = 0.0
+    _answered = _released = False
+
+    def ask(self, *, emergency: bool, anyway: bool) -> None:
+        """Unlike `press`, this does not wait for the outcome, so a release never waits either."""
+        self.emergency |= emergency
+        self._asked_at, self._answered, self._released = time.monotonic(), False, False
+        self._request("press", hold=True, emergency=self.emergency, anyway=anyway)
+
+    def hear(self, event: Json) -> None:
+        if event["group"] == self._group and event["monotonic"] >= self._asked_at:
+            self._answered |= event["event"] in ("granted", "queued", "rejected", "released")
+            self._released |= event["event"] == "released"
+
+    def is_over(self, group: Json) -> bool:
+        if self.emergency:  # the daemon carries a held emergency through an outage or a reload
+            return self._answered and group["link"]["up"] and not engaged(group)
+        return self._released or (self._answered and not engaged(group))

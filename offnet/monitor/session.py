@@ -1,0 +1,226 @@
+"""The monitor's dealings with the daemon.
+
+They have a thread of their own, so that a frozen daemon cannot stall the screen, and a stalled
+screen cannot keep the radio on the air.
+"""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from offnet.client import Client, DaemonError, Events, RequestError
+from offnet.errors import InputError
+from offnet.monitor.hold import Hold, Json, engaged
+from offnet.monitor.rates import Rates
+
+_TIMEOUT = 3.0  # seconds without a reply before the daemon counts as lost
+_LATE = 1.0  # and before the screen stops showing its last status
+_POLL = 0.25
+_KEY_POLL = 0.02
+_MAX_LOG = 200
+_MAX_ORDERS = 16
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What the screen shows. It is replaced whole, so the threads need no lock."""
+
+    status: Json | None = None
+    group: Json = field(default_factory=dict)
+    taken: float = 0.0
+    trouble: str = "connecting"  # why there is no status
+    pressed: bool = False
+    emergency: bool = False
+    rates: dict[tuple[str, str], float] = field(default_factory=dict)
+    log: tuple[tuple[float, str], ...] = ()  # the latest first
+    notice: str = ""  # why the last press ended, or the last key did nothing
+
+
+class Session:
+    def __init__(self, socket: str | None, group: str | None, describe: Callable[[Json], str]):
+        self.failure: Exception | None = None
+        self.watched_until = math.inf  # the screen keeps moving this on; past it, a press ends
+        self._socket, self._name, self._describe = socket, group, describe
+        self._now = Snapshot()
+        self._radio = Client(socket, timeout=_TIMEOUT)
+        self._hold: Hold | None = None
+        self._rates = Rates()
+        self._orders: deque[Callable[[], None]] = deque(maxlen=_MAX_ORDERS)
+        self._stop = threading.Event()
+
+    # For the screen's thread
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def snapshot(self) -> Snapshot:
+        now = self._now
+        if now.status and time.monotonic() - now.taken > _LATE:
+            return replace(now, status=None, trouble="the daemon is late; it may be frozen")
+        return now
+
+    def order(self, name: str) -> None:
+        """A key does nothing while the daemon is away: it must not take effect later."""
+        orders: dict[str, Callable[[], None]] = {
+            "talk": self._talk,
+            "emergency": lambda: self._press(emergency=True),
+            "anyway": lambda: self._press(anyway=True),
+            "release": self._release,
+            "show": self._show_next,
+            "group": self._next_group,
+        }
+        if self.snapshot().status:
+            self._orders.append(orders[name])
+        elif name in ("talk", "release"):
+            self._orders.clear()
+            self._orders.append(self._let_go)
+
+    # The session's thread
+
+    def _run(self) -> None:
+        try:
+            while not self._stop.is_set():
+                try:
+                    with self._radio, self._radio.events() as events:
+                        self._follow(events)
+                except (DaemonError, RequestError) as error:
+                    self._lose(str(error))
+                    self._stop.wait(_POLL)
+        except Exception as error:  # the screen's thread raises it
+            self.failure = error
+        finally:
+            self._let_go()
+
+    def _follow(self, events: Events) -> None:
+        self._refresh()
+        self._log("connected to the daemon")
+        while not self._stop.is_set():
+            changed = self._hear(events)
+            if self._hold and time.monotonic() > self.watched_until:
+                self._let_go()
+                self._tell("released: the terminal stopped responding", log=True)
+            if self._orders:
+                self._refresh()  # so that no press is left waiting in a frozen daemon's socket
+                self._obey()
+                changed = True
+            if changed or time.monotonic() - self._now.taken > _POLL:
+                self._refresh()
+
+    def _hear(self, events: Events) -> bool:
+        """Take events for a short while, however many there are. True if there were any."""
+        heard, end = False, time.monotonic() + _KEY_POLL
+        while (left := end - time.monotonic()) > 0 and (event := events.get(left)):
+            heard, name, text = True, event["event"], self._describe(event)
+            if self._hold:
+                self._hold.hear(event)
+            if event["group"] != self._name:
+                text = f"[{event['group']}] {text}"
+            elif name in ("rejected", "revoked", "released", "granted"):
+                self._tell("" if name == "granted" else text)
+            if name not in ("state", "arbitrator", "output"):  # these have places on the screen
+                self._log(text)
+        return heard
+
+    def _obey(self) -> None:
+        self._tell("")
+        try:
+            self._orders.popleft()()
+        except IndexError:
+            pass  # withdrawn meanwhile
+        except RequestError as error:
+            self._tell(str(error), log=True)
+
+    def _refresh(self) -> None:
+        status = self._radio.status()
+        groups = {group["name"]: group for group in status["groups"]}
+        if self._name is not None and self._name not in groups:
+            if not self._now.taken:
+                raise InputError(f'there is no group "{self._name}"; there is {", ".join(groups)}')
+            self._let_go()
+            self._orders.clear()  # they were meant for that group
+            self._tell(f"the group {self._name} is gone", log=True)
+        group = groups.get(self._name, status["groups"][0])
+        self._name, now = group["name"], time.monotonic()
+        if self._hold and self._hold.is_over(group):
+            self._let_go()
+        self._now = replace(
+            self._now,
+            status=status,
+            group=group,
+            taken=now,
+            pressed=self._hold is not None,
+            emergency=self._hold is not None and self._hold.emergency,
+            rates=self._rates.update(group, now),
+        )
+
+    def _lose(self, why: str) -> None:
+        if self._now.status:
+            self._log("lost the daemon" + (", and with it your press" if self._hold else ""))
+            self._tell("your press ended when the daemon was lost" if self._hold else "")
+        self._now = replace(self._now, status=None, trouble=why)
+        self._let_go()
+        self._orders.clear()
+
+    def _talk(self) -> None:
+        if self._hold:
+            self._let_go()
+        else:
+            self._press()
+
+    def _press(self, *, emergency: bool = False, anyway: bool = False) -> None:
+        if not self._hold and not emergency and engaged(self._now.group):
+            # Were we to join a press that has no holder, our release would end it too.
+            self._tell("this radio is already pressed from elsewhere")
+            return
+        self._hold = self._hold or Hold(self._socket, self._name, timeout=_TIMEOUT)
+        self._hold.ask(emergency=emergency, anyway=anyway)
+
+    def _release(self) -> None:
+        if not self._hold and engaged(self._now.group):
+            self._tell("not this screen's press: `offnet release` ends it")
+        self._let_go()
+
+    def _let_go(self) -> None:
+        if self._hold:
+            self._hold.close()
+            self._hold = None
+            self._now = replace(self._now, pressed=False, emergency=False)
+
+    def _show_next(self) -> None:
+        """Pin each of the others in turn, and then nobody."""
+        group = self._now.group
+        users = [each["id"] for each in group["transmitters"] if each["id"] and each["source"]]
+        turns, pinned = [None, *dict.fromkeys(users), None], group.get("pinned")
+        if not users and not pinned:
+            self._tell("nobody else is on air to show")
+            return
+        with Client(self._socket, self._name, timeout=_TIMEOUT) as radio:
+            radio.show(turns[turns.index(pinned) + 1] if pinned in turns else None)
+
+    def _next_group(self) -> None:
+        assert self._now.status
+        names = [group["name"] for group in self._now.status["groups"]]
+        if len(names) == 1:
+            self._tell("this radio has no other group")
+        elif self._hold and self._hold.emergency:
+            self._tell("release your emergency before you change group")
+        else:
+            if self._hold:
+                self._let_go()
+                self._tell(f"released in {self._name}, to change group")
+            self._name = names[(names.index(self._name) + 1) % len(names)]
+            self._rates = Rates()
+
+    def _tell(self, notice: str, *, log: bool = False) -> None:
+        self._now = replace(self._now, notice=notice)
+        if log:
+            self._log(notice)
+
+    def _log(self, text: str) -> None:
+        self._now = replace(self._now, log=((time.time(), text), *self._now.log)[:_MAX_LOG])

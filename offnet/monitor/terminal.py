@@ -1,0 +1,140 @@
+"""The screen, the keys, and the watch on whether anybody is still there."""
+
+import locale
+import os
+import signal
+import time
+from contextlib import suppress
+from typing import Any, cast
+
+import urwid
+
+from offnet.monitor.session import Session
+from offnet.monitor.view import Phrases, View
+
+_ORDERS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
+_PALETTE = [  # name, foreground, background, without colour
+    ("plain", "default", "default", ""),
+    ("strong", "default,bold", "default", "bold"),
+    ("bar", "black", "light gray", "standout"),
+    ("heading", "dark cyan,bold", "default", "bold"),
+    ("live", "black", "dark green", "bold,standout"),
+    ("waiting", "black", "brown", "bold"),
+    ("alarm", "white,bold", "dark red", "bold,standout"),
+    ("urgent", "light red,bold", "default", "bold"),
+    ("warning", "brown,bold", "default", "bold"),
+]
+_TICK = 0.1
+_REPEAT = 0.75  # seconds; longer than the usual delays before a held key repeats
+_PATIENCE = 4.0  # seconds that a press outlives a terminal which has stopped
+_BACKLOG = 1.0  # seconds after a stall in which keys may be old ones
+_ARE_YOU_THERE = "\x1b[5n"  # ECMA-48 device status report; urwid calls the answer "status ok"
+_ENDINGS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGTSTP)
+
+
+class Repeats:
+    """A terminal has no key-up. A key that follows itself closely is taken as still down."""
+
+    def __init__(self) -> None:
+        self._key, self._at = "", 0.0
+
+    def is_new(self, key: str, now: float) -> bool:
+        new = key != self._key or now - self._at > _REPEAT
+        self._key, self._at = key, now
+        return new
+
+
+class _Monitor:
+    def __init__(self, session: Session, phrases: Phrases) -> None:
+        self._session, self._phrases = session, phrases
+        self._utf8 = locale.getencoding().lower().replace("-", "") == "utf8"
+        urwid.set_encoding("utf-8" if self._utf8 else "ascii")
+        self._text = urwid.Text("", wrap="clip")
+        self._loop = urwid.MainLoop(
+            urwid.Filler(self._text, "top"), _PALETTE, handle_mouse=False, unhandled_input=self._key
+        )
+        self._screen = cast(Any, self._loop.screen)  # its class moves between urwid's versions
+        if os.environ.get("NO_COLOR") or os.environ.get("TERM", "").startswith("vt"):
+            self._screen.set_terminal_properties(colors=1)
+        self._repeats = Repeats()
+        self._answers = False  # not every terminal does
+        self._asked: float | None = None  # when the unanswered question went out
+        self._answered = time.monotonic()
+        self._stalled_at = 0.0
+
+    def run(self) -> None:
+        self._loop.set_alarm_in(0, self._begin)
+        self._loop.run()
+
+    def _begin(self, *_: object) -> None:
+        for number in _ENDINGS:  # only now, since urwid sets handlers of its own
+            signal.signal(number, self._end)
+        self._session.start()
+        self._ask()
+        self._tick()
+
+    def _end(self, *_: object) -> None:
+        self._session.stop()
+        signal.alarm(2)  # restoring a terminal that does not read would take for ever
+        raise urwid.ExitMainLoop
+
+    def _ask(self) -> None:
+        """A dead SSH link swallows output for minutes, so only an answer shows that it lives."""
+        self._asked = time.monotonic()
+        self._screen.write(_ARE_YOU_THERE)
+        self._screen.flush()
+
+    def _watch(self, now: float) -> None:
+        if now > self._session.watched_until:
+            self._stalled_at = now
+        waiting_since = self._asked if self._answers else None
+        self._session.watched_until = (waiting_since or now) + _PATIENCE
+
+    def _tick(self, *_: object) -> None:
+        try:
+            self._update()
+        except urwid.ExitMainLoop:
+            raise
+        except Exception as error:  # some versions of urwid would carry on with a dead screen
+            self._session.failure = error
+        if self._session.failure:
+            raise urwid.ExitMainLoop
+        self._loop.set_alarm_in(_TICK, self._tick)
+
+    def _update(self) -> None:
+        snapshot, now = self._session.snapshot(), time.monotonic()
+        self._watch(now)
+        if snapshot.pressed and self._asked is None and now - self._answered > _PATIENCE / 4:
+            self._ask()
+        width, height = self._screen.get_cols_rows()
+        lines = View(snapshot, self._phrases, width, utf8=self._utf8).lines(height)
+        self._text.set_text([part for line in lines for part in ("\n", line[::-1])][1:])
+
+    def _key(self, key: object) -> None:
+        if not isinstance(key, str):
+            return
+        key, now = key.lower(), time.monotonic()
+        self._asked, self._answered = None, now  # any key is a sign of life
+        self._watch(now)
+        if key == "status ok":
+            self._answers = True
+        elif key == "q":
+            self._end()
+        elif key == "ctrl l":
+            self._screen.clear()
+        elif key in _ORDERS and self._repeats.is_new(key, now):
+            # A space typed at a stalled screen meant "stop". Arriving late, it must not press.
+            stale = now - self._stalled_at < _BACKLOG and key != "e"
+            if not stale:
+                self._session.order(_ORDERS[key])
+
+
+def run(session: Session, phrases: Phrases) -> None:
+    """Until the user quits, or a signal ends it."""
+    try:
+        with suppress(urwid.ExitMainLoop):  # a signal can come outside urwid's loop
+            _Monitor(session, phrases).run()
+    finally:
+        session.stop()
+    if session.failure:
+        raise session.failure

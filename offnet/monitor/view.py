@@ -1,0 +1,186 @@
+"""A snapshot as lines of text. Whatever a style says, the words say too."""
+
+import textwrap
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import urwid
+
+from offnet.config.agreement import disagreements
+from offnet.monitor.hold import Json, engaged
+from offnet.monitor.rates import identity
+from offnet.monitor.session import Snapshot
+from offnet.security.verdict import mismatches
+from offnet.text import printable
+
+_KEYS = (
+    "space talk/stop  e emergency  a anyway  r release  s show  g group  q quit",
+    "space:talk e:emerg a:anyway r:rel s:show g:group q:quit",
+    "q:quit space:talk e:emerg r a s g",
+)
+_WIDE = 72  # columns that the full table needs
+
+
+class Phrases(Protocol):
+    """The wording that the other commands use."""
+
+    def key_roles(self, keys: Sequence[object]) -> str: ...
+    def who(self, user: str | None) -> str: ...
+    def words(self, name: object) -> str: ...
+
+
+class Line(NamedTuple):
+    text: str
+    style: str = "plain"
+
+
+class View:
+    def __init__(self, now: Snapshot, phrases: Phrases, width: int, *, utf8: bool) -> None:
+        self._now, self._say, self._width, self._utf8 = now, phrases, width, utf8
+
+    def lines(self, height: int) -> list[Line]:
+        """Exactly `height` lines, safe to print and as wide as the screen."""
+        now = self._now
+        if now.status:
+            top = [self._title(now.status), self._banner()]
+            health = list(self._health(now.status))
+            parts = [list(self._on_air()), list(self._queue()), list(self._faults(now.status))]
+            parts.append(health)
+        else:
+            top = [Line(" offnet monitor", "bar"), Line(" NO DAEMON: trying again", "alarm")]
+            why = textwrap.wrap(self._safe(now.trouble), max(self._width - 2, 1))
+            parts = [[Line(f" {text}", "warning") for text in why]]
+        room = max(height - 3, 0)
+        body = _share(parts, room - 3 if room > 12 else room)
+        if room - len(body) > 1:
+            body.append(Line(" EVENTS, latest first", "heading"))
+            body += (
+                Line(f" {time.strftime('%H:%M:%S', time.localtime(at))} {text}")
+                for at, text in now.log[: room - len(body)]
+            )
+        body += [Line("")] * (room - len(body))
+        keys = next((text for text in _KEYS if len(text) < self._width), _KEYS[-1])
+        lines = [*top, *body, Line(f" {keys}", "bar")] if height > 2 else top[-height:]
+        return [Line(self._fit(text, self._width), style) for text, style in lines]
+
+    def _title(self, status: Json) -> Line:
+        names, name = [group["name"] for group in status["groups"]], self._now.group["name"]
+        place = f" ({names.index(name) + 1} of {len(names)})" if names[1:] else ""
+        return Line(f" {name}{place} | {status['id']} on {status['interface']}", "bar")
+
+    def _banner(self) -> Line:
+        now, group = self._now, self._now.group
+        if group["transmitting"]:
+            left, own = group["time_left"], group["transmitters"][0]
+            text, style = "ON AIR" + ("" if left is None else f", {left:.0f} s left"), "live"
+            if own["call_type"] == "emergency":
+                text, style = f"EMERGENCY {text}", "alarm"
+        elif group["queue_position"]:
+            text, style = f"QUEUED, position {group['queue_position']}", "waiting"
+        elif not group["link"]["up"]:
+            text, style = "NO LINK" + (", and your press waits for it" * now.pressed), "alarm"
+        elif now.pressed or engaged(group):
+            text, style = "ASKING", "waiting"
+        else:
+            text, style = "LISTENING" if group["transmitters"] else "IDLE", "strong"
+        if now.emergency and not group["transmitting"]:
+            text = f"EMERGENCY {text}"
+        hint = "space stops" if now.pressed else "pressed from elsewhere" * engaged(group)
+        return Line(" " + " | ".join(filter(None, (text, now.notice or hint))), style)
+
+    def _row(self, mark: str, user: str, rank: str, rate: str = "", ports: str = "") -> str:
+        """The ID has a cell of its own, so that it cannot pass for a rank or push one off."""
+        rest = f"{rank:<20} {rate:>6}  {ports:<11}" if self._width >= _WIDE else f"{rank:<20}"
+        room = min(max(self._width - len(rest) - 5, 8), 48)
+        return f" {self._fit(mark + user, room + 2)} {rest}"
+
+    def _ranked(self, mark: str, radio: Json, rate: str = "", ports: str = "") -> Line:
+        kind = {"emergency": "EMERGENCY", "imminent_peril": "PERIL"}.get(radio["call_type"])
+        priority = "" if radio["priority"] is None else f" {radio['priority']}"
+        rank = f"{kind or 'normal'}{priority}{' anyway' * bool(radio.get('anyway'))}"
+        text = self._row(mark, self._say.who(radio["id"]), rank, rate, ports)
+        return Line(text, "urgent" if kind else "plain")
+
+    def _on_air(self) -> Iterator[Line]:
+        group = self._now.group
+        count, limit = len(group["transmitters"]), group.get("max_transmitters")
+        title = f"ON AIR: {count or 'nobody'}" + (f", limit {limit}" if limit else "")
+        yield Line(self._row("", title, "rank", "kbit/s", "video/audio"), "heading")
+        for each in group["transmitters"]:
+            rate = self._now.rates.get(identity(each))
+            ports = f"{each['video_out'] or '-'}/{each['audio_out'] or '-'}"
+            pinned = each["id"] and each["id"] == group.get("pinned")
+            yield self._ranked(
+                "* " if pinned else "  ",
+                each,
+                "-" if rate is None else f"{rate / 1000:.0f}",
+                "this radio" if each["source"] is None else ports.replace("-/-", "not shown"),
+            )
+
+    def _queue(self) -> Iterator[Line]:
+        group = self._now.group
+        rows = [self._ranked("  ", each) for each in group["queue"]]
+        if position := group["queue_position"]:
+            rows.insert(position - 1, Line(f"   this radio, at position {position}", "strong"))
+        yield Line(f" QUEUE: {len(rows) or 'empty'}", "heading")
+        yield from rows
+
+    def _faults(self, status: Json) -> Iterator[Line]:
+        group = self._now.group
+        found = [] if group["link"]["up"] else [f"link down: {group['link']['reason']}"]
+        for other in status["groups"]:
+            if other["name"] != group["name"]:
+                if engaged(other):
+                    found.append(f"this radio is pressed in {other['name']}")
+                if any(each["call_type"] == "emergency" for each in other["transmitters"]):
+                    found.append(f"EMERGENCY in {other['name']}")
+        found += (mismatch.text for mismatch in mismatches(group))
+        found += (f"hardware: {fault}" for fault in (status["hardware"] or {}).get("faults", ()))
+        found += (text for text, _ in disagreements(group))
+        found += (f"the radio at {source} also uses this ID" for source in group["twins"])
+        return (Line(f" ! {text}", "warning") for text in found)
+
+    def _health(self, status: Json) -> Iterator[Line]:
+        group, board = self._now.group, status["hardware"]
+        link, protection = group["link"], group["protection"]
+        keys = self._say.key_roles(protection["key_ids"] if protection else ())
+        if protection:
+            age = protection["last_accepted"]
+            keys += "; nobody heard yet" if age is None else f"; last heard {age:.0f} s ago"
+        heard = f"radios heard: {len(group['peers'])}"
+        yield Line(f" STATE: {self._say.words(group['state'])}", "heading")
+        rows = {
+            "arbitrator": group["arbitrator"] or "none",
+            "link": f"up, {link['address']}; {heard}" if link["up"] else "DOWN",
+            "keys": keys,
+            "hardware": board and f"{board['board']}: {'FAULTY' if board['faults'] else 'ok'}",
+            "pinned": group.get("pinned"),
+        }
+        yield from (Line(f"   {label:<11}{text}") for label, text in rows.items() if text)
+
+    def _safe(self, text: str) -> str:
+        text = printable(text)
+        return text if self._utf8 else text.encode("ascii", "backslashreplace").decode()
+
+    def _fit(self, text: str, width: int) -> str:
+        """Pad or cut to `width` columns. A cut ends in ">"."""
+        text = self._safe(text).rstrip(" ")
+        end, used = urwid.calc_text_pos(text, 0, len(text), width)
+        if end < len(text):
+            end, used = urwid.calc_text_pos(text, 0, len(text), width - 1)
+            text, used = text[:end] + ">", used + 1
+        return text + " " * int(width - used)
+
+
+def _share(parts: list[list[Line]], room: int) -> list[Line]:
+    """Shorten the longest part until all fit, and say how much of each is missing."""
+    kept = [len(part) for part in parts]
+    while sum(kept) > room:
+        kept[max(range(len(kept)), key=lambda i: (kept[i], i))] -= 1
+    lines = []
+    for part, count in zip(parts, kept, strict=True):
+        lines += part[:count]
+        if 2 < count < len(part):
+            lines[-1] = Line(f"   and {len(part) - count + 1} more")
+    return lines
