@@ -8,23 +8,46 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli._describe import describe
+from offnet.cli._media import check_new
 from offnet.cli._options import add_json
-from offnet.demo import Line, perform
+from offnet.demo import Line, film, perform
+from offnet.errors import InputError
+from offnet.media import tools
+from offnet.media.settings import TOOLS
 from offnet.text import printable
 
+_FILM = "offnet-demo.mp4"
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BOLD, _DIM, _RED, _GREEN = 1, 2, 31, 32
 _STYLES = {"granted": _GREEN, "rejected": _RED, "revoked": _RED}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--video",
+        metavar="FILE",
+        nargs="?",
+        const=_FILM,
+        help=f"use real video, and save a listener's view as .mp4 or .mkv (default: {_FILM})",
+    )
+    parser.add_argument("--with", dest="tool", choices=TOOLS, help="the tool for --video")
     add_json(parser)
 
 
 def run(args: Namespace) -> int:
     for stop in _STOPS:
         signal.signal(stop, _interrupt)
-    perform(_print_json if args.json else _print_words)
+    tell = _print_json if args.json else _print_words
+    if args.video is not None:
+        if not args.video.lower().endswith((".mp4", ".mkv")):
+            raise InputError(f"--video {args.video}: the name must end with .mp4 or .mkv")
+        if args.video != _FILM or not os.path.isfile(_FILM):  # only the demo's own is replaced
+            check_new(args.video)
+        film(tell, tools.choose(args.tool), args.video)
+    elif args.tool:
+        raise InputError("--with chooses the tool for --video; add that")
+    else:
+        perform(tell)
     if args.json:
         print('{"ok": true}')
     return 0

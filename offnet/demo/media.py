@@ -6,7 +6,10 @@ import struct
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
 
@@ -19,8 +22,10 @@ _PAYLOAD = 1000  # octets: the camera's name, padded
 class Media:
     """Every camera sends all the time, as real ones do. Only the daemons' gates decide."""
 
-    def __init__(self, owner: ExitStack) -> None:
-        self._owner = owner
+    group_keys = ""  # what each radio's [[group]] needs for these cameras
+
+    def __init__(self, owner: ExitStack, directory: Path) -> None:
+        self._owner, self._directory = owner, directory
         self._players = owner.enter_context(selectors.DefaultSelector())
         self._cameras: dict[str, int] = {}
         self._sender = self._socket()
@@ -30,13 +35,16 @@ class Media:
 
     def connect(self, name: str, video_in: int, video_out: int) -> None:
         self._cameras[name] = video_in
-        self._players.register(self._socket(video_out), selectors.EVENT_READ, name)
+        self._listen(video_out, partial(self._receive, name))
 
     def start(self) -> None:
         thread = threading.Thread(target=self._run, daemon=True)
         thread.start()
         self._owner.callback(thread.join)
         self._owner.callback(self._done.set)
+
+    def check(self) -> None:
+        """Raise if a camera or a player has failed. Stand-ins cannot."""
 
     def played(self) -> Counter[tuple[str, str]]:
         """Packets so far, by the radio that played them and the camera that made them."""
@@ -47,6 +55,11 @@ class Media:
         sock = self._owner.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         sock.bind((LOOPBACK, port))
         return sock
+
+    def _listen(self, port: int, take: Callable[[bytes], None]) -> int:
+        sock = self._socket(port)
+        self._players.register(sock, selectors.EVENT_READ, take)
+        return int(sock.getsockname()[1])
 
     def _run(self) -> None:
         sequence = 0
@@ -61,6 +74,11 @@ class Media:
         while (left := until - time.monotonic()) > 0:
             for key, _ in self._players.select(left):
                 assert isinstance(key.fileobj, socket.socket)
-                camera = key.fileobj.recv(2048)[_HEADER.size :].strip().decode(errors="replace")
-                with self._lock:
-                    self._played[key.data, camera] += 1
+                key.data(key.fileobj.recv(2048))
+
+    def _receive(self, player: str, packet: bytes) -> None:
+        self._count(player, packet[_HEADER.size :].strip().decode(errors="replace"))
+
+    def _count(self, player: str, camera: str) -> None:
+        with self._lock:
+            self._played[player, camera] += 1

@@ -1,10 +1,7 @@
 """One of the demo's daemons, as a process that cannot outlive the demo."""
 
-import ctypes
 import random
-import signal
 import socket
-import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,9 +9,9 @@ from typing import Any
 
 from offnet.client import Client, DaemonError, Events
 from offnet.demo.media import LOOPBACK
+from offnet.demo.processes import last_lines, spawn
 from offnet.errors import OffnetError
 
-_PR_SET_PDEATHSIG = 1
 _PORTS = range(10_000, 20_000, 2)  # below the kernel's ephemeral ports and offnet's defaults
 
 _CONFIG = """\
@@ -28,11 +25,14 @@ name = "demo"
 address = "{address}"
 video_in = {video_in}
 video_out = [{video_out}]
+{extra}
 """
 
 
 class Radio:
-    def __init__(self, owner: ExitStack, directory: Path, name: str, address: str) -> None:
+    def __init__(
+        self, owner: ExitStack, directory: Path, name: str, address: str, extra: str
+    ) -> None:
         self.name = name
         self.id = f"sip:{name}@demo.example"
         self.video_in, self.video_out = reserve_port(owner), reserve_port(owner)
@@ -41,20 +41,9 @@ class Radio:
         self._owner = owner
         self._log = directory / f"{name}.log"
         config = directory / f"{name}.toml"
-        config.write_text(_CONFIG.format(address=address, **vars(self)))
-        prctl = ctypes.CDLL(None).prctl
-        with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", "offnet", "run", "--config", config],
-                cwd=Path(__file__).parents[2],  # so that it is this very copy of offnet
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C is for the demo, which then clears up in order
-                # The kernel ends the daemon if the demo is killed. No thread is running yet.
-                preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # noqa: PLW1509
-            )
-        owner.callback(self.kill)
+        config.write_text(_CONFIG.format(address=address, extra=extra, **vars(self)))
+        command = [sys.executable, "-m", "offnet", "run", "--config", str(config)]
+        self.process = spawn(owner, command, self._log)
 
     def connect(self) -> bool:
         """Subscribe to the daemon's events, if it is listening yet."""
@@ -76,7 +65,7 @@ class Radio:
         self.process.wait()
 
     def log(self) -> str:
-        return "\n".join(self._log.read_text(errors="replace").splitlines()[-10:])
+        return last_lines(self._log)
 
 
 def reserve_port(owner: ExitStack) -> int:

@@ -30,7 +30,13 @@ class Line(NamedTuple):
 
 
 class Stage:
-    def __init__(self, owner: ExitStack, names: Sequence[str], tell: Callable[[Line], None]):
+    def __init__(
+        self,
+        owner: ExitStack,
+        names: Sequence[str],
+        tell: Callable[[Line], None],
+        new_media: Callable[[ExitStack, Path], Media],
+    ):
         self._tell = tell
         self._began = time.monotonic()
         self._heard: list[tuple[Radio, dict[str, Any]]] = []  # in this scene
@@ -39,8 +45,9 @@ class Stage:
         directory = owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", parent))
         # The reserved number makes the group this demo's alone.
         self.address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
-        self.radios = [Radio(owner, Path(directory), name, self.address) for name in names]
-        self.media = Media(owner)
+        self.media = new_media(owner, Path(directory))
+        keys = self.media.group_keys
+        self.radios = [Radio(owner, Path(directory), name, self.address, keys) for name in names]
         for radio in self.radios:
             self.media.connect(radio.name, radio.video_in, radio.video_out)
             self.wait(radio.connect, f"{radio.name}'s daemon to start")
@@ -59,6 +66,7 @@ class Stage:
         deadline = time.monotonic() + _PATIENCE
         while not condition():
             require(time.monotonic() < deadline, f"waited {_PATIENCE:g} s in vain for {what}")
+            self.media.check()
             time.sleep(0.01)
             self._relay_events()
 

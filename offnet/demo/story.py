@@ -3,26 +3,56 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 
+from offnet.demo.media import Media
 from offnet.demo.radio import Radio
 from offnet.demo.stage import Line, Stage, require
+from offnet.demo.video import LISTENER, PATTERNS, Video
+from offnet.media.tools import Tool
+
+_TALKERS = ("alpha", "bravo", "charlie")
+_MORAL = "One radio was on air at a time, and the emergency got through."
 
 
 def perform(tell: Callable[[Line], None]) -> None:
     """Play the story at the standard's timers. Raises `DemoError` if it does not come true."""
     with ExitStack() as owner:
-        stage = Stage(owner, ("alpha", "bravo", "charlie"), tell)
-        alpha, bravo, charlie = stage.radios
-        _silence(stage)
-        _claim(stage, alpha)
-        _refusal(stage, talker=alpha, asker=bravo)
-        _emergency(stage, talker=alpha, asker=charlie)
-        _recovery(stage, arbitrator=charlie, asker=bravo)
-        stage.scene("One radio was on air at a time, and the emergency got through.")
+        stage = Stage(owner, _TALKERS, tell, Media)
+        stage.scene(f"Three daemons share {stage.address} on loopback. Every camera is running.")
+        _act(stage)
+        stage.scene(_MORAL)
+
+
+def film(tell: Callable[[Line], None], tool: Tool, path: str) -> None:
+    """The same story with real encoders, and a fourth radio whose view is saved in `path`."""
+    with ExitStack() as owner:
+        stage = Stage(owner, (*_TALKERS, LISTENER), tell, partial(Video, tool=tool, path=path))
+        assert isinstance(stage.media, Video)
+        stage.scene(f"Four daemons share {stage.address} on loopback, and {LISTENER} only watches.")
+        for radio in stage.radios:
+            stage.say(radio, f"has a {PATTERNS[radio.name]} pattern, encoded as H.264")
+        _act(stage)
+        stage.scene(f"5. The recording: what {LISTENER} saw, decoded again.")
+        shots = stage.media.finish()
+        for name, count in shots:
+            stage.say(stage.radios[-1], f"saw {count} {PATTERNS[name]} pictures, from {name}")
+        order = [name for name, _ in shots]
+        require(order == ["alpha", "charlie", "bravo"], f"the recording shows {order}")
+        stage.media.save()
+        stage.scene(f"{_MORAL} Watch it in {path}")
+
+
+def _act(stage: Stage) -> None:
+    alpha, bravo, charlie = stage.radios[:3]
+    _silence(stage)
+    _claim(stage, alpha)
+    _refusal(stage, talker=alpha, asker=bravo)
+    _emergency(stage, talker=alpha, asker=charlie)
+    _recovery(stage, arbitrator=charlie, asker=bravo)
 
 
 def _silence(stage: Stage) -> None:
-    stage.scene(f"Three daemons share {stage.address} on loopback. Every camera is running.")
     stage.wait(
         lambda: stage.media.played() or all(_count(r, "media_blocked") >= 10 for r in stage.radios),
         "the cameras' packets to reach the gates",

@@ -90,6 +90,7 @@ def _radio_file(
         yield f"queueing = {json.dumps(defaults.queueing)}"
         yield f"allow_anyway = {json.dumps(defaults.allow_anyway)}"
         yield f"priority = {radio.priority}"
+        yield 'video_codec = "h264"'
         shift = _PORT_STEP * index
         for medium, source, first in (("video", 5004, 5104), ("audio", 5006, 5204)):
             yield f"{medium}_in = {source + shift}"

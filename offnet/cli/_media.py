@@ -1,0 +1,52 @@
+"""What `offnet feed` and `offnet play` share."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from offnet.config import Config, ConfigError, Group
+from offnet.config.radio import load_without_keys
+from offnet.media import tools
+from offnet.media.settings import FILE, TOOLS, Settings, read_settings
+from offnet.media.streams import find_group
+
+
+def add_media_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        default="/etc/offnet/offnet.toml",
+        help=f"the radio's file; a {FILE} beside it is read too (default: %(default)s)",
+    )
+    parser.add_argument("--group", metavar="NAME", help="the group (default: the first)")
+    parser.add_argument(
+        "--with", metavar="TOOL", help=f"{' or '.join(TOOLS)} (default: whichever is installed)"
+    )
+    parser.add_argument("--print", action="store_true", help="show the command, and run nothing")
+
+
+def read(args: Namespace) -> tuple[Config, Group, Settings]:
+    config = load_without_keys(args.config)
+    settings = read_settings(config.path, vars(args))
+    return config, find_group(config, settings.group), settings
+
+
+def start(args: Namespace, tool: tools.Tool, *commands: tools.Command) -> int:
+    if not args.print:
+        tools.require(tool, *commands)
+        if len(commands) > 1:
+            tools.pipe(*commands)
+        tools.become(commands[0])
+    print(tools.as_shell(*commands))
+    return 0
+
+
+def check_new(path: str) -> None:
+    """Tell now of a file that would be written only once somebody has talked."""
+    try:
+        Path(path).touch(exist_ok=False)
+        os.unlink(path)
+    except FileExistsError:
+        raise ConfigError(path, "already exists; name another file, or move it away") from None
+    except OSError as error:
+        raise ConfigError(path, f"cannot be written: {error.strerror}") from None

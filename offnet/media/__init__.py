@@ -1,0 +1,1 @@
+"""Commands for GStreamer and FFmpeg that feed and play a radio's loopback ports."""

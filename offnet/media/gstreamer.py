@@ -1,0 +1,168 @@
+"""Pipelines for gst-launch-1.0. Each medium is a branch that never waits for the other."""
+
+import re
+import subprocess
+from collections.abc import Iterator
+
+from offnet.media import streams
+from offnet.media.settings import COLOURS, Settings
+from offnet.media.streams import LOOPBACK, Ports
+
+PROGRAM = "gst-launch-1.0"
+
+_PACKAGES = {
+    "plugins-base": "videotestsrc audiotestsrc videoconvert videoscale videorate audioconvert "
+    "audioresample opusenc opusdec decodebin",
+    "plugins-good": "udpsrc udpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
+    "rtpjitterbuffer v4l2src autovideosink autoaudiosink mp4mux matroskamux capssetter",
+    "plugins-bad": "h264parse mpegtsmux tsdemux",
+    "plugins-ugly": "x264enc",
+    "libav": "avdec_h264",
+    "alsa": "alsasrc",
+}
+
+# The muxer waits for every stream, so each is told ten times a second that time has passed.
+_GAPS = (
+    "audiotestsrc is-live=true wave=silence samplesperbuffer=4410",
+    "identity drop-probability=1",
+)
+
+
+def feed(settings: Settings, ports: Ports) -> list[str]:
+    """A Pi camera's H.264 comes on standard input."""
+    branches = []
+    if ports.video:
+        pay = f"rtph264pay pt={streams.VIDEO_TYPE} config-interval=-1 aggregate-mode=zero-latency"
+        branches.append([*_camera(settings), *_send(pay, ports.video)])
+    if ports.audio:
+        pay = f"rtpopuspay pt={streams.AUDIO_TYPE}"
+        branches.append([*_microphone(settings), *_send(pay, ports.audio)])
+    return _launch(*branches)
+
+
+def play(ports: Ports) -> list[str]:
+    """Sinks do not follow timestamps: what arrives is late enough already."""
+    branches = []
+    if ports.video:
+        decode = "h264parse", "avdec_h264 max-threads=1", "videoconvert"  # a thread adds a frame
+        branches.append([*_video_in(ports.video), *decode, "autovideosink sync=false"])
+    if ports.audio:
+        decode = "opusdec", "audioconvert", "audioresample"
+        branches.append([*_audio_in(ports.audio), *decode, "autoaudiosink sync=false"])
+    return _launch(*branches)
+
+
+def record(ports: Ports, path: str) -> list[str]:
+    sink = _with("filesink async=false sync=false buffer-mode=unbuffered", location=path)
+    branches = [["mpegtsmux name=mux", sink]]
+    for name, port, receive, form in (
+        ("video", ports.video, _video_in, "video/x-h264,stream-format=byte-stream,alignment=au"),
+        ("audio", ports.audio, _audio_in, "audio/x-opus,channel-mapping-family=0,channels=2"),
+    ):
+        if port and all(ports):
+            same_form = _with("capssetter join=false replace=true", caps=form)
+            branches.append(
+                [*receive(port), form, f"funnel name={name}", same_form, "queue", "mux."]
+            )
+            branches.append([*_GAPS, f"{name}."])
+        elif port:
+            branches.append([*receive(port), form, "mux."])
+    return _launch(*branches)
+
+
+def repack(recording: str, path: str) -> list[str]:
+    """A recording's video as MP4 or Matroska."""
+    mux = "mp4mux" if path.lower().endswith(".mp4") else "matroskamux"
+    source, sink = _with("filesrc", location=recording), _with("filesink", location=path)
+    # Pictures that a grant releases together can share a time, which these muxers refuse.
+    steady = (
+        "avdec_h264",
+        "videorate",
+        "video/x-raw,framerate=25/1",
+        "x264enc speed-preset=veryfast",
+    )
+    return _launch([source, "tsdemux", "h264parse", *steady, mux, sink])
+
+
+def thumbnails(recording: str, side: int) -> list[str]:
+    """Each picture of a recording on standard output, as a square of RGB."""
+    form = f"video/x-raw,format=RGB,width={side},height={side}"
+    decode = "tsdemux", "h264parse", "avdec_h264", "videoconvert", "videoscale add-borders=false"
+    return _launch([_with("filesrc", location=recording), *decode, form, "fdsink sync=false"])
+
+
+def missing(command: list[str]) -> Iterator[tuple[str, str]]:
+    """The plug-ins that the command needs and this machine lacks, each with its package."""
+    listing = subprocess.run(["gst-inspect-1.0"], capture_output=True, check=False).stdout
+    present = re.findall(r"(?m)^\S+: +(\w+):", listing.decode(errors="replace"))
+    for package, elements in _PACKAGES.items():
+        for element in elements.split():
+            if element in command and element not in present:
+                yield f"GStreamer's {element}", f"gstreamer1.0-{package}"
+
+
+def _camera(settings: Settings) -> Iterator[str]:
+    kind, detail = settings.video
+    if kind == "pi":
+        yield from ("fdsrc do-timestamp=true", "h264parse")
+        return
+    if kind == "device":  # decodebin, since many USB cameras give JPEG
+        yield _with("v4l2src", device=detail)
+        yield from ("decodebin", "videorate drop-only=true", "videoscale", "videoconvert")
+    elif detail:
+        yield f"videotestsrc is-live=true pattern=ball background-color=0xff{COLOURS[detail]:06x}"
+    else:
+        yield "videotestsrc is-live=true horizontal-speed=2"
+    width, height = settings.size
+    yield f"video/x-raw,format=I420,width={width},height={height},framerate={settings.fps}/1"
+    yield (
+        f"x264enc tune=zerolatency speed-preset=ultrafast bitrate={settings.bitrate} "
+        f"vbv-buf-capacity={1000 // streams.KEY_FRAMES} key-int-max={settings.key_interval}"
+    )
+    yield "video/x-h264,profile=constrained-baseline"
+
+
+def _microphone(settings: Settings) -> Iterator[str]:
+    kind, detail = settings.audio
+    if kind == "device":
+        yield from (_with("alsasrc", device=detail), "audioconvert", "audioresample")
+    else:
+        yield f"audiotestsrc is-live=true freq={detail} volume=0.125 samplesperbuffer=960"
+    yield f"audio/x-raw,rate={streams.AUDIO_CLOCK},channels=1"
+    yield f"opusenc audio-type=voice bitrate={streams.AUDIO_BITRATE}"
+
+
+def _send(payloader: str, port: int) -> Iterator[str]:
+    yield f"{payloader} mtu={streams.MAX_PACKET}"
+    yield f"udpsink host={LOOPBACK} port={port} bind-address={LOOPBACK} sync=false async=false"
+
+
+def _video_in(port: int) -> Iterator[str]:
+    yield from _receive(port, "video", "H264", streams.VIDEO_TYPE, streams.VIDEO_CLOCK)
+    yield "rtph264depay"
+
+
+def _audio_in(port: int) -> Iterator[str]:
+    yield from _receive(port, "audio", "OPUS", streams.AUDIO_TYPE, streams.AUDIO_CLOCK)
+    yield "rtpopusdepay"
+
+
+def _receive(port: int, medium: str, codec: str, payload: int, clock: int) -> Iterator[str]:
+    # With reuse, a second player would silently take the packets from the first.
+    yield f"udpsrc address={LOOPBACK} port={port} reuse=false"
+    yield (
+        f"application/x-rtp,media={medium},encoding-name={codec},"
+        f"payload={payload},clock-rate={clock}"
+    )
+    yield f"rtpjitterbuffer latency={streams.REORDER_MS}"
+
+
+def _with(element: str, **texts: str) -> str:
+    """A user's text stays one value, whatever it holds of the pipeline's own syntax."""
+    escaped = {name: re.sub(r'(["\\])', r"\\\1", text) for name, text in texts.items()}
+    return " ".join([element, *(f'{name}="{text}"' for name, text in escaped.items())])
+
+
+def _launch(*branches: list[str]) -> list[str]:
+    described = " ".join(" ! ".join(branch) for branch in branches)
+    return [PROGRAM, "-q", *re.findall(r'(?s)(?:"(?:\\.|[^"\\])*"|[^ ])+', described)]

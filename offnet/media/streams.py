@@ -1,0 +1,54 @@
+"""What every pipeline agrees on, so that either tool plays what the other feeds."""
+
+from typing import NamedTuple
+
+from offnet.config import Config, ConfigError, Group
+from offnet.config.values import show
+
+LOOPBACK = "127.0.0.1"
+VIDEO_TYPE, VIDEO_CLOCK = 96, 90_000  # H.264, RFC 6184
+AUDIO_TYPE, AUDIO_CLOCK = 97, 48_000  # Opus, RFC 7587
+AUDIO_BITRATE = 24_000
+MAX_PACKET = 1200  # octets: leaves room for SRTP and IPv6 on any link
+KEY_FRAMES = 5  # a second, so that a first picture needs no feedback channel
+REORDER_MS = 30  # a player waits this long for a missing packet
+
+
+class Ports(NamedTuple):
+    video: int | None
+    audio: int | None
+
+
+def find_group(config: Config, name: str | None) -> Group:
+    for group in config.groups:
+        if name in (None, group.name):
+            return group
+    names = ", ".join(show(group.name) for group in config.groups)
+    raise ConfigError(config.path, f"has no group {show(name)}; it has {names}")
+
+
+def slot_ports(config: Config, group: Group, slot: int) -> Ports:
+    both = group.video_out, group.audio_out
+    ports = Ports(*(each[slot] if slot < len(each) else None for each in both))
+    if not any(ports):
+        count = max(map(len, both))
+        mend = f"its last is {count - 1}" if count else "give it video_out or audio_out"
+        raise ConfigError(config.path, f"the group {show(group.name)} has no slot {slot}; {mend}")
+    return ports
+
+
+def sdp(ports: Ports) -> str:
+    """No parameter sets: they differ between radios, and come with each key frame."""
+    lines = ["v=0", f"o=- 0 0 IN IP4 {LOOPBACK}", "s=offnet", f"c=IN IP4 {LOOPBACK}", "t=0 0"]
+    if ports.video:
+        lines += [
+            f"m=video {ports.video} RTP/AVP {VIDEO_TYPE}",
+            f"a=rtpmap:{VIDEO_TYPE} H264/{VIDEO_CLOCK}",
+            f"a=fmtp:{VIDEO_TYPE} packetization-mode=1",
+        ]
+    if ports.audio:
+        lines += [
+            f"m=audio {ports.audio} RTP/AVP {AUDIO_TYPE}",
+            f"a=rtpmap:{AUDIO_TYPE} opus/{AUDIO_CLOCK}/2",  # always 2, even for one channel
+        ]
+    return "".join(f"{line}\n" for line in lines)

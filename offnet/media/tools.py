@@ -1,0 +1,93 @@
+"""Choose a tool, check that it can do the job, and hand the process over to it."""
+
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NoReturn, Protocol
+
+from offnet.errors import OffnetError
+from offnet.media import ffmpeg, gstreamer
+from offnet.media.settings import Settings
+from offnet.media.streams import Ports
+
+Command = list[str]
+
+_PACKAGES = {
+    gstreamer.PROGRAM: "gstreamer1.0-tools",
+    ffmpeg.PROGRAM: "ffmpeg",
+    "ffplay": "ffmpeg",
+    "rpicam-vid": "rpicam-apps",
+}
+
+
+class Tool(Protocol):
+    PROGRAM: str
+
+    def feed(self, settings: Settings, ports: Ports) -> Command: ...
+    def play(self, ports: Ports) -> Command: ...
+    def record(self, ports: Ports, path: str) -> Command: ...
+    def repack(self, recording: str, path: str) -> Command: ...
+    def thumbnails(self, recording: str, side: int) -> Command: ...
+    def missing(self, command: Command) -> Iterator[tuple[str, str]]: ...
+
+
+_TOOLS: dict[str, Tool] = {"gstreamer": gstreamer, "ffmpeg": ffmpeg}
+
+
+def choose(name: str | None, prefer: str = "gstreamer") -> Tool:
+    """A named tool need not be installed: its command may be printed for another machine."""
+    if name:
+        return _TOOLS[name]
+    for tool in (_TOOLS[prefer], *_TOOLS.values()):
+        if shutil.which(tool.PROGRAM):
+            return tool
+    raise OffnetError(
+        "neither GStreamer nor FFmpeg is installed; install the package ffmpeg, "
+        "or gstreamer1.0-tools with its plug-ins"
+    )
+
+
+def require(tool: Tool, *commands: Command) -> None:
+    programs = dict.fromkeys(command[0] for command in commands)
+    lacking = [(name, _PACKAGES[name]) for name in programs if not shutil.which(name)]
+    lacking = lacking or list(tool.missing([word for command in commands for word in command]))
+    if lacking:
+        lines = (f"{what} is not installed; install the package {name}" for what, name in lacking)
+        raise OffnetError("\n".join(lines))
+
+
+def pi_camera(settings: Settings) -> Command:
+    """H.264 on standard output. --libav-format is for the Pi 5, which encodes in software."""
+    width, height = settings.size
+    return (
+        "rpicam-vid --timeout 0 --nopreview --verbose 0 --codec h264 --libav-format h264 "
+        f"--profile baseline --inline --flush --intra {settings.key_interval} --width {width} "
+        f"--height {height} --framerate {settings.fps} --bitrate {settings.bitrate * 1000} "
+        "--output -"
+    ).split()
+
+
+def as_shell(*commands: Command) -> str:
+    return " | ".join(map(shlex.join, commands))
+
+
+def become(command: Command) -> NoReturn:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would keep that
+    os.execvp(command[0], command)
+
+
+def pipe(camera: Command, command: Command) -> NoReturn:
+    """When either ends, both do. A shell would leave the sound running with no picture."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with ExitStack() as stack:
+        first = stack.enter_context(subprocess.Popen(camera, stdout=subprocess.PIPE))
+        stack.callback(first.kill)
+        second = stack.enter_context(subprocess.Popen(command, stdin=first.stdout))
+        stack.callback(second.kill)
+        ended = os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)
+    name = camera[0] if ended and ended.si_pid == first.pid else command[0]
+    raise OffnetError(f"{name} has stopped, so the feed ends")

@@ -1,0 +1,166 @@
+"""`offnet feed` and `offnet play` up to the hand-over. tests/slow/test_video.py runs the tools."""
+
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from offnet.cli import main
+from offnet.config import load
+from offnet.media.settings import TOOLS
+
+RADIO = """\
+[radio]
+id = "sip:a@b.example"
+interface = "lo"
+[[group]]
+name = "fire"
+address = "239.255.58.1"
+key_file = "absent.key"
+video_in = 6004
+audio_in = 6006
+video_out = [6104, 6106]
+audio_out = [6204]
+[[group]]
+name = "voice"
+address = "239.255.58.2"
+audio_in = 7006
+"""
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "radio.toml").write_text(RADIO)
+    return tmp_path / "radio.toml"
+
+
+@pytest.fixture
+def offnet(config, capsys):
+    def run(line, status=0):
+        assert main([*shlex.split(line), "--config", str(config)]) == status
+        return capsys.readouterr()[bool(status)]
+
+    return run
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """The PATH holds only what is installed this way."""
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+    def write(name, script=""):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+
+    return write
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.parametrize(
+    ("line", "ports"),
+    [
+        ("feed", {6004, 6006}),
+        ("feed --audio none --video /dev/video1", {6004}),
+        ("feed --group voice --audio plughw:1,0", {7006}),
+        ("play", {6104, 6204}),
+        ("play --slot 1", {6106}),
+        ("play --only audio --record a.ts", {6204}),
+    ],
+)
+def test_ports_come_from_the_radios_file(offnet, tool, line, ports):
+    command = offnet(f"{line} --with {tool} --print")
+    assert {port for port in (6004, 6006, 6104, 6106, 6204, 7006) if str(port) in command} == ports
+
+
+def test_sdp(offnet, tmp_path):
+    offnet("play --sdp a.sdp")
+    offnet("play --slot 1 --sdp a.sdp")
+    assert (tmp_path / "a.sdp").read_bytes() == (
+        b"v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=offnet\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n"
+        b"m=video 6106 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n"
+    )
+
+
+def test_flags_override_the_file(offnet, tmp_path):
+    (tmp_path / "media.toml").write_text('with = "FFmpeg"\nvideo = "pi"\nfps = 30\nbitrate = 900')
+    camera, sender = offnet("feed --print --fps 14").split(" | ")
+    assert "--intra 2 --width 640 --height 360 --framerate 14 --bitrate 900000" in camera
+    assert sender.startswith("ffmpeg ")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("feed --group police", 'it has "fire", "voice"'),
+        ("feed --group voice --video pi", "has no video_in"),
+        ("feed --video none --audio none", "nothing to feed"),
+        ("feed --video video0", "such as /dev/video0"),
+        ("feed --size 641x360", "even width"),
+        ("feed --audio 'a ! b'", "arecord -L"),
+        ("feed --fps 4", "--fps"),
+        ("play --with vlc", "gstreamer"),
+        ("play --slot 2", "its last is 1"),
+        ("play --slot -1", "count from 0"),
+        ("play --slot 1 --only audio", "audio_out has no port"),
+        ("play --group voice", "give it video_out or audio_out"),
+        ("play --with ffmpeg --record a.mp4", "end its name with .ts"),
+        ("play --with ffmpeg --record old.ts", "already exists"),
+        ("play --with ffmpeg --record absent/a.ts", "cannot be written"),
+        ("play --sdp old.ts", "is not SDP"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_lost(offnet, install, tmp_path, line, message):
+    (tmp_path / "old.ts").write_text("evidence")
+    assert message in offnet(line, status=2)
+    assert (tmp_path / "old.ts").read_text() == "evidence"
+
+
+def test_what_is_missing_is_named_with_its_package(offnet, install):
+    assert "neither GStreamer nor FFmpeg" in offnet("feed", status=1)
+    assert "package gstreamer1.0-tools" in offnet("play --with gstreamer", status=1)
+    install("ffmpeg", "echo ' A..... libopus'")
+    assert offnet("feed", status=1).count("libx264 is not installed") == 1
+    assert "package rpicam-apps" in offnet("feed --video pi", status=1)
+    install("gst-launch-1.0")
+    install("gst-inspect-1.0", "echo 'udp:  udpsink: UDP packet sender'")
+    complaint = offnet("feed", status=1)
+    assert "x264enc is not installed; install the package gstreamer1.0-plugins-ugly" in complaint
+    assert "udpsink" not in complaint
+
+
+def test_the_printed_command_is_the_one_that_runs(config, install):
+    install("ffmpeg", 'printf "%s\\0" "$@"')
+    play = [sys.executable, "-m", "offnet", "play", "--config", config, "--record", "$(a) 'b'.ts"]
+    printed = subprocess.check_output([*play, "--print"])
+    ran = subprocess.check_output(play)
+    assert ran == subprocess.check_output(["/bin/sh", "-c", printed])
+    assert ran.endswith(b"\0file:$(a) 'b'.ts\0")
+
+
+def test_a_feed_ends_with_its_pi_camera(config, install):
+    install("rpicam-vid", "exit 1")
+    install("ffmpeg", 'case "$*" in *-encoders) echo libopus;; *) exec /bin/sleep 100;; esac')
+    feed = [sys.executable, "-m", "offnet", "feed", "--config", config, "--video", "pi"]
+    done = subprocess.run(feed, capture_output=True, text=True, check=False, timeout=30)
+    assert (done.returncode, "rpicam-vid has stopped" in done.stderr) == (1, True)
+
+
+def test_a_provisioned_radio_needs_no_more_settings(tmp_path, capsys):
+    (tmp_path / "roster.csv").write_text("name,groups\nalpha,a;b\n")
+    assert main(["provision", str(tmp_path / "roster.csv"), "--out", str(tmp_path / "out")]) == 0
+    card = tmp_path / "out/alpha/offnet/offnet.toml"
+    assert [group.video_codec for group in load(card).groups] == ["h264", "h264"]
+    assert main(["play", "--config", str(card), "--group", "b", "--sdp", "-"]) == 0
+    assert "m=video 5404 " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "options", [["--video", "a.avi"], ["--video", "old.mp4"], ["--with", "ffmpeg"]]
+)
+def test_the_demo_refuses_before_it_starts(tmp_path, options):
+    (tmp_path / "old.mp4").touch()
+    demo = [sys.executable, "-m", "offnet", "demo", *options]
+    done = subprocess.run(demo, cwd=tmp_path, capture_output=True, check=False)
+    assert (done.returncode, done.stdout) == (2, b"")
