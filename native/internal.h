@@ -18,7 +18,10 @@ enum {
     ROUND = 32,                 /* descriptors served in one round, at most */
     MAX_EVENTS = ROUND * BATCH, /* so that every datagram of a round can be reported */
     HELD = 2 * BATCH,           /* packets of unrouted streams kept for each medium */
+    KEPT = 4 * BATCH,           /* packets of each medium kept from press to grant */
     RTP_HEADER = 12,
+    RTP_MARKER = 0x80,
+    MAX_MISORDER = 1024, /* further back than this, the sender has started afresh */
 };
 
 static inline uint16_t get16(const uint8_t *at)
@@ -53,7 +56,7 @@ struct packet {
     uint8_t *data;
     size_t size;
     int64_t time;
-    union address peer; /* where it came from, or where it is going */
+    union address peer;      /* where it came from, or where it is going */
     struct on_sender sender; /* once it has authenticated */
 };
 
@@ -74,7 +77,29 @@ struct air_port {
     int64_t former_until;            /* but later, its port may be a neighbour daemon's */
 };
 
+/* A stream's latest packet, and what is added to its timestamps. */
+struct timeline {
+    uint32_t rate, timestamp, offset;
+    int64_t time;
+};
+
+struct capture {
+    struct timeline line;
+    uint32_t ssrc; /* the encoder's */
+    int64_t began; /* when the latest frame's first packet came */
+    bool in_frame; /* more of it may follow */
+};
+
+struct backlog {
+    size_t first, count;
+    struct packet packets[KEPT];
+    uint8_t data[KEPT][ON_MAX_MEDIA];
+};
+
 struct gate {
+    int64_t since; /* no frame that began before this may leave */
+    bool keeping;  /* between a press and its answer */
+    int64_t max_age, backlog_due;
     int64_t until; /* 0 while shut */
     int64_t keep_alive, keep_alive_due;
     int line, line_error; /* transmit-enable, or -1; the errno of its latest failure */
@@ -84,6 +109,8 @@ struct gate {
         uint32_t ssrc, timestamp;
         uint16_t sequence;
         struct on_traffic traffic;
+        struct capture capture;
+        struct backlog backlog;
     } media[MEDIA];
 };
 
@@ -94,20 +121,39 @@ struct numbering {
     uint64_t recent; /* bit n: `highest - n` was skipped */
 };
 
+struct output {
+    union address player;
+    struct on_position at;
+    struct timeline line;
+    uint32_t timestamp; /* the latest sent */
+    int64_t sent_at;
+    uint16_t shift; /* added to sequence numbers */
+    int run;        /* numbers used since the switch; it stops soon after MAX_MISORDER */
+    bool h264, anchored, overlapping;
+};
+
 struct stream {
     uint32_t ssrc;
-    uint16_t port;           /* 0 while unrouted */
+    struct output *output;   /* NULL while unrouted */
     int64_t heard, reported; /* 0 for not yet */
     struct numbering numbering;
     struct on_traffic traffic;
 };
 
+/* The latest packets that await a decision. */
+struct ring {
+    size_t next;
+    struct packet packets[HELD]; /* size 0 marks a free place */
+    uint8_t data[HELD][ON_MAX_MEDIA];
+};
+
 struct streams {
     int output;
-    size_t count, next_held;
+    size_t count;
     struct stream table[ON_MAX_STREAMS];
-    struct packet held[HELD]; /* a ring; size 0 marks a free place */
-    uint8_t held_data[HELD][ON_MAX_MEDIA];
+    struct output outputs[ON_MAX_SLOTS];
+    struct ring held;     /* of unrouted streams */
+    struct ring suspects; /* of new streams, in a clear group, that look protected */
 };
 
 struct on_channel {
@@ -169,6 +215,23 @@ void protection_open(struct on_protection *p, enum on_port port, struct batch *b
                      struct on_counters *counters);
 bool looks_protected(const struct packet *packet, bool control, bool private_call);
 
+/* clock.c */
+uint32_t clock_rate(enum on_port medium, const uint8_t *data);
+uint32_t clock_ticks(int64_t time, uint32_t rate);
+bool clock_jumped(struct timeline *line, uint32_t rate, const struct packet *packet);
+void clock_align(struct timeline *line, const struct timeline *other);
+
+/* capture.c */
+void capture_stamp(struct gate *gate, enum on_port medium, struct packet *packet);
+size_t backlog_add(struct backlog *backlog, const struct packet *packet);
+size_t backlog_expire(struct backlog *backlog, int64_t time);
+struct packet backlog_take(struct backlog *backlog);
+
+/* output.c */
+bool output_adopt(struct on_channel *channel, enum on_port medium, struct output *out,
+                  struct packet *packet);
+void output_switch(struct output *out);
+
 /* gate.c */
 void gate_read(struct reader *input);
 void gate_tick(struct on_channel *channel, int64_t now);
@@ -188,6 +251,7 @@ uint16_t rtp_sequence(const uint8_t *data);
 uint32_t rtp_timestamp(const uint8_t *data);
 uint32_t rtp_ssrc(const uint8_t *data);
 void rtp_set_sequence(uint8_t *data, uint16_t sequence);
+void rtp_set_timestamp(uint8_t *data, uint32_t timestamp);
 void rtp_set_ssrc(uint8_t *data, uint32_t ssrc);
 void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp);
 uint16_t rtp_close_up(struct numbering *numbering, uint16_t sequence, bool keep_alive);

@@ -12,7 +12,7 @@ enum {
     ON_MAX_CONTROL = 4096, /* octets in a control datagram */
     ON_MAX_MEDIA = 2048,   /* octets in an RTP packet */
     ON_MAX_STREAMS = 128,  /* streams remembered for each medium of a channel */
-    ON_MAX_ROUTES = 64,    /* how many of them may be routed */
+    ON_MAX_SLOTS = 16,     /* players' ports for each medium */
 };
 
 /* A channel's ports on the air. The first two also name the media. */
@@ -114,6 +114,7 @@ struct on_verdicts on_protection_verdicts(const struct on_protection *p);
 void on_channel_protect(struct on_channel *channel, struct on_protection *p); /* borrowed */
 
 /* gate.c */
+void on_gate_keep(struct on_channel *channel, int64_t age);
 void on_gate_open(struct on_channel *channel, int64_t until);
 void on_gate_shut(struct on_channel *channel);
 bool on_gate_is_open(struct on_channel *channel);
@@ -123,9 +124,20 @@ void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio);
 void on_gate_keep_alive(struct on_channel *channel, int64_t interval);
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium);
 
+/* output.c. A slot is below ON_MAX_SLOTS, and its video and audio are kept in step. */
+struct on_position {
+    uint32_t ssrc;
+    uint16_t sequence; /* the highest used */
+};
+
+void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
+                    struct on_position at, bool h264);
+struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
+                                      size_t slot);
+
 /* streams.c */
 void on_streams_interval(struct on_channel *channel, int64_t interval);
-int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, uint16_t port);
+int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, size_t slot);
 void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc);
 struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium,
                                      uint32_t ssrc);

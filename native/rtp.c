@@ -9,7 +9,6 @@ enum {
     EXTENSION = 0x10,
     CSRC_COUNT = 0x0f,
     KEEP_ALIVE_TYPE = 20, /* unassigned in RFC 3551, so any other receiver ignores it */
-    MAX_MISORDER = 1024,  /* further back than this, the sender has started afresh */
 };
 
 /* With its CSRCs and extension; 0 if the packet does not hold it all. */
@@ -62,6 +61,11 @@ void rtp_set_sequence(uint8_t *data, uint16_t sequence)
     put16(data + 2, sequence);
 }
 
+void rtp_set_timestamp(uint8_t *data, uint32_t timestamp)
+{
+    put32(data + 4, timestamp);
+}
+
 void rtp_set_ssrc(uint8_t *data, uint32_t ssrc)
 {
     put32(data + 8, ssrc);
@@ -72,7 +76,7 @@ void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp)
     memset(data, 0, RTP_HEADER);
     data[0] = VERSION_2;
     data[1] = KEEP_ALIVE_TYPE;
-    put32(data + 4, timestamp);
+    rtp_set_timestamp(data, timestamp);
 }
 
 /* The number that a packet has once the keep-alives before it are taken out. Loss, duplicates

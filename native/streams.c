@@ -6,7 +6,7 @@
 
 #define HOLD_TIME (250 * MILLISECOND)
 
-_Static_assert(ON_MAX_ROUTES < ON_MAX_STREAMS, "a new stream must always find a place");
+_Static_assert(ON_MAX_SLOTS < ON_MAX_STREAMS, "a new stream must always find a place");
 
 static struct stream *find(struct streams *streams, uint32_t ssrc)
 {
@@ -26,16 +26,11 @@ static struct stream *find_or_add(struct streams *streams, uint32_t ssrc)
         place = &streams->table[streams->count++];
     } else {
         for (struct stream *s = streams->table; s < streams->table + ON_MAX_STREAMS; s++)
-            if (s->port == 0 && (!place || s->heard < place->heard))
+            if (!s->output && (!place || s->heard < place->heard))
                 place = s;
     }
     *place = (struct stream){.ssrc = ssrc};
     return place;
-}
-
-static union address player(uint16_t port)
-{
-    return address_make(AF_INET, (const uint8_t[]){127, 0, 0, 1}, port);
 }
 
 static void forward(struct on_channel *channel, enum on_port medium, struct packet *packets,
@@ -47,30 +42,26 @@ static void forward(struct on_channel *channel, enum on_port medium, struct pack
 }
 
 /* A new stream ends the wait after one batch, so the ring has its start when Python answers. */
-static void hold(struct streams *streams, const struct packet *packet)
+static void hold(struct ring *ring, const struct packet *packet)
 {
-    size_t place = streams->next_held;
-    streams->next_held = (place + 1) % HELD;
-    streams->held[place] = (struct packet){
-        .data = memcpy(streams->held_data[place], packet->data, packet->size),
-        .size = packet->size,
-        .time = packet->time,
-    };
+    size_t place = ring->next;
+    ring->next = (place + 1) % HELD;
+    ring->packets[place] = *packet;
+    ring->packets[place].data = memcpy(ring->data[place], packet->data, packet->size);
 }
 
-static void forward_held(struct on_channel *channel, enum on_port medium,
-                         const struct stream *stream)
+/* Move out the stream's oldest packet at or after place `*i`, counted from the ring's oldest. */
+static bool release(struct ring *ring, uint32_t ssrc, size_t *i, struct packet *out)
 {
-    struct streams *streams = &channel->streams[medium];
-    int64_t oldest = monotonic() - HOLD_TIME;
-    for (size_t i = 0; i < HELD; i++) {
-        struct packet *packet = &streams->held[(streams->next_held + i) % HELD];
-        if (packet->size == 0 || packet->time < oldest || rtp_ssrc(packet->data) != stream->ssrc)
-            continue;
-        packet->peer = player(stream->port);
-        forward(channel, medium, packet, 1);
-        packet->size = 0;
+    for (; *i < HELD; ++*i) {
+        struct packet *packet = &ring->packets[(ring->next + *i) % HELD];
+        if (packet->size != 0 && rtp_ssrc(packet->data) == ssrc) {
+            *out = *packet;
+            packet->size = 0;
+            return true;
+        }
     }
+    return false;
 }
 
 static void report(struct on_channel *channel, enum on_kind kind, enum on_port medium,
@@ -107,14 +98,56 @@ static struct stream *hear(struct on_channel *channel, enum on_port medium,
     return stream;
 }
 
-/* Clear media can look protected by chance, so a stream that has once been clear is not asked. */
-static bool is_unreadable(struct on_channel *channel, enum on_port medium,
-                          const struct packet *packet)
+/* Take in a clear packet. True if it is now ready for a player. */
+static bool admit(struct on_channel *channel, enum on_port medium, struct packet *packet)
 {
-    if (packet->size < RTP_HEADER)
+    enum rtp_kind kind = rtp_classify(packet->data, packet->size);
+    if (kind == RTP_INVALID) {
+        channel->counters.media_malformed++;
         return false;
-    const struct stream *stream = find(&channel->streams[medium], rtp_ssrc(packet->data));
-    return !(stream && stream->heard) && channel_lacks_key(channel, medium, packet);
+    }
+    if (collides(channel, medium, packet))
+        return false;
+    struct stream *stream = hear(channel, medium, packet);
+    uint16_t sequence =
+        rtp_close_up(&stream->numbering, rtp_sequence(packet->data), kind == RTP_KEEP_ALIVE);
+    if (kind == RTP_KEEP_ALIVE) {
+        channel->counters.keep_alives_received++;
+        return false;
+    }
+    channel->counters.media_received++;
+    stream->traffic.packets++;
+    stream->traffic.octets += packet->size;
+    rtp_set_sequence(packet->data, sequence);
+    if (stream->output)
+        return output_adopt(channel, medium, stream->output, packet);
+    hold(&channel->streams[medium].held, packet);
+    return false;
+}
+
+/* The stream has proved clear, so its packets that looked protected did so by chance. */
+static void acquit(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+{
+    struct packet packet;
+    for (size_t i = 0; release(&channel->streams[medium].suspects, ssrc, &i, &packet);) {
+        channel->counters.protected --;
+        admit(channel, medium, &packet); /* it has no route yet, so it is held */
+    }
+}
+
+/* Only a new stream is asked: one that has been heard or routed is known to be clear. */
+static bool is_suspect(struct on_channel *channel, enum on_port medium, const struct packet *packet)
+{
+    struct streams *streams = &channel->streams[medium];
+    if (channel->protection || packet->size < RTP_HEADER || find(streams, rtp_ssrc(packet->data)))
+        return false;
+    if (channel_lacks_key(channel, medium, packet)) {
+        hold(&streams->suspects, packet);
+        return true;
+    }
+    if (rtp_classify(packet->data, packet->size) != RTP_INVALID)
+        acquit(channel, medium, rtp_ssrc(packet->data));
+    return false;
 }
 
 void streams_receive(struct on_channel *channel, enum on_port medium, struct batch *batch)
@@ -122,32 +155,8 @@ void streams_receive(struct on_channel *channel, enum on_port medium, struct bat
     size_t routed = 0;
     for (size_t i = 0; i < batch->count; i++) {
         struct packet packet = batch->packets[i];
-        if (is_unreadable(channel, medium, &packet))
-            continue;
-        enum rtp_kind kind = rtp_classify(packet.data, packet.size);
-        if (kind == RTP_INVALID) {
-            channel->counters.media_malformed++;
-            continue;
-        }
-        if (collides(channel, medium, &packet))
-            continue;
-        struct stream *stream = hear(channel, medium, &packet);
-        uint16_t sequence =
-            rtp_close_up(&stream->numbering, rtp_sequence(packet.data), kind == RTP_KEEP_ALIVE);
-        if (kind == RTP_KEEP_ALIVE) {
-            channel->counters.keep_alives_received++;
-            continue;
-        }
-        channel->counters.media_received++;
-        stream->traffic.packets++;
-        stream->traffic.octets += packet.size;
-        rtp_set_sequence(packet.data, sequence);
-        if (stream->port == 0) {
-            hold(&channel->streams[medium], &packet);
-        } else {
-            packet.peer = player(stream->port);
+        if (!is_suspect(channel, medium, &packet) && admit(channel, medium, &packet))
             batch->packets[routed++] = packet;
-        }
     }
     forward(channel, medium, batch->packets, routed);
 }
@@ -157,32 +166,39 @@ void on_streams_interval(struct on_channel *channel, int64_t interval)
     channel->report_interval = interval;
 }
 
-int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, uint16_t port)
+static void unroute(struct stream *stream)
+{
+    if (stream && stream->output) {
+        output_switch(stream->output);
+        stream->output = NULL;
+    }
+}
+
+int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, size_t slot)
 {
     struct streams *streams = &channel->streams[medium];
-    if (port == 0)
+    if (slot >= ON_MAX_SLOTS || streams->outputs[slot].player.v4.sin_port == 0)
         return -EINVAL;
-    int others = 0;
-    for (struct stream *s = streams->table; s < streams->table + streams->count; s++) {
-        if (s->ssrc != ssrc && s->port == port)
-            s->port = 0; /* two streams on one port would garble the player */
-        others += s->ssrc != ssrc && s->port != 0;
-    }
-    if (others >= ON_MAX_ROUTES)
-        return -ENOSPC;
+    struct output *output = &streams->outputs[slot];
+    acquit(channel, medium, ssrc);
     struct stream *stream = find_or_add(streams, ssrc);
-    bool was_held = stream->port == 0;
-    stream->port = port;
-    if (was_held)
-        forward_held(channel, medium, stream);
+    if (stream->output == output)
+        return 0;
+    for (struct stream *s = streams->table; s < streams->table + streams->count; s++)
+        if (s == stream || s->output == output) /* two on one port would garble the player */
+            unroute(s);
+    stream->output = output;
+    int64_t oldest = monotonic() - HOLD_TIME;
+    struct packet packet;
+    for (size_t i = 0; release(&streams->held, ssrc, &i, &packet);)
+        if (packet.time >= oldest && output_adopt(channel, medium, output, &packet))
+            forward(channel, medium, &packet, 1);
     return 0;
 }
 
 void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
 {
-    struct stream *stream = find(&channel->streams[medium], ssrc);
-    if (stream)
-        stream->port = 0;
+    unroute(find(&channel->streams[medium], ssrc));
 }
 
 struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium, uint32_t ssrc)

@@ -121,6 +121,10 @@ class Client:
             imminent_peril=imminent_peril,
         )
 
+    def show(self, user_id: str | None) -> None:
+        """Give this user the first output ports whenever they are on air. None goes by rank."""
+        self._request("show", id=user_id)
+
     def reload(self) -> None:
         """Have the daemon read its configuration file again."""
         self._request("reload")

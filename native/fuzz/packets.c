@@ -1,14 +1,14 @@
 /* libFuzzer target for what the core does with a datagram from the air. No socket is opened.
  *
- * An input is a mode octet (1 keyed, 2 private call), then records: flags, a two-octet size and
- * that many octets. The low two flags give the port, and the top two the sender. */
+ * An input is a mode octet (1 keyed, 2 private call, 4 H.264), then records: flags, a two-octet
+ * size and that many octets. The low two flags give the port, and the top two the sender. */
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "protection.h"
 
-enum { KEYED = 1, PRIVATE_CALL = 2 };
+enum { KEYED = 1, PRIVATE_CALL = 2, H264 = 4 };
 enum { SEAL = 4, ALTER = 8, ROUTE = 16, CROWD = 32 };
 
 static struct on_protection *keyed(bool private_call, uint32_t guk_id)
@@ -52,7 +52,7 @@ static void play(struct on_channel *channel, struct on_protection *sender, uint8
     if (flags & CROWD)
         crowd(channel, packet.time);
     if (flags & ROUTE && port != ON_CONTROL_PORT && packet.size >= RTP_HEADER)
-        on_streams_route(channel, port, rtp_ssrc(packet.data), (uint16_t)(1 + packet.data[3]));
+        on_streams_route(channel, port, rtp_ssrc(packet.data), packet.data[3] % ON_MAX_SLOTS);
     if (!(flags & SEAL) || protection_seal(sender, port, flags >> 6 & 1, &packet, sealed) < 0) {
         deliver(channel, port, packet);
         return;
@@ -82,6 +82,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const uint8_t address[] = {private_call ? 192 : 239, 0, 2, 1};
     for (int port = 0; port < PORTS; port++)
         channel->air[port].destination = address_make(AF_INET, address, 1);
+    for (size_t slot = 0; slot < ON_MAX_SLOTS; slot++)
+        for (enum on_port medium = 0; medium <= ON_AUDIO; medium++)
+            on_output_open(channel, medium, slot, 1, (struct on_position){0}, data[0] & H264);
     on_channel_protect(channel, data[0] & KEYED ? parties[0] : NULL);
 
     int64_t now = SECOND;
@@ -90,7 +93,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct packet packet = {
             .data = (uint8_t *)data + at + 3,
             .size = length < left ? length : left,
-            .time = now += 2 * SECOND,
+            .time = now += length % 2 ? 2 * SECOND : MILLISECOND,
             .peer = address_make(AF_INET, (const uint8_t[]){192, 0, 2, data[at] >> 6}, 1),
         };
         play(channel, parties[(data[at] >> 6) % 3], data[at], packet);

@@ -102,6 +102,8 @@ static void set_up(struct rig *rig)
     for (enum on_port medium = 0; medium <= ON_AUDIO; medium++) {
         int input = rig->input[medium] = new_socket();
         CHECK(on_channel_local(rig->channel, medium, input, rig->output, FIRST_SEQUENCE) == 0);
+        static const struct on_position at = {PLAYED, 0xffff};
+        on_output_open(rig->channel, medium, 0, port_of(rig->player), at, false);
     }
     for (int port = 0; port < PORTS; port++) {
         rig->receiver[port] = new_socket();

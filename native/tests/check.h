@@ -13,7 +13,7 @@
     }                                                                                              \
     static void name(__attribute__((unused)) struct rig *rig)
 
-enum { OUR_VIDEO = 0x1111, OUR_AUDIO = 0x2222, FIRST_SEQUENCE = 0xfffe };
+enum { OUR_VIDEO = 0x1111, OUR_AUDIO = 0x2222, FIRST_SEQUENCE = 0xfffe, PLAYED = 0x3333 };
 
 struct rig {
     struct on_loop *loop;

@@ -41,6 +41,65 @@ TEST(what_was_queued_before_opening_never_leaves)
     CHECK(is_empty(rig->peer) && rig->channel->counters.media_blocked == 3 * BATCH);
 }
 
+static void encode_frame(struct rig *rig, uint32_t timestamp, size_t payload)
+{
+    uint8_t data[RTP_HEADER + KEPT + 10] = {0x80, 96};
+    rtp_set_timestamp(data, timestamp);
+    send_bytes(rig->player, rig->input[ON_VIDEO], data, RTP_HEADER + payload);
+}
+
+TEST(media_since_the_press_leaves_first_but_not_a_frame_that_straddles_it)
+{
+    encode_frame(rig, 100, 1);
+    on_gate_keep(rig->channel, NEVER);
+    encode_frame(rig, 100, 2);
+    encode_frame(rig, 200, 3);
+    poll_once(rig);
+    on_gate_keep(rig->channel, NEVER); /* a second press */
+    CHECK(is_empty(rig->peer));
+    on_gate_open(rig->channel, NEVER);
+    encode_frame(rig, 300, 4);
+    poll_once(rig);
+    expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, 3);
+    expect_rtp(rig->peer, OUR_VIDEO, 0xffff, 4);
+    CHECK(rig->channel->counters.media_blocked == 2);
+}
+
+TEST(kept_media_is_bounded_and_keeps_its_order)
+{
+    on_gate_keep(rig->channel, NEVER);
+    for (uint32_t i = 1; i <= KEPT + 5; i++) {
+        encode_frame(rig, i, i);
+        poll_once(rig);
+    }
+    on_gate_open(rig->channel, NEVER);
+    encode_frame(rig, KEPT + 6, KEPT + 6);
+    for (uint16_t i = 0; i <= KEPT; i++) {
+        while (is_empty(rig->peer))
+            poll_once(rig);
+        expect_rtp(rig->peer, OUR_VIDEO, (uint16_t)(FIRST_SEQUENCE + i), 6u + i);
+    }
+}
+
+TEST(kept_media_goes_with_age_a_refusal_or_a_lapse)
+{
+    for (uint32_t end = 0; end < 3; end++) {
+        on_gate_keep(rig->channel, end == 0 ? 0 : NEVER);
+        encode_frame(rig, end, 10);
+        poll_once(rig);
+        if (end == 1)
+            on_gate_shut(rig->channel);
+        on_gate_open(rig->channel, NEVER);
+        if (end == 2)
+            rig->channel->gate.until = monotonic();
+        on_gate_open(rig->channel, NEVER);
+        poll_once(rig);
+        CHECK(rig->channel->counters.media_sent == 0);
+        CHECK(rig->channel->counters.media_blocked == end + 1);
+        on_gate_shut(rig->channel);
+    }
+}
+
 TEST(shutting_stops_what_is_queued)
 {
     on_gate_open(rig->channel, NEVER);

@@ -9,7 +9,7 @@ static void transmit(struct rig *rig, uint32_t ssrc, uint16_t sequence, size_t p
 
 static void route(struct rig *rig, uint32_t ssrc)
 {
-    CHECK(on_streams_route(rig->channel, ON_VIDEO, ssrc, port_of(rig->player)) == 0);
+    CHECK(on_streams_route(rig->channel, ON_VIDEO, ssrc, 0) == 0);
 }
 
 TEST(a_new_stream_is_reported_once_and_its_start_is_kept)
@@ -22,7 +22,7 @@ TEST(a_new_stream_is_reported_once_and_its_start_is_kept)
     route(rig, 7);
     CHECK(poll_once(rig) == 0 && poll_once(rig) == 0);
     for (uint16_t i = 0; i < 3 * BATCH; i++)
-        expect_rtp(rig->player, 7, i, 10);
+        expect_rtp(rig->player, PLAYED, i, 10);
     on_streams_unroute(rig->channel, ON_VIDEO, 7);
     route(rig, 7);
     CHECK(is_empty(rig->player));
@@ -33,7 +33,7 @@ TEST(stale_packets_and_other_streams_are_not_forwarded)
     transmit(rig, 7, 1, 10);
     transmit(rig, 8, 1, 10);
     poll_once(rig);
-    rig->channel->streams[ON_VIDEO].held[0].time -= 251 * MILLISECOND;
+    rig->channel->streams[ON_VIDEO].held.packets[0].time -= 251 * MILLISECOND;
     route(rig, 7);
     CHECK(is_empty(rig->player));
 }
@@ -57,8 +57,8 @@ TEST(keep_alives_never_reach_the_player)
     for (uint16_t i = 0; i < 4; i++)
         transmit(rig, 7, i, i % 3 ? 0 : 10);
     poll_once(rig);
-    expect_rtp(rig->player, 7, 0, 10);
-    expect_rtp(rig->player, 7, 1, 10);
+    expect_rtp(rig->player, PLAYED, 0, 10);
+    expect_rtp(rig->player, PLAYED, 1, 10);
     CHECK(is_empty(rig->player) && rig->channel->counters.keep_alives_received == 2);
 }
 
@@ -71,22 +71,42 @@ TEST(junk_ssrcs_do_not_evict_a_route)
     }
     transmit(rig, 7, 1, 10);
     poll_once(rig);
-    expect_rtp(rig->player, 7, 1, 10);
+    expect_rtp(rig->player, PLAYED, 0, 10);
     CHECK(on_streams_traffic(rig->channel, ON_VIDEO, 100).packets == 0);
 }
 
-TEST(routes_are_limited_and_a_port_has_one_stream)
+TEST(a_clear_stream_that_starts_like_srtp_loses_nothing)
 {
-    for (uint16_t i = 1; i <= ON_MAX_ROUTES; i++)
-        CHECK(on_streams_route(rig->channel, ON_AUDIO, i, i) == 0);
-    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1000, 1000) == -ENOSPC);
-    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1, 1) == 0);
+    uint8_t data[RTP_HEADER + 30] = {0x80, 96};
+    for (uint8_t i = 0; i < 18; i++)
+        data[RTP_HEADER + i] = i; /* a tag, and then IDs with a key's purpose tag */
+    const uint8_t group[] = {239, 255, 58, 1};
+    rig->channel->air[ON_VIDEO].destination = address_make(AF_INET, group, 1);
+    for (uint32_t ssrc = 7; ssrc <= 8; ssrc++) {
+        rtp_set_ssrc(data, ssrc);
+        send_bytes(rig->peer, rig->receiver[ON_VIDEO], data, sizeof data);
+    }
+    CHECK(poll_once(rig) == 0 && rig->channel->counters.protected == 2);
+    transmit(rig, 7, 1, 10); /* one proves clear by its next packet, the other by its route */
+    CHECK(poll_once(rig) == 1 && rig->channel->counters.protected == 1);
+    route(rig, 7);
+    route(rig, 8);
+    expect_rtp(rig->player, PLAYED, 0, 30);
+    expect_rtp(rig->player, PLAYED, 1, 10);
+    expect_rtp(rig->player, PLAYED, 2, 30);
+    CHECK(rig->channel->counters.protected == 0);
+}
+
+TEST(a_route_needs_an_open_output_and_has_it_alone)
+{
+    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1, 1) == -EINVAL);
+    CHECK(on_streams_route(rig->channel, ON_AUDIO, 1, ON_MAX_SLOTS) == -EINVAL);
     route(rig, 7);
     route(rig, 8);
     transmit(rig, 7, 1, 10);
-    transmit(rig, 8, 1, 10);
+    transmit(rig, 8, 1, 20);
     poll_once(rig);
-    expect_rtp(rig->player, 8, 1, 10);
+    expect_rtp(rig->player, PLAYED, 0, 20);
     CHECK(is_empty(rig->player));
 }
 

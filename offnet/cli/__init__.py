@@ -20,6 +20,7 @@ COMMANDS = {
     "press": "ask to transmit",
     "release": "stop transmitting, or withdraw a request",
     "status": "show who is on air in each group",
+    "show": "choose which transmitter is seen and heard",
     "events": "print events as they happen",
     "call": "start, join or end a call, for an outside call control",
     "monitor": "a live screen, with keys to talk",

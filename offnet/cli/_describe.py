@@ -38,6 +38,8 @@ def describe(event: dict[str, Any]) -> str:
             return f"{who(user)} is on air{rank(event)}"
         case {"event": "transmitter_stopped", "id": user, "reason": reason}:
             return f"{who(user)} is off air: {reason}"
+        case {"event": "output", "slot": slot, "id": user, "active": active}:
+            return f"output {slot}: {who(user) if active else 'free'}{ports(event)}"
         case {"event": "arbitrator", "id": user}:
             return f"arbitrator: {user or 'none'}"
         case {"event": "twin", "id": user, "source": source}:
@@ -56,6 +58,12 @@ def rank(holder: dict[str, Any]) -> str:
     if holder.get("anyway"):
         parts.append("outside the limit")
     return f" ({', '.join(parts)})" if parts else ""
+
+
+def ports(holder: dict[str, Any]) -> str:
+    return "".join(
+        f", {key} {holder[key]}" for key in ("video_out", "audio_out") if holder.get(key)
+    )
 
 
 def key_roles(keys: Sequence[object]) -> str:

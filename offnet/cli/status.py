@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from offnet.cli import _options
-from offnet.cli._describe import key_roles, rank, who, words
+from offnet.cli._describe import key_roles, ports, rank, who, words
 from offnet.config.agreement import disagreements
 from offnet.security.verdict import mismatches
 from offnet.text import printable
@@ -52,12 +52,11 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "this radio", f"queued, position {position}"
     yield "arbitrator", group["arbitrator"] or "none"
     for transmitter in group["transmitters"]:
-        ports = "".join(
-            f", {key} {transmitter[key]}" for key in ("video_out", "audio_out") if transmitter[key]
-        )
-        yield "on air", f"{who(transmitter['id'])}{rank(transmitter)}{ports}"
+        yield "on air", f"{who(transmitter['id'])}{rank(transmitter)}{ports(transmitter)}"
     if not group["transmitters"]:
         yield "on air", "nobody"
+    if pinned := group.get("pinned"):
+        yield "pinned", pinned
     for waiting in group.get("queue", ()):
         yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
     for text, mend in disagreements(group):

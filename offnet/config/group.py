@@ -22,7 +22,8 @@ RULE_KEYS = (
 
 KEYS = (
     *("name", "id", "address", "control_port", "video_port", "audio_port", *RULE_KEYS, "priority"),
-    *("video_in", "audio_in", "video_out", "audio_out", "key_file", "members", "timers"),
+    *("video_in", "audio_in", "video_out", "audio_out", "video_codec"),
+    *("key_file", "members", "timers"),
 )
 
 identity = text(255)  # a field's length is one octet (9.2.3.8)
@@ -49,6 +50,7 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
         audio_in=table.get("audio_in", _port, None),
         video_out=table.get("video_out", _ports, ()),
         audio_out=table.get("audio_out", _ports, ()),
+        video_codec=table.get("video_codec", choice("h264"), None),
         settings=settings,
         key_file=_key_file(table),
     )

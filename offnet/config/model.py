@@ -32,6 +32,7 @@ class Group(NamedTuple):
     settings: Settings = Settings()
     key_file: str | None = None  # absolute
     keys: tuple[Key, ...] = ()  # none in clear; the first protects what is sent
+    video_codec: str | None = None  # "h264", or None to look at no payload
 
 
 class Config(NamedTuple):

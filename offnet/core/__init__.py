@@ -9,13 +9,14 @@
 Times are float seconds on the clock of `time.monotonic`. Use a loop from one thread only.
 """
 
-from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_ROUTES, MAX_STREAMS, Channel
+from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_SLOTS, MAX_STREAMS, Channel
 from offnet.core.events import (
     Collision,
     Control,
     Event,
     Heard,
     Medium,
+    Position,
     Ready,
     Sender,
     SendFailed,
@@ -28,7 +29,7 @@ from offnet.core.sockets import Air
 __all__ = [
     "MAX_CONTROL",
     "MAX_MEDIA",
-    "MAX_ROUTES",
+    "MAX_SLOTS",
     "MAX_STREAMS",
     "Air",
     "Channel",
@@ -38,6 +39,7 @@ __all__ = [
     "Heard",
     "Loop",
     "Medium",
+    "Position",
     "Protection",
     "Ready",
     "SendFailed",

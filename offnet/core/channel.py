@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from offnet.core import sockets
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import Medium, Traffic
+from offnet.core.events import Medium, Position, Traffic
 
 if TYPE_CHECKING:
     from offnet.core.loop import Loop
@@ -19,9 +19,15 @@ if TYPE_CHECKING:
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
 MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
 MAX_STREAMS: int = lib.ON_MAX_STREAMS  # streams remembered, for each medium
-MAX_ROUTES: int = lib.ON_MAX_ROUTES  # streams routed at once, for each medium
+MAX_SLOTS: int = lib.ON_MAX_SLOTS  # players' ports, for each medium
 
 _COUNTERS = [name for name, _ in ffi.typeof("struct on_counters").fields]
+
+
+def _slot(slot: int) -> int:
+    if not 0 <= slot < MAX_SLOTS:
+        raise ValueError(f"slot {slot} is not from 0 to {MAX_SLOTS - 1}")
+    return slot
 
 
 class Channel:
@@ -138,10 +144,17 @@ class Channel:
 
     # The gate
 
+    def keep(self, age: float) -> None:
+        """Keep what the encoder sends from now on, for `open_gate` to send its last `age` seconds.
+
+        Repeating it changes only the age. `shut_gate` discards it all. An open gate ignores it.
+        """
+        lib.on_gate_keep(self._c, nanoseconds(age))
+
     def open_gate(self, until: float) -> None:
         """Let media out until `until`; call again before then to renew.
 
-        Opening a shut or lapsed gate discards whatever the encoder has already queued.
+        Except after `keep`, opening a shut or lapsed gate discards all that came before.
         """
         lib.on_gate_open(self._c, nanoseconds(until))
 
@@ -182,15 +195,26 @@ class Channel:
         """Set the least time between two `Heard` events of one stream. Cheap to repeat."""
         lib.on_streams_interval(self._c, nanoseconds(seconds))
 
-    def route(self, medium: Medium, ssrc: int, port: int) -> None:
-        """Forward a stream, heard yet or not, to `port` on 127.0.0.1, which no other then has.
+    def open_output(
+        self, medium: Medium, slot: int, port: int, at: Position, *, h264: bool = False
+    ) -> None:
+        """Make `port` on 127.0.0.1 one RTP stream that goes on from `at`, whatever is routed to it.
+
+        A slot's video and audio are kept in step. With `h264`, each route waits for a key frame.
+        """
+        lib.on_output_open(self._c, Medium(medium), _slot(slot), port, at, h264)
+
+    def position(self, medium: Medium, slot: int) -> Position:
+        at = lib.on_output_position(self._c, Medium(medium), _slot(slot))
+        return Position(at.ssrc, at.sequence)
+
+    def route(self, medium: Medium, ssrc: int, slot: int) -> None:
+        """Forward a stream, heard yet or not, to an open output, which no other then has.
 
         Its packets of the last 250 ms go first, so nothing is lost by routing in answer to
-        `Heard`. Repeating a route is harmless. Raises OSError (ENOSPC) beyond MAX_ROUTES.
+        `Heard`. Repeating a route is harmless.
         """
-        if not 0 < port < 65536:
-            raise ValueError(f"{port} is not a UDP port")
-        checked(lib.on_streams_route(self._c, Medium(medium), ssrc, port))
+        checked(lib.on_streams_route(self._c, Medium(medium), ssrc, slot))
 
     def unroute(self, medium: Medium, ssrc: int) -> None:
         """Stop forwarding a stream, if it is routed."""

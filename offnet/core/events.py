@@ -27,6 +27,13 @@ class Traffic(NamedTuple):
     octets: int
 
 
+class Position(NamedTuple):
+    """Where a player's RTP stream stands. Its timestamps follow from the clock."""
+
+    ssrc: int
+    sequence: int  # the highest used
+
+
 class Sender(NamedTuple):
     """Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID."""
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from offnet import __version__
 from offnet.arbitration import CallType
 from offnet.daemon.control import Client, Json
+from offnet.daemon.errors import RequestError
 from offnet.daemon.groups import Groups
 from offnet.daemon.member import Member
 from offnet.daemon.requests import Request
@@ -33,6 +34,8 @@ class Commands:
                 member.release("the user let go")
             case "call":
                 _call(member, request)
+            case "show":
+                _show(member, request.id)
             case "events":
                 client.topics.add(request.group)
             case "status":
@@ -52,6 +55,13 @@ class Commands:
     def gone(self, client: Client) -> None:
         for member in self._groups:
             member.let_go(client, "the holding client went away")
+
+
+def _show(member: Member, user: str | None) -> None:
+    group = member.group
+    if user is not None and not (group.video_out or group.audio_out):
+        raise RequestError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
+    member.show(user)
 
 
 def _call(member: Member, request: Request) -> None:

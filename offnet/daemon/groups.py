@@ -52,7 +52,8 @@ class Groups:
         leaving = [member for member in self if member.group.name not in kept]
         if self._members:
             self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
-        presses = {member.group.name: member.presses for member in leaving}
+        former = {member.group.name: member for member in leaving}
+        positions = {port: at for m in leaving for port, at in m.outputs.positions().items()}
         for member in leaving:
             member.stop("the group's configuration changed")
             member.close()
@@ -63,10 +64,12 @@ class Groups:
                 else:
                     air = self._attach(radio, group)
                     guard = guards.get(group.name)
-                    kept[group.name] = Member(radio, group, air, guard, self._log, self._publish)
-                    if group.name in presses:
-                        kept[group.name].presses = presses[group.name]
-                        kept[group.name].resume()
+                    member = Member(radio, group, air, guard, self._log, self._publish, positions)
+                    kept[group.name] = member
+                    if before := former.get(group.name):
+                        member.presses = before.presses
+                        member.outputs.pinned = before.outputs.pinned
+                        member.resume()
         finally:
             members = [kept[group.name] for group in config.groups if group.name in kept]
             self._members = {member.channel: member for member in members}

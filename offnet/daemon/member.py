@@ -2,12 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVarTuple
 
 from offnet import arbitration, core, wire
 from offnet.arbitration import CallType, Event, Participant
-from offnet.arbitration.events import Granted, Rejected, Released
+from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.config import Group, Radio
 from offnet.daemon.air import Attachment
 from offnet.daemon.control import Json
@@ -39,6 +39,7 @@ class Member:
         guard: Guard | None,
         log: Log,
         publish: Publish,
+        positions: Mapping[int, core.Position],
     ) -> None:
         self.radio = radio
         self.group = group
@@ -49,7 +50,7 @@ class Member:
         self._participant = Participant(random_identity(radio.id), group.settings)
         self._collisions = Collisions()
         self._gate = Gate(self.channel)
-        self._outputs = Outputs(self.channel, group)
+        self.outputs = Outputs(self.channel, group, positions)
         self._journal = Journal(log, group.name, self.channel)
         self._publish = publish
         self._malformed = self._impostors = 0
@@ -97,6 +98,10 @@ class Member:
         self.presses.clear()
         self._leave_air(reason)
 
+    def show(self, user: str | None) -> None:
+        self.outputs.pinned = user
+        self._step()
+
     def let_go(self, holder: object, reason: str) -> None:
         if self.presses.let_go(holder):
             self.release(reason)
@@ -117,6 +122,7 @@ class Member:
             return
         if self._participant.rank is None:  # a press that waits may have been heard already
             self._unheard = True
+        self._gate.press()
         ask(time.monotonic(), *options)
         self._step()
 
@@ -213,6 +219,8 @@ class Member:
         while (due := participant.deadline) is not None and due < self.farewell_until:
             participant.expire(due)
             self._send()
+        for change in self.outputs.follow([]):
+            self._announce("output", change)
         self.channel.close()
 
     # After every input
@@ -228,14 +236,21 @@ class Member:
             events = participant.take_events()
         if participant.rank is None:
             self._forget_presses()
+            self._gate.discard()
         transmitters = participant.transmitters
-        self._outputs.follow(transmitters)
+        changes = self.outputs.follow(transmitters)
         self.channel.set_report_interval(participant.media_interval)
         for event in events:
-            if isinstance(event, Released):
+            if isinstance(event, Queued):
+                self._gate.queue()
+            elif isinstance(event, Rejected | Revoked):
+                self._gate.discard()
+            elif isinstance(event, Released):
                 timers = self.group.settings.timers
                 self.farewell_until = now + min(timers.C205 * timers.T201, _MAX_FAREWELL)
             self._tell(event)
+        for change in changes:
+            self._announce("output", change)
         self._journal.summarise(now, participant.transmitting, transmitters)
 
     def _forget_presses(self) -> None:
@@ -281,7 +296,7 @@ class Member:
         counters = {**self.channel.counters(), "malformed": self._malformed}
         counters["impostor"] += self._impostors
         return {
-            **group_status(self.group, self._participant, self._outputs, time.monotonic()),
+            **group_status(self.group, self._participant, self.channel, self.outputs),
             "link": self._link_status(),
             "protection": self._guard.status(time.monotonic()) if self._guard else None,
             "counters": counters,

@@ -16,6 +16,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "status": ("group",),
     "events": ("group",),
     "call": ("group", "action", *_RANK),
+    "show": ("group", "id"),
     "reload": (),
 }
 
@@ -29,6 +30,7 @@ class Request(NamedTuple):
     hold: bool = False
     anyway: bool = False
     action: str | None = None
+    id: str | None = None
 
 
 def parse(line: bytes) -> Request:
@@ -65,6 +67,9 @@ def _fault(key: str, value: object) -> str | None:
     match key:
         case "group":
             return None if isinstance(value, str) else "a string"
+        case "id":
+            fits = isinstance(value, str) and 0 < len(value.encode(errors="replace")) <= 255
+            return None if fits else "a user ID of 1 to 255 octets, or null"
         case "priority":
             fits = type(value) is int and 0 <= value <= 255
             return None if fits else "a whole number from 0 to 255"

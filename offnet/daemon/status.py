@@ -1,24 +1,29 @@
 """A participant as the control socket's status reply shows it."""
 
+import time
+
 from offnet.arbitration import Participant, Rank
 from offnet.config import Group
-from offnet.core import Medium
+from offnet.core import Channel, Medium, Traffic
 from offnet.daemon.control import Json
-from offnet.daemon.outputs import Outputs
+from offnet.daemon.outputs import Outputs, streams
 
 MAX_PEERS_SHOWN = 64
 
 
-def group_status(group: Group, participant: Participant, outputs: Outputs, now: float) -> Json:
-    me = participant.identity.user_id
+def group_status(
+    group: Group, participant: Participant, channel: Channel, outputs: Outputs
+) -> Json:
+    me, now = participant.identity.user_id, time.monotonic()
     transmitters = [
         _transmitter(peer.user, peer.rank, peer.source, peer.anyway)
-        | {f"{medium.name.lower()}_out": outputs.port(peer, medium) for medium in Medium}
+        | outputs.ports(peer)
+        | _totals([channel.received(*stream) for stream in streams(peer)])
         for peer in participant.transmitters
     ]
     if participant.transmitting and participant.rank is not None:
         own = _transmitter(me, participant.rank, None, participant.anyway)
-        transmitters.insert(0, own | {"video_out": None, "audio_out": None})
+        transmitters.insert(0, own | outputs.ports(None) | _totals([*map(channel.sent, Medium)]))
     # A radio that has restarted is known under each of its SSRCs. Show it once.
     heard = {
         (peer.user, peer.source and str(peer.source)): peer.last_heard  # by address, not by key
@@ -33,6 +38,8 @@ def group_status(group: Group, participant: Participant, outputs: Outputs, now: 
         "transmitting": participant.transmitting,
         "time_left": participant.time_left(now),
         "arbitrator": participant.arbitrator,
+        "max_transmitters": group.settings.max_transmitters,
+        "pinned": outputs.pinned,
         "transmitters": transmitters,
         "queue_position": participant.queue_position,
         "queue": [_ranked(peer.user, peer.rank) for peer in participant.queue],
@@ -52,6 +59,10 @@ def _mismatches(group: Group, participant: Participant) -> list[Json]:
         for user, differs in latest.items()
         for setting in sorted(differs)
     ][:MAX_PEERS_SHOWN]
+
+
+def _totals(media: list[Traffic]) -> Json:
+    return {"packets": sum(m.packets for m in media), "octets": sum(m.octets for m in media)}
 
 
 def _transmitter(user: str | None, rank: Rank, source: str | None, anyway: bool) -> Json:

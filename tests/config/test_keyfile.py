@@ -31,7 +31,8 @@ def refusal(read, path):
 
 def test_a_group_has_its_keys_and_shows_none(path):
     (radio := path.with_name("r.toml")).write_text(RADIO + GROUP.format(1, "g.key"))
-    assert load(radio).groups[0][-2:] == (str(path), (KEY,))
+    (group,) = load(radio).groups
+    assert (group.key_file, group.keys) == (str(path), (KEY,))
     assert "keys=(<Key 09bf9d37>,)" in repr(load(radio))
     radio.write_text(RADIO + GROUP.format(1, "g.key") + GROUP.format(2, "g.key"))
     assert "has the key 09bf9d37 too" in warnings(load(radio))[0]

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from offnet.core import MAX_CONTROL, Collision, Heard, Medium, SendFailed, Traffic
+from offnet.core import MAX_CONTROL, Collision, Heard, Medium, Position, SendFailed, Traffic
 
 
 def rtp(sequence, ssrc, payload):
@@ -53,14 +53,15 @@ def test_media_crosses_whole_without_waking_python(
     player.sendto(rtp(1, 99, b"first"), ("127.0.0.1", port))
     events = run_until(lambda _: bravo.counters()["keep_alives_received"] >= 2)
     assert (bravo, medium, ssrc, "127.0.0.1") in [event[:4] for event in events]
-    bravo.route(medium, ssrc, player.getsockname()[1])
+    bravo.open_output(medium, 0, player.getsockname()[1], Position(ssrc=55, sequence=65530))
+    bravo.route(medium, ssrc, 0)
     for _ in range(50):
         player.sendto(rtp(7, 98, b"later"), ("127.0.0.1", port))
     assert run_until(lambda _: bravo.received(medium, ssrc).packets == 51) == []
 
     packets = [player.recv(100) for _ in range(51)]
-    first = int.from_bytes(packets[0][2:4])
-    assert packets == [rtp(first + i, ssrc, b"later" if i else b"first") for i in range(51)]
+    wanted = [rtp(65531 + i, 55, b"later" if i else b"first") for i in range(51)]
+    assert [p[:4] + p[8:] for p in packets] == [p[:4] + p[8:] for p in wanted]  # but timestamps
     assert alpha.sent(medium) == bravo.received(medium, ssrc) == Traffic(51, 51 * 17)
 
 

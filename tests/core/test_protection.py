@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from offnet.core import Channel, Collision, Control, Heard, Medium, Protection, Sender
+from offnet.core import Channel, Collision, Control, Heard, Medium, Position, Protection, Sender
 from offnet.security import CS_CALLEE, CS_CALLER, Key, guk_id, new_key
 from tests.support.rtp import udp_socket
 from tests.support.srtp import Party
@@ -92,16 +92,19 @@ def test_the_worked_example_is_sent(monkeypatch, loop, air, new_port, send, tap)
     channel.open_gate(time.monotonic() + 60)
     send(port, RTP, "127.0.0.1")
     assert channel.send(RTCP)
-    assert (video(), control()) == (SRTP, SRTCP)
+    sent, alice = video(), Party(KEY, ALICE)
+    assert (alice.seal_rtp(RTP), control()) == (SRTP, SRTCP)
+    assert sent == alice.seal_rtp(RTP[:4] + sent[4:8] + RTP[8:])  # the gate sets the timestamp
 
 
 def test_the_worked_example_is_opened(air, new_channel, new_port, new_sink, send, counted):
     bob, player = protect(new_channel(air), BOB), new_sink(port := new_port())
-    bob.route(Medium.VIDEO, 0x12345678, port)
+    bob.open_output(Medium.VIDEO, 0, port, Position(0x12345678, sequence=0))
+    bob.route(Medium.VIDEO, 0x12345678, 0)
     send(air.video_port, SRTP)
     send(air.control_port, SRTCP)
     events = counted(bob, control_received=1, media_forwarded=1)
-    assert player.packets() == [RTP]
+    assert [p[:4] + p[8:] for p in player.packets()] == [RTP[:4] + RTP[8:]]  # but the timestamp
     assert [event.data for event in events if isinstance(event, Control)] == [RTCP]
     assert {event.sender for event in events} == {Sender(0x00112233, 0x027CEF1B)}
 
@@ -182,7 +185,7 @@ def test_a_clear_group_renders_nothing_protected(air, new_channel, send, counted
     assert not counted(clear, protected=2, media_received=0, control_received=0)
     send(air.video_port, RTP + bytes(160))  # silence ends as an MKI might
     send(air.video_port, SRTP)  # and so, now and then, does a stream that is known to be clear
-    assert isinstance(counted(clear, protected=2, media_received=2)[0], Heard)
+    assert isinstance(counted(clear, protected=1, media_received=3)[0], Heard)  # as did its first
 
 
 def test_a_private_call(air, new_channel, send, tap, counted):

@@ -1,6 +1,6 @@
 from offnet.arbitration import CallType, Peer, Rank
 from offnet.config import Group
-from offnet.core import Channel, Loop, Medium
+from offnet.core import Channel, Loop
 from offnet.daemon.outputs import Outputs
 
 
@@ -12,14 +12,19 @@ def peer(number, call_type=CallType.NORMAL):
 
 def test_a_transmitter_keeps_its_slot_unless_a_higher_rank_finds_none(own):
     group = Group("fire", None, "239.255.58.1", video_out=(10, 12), audio_out=(20,))
-    outputs = Outputs(Channel(own(Loop()), audio_ssrc=8, video_ssrc=9), group)
+    outputs = Outputs(Channel(own(Loop()), audio_ssrc=8, video_ssrc=9), group, {})
     a, b, c, urgent = peer(1), peer(2), peer(3), peer(4, CallType.EMERGENCY)
 
     def ports(*transmitters):
         outputs.follow(list(transmitters))
-        return [tuple(outputs.port(each, medium) for medium in Medium) for each in transmitters]
+        return [tuple(outputs.ports(each).values()) for each in transmitters]
 
     assert ports(a, b, c) == [(10, 20), (12, None), (None, None)]
     assert ports(b) == [(12, None)]
     assert ports(b, c) == [(12, None), (10, 20)]
     assert ports(urgent, b, c) == [(12, None), (None, None), (10, 20)]
+    b.user = outputs.pinned = "bravo"
+    assert ports(urgent, b, c) == [(12, None), (10, 20), (None, None)]
+    assert ports(urgent, c) == [(12, None), (10, 20)]
+    events = [(e["slot"], e["active"], e["video_out"]) for e in outputs.follow([c])]
+    assert (events, outputs.follow([c])) == ([(1, False, 12)], [])
