@@ -66,6 +66,8 @@ def _summary(config: Config) -> Iterator[str]:
         )
         yield f"  address   {group.address}, {_ports(air_ports(group))}"
         yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
+        if group.video_codec:
+            yield f"  video     {group.video_codec}"
         yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"
         yield f"  keys      {key_roles(group.keys)}"
         yield f"  timers    {' '.join(timers)}"

@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from offnet.cli import main
 from tests.support.rtp import udp_socket
 from tests.support.waiting import until
 
@@ -27,8 +28,11 @@ def scene(new_radio, new_group, new_port, new_sink, own):
     return make
 
 
-def test_only_what_follows_a_granted_press_is_played_and_as_one_stream(scene):
-    ear, alpha, bravo = scene("alpha", "bravo")
+@pytest.mark.parametrize("keyed", [False, True])
+def test_only_what_follows_a_granted_press_is_played_and_as_one_stream(scene, tmp_path, keyed):
+    key_file = str(tmp_path / "group.key")
+    assert main(["keygen", key_file]) == 0
+    ear, alpha, bravo = scene("alpha", "bravo", **{"key_file": key_file} if keyed else {})
     alpha.say("before the press")
     alpha.ask("press", priority=5)
     alpha.say("first word")
@@ -56,11 +60,12 @@ def test_only_what_follows_a_granted_press_is_played_and_as_one_stream(scene):
     assert len(set(ssrcs)) == 1
 
 
-def test_the_user_chooses_who_is_shown(scene):
+def test_the_user_chooses_who_is_shown(scene, capsys):
     ear, alpha, bravo = scene("alpha", "bravo", max_transmitters=2)
     assert alpha.press(priority=5)["event"] == bravo.press()["event"] == "granted"
     ear.events.event("transmitter_started", id=bravo.id)
-    assert ear.ask("show", id=bravo.id) == {"ok": True}
+    assert main(["show", bravo.id, "--socket", str(ear.socket)]) == 0
+    assert capsys.readouterr().out == f"showing {bravo.id}\n"
     assert ear.events.event("output", id=bravo.id)["slot"] == 0
     alpha.say("unseen")
     bravo.say("chosen")
