@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-drills test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-drills demo-video test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -15,6 +15,10 @@ setup: ## build offnet into .venv, as .venv/bin/offnet
 
 demo: setup ## watch three radios take turns on this machine
 	@$(BIN)/offnet demo
+
+demo-video: ## the same with real video, saved as a listener saw it
+	@scripts/setup.sh video
+	@$(BIN)/offnet demo --video
 
 test: ## run the C and Python tests; ARGS go to pytest
 	@scripts/setup.sh test
@@ -41,6 +45,10 @@ test-emulation: ## slow, as root: make an image, boot it under QEMU and use the 
 deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless given
 	@scripts/system-packages.sh cross deb
 	@scripts/build-deb.sh $(ARCH)
+
+test-video: ## slow: real encoders and players, and the time to a first picture
+	@scripts/setup.sh test video
+	$(BIN)/python -m pytest -rP tests/slow/test_video.py $(ARGS)
 
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz

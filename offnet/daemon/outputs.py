@@ -53,6 +53,8 @@ class Outputs:
         """`transmitters` come best first. Returns an `output` event for each slot that changed."""
         self._slots = {peer: slot for peer, slot in self._slots.items() if peer in transmitters}
         chosen = next((p for p in transmitters if self.pinned and p.user == self.pinned), None)
+        if chosen and self._count == 1 and transmitters[0].rank.call_type > chosen.rank.call_type:
+            chosen = None  # a forgotten pin must not hide an emergency
         if chosen and self._count:
             self._slots = {peer: slot for peer, slot in self._slots.items() if slot} | {chosen: 0}
         for peer in transmitters:

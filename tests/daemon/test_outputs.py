@@ -28,3 +28,12 @@ def test_a_transmitter_keeps_its_slot_unless_a_higher_rank_finds_none(own):
     assert ports(urgent, c) == [(12, None), (10, 20)]
     events = [(e["slot"], e["active"], e["video_out"]) for e in outputs.follow([c])]
     assert (events, outputs.follow([c])) == ([(1, False, 12)], [])
+
+
+def test_a_pin_does_not_hide_an_emergency_from_the_only_port(own):
+    group = Group("fire", None, "239.255.58.1", video_out=(10,))
+    outputs = Outputs(Channel(own(Loop()), audio_ssrc=8, video_ssrc=9), group, {})
+    plain, urgent = peer(1), peer(2, CallType.EMERGENCY)
+    plain.user = outputs.pinned = "alpha"
+    shown = [outputs.follow(on_air)[0]["id"] for on_air in ([plain], [urgent, plain], [plain])]
+    assert shown == ["alpha", None, "alpha"]
