@@ -21,6 +21,8 @@ _PACKAGES = {
     "alsa": "alsasrc",
 }
 
+_BYTE_STREAM = "video/x-h264,stream-format=byte-stream,alignment=au"
+
 # The muxer waits for every stream, so each is told ten times a second that time has passed.
 _GAPS = (
     "audiotestsrc is-live=true wave=silence samplesperbuffer=4410",
@@ -32,7 +34,9 @@ def feed(settings: Settings, ports: Ports) -> list[str]:
     """A Pi camera's H.264 comes on standard input."""
     branches = []
     if ports.video:
-        pay = f"rtph264pay pt={streams.VIDEO_TYPE} config-interval=-1 aggregate-mode=zero-latency"
+        # The byte stream has parameter sets before each key frame. The payloader's own
+        # config-interval would put them before each slice, which cuts the picture in two.
+        pay = f"rtph264pay pt={streams.VIDEO_TYPE} aggregate-mode=zero-latency"
         branches.append([*_camera(settings), *_send(pay, ports.video)])
     if ports.audio:
         pay = f"rtpopuspay pt={streams.AUDIO_TYPE}"
@@ -49,14 +53,15 @@ def play(ports: Ports) -> list[str]:
     if ports.audio:
         decode = "opusdec", "audioconvert", "audioresample"
         branches.append([*_audio_in(ports.audio), *decode, "autoaudiosink sync=false"])
-    return _launch(*branches)
+    # In one bin, neither sink would start until both had something to play.
+    return _launch(*([f"( async-handling=true {' ! '.join(branch)} )"] for branch in branches))
 
 
 def record(ports: Ports, path: str) -> list[str]:
     sink = _with("filesink async=false sync=false buffer-mode=unbuffered", location=path)
     branches = [["mpegtsmux name=mux", sink]]
     for name, port, receive, form in (
-        ("video", ports.video, _video_in, "video/x-h264,stream-format=byte-stream,alignment=au"),
+        ("video", ports.video, _video_in, _BYTE_STREAM),
         ("audio", ports.audio, _audio_in, "audio/x-opus,channel-mapping-family=0,channels=2"),
     ):
         if port and all(ports):
@@ -74,7 +79,7 @@ def repack(recording: str, path: str) -> list[str]:
     """A recording's video as MP4 or Matroska."""
     mux = "mp4mux" if path.lower().endswith(".mp4") else "matroskamux"
     source, sink = _with("filesrc", location=recording), _with("filesink", location=path)
-    # Pictures that a grant releases together can share a time, which these muxers refuse.
+    # Encoded again at a steady rate, since these muxers refuse two pictures with one time.
     steady = (
         "avdec_h264",
         "videorate",
@@ -104,7 +109,7 @@ def missing(command: list[str]) -> Iterator[tuple[str, str]]:
 def _camera(settings: Settings) -> Iterator[str]:
     kind, detail = settings.video
     if kind == "pi":
-        yield from ("fdsrc do-timestamp=true", "h264parse")
+        yield from ("fdsrc do-timestamp=true", "h264parse", _BYTE_STREAM)
         return
     if kind == "device":  # decodebin, since many USB cameras give JPEG
         yield _with("v4l2src", device=detail)
@@ -119,7 +124,7 @@ def _camera(settings: Settings) -> Iterator[str]:
         f"x264enc tune=zerolatency speed-preset=ultrafast bitrate={settings.bitrate} "
         f"vbv-buf-capacity={1000 // streams.KEY_FRAMES} key-int-max={settings.key_interval}"
     )
-    yield "video/x-h264,profile=constrained-baseline"
+    yield f"{_BYTE_STREAM},profile=constrained-baseline"
 
 
 def _microphone(settings: Settings) -> Iterator[str]:

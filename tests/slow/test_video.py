@@ -47,6 +47,7 @@ class Player(Process):
 
     def __init__(self, radio, tool):
         self.pictures = []
+        self._name = f"the tone from {tool}"
         self._sound = radio.config.with_suffix(".pcm")
         words = shlex.split(
             subprocess.check_output(offnet("play", radio, tool, "--print")).decode()
@@ -61,7 +62,7 @@ class Player(Process):
             super().__init__(radio, words, stdout=subprocess.PIPE)
             self._pipe, read = self.process.stdout, self._read_pixels
         else:
-            words[words.index("-vf") + 1] += f",scale={SIDE}:{SIDE},showinfo"
+            words[words.index("-vf") + 1] += f",scale={SIDE}:{SIDE},format=yuv420p,showinfo"
             files = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "disk"}
             files["SDL_DISKAUDIOFILE"] = str(self._sound)
             words += ["-loglevel", "info", "-nostats"]
@@ -88,7 +89,7 @@ class Player(Process):
         until(lambda: [c for _, c in self.pictures[start:]].count(colour) >= count, name)
 
     def hears(self, name):
-        until(lambda: self._sound.exists() and tone(self._sound.read_bytes()) == name, "the tone")
+        until(lambda: self._sound.exists() and tone(self._sound.read_bytes()) == name, self._name)
 
     def order(self):
         return runs(colour for _, colour in self.pictures)
@@ -121,6 +122,17 @@ def tone(pcm):
         if abs(sum(sample * turn**n for n, sample in enumerate(samples))) > 2400 * 500:
             return name
     return None
+
+
+def unit_types(payload):
+    """The type of the NAL unit, or of each one in an aggregate (RFC 6184, 5.7.1)."""
+    if payload[0] & 31 != 24:
+        yield payload[0] & 31
+        return
+    rest = payload[1:]
+    while rest:
+        yield rest[2] & 31
+        rest = rest[2 + int.from_bytes(rest[:2]) :]
 
 
 def recorded(path):
@@ -172,7 +184,8 @@ def feed(own):
 @each_tool
 @pytest.mark.parametrize("keyed", [False, True], ids=["clear", "keyed"])
 def test_a_listener_sees_and_hears_whoever_has_permission(fleet, feed, own, tool, keyed):
-    alpha, bravo, charlie, delta, echo = fleet(*LOOKS, "delta", "echo", keyed=keyed)
+    alpha, bravo, charlie, delta, echo = radios = fleet(*LOOKS, "delta", "echo", keyed=keyed)
+    daemons = {each for radio in radios for each in sockets(radio)}
     player = own(Player(delta, tool))
     file = echo.config.with_suffix(".ts")
     own(Process(echo, offnet("play", echo, tool, "--record", file)))
@@ -180,9 +193,8 @@ def test_a_listener_sees_and_hears_whoever_has_permission(fleet, feed, own, tool
     encoder = feed(alpha, "gstreamer")
     feed(bravo, "gstreamer")
     feed(charlie, "ffmpeg", "--size", "192x108")
-    for radio in alpha, charlie, delta, echo:
-        exposed = [each for each in sockets(radio) if not each.startswith("127.0.0.1:")]
-        assert {each[-5:] for each in exposed} <= {"20032", "20034", "20036"}
+    for radio in radios:
+        assert all(each.startswith("127.0.0.1:") for each in set(sockets(radio)) - daemons)
     assert not player.pictures
 
     assert alpha.press()["event"] == "granted"
@@ -268,6 +280,22 @@ def test_time_to_the_first_picture(fleet, feed, own, tool, keyed):
         f"first picture, ms: median {statistics.median(delays):.0f}, worst {max(delays)} {delays}"
     )
     assert player.order() == ["alpha", "bravo"] * 5
+
+
+@each_tool
+def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink, own, tool):
+    """Repeated before a later slice, they would make a decoder cut the picture in two."""
+    group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004}
+    radio = new_radio("alpha", group, host=network.host())
+    sink = new_sink(5004, radio.host)
+    own(Process(radio, offnet("feed", radio, tool, "--size", "320x360"), stdout=subprocess.DEVNULL))
+    until(lambda: len({packet[4:8] for packet in sink.packets()}) > 30, "30 pictures")
+    packets = sink.packets()
+    assert max(map(len, packets)) <= 1200
+    first = int.from_bytes(packets[0][4:8])
+    sets = [packet for packet in packets for kind in unit_types(packet[12:]) if kind == 7]
+    times = [round((int.from_bytes(p[4:8]) - first) % 2**32 / 90) for p in sets]
+    assert times[:6] == [0, 200, 400, 600, 800, 1000]
 
 
 @each_tool
