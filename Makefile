@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-drills demo-video test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-drills demo-video bench test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -53,6 +53,14 @@ test-video: ## slow: real encoders and players, and the time to a first picture
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz
 	$(BIN)/python -m pytest -rP tests/slow/test_{fuzz,flood}.py $(ARGS)
+
+test-soak: ## slow: real daemons under random presses and faults for twenty minutes
+	@scripts/setup.sh test
+	$(BIN)/python -m pytest -rP tests/slow/test_soak.py $(ARGS)
+
+bench: ## slow: the daemon's timing, CPU and memory, beside baselines
+	@scripts/setup.sh video
+	$(BIN)/python -m benchmarks.daemon $(ARGS)
 
 compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed
