@@ -14,6 +14,7 @@ from offnet.config import ConfigError
 from offnet.config.group import identity
 from offnet.config.radio import interface_name, socket_path
 from offnet.config.values import show
+from offnet.config.writing import literal
 from offnet.errors import InputError
 from offnet.text import printable
 
@@ -67,9 +68,8 @@ def run(args: Namespace) -> int:
 
 
 def _quoted(flag: str, value: str, read: Callable[[object], str]) -> str:
-    """The value as a TOML string, which for printable text is the same as a JSON one."""
     try:
-        return json.dumps(read(value), ensure_ascii=False)
+        return literal(read(value))
     except ValueError as error:
         raise InputError(printable(f"{flag} {show(value)}: {error}")) from None
 

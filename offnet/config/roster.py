@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from offnet.config.group import identity
 from offnet.config.radio import interface_name
-from offnet.config.sheet import Row, read_sheet, refuse_repeats
-from offnet.config.values import integer, text, verbatim
+from offnet.config.sheet import Row, read_sheet, refuse_repeats, whole_number
+from offnet.config.values import text, verbatim
 
 # ssh passes hosts and users to a shell in ProxyCommand and Match exec, so they must be inert.
 _PLAIN = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}")
@@ -65,16 +65,12 @@ def user(value: object) -> str:
     return written
 
 
-def _port(value: object) -> int:
-    return integer(1, 65535)(re.sub(r"[.,]0{1,2}$", "", str(value)))  # a sheet may write 22.0
-
-
 def _device(row: Row) -> Device:
     return Device(
         name=row.require("name", text(64), "alpha"),
         host=row.require("host", host, "alpha.local"),
         user=row.get("user", user, None),
-        port=row.get("port", _port, None),
+        port=row.get("port", whole_number(1, 65535), None),
         interface=row.get("interface", interface_name, None),
         id=row.get("id", identity, None),
     )

@@ -3,15 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 
 from offnet.config.files import ConfigError, read_text
 from offnet.config.table import Table
-from offnet.config.values import show, suggestion
+from offnet.config.values import integer, show, suggestion
 
 _SEPARATORS = ",;\t|"
 
-_Line = tuple[int, list[str]]  # the row's number as a spreadsheet shows it, and its cells
+Line = tuple[int, list[str]]  # the row's number as a spreadsheet shows it, and its cells
 
 
 class Row(Table):
@@ -22,29 +22,52 @@ class Row(Table):
         self.number = number
 
 
-def read_sheet(path: str, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """The rows below the header, which is the first row that has every `required` column.
+class NoHeaderError(ConfigError):
+    """No row has all the columns that mark the header."""
 
-    Each row has its required cells. Columns of other names are the user's own, and are left out.
+
+class Sheet:
+    """What lies below the header, which is the first row that has every column of `marks`.
+
+    Columns that are not `known` are the user's own, and are left out.
     """
-    (top, header), *body = _from_header(path, read_text(path), required)
-    columns = _columns(path, top, header, (*required, *optional))
+
+    def __init__(self, path: str, text: str, marks: Sequence[str], known: Sequence[str]) -> None:
+        self._path = path
+        (self.top, self._header), *self._body = _from_header(path, text, marks)
+        self._columns = _columns(path, self.top, self._header, known)
+
+    def lines(self) -> Iterator[Line]:
+        """All but comments, and the header again where two files were joined."""
+        for number, cells in self._body:
+            if not cells[0].startswith("#") and _headings(cells) != _headings(self._header):
+                yield number, cells
+
+    def row(self, number: int, cells: list[str], mend: str) -> Row:
+        """`mend` is the advice for a line that is wider than the header."""
+        if any(cells[len(self._header) :]):
+            raise ConfigError(self._path, f"row {number}: more cells than the header has; {mend}")
+        pairs = zip(self._columns, cells, strict=False)
+        return Row(self._path, number, {key: cell for key, cell in pairs if key and cell})
+
+
+def read_sheet(path: str, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
+    """The rows of a sheet in which every row must fill the `required` columns."""
+    sheet = Sheet(path, read_text(path), required, (*required, *optional))
     rows = []
-    for number, cells in body:
-        if cells[0].startswith("#") or _headings(cells) == _headings(header):
-            continue  # a comment, or the header again where two files were joined
-        if any(cells[len(header) :]):
-            raise ConfigError(
-                path, f"row {number}: more cells than the header has; quote a cell with a separator"
-            )
-        filled = {key: cell for key, cell in zip(columns, cells, strict=False) if key and cell}
-        rows.append(Row(path, number, filled))
+    for number, cells in sheet.lines():
+        rows.append(row := sheet.row(number, cells, "quote a cell with a separator"))
         for key in required:
-            if key not in filled:
-                raise rows[-1].error(key, "empty; fill it in, or remove the row")
+            if key not in row:
+                raise row.error(key, "empty; fill it in, or remove the row")
     if not rows:
-        raise ConfigError(path, f"nothing is listed below the header in row {top}; add a row")
+        raise ConfigError(path, f"nothing is listed below the header in row {sheet.top}; add a row")
     return rows
+
+
+def whole_number(low: int, high: int) -> Callable[[object], int]:
+    """As `integer`, but a spreadsheet may write 5 as 5.0 or 5,00."""
+    return lambda value: integer(low, high)(re.sub(r"[.,]0{1,2}$", "", str(value)))
 
 
 def refuse_repeats(rows: Iterable[Row], column: str, key: Callable[[Row], Hashable]) -> None:
@@ -62,7 +85,7 @@ def refuse_repeats(rows: Iterable[Row], column: str, key: Callable[[Row], Hashab
         raise ConfigError(repeats[0][0].path, f"{'; '.join(told)}; give each row its own")
 
 
-def _from_header(path: str, text: str, required: Sequence[str]) -> list[_Line]:
+def _from_header(path: str, text: str, required: Sequence[str]) -> list[Line]:
     """The header tells the separator: only the right one splits it into the required names."""
     nearest: set[str] = set()
     for separator in _SEPARATORS:
@@ -75,14 +98,14 @@ def _from_header(path: str, text: str, required: Sequence[str]) -> list[_Line]:
                 return lines[index:]
             nearest = max(nearest, found, key=len)
     lacking = " and ".join(key for key in required if key not in nearest)
-    raise ConfigError(
+    raise NoHeaderError(
         path, f"no header row names {lacking}; start with a row such as {','.join(required)}"
     )
 
 
-def _split(text: str, separator: str) -> tuple[list[_Line], str | None]:
+def _split(text: str, separator: str) -> tuple[list[Line], str | None]:
     """The rows that are not blank, and why reading stopped short, if it did."""
-    lines: list[_Line] = []
+    lines: list[Line] = []
     # Spaces after a closing quote are harmless, but strict reading would refuse them.
     text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)

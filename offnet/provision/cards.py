@@ -1,6 +1,5 @@
 """The files for each radio's boot partition, and the roster for fleet drills."""
 
-import json
 import os
 import re
 import shutil
@@ -10,9 +9,11 @@ from pathlib import Path
 
 from offnet.config import ConfigError, load
 from offnet.config.keyfile import key_text
+from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
-from offnet.provision.keys import FleetKeys, key_name
+from offnet.provision.keys import FleetKeys
+from offnet.provision.names import key_name
 from offnet.provision.network import WIFI
 from offnet.provision.roster import Defaults, Member
 from offnet.security import storage
@@ -65,30 +66,25 @@ def _check(path: Path, roster: str, member: Member) -> None:
         raise ConfigError(roster, f"row {member.row}: {problem}") from None
 
 
-def _quoted(value: object) -> str:
-    """For printable text, a JSON string is a TOML string."""
-    return json.dumps(str(value), ensure_ascii=False)
-
-
 def _radio_file(
     radio: Member, members: Sequence[Member], defaults: Defaults, keys: FleetKeys
 ) -> Iterator[str]:
     yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
     yield "[radio]"
-    yield f"id = {_quoted(radio.id)}"
-    yield f"interface = {_quoted(radio.interface)}"
+    yield f"id = {literal(radio.id)}"
+    yield f"interface = {literal(radio.interface)}"
     if radio.board:
-        yield f"board = {_quoted(radio.board)}"
-    yield f"\n[timers]\npreset = {_quoted(defaults.preset)}"
+        yield f"board = {literal(radio.board)}"
+    yield f"\n[timers]\npreset = {literal(defaults.preset)}"
     for index, group in enumerate(radio.groups):
-        yield f"\n[[group]]\nname = {_quoted(group)}"
-        yield f"address = {_quoted(group_address(group))}"
+        yield f"\n[[group]]\nname = {literal(group)}"
+        yield f"address = {literal(str(group_address(group)))}"
         if keys:
-            yield f"key_file = {_quoted(key_name(group))}"
+            yield f"key_file = {literal(key_name(group))}"
         yield f"max_transmitters = {defaults.max_transmitters}"
-        yield f"arbitration = {_quoted(defaults.arbitration)}"
-        yield f"queueing = {json.dumps(defaults.queueing)}"
-        yield f"allow_anyway = {json.dumps(defaults.allow_anyway)}"
+        yield f"arbitration = {literal(defaults.arbitration)}"
+        yield f"queueing = {literal(defaults.queueing)}"
+        yield f"allow_anyway = {literal(defaults.allow_anyway)}"
         yield f"priority = {radio.priority}"
         yield 'video_codec = "h264"'
         shift = _PORT_STEP * index
@@ -97,20 +93,20 @@ def _radio_file(
             ports = [first + shift + 2 * slot for slot in range(defaults.max_transmitters)]
             yield f"{medium}_out = {ports}"
         yield "\n[group.members]"
-        yield from (f"{_quoted(m.id)} = {m.priority}" for m in members if group in m.groups)
+        yield from (f"{literal(m.id)} = {m.priority}" for m in members if group in m.groups)
 
 
 def _network_file(radio: Member, defaults: Defaults) -> Iterator[str]:
     network = defaults.network
     yield f"# {radio.name}: the link on the interface that {RADIO_FILE} names."
-    yield f"kind = {_quoted(network.kind)}"
+    yield f"kind = {literal(network.kind)}"
     if network.kind != "none":
         yield f'address = "{radio.address}/{defaults.subnet.prefixlen}"'
     if network.kind in WIFI:
-        yield f"name = {_quoted(network.name)}"
+        yield f"name = {literal(network.name)}"
         yield f"channel = {network.channel}"
         if network.country:
-            yield f"country = {_quoted(network.country)}"
+            yield f"country = {literal(network.country)}"
 
 
 def _fleet_file(members: Sequence[Member]) -> Iterator[str]:

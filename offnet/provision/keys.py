@@ -1,25 +1,15 @@
 """A fleet's keys: one for each group, made afresh or carried over from an earlier output."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from offnet.config.keyfile import read_keys
 from offnet.errors import InputError
-from offnet.provision.addresses import digest
+from offnet.provision.names import key_name
 from offnet.security import Key, new_key
 
 FleetKeys = dict[str, tuple[Key, ...]]
 """By group. Empty for a clear fleet."""
-
-
-def key_name(group: str) -> str:
-    """Fit for FAT, and each group's own. Fleets in the field depend on it: it can never change."""
-    name = group.casefold()
-    plain = "-".join(re.findall("[a-z0-9]+", name))[:48]
-    if plain != name or re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name):
-        plain = f"{plain}_{digest(group):016x}"
-    return f"{plain}.key"
 
 
 def fleet_keys(groups: Iterable[str], earlier: Path | None) -> tuple[FleetKeys, list[str]]:

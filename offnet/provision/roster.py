@@ -1,18 +1,18 @@
 """A technician's roster as checked radios. docs/provisioning.md describes the format."""
 
 import re
-import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
 
-from offnet.config import sheet
 from offnet.config.files import ConfigError, read_text
 from offnet.config.group import KEYS, identity
 from offnet.config.radio import MAX_GROUPS
-from offnet.config.sheet import Row, refuse_repeats
-from offnet.config.values import integer, list_of, show, text, verbatim
-from offnet.provision.addresses import digest, first_choice, group_address, host_addresses
+from offnet.config.sheet import NoHeaderError, Row, Sheet, refuse_repeats, whole_number
+from offnet.config.values import list_of, show, text, verbatim
+from offnet.provision.addresses import first_choice, group_address, host_addresses
+from offnet.provision.names import plain_name
 from offnet.provision.network import Network, host_address, plain_interface
 
 T = TypeVar("T")
@@ -47,7 +47,7 @@ class Defaults(NamedTuple):
 
 class Member(NamedTuple):
     row: int
-    name: str  # made by `_plain_name`, so fit for a path, a host name and a cell
+    name: str  # made by `plain_name`, so fit for a path, a host name and a cell
     id: str
     priority: int
     groups: tuple[str, ...]
@@ -75,40 +75,26 @@ def board_name(value: object) -> str:
     return name
 
 
-def _rows(path: str) -> list[Row]:
-    """As `read_sheet`, but one row may give its ID and the next its name."""
+def _sheet(path: str) -> Sheet:
+    """Either column marks the header, since one row may give its ID and the next its name."""
     content = read_text(path)
     for key in (*_HEADINGS["id"], *_HEADINGS["name"]):
-        try:
-            (top, header), *body = sheet._from_header(path, content, [key])
-            break
-        except ConfigError as fault:
-            if "no header row names" not in str(fault):
-                raise
-    else:
-        raise ConfigError(
-            path, "no header row names id or name; start with one such as name,groups"
-        )
-    columns = sheet._columns(path, top, header, sum(_HEADINGS.values(), ()))
-    rows = [
-        Row(path, number, {k: cell for k, cell in zip(columns, cells, strict=False) if k and cell})
-        for number, cells in body
-        if _is_radio(path, number, cells, header)
-    ]
+        with suppress(NoHeaderError):
+            return Sheet(path, content, [key], sum(_HEADINGS.values(), ()))
+    raise ConfigError(path, "no header row names id or name; start with one such as name,groups")
+
+
+def _rows(path: str) -> list[Row]:
+    sheet, rows = _sheet(path), []
+    for number, cells in sheet.lines():
+        if re.fullmatch(r"(?i)(grand |sub)?totals?:?", cells[0]):
+            raise ConfigError(path, f"row {number}: this looks like a sum, not a radio; remove it")
+        if not cells[0].startswith("```"):  # a pasted fence
+            rows.append(sheet.row(number, cells, "put a list of groups in quotes"))
     if not rows:
-        raise ConfigError(path, f"no radio is listed below the header in row {top}; add a row")
+        problem = f"no radio is listed below the header in row {sheet.top}; add a row"
+        raise ConfigError(path, problem)
     return rows
-
-
-def _is_radio(path: str, number: int, cells: list[str], header: list[str]) -> bool:
-    if cells[0].startswith(("#", "```")) or sheet._headings(cells) == sheet._headings(header):
-        return False  # a comment, a pasted fence, or the header again where files were joined
-    if re.fullmatch(r"(?i)(grand |sub)?totals?:?", cells[0]):
-        raise ConfigError(path, f"row {number}: this looks like a sum, not a radio; remove it")
-    if any(cells[len(header) :]):
-        problem = "more cells than the header has; put a list of groups in quotes"
-        raise ConfigError(path, f"row {number}: {problem}")
-    return True
 
 
 def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T | D:
@@ -124,13 +110,13 @@ def _member(row: Row, defaults: Defaults) -> Member:
     written = _cell(row, "name", _spaced, user_part or user)
     if not written:
         raise row.error("id and name", "both empty; fill in either, or remove the row")
-    name = _plain_name(written)
+    name = plain_name(written)
     block = None if defaults.network.kind == "none" else defaults.subnet
     return Member(
         row=row.number,
         name=name,
         id=user or f"sip:{name}@offnet.invalid",
-        priority=_cell(row, "priority", _priority, 0),
+        priority=_cell(row, "priority", whole_number(0, 255), 0),
         groups=_cell(row, "groups", _groups, ("all",)),
         address=_cell(row, "address", lambda value: _address(value, block), None),
         board=_cell(row, "board", board_name, defaults.board),
@@ -142,17 +128,6 @@ def _spaced(value: object) -> str:
     return text(255)(" ".join(str(value).split()))
 
 
-def _plain_name(written: str) -> str:
-    """Lower-case letters, digits and hyphens, led by a letter."""
-    letters = unicodedata.normalize("NFKD", written.casefold())
-    letters = "".join(each for each in letters if not unicodedata.combining(each))
-    name = "-".join(re.findall("[a-z0-9]+", letters))
-    if not name or len(name) > 48 or any(c.isalnum() and not c.isascii() for c in letters):
-        name = f"{name[:48].rstrip('-')}-{digest(written) % 16**6:06x}".lstrip("-")
-    # Windows can make no directory called con, and a spreadsheet takes 007 for a number.
-    return f"radio-{name}" if re.fullmatch(r"\d.*|con|prn|aux|nul|(com|lpt)\d", name) else name
-
-
 def _user_id(value: object) -> str:
     user = identity(value)
     if re.fullmatch(r"\d[.,]\d+E\+\d+", user):
@@ -160,10 +135,6 @@ def _user_id(value: object) -> str:
     if user.lower() in KEYS:
         raise ValueError("is a key of the configuration file; use an ID such as sip:a@b.example")
     return user
-
-
-def _priority(value: object) -> int:
-    return integer(0, 255)(re.sub(r"[.,]0{1,2}$", "", str(value)))  # a sheet may write 5.0
 
 
 def _groups(value: object) -> tuple[str, ...]:

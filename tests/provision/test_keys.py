@@ -12,7 +12,7 @@ from offnet.config import load
 from offnet.config.keyfile import read_keys
 from offnet.errors import InputError
 from offnet.provision import boot, delivery
-from offnet.provision.keys import key_name
+from offnet.provision.names import key_name
 from offnet.security import storage
 
 ROSTER = 'name,groups\nalpha,"fire, command"\nbravo,fire\n'

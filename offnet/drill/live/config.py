@@ -1,10 +1,10 @@
 """A scenario's radio as a daemon's configuration file."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from offnet.arbitration import Timers
+from offnet.config.writing import literal
 from offnet.drill.model import Radio, Scenario
 
 # Not the defaults, so that a drill stays apart from a device's service.
@@ -21,7 +21,7 @@ def group_table(scenario: Scenario, radio: Radio, address: str) -> dict[str, Any
 
 
 def to_toml(radio: Mapping[str, object], group: Mapping[str, object]) -> str:
-    return f"radio = {_toml(radio)}\ngroup = [{_toml(group)}]\n"
+    return f"radio = {literal(radio)}\ngroup = [{literal(group)}]\n"
 
 
 def _plain(value: Any) -> Any:
@@ -33,9 +33,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     return f"{value * 1000:.3f}ms" if isinstance(value, float) else value
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
-    return json.dumps(value, ensure_ascii=False)
