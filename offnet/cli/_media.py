@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from offnet.config import Config, ConfigError, Group
-from offnet.config.radio import load_without_keys
+from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.media import tools
 from offnet.media.settings import FILE, TOOLS, Settings, read_settings
 from offnet.media.streams import find_group
@@ -15,7 +15,7 @@ def add_media_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        default="/etc/offnet/offnet.toml",
+        default=DEFAULT_CONFIG,
         help=f"the radio's file; a {FILE} beside it is read too (default: %(default)s)",
     )
     parser.add_argument("--group", metavar="NAME", help="the group (default: the first)")

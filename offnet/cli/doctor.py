@@ -6,10 +6,9 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from offnet.cli import _options
+from offnet.config.radio import DEFAULT_CONFIG
 from offnet.doctor import examine, levels, peers, report
 from offnet.doctor.subject import Subject
-
-DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from offnet.config.table import Table
 from offnet.config.timers import read_timers
 from offnet.config.values import integer, show, verbatim
 
+DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 MAX_GROUPS = 64
 MAX_SOCKET_PATH = 107  # sun_path, less its terminator
 MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
