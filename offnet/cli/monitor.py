@@ -1,7 +1,7 @@
 """`offnet monitor`: a live screen, with keys to talk."""
 
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 
 from offnet.cli import _describe, _options
 from offnet.errors import InputError
@@ -10,6 +10,9 @@ from offnet.monitor.session import Session
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_client_options(parser)
+    # There is no JSON form. The flag is hidden but still taken, so that `run` can point to one.
+    hidden = parser.add_argument_group(conflict_handler="resolve")
+    hidden.add_argument("--json", action="store_true", help=SUPPRESS)
 
 
 def run(args: Namespace) -> int:
