@@ -1,0 +1,1 @@
+"""The real daemon, measured from outside, beside baselines that take turns with it."""

@@ -1,0 +1,56 @@
+"""`python -m benchmarks.daemon [ROW...]` prints a Markdown table; `make bench` runs every row."""
+
+import argparse
+import os
+import platform
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.daemon import cost, growth, timing
+from benchmarks.daemon.figures import HEADING
+from benchmarks.daemon.rig import Rig, take_priority
+
+ROWS = {
+    "repeat": timing.repeat,
+    "grant": timing.grant,
+    "revoke": timing.revoke,
+    "media": cost.media,
+    "keyed": cost.keyed,
+    "load": timing.under_load,
+    "idle": cost.idle,
+    "start": cost.start,
+    "growth": growth.tenfold,
+}
+
+
+def hardware() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    facts = {key.strip(): value.strip() for key, _, value in (x.partition(":") for x in lines)}
+    model = facts.get("Model") or facts.get("model name", "an unnamed processor")
+    virtual = ", virtual" if "hypervisor" in facts.get("flags", "") else ""
+    return (
+        f"{model} ({platform.machine()}, {os.cpu_count()} cores{virtual}), "
+        f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.daemon")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}")
+    names = parser.parse_args().rows or list(ROWS)
+    if unknown := [name for name in names if name not in ROWS]:
+        parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
+    print(f"{hardware()}. Daemon and baselines at {take_priority()}, on loopback.")
+    print(f"Load average at the start: {os.getloadavg()[0]:.1f}.\n\n{HEADING}", flush=True)
+    for name in names:
+        with ExitStack() as resources:
+            for figure in ROWS[name](Rig(resources)):
+                print(figure, flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except FileNotFoundError as error:
+        sys.exit(f"{error.filename} is missing; `make bench` installs what the rows need")
