@@ -49,6 +49,7 @@ static void report_control(struct on_channel *channel, const struct batch *batch
         if (channel_lacks_key(channel, ON_CONTROL_PORT, packet))
             continue;
         channel->counters.control_received++;
+        channel->undecided = true;
         struct on_event event = {
             .kind = ON_CONTROL, .channel = channel, .data = packet->data, .size = packet->size};
         loop_report(channel->loop, event, packet);
@@ -112,6 +113,8 @@ void on_channel_free(struct on_channel *channel)
     while (*link != channel)
         link = &(*link)->next;
     *link = channel->next;
+    if (channel->loop->prepared.channel == channel)
+        channel->loop->prepared.channel = NULL;
     free(channel);
 }
 
@@ -215,6 +218,17 @@ bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t siz
     size_t sent = channel_transmit(channel, ON_CONTROL_PORT, &packet, 1);
     channel->counters.control_sent += sent;
     return sent == 1;
+}
+
+/* For the next wait to send at its deadline. Whatever it does not send is left to Python. */
+void on_channel_prepare(struct on_channel *channel, const uint8_t *data, size_t size)
+{
+    struct prepared *prepared = &channel->loop->prepared;
+    if (size > sizeof prepared->data)
+        return;
+    prepared->channel = channel;
+    prepared->size = size;
+    memcpy(prepared->data, data, size);
 }
 
 int on_channel_error(const struct on_channel *channel)

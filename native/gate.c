@@ -136,6 +136,10 @@ void gate_read(struct reader *input)
     struct on_channel *channel = input->channel;
     struct gate *gate = &channel->gate;
     struct backlog *backlog = &gate->media[input->port].backlog;
+    /* That datagram may be a Revoked. Never twice running, or a flood of them would stop media. */
+    input->gave_way = channel->undecided && !input->gave_way;
+    if (input->gave_way)
+        return;
     struct batch batch;
     take(input, &batch);
     if (batch.count == 0)

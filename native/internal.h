@@ -67,6 +67,7 @@ struct reader {
     struct on_channel *channel;
     enum on_port port;
     int64_t date_offset; /* CLOCK_REALTIME less CLOCK_MONOTONIC, when last found empty */
+    bool gave_way;       /* an encoder's, which was passed over at its last turn */
 };
 
 struct air_port {
@@ -164,6 +165,7 @@ struct on_channel {
     struct gate gate;
     struct on_counters counters;
     int error;
+    bool undecided; /* a control datagram has come that Python has not yet seen */
     int64_t report_interval;
     int64_t next_collision_report, next_failure_report;
     struct streams streams[MEDIA];
@@ -174,6 +176,11 @@ struct on_loop {
     int epoll, timer;
     int64_t armed;
     struct on_channel *channels;
+    struct prepared {
+        struct on_channel *channel; /* NULL for none */
+        size_t size;
+        uint8_t data[ON_MAX_CONTROL];
+    } prepared;
     int event_count;
     struct on_event events[MAX_EVENTS];
     uint8_t media_data[BATCH][ON_MAX_MEDIA];

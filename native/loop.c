@@ -12,6 +12,9 @@
 /* An epoll tag is the timer's, a watched descriptor made odd, or a reader's (even) address. */
 enum { TIMER_TAG = 0 };
 
+/* Any later than this the process may have been frozen, and Python must think again. */
+#define PUNCTUAL (10 * MILLISECOND)
+
 int64_t monotonic(void)
 {
     struct timespec now;
@@ -151,11 +154,37 @@ static void serve(struct on_loop *loop, const struct epoll_event *ready)
     }
 }
 
+static bool is_control(const struct epoll_event *ready)
+{
+    uint64_t tag = ready->data.u64;
+    return !(tag & 1) && tag != TIMER_TAG &&
+           ((struct reader *)(uintptr_t)tag)->port == ON_CONTROL_PORT;
+}
+
+/* Control ports come first, so that no media overtakes the datagram that would stop it. */
+static void serve_all(struct on_loop *loop, const struct epoll_event *ready, int count)
+{
+    for (int i = 0; i < count; i++)
+        if (is_control(&ready[i]))
+            serve(loop, &ready[i]);
+    for (int i = 0; i < count; i++)
+        if (!is_control(&ready[i]))
+            serve(loop, &ready[i]);
+}
+
+static void send_prepared(struct on_loop *loop, int64_t now)
+{
+    const struct prepared *prepared = &loop->prepared;
+    if (prepared->channel && on_channel_send(prepared->channel, prepared->data, prepared->size)) {
+        struct on_event event = {.kind = ON_SENT, .channel = prepared->channel, .time = now};
+        loop_report(loop, event, NULL);
+    }
+}
+
 /* A round takes one batch from each ready socket and then looks at the clock, so no flood can
  * starve anything else. With more than ROUND ready, epoll hands them out in turn. */
-int on_loop_wait(struct on_loop *loop, int64_t deadline)
+static int run_rounds(struct on_loop *loop, int64_t deadline)
 {
-    loop->event_count = 0;
     int64_t now = monotonic();
     for (bool first = true;; first = false) {
         int64_t due = next_due(loop, deadline);
@@ -172,13 +201,24 @@ int on_loop_wait(struct on_loop *loop, int64_t deadline)
         int count = epoll_wait(loop->epoll, ready, ROUND, due > now ? -1 : 0);
         if (count < 0)
             return errno == EINTR ? 0 : -errno;
-        for (int i = 0; i < count; i++)
-            serve(loop, &ready[i]);
+        serve_all(loop, ready, count);
 
         now = monotonic();
+        if (loop->event_count == 0 && now >= deadline && now - deadline < PUNCTUAL)
+            send_prepared(loop, now);
         for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
             gate_tick(channel, now);
         if (loop->event_count > 0 || now >= deadline)
             return loop->event_count;
     }
+}
+
+int on_loop_wait(struct on_loop *loop, int64_t deadline)
+{
+    loop->event_count = 0;
+    for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
+        channel->undecided = false;
+    int result = run_rounds(loop, deadline);
+    loop->prepared.channel = NULL;
+    return result;
 }

@@ -171,8 +171,12 @@ class Machine:
 
     def send(self, *items: Notice) -> None:
         for notice in items:
+            self.outbox.append(self.draft(notice))
             self.sequence = (self.sequence + 1) & 0xFFFF
-            self.outbox.append(notices.write(notice, self.me, self.sequence, self.flags))
+
+    def draft(self, notice: Notice) -> Message:
+        """The message that `send` would make of this notice."""
+        return notices.write(notice, self.me, (self.sequence + 1) & 0xFFFF, self.flags)
 
     def send_release(self) -> None:
         self.send(Notice(MessageType.RELEASE, self.name))

@@ -48,10 +48,14 @@ class Schedule:
     def deadline(self) -> float | None:
         return min(self.due.values(), default=None)
 
+    @property
+    def first(self) -> Key | None:
+        """The timer that will expire next."""
+        return min(self.due, key=lambda key: (self.due[key], key[0]), default=None)
+
     def pop_due(self, now: float) -> Key | None:
-        ripe = [key for key, due in self.due.items() if due <= now]
-        if not ripe:
+        deadline = self.deadline
+        if deadline is None or deadline > now or (key := self.first) is None:
             return None
-        key = min(ripe, key=lambda key: (self.due[key], key[0]))
         del self.due[key]
         return key

@@ -11,6 +11,7 @@ Times are float seconds on the clock of `time.monotonic`. Use a loop from one th
 
 from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_SLOTS, MAX_STREAMS, Channel
 from offnet.core.events import (
+    ChannelEvent,
     Collision,
     Control,
     Event,
@@ -20,6 +21,7 @@ from offnet.core.events import (
     Ready,
     Sender,
     SendFailed,
+    Sent,
     Traffic,
 )
 from offnet.core.loop import Loop
@@ -33,6 +35,7 @@ __all__ = [
     "MAX_STREAMS",
     "Air",
     "Channel",
+    "ChannelEvent",
     "Collision",
     "Control",
     "Event",
@@ -44,5 +47,6 @@ __all__ = [
     "Ready",
     "SendFailed",
     "Sender",
+    "Sent",
     "Traffic",
 ]

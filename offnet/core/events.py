@@ -88,4 +88,12 @@ class SendFailed(NamedTuple):
     error: int
 
 
-Event = Ready | Control | Heard | Collision | SendFailed
+class Sent(NamedTuple):
+    """The datagram from `Channel.prepare` went out. No other event of the wait came before it."""
+
+    channel: Channel
+    time: float
+
+
+ChannelEvent = Control | Heard | Collision | SendFailed | Sent
+Event = Ready | ChannelEvent

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import Collision, Control, Event, Heard, Medium, Ready, Sender, SendFailed
+from offnet.core.events import (
+    Collision,
+    Control,
+    Event,
+    Heard,
+    Medium,
+    Ready,
+    Sender,
+    SendFailed,
+    Sent,
+)
 
 if TYPE_CHECKING:
     from offnet.core.channel import Channel
@@ -54,6 +64,8 @@ class Loop:
         channel = self._channels[raw.channel]
         if kind == lib.ON_SEND_FAILED:
             return SendFailed(channel, raw.error)
+        if kind == lib.ON_SENT:
+            return Sent(channel, raw.time / 1e9)
         address = ffi.buffer(raw.source, raw.source_size)[:]
         source = socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
         time = raw.time / 1e9

@@ -82,7 +82,10 @@ class Daemon:
             self._supervisor.deadline,
             self._console.deadline if self._console else None,
         )
-        self._take_input(earliest(due, retry, limit, *others), due)
+        deadline = earliest(due, retry, limit, *others)
+        for member in self._groups:
+            member.prepare(deadline)
+        self._take_input(deadline, due)
         now = time.monotonic()
         if retry is not None and retry <= now:
             self._groups.follow_link()

@@ -128,7 +128,7 @@ class Member:
 
     # From the air, the link and the clock
 
-    def hear(self, event: core.Control | core.Heard | core.Collision | core.SendFailed) -> None:
+    def hear(self, event: core.ChannelEvent) -> None:
         match event:
             case core.Control():
                 self._receive(event.data, _source(event), event.sender)
@@ -136,6 +136,8 @@ class Member:
                 self._hear_stream(event)
             case core.Collision():
                 self._collide(event.ssrc, event.source)
+            case core.Sent():
+                self._repeated(event.time)
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
@@ -198,6 +200,17 @@ class Member:
     def deadline(self) -> float | None:
         return earliest(self._participant.deadline, self._gate.deadline)
 
+    def prepare(self, deadline: float | None) -> None:
+        """If the coming wait is for our next request, let the core send it without waking us."""
+        if deadline == self._participant.deadline and (request := self._participant.upcoming):
+            self.channel.prepare(wire.encode(request))
+
+    def _repeated(self, sent_at: float) -> None:
+        request = self._participant.upcoming
+        self._participant.expire(sent_at)
+        self._unheard = False
+        self._step(already_sent=request)
+
     def tick(self, now: float) -> None:
         if (deadline := self.deadline) is not None and deadline <= now:
             self._participant.expire(now)
@@ -225,11 +238,11 @@ class Member:
 
     # After every input
 
-    def _step(self) -> None:
+    def _step(self, already_sent: wire.Message | None = None) -> None:
         """Act on the participant's decisions, the most urgent first."""
         participant, now = self._participant, time.monotonic()
         self._gate.follow(participant.transmitting, now)
-        self._send()
+        self._send(already_sent)
         if participant.transmitting and self._unheard:
             events = self._withdraw(now)
         else:
@@ -257,8 +270,9 @@ class Member:
         if not ((self._stopped or self.air.awaited) and self.presses.held_emergency):
             self.presses.clear()
 
-    def _send(self) -> None:
-        for datagram in wire.pack(self._participant.take_messages()):
+    def _send(self, already_sent: wire.Message | None = None) -> None:
+        messages = [m for m in self._participant.take_messages() if m != already_sent]
+        for datagram in wire.pack(messages):
             if self.channel.send(datagram):
                 self._unheard = False
             elif not self.air.awaited:

@@ -130,9 +130,20 @@ def ask(m: Machine) -> None:
     send_request(m)
 
 
-def send_request(m: Machine) -> None:
+def certain_repeat(m: Machine) -> Notice | None:
+    """In every state, T201 asks again at least until C201 is reached."""
+    if m.schedule.running(Timer.T201) and m.c201 < m.timers.C201:
+        return _request(m) if m.schedule.first == (Timer.T201, None) else None
+    return None
+
+
+def _request(m: Machine) -> Notice:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
-    m.send(Notice(MessageType.REQUEST, m.name, m.rank, flags=flags, position=m.position))
+    return Notice(MessageType.REQUEST, m.name, m.rank, flags=flags, position=m.position)
+
+
+def send_request(m: Machine) -> None:
+    m.send(_request(m))
     m.c201 += 1
     m.asked_at = m.now
     m.start(Timer.T201, m.timers.T201)
