@@ -66,6 +66,7 @@ class Machine:
         self.rank = LOWEST
         self.c201 = 0
         self.asked_at = -inf
+        self.raced_at = -inf  # when it last left the queue on another's word
         self.position: int | None = None  # in the queue
         self.insists = False  # the user would transmit anyway
         self.anyway = False  # and is doing so
@@ -156,12 +157,16 @@ class Machine:
 
     @property
     def may_ask_at_once(self) -> bool:
-        """Two arbitrators, each answering with Taken, must not drive a radio to ask without pause."""
+        """Two arbitrators that both answer with Taken must not make us ask without pause."""
         return self.now >= self.asked_at + self.timers.T201 / 2
 
     def trusts(self, sender: Peer) -> bool:
         """Whether to take `sender` for the arbitrator: the stored one, or else a successor."""
         return sender is self.arbitrator or not self.arbitrator_is_live
+
+    def heeds(self, sender: Peer) -> bool:
+        """Whether an answer to our press counts. Of two hidden arbitrators, either may give it."""
+        return sender.claims or self.trusts(sender)
 
     def is_in_use(self, peer: Peer) -> bool:
         return peer in self.transmitters or peer in self.revoking or peer in self.queue

@@ -49,6 +49,7 @@ class Peer:
         self.video_ssrc: int | None = None
         self.source: str | None = None
         self.rank = LOWEST  # as last overheard
+        self.announced = LOWEST  # the same, before our member table capped it
         self.heard_at = -inf  # on the air
         self.spoke_at = -inf  # in any message
         self.sequence: int | None = None  # of its latest message
@@ -56,6 +57,7 @@ class Peer:
         self.listed_at = -inf  # when it entered the transmitter list
         self.left_at = -inf  # when it was released or revoked
         self.admitted = False  # this radio, as arbitrator, has counted it a slot
+        self.claims = False  # it has sent Taken, and not yet given up the role
         self.retired = False  # it has given up arbitration, so its refusals do not count
         self.anyway = False  # it is on the air outside the limit
         self.queued_at = -inf  # when it last asked

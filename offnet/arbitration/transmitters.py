@@ -69,7 +69,7 @@ class TransmitterList:
             self._tell(news)
 
     def remove(self, peer: Peer, reason: str) -> None:
-        peer.admitted = peer.anyway = False
+        peer.admitted = peer.anyway = peer.claims = False
         self._schedule.stop(Timer.T203, peer)
         self._schedule.stop(Timer.T205, peer)
         if told := self._listed.pop(peer, None):

@@ -343,3 +343,8 @@ def test_a_recording_of_a_higher_emergency_cannot_keep_an_emergency_off_the_air(
         b.hear(REVOKED, Z, ME, cause=4, more=ssrcs(C))  # it names our SSRCs of that day
         assert b.radio.transmitting
     assert not b.hear(REVOKED, Z, ME, cause=4).radio.transmitting
+
+
+def test_a_holder_replaces_a_dead_arbitrator_though_others_are_asking():
+    b = holding().wait(0.4).hear(REQUEST, Z).wait(0.04)
+    assert b.state is State.TRANSMISSION_ARBITRATION

@@ -11,7 +11,8 @@ from offnet.arbitration.notices import ANYWAY, Notice
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, listening
 from offnet.arbitration.queue import MAX_QUEUE
-from offnet.arbitration.rank import LOWEST, Rank
+from offnet.arbitration.rank import LOWEST, CallType, Rank
+from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
 from offnet.arbitration.transmitters import MAX_LISTED
@@ -46,7 +47,11 @@ def request(m: Machine, heard: Heard) -> None:
     listening.request(m, heard)
     _stop_revoking(m, peer)
     _drop_quiet(m, namesake_of=peer)
-    if peer not in m.transmitters and delegating.can_wait(m, heard):
+    ordinary = peer not in m.transmitters and peer.rank.call_type is not CallType.EMERGENCY
+    if ordinary and m.settings.kind is Kind.BROADCAST:  # the note in 7.2.3.2.9
+        cause = Cause(RejectCause.RECEIVE_ONLY.value)
+        m.send(Notice(MessageType.REJECTED, peer.name, heard.notice.rank, cause))
+    elif peer not in m.transmitters and delegating.can_wait(m, heard):
         _enqueue(m, heard)
     else:
         serve_queue(m)  # those who have waited come first

@@ -38,6 +38,7 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
     The latest word counts, even with an arbitrator stored: of two, the loser soon falls silent.
     """
     note_on_air(m, heard)
+    heard.sender.claims = True
     m.arbitrator = heard.sender
     _settle(m, "Arbitration Taken by", heard.sender)
 
@@ -57,7 +58,7 @@ def request(m: Machine, heard: Heard) -> None:
     notice, sender, _ = heard
     sender.rank = effective(notice.rank or LOWEST, sender.user, m.settings)
     sender.left_at, sender.queued_at = -inf, m.now
-    sender.anyway = False
+    sender.anyway = sender.claims = False
     m.confirmed_by.discard(sender)
     if notice.subject.video_ssrc is None and sender not in m.transmitters:
         m.directory.forget_streams(sender)  # it may choose new SSRCs for each transmission
@@ -118,7 +119,8 @@ def note_on_air(m: Machine, heard: Heard, *, anyway: bool = False) -> None:
     notice, sender, _ = heard
     if notice.rank:
         sender.rank = effective(notice.rank, sender.user, m.settings)
-    sender.retired, sender.anyway = False, anyway
+    sender.announced = notice.rank or sender.rank
+    sender.retired, sender.claims, sender.anyway = False, False, anyway
     sender.left_at = -inf
     m.transmitters.add(sender, m.now)
 

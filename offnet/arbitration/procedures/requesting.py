@@ -77,7 +77,7 @@ def refuse_unanswered(m: Machine) -> None:
 def granted(m: Machine, heard: Heard) -> None:
     """7.2.3.7.7: receive Granted to me."""
     notice, sender, _ = heard
-    if not m.trusts(sender):
+    if not m.heeds(sender):
         return
     listening.follow(m, sender)
     m.go_on_air(State.HAS_PERMISSION, f"Granted by {sender}")
@@ -89,7 +89,7 @@ def granted(m: Machine, heard: Heard) -> None:
 def rejected(m: Machine, heard: Heard) -> None:
     """7.2.3.7.3: receive Rejected."""
     notice, sender, _ = heard
-    if m.trusts(sender) and not sender.retired and notice.covers(m.rank):
+    if m.heeds(sender) and not sender.retired and notice.covers(m.rank):
         listening.follow(m, sender)
         cause = notice.cause or Cause(RejectCause.OTHER_REASON.value)
         _refuse(m, describe(cause, RejectCause), cause.code)
@@ -98,6 +98,8 @@ def rejected(m: Machine, heard: Heard) -> None:
 def rival_request(m: Machine, heard: Heard) -> None:
     """7.2.3.7.11: let a higher request, or an equal one from a higher SSRC, go first."""
     listening.request(m, heard)
+    if m.state is State.HAS_PERMISSION and heard.sender not in m.transmitters:
+        return  # it hears our media and so waits longer; a holder is the quicker successor
     # When a queue has lost its arbitrator, its order decides before the SSRC does.
     rival = heard.notice.rank or LOWEST, -(heard.notice.position or inf), heard.sender.ssrc or 0
     if m.schedule.running(Timer.T201) and rival > (m.rank, -(m.position or inf), m.me.ssrc):

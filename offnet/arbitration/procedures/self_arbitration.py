@@ -89,9 +89,13 @@ def ask_on(m: Machine, _: None) -> None:
 
 
 def revoked(m: Machine, heard: Heard) -> None:
-    """From an arbitrator, so the group's settings differ. Keeping the limit comes first."""
-    if heard.notice.covers(m.rank):
-        holding.give_way(m, f"Revoked by {heard.sender}", "pre-empted", _PRE_EMPTED)
+    """From an arbitrator, so the group's settings differ. It weighs our rank only if we ask."""
+    notice, sender, _ = heard
+    unasked = notice.cause is not None and notice.cause.code == RevokeCause.NO_PERMISSION
+    if notice.covers(m.rank) and not (unasked and m.rank > sender.rank):
+        holding.give_way(m, f"Revoked by {sender}", "pre-empted", _PRE_EMPTED)
+    elif not m.schedule.running(Timer.T201):
+        requesting.ask(m)
 
 
 def _begin(m: Machine, cause: str) -> None:
@@ -113,4 +117,5 @@ def _give_way_to(m: Machine, peer: Peer) -> None:
 
 
 def _stands_above(m: Machine, peer: Peer) -> bool:
-    return (peer.rank, peer.ssrc or 0) > (m.rank, m.me.ssrc)
+    # The ranks as announced, so that both sides agree even if their member tables do not.
+    return (peer.announced, peer.ssrc or 0) > (m.rank, m.me.ssrc)

@@ -14,7 +14,8 @@ from offnet.wire import MessageType
 def told_position(m: Machine, heard: Heard) -> None:
     """Receive Queue Position Info for me."""
     notice, sender, _ = heard
-    if not (m.trusts(sender) and notice.covers(m.rank._replace(priority=0))):
+    counts = m.trusts(sender) if m.state is State.QUEUED else m.heeds(sender)
+    if not (counts and notice.covers(m.rank._replace(priority=0))):
         return
     listening.follow(m, sender)
     if notice.position is None or announcing.transmit_anyway(m, "no room"):
@@ -58,14 +59,20 @@ def press(m: Machine, rank: Rank) -> None:
 def request(m: Machine, heard: Heard) -> None:
     """A radio behind us has given the arbitrator up. Join the race, or it would overtake us."""
     listening.request(m, heard)
+    if m.now < m.raced_at + m.timers.poll:
+        return  # the arbitrator has answered us since, so it is only hidden from that radio
     if m.position and heard.notice.position and heard.notice.position > m.position:
+        m.raced_at = m.now
         _ask_again(m, f"{heard.sender} has lost the arbitrator")
 
 
 def arbitration_taken(m: Machine, heard: Heard) -> None:
-    known = heard.sender is m.arbitrator
+    """Keep to the arbitrator that queued us: two hidden ones would have us poll without end."""
+    ours = m.arbitrator
     listening.arbitration_taken(m, heard)
-    if not known and m.may_ask_at_once:
+    if ours and ours.claims and m.transmitters.is_live(ours, m.now):
+        m.arbitrator = ours
+    elif heard.sender is not ours and m.may_ask_at_once:
         poll(m, None)
 
 
