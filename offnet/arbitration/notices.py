@@ -37,6 +37,7 @@ _BITS = {
     CallType.EMERGENCY: Indicator.EMERGENCY.value,
     CallType.IMMINENT_PERIL: Indicator.IMMINENT_PERIL.value,
 }
+_NORMAL, _IMMINENT_PERIL = Indicator.NORMAL.value, Indicator.IMMINENT_PERIL.value
 _NAME_FIELDS = (Field.USER_ID, Field.AUDIO_SSRC, Field.VIDEO_SSRC)
 _QUEUE_FIELDS = (Field.AUDIO_SSRC, Field.QUEUED_USER_ID, Field.QUEUE_INFO)
 _NOT_QUEUED = 254  # 9.2.3.5
@@ -77,14 +78,15 @@ def read(message: Message) -> Notice:
     # The first User ID is the subject; each later one begins an entry of the transmitter list.
     # After Queue Size, each SSRC begins an entry of the queue (9.2.5).
     head: dict[Field, Any] = {}
-    entries, waiting = [head], list[dict[Field, Any]]()
+    entries = [head]
+    waiting: list[dict[Field, Any]] = []
     for field, value in message.fields:
-        if Field.QUEUE_SIZE in head and field in _QUEUE_FIELDS:
+        if field in _QUEUE_FIELDS and Field.QUEUE_SIZE in head:
             if not waiting or field in waiting[-1]:
                 waiting.append({})
             waiting[-1][field] = value
             continue
-        if field is Field.USER_ID and field in head:
+        if field in head and field is Field.USER_ID:
             entries.append({})
         (entries[-1] if field in _NAME_FIELDS else head).setdefault(field, value)
     subject, *listed = [Name(*map(entry.get, _NAME_FIELDS)) for entry in entries]
@@ -125,8 +127,8 @@ def write(notice: Notice, me: Identity, sequence: int, flags: int) -> Message:
     elif kind is MessageType.QUEUE_POSITION_INFO:  # 9.2.12: its User ID is the sender's
         subject, queued = subject._replace(user=me.user_id), subject.user
     bits = flags | notice.flags | (_BITS.get(rank.call_type, 0) if rank else 0)
-    if bits < Indicator.IMMINENT_PERIL:  # none of B to E
-        bits |= Indicator.NORMAL.value
+    if bits < _IMMINENT_PERIL:  # none of B to E
+        bits |= _NORMAL
     fields = _present(
         (Field.DURATION, notice.duration),
         (Field.PRIORITY, rank.priority if rank else None),
@@ -139,6 +141,8 @@ def write(notice: Notice, me: Identity, sequence: int, flags: int) -> Message:
         (Field.INDICATOR, bits),
     )
     message = Message(kind, me.ssrc, fields)
+    if not (notice.transmitters or notice.queue):
+        return message
     # Whoever does not fit the datagram will name itself to the new arbitrator anyway.
     for entry in _list_entries(notice):
         longer = message._replace(fields=message.fields + entry)

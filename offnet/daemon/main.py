@@ -18,8 +18,7 @@ from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
-from offnet.daemon.member import earliest
-from offnet.daemon.reactor import Reactor
+from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.hardware import Panel
 from offnet.text import printable

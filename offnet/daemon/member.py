@@ -12,12 +12,14 @@ from offnet.config import Group, Radio
 from offnet.daemon.air import Attachment
 from offnet.daemon.control import Json
 from offnet.daemon.gate import Gate
-from offnet.daemon.guard import Guard, Origin
+from offnet.daemon.guard import Guard
+from offnet.daemon.inbox import Inbox, source_of
 from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
 from offnet.daemon.outputs import Outputs
 from offnet.daemon.presses import Press, Presses
+from offnet.daemon.reactor import earliest
 from offnet.daemon.ssrcs import Collisions, collides, random_identity
 from offnet.daemon.status import group_status
 
@@ -25,7 +27,6 @@ Publish = Callable[[str, Json], None]
 Options = TypeVarTuple("Options")
 
 _MEDIA = {core.Medium.VIDEO: arbitration.Medium.VIDEO, core.Medium.AUDIO: arbitration.Medium.AUDIO}
-MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
 _OTHER_REASON = 255  # 9.2.6.2
 _MAX_FAREWELL = 2.0  # seconds, however slow the timers
 
@@ -53,7 +54,7 @@ class Member:
         self.outputs = Outputs(self.channel, group, positions)
         self._journal = Journal(log, group.name, self.channel)
         self._publish = publish
-        self._malformed = self._impostors = 0
+        self._inbox = Inbox(guard, self._journal)
         self._guard = guard
         if guard:
             guard.use(group, radio.id)
@@ -131,7 +132,7 @@ class Member:
     def hear(self, event: core.ChannelEvent) -> None:
         match event:
             case core.Control():
-                self._receive(event.data, _source(event), event.sender)
+                self._receive(event)
             case core.Heard():
                 self._hear_stream(event)
             case core.Collision():
@@ -142,30 +143,16 @@ class Member:
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
     def _hear_stream(self, event: core.Heard) -> None:
-        if self._guard and event.sender and not self._guard.admits_stream(event.ssrc, event.sender):
-            self._refuse_impostor(event.source)
-            return
-        self._participant.media(time.monotonic(), _MEDIA[event.medium], event.ssrc, _source(event))
-        self._step()
+        if self._inbox.admits(event):
+            medium = _MEDIA[event.medium]
+            self._participant.media(time.monotonic(), medium, event.ssrc, source_of(event))
+            self._step()
 
-    def _refuse_impostor(self, source: str) -> None:
-        self._impostors += 1
-        self._journal.complain(f"dropped a packet from {source} that is under another user's key")
-
-    def _receive(self, datagram: bytes, source: str, sender: core.Sender | None) -> None:
-        try:
-            messages = wire.decode(datagram)
-            if len(messages) > MAX_MESSAGES:
-                raise wire.MalformedError(f"{len(messages)} messages in one datagram")
-        except wire.MalformedError as error:
-            self._malformed += 1
-            self._journal.complain(f"dropped a malformed packet from {source}: {error}")
+    def _receive(self, event: core.Control) -> None:
+        if not (messages := self._inbox.messages(event)):
             return
-        now = time.monotonic()
+        now, source = time.monotonic(), source_of(event)
         for message in messages:
-            if self._guard and sender and not self._guard.admits_message(message, sender):
-                self._refuse_impostor(source)
-                continue
             if collides(message, self._participant.identity):
                 self._collide(message.ssrc, source)
             self._participant.receive(now, message, source)
@@ -212,9 +199,11 @@ class Member:
         self._step(already_sent=request)
 
     def tick(self, now: float) -> None:
-        if (deadline := self.deadline) is not None and deadline <= now:
+        if (due := self._participant.deadline) is not None and due <= now:
             self._participant.expire(now)
             self._step()
+        elif (renewal := self._gate.deadline) is not None and renewal <= now:
+            self._gate.follow(self._participant.transmitting, time.monotonic())
 
     def bar(self, barred: bool) -> None:
         """Keep the gate shut, whatever the participant believes; or stop doing so."""
@@ -307,8 +296,8 @@ class Member:
         return self._participant
 
     def status(self) -> Json:
-        counters = {**self.channel.counters(), "malformed": self._malformed}
-        counters["impostor"] += self._impostors
+        counters = {**self.channel.counters(), "malformed": self._inbox.malformed}
+        counters["impostor"] += self._inbox.impostors
         return {
             **group_status(self.group, self._participant, self.channel, self.outputs),
             "link": self._link_status(),
@@ -319,11 +308,3 @@ class Member:
     def _link_status(self) -> Json:
         air = self.channel.air
         return {"up": air is not None, "address": air and air.source, "reason": self.air.awaited}
-
-
-def _source(event: core.Control | core.Heard) -> str:
-    return Origin(event.source, event.sender) if event.sender else event.source
-
-
-def earliest(*times: float | None) -> float | None:
-    return min((when for when in times if when is not None), default=None)

@@ -7,6 +7,10 @@ from collections.abc import Callable
 from offnet.core import Loop
 
 
+def earliest(*times: float | None) -> float | None:
+    return min([when for when in times if when is not None], default=None)
+
+
 class Reactor:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop

@@ -1,0 +1,49 @@
+"""What a group believes of the air: whole messages and streams, each under its own user's key."""
+
+from offnet import core, wire
+from offnet.daemon.guard import Guard, Origin
+from offnet.daemon.journal import Journal
+
+MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
+
+
+class Inbox:
+    """It counts and logs what it drops."""
+
+    def __init__(self, guard: Guard | None, journal: Journal) -> None:
+        self._guard = guard
+        self._journal = journal
+        self.malformed = self.impostors = 0
+
+    def messages(self, event: core.Control) -> list[wire.Message]:
+        try:
+            messages = wire.decode(event.data)
+            if len(messages) > MAX_MESSAGES:
+                raise wire.MalformedError(f"{len(messages)} messages in one datagram")
+        except wire.MalformedError as error:
+            self.malformed += 1
+            self._journal.complain(f"dropped a malformed packet from {event.source}: {error}")
+            return []
+        if not (self._guard and event.sender):
+            return messages
+        admitted = []
+        for message in messages:
+            if self._guard.admits_message(message, event.sender):
+                admitted.append(message)
+            else:
+                self._refuse_impostor(event.source)
+        return admitted
+
+    def admits(self, event: core.Heard) -> bool:
+        if self._guard and event.sender and not self._guard.admits_stream(event.ssrc, event.sender):
+            self._refuse_impostor(event.source)
+            return False
+        return True
+
+    def _refuse_impostor(self, source: str) -> None:
+        self.impostors += 1
+        self._journal.complain(f"dropped a packet from {source} that is under another user's key")
+
+
+def source_of(event: core.Control | core.Heard) -> str:
+    return Origin(event.source, event.sender) if event.sender else event.source
