@@ -227,3 +227,12 @@ def test_junk_is_counted_and_text_from_the_air_is_escaped(network, fleet, own):
     assert 1 <= alpha.log.count("dropped a malformed packet from 192.0.2.2") <= 6
     assert r"sip:x\n\x1b[2Jforged is on air" in alpha.log
     assert alpha.press(emergency=True)["event"] == "granted"
+
+
+def test_each_repeat_of_a_request_goes_once(network, fleet):
+    (alpha,) = fleet("alpha")
+    assert alpha.press()["event"] == "granted"
+    until(lambda: len(messages(network)) >= 4)
+    sent = [message for _, message in messages(network)[:4]]
+    assert [m.type for m in sent] == [MessageType.REQUEST] * 3 + [MessageType.ARBITRATION_TAKEN]
+    assert [m.get(Field.SEQUENCE_NUMBER) for m in sent] == [1, 2, 3, 4]
