@@ -92,7 +92,7 @@ def media(rig: Rig) -> Iterator[Figure]:
 
 def keyed(rig: Rig) -> Iterator[Figure]:
     key_file = rig.directory / "group.key"
-    rig.once(rig.command("offnet", "keygen", key_file))
+    rig.once([*rig.offnet, "keygen", key_file])
     ours, gstreamer = _offnet(rig, key_file=str(key_file)), _gstreamer(rig, _SRTPENC)
     _take_turns(ours, gstreamer)
     work = "CPU for each media packet, keyed"
@@ -123,8 +123,8 @@ def start(rig: Rig) -> Iterator[Figure]:
     turns = [
         (
             rig.once([sys.executable, "-c", "pass"]),
-            _time_to_ready(rig.command("offnet", "run", "--config", config), supervisor),
-            rig.once(rig.command("offnet", "press", "--socket", on_air.socket)),
+            _time_to_ready([*rig.offnet, "run", "--config", config], supervisor),
+            rig.once([*rig.offnet, "press", "--socket", on_air.socket]),
         )
         for _ in range(31)
     ]

@@ -98,6 +98,7 @@ class Rig:
 
     def __init__(self, resources: ExitStack) -> None:
         self.resources = resources
+        self.offnet: list[Any] = [Path(sysconfig.get_path("scripts"), "offnet")]
         self.directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
         self.port = resources.enter_context(closing(Ports()))
         self.sender = resources.enter_context(socket.socket(type=socket.SOCK_DGRAM))
@@ -118,9 +119,9 @@ class Rig:
 
     def daemon(self, *groups: dict[str, Any], **timers: Any) -> Radio:
         radio = self.configure(*groups, **timers)
-        command = ["offnet", "run", "--config", radio.config]
-        self.once(self.command(*command[:2], "--help"))  # leaves the bytecode
-        radio.process = self.spawn(self.command(*command), stderr=subprocess.PIPE, text=True)
+        self.once([*self.offnet, "run", "--help"])  # leaves the bytecode
+        command = [*self.offnet, "run", "--config", radio.config]
+        radio.process = self.spawn(command, stderr=subprocess.PIPE, text=True)
         log = radio.process.stderr
         said = []
         while not said or " ready: " not in said[-1]:
@@ -131,11 +132,6 @@ class Rig:
         reader = subprocess.Popen(["cat"], stdin=log, stdout=subprocess.DEVNULL)
         self.resources.callback(_end, reader)
         return radio
-
-    @staticmethod
-    def command(name: str, *arguments: Any) -> list[Any]:
-        """A program of the environment that runs the benchmark."""
-        return [Path(sysconfig.get_path("scripts"), name), *arguments]
 
     def baseline(self, *arguments: Any) -> subprocess.Popen[Any]:
         """Start a mode of baselines.c."""

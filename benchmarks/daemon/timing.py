@@ -67,21 +67,20 @@ def repeat(rig: Rig) -> Iterator[Figure]:
     ports = rig.port(), rig.port()
     taps = [rig.tap(port) for port in ports]
     script = Path(__file__).with_name("asyncio_timer.py")
+    start = time.monotonic_ns() + 10**9  # by when both baselines have started
+    rig.baseline("timer", ADDRESS, ports[0], start + T201 // 3, T201)
+    rig.spawn([sys.executable, script, ADDRESS, ports[1], start + T201 * 2 // 3, T201])
     ours, bare, asyncio = [], [], []
-    for _ in range(6):
-        start = asker.press() + 40 * T201  # by when the other two have started
-        others = (
-            rig.baseline("timer", ADDRESS, ports[0], start + T201 // 3, T201),
-            rig.spawn([sys.executable, script, ADDRESS, ports[1], start + T201 * 2 // 3, T201]),
-        )
-        for turn in range(200):
-            _sleep_until(start + turn * T201 + T201 // 6)
+    # T201 runs from each sending, so a long press would drift into the others' turns.
+    for pressed in range(start, start + 1200 * T201, 20 * T201):
+        _sleep_until(pressed)
+        asker.press()
+        for turn in range(20):
+            _sleep_until(pressed + turn * T201 + T201 // 6)
             asker.look()
         ours += asker.release()
-        for other, tap, lateness in zip(others, taps, (bare, asyncio), strict=True):
-            other.kill()
-            other.wait()
-            lateness += [at - struct.unpack("q", due)[0] for at, due in tap.drain()]
+        for tap, lateness in zip(taps, (bare, asyncio), strict=True):
+            lateness.extend(at - struct.unpack("q", due)[0] for at, due in tap.drain())
     yield compare("Lateness of a T201 repeat", ours, "C timerfd loop", bare, 2, 3)
     yield compare("The same", ours, "asyncio", asyncio, 0.2)
 
