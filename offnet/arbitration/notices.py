@@ -50,7 +50,7 @@ class Notice(NamedTuple):
     subject: Name
     rank: Rank | None = None
     cause: Cause | None = None
-    next_arbitrator: str | None = None
+    next_arbitrator: str | None = None  # field 4; in a Request, its sender if on the air
     transmitters: tuple[Name, ...] = ()  # a hand-over's list
     duration: int | None = None
     flags: int = 0  # the Transmission Indicator's bits; in writing, the type of call is added

@@ -20,6 +20,7 @@ from tests.arbitration.bench import (
     Y,
     Z,
     arbitrating,
+    holding,
     pending,
 )
 
@@ -170,3 +171,14 @@ def test_an_arbitrator_that_loses_only_the_toss_is_next():
         full().hear(TAKEN, Z, bits=WAITS).messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
     )
     assert full().hear(TAKEN, Z, priority=1, bits=WAITS).state is State.HAS_NO_PERMISSION
+
+
+def test_a_radio_whose_release_was_missed_does_not_jump_the_queue():
+    assert order(full(A).media(B).hear(REQUEST, B, bits=WAITS)) == [A, B]
+    assert (
+        holding(queueing=True).hear(TAKEN, B).messages(REQUEST)[0].get(Field.TRANSMITTING_USER)
+        == ME
+    )
+    assert arbitrating(2, queueing=True).media(B).hear(REQUEST, B, bits=WAITS, successor=B).users(
+        GRANTED
+    ) == [B]

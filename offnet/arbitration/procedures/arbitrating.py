@@ -47,6 +47,8 @@ def request(m: Machine, heard: Heard) -> None:
     listening.request(m, heard)
     _stop_revoking(m, peer)
     _drop_quiet(m, namesake_of=peer)
+    if delegating.can_wait(m, heard) and not (peer.admitted or heard.notice.next_arbitrator):
+        m.drop(peer, "released")  # it is not on the air, and must wait like any other
     ordinary = peer not in m.transmitters and peer.rank.call_type is not CallType.EMERGENCY
     if ordinary and m.settings.kind is Kind.BROADCAST:  # the note in 7.2.3.2.9
         cause = Cause(RejectCause.RECEIVE_ONLY.value)

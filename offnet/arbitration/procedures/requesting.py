@@ -141,7 +141,11 @@ def certain_repeat(m: Machine) -> Notice | None:
 
 def _request(m: Machine) -> Notice:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
-    return Notice(MessageType.REQUEST, m.name, m.rank, flags=flags, position=m.position)
+    # With a queue, the arbitrator must tell a holder from a radio whose release it missed.
+    holder = m.me.user_id if m.settings.queueing and m.state is State.HAS_PERMISSION else None
+    return Notice(
+        MessageType.REQUEST, m.name, m.rank, None, holder, flags=flags, position=m.position
+    )
 
 
 def send_request(m: Machine) -> None:
