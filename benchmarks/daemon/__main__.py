@@ -35,6 +35,12 @@ def hardware() -> str:
     )
 
 
+def _ticks() -> tuple[int, int]:
+    """Of all processors: those that a hypervisor kept from us, and the total."""
+    counts = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    return counts[-1], sum(counts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.daemon")
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}")
@@ -43,10 +49,13 @@ def main() -> None:
         parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
     print(f"{hardware()}. Daemon and baselines at {take_priority()}, on loopback.")
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}.\n\n{HEADING}", flush=True)
+    before = _ticks()
     for name in names:
         with ExitStack() as resources:
             for figure in ROWS[name](Rig(resources)):
                 print(figure, flush=True)
+    stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
+    print(f"\nTime stolen by a hypervisor, which shows in every p99: {stolen / total:.1%}.")
 
 
 if __name__ == "__main__":

@@ -55,9 +55,9 @@ class Asker:
         sent = [at for at, data in heard if decode(data)[0].type is MessageType.REQUEST]
         lateness = []
         for before, at in zip([self._first, *sent], sent, strict=False):
-            # The driver can miss a turn. Then the due time is not known.
-            if timers := [due for due in self._set_for if abs(due - before - T201) < T201 / 2]:
-                lateness.append(at - min(max(timers), before + T201))
+            latest = before + T201  # all that is known if the driver missed its turn
+            timers = [due for due in self._set_for if latest - T201 / 2 < due < latest]
+            lateness.append(at - min(timers, default=latest))
         return lateness
 
 
