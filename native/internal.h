@@ -178,6 +178,7 @@ struct on_loop {
     struct on_channel *channels;
     struct prepared {
         struct on_channel *channel; /* NULL for none */
+        int64_t due;
         size_t size;
         uint8_t data[ON_MAX_CONTROL];
     } prepared;

@@ -218,6 +218,7 @@ int on_loop_wait(struct on_loop *loop, int64_t deadline)
     loop->event_count = 0;
     for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
         channel->undecided = false;
+    loop->prepared.due = deadline;
     int result = run_rounds(loop, deadline);
     loop->prepared.channel = NULL;
     return result;

@@ -38,6 +38,29 @@ TEST(stale_packets_and_other_streams_are_not_forwarded)
     CHECK(is_empty(rig->player));
 }
 
+static bool is_reported(struct rig *rig, uint32_t ssrc, int64_t time)
+{
+    uint8_t data[RTP_HEADER];
+    rtp_keep_alive(data, 0);
+    rtp_set_ssrc(data, ssrc);
+    struct batch batch = {.count = 1};
+    batch.packets[0] = (struct packet){.data = data, .size = sizeof data, .time = time};
+    rig->loop->event_count = 0;
+    streams_receive(rig->channel, ON_VIDEO, &batch);
+    return rig->loop->event_count == 1;
+}
+
+TEST(only_a_routine_report_waits_for_a_prepared_datagram_and_only_a_millisecond)
+{
+    on_streams_interval(rig->channel, SECOND);
+    CHECK(is_reported(rig, 7, SECOND) && is_reported(rig, 8, SECOND - MILLISECOND));
+    on_channel_prepare(rig->channel, (const uint8_t *)"again", 5);
+    rig->loop->prepared.due = 2 * SECOND + MILLISECOND / 2;
+    CHECK(!is_reported(rig, 7, 2 * SECOND));
+    CHECK(is_reported(rig, 8, 2 * SECOND) && is_reported(rig, 9, 2 * SECOND));
+    CHECK(is_reported(rig, 7, 2 * SECOND + MILLISECOND));
+}
+
 TEST(a_stream_is_reported_again_after_the_interval)
 {
     on_streams_interval(rig->channel, 100 * SECOND);
