@@ -13,11 +13,11 @@ def add_client_options(parser: ArgumentParser, default_group: str = "the first")
     parser.add_argument(
         "--socket",
         metavar="PATH",
-        type=_filled,
+        type=filled,
         help=f"the daemon's control socket (default: $OFFNET_SOCKET, else {DEFAULT_SOCKET})",
     )
     parser.add_argument(
-        "--group", metavar="NAME", type=_filled, help=f"the group (default: {default_group})"
+        "--group", metavar="NAME", type=filled, help=f"the group (default: {default_group})"
     )
     add_json(parser)
 
@@ -34,7 +34,7 @@ def client(args: Namespace) -> Client:
     return Client(args.socket, args.group)
 
 
-def _filled(text: str) -> str:
+def filled(text: str) -> str:
     """An unset shell variable must not fall back to another daemon or group."""
     if not text:
         raise ArgumentTypeError("must not be empty")

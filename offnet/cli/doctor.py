@@ -15,13 +15,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        type=_options._filled,
+        type=_options.filled,
         help=f"the radio's configuration (default: {DEFAULT_CONFIG})",
     )
     parser.add_argument(
         "--socket",
         metavar="PATH",
-        type=_options._filled,
+        type=_options.filled,
         help="the daemon's control socket (default: $OFFNET_SOCKET, else the configuration's)",
     )
     _options.add_json(parser)
