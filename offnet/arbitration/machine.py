@@ -65,7 +65,7 @@ class Machine:
         # The user's press
         self.rank = LOWEST
         self.c201 = 0
-        self.asked_at = -inf
+        self.began_asking_at = self.asked_at = -inf
         self.raced_at = -inf  # when it last left the queue on another's word
         self.position: int | None = None  # in the queue
         self.insists = False  # the user would transmit anyway

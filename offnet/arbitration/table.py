@@ -179,6 +179,7 @@ SELF_ROWS = (
     Row(SILENT, _I.REQUEST, listening.request),
     Row(LISTENING + PENDING, _I.TAKEN, listening.declared, RECEIVING),
     Row(OFF_AIR + ASKING, _I.ARBITRATION_RELEASE, listening.release, SILENT),
+    Row(PENDING, _I.DECLARED, _self.rival_declared),
     Row(PENDING, _I.GRANTED_TO_ME, _self.granted, HOLDING),
     Row(PENDING, _I.HANDED_TO_ME, _self.granted, HOLDING),
     Row(PENDING, _T.T201, _self.t201_expired, HOLDING + RECEIVING),

@@ -75,3 +75,11 @@ def test_radios_that_disagree_warn_once_and_keep_the_limit():
     assert (b.told("mismatch"), b.radio.transmitting) == ([(A, "arbitration")], False)
     b = says(arbitrating(), A).wait(0.12, A)
     assert (b.told("mismatch"), b.users(REVOKED)) == ([(A, "arbitration")], [A])
+
+
+def test_with_room_for_both_the_loser_of_a_race_is_on_the_air_within_300_ms():
+    b = silent(2, arbitration=Approach.SELF).do("press").wait(0.079)
+    for _ in range(3):
+        b.wait(0.04).hear(REQUEST, Z, bits=SELF)
+    assert not b.wait(0.04).radio.transmitting
+    assert says(b, Z).wait(0.04).radio.transmitting

@@ -127,6 +127,7 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
 
 
 def ask(m: Machine) -> None:
+    m.began_asking_at = m.now
     m.c201 = 0
     m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.C201 * m.timers.T201)
     send_request(m)

@@ -41,6 +41,15 @@ def decide_alone(m: Machine, _: None) -> None:
         requesting.refuse_unanswered(m)
 
 
+def rival_declared(m: Machine, heard: Heard) -> None:
+    """The winner of a race is on the air. If we have waited a round for it, ask once more only."""
+    is_new = heard.sender not in m.transmitters
+    listening.declared(m, heard)
+    if is_new and m.now >= m.began_asking_at + m.timers.C201 * m.timers.T201:
+        m.c201 = max(m.c201, m.timers.C201 - 1)
+        requesting.send_request(m)
+
+
 def granted(m: Machine, heard: Heard) -> None:
     _begin(m, f"{heard.sender} gave way")
 
