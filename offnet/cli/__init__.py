@@ -37,6 +37,15 @@ COMMANDS = {
     "agent": "a device's side of a fleet drill, which starts it over SSH",
 }
 
+# Not commands, and the nearest spelling misleads: "reload" would suggest leaving the air.
+_ELSEWHERE = {
+    "reload": "send the daemon SIGHUP, or use `systemctl reload offnet`",
+    "start": "use `offnet run --config FILE`, or `systemctl start offnet`",
+    "restart": "use `systemctl restart offnet`, or end `offnet run` and run it again",
+    "stop": "`offnet release` ends a transmission; SIGTERM or `systemctl stop offnet`, the daemon",
+    "version": "did you mean `offnet --version`?",
+}
+
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # as a shell reports SIGINT
@@ -67,6 +76,8 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
+    if len(argv) == 2 and argv[0] == "help" and argv[1] in COMMANDS:
+        argv = [argv[1], "--help"]
     name = argv[0] if argv else ""
     if name not in COMMANDS:
         return _overview(name)
@@ -77,8 +88,22 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
         f"offnet {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
     command.add_arguments(parser)
-    status: int = command.run(parser.parse_args(argv[1:], args))
+    if unknown := parser.parse_known_args(argv[1:], args)[1]:
+        parser.error(_unrecognized(unknown, parser.format_usage()))
+    status: int = command.run(args)
     return status
+
+
+def _unrecognized(words: list[str], usage: str) -> str:
+    """Name the flag that was probably meant. It is never taken as given."""
+    import re
+    from difflib import get_close_matches
+
+    flags = re.findall(r"--[a-z-]+", usage)
+    typed = words[0].partition("=")[0].lower().lstrip("-")
+    close = get_close_matches(typed, [flag[2:] for flag in flags], n=1, cutoff=0.7)
+    mend = f"; did you mean --{close[0]}?" if close else ""
+    return printable(f"unrecognized arguments: {' '.join(words)}{mend}")
 
 
 def _overview(word: str) -> int:
@@ -102,7 +127,7 @@ def _overview(word: str) -> int:
 
     close = get_close_matches(word.lower(), COMMANDS, n=1)
     mend = f"did you mean `offnet {close[0]}`?" if close else "`offnet --help` lists them"
-    raise InputError(f'there is no command "{word}"; {mend}')
+    raise InputError(f'there is no command "{word}"; {_ELSEWHERE.get(word.lower(), mend)}')
 
 
 def _report(error: Exception, *, as_json: bool) -> None:

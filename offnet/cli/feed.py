@@ -32,10 +32,12 @@ def run(args: Namespace) -> int:
         if not port and kind != "none" and (kind != "test" or getattr(args, medium)):
             raise ConfigError(config.path, f"the group {name} has no {medium}_in; add that port")
         ports.append(None if kind == "none" else port)
+    if not (group.video_in or group.audio_in):
+        mend = "set one, such as video_in = 5004, and reload the daemon"
+        raise ConfigError(config.path, f"the group {name} has no video_in or audio_in; {mend}")
     if not any(ports):
         raise ConfigError(
-            config.path,
-            f"nothing to feed: the group {name} needs video_in or audio_in, and a source",
+            config.path, f"nothing to feed: each port of the group {name} has the source none"
         )
     tool = tools.choose(settings.tool)
     camera = [tools.pi_camera(settings)] if settings.video.kind == "pi" else []

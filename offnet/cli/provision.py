@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach
 from offnet.cli._options import add_json
+from offnet.config.board import shipped_boards
 from offnet.config.timers import PRESETS
 from offnet.config.values import choice, integer, show, verbatim
 from offnet.errors import InputError
@@ -104,13 +105,18 @@ def _defaults(args: Namespace) -> Defaults:
         ),
         subnet=_flag(args, "subnet", network.subnet),
         interface=_flag(args, "interface", network.plain_interface),
-        board=None if args.board is None else _flag(args, "board", board_name),
+        board=None if args.board is None else _flag(args, "board", _shipped_board),
         preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*PRESETS)),
         max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
         arbitration=arbitration,
         queueing=args.queueing,
         allow_anyway=not args.forbid_anyway,
     )
+
+
+def _shipped_board(value: object) -> str:
+    """Checked here, or a mistyped flag would be blamed on the roster's first row."""
+    return choice(*shipped_boards())(board_name(value).replace("_", "-"))
 
 
 def _flag(args: Namespace, name: str, read: Callable[[object], T]) -> T:

@@ -8,7 +8,10 @@ from offnet.text import printable
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "id", metavar="ID", nargs="?", help="the user to show when on air (default: go by rank)"
+        "id",
+        metavar="ID",
+        nargs="?",
+        help="the full user ID to show when on air (default: by rank)",
     )
     _options.add_client_options(parser)
 
@@ -23,5 +26,7 @@ def run(args: Namespace) -> int:
         print("showing by rank")
     else:
         later = "" if args.id in on_air else ", who is not on air now"
+        if later and (fuller := [known for known in on_air if args.id.lower() in known.lower()]):
+            later += f"; an ID must match exactly, so did you mean {fuller[0]}?"
         print(printable(f"showing {args.id}{later}"))
     return 0

@@ -32,7 +32,8 @@ def slot_ports(config: Config, group: Group, slot: int) -> Ports:
     ports = Ports(*(each[slot] if slot < len(each) else None for each in both))
     if not any(ports):
         count = max(map(len, both))
-        mend = f"its last is {count - 1}" if count else "give it video_out or audio_out"
+        first = "give it video_out or audio_out, such as video_out = [5104], and reload the daemon"
+        mend = f"its last is {count - 1}" if count else first
         raise ConfigError(config.path, f"the group {show(group.name)} has no slot {slot}; {mend}")
     return ports
 

@@ -15,6 +15,10 @@ def test_every_command_has_help_and_is_documented(offnet, command, pytestconfig)
     assert f"offnet {command}" in (pytestconfig.rootpath / "docs/commands.md").read_text()
 
 
+def test_help_takes_a_command(offnet):
+    assert offnet("help", "press") == offnet("press", "--help")
+
+
 def test_version(offnet):
     assert offnet("--version") == (0, f"offnet {__version__}\n", "")
 
@@ -24,9 +28,15 @@ def test_version(offnet):
     [
         ((), "usage: offnet COMMAND"),
         (("stauts",), "did you mean `offnet status`?"),
+        (("reload",), "SIGHUP"),
+        (("version",), "did you mean `offnet --version`?"),
+        (("press", "--emergancy"), "--emergancy; did you mean --emergency?"),
+        (("press", "emergency"), "emergency; did you mean --emergency?"),
+        (("status", "--config", "a.toml"), "unrecognized arguments: --config a.toml\n"),
         (("--json", "status"), "must follow a command"),
         (("press", "--priority", "256"), "from 0 to 255"),
         (("press", "--group", ""), "must not be empty"),
+        (("provision", "a.csv", "--board", "pi4"), '--board "pi4": must be one of'),
         (("call", "dial"), "invalid choice"),
     ],
 )

@@ -117,6 +117,12 @@ def test_bad_input_is_named_and_nothing_is_lost(offnet, install, tmp_path, line,
     assert (tmp_path / "old.ts").read_text() == "evidence"
 
 
+def test_a_file_with_no_ports_is_told_what_to_add(offnet, config):
+    config.write_text(RADIO.partition("video_in")[0])
+    assert "video_in = 5004, and reload" in offnet("feed", status=2)
+    assert "video_out = [5104], and reload" in offnet("play", status=2)
+
+
 def test_what_is_missing_is_named_with_its_package(offnet, install):
     assert "neither GStreamer nor FFmpeg" in offnet("feed", status=1)
     assert "package gstreamer1.0-tools" in offnet("play --with gstreamer", status=1)
