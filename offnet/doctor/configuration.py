@@ -21,7 +21,8 @@ def check(subject: Subject) -> Iterator[Finding]:
     if subject.status and (differences := list(_differences(config, subject.status))):
         yield warning(
             f"the daemon is not running on this file: {'; '.join(differences)}",
-            "`systemctl reload offnet`, or name the daemon's own file with --config",
+            "`systemctl reload offnet`; or name the daemon's own file with --config, or this "
+            "file's socket with --socket ($OFFNET_SOCKET overrides the file)",
         )
 
 
