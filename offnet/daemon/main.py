@@ -1,5 +1,6 @@
 """The daemon's life: start, one round after another, reload, stop."""
 
+import gc
 import signal
 import time
 from contextlib import ExitStack, closing, suppress
@@ -29,9 +30,13 @@ LATE = LEASE / 2
 MAX_CATCH_UP = 0.25
 """Seconds. A flood must not keep the timers waiting for ever."""
 
+TIDY_PERIOD = 10.0
+"""Seconds. Only a full collection empties Python's free lists, and it seldom comes by itself."""
+
 
 def serve(config: Config, log: Log) -> None:
     """Run until SIGTERM or SIGINT. Raises `SetupError` if the daemon cannot start."""
+    gc.freeze()  # the modules stay for good, so a collection need not walk them
     with ExitStack() as resources:
         Daemon(config, log, resources).run()
 
@@ -41,6 +46,7 @@ class Daemon:
         self._config = config
         self._log = log
         self._stopping = False
+        self._tidy_at = 0.0
         self._console: Console | None = None
         self._supervisor = resources.enter_context(closing(Supervisor()))
         self._loop = resources.enter_context(Loop())
@@ -95,6 +101,9 @@ class Daemon:
         if self._console:
             self._console.refresh(time.monotonic())
         self._supervisor.tick(now)
+        if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
+            self._tidy_at = now + TIDY_PERIOD
+            gc.collect()
 
     def _take_input(self, deadline: float | None, due: float | None) -> None:
         events = self._loop.wait(deadline)
