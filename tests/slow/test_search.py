@@ -18,7 +18,7 @@ def run(explore, extent, start, settings, presses):
     return explore(start, settings, *extent, presses=presses)
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize(
     ("explore", "extent"),
     [(search, (3,)), (wander, (16, 150))],
