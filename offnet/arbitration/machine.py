@@ -7,7 +7,7 @@ from offnet.arbitration import events, notices
 from offnet.arbitration.notices import Notice
 from offnet.arbitration.peers import Directory, Identity, Name, Peer
 from offnet.arbitration.queue import Queue
-from offnet.arbitration.rank import LOWEST
+from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Approach, Kind, Settings
 from offnet.arbitration.states import ON_AIR, WAITING, State
 from offnet.arbitration.timers import Schedule, Timer
@@ -141,10 +141,15 @@ class Machine:
         self.queue.remove(peer)
         self.drop(peer, reason)
 
-    def has_room_or_rank(self) -> bool:
-        """Whether this radio may be on the air, going by the transmitters that it hears."""
-        no_lower = sum(peer.rank >= self.rank for peer in self.transmitters.live(self.now))
+    def has_room_or_rank(self, rank: Rank) -> bool:
+        """Whether a press of this rank may be on the air, going by the transmitters heard."""
+        no_lower = sum(peer.rank >= rank for peer in self.transmitters.live(self.now))
         return no_lower < self.settings.max_transmitters
+
+    @property
+    def may_go_unanswered(self) -> bool:
+        """What never answers may be a recording, and must not hold back an emergency."""
+        return self.has_room_or_rank(self.rank) or self.rank.call_type is CallType.EMERGENCY
 
     @property
     def is_over_limit(self) -> bool:

@@ -20,7 +20,7 @@ from offnet.arbitration.procedures import (
     self_arbitration,
     waiting,
 )
-from offnet.arbitration.states import State
+from offnet.arbitration.states import IDLE, LISTENING, ON_AIR, State
 from offnet.arbitration.timers import Timer
 
 
@@ -67,11 +67,8 @@ ARBITRATING = (State.TRANSMISSION_ARBITRATION,)
 DELEGATING = (State.PENDING_DELEGATED,)
 QUEUED = (State.QUEUED,)
 
-IDLE = STOPPED + SILENT
 OFF_AIR = SILENT + RECEIVING
-LISTENING = IDLE + RECEIVING
 ASKING = PENDING + HOLDING
-ON_AIR = HOLDING + ARBITRATING
 
 _I, _T = Input, Timer
 ROWS = (

@@ -51,8 +51,7 @@ def request(m: Machine, heard: Heard) -> None:
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
     ordinary = peer not in m.transmitters and peer.rank.call_type is not CallType.EMERGENCY
     if ordinary and m.settings.kind is Kind.BROADCAST:  # the note in 7.2.3.2.9
-        cause = Cause(RejectCause.RECEIVE_ONLY.value)
-        m.send(Notice(MessageType.REJECTED, peer.name, heard.notice.rank, cause))
+        delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
     elif peer not in m.transmitters and delegating.can_wait(m, heard):
         _enqueue(m, heard)
     else:

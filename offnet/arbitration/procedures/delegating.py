@@ -59,8 +59,7 @@ def request(m: Machine, heard: Heard) -> None:
     peer = heard.sender
     listening.request(m, heard)
     m.send(*m.farewell)
-    no_lower = sum(other.rank >= peer.rank for other in m.transmitters.live(m.now))
-    hopeless = peer not in m.transmitters and no_lower >= m.settings.max_transmitters
+    hopeless = peer not in m.transmitters and not m.has_room_or_rank(peer.rank)
     if hopeless and not can_wait(m, heard):
         reject(m, heard)
 
@@ -70,8 +69,8 @@ def can_wait(m: Machine, heard: Heard) -> bool:
     return m.settings.queueing and bool(heard.notice.flags & QUEUEING and heard.sender.user)
 
 
-def reject(m: Machine, heard: Heard) -> None:
-    cause = Cause(RejectCause.LIMIT_REACHED.value)
+def reject(m: Machine, heard: Heard, why: RejectCause = RejectCause.LIMIT_REACHED) -> None:
+    cause = Cause(why.value)
     m.send(Notice(MessageType.REJECTED, heard.sender.name, heard.notice.rank, cause))
 
 

@@ -109,9 +109,7 @@ def watch_arbitrator(m: Machine, _: None) -> None:
 
 def t201_expired(m: Machine, _: None) -> None:
     rounds = requesting.CLAIM_AFTER if m.arbitrator_is_live else 1
-    if m.c201 < rounds * m.timers.C201:
-        requesting.send_request(m)
-    else:
+    if not requesting.repeat_request(m, rounds):
         decide_alone(m, None)
 
 
@@ -135,7 +133,7 @@ def meet_arbitrator(m: Machine, heard: Heard) -> None:
         return
     m.arbitrator = rival
     cause = f"{rival} is the higher arbitrator"
-    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
+    if m.may_go_unanswered:
         m.go_on_air(State.HAS_PERMISSION, cause)
         m.schedule.stop(Timer.ANNOUNCE)
         m.confirmed_by.clear()
@@ -161,5 +159,5 @@ def give_way(m: Machine, cause: str, reason: str, code: int) -> None:
 
 def _stay_if_within_limit(m: Machine) -> None:
     m.stop_asking()
-    if not m.has_room_or_rank():
+    if not m.has_room_or_rank(m.rank):
         give_way(m, "over the limit", "pre-empted", RevokeCause.PRE_EMPTED.value)

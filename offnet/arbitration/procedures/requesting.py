@@ -50,20 +50,25 @@ def withdraw(m: Machine, reason: str) -> None:
 
 def t201_expired(m: Machine, _: None) -> None:
     """7.2.3.7.10: ask again; or 7.2.3.7.6: nobody answers, so take arbitration."""
-    if not m.transmitters.live(m.now):
-        rounds = 1
-    else:
-        # Somebody is plainly there, so the requests or the answers are being lost.
-        rounds = CLAIM_AFTER if m.has_room_or_rank() else REFUSE_AFTER
-    if m.c201 < rounds * m.timers.C201:
-        send_request(m)
-    else:
+    if not repeat_request(m, contested_rounds(m) if m.transmitters.live(m.now) else 1):
         decide_alone(m, None)
 
 
+def contested_rounds(m: Machine) -> int:
+    """Somebody is plainly there to answer, so the requests or the answers are being lost."""
+    return CLAIM_AFTER if m.has_room_or_rank(m.rank) else REFUSE_AFTER
+
+
+def repeat_request(m: Machine, rounds: int) -> bool:
+    """Ask again, unless this many rounds of C201 requests are used up."""
+    if m.c201 >= rounds * m.timers.C201:
+        return False
+    send_request(m)
+    return True
+
+
 def decide_alone(m: Machine, _: None) -> None:
-    # What never answers may be a recording, and must not hold back an emergency.
-    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
+    if m.may_go_unanswered:
         arbitrating.take_arbitration(m, f"no answer to {m.c201} requests")
     else:
         refuse_unanswered(m)

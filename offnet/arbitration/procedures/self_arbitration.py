@@ -24,18 +24,13 @@ def originate(m: Machine, rank: Rank) -> None:
 
 def t201_expired(m: Machine, _: None) -> None:
     """With room, one round of requests settles any race. Without, the lowest should answer."""
-    if len(m.transmitters.live(m.now)) < m.settings.max_transmitters:
-        rounds = 1
-    else:
-        rounds = requesting.CLAIM_AFTER if m.has_room_or_rank() else requesting.REFUSE_AFTER
-    if m.c201 < rounds * m.timers.C201:
-        requesting.send_request(m)
-    else:
+    full = len(m.transmitters.live(m.now)) >= m.settings.max_transmitters
+    if not requesting.repeat_request(m, requesting.contested_rounds(m) if full else 1):
         decide_alone(m, None)
 
 
 def decide_alone(m: Machine, _: None) -> None:
-    if m.has_room_or_rank() or m.rank.call_type is CallType.EMERGENCY:
+    if m.may_go_unanswered:
         _begin(m, f"no objection to {m.c201} requests")
     else:
         requesting.refuse_unanswered(m)
@@ -91,9 +86,7 @@ def declared(m: Machine, heard: Heard) -> None:
 
 
 def ask_on(m: Machine, _: None) -> None:
-    if m.c201 < requesting.CLAIM_AFTER * m.timers.C201:
-        requesting.send_request(m)
-    else:
+    if not requesting.repeat_request(m, requesting.CLAIM_AFTER):
         m.stop_asking()
 
 
