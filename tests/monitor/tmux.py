@@ -1,6 +1,7 @@
 """`offnet monitor` in a real terminal: a tmux server of its own."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -42,6 +43,7 @@ class Terminal:
             if all(text in screen for text in texts):
                 return screen
             assert time.monotonic() < deadline, f"{texts} never came:\n{screen}"
+            os.kill(self.server_pid, signal.SIGCHLD)  # tmux can miss one, and then shows no exit
             time.sleep(0.03)
 
     def close(self):
