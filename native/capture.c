@@ -45,6 +45,15 @@ size_t backlog_expire(struct backlog *backlog, int64_t time)
     return before - backlog->count;
 }
 
+/* Drop and count everything. One long wait in a queue must not cost its memory for good. */
+size_t backlog_discard(struct backlog *backlog)
+{
+    if (backlog->used)
+        pages_give_back(backlog->data, sizeof backlog->data);
+    backlog->used = false;
+    return backlog_expire(backlog, NEVER);
+}
+
 /* When it is full the oldest frame goes, whose packets are counted. */
 size_t backlog_add(struct backlog *backlog, const struct packet *packet)
 {
@@ -52,6 +61,7 @@ size_t backlog_add(struct backlog *backlog, const struct packet *packet)
     if (backlog->count == KEPT)
         dropped = backlog_expire(backlog, backlog->packets[backlog->first].time + 1);
     size_t place = (backlog->first + backlog->count++) % KEPT;
+    backlog->used = true;
     backlog->packets[place] = *packet;
     backlog->packets[place].data = memcpy(backlog->data[place], packet->data, packet->size);
     return dropped;

@@ -1,6 +1,5 @@
 /* A group's sockets: attaching them, sending to the air, and sorting what comes from it. */
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "internal.h"
@@ -81,8 +80,7 @@ static void read_air(struct reader *reader)
 
 struct on_channel *on_channel_new(struct on_loop *loop)
 {
-    /* Most of this is buffers, whose pages stay untouched until they are needed. */
-    struct on_channel *channel = calloc(1, sizeof *channel);
+    struct on_channel *channel = pages_new(sizeof *channel);
     if (!channel)
         return NULL;
     for (enum on_port port = 0; port <= ON_CONTROL_PORT; port++) {
@@ -115,7 +113,7 @@ void on_channel_free(struct on_channel *channel)
     *link = channel->next;
     if (channel->loop->prepared.channel == channel)
         channel->loop->prepared.channel = NULL;
-    free(channel);
+    pages_free(channel, sizeof *channel);
 }
 
 int on_channel_local(struct on_channel *channel, enum on_port medium, int input, int output,

@@ -19,21 +19,14 @@ static void drive_line(struct gate *gate, bool active)
         gate->line_active = active;
 }
 
-static void expire(struct on_channel *channel, int64_t time)
-{
-    for (int medium = 0; medium < MEDIA; medium++)
-        channel->counters.media_blocked +=
-            backlog_expire(&channel->gate.media[medium].backlog, time);
-}
-
 /* Every change of the gate comes through here, so neither line nor backlog can be left behind. */
 static void set_until(struct on_channel *channel, int64_t until)
 {
     channel->gate.until = until;
     channel->gate.keeping = false;
     drive_line(&channel->gate, until != 0);
-    if (until == 0)
-        expire(channel, NEVER);
+    for (int medium = 0; until == 0 && medium < MEDIA; medium++)
+        channel->counters.media_blocked += backlog_discard(&channel->gate.media[medium].backlog);
 }
 
 static bool is_open(struct on_channel *channel, int64_t now)
@@ -209,7 +202,8 @@ void on_gate_open(struct on_channel *channel, int64_t until)
             start_afresh(channel);
         else if (gate->since < now - gate->max_age)
             gate->since = now - gate->max_age;
-        expire(channel, gate->since);
+        for (struct outgoing *out = gate->media; out < gate->media + MEDIA; out++)
+            channel->counters.media_blocked += backlog_expire(&out->backlog, gate->since);
         gate->backlog_due = now;    /* in the next wait, so that Python's messages go first */
         gate->keep_alive_due = now; /* sent by the next wait, unless media has come by then */
     }

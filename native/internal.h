@@ -93,6 +93,7 @@ struct capture {
 
 struct backlog {
     size_t first, count;
+    bool used; /* since its pages were last given back */
     struct packet packets[KEPT];
     uint8_t data[KEPT][ON_MAX_MEDIA];
 };
@@ -195,6 +196,11 @@ int loop_add(struct on_loop *loop, struct reader *reader, int fd);
 void loop_remove(struct on_loop *loop, struct reader *reader);
 void loop_report(struct on_loop *loop, struct on_event event, const struct packet *cause);
 
+/* pages.c. New pages are zero. A buffer that is given back loses its contents, and stays usable. */
+void *pages_new(size_t size);
+void pages_free(void *pages, size_t size);
+void pages_give_back(void *buffer, size_t size);
+
 /* udp.c */
 struct batch {
     size_t count;
@@ -234,6 +240,7 @@ void capture_stamp(struct gate *gate, enum on_port medium, struct packet *packet
 size_t backlog_add(struct backlog *backlog, const struct packet *packet);
 size_t backlog_expire(struct backlog *backlog, int64_t time);
 struct packet backlog_take(struct backlog *backlog);
+size_t backlog_discard(struct backlog *backlog);
 
 /* output.c */
 bool output_adopt(struct on_channel *channel, enum on_port medium, struct output *out,

@@ -1,6 +1,5 @@
 /* The wait: one epoll set, one absolute timer, and the events that Python is woken for. */
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
@@ -36,7 +35,7 @@ static int control(struct on_loop *loop, int operation, int fd, uint32_t events,
 
 struct on_loop *on_loop_new(void)
 {
-    struct on_loop *loop = calloc(1, sizeof *loop);
+    struct on_loop *loop = pages_new(sizeof *loop);
     if (!loop)
         return NULL;
     loop->armed = NEVER;
@@ -60,7 +59,7 @@ void on_loop_free(struct on_loop *loop)
         close(loop->epoll);
     if (loop->timer >= 0)
         close(loop->timer);
-    free(loop);
+    pages_free(loop, sizeof *loop);
 }
 
 int on_loop_watch(struct on_loop *loop, int fd, bool readable, bool writable)

@@ -1,13 +1,12 @@
 /* A keyed group (TS 24.581 13): sealing what we send, and deciding what to believe. */
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "protection.h"
 
 struct on_protection *on_protection_new(bool private_call, const uint32_t *random)
 {
-    struct on_protection *p = calloc(1, sizeof *p);
+    struct on_protection *p = pages_new(sizeof *p);
     if (!p)
         return NULL;
     p->private_call = private_call;
@@ -22,7 +21,7 @@ struct on_protection *on_protection_new(bool private_call, const uint32_t *rando
 void on_protection_free(struct on_protection *p)
 {
     on_protection_keys(p, NULL, 0);
-    free(p);
+    pages_free(p, sizeof *p);
 }
 
 static const struct on_key *find_key(const struct on_key *keys, size_t count, uint32_t id)
