@@ -44,10 +44,6 @@ class TransmitterList:
     def live_until(self, peer: Peer) -> float:
         return max(peer.heard_at, peer.listed_at) + self._timers.quiet
 
-    def vouch_for(self, peer: Peer, now: float) -> None:
-        """Give a radio that was just granted the time to be heard."""
-        peer.listed_at = now
-
     def live(self, now: float) -> list[Peer]:
         return [peer for peer in self.counted if self.is_live(peer, now)]
 
@@ -67,6 +63,11 @@ class TransmitterList:
         if self._listed.get(peer) != news:
             self._listed[peer] = news
             self._tell(news)
+
+    def add_granted(self, peer: Peer, now: float) -> None:
+        """Enter a radio that was just granted, and give it the time to be heard."""
+        self.add(peer, now)
+        peer.listed_at = now
 
     def remove(self, peer: Peer, reason: str) -> None:
         peer.admitted = peer.anyway = peer.claims = False

@@ -37,7 +37,7 @@ def take_over(m: Machine, heard: Heard) -> None:
     inherited = listening.adopt_list(m, heard)
     for peer in inherited:
         peer.admitted = True
-        m.transmitters.vouch_for(peer, m.now)
+        m.transmitters.add_granted(peer, m.now)
     take_arbitration(m, f"handed over by {heard.sender}")
 
 
@@ -190,8 +190,7 @@ def _fits(m: Machine, peer: Peer) -> bool:
 
 
 def _accept(m: Machine, peer: Peer) -> None:
-    m.transmitters.add(peer, m.now)
-    m.transmitters.vouch_for(peer, m.now)
+    m.transmitters.add_granted(peer, m.now)
     peer.admitted = True
     if _keep_limit(m, peer):
         _grant(m, peer)

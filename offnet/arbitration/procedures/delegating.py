@@ -146,8 +146,7 @@ def _name_successor(m: Machine, cause: str) -> None:
     if not heirs and m.queue:  # the first in the queue gets the slot and the role together
         heirs = [first := next(iter(m.queue))]
         m.queue.remove(first)
-        m.transmitters.add(first, m.now)
-        m.transmitters.vouch_for(first, m.now)
+        m.transmitters.add_granted(first, m.now)
     if not heirs:
         m.listen(cause)
         m.say_farewell(notice)

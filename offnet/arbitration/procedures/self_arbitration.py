@@ -107,8 +107,7 @@ def _begin(m: Machine, cause: str) -> None:
 
 
 def _give_way_to(m: Machine, peer: Peer) -> None:
-    m.transmitters.add(peer, m.now)
-    m.transmitters.vouch_for(peer, m.now)
+    m.transmitters.add_granted(peer, m.now)
     granted = Notice(MessageType.GRANTED, peer.name, peer.rank)
     if announcing.transmit_anyway(m, f"pre-empted by {peer}"):
         m.send(granted)
