@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.arbitration import Approach, CallType, State
+from offnet.arbitration import Approach, CallType, Kind, Participant, Settings, State
 from offnet.wire import Field
 from tests.arbitration.bench import (
     GRANTED,
@@ -16,6 +16,7 @@ from tests.arbitration.bench import (
     arbitrating,
     silent,
 )
+from tests.proofs.world import Press, World
 
 SELF = 0x8200
 
@@ -83,3 +84,18 @@ def test_with_room_for_both_the_loser_of_a_race_is_on_the_air_within_300_ms():
         b.wait(0.04).hear(REQUEST, Z, bits=SELF)
     assert not b.wait(0.04).radio.transmitting
     assert says(b, Z).wait(0.04).radio.transmitting
+
+
+@pytest.mark.parametrize("approach", Approach)
+@pytest.mark.parametrize("limit", [1, 2])
+def test_a_race_for_a_broadcast_has_one_winner_and_an_emergency_still_breaks_in(approach, limit):
+    settings = Settings(max_transmitters=limit, arbitration=approach, kind=Kind.BROADCAST)
+    world = World(Participant, settings)
+    world.press("a", Press("normal"))
+    world.press("b", Press("normal"))
+    world.run(1)
+    assert len(world.on_air) == 1
+    world.press("c", Press("emergency", call_type=CallType.EMERGENCY))
+    world.run(0.3)
+    assert "c" in world.on_air
+    assert len(world.on_air) == limit

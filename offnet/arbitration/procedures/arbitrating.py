@@ -11,8 +11,7 @@ from offnet.arbitration.notices import ANYWAY, Notice
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, listening
 from offnet.arbitration.queue import MAX_QUEUE
-from offnet.arbitration.rank import LOWEST, CallType, Rank
-from offnet.arbitration.settings import Kind
+from offnet.arbitration.rank import LOWEST, Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
 from offnet.arbitration.transmitters import MAX_LISTED
@@ -49,8 +48,7 @@ def request(m: Machine, heard: Heard) -> None:
     _drop_quiet(m, namesake_of=peer)
     if delegating.can_wait(m, heard) and not (peer.admitted or heard.notice.next_arbitrator):
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
-    ordinary = peer not in m.transmitters and peer.rank.call_type is not CallType.EMERGENCY
-    if ordinary and m.settings.kind is Kind.BROADCAST:  # the note in 7.2.3.2.9
+    if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
     elif peer not in m.transmitters and delegating.can_wait(m, heard):
         _enqueue(m, heard)

@@ -5,6 +5,7 @@ from offnet.arbitration.machine import Heard, Machine
 from offnet.arbitration.notices import QUEUEING, Notice
 from offnet.arbitration.peers import Name, Peer
 from offnet.arbitration.procedures import announcing, listening
+from offnet.arbitration.rank import CallType
 from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -67,6 +68,12 @@ def request(m: Machine, heard: Heard) -> None:
 def can_wait(m: Machine, heard: Heard) -> bool:
     """A radio that knows no queue must be rejected: unanswered, it would claim arbitration."""
     return m.settings.queueing and bool(heard.notice.flags & QUEUEING and heard.sender.user)
+
+
+def only_receives(m: Machine, peer: Peer) -> bool:
+    """The note in 7.2.3.2.9: a broadcast's receivers may not transmit. An emergency still may."""
+    ordinary = peer not in m.transmitters and peer.rank.call_type is not CallType.EMERGENCY
+    return ordinary and m.settings.kind is Kind.BROADCAST
 
 
 def reject(m: Machine, heard: Heard, why: RejectCause = RejectCause.LIMIT_REACHED) -> None:

@@ -12,7 +12,7 @@ from offnet.arbitration.procedures import announcing, delegating, holding, liste
 from offnet.arbitration.rank import CallType, Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
-from offnet.wire import Cause, MessageType, RevokeCause
+from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
 
 _PRE_EMPTED = RevokeCause.PRE_EMPTED.value
 
@@ -55,7 +55,9 @@ def request(m: Machine, heard: Heard) -> None:
     listening.request(m, heard)
     others = [other for other in m.transmitters.live(m.now) if other is not peer]
     full = len(others) + 1 >= m.settings.max_transmitters
-    if full and all(_stands_above(m, other) for other in others if other.admitted):
+    if delegating.only_receives(m, peer):
+        delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
+    elif full and all(_stands_above(m, other) for other in others if other.admitted):
         if peer.rank > m.rank:
             _give_way_to(m, peer)
             return
