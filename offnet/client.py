@@ -145,8 +145,7 @@ class Client:
         """Somebody else's release can slip in between subscribing and pressing."""
         if event["event"] != "released":
             return False
-        group = self._request("status", group=event["group"])["groups"][0]
-        return bool(group["transmitting"] or group["state"] in ("pending_request", "queued"))
+        return engaged(self._request("status", group=event["group"])["groups"][0])
 
     def _request(self, command: str, **options: object) -> dict[str, Any]:
         if self._connection is None:
@@ -253,6 +252,11 @@ class _Connection:
 
     def _fault(self, what: str) -> DaemonError:
         return DaemonError(f"the daemon at {self._path} {what}")
+
+
+def engaged(group: dict[str, Any]) -> bool:
+    """Whether a group's status has this radio on the air, or on its way there."""
+    return bool(group["transmitting"] or group["state"] in ("pending_request", "queued"))
 
 
 def _why_unreachable(path: str, error: OSError) -> str:

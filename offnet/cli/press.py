@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
 from offnet.cli._describe import print_answer
-from offnet.client import Client, Events
+from offnet.client import Client, Events, engaged
 
 _ACCEPTED = ("granted", "queued")
 
@@ -74,5 +74,4 @@ def _follow(events: Events, radio: Client, *, as_json: bool) -> int:
 
 def _asks_again(radio: Client) -> bool:
     """After losing a race or a merge, a radio may renew its press by itself."""
-    group = radio.status()["groups"][0]
-    return bool(group["transmitting"] or group["state"] in ("pending_request", "queued"))
+    return engaged(radio.status()["groups"][0])

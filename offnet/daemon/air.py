@@ -4,6 +4,7 @@ import errno
 
 from offnet.config import Group, Radio
 from offnet.core import Air, Channel, Loop
+from offnet.daemon.control import Json
 from offnet.daemon.errors import SetupError
 from offnet.daemon.link import Link
 
@@ -58,6 +59,10 @@ class Attachment:
             self.awaited, self.retry_at = error.strerror or str(error), now + RETRY
             return error
         return None
+
+    def status(self) -> Json:
+        air = self.channel.air
+        return {"up": air is not None, "address": air and air.source, "reason": self.awaited}
 
     def __str__(self) -> str:
         if (air := self.channel.air) is None:

@@ -177,7 +177,7 @@ class Member:
         self.air.follow(link, time.monotonic())
         if str(self.air) != before:
             self._journal.say(str(self.air))
-            self._announce("link", self._link_status())
+            self._announce("link", self.air.status())
             if self.air.awaited:
                 self._leave_air(self.air.awaited)
             else:
@@ -300,11 +300,7 @@ class Member:
         counters["impostor"] += self._inbox.impostors
         return {
             **group_status(self.group, self._participant, self.channel, self.outputs),
-            "link": self._link_status(),
+            "link": self.air.status(),
             "protection": self._guard.status(time.monotonic()) if self._guard else None,
             "counters": counters,
         }
-
-    def _link_status(self) -> Json:
-        air = self.channel.air
-        return {"up": air is not None, "address": air and air.source, "reason": self.air.awaited}

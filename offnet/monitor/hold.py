@@ -3,16 +3,9 @@
 import time
 from typing import Any
 
-from offnet.client import Client
+from offnet.client import Client, engaged
 
 Json = dict[str, Any]
-
-
-def engaged(group: Json) -> bool:
-    """Whether this radio is on the air in the group, or on its way there, by anybody's press."""
-    return bool(
-        group["transmitting"] or group["queue_position"] or group["state"] == "pending_request"
-    )
 
 
 class Hold(Client):

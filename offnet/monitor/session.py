@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from offnet.client import Client, DaemonError, Events, RequestError
+from offnet.client import Client, DaemonError, Events, RequestError, engaged
 from offnet.errors import InputError
-from offnet.monitor.hold import Hold, Json, engaged
+from offnet.monitor.hold import Hold, Json
 from offnet.monitor.rates import Rates
 
 _TIMEOUT = 3.0  # seconds without a reply before the daemon counts as lost
