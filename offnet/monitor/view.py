@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 
 import urwid
 
+from offnet.client import engaged
 from offnet.config.agreement import disagreements
-from offnet.monitor.hold import Json, engaged
+from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
 from offnet.security.verdict import mismatches
