@@ -83,11 +83,16 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
         return _overview(name)
     command = import_module(f"offnet.cli.{name}")
     summary = COMMANDS[name]
-    # No abbreviations: a script that relied on one would break when a flag is added.
     parser = argparse.ArgumentParser(
-        f"offnet {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        f"offnet {name}",
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        allow_abbrev=False,  # a script that relied on one would break when a flag is added
+        # argparse makes a formatter for each argument. To find the terminal's width it would load
+        # shutil and three compressors, so that is put off until there is something to print.
+        formatter_class=lambda prog: argparse.HelpFormatter(prog, width=80),
     )
     command.add_arguments(parser)
+    parser.formatter_class = argparse.HelpFormatter
     if unknown := parser.parse_known_args(argv[1:], args)[1]:
         parser.error(_unrecognized(unknown, parser.format_usage()))
     status: int = command.run(args)

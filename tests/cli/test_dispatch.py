@@ -61,10 +61,11 @@ def test_a_full_disk_is_reported_in_one_line(spawn):
     assert process.stderr.read() == "offnet: [Errno 28] No space left on device\n"
 
 
-def test_a_press_imports_nothing_heavy(pytestconfig):
-    code = "import sys, offnet.cli.press; print(*sys.modules)"
+def test_a_press_imports_nothing_heavy(pytestconfig, tmp_path):
+    press = ["press", "--socket", str(tmp_path / "absent")]
+    code = f"import sys, offnet.cli; offnet.cli.main({press}); print(*sys.modules)"
     loaded = subprocess.check_output(
         [sys.executable, "-S", "-c", code], cwd=pytestconfig.rootpath, text=True
     ).split()
     assert "offnet.client" in loaded
-    assert not {"typing", "dataclasses", "offnet.config", "offnet.core"} & set(loaded)
+    assert not {"typing", "dataclasses", "shutil", "offnet.config", "offnet.core"} & set(loaded)
