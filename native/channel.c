@@ -137,6 +137,10 @@ int on_channel_attach(struct on_channel *channel, enum on_port port, int receive
         return result;
     air->sender = sender;
     air->destination = address_make(self.any.sa_family, address, udp_port);
+    /* This spares each packet a route lookup. Not in a private call, where an absent peer's ICMP
+     * errors would fail later sends. If there is no route, sending says so. */
+    air->connected = address_is_multicast(&air->destination) &&
+                     connect(sender, &air->destination.any, sizeof air->destination) == 0;
     air->former_self = air->self;
     air->former_until = monotonic() + ECHO_TIME;
     air->self = self;
@@ -197,7 +201,7 @@ size_t channel_transmit(struct on_channel *channel, enum on_port port, struct pa
 {
     const struct air_port *air = &channel->air[port];
     for (size_t i = 0; i < count; i++)
-        packets[i].peer = air->destination;
+        packets[i].peer = air->connected ? (union address){.v6 = {0}} : air->destination;
     size_t sent = channel->protection ? send_sealed(channel, port, packets, count)
                                       : udp_send(air->sender, packets, count);
     channel->error = sent == count ? 0 : air->sender < 0 ? ENETDOWN : errno;

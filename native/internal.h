@@ -56,7 +56,7 @@ struct packet {
     uint8_t *data;
     size_t size;
     int64_t time;
-    union address peer;      /* where it came from, or where it is going */
+    union address peer;      /* its source or destination; zero for a connected socket's */
     struct on_sender sender; /* once it has authenticated */
 };
 
@@ -74,6 +74,7 @@ struct air_port {
     struct reader reader;
     int sender;
     union address destination;
+    bool connected; /* the sender, to the destination */
     union address self, former_self; /* an echo may outlive the socket that sent it */
     int64_t former_until;            /* but later, its port may be a neighbour daemon's */
 };

@@ -90,7 +90,7 @@ size_t udp_send(int fd, struct packet *packets, size_t count)
     for (size_t i = 0; i < count; i++) {
         vectors[i] = (struct iovec){packets[i].data, packets[i].size};
         messages[i].msg_hdr = (struct msghdr){
-            .msg_name = &packets[i].peer,
+            .msg_name = packets[i].peer.any.sa_family == AF_UNSPEC ? NULL : &packets[i].peer,
             .msg_namelen = sizeof packets[i].peer,
             .msg_iov = &vectors[i],
             .msg_iovlen = 1,
