@@ -90,10 +90,14 @@ def media(rig: Rig) -> Iterator[Figure]:
     yield compare("The same", ours.costs, "GStreamer", gstreamer.costs, 1)
 
 
+def _key_file(rig: Rig) -> str:
+    path = str(rig.directory / "group.key")
+    rig.once([*rig.offnet, "keygen", path])
+    return path
+
+
 def keyed(rig: Rig) -> Iterator[Figure]:
-    key_file = rig.directory / "group.key"
-    rig.once([*rig.offnet, "keygen", key_file])
-    ours, gstreamer = _offnet(rig, key_file=str(key_file)), _gstreamer(rig, _SRTPENC)
+    ours, gstreamer = _offnet(rig, key_file=_key_file(rig)), _gstreamer(rig, _SRTPENC)
     _take_turns(ours, gstreamer)
     work = "CPU for each media packet, keyed"
     yield compare(work, ours.costs, "GStreamer `srtpenc`", gstreamer.costs, 1)
@@ -107,8 +111,9 @@ def idle(rig: Rig) -> Iterator[Figure]:
     before = wake_ups(pid)
     time.sleep(seconds)
     woke, sent = wake_ups(pid) - before, sum(len(tap.drain()) for tap in taps)
-    size = resident(pid)
-    yield Figure("Idle: resident", f"{size:.1f} MB", "≤ 25 MB", size <= 25)
+    with_key = rig.daemon(rig.group(key_file=_key_file(rig))).process.pid
+    for work, size in ("Idle: resident", resident(pid)), ("The same, keyed", resident(with_key)):
+        yield Figure(work, f"{size:.1f} MB", "≤ 25 MB", size <= 25)
     work = f"Idle: wake-ups and packets in {seconds} s"
     yield Figure(work, f"{woke} and {sent}", "none", woke == sent == 0)
 
