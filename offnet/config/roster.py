@@ -26,14 +26,14 @@ class Device(NamedTuple):
     id: str | None = None
 
 
-def load(path: str | os.PathLike[str]) -> list[Device]:
-    """Read and check a roster, or raise `ConfigError`."""
-    rows = read_sheet(os.fspath(path), Device._fields[:2], Device._fields[2:])
+def load(path: str | os.PathLike[str]) -> tuple[list[Device], list[str]]:
+    """A roster's devices and notes on what was left out, or `ConfigError`."""
+    rows, notes = read_sheet(os.fspath(path), Device._fields[:2], Device._fields[2:])
     found = {row: _device(row) for row in rows}
     refuse_repeats(rows, "name", lambda row: found[row].name.casefold())
     refuse_repeats(rows, "host", lambda row: (found[row].host.lower(), found[row].port or 22))
     refuse_repeats(rows, "id", lambda row: (found[row].id or "").casefold() or None)
-    return list(found.values())
+    return list(found.values()), notes
 
 
 def host(value: object) -> str:

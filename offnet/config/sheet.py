@@ -3,13 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 from offnet.config.files import ConfigError, read_text
 from offnet.config.table import Table
 from offnet.config.values import integer, show, suggestion
 
 _SEPARATORS = ",;\t|"
+# What a failed formula leaves, in Excel's several languages and in LibreOffice.
+_FAILED = re.compile(r"#(N/[ABD]|NV|I/T|\u041d/\u0414|GETTING_DATA|[^\sa-z]+[!?])|Err:\d{3}")
+_TOO_NARROW = re.compile("#{3,}")
+_NO_ROW = re.compile(r"```\w*|sep=.?")  # a pasted fence, or Excel's hint
 
 Line = tuple[int, list[str]]  # the row's number as a spreadsheet shows it, and its cells
 
@@ -29,40 +33,60 @@ class NoHeaderError(ConfigError):
 class Sheet:
     """What lies below the header, which is the first row that has every column of `marks`.
 
-    Columns that are not `known` are the user's own, and are left out.
+    Columns that are not `known` are the user's own. They are left out, as are comments and the
+    rows above the header, and `notes` names all three.
     """
 
     def __init__(self, path: str, text: str, marks: Sequence[str], known: Sequence[str]) -> None:
         self._path = path
-        (self.top, self._header), *self._body = _from_header(path, text, marks)
-        self._columns = _columns(path, self.top, self._header, known)
-
-    def lines(self) -> Iterator[Line]:
-        """All but comments, and the header again where two files were joined."""
-        for number, cells in self._body:
-            if not cells[0].startswith("#") and _headings(cells) != _headings(self._header):
-                yield number, cells
+        above, (top, self._header), below = _at_header(path, text, marks)
+        self._columns = _columns(path, top, self._header, known)
+        # The header comes again where two files were joined.
+        below = [line for line in below if _headings(line[1]) != _headings(self._header)]
+        self.lines = [line for line in below if not _is_comment(line)]
+        self.notes = [
+            *_skipped("above the header", above),
+            *_skipped("for starting with #", filter(_is_comment, below)),
+            *self._ignored(),
+        ]
+        if not self.lines:
+            problem = f"nothing is listed below the header in row {top}; add a row"
+            raise ConfigError(path, ". Also, ".join((problem, *self.notes)))
 
     def row(self, number: int, cells: list[str], mend: str) -> Row:
         """`mend` is the advice for a line that is wider than the header."""
         if any(cells[len(self._header) :]):
             raise ConfigError(self._path, f"row {number}: more cells than the header has; {mend}")
         pairs = zip(self._columns, cells, strict=False)
-        return Row(self._path, number, {key: cell for key, cell in pairs if key and cell})
+        filled = {key: cell for key, cell in pairs if key and cell}
+        row = Row(self._path, number, filled)
+        for key, cell in filled.items():
+            if _FAILED.fullmatch(cell) or _TOO_NARROW.fullmatch(cell):
+                raise row.error(f"{key} = {show(cell)}", "is a spreadsheet's error; mend the cell")
+        return row
+
+    def _ignored(self) -> list[str]:
+        filled = {index for _, cells in self.lines for index, cell in enumerate(cells) if cell}
+        names = [
+            show(heading) if heading else f"number {index + 1}"
+            for index, heading in enumerate(self._header)
+            if self._columns[index] is None and index in filled
+        ]
+        return [f"roster columns ignored as unknown: {', '.join(names)}"] if names else []
 
 
-def read_sheet(path: str, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """The rows of a sheet in which every row must fill the `required` columns."""
+def read_sheet(
+    path: str, required: Sequence[str], optional: Sequence[str] = ()
+) -> tuple[list[Row], list[str]]:
+    """The rows, each of which must fill the `required` columns, and notes on what was left out."""
     sheet = Sheet(path, read_text(path), required, (*required, *optional))
     rows = []
-    for number, cells in sheet.lines():
+    for number, cells in sheet.lines:
         rows.append(row := sheet.row(number, cells, "quote a cell with a separator"))
         for key in required:
             if key not in row:
                 raise row.error(key, "empty; fill it in, or remove the row")
-    if not rows:
-        raise ConfigError(path, f"nothing is listed below the header in row {sheet.top}; add a row")
-    return rows
+    return rows, sheet.notes
 
 
 def whole_number(low: int, high: int) -> Callable[[object], int]:
@@ -85,17 +109,32 @@ def refuse_repeats(rows: Iterable[Row], column: str, key: Callable[[Row], Hashab
         raise ConfigError(repeats[0][0].path, f"{'; '.join(told)}; give each row its own")
 
 
-def _from_header(path: str, text: str, required: Sequence[str]) -> list[Line]:
-    """The header tells the separator: only the right one splits it into the required names."""
+def _is_comment(line: Line) -> bool:
+    first = line[1][0]
+    return first.startswith("#") and not _FAILED.fullmatch(first)
+
+
+def _skipped(why: str, lines: Iterable[Line]) -> list[str]:
+    rows = [f"{number} ({show(next(filter(None, cells)))})" for number, cells in lines]
+    return [f"roster rows skipped {why}: {', '.join(rows)}"] if rows else []
+
+
+def _at_header(
+    path: str, text: str, required: Sequence[str]
+) -> tuple[list[Line], Line, list[Line]]:
+    """The lines above the header, the header, and those below.
+
+    The header tells the separator: only the right one splits it into the required names.
+    """
     nearest: set[str] = set()
     for separator in _SEPARATORS:
         lines, fault = _split(text, separator)
         for index, (_, cells) in enumerate(lines):
-            found = set(required).intersection(_headings(cells))
+            found = {key for key in required if _fold(key) in _headings(cells)}
             if len(found) == len(required):
                 if fault:
                     raise ConfigError(path, fault)
-                return lines[index:]
+                return lines[:index], lines[index], lines[index + 1 :]
             nearest = max(nearest, found, key=len)
     lacking = " and ".join(key for key in required if key not in nearest)
     raise NoHeaderError(
@@ -112,35 +151,41 @@ def _split(text: str, separator: str) -> tuple[list[Line], str | None]:
     number = 0
     try:
         for number, written in enumerate(reader, 1):
-            if any(cells := [cell.strip() for cell in written]):
+            cells = [cell.strip() for cell in written]
+            if any(cells) and not _NO_ROW.fullmatch("".join(cells)):
                 lines.append((number, cells))
     except csv.Error as error:
         return lines, f"row {number + 1}: {error}; look for a quote that is never closed"
     return lines, None
 
 
+def _fold(heading: str) -> str:
+    return re.sub(r"[\s_-]+", "", heading.lower().lstrip("# "))
+
+
 def _headings(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s_-]+", "_", cell.lower().lstrip("# ")) for cell in cells]
+    return [_fold(cell) for cell in cells]
 
 
 def _columns(path: str, row: int, header: list[str], known: Sequence[str]) -> list[str | None]:
-    headings = _headings(header)
-    absent = [key for key in known if key not in headings]
-    for written, heading in zip(header, headings, strict=True):
-        if heading in known and headings.count(heading) > 1:
-            raise ConfigError(path, f"row {row}: two columns are headed {heading}; keep one")
-        # Skipping a misspelt column would silently put a default in place of its values.
-        meant = [key for key in absent if _is_slip(heading, key)]
-        if heading not in known and meant:
+    keys = {_fold(key): key for key in known}
+    columns = [keys.get(heading) for heading in _headings(header)]
+    absent = [key for key in known if key not in columns]
+    for written, column in zip(header, columns, strict=True):
+        if column and columns.count(column) > 1:
+            raise ConfigError(path, f"row {row}: two columns are headed {column}; keep one")
+        # Skipping a misspelt column would put a default in place of its values.
+        meant = [key for key in absent if _is_slip(_fold(written), key)]
+        if not column and meant:
             mend = suggestion(meant[0], meant)
             raise ConfigError(path, f"row {row}: unknown column {show(written)}; {mend}")
-    return [heading if heading in known else None for heading in headings]
+    return columns
 
 
 def _is_slip(heading: str, key: str) -> bool:
     from difflib import SequenceMatcher
 
-    plain = heading.replace("_", "")[:80]
+    plain = heading[:80]
     if plain in (f"{key}name", f"ssh{key}") or sorted(plain) == sorted(key):
         return True
     return SequenceMatcher(None, plain, key).ratio() > 0.8

@@ -58,15 +58,17 @@ class Member(NamedTuple):
 
 def read_roster(path: str, defaults: Defaults) -> tuple[list[Member], list[str]]:
     """The radios in order of name, and notes for the technician."""
-    rows = _rows(path)
+    sheet = _sheet(path)
+    rows = _rows(path, sheet)
     if len(rows) > MAX_RADIOS:
         raise ConfigError(path, f"lists {len(rows)} radios; keep at most {MAX_RADIOS}")
     found = {row: _member(row, defaults) for row in rows}
     _refuse_repeats(found)
     members = _with_one_spelling(path, sorted(found.values(), key=lambda member: member.name))
     if defaults.network.kind == "none":
-        return members, []
-    return _with_addresses(path, members, defaults.subnet)
+        return members, sheet.notes
+    members, displaced = _with_addresses(path, members, defaults.subnet)
+    return members, sheet.notes + displaced
 
 
 def board_name(value: object) -> str:
@@ -84,16 +86,12 @@ def _sheet(path: str) -> Sheet:
     raise ConfigError(path, "no header row names id or name; start with one such as name,groups")
 
 
-def _rows(path: str) -> list[Row]:
-    sheet, rows = _sheet(path), []
-    for number, cells in sheet.lines():
+def _rows(path: str, sheet: Sheet) -> list[Row]:
+    rows = []
+    for number, cells in sheet.lines:
         if re.fullmatch(r"(?i)(grand |sub)?totals?:?", cells[0]):
             raise ConfigError(path, f"row {number}: this looks like a sum, not a radio; remove it")
-        if not cells[0].startswith("```"):  # a pasted fence
-            rows.append(sheet.row(number, cells, "put a list of groups in quotes"))
-    if not rows:
-        problem = f"no radio is listed below the header in row {sheet.top}; add a row"
-        raise ConfigError(path, problem)
+        rows.append(sheet.row(number, cells, "put a list of groups in quotes"))
     return rows
 
 

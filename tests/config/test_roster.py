@@ -13,7 +13,7 @@ DEVICES = [Device("Åsa", "a.example", "pi", 2222, "wlan0", "sip:a@x"), Device("
 def load(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "roster.csv").write_bytes(text.encode(encoding))
-        return roster.load(tmp_path / "roster.csv")
+        return roster.load(tmp_path / "roster.csv")[0]
 
     return read
 
@@ -41,6 +41,8 @@ def test_ordinary_variants_read_alike(load, text, encoding):
     [
         ("name,address\na,b", "no header row names host"),
         ("name,host\n", "nothing is listed"),
+        ("name,host\n#1,x", 'nothing is listed.*starting with #: 2 ."#1"'),
+        ("name,host\na,x\n#N/A,y", "row 3: name = .#N/A.: is a spreadsheet's error"),
         ("name,host\na,", "row 2: host: empty"),
         ("name,host,Host\na,b,c", "two columns are headed host"),
         ("name,host,interfce\na,b,c", 'did you mean "interface"'),
@@ -68,3 +70,25 @@ def test_no_value_can_be_an_option_or_shell_syntax(load, row, value):
 def test_ipv6_hosts(load):
     found = load("name,host\na,[2001:DB8::1]\nb,fe80::1%wlan0")
     assert [device.host for device in found] == ["2001:db8::1", "fe80::1%wlan0"]
+
+
+@pytest.mark.parametrize(
+    "value", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "Err:502", "#####"]
+)
+def test_a_spreadsheets_error_is_refused_in_known_columns_only(load, value):
+    with pytest.raises(ConfigError, match=r"row 2: id = .* a spreadsheet's error"):
+        load(f"name,host,id\na,x,{value}")
+    assert load(f"name,host,notes\na,x,{value}") == [Device("a", "x")]
+
+
+def test_all_that_is_left_out_is_named(tmp_path):
+    path = tmp_path / "roster.csv"
+    path.write_text("sep=,\nVans\nNo,name,host,,spare\n#N/A,a,x,red\n#2,b,y\nNo,name,host,,spare\n")
+    assert roster.load(path) == (
+        [Device("a", "x")],
+        [
+            'roster rows skipped above the header: 2 ("Vans")',
+            'roster rows skipped for starting with #: 5 ("#2")',
+            'roster columns ignored as unknown: "No", number 4',
+        ],
+    )

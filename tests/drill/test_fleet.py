@@ -221,3 +221,9 @@ def test_drift_is_taken_out_and_slow_exchanges_are_ignored():
     clock.begin(1, 600)
     clock.add(590, theirs(590.001), 590.002)
     assert clock.ours(theirs(300)) == pytest.approx(300, abs=1e-5)
+
+
+def test_too_few_devices_tells_of_skipped_rows(tmp_path):
+    (tmp_path / "roster.csv").write_text("name,host\nalpha,a.invalid\n#2,b.invalid\n")
+    with pytest.raises(InputError, match=r'(?s)the roster has 1.*starting with #: 3 \("#2"\)'):
+        fleet.run(scenario.find("take-turns"), 1, str(tmp_path / "roster.csv"))

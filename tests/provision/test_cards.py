@@ -42,7 +42,7 @@ def test_each_radio_gets_its_groups_and_their_members(provision):
     assert (fire.settings.priority, fire.settings.max_transmitters) == (5, 2)
     # Radios in the field hold these addresses, so they may never change.
     assert (fire.address, command.address) == ("239.255.7.68", "239.255.29.47")
-    assert [(device.name, device.host) for device in roster.load(out / "fleet.csv")] == [
+    assert [(device.name, device.host) for device in roster.load(out / "fleet.csv")[0]] == [
         ("alpha-one", "10.58.135.189"),
         ("charlie", "10.58.155.105"),
         ("zoe", "10.58.0.7"),
@@ -91,7 +91,7 @@ def test_roster_text_stays_text(provision):
     )
     assert len({c.groups[0].keys for c in configs}) == len(texts)
     assert not re.search(r'(?m)(^|,)[=+@-]|["$]', (out / "fleet.csv").read_text())
-    assert len(roster.load(out / "fleet.csv")) == len(texts)
+    assert len(roster.load(out / "fleet.csv")[0]) == len(texts)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,8 @@ def test_roster_text_stays_text(provision):
         ("id\n2.62E+14\n", "cut short"),
         ("id\npriority\n", "row 2: id"),
         ("name,priority\na,5\nTotal,5\n", "row 3: this looks like a sum"),
+        ("name,groups\na,x\n#N/A,x\n", 'row 3: name = "#N/A": is a spreadsheet'),
+        ("name,groups\na,#REF!\n", 'row 2: groups = "#REF!": is a spreadsheet'),
         ("who\na\n", "no header row names id or name"),
     ],
 )
@@ -141,3 +143,16 @@ def test_a_full_disk_leaves_nothing(provision, monkeypatch):
 
     monkeypatch.setattr(cards, "_fleet_file", full)
     assert not provision(ROSTER, status=1).exists()
+
+
+@pytest.mark.parametrize("network", ["ad-hoc", "none"])
+def test_skipped_rows_and_ignored_columns_are_named(provision, capsys, network):
+    provision("name,Priority (0-255),team\n#1 Engine,5,red\na,5,red\n", "--network", network)
+    said = capsys.readouterr().out
+    assert 'note: roster rows skipped for starting with #: 2 ("#1 Engine")\n' in said
+    assert 'note: roster columns ignored as unknown: "Priority (0-255)", "team"\n' in said
+
+
+def test_a_heading_needs_no_spaces(provision):
+    config = load(provision("UserID,Talkgroups\nsip:a@x,fire\n") / "a/offnet/offnet.toml")
+    assert (config.radio.id, config.groups[0].name) == ("sip:a@x", "fire")

@@ -28,7 +28,11 @@ _FAULTS = {"deaf": "radios out of range", "duplicate": "duplication", "batch": "
 def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> Record:
     """With `media`, the record holds every media packet as well as the control messages."""
     _refuse_impossible(scenario)
-    devices = cast(scenario, rosters.load(roster))
+    listed, notes = rosters.load(roster)
+    try:
+        devices = cast(scenario, listed)
+    except InputError as error:  # a skipped row may be the cause
+        raise InputError("\n".join((str(error), *notes))) from None
     if not shutil.which("ssh"):
         raise InputError("a fleet drill needs `ssh` on the PATH; install openssh-client")
     # New for each run, so that drills hear neither each other nor a live group.
@@ -53,6 +57,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
         start = _conduct(loop, _muster(loop, remotes), scenario.duration)
     record = Record(scenario, "fleet", seed, [Action(start, "link", link=Link())])
     record.notes.append(f"The drill's group was {address}. The air was real: no fault was added.")
+    record.notes += notes
     merge(record, remotes)
     return keying.reveal(finish(record, start))
 
