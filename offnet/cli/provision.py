@@ -14,7 +14,7 @@ from offnet.config.values import choice, integer, show, verbatim
 from offnet.errors import InputError
 from offnet.provision import network
 from offnet.provision.addresses import group_address
-from offnet.provision.cards import FOLDER, write_cards
+from offnet.provision.cards import FOLDER, groups_in, write_cards
 from offnet.provision.keys import FleetKeys, fleet_keys
 from offnet.provision.roster import Defaults, board_name, read_roster
 from offnet.text import printable
@@ -53,11 +53,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     defaults = _defaults(args)
     out = Path(_flag(args, "out", verbatim))
-    members, notes = read_roster(args.roster, defaults)
+    earlier = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
+    members, notes = read_roster(args.roster, defaults, groups_in(earlier) if earlier else ())
     groups = {name: str(group_address(name)) for member in members for name in member.groups}
     keys: FleetKeys = {}
     if not args.clear:
-        earlier = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
         keys, key_notes = fleet_keys(groups, earlier)
         notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
     write_cards(args.roster, members, defaults, keys, out)

@@ -5,10 +5,12 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from offnet.config import ConfigError, load
 from offnet.config.keyfile import key_text
+from offnet.config.table import Table
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
@@ -52,6 +54,15 @@ def write_cards(
             draft.rename(target)  # the kernel refuses if anything has been put there meanwhile
     except OSError as error:
         raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
+
+
+def groups_in(out: Path) -> set[str]:
+    """As an earlier output spells them. Only its keys must be there, so the rest may be bad."""
+    names = set()
+    for path in out.glob(f"*/{FOLDER}/{RADIO_FILE}"):
+        with suppress(ConfigError):
+            names |= {group.get("name", str, "") for group in Table.read(str(path)).tables("group")}
+    return names
 
 
 def _write(path: Path, lines: Iterator[str]) -> None:

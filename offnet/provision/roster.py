@@ -1,7 +1,7 @@
 """A technician's roster as checked radios. docs/provisioning.md describes the format."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
@@ -14,6 +14,7 @@ from offnet.config.values import list_of, show, text, verbatim
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
 from offnet.provision.network import Network, host_address, plain_interface
+from offnet.provision.spelling import settle
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -56,19 +57,23 @@ class Member(NamedTuple):
     interface: str
 
 
-def read_roster(path: str, defaults: Defaults) -> tuple[list[Member], list[str]]:
-    """The radios in order of name, and notes for the technician."""
+def read_roster(
+    path: str, defaults: Defaults, in_use: Collection[str] = ()
+) -> tuple[list[Member], list[str]]:
+    """The radios in order of name, and notes. `in_use` names the groups of the earlier cards."""
     sheet = _sheet(path)
     rows = _rows(path, sheet)
     if len(rows) > MAX_RADIOS:
         raise ConfigError(path, f"lists {len(rows)} radios; keep at most {MAX_RADIOS}")
     found = {row: _member(row, defaults) for row in rows}
     _refuse_repeats(found)
-    members = _with_one_spelling(path, sorted(found.values(), key=lambda member: member.name))
+    members = sorted(found.values(), key=lambda member: member.name)
+    _refuse_shared_addresses(path, members)
+    members, spellings = _with_one_spelling(members, in_use)
     if defaults.network.kind == "none":
-        return members, sheet.notes
+        return members, sheet.notes + spellings
     members, displaced = _with_addresses(path, members, defaults.subnet)
-    return members, sheet.notes + displaced
+    return members, sheet.notes + spellings + displaced
 
 
 def board_name(value: object) -> str:
@@ -175,7 +180,7 @@ def _refuse_repeats(found: dict[Row, Member]) -> None:
         raise ConfigError(next(iter(found)).path, ". Also, ".join(faults))
 
 
-def _with_one_spelling(path: str, members: list[Member]) -> list[Member]:
+def _refuse_shared_addresses(path: str, members: list[Member]) -> None:
     """Fire and fire are one group. Two groups must never share an address."""
     first: dict[IPv4Address, tuple[str, int]] = {}
     for name, row in sorted((name, member.row) for member in members for name in member.groups):
@@ -186,10 +191,17 @@ def _with_one_spelling(path: str, members: list[Member]) -> list[Member]:
                 f"the groups {show(other)} (row {other_row}) and {show(name)} (row {row}) "
                 f"happen to draw the same address, {group_address(name)}; rename the newer one",
             )
-    return [
-        member._replace(groups=tuple(first[group_address(name)][0] for name in member.groups))
-        for member in members
-    ]
+
+
+def _with_one_spelling(
+    members: list[Member], in_use: Collection[str]
+) -> tuple[list[Member], list[str]]:
+    rows: dict[str, list[int]] = {}
+    for member in members:
+        for name in member.groups:
+            rows.setdefault(name, []).append(member.row)
+    chosen, notes = settle(rows, in_use)
+    return [m._replace(groups=tuple(chosen[name] for name in m.groups)) for m in members], notes
 
 
 def _with_addresses(

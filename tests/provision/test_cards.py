@@ -156,3 +156,22 @@ def test_skipped_rows_and_ignored_columns_are_named(provision, capsys, network):
 def test_a_heading_needs_no_spaces(provision):
     config = load(provision("UserID,Talkgroups\nsip:a@x,fire\n") / "a/offnet/offnet.toml")
     assert (config.radio.id, config.groups[0].name) == ("sip:a@x", "fire")
+
+
+def test_a_stray_spelling_renames_no_group(provision, capsys):
+    def name(text, **earlier):
+        return load(provision(text, **earlier) / "a/offnet/offnet.toml").groups[0].name
+
+    first = provision("name,groups\na,fire-1\n")
+    assert name("name,groups\na,fire-1\ny,Fire-1\nz,Fire-1\n", keys_from=first) == "fire-1"
+    said = capsys.readouterr().out
+    assert '"Fire-1" (row 3) and "fire-1" (row 2) are one group, written "fire-1"' in said
+    assert name("name,groups\na,fire-1\nb,fire-1\nz,Fire-1\n") == "fire-1"
+    assert name("name,groups\na,FIRE-1\n", keys_from=first) == "FIRE-1"
+    assert 'group "fire-1" is now "FIRE-1"' in capsys.readouterr().out
+
+
+def test_groups_that_look_alike_are_named(provision, capsys):
+    provision("name,groups\na,fire-1\nb,fire 1\nc,fire\u20131\nd,fire-2\n")
+    told = '"fire 1" (row 3) and "fire-1" (row 2) and "fire\u20131" (row 4) are separate groups'
+    assert f"note: {told}" in capsys.readouterr().out

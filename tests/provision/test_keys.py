@@ -58,7 +58,7 @@ def test_each_key_is_only_on_its_members_cards(provision, capsys):
     assert keys(provision(ROSTER) / "bravo/offnet") != bravo
     assert keys(provision(ROSTER, "--clear") / "bravo/offnet") == {"fire": ()}
     later = provision(ROSTER + 'charlie,"Fire, medics"\n', keys_from=out)
-    assert keys(later / "charlie/offnet")["Fire"] == bravo["fire"]
+    assert keys(later / "charlie/offnet")["fire"] == bravo["fire"]
     assert "medics has a new key" in capsys.readouterr().out
     provision(ROSTER, keys_from=out / "nowhere", status=2)
 

@@ -1,0 +1,45 @@
+"""One spelling for each group of a roster, and a word on names that may be slips."""
+
+import unicodedata
+from collections.abc import Collection, Mapping
+
+from offnet.config.values import show
+
+
+def settle(
+    rows: Mapping[str, list[int]], in_use: Collection[str]
+) -> tuple[dict[str, str], list[str]]:
+    """The name for each of the spellings in `rows`, and notes for the technician.
+
+    A daemon tells Fire from fire, so a stray row must not rename a group that is `in_use`.
+    """
+
+    def told(names: list[str]) -> str:
+        return " and ".join(f"{show(name)} (row {min(rows[name])})" for name in names)
+
+    cases: dict[str, list[str]] = {}
+    for name in sorted(rows):
+        cases.setdefault(name.casefold(), []).append(name)
+    earlier = {name.casefold(): name for name in in_use}
+    chosen: dict[str, str] = {}
+    alike: dict[str, list[str]] = {}
+    notes = []
+    for folded, names in cases.items():
+        best = max(names, key=lambda name: (name in in_use, len(rows[name])))
+        chosen |= dict.fromkeys(names, best)
+        alike.setdefault(_bare(best), []).append(best)
+        if names[1:]:
+            notes.append(f"{told(names)} are one group, written {show(best)} on every card")
+        if earlier.get(folded, best) != best:
+            notes.append(f"the earlier cards' group {show(earlier[folded])} is now {show(best)}")
+    notes += [
+        f"{told(names)} are separate groups; if they are meant as one, spell them alike"
+        for names in alike.values()
+        if names[1:]
+    ]
+    return chosen, notes
+
+
+def _bare(name: str) -> str:
+    """Without case, accents, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold())) or name
