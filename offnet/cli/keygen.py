@@ -12,7 +12,7 @@ from pathlib import Path
 from offnet.cli._describe import key_roles
 from offnet.cli._options import add_json
 from offnet.config import ConfigError
-from offnet.config.keyfile import key_text, read_keys
+from offnet.config.keyfile import key_text, read_comments, read_keys
 from offnet.errors import InputError
 from offnet.security import MAX_KEYS, Key, new_key, storage
 from offnet.text import printable
@@ -72,7 +72,7 @@ def _rotate(args: Namespace) -> Keys:
         stack.callback(os.close, folder)
         fcntl.flock(folder, fcntl.LOCK_EX)
         keys = _step(read_keys(args.file), args)
-        storage.rewrite(path, key_text(keys))
+        storage.rewrite(path, key_text(keys, read_comments(args.file)))
     return keys
 
 

@@ -60,7 +60,7 @@ def run(args: Namespace) -> int:
     if not args.clear:
         keys, key_notes = fleet_keys(groups, earlier)
         notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
-    write_cards(args.roster, members, defaults, keys, out)
+    write_cards(args.roster, members, defaults, keys, out, earlier)
     if defaults.network.kind in network.WIFI and not defaults.network.country:
         notes.append("no --country was given, so each radio keeps its system's Wi-Fi rules")
     if bare := sum(member.board is None for member in members):

@@ -3,10 +3,10 @@
 import os
 import re
 import stat
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 
-from offnet.config.files import ConfigError, read_toml
+from offnet.config.files import ConfigError, read_text, read_toml
 from offnet.config.table import fold
 from offnet.security import MAX_KEYS, Key
 from offnet.security.key import KEY_OCTETS
@@ -15,6 +15,10 @@ SERVICE_GROUP = "offnet"
 
 _OCTETS = {"gmk": KEY_OCTETS, "gmk_id": 4, "rand": KEY_OCTETS}
 _SHAPE = "each key is a [[key]] heading with the lines gmk, gmk_id and rand below it"
+_TITLE = "# Secret. The first key protects what is sent, and all are accepted."
+
+Comments = dict[Key | None, list[str]]
+"""The user's own lines on each key, and under None on the whole file."""
 
 
 def read_keys(path: str) -> tuple[Key, ...]:
@@ -45,14 +49,35 @@ def read_exposed_keys(path: str) -> tuple[Key, ...]:
     return tuple(keys)
 
 
-def key_text(keys: Iterable[Key]) -> str:
-    tables = (
-        f'\n[[key]]\ngmk = "{key.gmk.hex()}"\ngmk_id = "{key}"\nrand = "{key.rand.hex()}"\n'
-        for key in keys
-    )
-    return "# Secret. The first key protects what is sent, and all are accepted.\n" + "".join(
-        tables
-    )
+def read_comments(path: str) -> Comments:
+    """A comment belongs to the key whose heading it stands directly above, or else stands under."""
+    keys = iter(read_exposed_keys(path))  # in a file that passes, every # starts a comment
+    owner: Key | None = None
+    comments: Comments = {None: []}
+    pending: list[str] = []
+    for line in (*read_text(path, secret=True).split("\n"), ""):
+        code, mark, words = line.strip().partition("#")
+        if mark and mark + words != _TITLE:
+            pending.append(mark + words)
+        if code.startswith("[["):
+            owner = next(keys, None)
+        if code or not mark:
+            comments.setdefault(owner, []).extend(pending)
+            pending.clear()
+    return comments
+
+
+def key_text(keys: Sequence[Key], comments: Comments | None = None) -> str:
+    """Comments on a key that is gone move to the top."""
+    comments = comments or {}
+    lines = [_TITLE, *comments.get(None, ())]
+    for key, own in comments.items():
+        if own and key not in (None, *keys):
+            lines += [f"# On the retired key {key}:", *own]
+    for key in keys:
+        lines += ["", *comments.get(key, ()), "[[key]]", f'gmk = "{key.gmk.hex()}"']
+        lines += [f'gmk_id = "{key}"', f'rand = "{key.rand.hex()}"']
+    return "\n".join(lines) + "\n"
 
 
 def service_gid() -> int | None:

@@ -9,12 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from offnet.config import ConfigError, load
-from offnet.config.keyfile import key_text
 from offnet.config.table import Table
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
-from offnet.provision.keys import FleetKeys
+from offnet.provision.keys import FleetKeys, own_copy
 from offnet.provision.names import key_name
 from offnet.provision.network import WIFI
 from offnet.provision.roster import Defaults, Member
@@ -29,7 +28,12 @@ _PORT_STEP = 300  # between one group's loopback ports and the next's
 
 
 def write_cards(
-    roster: str, members: Sequence[Member], defaults: Defaults, keys: FleetKeys, out: Path
+    roster: str,
+    members: Sequence[Member],
+    defaults: Defaults,
+    keys: FleetKeys,
+    out: Path,
+    earlier: Path | None,
 ) -> None:
     """Make `out` whole or not at all. It must be new or empty."""
     try:
@@ -41,7 +45,7 @@ def write_cards(
             draft = Path(scratch, "cards")
             draft.mkdir(0o700 if keys else 0o777)
             for group, own in keys.items():  # the fleet's own copies, which no boot takes away
-                storage.create(draft / key_name(group), key_text(own))
+                storage.create(draft / key_name(group), own_copy(group, own, earlier))
             for member in members:
                 folder = draft / member.name / FOLDER
                 folder.mkdir(parents=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from offnet.config.keyfile import read_keys
+from offnet.config.keyfile import key_text, read_comments, read_keys
 from offnet.errors import InputError
 from offnet.provision.names import key_name
 from offnet.security import Key, new_key
@@ -27,3 +27,10 @@ def fleet_keys(groups: Iterable[str], earlier: Path | None) -> tuple[FleetKeys, 
     if not earlier:
         notes.append("the keys are new; to add radios to a fleet in use, give --keys-from")
     return keys, notes
+
+
+def own_copy(group: str, keys: tuple[Key, ...], earlier: Path | None) -> str:
+    """The fleet's copy keeps its comments, since the earlier output may now be discarded."""
+    if earlier and (path := earlier / key_name(group)).exists():
+        return key_text(keys, read_comments(str(path)))
+    return key_text(keys)

@@ -68,3 +68,21 @@ def test_no_output_has_the_key(offnet, path):
         assert str(key) in said
         assert key.gmk.hex() not in said
         assert key.rand.hex() not in said
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_comments_outlast_a_rotation(offnet, path, encoding):
+    [old] = read_keys(str(path))
+    title, _, _, gmk, gmk_id, rand = path.read_text().splitlines()
+    lines = [title, "# Zoë's", "", "# spring", "[[Key]] # van", gmk, f"{gmk_id} # on the lid", rand]
+    path.write_text("\r\n".join([*lines, "# last"]), encoding)
+    offnet("keygen", path, "--add")
+    new = read_keys(str(path))[1]
+    offnet("keygen", path, "--promote", new)
+    own = "# spring\n# van\n# on the lid\n# last\n"
+    assert path.read_text().startswith(f"{title}\n# Zoë's\n\n[[key]]\n")
+    assert path.read_text().endswith(f"\n\n{own}[[key]]\n{gmk}\n{gmk_id}\n{rand}\n")
+    offnet("keygen", path, "--retire", old)
+    assert f"# Zoë's\n# On the retired key {old}:\n{own}\n[[key]]" in path.read_text()
+    assert old.gmk.hex() not in path.read_text()
+    assert read_keys(str(path)) == (new,)
