@@ -40,11 +40,12 @@ def run(args: Namespace) -> int:
         if args.list:
             keys, advice = read_keys(args.file), ""
         elif args.add:
-            keys = _rotate(args)
+            keys, _ = _rotate(args)
             advice = f"{everywhere}; only then: offnet keygen {name} --promote {keys[-1]}"
         elif args.promote is not None or args.retire is not None:
-            keys, advice = _rotate(args), f"{everywhere}."
-            if args.promote and keys[1:]:
+            keys, changed = _rotate(args)
+            advice = f"{everywhere}." if changed else "Nothing changed: that key already sends."
+            if args.promote and changed:
                 advice = f"{everywhere}; only then: offnet keygen {name} --retire {keys[1]}"
         else:
             keys = (new_key(private=args.private),)
@@ -63,7 +64,8 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _rotate(args: Namespace) -> Keys:
+def _rotate(args: Namespace) -> tuple[Keys, bool]:
+    """The keys afterwards, and whether they changed."""
     read_keys(args.file)  # its errors are the clearest
     path = Path(args.file).resolve()
     with ExitStack() as stack:
@@ -71,9 +73,10 @@ def _rotate(args: Namespace) -> Keys:
         folder = os.open(path.parent, os.O_RDONLY)
         stack.callback(os.close, folder)
         fcntl.flock(folder, fcntl.LOCK_EX)
-        keys = _step(read_keys(args.file), args)
-        storage.rewrite(path, key_text(keys, read_comments(args.file)))
-    return keys
+        before = read_keys(args.file)
+        if (keys := _step(before, args)) != before:
+            storage.rewrite(path, key_text(keys, read_comments(args.file)))
+    return keys, keys != before
 
 
 def _step(keys: Keys, args: Namespace) -> Keys:

@@ -86,3 +86,12 @@ def test_comments_outlast_a_rotation(offnet, path, encoding):
     assert f"# Zoë's\n# On the retired key {old}:\n{own}\n[[key]]" in path.read_text()
     assert old.gmk.hex() not in path.read_text()
     assert read_keys(str(path)) == (new,)
+
+
+def test_promoting_the_key_that_sends_changes_and_advises_nothing(offnet, path):
+    offnet("keygen", path, "--add")
+    before = path.stat().st_ino
+    status, said, _ = offnet("keygen", path, "--promote", read_keys(str(path))[0])
+    assert (status, path.stat().st_ino) == (0, before)
+    assert "Nothing changed" in said
+    assert "--retire" not in said
