@@ -162,3 +162,20 @@ def test_a_root_in_memory_is_known(tmp_path, monkeypatch, mounts, volatile):
     (tmp_path / "mounts").write_text("".join(lines))
     monkeypatch.setattr(delivery, "_MOUNTS", tmp_path / "mounts")
     assert delivery.is_volatile(Path("/etc/offnet")) == volatile
+
+
+def test_provisioning_again_after_a_rotation_leaves_no_retired_key(provision, tmp_path):
+    out = provision(ROSTER)
+    master = out / "fire.key"
+    master.write_text(f"# in the safe\n\n{master.read_text()}")
+    assert main(["keygen", str(master), "--add"]) == 0
+    old, new = read_keys(str(master))
+    assert main(["keygen", str(master), "--promote", str(new)]) == 0
+    assert main(["keygen", str(master), "--retire", str(old)]) == 0
+    later = provision(ROSTER, keys_from=out)
+    assert not any(old.gmk.hex() in path.read_text() for path in later.rglob("*.key"))
+    assert (later / "fire.key").read_text() == master.read_text()
+    assert keys(later / "alpha/offnet")["command"] == keys(out / "alpha/offnet")["command"]
+    radio = Radio(later, tmp_path / "root")
+    radio.start()
+    assert keys(radio.etc) == {"fire": (new,)}
