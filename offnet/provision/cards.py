@@ -38,6 +38,8 @@ def write_cards(
     """Make `out` whole or not at all. It must be new or empty."""
     try:
         target = Path(os.path.realpath(out))
+        if target.exists() and target.samefile(os.curdir):  # the shell would stay in the old one
+            raise InputError(f"--out {out} is the current directory; name a new one, such as cards")
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise InputError(f"{out} already exists; move it away, or give another --out")
         target.parent.mkdir(parents=True, exist_ok=True)

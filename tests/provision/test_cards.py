@@ -175,3 +175,12 @@ def test_groups_that_look_alike_are_named(provision, capsys):
     provision("name,groups\na,fire-1\nb,fire 1\nc,fire\u20131\nd,fire-2\n")
     told = '"fire 1" (row 3) and "fire-1" (row 2) and "fire\u20131" (row 4) are separate groups'
     assert f"note: {told}" in capsys.readouterr().out
+
+
+def test_the_current_directory_is_not_replaced(provision, tmp_path, monkeypatch, capsys):
+    (here := tmp_path / "here").mkdir()
+    monkeypatch.chdir(here)
+    for name in (".", str(here), "../here"):
+        provision(ROSTER, "--out", name, status=2)
+        assert "is the current directory" in capsys.readouterr().err
+    assert here.samefile(".")
