@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from ipaddress import IPv4Interface, IPv4Network
+from pathlib import Path
 from typing import NamedTuple
 
 from offnet.config.radio import interface_name
@@ -15,6 +16,7 @@ KINDS = (*WIFI, "static", "none")
 _WORLD_CHANNELS = range(1, 12)  # where the kernel lets a radio start a network with no country
 _CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4))  # none needs radar detection
 _NOT_HOSTS = tuple(map(IPv4Network, ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3")))
+_COUNTRIES = Path("/usr/share/zoneinfo/iso3166.tab")
 
 network_name = text(32)  # an SSID and a mesh ID alike
 
@@ -64,7 +66,16 @@ def country(value: object) -> str:
         raise ValueError("is not a code of ISO 3166; the United Kingdom is GB")
     if not re.fullmatch("[A-Z]{2}", code):
         raise ValueError("must be two letters of ISO 3166, such as DE or US")
+    if (known := _countries()) and code not in known:
+        raise ValueError(f"is not a code of ISO 3166; {_COUNTRIES} lists them")
     return code
+
+
+def _countries() -> list[str]:
+    """Empty on a system without tzdata, where a radio must still come up."""
+    with suppress(OSError):
+        return re.findall(r"(?m)^([A-Z]{2})\t", _COUNTRIES.read_text("utf-8", "replace"))
+    return []
 
 
 def host_address(value: object) -> IPv4Interface:

@@ -6,7 +6,7 @@ from ipaddress import IPv4Network
 import pytest
 
 from offnet.config import load, roster
-from offnet.provision import cards
+from offnet.provision import cards, network
 from offnet.provision.addresses import group_address, host_addresses
 from offnet.provision.network import load_network
 
@@ -47,9 +47,9 @@ def test_each_radio_gets_its_groups_and_their_members(provision):
         ("charlie", "10.58.155.105"),
         ("zoe", "10.58.0.7"),
     ]
-    network = load_network(str(out / "zoe/offnet/network.toml"))
-    assert (str(network.address), network.frequency) == ("10.58.0.7/16", 5180)
-    assert (network.kind, network.country) == ("ad-hoc", "DE")
+    link = load_network(str(out / "zoe/offnet/network.toml"))
+    assert (str(link.address), link.frequency) == ("10.58.0.7/16", 5180)
+    assert (link.kind, link.country) == ("ad-hoc", "DE")
 
 
 def test_order_encoding_and_new_rows_change_nothing(provision):
@@ -145,9 +145,9 @@ def test_a_full_disk_leaves_nothing(provision, monkeypatch):
     assert not provision(ROSTER, status=1).exists()
 
 
-@pytest.mark.parametrize("network", ["ad-hoc", "none"])
-def test_skipped_rows_and_ignored_columns_are_named(provision, capsys, network):
-    provision("name,Priority (0-255),team\n#1 Engine,5,red\na,5,red\n", "--network", network)
+@pytest.mark.parametrize("kind", ["ad-hoc", "none"])
+def test_skipped_rows_and_ignored_columns_are_named(provision, capsys, kind):
+    provision("name,Priority (0-255),team\n#1 Engine,5,red\na,5,red\n", "--network", kind)
     said = capsys.readouterr().out
     assert 'note: roster rows skipped for starting with #: 2 ("#1 Engine")\n' in said
     assert 'note: roster columns ignored as unknown: "Priority (0-255)", "team"\n' in said
@@ -184,3 +184,12 @@ def test_the_current_directory_is_not_replaced(provision, tmp_path, monkeypatch,
         provision(ROSTER, "--out", name, status=2)
         assert "is the current directory" in capsys.readouterr().err
     assert here.samefile(".")
+
+
+def test_a_country_is_looked_up_where_the_system_has_the_list(provision, tmp_path, monkeypatch):
+    monkeypatch.setattr(network, "_COUNTRIES", tmp_path / "iso3166.tab")
+    provision(ROSTER, "--country", "ZZ")
+    (tmp_path / "iso3166.tab").write_text("#code\tname\nCI\tCôte d'Ivoire\nDE\tGermany\n")
+    provision(ROSTER, "--country", "de")
+    for code in ("EN", "ZZ"):
+        provision(ROSTER, "--country", code, status=2)
