@@ -9,7 +9,7 @@ from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
 from offnet.config.group import identity, read_group, with_keys
 from offnet.config.model import Config, Radio
-from offnet.config.table import Table
+from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
 from offnet.config.values import integer, show, verbatim
 
@@ -24,6 +24,13 @@ _HOMES = (
     | dict.fromkeys(Radio._fields, "[radio]")
     | {"members": "[[group]], as [group.members]"}
 )
+_OTHER_FILES = {  # and the top-level keys that give each away
+    "a key file": {"key"},
+    "a board file": {"chip", "button", "output"},
+    "a drill": {"duration", "radios", "steps"},
+    "a card's network.toml": {"kind", "channel", "country"},
+    "a media.toml": {"with", "video", "audio", "size", "fps", "bitrate"},
+}
 
 
 def load(path: str | os.PathLike[str]) -> Config:
@@ -38,7 +45,7 @@ def load_without_keys(path: str | os.PathLike[str]) -> Config:
 
 
 def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
-    file = Table.read(os.fspath(path))
+    file = _radio_file(os.fspath(path))
     file.expect(("radio", "timers", "group"), _HOMES)
     if "radio" not in file:
         raise file.error("[radio]", "missing; `offnet init` writes a file to start from")
@@ -55,6 +62,27 @@ def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
         wanted = show(radio.board.group)
         raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")
     return Config(os.path.abspath(file.path), radio, groups), tables
+
+
+def _radio_file(path: str) -> Table:
+    """Advice on single keys would lead the user to spoil a good file of another kind."""
+
+    def mistaken(kind: str) -> ConfigError:
+        mend = "name a file with a [radio] table, such as offnet.toml"
+        return ConfigError(path, f"this looks like {kind}, not a radio's configuration; {mend}")
+
+    try:
+        file = Table.read(path)
+    except ConfigError:
+        if path.lower().endswith((".csv", ".tsv")) and os.path.isfile(path):
+            raise mistaken("a roster") from None
+        raise
+    keys = set(map(fold, file))
+    if keys.isdisjoint(("radio", "id", "interface")):  # the last two, if its heading is missing
+        for kind, marks in _OTHER_FILES.items():
+            if keys & marks:
+                raise mistaken(kind)
+    return file
 
 
 def interface_name(value: object) -> str:

@@ -59,3 +59,25 @@ def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig):
     (short_path / "example").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
     status, out, _ = offnet("check", "example")
     assert (status, "warning" in out) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("network.toml", 'kind = "none"', "a card's network.toml"),
+        ("b.toml", 'group = "a"\n[[button]]\nrole = "talk"', "a board file"),
+        ("d.toml", 'duration = "1s"\ngroup = {}', "a drill"),
+        ("g.key", '[[key]]\ngmk = "00"', "a key file"),
+        ("media.toml", "fps = 10", "a media.toml"),
+        ("roster.csv", "name,id\na,b", "a roster"),
+    ],
+)
+def test_check_knows_a_file_of_another_kind(offnet, short_path, name, text, kind):
+    (short_path / name).write_text(text)
+    status, _, err = offnet("check", name)
+    assert (status, f"looks like {kind}, not a radio's configuration" in err) == (2, True)
+
+
+def test_a_misplaced_key_in_a_radios_file_is_still_named(offnet, short_path):
+    (short_path / "r.toml").write_text('kind = "group"\n[radio]')
+    assert "kind: misplaced" in offnet("check", "r.toml")[2]
