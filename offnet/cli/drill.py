@@ -12,7 +12,7 @@ from offnet.config.values import integer
 from offnet.drill import scenario as scenarios
 from offnet.drill import sim, summary, sweep
 from offnet.drill.model import Scenario
-from offnet.drill.promises import judge
+from offnet.drill.promises import Verdict, judge
 from offnet.drill.record import Record
 from offnet.drill.steps import share
 from offnet.errors import InputError
@@ -95,11 +95,18 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
     brief = summary.summarise(record, verdict)
     lines = list(summary.lines(brief))
     if args.out:
-        from offnet.drill import archive
-
-        lines.append(f"Report: {archive.save(args.out, record, verdict, brief)}")
+        lines.append(f"Report: {_save(args.out, record, verdict, brief)}")
     _print(args, brief, lines)
     return 0 if brief["ok"] else 1
+
+
+def _save(out: Path, record: Record, verdict: Verdict, brief: summary.Json) -> Path:
+    from offnet.drill import archive
+
+    page, aside = archive.save(out, record, verdict, brief)
+    if aside:  # not on standard output, which may be JSON
+        print(printable(f"The earlier run's files are now in {aside}"), file=sys.stderr)
+    return page
 
 
 def _perform(scenario: Scenario, seed: int, args: argparse.Namespace) -> Record:
@@ -144,7 +151,7 @@ def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
         row, scenario = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
         record = _perform(scenario, [*row["failed_seeds"], seeds[0]][0], args)
         verdict = judge(record)
-        page = archive.save(args.out, record, verdict, summary.summarise(record, verdict))
+        page = _save(args.out, record, verdict, summary.summarise(record, verdict))
         archive.save_json(args.out / "sweep.json", result)
         lines.append(f"Report of seed {record.seed}: {page}")
     _print(args, result, lines)

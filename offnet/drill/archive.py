@@ -28,9 +28,11 @@ def prepare(directory: Path) -> None:
         raise InputError(f"--out {directory}: no permission to write; name another directory")
 
 
-def save(directory: Path, record: Record, verdict: Verdict, summary: Json) -> Path:
-    """Returns the page's path."""
-    _set_earlier_aside(directory)
+def save(
+    directory: Path, record: Record, verdict: Verdict, summary: Json
+) -> tuple[Path, Path | None]:
+    """Returns the page's path, and where an earlier run's files went if there were any."""
+    aside = _set_earlier_aside(directory)
     save_json(directory / "summary.json", summary)
     entries = [{"time": t, "radio": radio, **event} for t, radio, event in record.events]
     for action in record.actions:
@@ -50,16 +52,18 @@ def save(directory: Path, record: Record, verdict: Verdict, summary: Json) -> Pa
     write_pcap(directory / "drill.pcap", packets)
     page = directory / "report.html"
     page.write_text(render(record, verdict), encoding="utf-8")
-    return page
+    return page, aside
 
 
 def save_json(path: Path, content: Json) -> None:
     path.write_text(json.dumps(content, indent=1) + "\n")
 
 
-def _set_earlier_aside(directory: Path) -> None:
-    if earlier := [name for name in FILES if (directory / name).exists()]:
-        aside = next(p for n in count(1) if not (p := directory / f"earlier-{n}").exists())
-        aside.mkdir()
-        for name in earlier:
-            (directory / name).rename(aside / name)
+def _set_earlier_aside(directory: Path) -> Path | None:
+    if not (earlier := [name for name in FILES if (directory / name).exists()]):
+        return None
+    aside = next(p for n in count(1) if not (p := directory / f"earlier-{n}").exists())
+    aside.mkdir()
+    for name in earlier:
+        (directory / name).rename(aside / name)
+    return aside

@@ -18,8 +18,8 @@ def test_list(capsys):
 
 def test_out_holds_the_run_and_keeps_an_earlier_one(capsys, tmp_path):
     drill(capsys, "take-turns", "--out", tmp_path)
-    status, out, _ = drill(capsys, "pre-emption", "--out", tmp_path, "--json")
-    assert status == 0
+    status, out, err = drill(capsys, "pre-emption", "--out", tmp_path, "--json")
+    assert (status, err) == (0, f"The earlier run's files are now in {tmp_path}/earlier-1\n")
     assert json.loads(out) == json.loads((tmp_path / "summary.json").read_text())
     assert json.loads((tmp_path / "earlier-1/summary.json").read_text())["drill"] == "take-turns"
     entries = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]

@@ -157,6 +157,8 @@ def test_the_promises_hold_and_nothing_grows(results, name):
     if faults:
         directory = ROOT / "build" / "soak" / name
         archive.prepare(directory)
-        page = archive.save(directory, record, verdict, figures | {"ok": False, "faults": faults})
+        page, _ = archive.save(
+            directory, record, verdict, figures | {"ok": False, "faults": faults}
+        )
         archive.save_json(directory / "footprints.json", footprints)
         pytest.fail("\n".join([*faults, f"see {page}"]), pytrace=False)
