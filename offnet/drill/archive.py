@@ -8,6 +8,7 @@ from pathlib import Path
 
 from offnet.capture.writer import write_pcap
 from offnet.config import Group
+from offnet.drill.model import Action, Scenario
 from offnet.drill.page import render
 from offnet.drill.promises import Verdict
 from offnet.drill.record import Record
@@ -35,10 +36,7 @@ def save(
     aside = _set_earlier_aside(directory)
     save_json(directory / "summary.json", summary)
     entries = [{"time": t, "radio": radio, **event} for t, radio, event in record.events]
-    for action in record.actions:
-        details = {"change": action.note} if action.link else {"radio": action.radio}
-        flags = {"anyway": True} if action.anyway else {}
-        entries.append({"time": action.time, "action": action.verb, **details, **flags})
+    entries += [_action_line(action, record.scenario) for action in record.actions]
     entries.sort(key=lambda entry: (entry["time"], "event" in entry))
     (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
 
@@ -57,6 +55,16 @@ def save(
 
 def save_json(path: Path, content: Json) -> None:
     path.write_text(json.dumps(content, indent=1) + "\n")
+
+
+def _action_line(action: Action, scenario: Scenario) -> Json:
+    line: Json = {"time": action.time, "action": action.verb}
+    line |= {"change": action.note} if action.link else {"radio": action.radio}
+    if action.verb == "press":
+        usual = next(radio.priority for radio in scenario.radios if radio.name == action.radio)
+        priority = usual if action.priority is None else action.priority
+        line |= {"priority": priority, "call_type": action.call_type, "anyway": action.anyway}
+    return line
 
 
 def _set_earlier_aside(directory: Path) -> Path | None:

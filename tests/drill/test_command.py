@@ -64,3 +64,17 @@ def test_a_sweep_has_a_row_for_each_variant_and_shows_progress(capsys):
 def test_bad_usage(capsys, arguments, said):
     status, _, err = drill(capsys, *arguments)
     assert (status, said in err) == (2, True)
+
+
+def test_a_press_is_saved_with_its_rank(capsys, tmp_path):
+    (tmp_path / "d.toml").write_text(
+        'duration = "3s"\nradios = { a = 2, b = 3 }\nsteps = [{ at = "1s", press = "a" },\n'
+        '{ at = "2s", press = "b", priority = 0, emergency = true }]'
+    )
+    drill(capsys, tmp_path / "d.toml", "--out", tmp_path)
+    entries = map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())
+    press = {"action": "press", "anyway": False}
+    assert [entry for entry in entries if entry.get("action") == "press"] == [
+        press | {"time": 1, "radio": "a", "priority": 2, "call_type": "normal"},
+        press | {"time": 2, "radio": "b", "priority": 0, "call_type": "emergency"},
+    ]
