@@ -93,6 +93,20 @@ def converse(datagrams: Iterable[Datagram]) -> list[Said | Run]:
     return [e for e in entries if isinstance(e, Said) or e.in_sequence or e.medium]
 
 
+def in_clear(entries: list[Said | Run]) -> list[bool]:
+    """Which were captured unprotected. RTP does not show it, so a run goes by its announcement."""
+
+    def readable(said: Said) -> bool:
+        return said.app_name is not None and not said.first.key_id
+
+    plain = (entry for entry in entries if isinstance(entry, Said) and readable(entry))
+    announced = {ssrc for said in plain for ssrc, _, _ in _claims(said)}
+    return [
+        readable(e) if isinstance(e, Said) else e.ssrc in announced and not e.first.key_id
+        for e in entries
+    ]
+
+
 def _messages(datagram: Datagram) -> list[Said]:
     """Unlike the daemon, this keeps all that can be read of a broken datagram."""
     data, start = datagram.payload, 0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from offnet.capture.conversation import Entry, Item, Run, Said
+from offnet.capture.conversation import Entry, Item, Run, Said, in_clear
 from offnet.capture.datagrams import Tally
 from offnet.capture.indicator import BITS
 from offnet.text import printable
@@ -25,10 +25,10 @@ def lines(entries: list[Said | Run], tally: Tally, *, keyed: bool = False) -> It
         places = sorted({_place(entry) for entry in entries if isinstance(entry, Said)})
         to = f", messages to {places[0]}" if len(places) == 1 else ""
         yield f"Seconds from {datetime.fromtimestamp(start, UTC):%F %T.%f} UTC{to}"
-        for entry, sender in zip(entries, senders, strict=True):
+        for entry, sender, clear in zip(entries, senders, in_clear(entries), strict=True):
             text = _run(entry) if isinstance(entry, Run) else _said(entry)
             if keyed and not entry.first.key_id:
-                text += "  [not under these keys]"
+                text += "  [in clear]" if clear else "  [not under these keys]"
             if isinstance(entry, Run) or not to:
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"

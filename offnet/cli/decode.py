@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.capture import dissector, transcript
-from offnet.capture.conversation import converse
+from offnet.capture.conversation import converse, in_clear
 from offnet.capture.datagrams import Tally, read_datagrams
 from offnet.capture.files import NotACaptureError
 from offnet.cli import _options
@@ -59,7 +59,9 @@ def run(args: Namespace) -> int:
     if (tally.damage and not tally.packets) or (tally.unknown_links and not entries):
         raise InputError("\n".join(f"{args.file}: {warning}" for warning in warnings))
 
-    if opener:
+    if opener and entries and not opener.counts.total() and all(in_clear(entries)):
+        warnings.append("this capture is in clear, so it needs no --key-file")
+    elif opener:
         warnings += opener.doubts()
     as_json = map(json.dumps, transcript.objects(entries, tally))
     for line in as_json if args.json else transcript.lines(entries, tally, keyed=bool(opener)):

@@ -48,3 +48,14 @@ def test_decode_with_the_right_and_the_wrong_key(tmp_path, capsys):
     out, errors = capsys.readouterr()
     assert "[not under these keys]" in out
     assert "no whole packet is under the keys" in errors
+
+
+def test_a_capture_in_clear_is_called_so(tmp_path, capsys):
+    assert main(["drill", "take-turns", "--out", str(tmp_path)]) == 0
+    storage.create(tmp_path / "key", key_text([KEY]))
+    capsys.readouterr()
+    assert main(["decode", str(tmp_path / "drill.pcap"), "--key-file", str(tmp_path / "key")]) == 0
+    out, errors = capsys.readouterr()
+    assert "~ video" in out
+    assert all("[in clear]" in line for line in out.splitlines()[1:-1])
+    assert errors.endswith("drill.pcap: this capture is in clear, so it needs no --key-file\n")
