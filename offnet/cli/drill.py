@@ -55,6 +55,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("name a drill or a file; `offnet drill --list` shows the shipped ones")
     scenario = scenarios.find(args.drill)
     if args.show:
+        if args.json:
+            raise InputError("--show prints the file, which is TOML; leave out --json")
         if args.drill not in scenarios.shipped():
             raise InputError("--show takes the name of a shipped drill")
         print((scenarios.SHIPPED / f"{args.drill}.toml").read_text(), end="")
@@ -68,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         from offnet.drill import archive
 
+        if args.out == Path("-"):
+            raise InputError("--out -: the results are several files; name a directory")
         archive.prepare(args.out)
     return _sweep(variants, args) if sweeping else _once(variants[0], args)
 

@@ -48,6 +48,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.file == "-" and args.json:
+        raise InputError("- prints the file, which is TOML; leave out --json")
     template = Template(files("offnet.config").joinpath("starter.toml").read_text("utf-8"))
     content = template.substitute(
         id=_quoted("--id", args.id, identity),

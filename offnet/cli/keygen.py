@@ -34,6 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.file == "-":
+        raise InputError("-: a key is never printed or piped; name a file")
     name = shlex.quote(args.file)
     everywhere = "Copy it to every radio of the group and reload each"
     try:

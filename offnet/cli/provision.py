@@ -53,6 +53,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     defaults = _defaults(args)
     out = Path(_flag(args, "out", verbatim))
+    if out == Path("-"):
+        raise InputError("--out -: the cards are several files; name a directory")
     earlier = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
     members, notes = read_roster(args.roster, defaults, groups_in(earlier) if earlier else ())
     groups = {name: str(group_address(name)) for member in members for name in member.groups}

@@ -81,3 +81,16 @@ def test_check_knows_a_file_of_another_kind(offnet, short_path, name, text, kind
 def test_a_misplaced_key_in_a_radios_file_is_still_named(offnet, short_path):
     (short_path / "r.toml").write_text('kind = "group"\n[radio]')
     assert "kind: misplaced" in offnet("check", "r.toml")[2]
+
+
+@pytest.mark.parametrize("words", ["init -", "drill take-turns --show"])
+def test_toml_is_never_given_for_json(offnet, words):
+    status, out, err = offnet(*words.split(), "--json")
+    assert (status, json.loads(out)["ok"], "leave out --json" in out + err) == (2, False, True)
+
+
+@pytest.mark.parametrize("words", ["keygen", "drill take-turns --out", "provision r.csv --out"])
+def test_nothing_is_made_under_the_name_of_a_dash(offnet, short_path, words):
+    (short_path / "r.csv").write_text("name\na\n")
+    status, _, err = offnet(*words.split(), "-")
+    assert (status, "; name a " in err, (short_path / "-").exists()) == (2, True, False)
