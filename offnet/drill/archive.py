@@ -63,7 +63,8 @@ def _action_line(action: Action, scenario: Scenario) -> Json:
     if action.verb == "press":
         usual = next(radio.priority for radio in scenario.radios if radio.name == action.radio)
         priority = usual if action.priority is None else action.priority
-        line |= {"priority": priority, "call_type": action.call_type, "anyway": action.anyway}
+        call_type = action.call_type.name.lower()
+        line |= {"priority": priority, "call_type": call_type, "anyway": action.anyway}
     return line
 
 
