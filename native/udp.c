@@ -9,6 +9,8 @@
  * changes only when the date is set. Anything smaller than this is noise from reading them. */
 #define DATE_JUMP MILLISECOND
 
+enum { MAX_TRIES = 4 };
+
 static int64_t date_offset(int64_t *now)
 {
     struct timespec date;
@@ -81,6 +83,16 @@ void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most,
     }
 }
 
+/* An ICMP error, which anyone can send us, fails one later call and is cleared by it. */
+static int send_some(int fd, struct mmsghdr *messages, size_t count)
+{
+    int sent, tries = 0;
+    do
+        sent = sendmmsg(fd, messages, (unsigned)count, MSG_DONTWAIT);
+    while (sent < 0 && errno != EAGAIN && errno != ENOBUFS && ++tries < MAX_TRIES);
+    return sent;
+}
+
 /* Send up to BATCH packets and return how many went. One that is refused gets size 0, leaves
  * its cause in errno and does not hold up the rest. */
 size_t udp_send(int fd, struct packet *packets, size_t count)
@@ -98,7 +110,7 @@ size_t udp_send(int fd, struct packet *packets, size_t count)
     }
     size_t next = 0, refused = 0;
     while (next < count) {
-        int sent = sendmmsg(fd, &messages[next], (unsigned)(count - next), MSG_DONTWAIT);
+        int sent = send_some(fd, &messages[next], count - next);
         if (sent > 0) {
             next += (size_t)sent;
         } else {

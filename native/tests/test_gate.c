@@ -1,4 +1,6 @@
 #include <errno.h>
+#include <poll.h>
+#include <unistd.h>
 
 #include "check.h"
 
@@ -153,4 +155,20 @@ TEST(failed_sends_are_reported_once_and_leave_a_gap)
     poll_once(rig);
     expect_rtp(rig->peer, OUR_VIDEO, 0, 10);
     CHECK(on_channel_error(rig->channel) == 0);
+}
+
+TEST(an_icmp_error_costs_no_packet)
+{
+    int sender = rig->sender[ON_VIDEO], on = 1;
+    CHECK(setsockopt(sender, IPPROTO_IP, IP_RECVERR, &on, sizeof on) == 0);
+    const uint8_t loopback[] = {127, 0, 0, 1};
+    union address gone = address_make(AF_INET, loopback, port_of(rig->input[ON_AUDIO]));
+    close(rig->input[ON_AUDIO]);
+    CHECK(sendto(sender, "x", 1, 0, &gone.any, sizeof gone) == 1);
+    CHECK(poll(&(struct pollfd){.fd = sender}, 1, 5000) == 1); /* for POLLERR */
+    on_gate_open(rig->channel, NEVER);
+    encode(rig, ON_VIDEO, 1, 10);
+    poll_once(rig);
+    CHECK(rig->channel->counters.send_errors == 0);
+    expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, 10);
 }
