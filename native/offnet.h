@@ -103,7 +103,7 @@ struct on_key {
 };
 
 struct on_verdicts {
-    int64_t accepted, refused; /* the latest packet of each kind; 0 for none yet */
+    int64_t accepted, refused; /* 0 for none yet. An authentic packet is never `refused` */
 };
 
 int on_protection_load(void); /* first; ENOSYS if built without libsrtp2 */

@@ -182,9 +182,10 @@ static bool open_group(struct on_protection *p, const struct frame *frame,
 static bool open_guessing(struct on_protection *p, const struct session *session,
                           struct frame *frame)
 {
-    const struct window *window = replay_find(&p->replay, frame);
     uint16_t sequence = rtp_sequence(frame->data);
-    int64_t highest = window ? (int64_t)window->highest : sequence;
+    int64_t highest = replay_highest(&p->replay, frame->ssrc);
+    if (highest < 0)
+        highest = sequence;
     int64_t estimate = highest + (int16_t)(sequence - (uint16_t)highest);
     const int64_t wraps[] = {0, 1 + sequence % 16, 17 + sequence % 4096};
     for (size_t i = 0; i < sizeof wraps / sizeof *wraps; i++) {
@@ -208,6 +209,7 @@ static bool open_private(struct on_protection *p, struct frame *frame, struct on
     return false;
 }
 
+/* Notes the time of an acceptance, or of a refusal that may mean a wrong key. */
 static bool believe(struct on_protection *p, bool control, struct packet *packet,
                     struct on_counters *counters)
 {
@@ -216,16 +218,21 @@ static bool believe(struct on_protection *p, bool control, struct packet *packet
         !find_key(p->keys, p->key_count, frame.sender.key_id)) {
         bool protected = looks_protected(packet, control, p->private_call);
         ++*(protected ? &counters->unknown_key : &counters->unprotected);
+        p->verdicts.refused = packet->time;
         return false;
     }
     if (!(p->private_call ? open_private(p, &frame, counters)
-                          : open_group(p, &frame, packet, counters)))
+                          : open_group(p, &frame, packet, counters))) {
+        p->verdicts.refused = packet->time;
         return false;
+    }
     enum freshness freshness = replay_admit(&p->replay, &frame, packet->time);
     counters->replayed += freshness == REPLAYED;
     counters->impostor += freshness == STOLEN;
     packet->size = frame.header + frame.body;
     packet->sender = frame.sender;
+    if (freshness == FRESH)
+        p->verdicts.accepted = packet->time;
     return freshness == FRESH;
 }
 
@@ -236,12 +243,8 @@ void protection_open(struct on_protection *p, enum on_port port, struct batch *b
     size_t kept = 0;
     for (size_t i = 0; i < batch->count; i++) {
         struct packet packet = batch->packets[i];
-        if (believe(p, port == ON_CONTROL_PORT, &packet, counters)) {
-            p->verdicts.accepted = packet.time;
+        if (believe(p, port == ON_CONTROL_PORT, &packet, counters))
             batch->packets[kept++] = packet;
-        } else {
-            p->verdicts.refused = packet.time;
-        }
     }
     batch->count = kept;
 }

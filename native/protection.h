@@ -85,7 +85,7 @@ void frame_write_trailer(const struct frame *frame, bool private_call);
 
 /* replay.c */
 enum freshness { FRESH, REPLAYED, STOLEN };
-struct window *replay_find(struct replay *replay, const struct frame *frame);
+int64_t replay_highest(const struct replay *replay, uint32_t ssrc);
 enum freshness replay_admit(struct replay *replay, const struct frame *frame, int64_t now);
 void replay_note_own(struct replay *replay, const struct frame *frame, int64_t now);
 

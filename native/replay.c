@@ -4,13 +4,23 @@
 #define GENERATION (5 * SECOND)
 #define STALE (3600 * SECOND)
 
-struct window *replay_find(struct replay *replay, const struct frame *frame)
+static struct window *find(struct replay *replay, const struct frame *frame)
 {
     for (struct window *w = replay->windows; w < replay->windows + replay->count; w++)
         if (w->ssrc == frame->ssrc && w->control == frame->control &&
             w->sender.key_id == frame->sender.key_id && w->sender.id == frame->sender.id)
             return w;
     return NULL;
+}
+
+/* The highest index of a media stream under any key, or -1. It carries on at a change of key. */
+int64_t replay_highest(const struct replay *replay, uint32_t ssrc)
+{
+    int64_t highest = -1;
+    for (const struct window *w = replay->windows; w < replay->windows + replay->count; w++)
+        if (w->ssrc == ssrc && !w->control && (int64_t)w->highest > highest)
+            highest = (int64_t)w->highest;
+    return highest;
 }
 
 /* Recordings of many old streams must neither flush the windows that were here before them nor
@@ -57,7 +67,7 @@ static bool is_anothers(const struct replay *replay, const struct frame *frame)
 
 enum freshness replay_admit(struct replay *replay, const struct frame *frame, int64_t now)
 {
-    struct window *window = replay_find(replay, frame);
+    struct window *window = find(replay, frame);
     if (!window && is_anothers(replay, frame))
         return STOLEN;
     if (!window)
@@ -80,7 +90,7 @@ enum freshness replay_admit(struct replay *replay, const struct frame *frame, in
 /* Whatever comes back of a stream that we sent is a replay, from whichever address. */
 void replay_note_own(struct replay *replay, const struct frame *frame, int64_t now)
 {
-    struct window *window = replay_find(replay, frame);
+    struct window *window = find(replay, frame);
     if (!window)
         window = add(replay, frame, now);
     window->own = true;

@@ -215,3 +215,29 @@ def test_a_build_without_libsrtp2_refuses_keys(pytestconfig, tmp_path, monkeypat
     monkeypatch.setattr("offnet.core.protection.lib", Built)
     with pytest.raises(OSError, match="install libsrtp2-dev"):
         Protection(private_call=False)
+
+
+@pytest.mark.parametrize("wraps", [1, 17])
+def test_a_private_calls_rollover_counter_carries_on_under_a_new_key(
+    air, new_channel, send, counted, wraps
+):
+    old, new = new_key(private=True), new_key(private=True)
+    bob = protect(new_channel(air._replace(address="127.0.0.1")), BOB, old, private_call=True)
+    bob.protection.set_keys(ring(BOB, old, new))
+    turn = (wraps << 16) + 1001
+    sent = [*((old, index) for index in range(0, turn, 20000)), (new, turn)]
+    for count, (key, index) in enumerate(sent, 1):
+        packet = Party(key, cs_id=CS_CALLER).seal_rtp(rtp(index & 0xFFFF), index >> 16)
+        send(air.video_port, packet, "127.0.0.2")
+        counted(bob, media_received=count, auth_failed=0)
+
+
+def test_a_duplicate_is_no_sign_of_a_wrong_key(air, new_channel, send, counted):
+    bob = protect(new_channel(air), BOB)
+    send(air.video_port, SRTP)
+    send(air.video_port, SRTP)
+    counted(bob, media_received=1, replayed=1)
+    assert bob.protection.verdicts.refused is None
+    send(air.video_port, RTP)
+    counted(bob, unprotected=1)
+    assert bob.protection.verdicts.refused > bob.protection.verdicts.accepted
