@@ -101,7 +101,7 @@ ROWS = (
     Row(OFF_AIR, _I.HANDED_TO_ME, listening.decline_role, SILENT),
     Row(OFF_AIR + DELEGATING, _T.FAREWELL, lambda m, _: m.repeat_farewell()),
     Row(ASKING + QUEUED, _I.MEDIA, listening.media),
-    Row(ASKING + DELEGATING + QUEUED, _I.GRANTED_TO_OTHER, listening.granted_to_other),
+    Row(ASKING + QUEUED, _I.GRANTED_TO_OTHER, listening.granted_to_other),
     Row(ASKING + QUEUED, _I.RELEASE, listening.release),
     Row(ASKING + QUEUED, _I.REVOKED_OTHER, listening.revoked_other),
     Row(ASKING + ARBITRATING + QUEUED, _T.T203, listening.t203_expired),
@@ -144,6 +144,7 @@ ROWS = (
     Row(DELEGATING, _I.TAKEN, delegating.arbitration_taken, RECEIVING),
     Row(DELEGATING, _I.RELEASE, delegating.transmitter_left, OFF_AIR),
     Row(DELEGATING, _I.ARBITRATION_RELEASE, delegating.arbitration_release, OFF_AIR),
+    Row(DELEGATING, _I.GRANTED_TO_OTHER, delegating.granted_to_other, OFF_AIR),
     Row(DELEGATING, _I.HANDED_TO_ME, delegating.handed_back, OFF_AIR),
     Row(DELEGATING, _T.T203, delegating.t203_expired, OFF_AIR),
     Row(DELEGATING, _T.T205, delegating.t205_expired, OFF_AIR),
@@ -211,9 +212,8 @@ def _index(*rows: Row) -> dict[tuple[State, Input | Timer], Row]:
     return {(state, row.input): row for row in rows for state in row.states}
 
 
-TABLE = _index(*ROWS)
 TABLES = {  # by (self arbitration?, transmitting anyway?)
-    (False, False): TABLE,
+    (False, False): _index(*ROWS),
     (True, False): _index(*ROWS, *SELF_ROWS),
     (False, True): _index(
         *ROWS,

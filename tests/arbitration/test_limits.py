@@ -1,5 +1,8 @@
 """Nothing from the air may crash the core or grow it without bound."""
 
+from random import Random
+
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -9,7 +12,26 @@ from offnet.arbitration.peers import MAX_PEERS
 from offnet.arbitration.table import TABLES
 from offnet.arbitration.transmitters import MAX_LISTED
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo
-from tests.arbitration.bench import ME, REQUEST, A, B, Bench, arbitrating
+from tests.arbitration.bench import (
+    ARBITRATION_RELEASE,
+    GRANTED,
+    ME,
+    REJECTED,
+    RELEASE,
+    REQUEST,
+    REVOKED,
+    TAKEN,
+    A,
+    B,
+    Bench,
+    Y,
+    Z,
+    arbitrating,
+    delegating,
+    holding,
+    pending,
+    pre_empted,
+)
 
 ssrcs = st.sampled_from([1, 2, 3, 4, 500, 501, 502, 900])
 users = st.sampled_from([ME, A, B])
@@ -67,3 +89,35 @@ def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
 def test_every_timer_that_may_run_has_a_procedure():
     known = TABLES[False, False] | TABLES[True, False]
     assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in known] == []
+
+
+def _story(random, b):
+    """One input that a real group could give, with most of the others lost."""
+    sender, other = random.sample([A, B, Y, Z], 2)
+    subject = random.choice([other, other, ME])
+    successor = random.choice([None, subject])
+    rank = {"priority": random.choice([0, 9]), "bits": random.choice([None, 0x8400, 0x1000])}
+    random.choice(
+        [
+            lambda: b.hear(random.choice([REQUEST, RELEASE, TAKEN]), sender, **rank),
+            lambda: b.hear(GRANTED, sender, subject, successor=successor, **rank),
+            lambda: b.hear(GRANTED, sender, bits=random.choice([0x8100, 0x8200])),
+            lambda: b.hear(ARBITRATION_RELEASE, sender, successor=successor),
+            lambda: b.hear(random.choice([REVOKED, REJECTED]), sender, subject, cause=4),
+            lambda: b.hear(REVOKED, sender, cause=4),
+            lambda: b.media(sender),
+            lambda: b.do(random.choice(["press", "release"])),
+            lambda: b.wait(random.choice([0.01, 0.13, 0.4])),
+        ]
+    )()
+
+
+@pytest.mark.parametrize("start", [pre_empted, delegating, arbitrating, holding, pending])
+def test_no_state_is_left_without_a_timer_to_end_it(start):
+    for seed in range(400):
+        random = Random(seed)
+        b = start(A) if start is delegating else start()
+        for _ in range(10):
+            _story(random, b)
+            assert b.radio.deadline is not None, (seed, b.state)
+        assert b.do("release").wait(5).state is State.SILENCE, seed

@@ -113,6 +113,13 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
         m.listen(f"Arbitration Release from {heard.sender}")
 
 
+def granted_to_other(m: Machine, heard: Heard) -> None:
+    """The successor may have taken the role unheard, and be passing it on with this grant."""
+    listening.granted_to_other(m, heard)
+    if m.successor not in m.transmitters:
+        m.listen(f"hand-over from {heard.sender}")
+
+
 def handed_back(m: Machine, heard: Heard) -> None:
     """The successor missed our hand-over, took the role unasked, and now offers it to us."""
     listening.decline_role(m, heard)
