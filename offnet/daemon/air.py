@@ -49,6 +49,7 @@ class Attachment:
         self._link, self.awaited, self.retry_at = link, link.awaited, None
         if link.awaited:
             self.channel.detach()
+            self.retry_at = now + RETRY if link.retry else None
             return None
         radio, group = self._radio, self._group
         ports = group.control_port, group.video_port, group.audio_port

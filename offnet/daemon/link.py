@@ -1,5 +1,6 @@
 """Whether the configured interface can carry packets, and news of when to look again."""
 
+import errno
 import fcntl
 import socket
 import struct
@@ -20,6 +21,7 @@ class Link(NamedTuple):
     ifindex: int = 0
     source: str = ""  # the address to send from
     awaited: str | None = None  # why nothing can be sent; None when the link is usable
+    retry: bool = False  # no notice will tell when the wait is over
 
 
 class LinkWatch:
@@ -43,22 +45,25 @@ class LinkWatch:
                 return
 
     def look(self, interface: str, destination: str) -> Link:
-        ipv6 = ":" in destination
         try:
-            index = socket.if_nametoindex(interface)
-            request = _IFREQ.pack(interface.encode(), 0)
-            _, flags = _IFREQ.unpack(fcntl.ioctl(self._socket, _SIOCGIFFLAGS, request))
-            found = netifaces.ifaddresses(interface)
-        except (OSError, ValueError):
-            return Link(awaited=f"interface {interface} does not exist")
+            return self._look(interface, destination)
+        except (OSError, ValueError) as error:  # out of descriptors, or it went meanwhile
+            if isinstance(error, OSError) and error.errno == errno.ENODEV:
+                return Link(awaited=f"interface {interface} does not exist")
+            return Link(awaited=f"cannot examine interface {interface}: {error}", retry=True)
+
+    def _look(self, interface: str, destination: str) -> Link:
+        ipv6 = ":" in destination
+        request = _IFREQ.pack(interface.encode(), 0)
+        _, flags = _IFREQ.unpack(fcntl.ioctl(self._socket, _SIOCGIFFLAGS, request))
         if not flags & _IFF_UP:
             return Link(awaited=f"interface {interface} is down")
         if not flags & _IFF_RUNNING:
             return Link(awaited=f"interface {interface} has no carrier")
-        addresses = [a["addr"] for a in found.get(socket.AF_INET6 if ipv6 else socket.AF_INET, ())]
+        addresses = _addresses(interface, socket.AF_INET6 if ipv6 else socket.AF_INET)
         if not addresses:
             return Link(awaited=f"interface {interface} has no IPv{6 if ipv6 else 4} address")
-        addresses = [address.partition("%")[0] for address in addresses]
+        index = socket.if_nametoindex(interface)
         addresses = [address for address in addresses if not ipv6 or _is_settled(address, index)]
         if not addresses:
             return Link(awaited=f"interface {interface} has only tentative IPv6 addresses")
@@ -66,6 +71,13 @@ class LinkWatch:
 
     def close(self) -> None:
         self._socket.close()
+
+
+def _addresses(interface: str, family: int) -> list[str]:
+    """One with a label, such as wlan0:avahi, is listed under that."""
+    labels = [name for name in netifaces.interfaces() if name.partition(":")[0] == interface]
+    found = (each for label in labels for each in netifaces.ifaddresses(label).get(family, ()))
+    return [each["addr"].partition("%")[0] for each in found]
 
 
 def _fitness(source: str, destination: str) -> int:
@@ -81,9 +93,9 @@ def _fitness(source: str, destination: str) -> int:
 
 def _is_settled(address: str, index: int) -> bool:
     """An IPv6 address is listed during duplicate detection, but cannot be bound or sent from."""
-    try:
-        with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as probe:
+    with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as probe:
+        try:
             probe.bind((address, 0, 0, index))
-    except OSError:
-        return False
+        except OSError:
+            return False
     return True

@@ -69,3 +69,11 @@ def test_no_grant_when_the_kernel_refuses_every_request(network, new_radio, new_
     assert answer["reason"].startswith("cannot send on air0: ")
     assert not radio.status()["transmitting"]
     assert network.wire() == []
+
+
+def test_an_address_with_a_label_is_used(network, new_radio, new_group):
+    host = network.host()
+    host.ip("address flush dev air0", "address add 169.254.7.7/16 dev air0 label air0:avahi")
+    radio = new_radio("alpha", new_group(), host=host).start()
+    until(lambda: radio.status()["link"]["address"] == "169.254.7.7")
+    assert radio.press()["event"] == "granted"
