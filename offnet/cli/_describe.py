@@ -31,7 +31,8 @@ def describe(event: dict[str, Any]) -> str:
         case {"event": "mismatch", "id": user, "setting": setting}:
             return f"{who(user)} has another value for {setting}"
         case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
-            return str(name) if reason == name else f"{name}: {reason}"
+            then = "; the held emergency will be pressed again" if event.get("resumes") else ""
+            return (str(name) if reason == name else f"{name}: {reason}") + then
         case {"event": "time_warning", "seconds_left": seconds}:
             return f"time warning: {seconds:g} s left"
         case {"event": "transmitter_started", "id": user}:

@@ -50,26 +50,33 @@ def _hold(radio: Client, args: Namespace) -> int:
     group = radio.status()["groups"][0]["name"]
     with Client(args.socket, group).events() as events:
         answer = _press(radio, args)
-        if answer["event"] not in _ACCEPTED:
+        if answer["event"] not in _ACCEPTED and not _resumes(answer, args):
             return 1
         try:
             next(event for event in events if event == answer)  # already printed
-            return _follow(events, radio, as_json=args.json)
+            return _follow(events, radio, args)
         except KeyboardInterrupt:
             return 0  # the usual way to let go
 
 
-def _follow(events: Events, radio: Client, *, as_json: bool) -> int:
+def _follow(events: Events, radio: Client, args: Namespace) -> int:
     """Report on the press until it is over: 0 if it was released, 1 if it was lost."""
     while True:
         event = next(events)
         name = event["event"]
         if name in (*_ACCEPTED, "time_warning", "revoked", "rejected", "released"):
-            print_answer(event, as_json=as_json)
+            print_answer(event, as_json=args.json)
+        if _resumes(event, args):
+            continue
         if name == "released":
             return 0
         if name == "rejected" or (name == "revoked" and not _asks_again(radio)):
             return 1
+
+
+def _resumes(event: dict[str, object], args: Namespace) -> bool:
+    """The daemon carries a held emergency through an outage or a reload, and no other press."""
+    return bool(args.emergency and event.get("resumes"))
 
 
 def _asks_again(radio: Client) -> bool:

@@ -55,7 +55,8 @@ class Groups:
         former = {member.group.name: member for member in leaving}
         positions = {port: at for m in leaving for port, at in m.outputs.positions().items()}
         for member in leaving:
-            member.stop("the group's configuration changed")
+            stays = any(group.name == member.group.name for group in config.groups)
+            (member.suspend if stays else member.stop)("the group's configuration changed")
             member.close()
         try:
             for group in config.groups:

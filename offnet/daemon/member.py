@@ -9,7 +9,7 @@ from offnet import arbitration, core, wire
 from offnet.arbitration import CallType, Event, Participant
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.config import Group, Radio
-from offnet.daemon.air import Attachment
+from offnet.daemon.air import RETRY, Attachment
 from offnet.daemon.control import Json
 from offnet.daemon.gate import Gate
 from offnet.daemon.guard import Guard
@@ -17,6 +17,7 @@ from offnet.daemon.inbox import Inbox, source_of
 from offnet.daemon.journal import Journal
 from offnet.daemon.link import Link
 from offnet.daemon.log import Log
+from offnet.daemon.outbox import Outbox
 from offnet.daemon.outputs import Outputs
 from offnet.daemon.presses import Press, Presses
 from offnet.daemon.reactor import earliest
@@ -55,11 +56,12 @@ class Member:
         self._journal = Journal(log, group.name, self.channel)
         self._publish = publish
         self._inbox = Inbox(guard, self._journal)
+        self._outbox = Outbox(air, radio.interface, self._journal)
         self._guard = guard
         if guard:
             guard.use(group, radio.id)
             self.channel.protect(guard.protection)
-        self._unheard = False  # off air, and nothing has gone out since the press
+        self._resume_at: float | None = None  # no link notice tells when sends work again
         self._stopped: str | None = None
         self._set_ssrcs()
         self._journal.say(str(air))
@@ -91,12 +93,12 @@ class Member:
         self._step()
 
     def end_call(self) -> None:
-        self.presses.clear()
+        self._end_presses("call ended")
         self._participant.end_call(time.monotonic())
         self._step()
 
     def release(self, reason: str) -> None:
-        self.presses.clear()
+        self._end_presses(reason)
         self._leave_air(reason)
 
     def show(self, user: str | None) -> None:
@@ -107,10 +109,21 @@ class Member:
         if self.presses.let_go(holder):
             self.release(reason)
 
+    def suspend(self, reason: str) -> None:
+        """Leave the air for an outage or a reload. A held emergency stays, for `resume`."""
+        self.presses.suspend()
+        self._leave_air(reason)
+
     def resume(self) -> None:
-        """Press again for an emergency that was held through an outage or a reload."""
-        if (emergency := self.presses.held_emergency) and self._participant.rank is None:
+        self._resume_at = None
+        if emergency := self.presses.resume():
             self._ask(self._participant.press, *emergency)
+
+    def _end_presses(self, reason: str) -> None:
+        unknown_to_participant = self.presses.suspended and self._participant.rank is None
+        self.presses.clear()
+        if unknown_to_participant:
+            self._tell(Released(reason))
 
     def _leave_air(self, reason: str) -> None:
         self._participant.release(time.monotonic(), reason)
@@ -118,11 +131,13 @@ class Member:
 
     def _ask(self, ask: Callable[[float, *Options], None], *options: *Options) -> None:
         if reason := self._stopped or self.air.awaited:
+            if self._stopped:
+                self.presses.clear()
+            self.presses.suspend()
             self._tell(Rejected(reason, _OTHER_REASON))
-            self._forget_presses()
             return
         if self._participant.rank is None:  # a press that waits may have been heard already
-            self._unheard = True
+            self._outbox.unheard = True
         self._gate.press()
         ask(time.monotonic(), *options)
         self._step()
@@ -179,13 +194,13 @@ class Member:
             self._journal.say(str(self.air))
             self._announce("link", self.air.status())
             if self.air.awaited:
-                self._leave_air(self.air.awaited)
+                self.suspend(self.air.awaited)
             else:
                 self.resume()
 
     @property
     def deadline(self) -> float | None:
-        return earliest(self._participant.deadline, self._gate.deadline)
+        return earliest(self._participant.deadline, self._gate.deadline, self._resume_at)
 
     def prepare(self, deadline: float | None) -> None:
         """If the coming wait is for our next request, let the core send it without waking us."""
@@ -195,10 +210,12 @@ class Member:
     def _repeated(self, sent_at: float) -> None:
         request = self._participant.upcoming
         self._participant.expire(sent_at)
-        self._unheard = False
+        self._outbox.unheard = False
         self._step(already_sent=request)
 
     def tick(self, now: float) -> None:
+        if self._resume_at is not None and self._resume_at <= now:
+            self.resume()
         if (due := self._participant.deadline) is not None and due <= now:
             self._participant.expire(now)
             self._step()
@@ -213,7 +230,7 @@ class Member:
     def stop(self, reason: str) -> None:
         """Release, and refuse every later press."""
         self._stopped = reason
-        self._leave_air(reason)
+        self.release(reason)
 
     def close(self) -> None:
         """Leave now. Repeats of a release that are still owed go out back to back."""
@@ -232,12 +249,12 @@ class Member:
         participant, now = self._participant, time.monotonic()
         self._gate.follow(participant.transmitting, now)
         self._send(already_sent)
-        if participant.transmitting and self._unheard:
+        if participant.transmitting and self._outbox.unheard:
             events = self._withdraw(now)
         else:
             events = participant.take_events()
         if participant.rank is None:
-            self._forget_presses()
+            self.presses.lapse()
             self._gate.discard()
         transmitters = participant.transmitters
         changes = self.outputs.follow(transmitters)
@@ -255,33 +272,26 @@ class Member:
             self._announce("output", change)
         self._journal.summarise(now, participant.transmitting, transmitters)
 
-    def _forget_presses(self) -> None:
-        if not ((self._stopped or self.air.awaited) and self.presses.held_emergency):
-            self.presses.clear()
-
     def _send(self, already_sent: wire.Message | None = None) -> None:
-        messages = [m for m in self._participant.take_messages() if m != already_sent]
-        for datagram in wire.pack(messages):
-            if self.channel.send(datagram):
-                self._unheard = False
-            elif not self.air.awaited:
-                self._journal.complain(self._send_fault())
+        self._outbox.send([m for m in self._participant.take_messages() if m != already_sent])
 
     def _withdraw(self, now: float) -> list[Event]:
         """Nobody objected only because the kernel refused every request. That is no grant."""
-        refusal = Rejected(self._send_fault(), _OTHER_REASON)
+        refusal = Rejected(self._outbox.fault, _OTHER_REASON)
+        self.presses.suspend()
+        self._resume_at = now + RETRY if self.presses.suspended else None
         self._participant.release(now, refusal.reason)
         self._gate.follow(False, now)
         self._send()
         events = self._participant.take_events()
         return [*(event for event in events if not isinstance(event, Granted | Released)), refusal]
 
-    def _send_fault(self) -> str:
-        return f"cannot send on {self.radio.interface}: {os.strerror(self.channel.last_error)}"
-
     def _tell(self, event: Event) -> None:
         self._journal.event(event)
-        self._announce(event.name, event._asdict())
+        values = event._asdict()
+        if isinstance(event, Rejected | Released):
+            values["resumes"] = self.presses.suspended
+        self._announce(event.name, values)
 
     def _announce(self, name: str, values: Json) -> None:
         group = self.group.name

@@ -17,6 +17,10 @@ class Presses:
     def __init__(self) -> None:
         self._holders: dict[object, Press] = {}
         self._held = self._latched = CallType.NORMAL  # the highest with a holder, and without
+        self.suspended = False  # a held emergency is waiting for a fault of this radio to pass
+
+    def __len__(self) -> int:
+        return len(self._holders)
 
     def __contains__(self, holder: object) -> bool:
         return holder in self._holders
@@ -32,13 +36,34 @@ class Presses:
     def let_go(self, holder: object) -> bool:
         """True if that ends the transmission. It never ends somebody else's emergency."""
         was_holding = self._holders.pop(holder, None) is not None
+        if self._holders and not self._emergencies():
+            self.suspended = False
         return was_holding and not self._holders and self._latched <= self._held
 
-    @property
-    def held_emergency(self) -> Press | None:
-        """An emergency that somebody is still holding. It outlasts a lost link or a reload."""
-        return next((p for p in self._holders.values() if p.call_type is CallType.EMERGENCY), None)
+    def suspend(self) -> None:
+        """Forget all but the held emergencies, which outlast a lost link or a reload."""
+        kept = self._emergencies()
+        self.clear()
+        for holder, press in kept.items():
+            self.add(holder, press)
+        self.suspended = bool(kept)
+
+    def resume(self) -> Press | None:
+        """The suspended emergency, which must now be pressed again."""
+        was_suspended, self.suspended = self.suspended, False
+        return next(iter(self._emergencies().values()), None) if was_suspended else None
+
+    def lapse(self) -> None:
+        """The radio is neither on the air nor asking, so only a suspended press still counts."""
+        if self.suspended:
+            self.suspend()
+        else:
+            self.clear()
 
     def clear(self) -> None:
         self._holders.clear()
         self._held = self._latched = CallType.NORMAL
+        self.suspended = False
+
+    def _emergencies(self) -> dict[object, Press]:
+        return {h: p for h, p in self._holders.items() if p.call_type is CallType.EMERGENCY}

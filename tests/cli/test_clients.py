@@ -71,6 +71,18 @@ def test_a_hold_that_is_pre_empted_exits_1(spawn, alpha, bravo):
     assert holder.stdout.read().startswith("fire: revoked: ")
 
 
+def test_a_held_emergency_waits_through_a_reload(spawn, alpha):
+    holder = spawn("press", "--hold", "--emergency")
+    assert "granted" in holder.stdout.readline()
+    alpha.groups[0]["priority"] = 1
+    alpha.write_config()
+    assert alpha.ask("reload")["ok"]
+    assert holder.stdout.readline().endswith("; the held emergency will be pressed again\n")
+    assert "granted (emergency" in holder.stdout.readline()
+    alpha.release()
+    assert holder.wait() == 0
+
+
 def test_events_stream_until_the_daemon_goes(spawn, alpha):
     watcher = spawn("events")
 

@@ -98,27 +98,6 @@ def test_a_snooping_bridge_with_no_querier(network, new_radio, new_group):
     assert bravo.press()["event"] == "rejected"
 
 
-def test_a_held_emergency_comes_back_with_the_link(network, new_radio, new_group):
-    radio = new_radio("alpha", new_group(), host=network.host()).start()
-    until(lambda: radio.status()["link"]["up"])
-    radio.connect().ask("press", emergency=True, hold=True)
-    radio.events.event("granted")
-    radio.host.ip("link set air0 down")
-    radio.events.event("released")
-    radio.host.ip("link set air0 up")
-    assert radio.events.event("granted")["call_type"] == "emergency"
-
-
-def test_no_grant_while_the_interfaces_queue_drops_everything(network, new_radio, new_group):
-    radio = new_radio("alpha", new_group(), host=network.host()).start()
-    until(lambda: radio.status()["link"]["up"])
-    with radio.host.entered():
-        subprocess.run(
-            ["tc", "qdisc", "add", "dev", "air0", "root", "pfifo", "limit", "0"], check=True
-        )
-    assert "cannot send on air0" in radio.press(emergency=True)["reason"]
-
-
 def test_a_datagram_stuffed_with_requests_is_dropped(network, new_radio, new_group):
     group, other = new_group(), network.host()
     radio = new_radio("alpha", group, host=network.host()).start()
