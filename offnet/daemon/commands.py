@@ -10,6 +10,9 @@ from offnet.daemon.groups import Groups
 from offnet.daemon.member import Member
 from offnet.daemon.requests import Request
 
+# A holder is never evicted, so both are below the limit on connections.
+MAX_HOLDS, MAX_EMERGENCY_HOLDS = 64, 96
+
 
 class Commands:
     def __init__(
@@ -29,6 +32,8 @@ class Commands:
             case "press":
                 # A holder that presses again, to raise an emergency say, is still holding.
                 holder = client if request.hold or client in member.presses else None
+                if holder and holder not in member.presses:
+                    self._check_room_to_hold(request)
                 member.press(request.priority, _call_type(request), holder, anyway=request.anyway)
             case "release":
                 member.release("the user let go")
@@ -48,6 +53,11 @@ class Commands:
                     "groups": [each.status() for each in members],
                 }
         return {}
+
+    def _check_room_to_hold(self, request: Request) -> None:
+        limit = MAX_EMERGENCY_HOLDS if request.emergency else MAX_HOLDS
+        if sum(len(member.presses) for member in self._groups) >= limit:
+            raise RequestError(f"too many holds ({limit}); close some, or press without hold")
 
     def holds(self, client: Client) -> bool:
         return any(client in member.presses for member in self._groups)

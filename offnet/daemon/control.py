@@ -154,7 +154,8 @@ class ControlServer:
         if len(line) > MAX_LINE:
             self._dismiss(client, f"request too long: the limit is {MAX_LINE} octets a line")
             return
-        if not line.strip():
+        if not line.strip():  # all at once: with no reply to fail, they would hide a hang-up
+            client.inbox = client.inbox.lstrip()
             return
         events: list[tuple[str, bytes]] = []
         self._held_back = events  # a reply comes before the events that its request causes

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import pytest
 
+from offnet.daemon.commands import MAX_EMERGENCY_HOLDS, MAX_HOLDS
 from offnet.daemon.control import MAX_CLIENTS, MAX_LINE
 from tests.support.waiting import until
 
@@ -138,6 +139,24 @@ def test_a_client_that_floods_and_never_reads_is_dropped(new_radio, new_group):
 def test_a_flood_is_served_in_turn_with_other_clients(radio):
     flooder = radio.connect()
     last = json.dumps({"command": "press", "group": "medic"}).encode()
-    flooder.socket.sendall(b"\n" * 20_000 + last + b"\n")
+    flooder.socket.sendall(b"{}\n" * 20_000 + last + b"\n")
     assert radio.press()["event"] == "granted"
     assert radio.status("medic")["state"] == "silence"
+
+
+def test_holds_are_bounded_and_leave_room_for_emergencies_and_newcomers(radio):
+    for _ in range(MAX_HOLDS):
+        assert radio.connect().ask("press", hold=True)["ok"]
+    assert "too many holds (64)" in radio.ask("press", hold=True)["error"]
+    for _ in range(MAX_EMERGENCY_HOLDS - MAX_HOLDS):
+        assert radio.connect().ask("press", hold=True, emergency=True)["ok"]
+    assert "too many holds (96)" in radio.ask("press", hold=True, emergency=True)["error"]
+    assert radio.press(group="medic", emergency=True)["event"] == "granted"
+
+
+def test_blank_lines_do_not_hide_that_a_holder_has_gone(radio):
+    with radio.connect() as holder:
+        holder.ask("press", hold=True)
+        radio.events.event("granted")
+        holder.socket.sendall(b"\n \r\n" * 20_000)  # 200 s, if each took a turn
+    assert radio.events.event("released")["reason"] == "the holding client went away"
