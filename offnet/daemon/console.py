@@ -30,6 +30,10 @@ class Console:
     def deadline(self) -> float | None:
         return self._panel.deadline
 
+    @property
+    def holds_emergency(self) -> bool:
+        return any("emergency" in member.presses for member in self._groups)
+
     def tick(self, now: float) -> None:
         self._panel.tick(now)
 

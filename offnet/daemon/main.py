@@ -8,7 +8,6 @@ from functools import partial
 
 from offnet import __version__
 from offnet.config import Config, ConfigError, load
-from offnet.config.board import Board
 from offnet.core import Event, Loop, Ready
 from offnet.daemon.commands import Commands
 from offnet.daemon.console import Console
@@ -21,7 +20,7 @@ from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.supervisor import Supervisor, take_priority
-from offnet.hardware import Panel
+from offnet.hardware import Panel, record
 from offnet.text import printable
 
 LATE = LEASE / 2
@@ -48,6 +47,7 @@ class Daemon:
         self._stopping = False
         self._tidy_at = 0.0
         self._console: Console | None = None
+        self._board_waits = False
         self._supervisor = resources.enter_context(closing(Supervisor()))
         self._loop = resources.enter_context(Loop())
         self._reactor = Reactor(self._loop)
@@ -62,8 +62,8 @@ class Daemon:
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._groups.configure(config)
-        resources.callback(self._fit, None)
-        self._fit(config.radio.board)
+        resources.callback(self._close_console)
+        self._fit_board()
         if priority := take_priority():
             log.say(priority)
         log.say(f"offnet {__version__} ready: {config.radio.id}, socket {config.radio.socket}")
@@ -100,6 +100,8 @@ class Daemon:
             member.tick(now)
         if self._console:
             self._console.refresh(time.monotonic())
+        if self._board_waits:
+            self._fit_board()
         self._supervisor.tick(now)
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
             self._tidy_at = now + TIDY_PERIOD
@@ -118,11 +120,11 @@ class Daemon:
         self._handle(events)
         give_up = time.monotonic() + MAX_CATCH_UP
         while (now := time.monotonic()) < give_up:
-            counters = self._media_received()
+            counters = self._counters()  # packets that C drops give no event
             events = self._loop.wait(now)
             requests = self._control.deadline
             self._handle(events)
-            if not events and counters == self._media_received() and requests is None:
+            if not events and counters == self._counters() and requests is None:
                 break
         self._bar_gates(False)
 
@@ -138,8 +140,8 @@ class Daemon:
         for member in self._groups:
             member.bar(barred)
 
-    def _media_received(self) -> int:
-        return sum(member.channel.counters()["media_received"] for member in self._groups)
+    def _counters(self) -> list[dict[str, int]]:
+        return [member.channel.counters() for member in self._groups]
 
     def _publish(self, group: str, event: Json) -> None:
         self._control.publish(group, event)
@@ -155,15 +157,25 @@ class Daemon:
     def _hardware(self) -> Json | None:
         return self._console.status() if self._console else None
 
-    def _fit(self, board: Board | None) -> None:
-        """Take this board's buttons and lights, unless they are ours already."""
+    def _fit_board(self) -> None:
+        """Take the configured buttons and lights. An emergency on the old ones ends first."""
+        board = self._config.radio.board
         if self._console and self._console.board != board:
-            self._console.close()
-            self._console = None
+            self._board_waits = self._console.holds_emergency
+            if self._board_waits:
+                return
+            self._close_console()
+            record.save(())
+        self._board_waits = False
         if board and not self._console:
-            open_panel = partial(Panel, self._loop, self._reactor)
+            open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
             self._console = Console(board, open_panel, self._groups, log)
+
+    def _close_console(self) -> None:
+        if self._console:
+            self._console.close()
+            self._console = None
 
     def _stop(self) -> None:
         self._stopping = True
@@ -189,6 +201,6 @@ class Daemon:
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RequestError(str(error)) from None
         self._config = config
-        self._fit(config.radio.board)
+        self._fit_board()
         self._show_status()
         self._log.say(f"reloaded {path}")

@@ -6,13 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from offnet.config.board import BUTTON_ROLES, TRANSMIT_ENABLE, Board
-from offnet.core import Channel, Loop
+from offnet.core import Channel
 from offnet.hardware import record
 from offnet.hardware.buttons import LiveButton, Watch
 from offnet.hardware.outputs import LiveOutput, TransmitEnable
 from offnet.hardware.parts import Reading
-
-__all__ = ["Lights", "Panel", "Watch"]
 
 RETRY = 1.0  # seconds between looks for a part that is missing
 REFUSED_STEP = 0.1  # on, off, on, off, on
@@ -37,13 +35,11 @@ class Panel:
 
     def __init__(
         self,
-        loop: Loop,
         watch: Watch,
         board: Board,
         on_button: Callable[[str, bool], None],
         on_fault: Callable[[str | None], None],
     ) -> None:
-        self.board = board
         self._on_button = on_button
         self._on_fault = on_fault
         self._buttons = [LiveButton(button, watch, self._publish) for button in board.buttons]
@@ -87,13 +83,13 @@ class Panel:
         for line in self._enables:
             line.follow(channel)
 
-    def ended(self, role: str | None = None) -> None:
+    def ended(self, role: str) -> None:
         """The transmission or request is over, so a toggle's next press is a start.
 
         A toggle that was latched gives its up at the next tick. Cheap to repeat.
         """
         for live in self._buttons:
-            if live.down and live.button.mode == "toggle" and role in (None, live.button.role):
+            if live.down and live.button.mode == "toggle" and live.button.role == role:
                 live.down, self._due = False, True
 
     @property

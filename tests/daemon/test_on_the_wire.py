@@ -6,6 +6,7 @@ from itertools import groupby
 
 import pytest
 
+from offnet.core import MAX_CONTROL
 from offnet.wire import Field, Message, MessageType, decode, encode
 from tests.support.rtp import ENCODER_SSRC, mark_of, ssrc_of, udp_socket
 from tests.support.waiting import until
@@ -172,7 +173,8 @@ def test_a_private_call(network, fleet, family):
     assert talkers(network) == ["alpha", "bravo"]
 
 
-def test_a_frozen_daemon_reads_what_it_missed_before_its_gate_reopens(network, fleet):
+@pytest.mark.parametrize("noise", [b"junk", bytes(MAX_CONTROL + 1)], ids=["read", "dropped in C"])
+def test_a_frozen_daemon_reads_what_it_missed_before_its_gate_reopens(network, fleet, noise):
     alpha, bravo = fleet("alpha", "bravo")
     alpha.press()
     wait_to_play(bravo, alpha)
@@ -186,8 +188,8 @@ def test_a_frozen_daemon_reads_what_it_missed_before_its_gate_reopens(network, f
     alpha.freeze()
     with udp_socket(bravo.host) as junk:  # the news will be several batches down its queue
         junk.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"air0")
-        for _ in range(600):
-            junk.sendto(b"junk", (GROUP["address"], CONTROL))
+        for _ in range(600 if len(noise) < 100 else 100):
+            junk.sendto(noise, (GROUP["address"], CONTROL))
     assert bravo.press(emergency=True)["event"] == "granted"
     wait_for_packets(alpha, 40)
     thaw_into_heavy_media(alpha)

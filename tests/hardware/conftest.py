@@ -37,7 +37,7 @@ class Bench:
     def start(self, text):
         board = self.board(text)
         self.panel = Panel(
-            self.loop, self, board, lambda *press: self.presses.append(press), self.reports.append
+            self, board, lambda *press: self.presses.append(press), self.reports.append
         )
         self.run(0)
         return self.panel

@@ -70,7 +70,7 @@ def test_a_toggle_starts_stops_and_starts_again_after_an_end(bench):
     bench.move(3, *pulse)
     assert bench.presses == [DOWN]
     bench.move(3, *pulse, *pulse)
-    panel.ended()
+    panel.ended("talk")
     assert bench.presses == [DOWN, UP, DOWN]
     bench.move(3, *pulse)
     assert bench.presses == [DOWN, UP, DOWN, UP, DOWN]
@@ -80,7 +80,7 @@ def test_two_buttons_of_a_role_are_one_and_an_end_does_not_press_them_again(benc
     panel = bench.start(TALK + TALK.replace("3", "4"))
     bench.move(3, (True, 0.1))
     bench.move(4, (True, 0.1))
-    panel.ended()
+    panel.ended("talk")
     bench.move(3, (False, 0.1))
     assert bench.presses == [DOWN]
     bench.move(4, (False, 0.1))
