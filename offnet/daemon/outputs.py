@@ -4,7 +4,7 @@ import os
 import struct
 from collections.abc import Mapping
 
-from offnet.arbitration import Peer
+from offnet.arbitration import CallType, Peer
 from offnet.config import Group
 from offnet.core import Channel, Medium, Position
 from offnet.daemon.control import Json
@@ -32,6 +32,8 @@ class Outputs:
             for slot, port in enumerate(ports)
         }
         self._count = max(len(group.video_out), len(group.audio_out))
+        lengths = filter(None, map(len, (group.video_out, group.audio_out)))
+        self._whole = min(lengths, default=0)  # the slots below this have every medium
         self._slots: dict[Peer, int] = {}
         self._routes: dict[Stream, int] = {}
         self._told: dict[int, tuple[Peer, str | None]] = {}
@@ -53,13 +55,16 @@ class Outputs:
         """`transmitters` come best first. Returns an `output` event for each slot that changed."""
         self._slots = {peer: slot for peer, slot in self._slots.items() if peer in transmitters}
         chosen = next((p for p in transmitters if self.pinned and p.user == self.pinned), None)
-        if chosen and self._count == 1 and transmitters[0].rank.call_type > chosen.rank.call_type:
+        if chosen and self._whole == 1 and transmitters[0].rank.call_type > chosen.rank.call_type:
             chosen = None  # a forgotten pin must not hide an emergency
         if chosen and self._count:
             self._slots = {peer: slot for peer, slot in self._slots.items() if slot} | {chosen: 0}
         for peer in transmitters:
             if peer not in self._slots:
                 self._seat(peer, chosen)
+        for peer in transmitters:
+            if self._slots.get(peer, -1) >= self._whole:
+                self._promote(peer, chosen)
         self._route()
         before, self._told = self._told, {s: (peer, peer.user) for peer, s in self._slots.items()}
         return [self._event(s) for s in range(self._count) if before.get(s) != self._told.get(s)]
@@ -72,6 +77,20 @@ class Outputs:
             lowest = min(movable, key=lambda shown: shown.rank)
             if lowest.rank < peer.rank:
                 self._slots[peer] = self._slots.pop(lowest)
+
+    def _promote(self, peer: Peer, chosen: Peer | None) -> None:
+        """With more screens than speakers, an emergency must not be the one that is silent."""
+        seated = {slot: other for other, slot in self._slots.items()}
+        types = {
+            slot: seated[slot].rank.call_type if slot in seated else CallType.NORMAL
+            for slot in range(self._whole)
+            if not chosen or slot
+        }
+        best = min(types, key=types.__getitem__, default=None)
+        if best is not None and types[best] < peer.rank.call_type:
+            if best in seated:
+                self._slots[seated[best]] = self._slots[peer]
+            self._slots[peer] = best
 
     def _route(self) -> None:
         routes = {
