@@ -37,7 +37,7 @@ class RequestError(InputError):
 
 
 class Client:
-    """A daemon's controls. It connects on first use, and afresh after a `DaemonError`.
+    """A daemon's controls. It connects on first use, and afresh if the connection has ended.
 
     `socket` defaults to `$OFFNET_SOCKET`, then to the service's. Without `group`, `status` and
     `events` cover every group and the rest act on the first. `timeout` is the wait for a reply.
@@ -89,7 +89,7 @@ class Client:
                 event = events.get(self._timeout)
                 if event is None:
                     self.status()  # slow timers are worth waiting for; a frozen daemon is not
-                elif event["event"] in _ANSWERS and not self._precedes_press(event):
+                elif event["event"] in _ANSWERS and not self._precedes_press(event, emergency):
                     return event
 
     def release(self) -> None:
@@ -141,13 +141,17 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _precedes_press(self, event: dict[str, Any]) -> bool:
-        """Somebody else's release can slip in between subscribing and pressing."""
-        if event["event"] != "released":
-            return False
-        return engaged(self._request("status", group=event["group"])["groups"][0])
+    def _precedes_press(self, event: dict[str, Any], emergency: bool) -> bool:
+        """The end of somebody else's press can slip in between subscribing and pressing."""
+        if event["event"] == "granted":
+            return emergency and event["call_type"] != "emergency"
+        return event["event"] != "queued" and engaged(
+            self._request("status", group=event["group"])["groups"][0]
+        )
 
     def _request(self, command: str, **options: object) -> dict[str, Any]:
+        if self._connection is not None and self._connection.is_stale():
+            self.close()  # the daemon has restarted, or dropped us for being idle
         if self._connection is None:
             self._connection = _Connection(self._path, self._timeout)
         try:
@@ -221,6 +225,13 @@ class _Connection:
         if not reply.get("ok"):
             raise RequestError(reply.get("error", "the daemon refused the request"))
         return reply
+
+    def is_stale(self) -> bool:
+        """Between requests, only a farewell or the end can arrive."""
+        try:
+            return self.read(0) is not None
+        except DaemonError:
+            return True
 
     def read(self, timeout: float | None) -> dict[str, Any] | None:
         deadline = None if timeout is None else time.monotonic() + timeout

@@ -57,3 +57,27 @@ def test_a_socket_that_we_may_not_use_names_the_mend(short_path, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", refuse)
     with pytest.raises(DaemonError, match=r"no permission .* join the group"):
         Client(short_path / "s").status()
+
+
+def test_the_first_press_after_the_daemon_restarts_goes_through(alpha):
+    with Client(alpha.socket) as radio:
+        radio.status()
+        alpha.stop()
+        alpha.start()
+        assert radio.press(emergency=True)["event"] == "granted"
+
+
+@pytest.mark.parametrize("earlier", ["granted", "rejected"])
+def test_the_answer_to_an_earlier_press_is_not_taken_for_ours(alpha, new_radio, earlier):
+    if earlier == "rejected":
+        new_radio("bravo", *alpha.groups).start().press()
+
+    class Overtaken(Client):
+        def _request(self, command, **options):
+            if command == "press":
+                assert alpha.press()["event"] == earlier
+            return super()._request(command, **options)
+
+    with Overtaken(alpha.socket) as radio:
+        answer = radio.press(emergency=True)
+    assert (answer["event"], answer["call_type"]) == ("granted", "emergency")
