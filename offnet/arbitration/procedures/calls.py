@@ -13,7 +13,7 @@ from offnet.wire import MessageType
 
 def listen(m: Machine, _: None) -> None:
     """7.2.1: a radio that joins a call under way enters silence."""
-    m.listen("joined")
+    m.listen("listening")
 
 
 def originate(m: Machine, rank: Rank) -> None:
