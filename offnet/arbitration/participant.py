@@ -1,5 +1,7 @@
 """The transmission participant: inputs and the time go in; messages, events and a deadline out."""
 
+from math import inf
+
 from offnet.arbitration import events, notices
 from offnet.arbitration.machine import Heard, Machine
 from offnet.arbitration.notices import Notice
@@ -90,6 +92,8 @@ class Participant:
         notice = notices.read(message)
         self_naming = notices.is_about_its_sender(message)
         sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
+        if sender.spoke_at == -inf:
+            self._forget_earlier_runs(now, sender)
         sender.spoke_at = now
         trigger = subject = None
         if not self._overtaken(now, message, sender):
@@ -203,6 +207,13 @@ class Participant:
     def _rank(self, priority: int | None, call_type: CallType) -> Rank:
         asked = Rank(call_type, self.settings.priority if priority is None else priority)
         return effective(asked, self.identity.user_id, self.settings)
+
+    def _forget_earlier_runs(self, now: float, sender: Peer) -> None:
+        """Or each restart of a radio would leave a record, until the directory was full."""
+        m = self._m
+        for run in m.directory.earlier_runs(sender):
+            if now > run.last_heard + m.timers.T203 and not m.is_in_use(run):
+                m.directory.forget(run)
 
     def _overtaken(self, now: float, message: Message, sender: Peer) -> bool:
         """Treat a message as lost if a later one from the same radio has arrived first."""

@@ -140,6 +140,11 @@ class Directory:
             self._unindex(peer, ssrc)
         peer.audio_ssrc = peer.video_ssrc = None
 
+    def earlier_runs(self, peer: Peer) -> list[Peer]:
+        """The same user at the same address, under other SSRCs."""
+        namesakes = (p for p in self.peers if p.user == peer.user and p is not peer)
+        return [p for p in namesakes if p.user and str(p.source) == str(peer.source)]
+
     def trim(self, in_use: Callable[[Peer], bool]) -> None:
         while len(self.peers) > MAX_PEERS:
             self.forget(next(peer for peer in self.peers if not in_use(peer)))

@@ -86,6 +86,15 @@ def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
     assert b.clear().hear(REQUEST, B, bits=0x1000).users(MessageType.GRANTED) == [B]
 
 
+def test_a_radio_that_keeps_restarting_leaves_no_records_but_its_twin_is_remembered():
+    b = arbitrating(2)
+    for ssrc, host in [(7, "twin"), *((n, "host") for n in range(1000, 1012, 3))]:
+        name = (Field.USER_ID, A), (Field.AUDIO_SSRC, ssrc + 1), (Field.VIDEO_SSRC, ssrc + 2)
+        b.do("receive", Message(REQUEST, ssrc, name), host).wait(5)
+    assert [(peer.ssrc, peer.source) for peer in b.radio.peers] == [(1009, "host"), (7, "twin")]
+    assert len(b.radio._m.directory.by_ssrc) == 6
+
+
 def test_every_timer_that_may_run_has_a_procedure():
     known = TABLES[False, False] | TABLES[True, False]
     assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in known] == []
