@@ -27,22 +27,21 @@ def run(args: Namespace) -> int:
         if args.hold:
             return _hold(radio, args)
         try:
-            return 0 if _press(radio, args)["event"] in _ACCEPTED else 1
+            print_answer(answer := _press(radio, args), as_json=args.json)
+            return 0 if answer["event"] in _ACCEPTED else 1
         except KeyboardInterrupt:
             radio.release()  # or the grant would come after the user had given up
             raise
 
 
 def _press(radio: Client, args: Namespace) -> dict[str, object]:
-    answer = radio.press(
+    return radio.press(
         args.priority,
         emergency=args.emergency,
         imminent_peril=args.imminent_peril,
         hold=args.hold,
         anyway=args.anyway,
     )
-    print_answer(answer, as_json=args.json)
-    return answer
 
 
 def _hold(radio: Client, args: Namespace) -> int:
@@ -50,9 +49,10 @@ def _hold(radio: Client, args: Namespace) -> int:
     group = radio.status()["groups"][0]["name"]
     with Client(args.socket, group).events() as events:
         answer = _press(radio, args)
-        if answer["event"] not in _ACCEPTED and not _resumes(answer, args):
-            return 1
         try:
+            print_answer(answer, as_json=args.json)
+            if answer["event"] not in _ACCEPTED and not _resumes(answer, args):
+                return 1
             next(event for event in events if event == answer)  # already printed
             return _follow(events, radio, args)
         except KeyboardInterrupt:
