@@ -13,7 +13,7 @@ class Hold(Client):
 
     emergency = False
     _asked_at = 0.0
-    _answered = _released = False
+    _answered = _released = _resumes = False
 
     def ask(self, *, emergency: bool, anyway: bool) -> None:
         """Unlike `press`, this does not wait for the outcome, so a release never waits either."""
@@ -23,10 +23,12 @@ class Hold(Client):
 
     def hear(self, event: Json) -> None:
         if event["group"] == self._group and event["monotonic"] >= self._asked_at:
-            self._answered |= event["event"] in ("granted", "queued", "rejected", "released")
             self._released |= event["event"] == "released"
+            if event["event"] in ("granted", "queued", "rejected", "released"):
+                self._answered, self._resumes = True, event.get("resumes", False)
 
     def is_over(self, group: Json) -> bool:
         if self.emergency:  # the daemon carries a held emergency through an outage or a reload
-            return self._answered and group["link"]["up"] and not engaged(group)
+            waiting = self._resumes or not group["link"]["up"]  # the status may outrun the event
+            return self._answered and not waiting and not engaged(group)
         return self._released or (self._answered and not engaged(group))
