@@ -107,9 +107,12 @@ def _send(payload: int, port: int) -> list[str]:
 
 
 def _receive(ports: Ports) -> list[str]:
-    """By default FFmpeg binds every address, probes for 5 s and gives up after a 10 s silence."""
+    """By default FFmpeg binds every address, probes for 5 s and gives up after a 10 s silence.
+
+    With a reorder queue, it drops a restarted daemon's packets until their numbers catch up.
+    """
     options = (
         f"-protocol_whitelist data,udp,rtp -f sdp -localaddr {LOOPBACK} -listen_timeout -1 "
-        f"-max_delay {streams.REORDER_MS * 1000}"
+        "-reorder_queue_size 0"
     )
     return [*_NO_PROBING, *options.split(), "-i", f"data:application/sdp,{streams.sdp(ports)}"]

@@ -159,7 +159,9 @@ def _receive(port: int, medium: str, codec: str, payload: int, clock: int) -> It
         f"application/x-rtp,media={medium},encoding-name={codec},"
         f"payload={payload},clock-rate={clock}"
     )
-    yield f"rtpjitterbuffer latency={streams.REORDER_MS}"
+    # By default it sizes a tolerable gap from the packet rate, and can then take a restarted
+    # daemon's new sequence numbers for loss or lateness, and stall.
+    yield f"rtpjitterbuffer latency={streams.REORDER_MS} max-dropout-time=0 max-misorder-time=0"
 
 
 def _with(element: str, **texts: str) -> str:

@@ -11,7 +11,7 @@ AUDIO_TYPE, AUDIO_CLOCK = 97, 48_000  # Opus, RFC 7587
 AUDIO_BITRATE = 24_000
 MAX_PACKET = 1200  # octets: leaves room for SRTP and IPv6 on any link
 KEY_FRAMES = 5  # a second, so that a first picture needs no feedback channel
-REORDER_MS = 30  # a player waits this long for a missing packet
+REORDER_MS = 30  # GStreamer waits this long for a missing packet
 
 
 class Ports(NamedTuple):

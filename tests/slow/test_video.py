@@ -237,6 +237,25 @@ def test_players_outlast_silences_and_talkers_with_one_medium(fleet, feed, own):
 
 
 @each_tool
+def test_players_outlast_restarts_of_their_daemon(fleet, feed, own, tool):
+    """Each start draws new sequence numbers, and half of those fall behind the old ones."""
+    alpha, watcher, keeper = fleet("alpha", "watcher", "keeper")
+    player, file = own(Player(watcher, tool)), keeper.config.with_suffix(".ts")
+    own(Process(keeper, offnet("play", keeper, tool, "--record", file)))
+    feed(alpha, tool)
+    for _ in range(8):
+        size = file.stat().st_size if file.exists() else 0
+        player.pictures.clear()
+        assert alpha.press()["event"] == "granted"
+        until(lambda: len(player.pictures) > 10, "pictures")
+        until(lambda: file.exists() and file.stat().st_size > size + 5000, "a recording")  # noqa: B023
+        alpha.release()
+        for radio in watcher, keeper:
+            radio.stop()
+            radio.start()
+
+
+@each_tool
 def test_a_pi_cameras_stream_is_passed_on(fleet, feed, own, tool, tmp_path, monkeypatch):
     """The stand-in writes what rpicam-vid is asked for: H.264 with parameter sets inline."""
     camera = tmp_path / "rpicam-vid"
