@@ -1,6 +1,7 @@
 """Take a radio's identity from its boot partition."""
 
 import os
+import re
 import shutil
 import tempfile
 from contextlib import suppress
@@ -11,6 +12,9 @@ from offnet.config.files import read_text
 from offnet.config.keyfile import service_gid
 from offnet.config.radio import load_without_keys
 from offnet.errors import InputError, OffnetError
+from offnet.media.settings import FILE as MEDIA_FILE
+from offnet.media.settings import read_settings
+from offnet.media.streams import find_group
 from offnet.provision import delivery
 from offnet.provision.cards import FLEET_FILE, FOLDER, NETWORK_FILE, RADIO_FILE
 from offnet.provision.network import Network, load_network, plain_interface
@@ -20,6 +24,7 @@ from offnet.security.storage import sync_folder
 ETC = "etc/offnet"
 PROBLEM_FILE = "problem.txt"
 BOOT_MOUNTS = ("boot/firmware", "boot", "boot/efi")  # the last is Debian's, on GPT
+_KEY = re.compile(rb"(?im)^[^#\n]*\bgmk\W*=")  # a key file may be named *.toml too
 
 
 def boot(partition: Path | None, root: Path, run: Run) -> None:
@@ -116,13 +121,17 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
     try:
         if etc.is_dir():
             shutil.copytree(etc, trial, copy_function=_copy_with_owner, dirs_exist_ok=True)
-        _store({RADIO_FILE: files[RADIO_FILE]}, {}, trial)
+        secret = [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+        files = {name: data for name, data in files.items() if name not in secret}
+        _store(files, {}, trial)
         try:
             named = load_without_keys(trial / RADIO_FILE).groups
             paths = [Path(group.key_file) for group in named if group.key_file]
-            keys = delivery.delivered(card, [p.name for p in paths if p.parent == trial])
-            _store(files, keys, trial)
+            keys = delivery.delivered(card, secret + [p.name for p in paths if p.parent == trial])
+            _store({}, keys, trial)
             user = load(trial / RADIO_FILE).radio.id
+            if MEDIA_FILE in files:
+                _check_media(trial)
             interface, network = read_link(trial)
         except ConfigError as error:
             raise InputError(str(error).replace(str(trial), str(card))) from None
@@ -134,10 +143,26 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             run(["mount", "--bind", str(trial), str(etc)])
             mounted = True
         say(f"this radio is {user} on {interface}, network {network.kind}")
+        _name_leftovers(etc, trial, paths)
     finally:
         if not mounted:
             shutil.rmtree(trial)
     return sorted(keys), not mounted
+
+
+def _check_media(folder: Path) -> None:
+    config = load_without_keys(folder / RADIO_FILE)
+    find_group(config, read_settings(config.path, {}).group)
+
+
+def _name_leftovers(etc: Path, trial: Path, key_files: list[Path]) -> None:
+    """What an earlier identity left stays: it may be the only copy, or describe this camera."""
+    if unused := sorted(path.name for path in trial.glob("*.key") if path not in key_files):
+        say(f"no group uses {', '.join(unused)} in {etc}; delete what this radio should not hold")
+    try:
+        _check_media(trial)
+    except ConfigError as error:
+        say(f"the stored {MEDIA_FILE} does not fit: {str(error).replace(str(trial), str(etc))}")
 
 
 def _copy_with_owner(source: str, target: str) -> None:

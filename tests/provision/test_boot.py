@@ -102,3 +102,40 @@ def test_network_none_reserves_nothing(provision, root):
 def test_a_folder_copied_one_level_too_deep_is_explained(out, root, capsys):
     assert start(out, root) == 2
     assert "misplaced" in capsys.readouterr().err
+
+
+def test_a_board_file_travels_on_the_card(out, root):
+    file = out / "alpha/offnet/offnet.toml"
+    file.with_name("mine.toml").write_text('chip = "soc"\n[[button]]\nrole = "talk"\nline = 1\n')
+    file.write_text(file.read_text().replace("[radio]", '[radio]\nboard = "mine.toml"'))
+    assert start(out / "alpha", root) == 0
+    assert load(root / "etc/offnet/offnet.toml").radio.board.name == "mine"
+
+
+def test_a_key_file_that_is_named_like_a_setting_stays_secret(out, root):
+    shutil.copy(out / "all.key", out / "alpha/offnet/spare.toml")
+    assert start(out / "alpha", root) == 0
+    assert (root / "etc/offnet/spare.toml").stat().st_mode & 0o007 == 0
+
+
+@pytest.mark.parametrize("damage", ["video = pi", 'group = "absent"'])
+def test_a_bad_media_file_does_not_replace_a_good_one(out, root, damage):
+    file = out / "alpha/offnet/media.toml"
+    file.write_text('video = "pi"')
+    assert start(out / "alpha", root) == 0
+    file.write_text(damage)
+    assert start(out / "alpha", root) == 2
+    assert (root / "etc/offnet/media.toml").read_text() == 'video = "pi"'
+    assert file.with_name("problem.txt").exists()
+
+
+def test_what_an_earlier_identity_left_is_kept_and_named(provision, root, capsys):
+    out = provision("name,groups\nalpha,fire\nbravo,police\n")
+    (out / "alpha/offnet/media.toml").write_text('group = "fire"')
+    assert start(out / "alpha", root) == 0
+    said = "".join(capsys.readouterr())
+    assert ("no group uses" in said, "does not fit" in said) == (False, False)
+    assert start(out / "bravo", root) == 0
+    said = "".join(capsys.readouterr())
+    assert ("no group uses fire.key" in said, "media.toml does not fit" in said) == (True, True)
+    assert (root / "etc/offnet/fire.key").exists()
