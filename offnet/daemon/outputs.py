@@ -4,7 +4,7 @@ import os
 import struct
 from collections.abc import Mapping
 
-from offnet.arbitration import CallType, Peer
+from offnet.arbitration import Peer
 from offnet.config import Group
 from offnet.core import Channel, Medium, Position
 from offnet.daemon.control import Json
@@ -79,10 +79,10 @@ class Outputs:
                 self._slots[peer] = self._slots.pop(lowest)
 
     def _promote(self, peer: Peer, chosen: Peer | None) -> None:
-        """With more screens than speakers, an emergency must not be the one that is silent."""
+        """With more screens than speakers, a speaker must neither idle nor miss an emergency."""
         seated = {slot: other for other, slot in self._slots.items()}
-        types = {
-            slot: seated[slot].rank.call_type if slot in seated else CallType.NORMAL
+        types: dict[int, int] = {
+            slot: seated[slot].rank.call_type if slot in seated else -1
             for slot in range(self._whole)
             if not chosen or slot
         }

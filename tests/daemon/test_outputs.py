@@ -42,7 +42,7 @@ def test_a_pin_does_not_hide_an_emergency_from_the_only_port(own):
 
 
 @pytest.mark.parametrize("pinned", [None, "alpha"])
-def test_an_emergency_takes_the_only_speaker(own, pinned):
+def test_an_emergency_borrows_the_only_speaker(own, pinned):
     group = Group("fire", None, "239.255.58.1", video_out=(10, 12), audio_out=(20,))
     outputs = Outputs(Channel(own(Loop()), audio_ssrc=8, video_ssrc=9), group, {})
     first, second = peer(1), peer(2)
@@ -55,3 +55,4 @@ def test_an_emergency_takes_the_only_speaker(own, pinned):
     assert ports(first, second) == [(10, 20), (12, None)]
     second.rank = Rank(CallType.EMERGENCY)
     assert ports(second, first) == ports(second, first) == [(10, 20), (12, None)]
+    assert ports(first) == [(10, 20)]
