@@ -118,6 +118,7 @@ def test_a_wrong_refusal_fails_counts_as_infinite_and_can_be_jumped_to(page):
     record = run("pre-emption")
     record.events = [Entry(2.01, "charlie", {"event": "rejected", "reason": "full"})]
     record.actions = [a for a in record.actions if a.radio in ("", "charlie")]
+    record.sent.clear()
     page.show(record)
     assert "Failed" in page.text("#verdict")
     assert "∞ refused" in page.text("#access")

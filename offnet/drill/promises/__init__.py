@@ -4,7 +4,7 @@ from math import ceil
 from typing import NamedTuple
 
 from offnet.drill.history import History
-from offnet.drill.promises import access, expectations, limit, queue, sticking
+from offnet.drill.promises import access, expectations, fidelity, limit, queue, sticking
 from offnet.drill.promises.access import Press
 from offnet.drill.promises.terms import Episode, Terms, Violation
 from offnet.drill.record import Record
@@ -44,6 +44,7 @@ def judge(record: Record) -> Verdict:
         *queue.violations(record, history, terms, presses, turns),
         *access.violations(record, history, terms, presses),
         *sticking.violations(record, history, terms),
+        *fidelity.violations(record, history, terms, presses),
         *expectations.violations(record, history, presses),
         *(
             Violation("record", 0, history.end, (r,), f"{r}: {why}")

@@ -99,7 +99,7 @@ def violations(
             yield Violation("access", time, end, (radio,), text)
         elif press.entitled and how and _fits(press, time - terms.settle, history, terms, {}):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
-    entitled = [press for press in found if press.entitled]
+    entitled = [p for p in found if p.entitled and is_timed(p.time, p.end, history, terms)]
     late = [press for press in entitled if press.access_time > terms.access]
     if too_many(len(late), len(entitled), record):
         for press in late:
@@ -107,11 +107,17 @@ def violations(
             yield Violation("access", press.time, press.end, (press.radio,), text)
 
 
+def is_timed(start: float, end: float, history: History, terms: Terms) -> bool:
+    """The times are promised only up to a certain loss, and not in the wake of more."""
+    moments = history.during(start - terms.stall, end)
+    return all(moment.link.loss <= PROMISED_LOSS for moment in moments)
+
+
 def too_many(late: int, total: int, record: Record) -> bool:
     """One run has too few cases to show 1%, so round up. A sweep holds the total to it."""
     loss = max(link.loss for link in record.scenario.links)
     spare = round((1 - PROMISED_SHARE) * total, 6)
-    return loss <= PROMISED_LOSS and late > (ceil(spare) if loss else int(spare))
+    return late > (ceil(spare) if loss else int(spare))
 
 
 def _fits(

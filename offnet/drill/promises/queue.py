@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf
 
 from offnet.drill.history import History, Moment
-from offnet.drill.promises.access import Press, too_many
+from offnet.drill.promises.access import Press, is_timed, too_many
 from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
 from offnet.drill.record import Record
 
@@ -53,6 +53,7 @@ def violations(
 ) -> Iterator[Violation]:
     yield from _stalls(history, terms)
     yield from _jumps(history, terms, presses)
+    taken = [turn for turn in taken if is_timed(turn.start, turn.end, history, terms)]
     late = [turn for turn in taken if turn.end - turn.start > terms.access]
     if too_many(len(late), len(taken), record):
         for start, end, radios in late:

@@ -3,6 +3,8 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 from offnet.arbitration import State
 from offnet.arbitration.states import ON_AIR
@@ -29,9 +31,12 @@ def _stuck(span: Span, button: list[tuple[float, str]], history: History, terms:
     timers = terms.settings.timers
     start, end, state = span
     if state in (*ON_AIR, State.PENDING_REQUEST, State.QUEUED):
-        index = bisect_left(button, (end - terms.settle,))
-        if end - start > terms.settle and (index == 0 or button[index - 1][1] == "release"):
-            return f"stayed in {state} with its button up"
+        first, last = (bisect_left(button, (time,)) for time in (start, end))
+        changes = [(start, button[first - 1][1] if first else "release"), *button[first:last]]
+        turns = [next(run) for _, run in groupby(changes, key=itemgetter(1))]
+        for (since, verb), (until, _) in pairwise([*turns, (end, "")]):
+            if verb == "release" and until - since > terms.settle:
+                return f"stayed in {state} with its button up"
     if state == State.PENDING_REQUEST and end - start > terms.answer:
         return f"waited for an answer for {seconds(end - start)}"
     if state == State.PENDING_DELEGATED:
@@ -57,10 +62,10 @@ def _over_time(radio: str, history: History, terms: Terms) -> Iterator[Violation
             spells.append([])
     for spell in filter(None, spells):
         start, end = spell[0].start, spell[-1].end
-        if end - start > timers.T206 + timers.T207 + terms.settle:
-            moments = [m for m in history.during(start, end) if m.start < end and radio in m.on_air]
-            call_type = moments[-1].on_air[radio].call_type
-            start = next(m.start for m in moments if m.on_air[radio].call_type == call_type)
-        if end - start > timers.T206 + timers.T207 + terms.settle:
-            text = f"{radio} stayed on the air for {seconds(end - start)}, past the time limit"
-            yield Violation(_PROMISE, start, end, (radio,), text)
+        moments = [m for m in history.during(start, end) if m.start < end and radio in m.on_air]
+        for _, run in groupby(moments, key=lambda moment: moment.on_air[radio].call_type):
+            stretch = list(run)
+            start, end = stretch[0].start, stretch[-1].end
+            if end - start > timers.T206 + timers.T207 + terms.settle:
+                text = f"{radio} stayed on the air for {seconds(end - start)}, past the time limit"
+                yield Violation(_PROMISE, start, end, (radio,), text)

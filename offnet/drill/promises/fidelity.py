@@ -1,0 +1,70 @@
+"""A radio does as it says, and as its user asked. The other checks take its events on trust."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+
+from offnet.arbitration import CallType
+from offnet.arbitration.states import ON_AIR, WAITING
+from offnet.daemon.gate import KEPT
+from offnet.drill.history import History
+from offnet.drill.model import MEDIA_PERIOD
+from offnet.drill.promises.access import Press
+from offnet.drill.promises.terms import Terms, Violation, seconds
+from offnet.drill.record import Record
+
+_EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its very end
+
+
+def violations(
+    record: Record, history: History, terms: Terms, presses: list[Press]
+) -> Iterator[Violation]:
+    yield from _stray_media(record, history, terms)
+    yield from _dropped_presses(record, terms)
+    yield from _demotions(record, terms, presses)
+
+
+def _stray_media(record: Record, history: History, terms: Terms) -> Iterator[Violation]:
+    """Every camera runs all the time, so a gate that leaks shows in the count of packets."""
+    for radio, lane in history.spans.items():
+        on_air = [span.end - span.start for span in lane if span.state in ON_AIR]
+        kept = [min(span.end - span.start, KEPT) for span in lane if span.state in WAITING]
+        allowed = sum(on_air) + sum(kept) + len(on_air) * _EDGE_PACKETS * MEDIA_PERIOD
+        excess = record.sent[radio] * MEDIA_PERIOD - allowed
+        if lane and excess > terms.settle:
+            text = f"{radio} sent {seconds(excess)} more media than it had permission for"
+            yield Violation("limit", 0, history.end, (radio,), text)
+
+
+def _dropped_presses(record: Record, terms: Terms) -> Iterator[Violation]:
+    """Only its user, the time limit or a lost link makes a radio release."""
+    causes = defaultdict(list)
+    for action in record.actions:
+        if action.verb == "release":
+            causes[action.radio].append(action.time)
+    for time, radio, event in record.events:
+        if event["event"] == "time_warning":
+            causes[radio].append(time + terms.settings.timers.T207)
+        elif event["event"] == "link":
+            causes[radio].append(time)
+    for times in causes.values():
+        times.sort()
+    for time, radio, event in record.events:
+        if event["event"] == "released" and time <= record.scenario.duration:
+            times = causes[radio]
+            if bisect_left(times, time - terms.settle) == bisect_right(times, time + terms.settle):
+                yield Violation("access", time, time, (radio,), f"{radio} let go by itself")
+
+
+def _demotions(record: Record, terms: Terms, presses: list[Press]) -> Iterator[Violation]:
+    """The grant of an earlier, lower press may come first, but this one's must follow."""
+    grants = defaultdict(list)
+    for time, radio, event in record.events:
+        if event["event"] == "granted":
+            grants[radio].append((time, CallType[event["call_type"].upper()]))
+    for press in presses:
+        asked, theirs = press.rank.call_type, grants[press.radio]
+        first, last = (bisect_left(theirs, (t,)) for t in (press.time, press.end + terms.answer))
+        if press.outcome == "granted" and all(given < asked for _, given in theirs[first:last]):
+            text = f"{press.radio} was granted a lower call type than {asked.label}"
+            yield Violation("access", press.time, press.end, (press.radio,), text)
