@@ -66,7 +66,10 @@ class Session:
         return now
 
     def order(self, name: str) -> None:
-        """A key does nothing while the daemon is away: it must not take effect later."""
+        """A key does nothing while the daemon is away: it must not take effect later.
+
+        Only an emergency waits for a daemon that is late, until that is given up.
+        """
         orders: dict[str, Callable[[], None]] = {
             "talk": self._talk,
             "emergency": lambda: self._press(emergency=True),
@@ -75,7 +78,7 @@ class Session:
             "show": self._show_next,
             "group": self._next_group,
         }
-        if self.snapshot().status:
+        if self.snapshot().status or (name == "emergency" and self._now.status):
             self._orders.append(orders[name])
         elif name in ("talk", "release"):
             self._orders.clear()

@@ -3,6 +3,7 @@
 import locale
 import os
 import signal
+import termios
 import time
 from contextlib import suppress
 from typing import Any, cast
@@ -69,6 +70,10 @@ class _Monitor:
     def _begin(self, *_: object) -> None:
         for number in _ENDINGS:  # only now, since urwid sets handlers of its own
             signal.signal(number, self._end)
+        # Ctrl-S would block the next drawing, and with it the emergency key. urwid restores this.
+        mode = termios.tcgetattr(0)
+        mode[0] &= ~termios.IXON
+        termios.tcsetattr(0, termios.TCSANOW, mode)
         self._session.start()
         self._ask()
         self._tick()

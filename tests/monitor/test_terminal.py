@@ -80,6 +80,16 @@ def test_daemon_absent_frozen_and_restarted_then_a_hang_up(new_radio, new_group,
     alpha.events.event("released")
 
 
+def test_ctrl_s_does_not_stop_the_emergency_key(new_radio, new_group, monitor):
+    alpha = new_radio("alpha", new_group()).start()
+    screen = monitor(alpha)
+    screen.shows("IDLE")
+    screen.keys("C-s", "Space")
+    screen.shows("s left")
+    screen.keys("e")
+    alpha.events.event("granted", call_type="emergency")
+
+
 def test_a_kill_releases(new_radio, new_group, monitor):
     alpha = new_radio("alpha", new_group())
     screen = monitor(alpha)
