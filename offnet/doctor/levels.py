@@ -17,6 +17,7 @@ def show(subject: Subject, seconds: float, *, as_json: bool) -> int:
     start = time.monotonic()
     shown: dict[tuple[str, str], Json] = {}
     source = None
+    lines: list[Json] = []
     try:
         while (elapsed := time.monotonic() - start) < seconds or not shown:
             lines = _lines(subject)
@@ -31,7 +32,7 @@ def show(subject: Subject, seconds: float, *, as_json: bool) -> int:
             subject.refresh()
     except KeyboardInterrupt:
         pass  # the usual way out
-    return int(any(line["fault"] for line in shown.values()))
+    return int(any(line["fault"] for line in lines))
 
 
 _INTRODUCTIONS = {

@@ -47,15 +47,9 @@ def check(subject: Subject) -> Iterator[Finding]:
 
 
 def _heard(group: Json) -> Iterator[Finding]:
-    # Permission comes from an arbitrator, which must have heard this radio.
-    granted = group["state"] == "has_permission" and group["arbitrator"]
+    # Permission proves nothing: a radio can have it under an arbitrator that never heard it.
+    back = "to see if it hears this radio, press here and run doctor there"
     for peer in group["peers"]:
-        answered = granted and peer["id"] == group["arbitrator"]
-        back = (
-            "it hears this radio too, as its arbitrator"
-            if answered
-            else "to see if it hears this radio, press here and run doctor there"
-        )
         yield ok(
             f"{group['name']}: heard {peer['id'] or 'an unnamed radio'} at {peer['source']}, "
             f"{_span(peer['age'])} ago; {back}"

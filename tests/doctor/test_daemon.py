@@ -61,11 +61,11 @@ def test_listening_waits_for_a_press_on_another_radio(station, doctor, network, 
     assert bravo.id in report.at("ok", "peers")
 
 
-def test_a_grant_shows_that_the_link_works_both_ways(station, doctor, new_group):
+def test_permission_is_not_taken_to_show_a_link_both_ways(station, doctor, new_group):
     group = new_group(max_transmitters=2)
     alpha, bravo = station("alpha", group).start(), station("bravo", group).start()
     assert bravo.press()["event"] == alpha.press()["event"] == "granted"
-    assert "it hears this radio too" in doctor(alpha).at("ok", "peers")
+    assert "to see if it hears this radio" in doctor(alpha).at("ok", "peers")
 
 
 def test_a_twin_is_a_fault(station, doctor):

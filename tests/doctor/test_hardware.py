@@ -68,6 +68,19 @@ def test_levels_show_each_change_once(station, command, doctor, board, monkeypat
     assert "reads as pressed" in doctor(radio).at("warning", "hardware")
 
 
+def test_levels_exit_0_once_a_fault_is_mended(station, command, board, monkeypatch):
+    readings = [("wrong line 1", None, "no such chip"), ("chip line 1", False, None)]
+
+    def probe(_):
+        if not readings:
+            raise KeyboardInterrupt
+        return [Reading("talk", "talk", *readings.pop(0))]
+
+    monkeypatch.setattr(hardware, "probe", probe)
+    status, output = command(station(board=board), "--levels")
+    assert (status, "FAULT" in output) == (0, True)
+
+
 def test_levels_need_a_board(station, command):
     status, output = command(station(), "--levels", "--json")
     assert status == 2
