@@ -27,7 +27,7 @@ def _table(image: Path) -> tuple[str, list[Partition]]:
     table = json.loads(run("sfdisk", "--json", image, doing="reading partitions"))["partitiontable"]
     found = []
     for entry in table.get("partitions", []):
-        number = int(entry["node"].removeprefix(str(image)))
+        number = int(re.split(r"\D", entry["node"])[-1])  # after a p, if the name ends in a digit
         offset = entry["start"] * _SECTOR
         found.append(Partition(number, offset, entry["size"] * _SECTOR, _kind(image, offset)))
     return table["label"], found
