@@ -166,7 +166,9 @@ ROWS = (
     Row(QUEUED, _T.WATCH, waiting.watch_arbitrator, PENDING),
     Row(QUEUED, _T.ANSWER, waiting.unanswered, PENDING),
     # Radios on the air without an arbitrator's leave
-    Row(LISTENING + ASKING + QUEUED, _I.DECLARED, listening.declared, RECEIVING),
+    Row(LISTENING + PENDING, _I.DECLARED, listening.declared, RECEIVING),
+    Row(HOLDING, _I.DECLARED, holding.declared),
+    Row(QUEUED, _I.DECLARED, waiting.declared, PENDING),
     Row(ARBITRATING, _I.DECLARED, arbitrating.declared),
     Row(DELEGATING, _I.DECLARED, delegating.declared, OFF_AIR),
 )

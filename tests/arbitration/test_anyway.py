@@ -2,8 +2,8 @@
 
 import pytest
 
-from offnet.arbitration import CallType
-from offnet.wire import Field
+from offnet.arbitration import CallType, State
+from offnet.wire import Field, MessageType, QueueInfo
 from tests.arbitration.bench import (
     ARBITRATION_RELEASE,
     GRANTED,
@@ -16,6 +16,8 @@ from tests.arbitration.bench import (
     B,
     Z,
     arbitrating,
+    holding,
+    pending,
     receiving,
     silent,
 )
@@ -75,3 +77,16 @@ def test_a_group_can_forbid_it():
     assert "forbids" in over(allow_anyway=False).told("rejected")[0].reason
     b = arbitrating(allow_anyway=False).hear(GRANTED, A, bits=ANYWAY).wait(0.12, A)
     assert (b.told("mismatch"), b.users(REVOKED)) == ([(A, "allow_anyway")], [A])
+
+
+def test_a_holder_replaces_an_arbitrator_as_soon_as_that_goes_outside_the_limit():
+    b = holding(2).hear(GRANTED, B, bits=ANYWAY)
+    assert b.users(REQUEST) == []
+    assert b.hear(GRANTED, A, bits=ANYWAY).wait(0.12, A, B).users(TAKEN) == [ME]
+
+
+def test_so_does_a_radio_in_its_queue():
+    place = ((Field.QUEUED_USER_ID, ME), (Field.QUEUE_INFO, QueueInfo(1, 0)))
+    b = pending(queueing=True).hear(MessageType.QUEUE_POSITION_INFO, A, more=place)
+    assert b.hear(GRANTED, B, bits=ANYWAY).state is State.QUEUED
+    assert b.hear(GRANTED, A, bits=ANYWAY).wait(0.12, A, B).users(TAKEN) == [ME]

@@ -97,6 +97,14 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
     watch_arbitrator(m, None)
 
 
+def declared(m: Machine, heard: Heard) -> None:
+    """An arbitrator that now transmits anyway has left the role, and named no successor."""
+    was_arbitrator = heard.sender is m.arbitrator
+    listening.declared(m, heard)
+    if was_arbitrator:
+        watch_arbitrator(m, None)
+
+
 def watch_arbitrator(m: Machine, _: None) -> None:
     if m.arbitrator and m.arbitrator_is_live:
         m.schedule.start(Timer.WATCH, m.transmitters.live_until(m.arbitrator))

@@ -81,6 +81,11 @@ def arbitration_release(m: Machine, heard: Heard) -> None:
     watch_arbitrator(m, None)
 
 
+def declared(m: Machine, heard: Heard) -> None:
+    listening.declared(m, heard)
+    watch_arbitrator(m, None)
+
+
 def watch_arbitrator(m: Machine, _: None) -> None:
     if m.arbitrator and m.arbitrator_is_live:
         m.schedule.start(Timer.WATCH, m.transmitters.live_until(m.arbitrator))
