@@ -24,7 +24,7 @@ __all__ = ["DEFAULT_SOCKET", "Client", "DaemonError", "Events", "OffnetError", "
 
 DEFAULT_SOCKET = "/run/offnet/control.sock"
 
-_ANSWERS = ("granted", "queued", "rejected", "released")
+ANSWERS = ("granted", "queued", "rejected", "released")
 _MAX_LINE = 16 << 20  # octets; far above the status of the largest configuration
 
 
@@ -89,7 +89,7 @@ class Client:
                 event = events.get(self._timeout)
                 if event is None:
                     self.status()  # slow timers are worth waiting for; a frozen daemon is not
-                elif event["event"] in _ANSWERS and not self._precedes_press(event, emergency):
+                elif event["event"] in ANSWERS and not self._precedes_press(event, emergency):
                     return event
 
     def release(self) -> None:

@@ -61,9 +61,7 @@ def _action_line(action: Action, scenario: Scenario) -> Json:
     line: Json = {"time": action.time, "action": action.verb}
     line |= {"change": action.note} if action.link else {"radio": action.radio}
     if action.verb == "press":
-        usual = next(radio.priority for radio in scenario.radios if radio.name == action.radio)
-        priority = usual if action.priority is None else action.priority
-        call_type = action.call_type.name.lower()
+        priority, call_type = scenario.priority_of(action), action.call_type.label
         line |= {"priority": priority, "call_type": call_type, "anyway": action.anyway}
     return line
 

@@ -103,9 +103,8 @@ class _Grant(NamedTuple):
 
 
 def rank_of(press: Action, scenario: Scenario) -> Rank:
-    radio = next(radio for radio in scenario.radios if radio.name == press.radio)
-    priority = radio.priority if press.priority is None else press.priority
-    return effective(Rank(press.call_type, priority), radio.id, scenario.settings)
+    asked = Rank(press.call_type, scenario.priority_of(press))
+    return effective(asked, scenario.radio(press.radio).id, scenario.settings)
 
 
 def _changes(

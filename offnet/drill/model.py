@@ -79,6 +79,13 @@ class Scenario(NamedTuple):
     def settings_of(self, radio: Radio) -> Settings:
         return self.settings._replace(priority=radio.priority)
 
+    def radio(self, name: str) -> Radio:
+        return next(radio for radio in self.radios if radio.name == name)
+
+    def priority_of(self, press: Action) -> int:
+        """As asked for, before any cap."""
+        return self.radio(press.radio).priority if press.priority is None else press.priority
+
     @property
     def links(self) -> list[Link]:
         return [action.link for action in self.actions if action.link]

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from offnet.client import Client, engaged
+from offnet.client import ANSWERS, Client, engaged
 
 Json = dict[str, Any]
 
@@ -24,7 +24,7 @@ class Hold(Client):
     def hear(self, event: Json) -> None:
         if event["group"] == self._group and event["monotonic"] >= self._asked_at:
             self._released |= event["event"] == "released"
-            if event["event"] in ("granted", "queued", "rejected", "released"):
+            if event["event"] in ANSWERS:
                 self._answered, self._resumes = True, event.get("resumes", False)
 
     def is_over(self, group: Json) -> bool:

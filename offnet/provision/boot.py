@@ -7,7 +7,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.config import ConfigError, load
+from offnet.config import Config, ConfigError, load
 from offnet.config.files import read_text
 from offnet.config.keyfile import service_gid
 from offnet.config.radio import load_without_keys
@@ -129,9 +129,9 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             paths = [Path(group.key_file) for group in named if group.key_file]
             keys = delivery.delivered(card, secret + [p.name for p in paths if p.parent == trial])
             _store({}, keys, trial)
-            user = load(trial / RADIO_FILE).radio.id
-            if MEDIA_FILE in files:
-                _check_media(trial)
+            config = load(trial / RADIO_FILE)
+            if (misfit := _media_fault(config)) and MEDIA_FILE in files:
+                raise misfit
             interface, network = read_link(trial)
         except ConfigError as error:
             raise InputError(str(error).replace(str(trial), str(card))) from None
@@ -142,27 +142,30 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             trial.chmod(0o755)
             run(["mount", "--bind", str(trial), str(etc)])
             mounted = True
-        say(f"this radio is {user} on {interface}, network {network.kind}")
-        _name_leftovers(etc, trial, paths)
+        say(f"this radio is {config.radio.id} on {interface}, network {network.kind}")
+        _name_leftovers(etc, trial, paths, misfit)
     finally:
         if not mounted:
             shutil.rmtree(trial)
     return sorted(keys), not mounted
 
 
-def _check_media(folder: Path) -> None:
-    config = load_without_keys(folder / RADIO_FILE)
-    find_group(config, read_settings(config.path, {}).group)
+def _media_fault(config: Config) -> ConfigError | None:
+    try:
+        find_group(config, read_settings(config.path, {}).group)
+    except ConfigError as error:
+        return error
+    return None
 
 
-def _name_leftovers(etc: Path, trial: Path, key_files: list[Path]) -> None:
+def _name_leftovers(
+    etc: Path, trial: Path, key_files: list[Path], misfit: ConfigError | None
+) -> None:
     """What an earlier identity left stays: it may be the only copy, or describe this camera."""
     if unused := sorted(path.name for path in trial.glob("*.key") if path not in key_files):
         say(f"no group uses {', '.join(unused)} in {etc}; delete what this radio should not hold")
-    try:
-        _check_media(trial)
-    except ConfigError as error:
-        say(f"the stored {MEDIA_FILE} does not fit: {str(error).replace(str(trial), str(etc))}")
+    if misfit:
+        say(f"the stored {MEDIA_FILE} does not fit: {str(misfit).replace(str(trial), str(etc))}")
 
 
 def _copy_with_owner(source: str, target: str) -> None:

@@ -4,7 +4,7 @@ from itertools import chain
 
 from offnet.arbitration import Identity, Medium, Participant, Settings, State, Timers
 from offnet.arbitration.table import TABLES
-from offnet.wire import Cause, Field, Message, MessageType, decode, encode
+from offnet.wire import Cause, Field, Message, MessageType, QueueInfo, decode, encode
 
 ME = "sip:me"
 SSRC = {"sip:a": 100, "sip:b": 200, "sip:c": 300, ME: 500, "sip:y": 800, "sip:z": 900}
@@ -114,6 +114,10 @@ class Bench:
 
 def all_users(message):
     return [value for field, value in message.fields if field is Field.USER_ID]
+
+
+def place(n):
+    return [(Field.QUEUED_USER_ID, ME), (Field.QUEUE_INFO, QueueInfo(n, 0))]
 
 
 def arrive(bench, state):

@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.arbitration import CallType, State
-from offnet.wire import Field, MessageType, QueueInfo
+from offnet.wire import Field, MessageType
 from tests.arbitration.bench import (
     ARBITRATION_RELEASE,
     GRANTED,
@@ -18,6 +18,7 @@ from tests.arbitration.bench import (
     arbitrating,
     holding,
     pending,
+    place,
     receiving,
     silent,
 )
@@ -86,7 +87,6 @@ def test_a_holder_replaces_an_arbitrator_as_soon_as_that_goes_outside_the_limit(
 
 
 def test_so_does_a_radio_in_its_queue():
-    place = ((Field.QUEUED_USER_ID, ME), (Field.QUEUE_INFO, QueueInfo(1, 0)))
-    b = pending(queueing=True).hear(MessageType.QUEUE_POSITION_INFO, A, more=place)
+    b = pending(queueing=True).hear(MessageType.QUEUE_POSITION_INFO, A, more=place(1))
     assert b.hear(GRANTED, B, bits=ANYWAY).state is State.QUEUED
     assert b.hear(GRANTED, A, bits=ANYWAY).wait(0.12, A, B).users(TAKEN) == [ME]

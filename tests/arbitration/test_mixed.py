@@ -4,7 +4,7 @@ import pytest
 
 from offnet.arbitration import Approach, CallType, State
 from offnet.arbitration.settings import Kind
-from offnet.wire import Field, MessageType, QueueInfo
+from offnet.wire import MessageType
 from tests.arbitration.bench import (
     GRANTED,
     ME,
@@ -16,6 +16,7 @@ from tests.arbitration.bench import (
     B,
     Z,
     arbitrating,
+    place,
     receiving,
     silent,
 )
@@ -27,10 +28,6 @@ SELF = 0x8200
 def between(limit=1, **settings):
     """A and B both arbitrate, and B spoke last."""
     return receiving(limit, **settings).hear(TAKEN, B)
-
-
-def place(n):
-    return [(Field.QUEUED_USER_ID, ME), (Field.QUEUE_INFO, QueueInfo(n, 0))]
 
 
 def alone(*press, **settings):

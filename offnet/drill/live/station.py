@@ -224,7 +224,7 @@ def _request(action: Action) -> Json:
     if action.priority is not None:
         request["priority"] = action.priority
     if action.call_type is not CallType.NORMAL:
-        request[action.call_type.name.lower()] = True
+        request[action.call_type.label] = True
     if action.anyway:
         request["anyway"] = True
     return request

@@ -63,7 +63,7 @@ def _spans(radio: str, history: History) -> Iterator[Row]:
         spells = groupby(moments, lambda moment: (moment.on_air[radio], radio in moment.anyway))
         for (rank, anyway), group in spells:
             same = list(group)
-            call_type = rank.call_type.name.lower()
+            call_type = rank.call_type.label
             times = _time(same[0].start), _time(same[-1].end)
             yield [*times, state, call_type, rank.priority, *["anyway"] * anyway]
 
@@ -71,7 +71,7 @@ def _spans(radio: str, history: History) -> Iterator[Row]:
 def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[Row]:
     """Time, lane, kind and text."""
     for press in verdict.presses:
-        call_type = press.rank.call_type.name.lower().replace("_", " ")
+        call_type = press.rank.call_type.label.replace("_", " ")
         text = (
             f"pressed{' anyway' * press.anyway} ({call_type}, priority {press.rank.priority}): "
             f"{'queued, then ' * (press.queued < inf)}"
