@@ -8,7 +8,7 @@ import time
 
 from offnet.arbitration import Identity, Participant, Settings
 from offnet.drill import scenario, sim
-from offnet.drill.model import Radio, Scenario
+from offnet.drill.model import DrillRadio, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.terms import seconds
 from offnet.drill.summary import Json
@@ -19,7 +19,7 @@ STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "d
 MODES = ("busy-queue", "busy-self", "busy-anyway")
 
 
-def printed(_: Radio, identity: Identity, settings: Settings) -> Participant:
+def printed(_: DrillRadio, identity: Identity, settings: Settings) -> Participant:
     return Printed(identity, settings)
 
 

@@ -2,8 +2,8 @@
 
 from benchmarks.daemon.rig import ADDRESS, Rig, Tap
 from offnet import wire
-from offnet.arbitration import Identity, notices
-from offnet.arbitration.notices import Notice
+from offnet.arbitration import Identity, messages
+from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Name
 from offnet.arbitration.rank import LOWEST
 from offnet.wire import MessageType
@@ -22,8 +22,8 @@ class Peer:
         self, kind: MessageType, about: Name | None = None, cause: wire.Cause | None = None
     ) -> bytes:
         self._sequence = (self._sequence + 1) & 0xFFFF
-        notice = Notice(kind, about or self.name, LOWEST, cause)
-        datagram = wire.encode(notices.write(notice, self._me, self._sequence, 0))
+        notice = ControlMessage(kind, about or self.name, LOWEST, cause)
+        datagram = wire.encode(messages.write(notice, self._me, self._sequence, 0))
         self._socket.sendto(datagram, (ADDRESS, self._port))
         return datagram
 
@@ -34,4 +34,4 @@ def next_message(tap: Tap, kind: MessageType) -> tuple[int, Name]:
         at, datagram = tap.read()
         for message in wire.decode(datagram):
             if message.type is kind:
-                return at, notices.read(message).subject
+                return at, messages.read(message).subject

@@ -2,10 +2,11 @@
 
 from offnet.arbitration.events import Event
 from offnet.arbitration.participant import Participant
-from offnet.arbitration.peers import Identity, Medium, Peer
+from offnet.arbitration.peers import Identity, Peer
 from offnet.arbitration.rank import CallType, Rank
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
 from offnet.arbitration.states import State
+from offnet.medium import Medium
 
 __all__ = [
     "MAX_TRANSMITTERS",

@@ -115,7 +115,7 @@ class Inactive(NamedTuple):
         return "inactive"
 
 
-class Twin(NamedTuple):
+class DuplicateId(NamedTuple):
     """Another radio is using this radio's ID."""
 
     id: str
@@ -148,7 +148,7 @@ Event = (
     | TransmitterStopped
     | ArbitratorChanged
     | Inactive
-    | Twin
+    | DuplicateId
     | Queued
     | Mismatch
 )

@@ -3,8 +3,8 @@
 from math import inf
 from typing import NamedTuple
 
-from offnet.arbitration import events, notices
-from offnet.arbitration.notices import Notice
+from offnet.arbitration import events, messages
+from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Directory, Identity, Name, Peer
 from offnet.arbitration.queue import Queue
 from offnet.arbitration.rank import LOWEST, CallType, Rank
@@ -32,10 +32,10 @@ TIMERS_OF = {
 """The timers that may run in each state. Entering a state stops all others."""
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
     """A message from the air, with the radios in it looked up."""
 
-    notice: Notice
+    notice: ControlMessage
     sender: Peer
     subject: Peer  # the sender again, if the message speaks of this radio
 
@@ -46,8 +46,8 @@ class Machine:
         self.settings = settings
         self.timers = settings.timers
         self.arbitrates_itself = settings.arbitration is Approach.SELF
-        self.flags = (notices.BROADCAST if settings.kind is Kind.BROADCAST else 0) | (
-            notices.QUEUEING if settings.queueing else 0
+        self.flags = (messages.BROADCAST if settings.kind is Kind.BROADCAST else 0) | (
+            messages.QUEUEING if settings.queueing else 0
         )
         self.now = 0.0
         self.state = State.START_STOP
@@ -75,10 +75,10 @@ class Machine:
         # As arbitrator, or on the air without one
         self.announced_at = -inf
         self.challenged_at = -inf  # when there was last a sign that somebody does not know us
-        self.revoking: dict[Peer, Notice] = {}
+        self.revoking: dict[Peer, ControlMessage] = {}
 
         # On leaving the air
-        self.farewell: tuple[Notice, ...] = ()
+        self.farewell: tuple[ControlMessage, ...] = ()
         self.farewells = 0
         self.successor: Peer | None = None
         self.heirs: list[Peer] = []  # who is next if the successor fails
@@ -179,19 +179,19 @@ class Machine:
     def start(self, timer: Timer, seconds: float, peer: Peer | None = None) -> None:
         self.schedule.start(timer, self.now + seconds, peer)
 
-    def send(self, *items: Notice) -> None:
+    def send(self, *items: ControlMessage) -> None:
         for notice in items:
             self.outbox.append(self.draft(notice))
             self.sequence = (self.sequence + 1) & 0xFFFF
 
-    def draft(self, notice: Notice) -> Message:
+    def draft(self, notice: ControlMessage) -> Message:
         """The message that `send` would make of this notice."""
-        return notices.write(notice, self.me, (self.sequence + 1) & 0xFFFF, self.flags)
+        return messages.write(notice, self.me, (self.sequence + 1) & 0xFFFF, self.flags)
 
     def send_release(self) -> None:
-        self.send(Notice(MessageType.RELEASE, self.name))
+        self.send(ControlMessage(MessageType.RELEASE, self.name))
 
-    def say_farewell(self, *items: Notice) -> None:
+    def say_farewell(self, *items: ControlMessage) -> None:
         """Send a release that will be repeated: lost, it would block a slot until T203."""
         self.farewell, self.farewells = items, 0
         self.repeat_farewell()

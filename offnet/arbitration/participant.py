@@ -2,16 +2,17 @@
 
 from math import inf
 
-from offnet.arbitration import events, notices
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice
-from offnet.arbitration.peers import Identity, Medium, Name, Peer
+from offnet.arbitration import events, messages
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ControlMessage
+from offnet.arbitration.peers import Identity, Name, Peer
 from offnet.arbitration.procedures import arbitrating, listening, requesting
 from offnet.arbitration.rank import CallType, Rank, effective
 from offnet.arbitration.settings import Kind, Settings
 from offnet.arbitration.states import IDLE, ON_AIR, WAITING, State
 from offnet.arbitration.table import TABLES, Input
 from offnet.arbitration.timers import Timer
+from offnet.medium import Medium
 from offnet.wire import Field, Message, MessageType
 
 _M = MessageType
@@ -89,8 +90,8 @@ class Participant:
         m = self._m
         if message.ssrc == m.me.ssrc or message.type not in _INPUTS:
             return
-        notice = notices.read(message)
-        self_naming = notices.is_about_its_sender(message)
+        notice = messages.read(message)
+        self_naming = messages.is_about_its_sender(message)
         sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
         if sender.spoke_at == -inf:
             self._forget_earlier_runs(now, sender)
@@ -106,7 +107,7 @@ class Participant:
                 trigger = Input.DECLARED
             if trigger in (Input.REQUEST, Input.TAKEN, Input.DECLARED):
                 self._notice_mismatch(sender, notice.flags)
-        self._run(now, trigger, Heard(notice, sender, subject or sender))
+        self._run(now, trigger, Received(notice, sender, subject or sender))
 
     def expire(self, now: float) -> None:
         """Run every timer that is due."""
@@ -229,23 +230,23 @@ class Participant:
     def _notice_twin(self, sender: Peer) -> None:
         if sender.user == self.identity.user_id and not sender.reported:
             sender.reported = True
-            self._m.tell(events.Twin(self.identity.user_id, sender.source or ""))
+            self._m.tell(events.DuplicateId(self.identity.user_id, sender.source or ""))
 
     def _notice_mismatch(self, sender: Peer, flags: int) -> None:
         settings = self.settings
         differs = {
-            "queueing": bool(flags & notices.QUEUEING) != settings.queueing,
-            "arbitration": bool(flags & notices.SELF_ARBITRATION) != self._m.arbitrates_itself,
+            "queueing": bool(flags & messages.QUEUEING) != settings.queueing,
+            "arbitration": bool(flags & messages.SELF_ARBITRATION) != self._m.arbitrates_itself,
             # This one shows only when it is used, so it is remembered.
             "allow_anyway": "allow_anyway" in sender.differs
-            or bool(flags & notices.ANYWAY and not settings.allow_anyway),
+            or bool(flags & messages.ANYWAY and not settings.allow_anyway),
         }
         for setting, different in differs.items():
             if different and setting not in sender.differs:
                 self._m.tell(events.Mismatch(sender.user, setting))
         sender.differs = frozenset(setting for setting in differs if differs[setting])
 
-    def _subject(self, notice: Notice, sender: Peer) -> Peer | None:
+    def _subject(self, notice: ControlMessage, sender: Peer) -> Peer | None:
         """The radio that an arbitrator's message speaks of, or None for this one."""
         m = self._m
         if notice.subject.means(m.me):
@@ -257,7 +258,7 @@ class Participant:
                 return None
         return m.directory.named(notice.subject)
 
-    def _classify(self, notice: Notice, sender: Peer, *, mine: bool) -> Input | None:
+    def _classify(self, notice: ControlMessage, sender: Peer, *, mine: bool) -> Input | None:
         m = self._m
         named_next = notice.next_arbitrator == m.me.user_id
         if notice.type is _M.ARBITRATION_RELEASE and named_next:

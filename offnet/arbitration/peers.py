@@ -1,19 +1,14 @@
 """Which radio is which: ties user IDs, SSRCs and addresses together."""
 
 from collections.abc import Callable
-from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
 from offnet.arbitration.rank import LOWEST
+from offnet.medium import Medium
 
 MAX_PEERS = 512
 """Radios remembered. Beyond this, the one longest unheard is forgotten."""
-
-
-class Medium(StrEnum):
-    VIDEO = "video"
-    AUDIO = "audio"
 
 
 class Identity(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from struct import unpack_from
 from typing import Any, NamedTuple
 
-from offnet.arbitration.notices import names_its_sender
+from offnet.arbitration.messages import names_its_sender
 from offnet.capture.datagrams import Datagram
 from offnet.wire import Field, MalformedError, Message, MessageType
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value

@@ -7,7 +7,7 @@ from pathlib import Path
 from offnet.config import Config, ConfigError, Group
 from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.media import tools
-from offnet.media.settings import FILE, TOOLS, Settings, read_settings
+from offnet.media.settings import FILE, TOOLS, MediaSettings, read_settings
 from offnet.media.streams import find_group
 
 
@@ -25,7 +25,7 @@ def add_media_options(parser: ArgumentParser) -> None:
     parser.add_argument("--print", action="store_true", help="show the command, and run nothing")
 
 
-def read(args: Namespace) -> tuple[Config, Group, Settings]:
+def read(args: Namespace) -> tuple[Config, Group, MediaSettings]:
     config = load_without_keys(args.config)
     settings = read_settings(config.path, vars(args))
     return config, find_group(config, settings.group), settings

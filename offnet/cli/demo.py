@@ -10,7 +10,7 @@ from argparse import ArgumentParser, Namespace
 from offnet.cli._describe import describe
 from offnet.cli._media import check_new
 from offnet.cli._options import add_json
-from offnet.demo import Line, film, perform
+from offnet.demo import TranscriptLine, film, perform
 from offnet.errors import InputError
 from offnet.media import tools
 from offnet.media.settings import TOOLS
@@ -59,11 +59,11 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def _print_json(line: Line) -> None:
+def _print_json(line: TranscriptLine) -> None:
     print(json.dumps(line._asdict()), flush=True)
 
 
-def _print_words(line: Line) -> None:
+def _print_words(line: TranscriptLine) -> None:
     text = printable(describe(line.event) if line.event else line.text or "")
     text = re.sub(r"sip:(\w+)@demo\.example", r"\1", text)
     if line.radio is None:

@@ -6,13 +6,13 @@ from offnet.cli import _media
 from offnet.config import ConfigError
 from offnet.config.values import show
 from offnet.media import tools
-from offnet.media.settings import COLOURS, Settings
+from offnet.media.settings import COLOURS, MediaSettings
 from offnet.media.streams import Ports
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     _media.add_media_options(parser)
-    usual = Settings()
+    usual = MediaSettings()
     for flag, name, meaning in (
         ("--video", "SOURCE", f"/dev/videoN, pi, none, test:{'|'.join(COLOURS)} (default: test)"),
         ("--audio", "SOURCE", "an ALSA name such as default, none, test:HERTZ (default: test)"),

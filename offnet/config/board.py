@@ -44,7 +44,7 @@ class Pin(NamedTuple):
         return f"{' or '.join(self.chips)} line {self.line}"
 
 
-class Key(NamedTuple):
+class InputKey(NamedTuple):
     """A key of the first of `devices`, each a name or a path, that has it."""
 
     devices: tuple[str, ...]
@@ -67,7 +67,7 @@ class Led(NamedTuple):
 class Button(NamedTuple):
     name: str
     role: str
-    place: Pin | Key
+    place: Pin | InputKey
     debounce: float = DEBOUNCE
     mode: str = "hold"
 
@@ -154,11 +154,11 @@ def _tables(file: Table, key: str) -> list[Table]:
 def _button(table: Table, chips: tuple[str, ...]) -> Button:
     table.expect(_BUTTON_KEYS, _ABOVE)
     role = table.require("role", choice(*BUTTON_ROLES), '"talk"')
-    place: Pin | Key
+    place: Pin | InputKey
     if "key" in table or "device" in table:
         _refuse(table, (*_LINE_KEYS, "bias"), "a key of an input device")
         devices = table.require("device", _names, '"gpio-keys"')
-        place = Key(devices, *table.require("key", _key, '"KEY_F1"'))
+        place = InputKey(devices, *table.require("key", _key, '"KEY_F1"'))
     else:
         place = _pin(table, chips, active_low=True)
         resting = "pull-up" if place.active_low else "pull-down"
@@ -212,7 +212,7 @@ def _refuse_doubles(parts: list[tuple[Table, Button | Output]]) -> None:
         claims: set[object]
         if isinstance(place, Pin):
             key, claims = "line", {("line", chip, place.line) for chip in place.chips}
-        elif isinstance(place, Key):
+        elif isinstance(place, InputKey):
             key, claims = "key", {("key", device, place.code) for device in place.devices}
         else:
             key, claims = "led", {place}

@@ -2,7 +2,7 @@
 
     with Loop() as loop:
         channel = Channel(loop, audio_ssrc=1, video_ssrc=2, video_in=5004)
-        channel.attach(Air("wlan0", "10.0.0.7", "239.255.58.1", 20032, 20034, 20036))
+        channel.attach(Endpoint("wlan0", "10.0.0.7", "239.255.58.1", 20032, 20034, 20036))
         for event in loop.wait(time.monotonic() + 1):
             ...
 
@@ -15,31 +15,30 @@ from offnet.core.events import (
     Collision,
     Control,
     Event,
-    Heard,
-    Medium,
     Position,
     Ready,
     Sender,
     SendFailed,
     Sent,
+    StreamHeard,
     Traffic,
 )
 from offnet.core.loop import Loop
 from offnet.core.protection import Protection
-from offnet.core.sockets import Air
+from offnet.core.sockets import Endpoint
+from offnet.medium import Medium
 
 __all__ = [
     "MAX_CONTROL",
     "MAX_MEDIA",
     "MAX_SLOTS",
     "MAX_STREAMS",
-    "Air",
     "Channel",
     "ChannelEvent",
     "Collision",
     "Control",
+    "Endpoint",
     "Event",
-    "Heard",
     "Loop",
     "Medium",
     "Position",
@@ -48,5 +47,6 @@ __all__ = [
     "SendFailed",
     "Sender",
     "Sent",
+    "StreamHeard",
     "Traffic",
 ]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from offnet.core import sockets
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import Medium, Position, Traffic
+from offnet.core.events import Position, Traffic
+from offnet.medium import Medium
 
 if TYPE_CHECKING:
     from offnet.core.loop import Loop
@@ -51,7 +52,7 @@ class Channel:
         self._loop = loop
         self._local = ExitStack()
         self._air_sockets = ExitStack()
-        self._air: sockets.Air | None = None
+        self._air: sockets.Endpoint | None = None
         self.protection: Protection | None = None
         self._pointer = lib.on_channel_new(loop._c)
         if not self._pointer:
@@ -96,11 +97,11 @@ class Channel:
     # The air
 
     @property
-    def air(self) -> sockets.Air | None:
+    def air(self) -> sockets.Endpoint | None:
         """What the channel is attached to, if anything."""
         return self._air
 
-    def attach(self, air: sockets.Air) -> None:
+    def attach(self, air: sockets.Endpoint) -> None:
         """Join the air, in place of any earlier attachment. Gate, routes and counters are kept.
 
         Raises OSError, leaving the channel detached, if the interface or address is not usable
@@ -200,7 +201,7 @@ class Channel:
     # Streams heard
 
     def set_report_interval(self, seconds: float) -> None:
-        """Set the least time between two `Heard` events of one stream. Cheap to repeat."""
+        """Set the least time between two `StreamHeard` events of one stream. Cheap to repeat."""
         lib.on_streams_interval(self._c, nanoseconds(seconds))
 
     def open_output(
@@ -220,7 +221,7 @@ class Channel:
         """Forward a stream, heard yet or not, to an open output, which no other then has.
 
         Its packets of the last 250 ms go first, so nothing is lost by routing in answer to
-        `Heard`. Repeating a route is harmless.
+        `StreamHeard`. Repeating a route is harmless.
         """
         checked(lib.on_streams_route(self._c, Medium(medium), ssrc, slot))
 

@@ -6,18 +6,12 @@ caller has already used. A `source` is an IP address as text, without a zone.
 
 from __future__ import annotations
 
-from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
+
+from offnet.medium import Medium
 
 if TYPE_CHECKING:
     from offnet.core.channel import Channel
-
-
-class Medium(IntEnum):
-    """A kind of RTP stream, numbered as in native/offnet.h."""
-
-    VIDEO = 0
-    AUDIO = 1
 
 
 class Traffic(NamedTuple):
@@ -59,7 +53,7 @@ class Control(NamedTuple):
     sender: Sender | None = None  # in a keyed group
 
 
-class Heard(NamedTuple):
+class StreamHeard(NamedTuple):
     """A stream's first packet, or its first after `report_interval`. Keep-alives count."""
 
     channel: Channel
@@ -95,5 +89,5 @@ class Sent(NamedTuple):
     time: float
 
 
-ChannelEvent = Control | Heard | Collision | SendFailed | Sent
+ChannelEvent = Control | StreamHeard | Collision | SendFailed | Sent
 Event = Ready | ChannelEvent

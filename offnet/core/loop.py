@@ -11,13 +11,13 @@ from offnet.core.events import (
     Collision,
     Control,
     Event,
-    Heard,
-    Medium,
     Ready,
     Sender,
     SendFailed,
     Sent,
+    StreamHeard,
 )
+from offnet.medium import Medium
 
 if TYPE_CHECKING:
     from offnet.core.channel import Channel
@@ -72,7 +72,7 @@ class Loop:
         sender = Sender(raw.sender.key_id, raw.sender.id) if channel.protection else None
         if kind == lib.ON_CONTROL:
             return Control(channel, ffi.buffer(raw.data, raw.size)[:], source, time, sender)
-        report = Heard if kind == lib.ON_HEARD else Collision
+        report = StreamHeard if kind == lib.ON_HEARD else Collision
         return report(channel, Medium(raw.medium), raw.ssrc, source, time, sender)
 
     def close(self) -> None:

@@ -16,7 +16,7 @@ _RECVERR = {socket.AF_INET: 11, socket.AF_INET6: 25}  # IP_RECVERR, IPV6_RECVERR
 _LOOPBACK = "127.0.0.1"
 
 
-class Air(NamedTuple):
+class Endpoint(NamedTuple):
     """Where a group is on the network.
 
     `source` is our own address on `interface`, of the same family as `address`, which is the
@@ -46,7 +46,7 @@ def without_zone(address: str) -> str:
     return address.partition("%")[0]
 
 
-def air_receiver(owner: ExitStack, air: Air, port: int) -> int:
+def air_receiver(owner: ExitStack, air: Endpoint, port: int) -> int:
     """A socket that hears only this group or peer, on this interface."""
     with _doing(f"listen for {air.address} port {port} on {air.interface}"):
         index = socket.if_nametoindex(air.interface)
@@ -71,7 +71,7 @@ def air_receiver(owner: ExitStack, air: Air, port: int) -> int:
         return sock.fileno()
 
 
-def air_sender(owner: ExitStack, air: Air, dscp: int) -> int:
+def air_sender(owner: ExitStack, air: Endpoint, dscp: int) -> int:
     """A socket with a port of its own, by which our echoes differ from a neighbour daemon's."""
     with _doing(f"send from {air.source} on {air.interface}"):
         index = socket.if_nametoindex(air.interface)
@@ -120,7 +120,7 @@ def _udp(owner: ExitStack, family: int) -> socket.socket:
     return owner.enter_context(socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
 
 
-def _on_interface(owner: ExitStack, air: Air) -> socket.socket:
+def _on_interface(owner: ExitStack, air: Endpoint) -> socket.socket:
     sock = _udp(owner, air.family)
     # Needs no privilege since Linux 5.7. It also gives link-local addresses their zone.
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, air.interface.encode())
@@ -134,7 +134,7 @@ def _enlarge(sock: socket.socket) -> None:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
 
 
-def _own_address(air: Air) -> str:
+def _own_address(air: Endpoint) -> str:
     if air.address.startswith("127."):
         peer = int.from_bytes(socket.inet_aton(air.address))
         return socket.inet_ntoa((peer + 1 if peer % 2 else peer - 1).to_bytes(4))

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from offnet import __version__
 from offnet.arbitration import CallType
-from offnet.daemon.control import Client, Json
-from offnet.daemon.errors import RequestError
+from offnet.daemon.control import Connection, Json
+from offnet.daemon.errors import RefusalError
 from offnet.daemon.groups import Groups
 from offnet.daemon.member import Member
 from offnet.daemon.requests import Request
@@ -22,7 +22,7 @@ class Commands:
         self._reload = reload
         self._hardware = hardware
 
-    def answer(self, client: Client, request: Request) -> Json:
+    def answer(self, client: Connection, request: Request) -> Json:
         """The reply's keys other than "ok". Raises `RequestError`."""
         if request.command == "reload":
             self._reload()
@@ -57,12 +57,12 @@ class Commands:
     def _check_room_to_hold(self, request: Request) -> None:
         limit = MAX_EMERGENCY_HOLDS if request.emergency else MAX_HOLDS
         if sum(len(member.presses) for member in self._groups) >= limit:
-            raise RequestError(f"too many holds ({limit}); close some, or press without hold")
+            raise RefusalError(f"too many holds ({limit}); close some, or press without hold")
 
-    def holds(self, client: Client) -> bool:
+    def holds(self, client: Connection) -> bool:
         return any(client in member.presses for member in self._groups)
 
-    def gone(self, client: Client) -> None:
+    def gone(self, client: Connection) -> None:
         for member in self._groups:
             member.let_go(client, "the holding client went away")
 
@@ -70,7 +70,7 @@ class Commands:
 def _show(member: Member, user: str | None) -> None:
     group = member.group
     if user is not None and not (group.video_out or group.audio_out):
-        raise RequestError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
+        raise RefusalError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
     member.show(user)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
-from offnet.daemon.errors import RequestError
+from offnet.daemon.errors import RefusalError
 from offnet.daemon.log import Allowance, LimitedLog
 from offnet.daemon.requests import Request, parse
 
@@ -27,12 +27,12 @@ class Watcher(Protocol):
 
 
 class Service(Protocol):
-    def answer(self, client: "Client", request: Request) -> Json: ...
-    def holds(self, client: "Client") -> bool: ...
-    def gone(self, client: "Client") -> None: ...
+    def answer(self, client: "Connection", request: Request) -> Json: ...
+    def holds(self, client: "Connection") -> bool: ...
+    def gone(self, client: "Connection") -> None: ...
 
 
-class Client:
+class Connection:
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
         self.inbox = bytearray()
@@ -56,9 +56,11 @@ class ControlServer:
         self._watcher = watcher
         self._service = service
         self._log = log
-        self._clients: set[Client] = set()
-        self._waiting: dict[Client, None] = {}  # those with a request, in the order of their turns
-        self._departed: set[Client] = set()  # reported by `serve`, never from inside `publish`
+        self._clients: set[Connection] = set()
+        self._waiting: dict[
+            Connection, None
+        ] = {}  # those with a request, in the order of their turns
+        self._departed: set[Connection] = set()  # reported by `serve`, never from inside `publish`
         self._accept_at: float | None = None
         self._held_back: list[tuple[str, bytes]] | None = None
         watcher.watch(listener.fileno(), self._accept, True, False)
@@ -119,7 +121,7 @@ class ControlServer:
         if len(self._clients) >= MAX_CLIENTS:
             self._evict()
         connection.setblocking(False)
-        client = Client(connection)
+        client = Connection(connection)
         self._clients.add(client)
         self._ready(client)
 
@@ -136,7 +138,7 @@ class ControlServer:
             self._dismiss(victim, f"too many clients ({len(self._clients)}), and this one was idle")
         return bool(crowd)
 
-    def _ready(self, client: Client) -> None:
+    def _ready(self, client: Connection) -> None:
         self._flush(client)
         if not client.ended and not client.has_request:
             try:
@@ -149,7 +151,7 @@ class ControlServer:
             client.inbox += b"\n" if client.ended and client.inbox else data or b""
         self._settle(client)
 
-    def _answer(self, client: Client) -> None:
+    def _answer(self, client: Connection) -> None:
         line, _, client.inbox = client.inbox.partition(b"\n")
         if len(line) > MAX_LINE:
             self._dismiss(client, f"request too long: the limit is {MAX_LINE} octets a line")
@@ -161,7 +163,7 @@ class ControlServer:
         self._held_back = events  # a reply comes before the events that its request causes
         try:
             reply: Json = {"ok": True, **self._service.answer(client, parse(bytes(line)))}
-        except RequestError as error:
+        except RefusalError as error:
             reply = {"ok": False, "error": str(error)}
         finally:
             self._held_back = None
@@ -169,7 +171,7 @@ class ControlServer:
         for group, event in events:
             self._broadcast(group, event)
 
-    def _send(self, client: Client, line: bytes) -> None:
+    def _send(self, client: Connection, line: bytes) -> None:
         if len(client.outbox) > MAX_BACKLOG:
             self._log.say("control: dropped a client that stopped reading")
             self._drop(client)
@@ -177,7 +179,7 @@ class ControlServer:
             client.outbox += line
             self._flush(client)
 
-    def _flush(self, client: Client) -> None:
+    def _flush(self, client: Connection) -> None:
         try:
             if client.outbox:
                 del client.outbox[: client.socket.send(client.outbox, socket.MSG_NOSIGNAL)]
@@ -187,7 +189,7 @@ class ControlServer:
             client.deaf = True
             client.outbox.clear()
 
-    def _settle(self, client: Client) -> None:
+    def _settle(self, client: Connection) -> None:
         """Decide what the connection waits for next, or that it is finished."""
         if client not in self._clients:
             return
@@ -205,12 +207,12 @@ class ControlServer:
         if done or client.deaf:
             self._departed.add(client)
 
-    def _dismiss(self, client: Client, reason: str) -> None:
+    def _dismiss(self, client: Connection, reason: str) -> None:
         self._log.say(f"control: dropped a client: {reason}")
         self._send(client, _line({"ok": False, "error": reason}))
         self._drop(client)
 
-    def _drop(self, client: Client) -> None:
+    def _drop(self, client: Connection) -> None:
         if client in self._clients:
             self._clients.remove(client)
             self._waiting.pop(client, None)
@@ -219,7 +221,7 @@ class ControlServer:
             self._departed.add(client)
 
 
-def _listens(client: Client) -> bool:
+def _listens(client: Connection) -> bool:
     """After its end of file: has it only shut its sending half, as `echo | socat` does?"""
     with suppress(OSError):
         client.socket.send(b"", socket.MSG_NOSIGNAL)

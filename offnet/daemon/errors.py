@@ -7,5 +7,5 @@ class SetupError(InputError):
     """Something that the configuration names cannot be had. The message ends with the mend."""
 
 
-class RequestError(InputError):
+class RefusalError(InputError):
     """A request on the control socket is refused. The message becomes the reply's "error"."""

@@ -5,9 +5,9 @@ from ipaddress import ip_address
 
 from offnet.config import Config, Group, Radio
 from offnet.core import Channel, Loop
-from offnet.daemon.air import Attachment
-from offnet.daemon.errors import RequestError
-from offnet.daemon.guard import Guard
+from offnet.daemon.authenticator import SenderAuthenticator
+from offnet.daemon.errors import RefusalError
+from offnet.daemon.group_sockets import GroupSockets
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
 from offnet.daemon.member import Member, Publish
@@ -23,7 +23,7 @@ class Groups:
         self._log = log
         self._publish = publish
         self._members: dict[Channel, Member] = {}  # in the file's order
-        self._guards: dict[tuple[str, bool], Guard] = {}  # the longest unused first
+        self._guards: dict[tuple[str, bool], SenderAuthenticator] = {}  # the longest unused first
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self._members.values())
@@ -37,7 +37,7 @@ class Groups:
             if name in (None, member.group.name):
                 return member
         names = ", ".join(member.group.name for member in self)
-        raise RequestError(f"unknown group {show(name)}; this radio's groups are: {names}")
+        raise RefusalError(f"unknown group {show(name)}; this radio's groups are: {names}")
 
     def configure(self, config: Config) -> None:
         """Touch only the groups that differ. Raises `SetupError` if one cannot be set up."""
@@ -80,10 +80,14 @@ class Groups:
             for name in idle[:-MAX_IDLE_GUARDS]:
                 del self._guards[name]
 
-    def _guard(self, group: Group) -> Guard:
+    def _guard(self, group: Group) -> SenderAuthenticator:
         private_call = not ip_address(group.address).is_multicast
         name = group.name, private_call
-        guard = self._guards.pop(name) if name in self._guards else Guard(group, private_call)
+        guard = (
+            self._guards.pop(name)
+            if name in self._guards
+            else SenderAuthenticator(group, private_call)
+        )
         self._guards[name] = guard
         return guard
 
@@ -97,9 +101,9 @@ class Groups:
             trial = self._attach(radio, group._replace(video_in=video_in, audio_in=audio_in))
             trial.channel.close()
 
-    def _attach(self, radio: Radio, group: Group) -> Attachment:
+    def _attach(self, radio: Radio, group: Group) -> GroupSockets:
         link = self._links.look(radio.interface, group.address)
-        return Attachment(self._loop, radio, group, link)
+        return GroupSockets(self._loop, radio, group, link)
 
     def follow_link(self) -> None:
         self._links.drain()

@@ -1,7 +1,7 @@
 """What a group believes of the air: whole messages and streams, each under its own user's key."""
 
 from offnet import core, wire
-from offnet.daemon.guard import Guard, Origin
+from offnet.daemon.authenticator import Origin, SenderAuthenticator
 from offnet.daemon.journal import Journal
 
 MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
@@ -10,7 +10,7 @@ MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to ans
 class Inbox:
     """It counts and logs what it drops."""
 
-    def __init__(self, guard: Guard | None, journal: Journal) -> None:
+    def __init__(self, guard: SenderAuthenticator | None, journal: Journal) -> None:
         self._guard = guard
         self._journal = journal
         self.malformed = self.impostors = 0
@@ -34,7 +34,7 @@ class Inbox:
                 self._refuse_impostor(event.source)
         return admitted
 
-    def admits(self, event: core.Heard) -> bool:
+    def admits(self, event: core.StreamHeard) -> bool:
         if self._guard and event.sender and not self._guard.admits_stream(event.ssrc, event.sender):
             self._refuse_impostor(event.source)
             return False
@@ -45,5 +45,5 @@ class Inbox:
         self._journal.complain(f"dropped a packet from {source} that is under another user's key")
 
 
-def source_of(event: core.Control | core.Heard) -> str:
+def source_of(event: core.Control | core.StreamHeard) -> str:
     return Origin(event.source, event.sender) if event.sender else event.source

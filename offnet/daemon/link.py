@@ -15,7 +15,7 @@ _IFF_UP, _IFF_RUNNING = 0x1, 0x40
 _NOTICES_PER_ROUND = 64
 
 
-class Link(NamedTuple):
+class LinkState(NamedTuple):
     """One group's view of the interface. When it changes, sockets are opened afresh."""
 
     ifindex: int = 0
@@ -44,30 +44,30 @@ class LinkWatch:
             except OSError:  # empty, or overrun
                 return
 
-    def look(self, interface: str, destination: str) -> Link:
+    def look(self, interface: str, destination: str) -> LinkState:
         try:
             return self._look(interface, destination)
         except (OSError, ValueError) as error:  # out of descriptors, or it went meanwhile
             if isinstance(error, OSError) and error.errno == errno.ENODEV:
-                return Link(awaited=f"interface {interface} does not exist")
-            return Link(awaited=f"cannot examine interface {interface}: {error}", retry=True)
+                return LinkState(awaited=f"interface {interface} does not exist")
+            return LinkState(awaited=f"cannot examine interface {interface}: {error}", retry=True)
 
-    def _look(self, interface: str, destination: str) -> Link:
+    def _look(self, interface: str, destination: str) -> LinkState:
         ipv6 = ":" in destination
         request = _IFREQ.pack(interface.encode(), 0)
         _, flags = _IFREQ.unpack(fcntl.ioctl(self._socket, _SIOCGIFFLAGS, request))
         if not flags & _IFF_UP:
-            return Link(awaited=f"interface {interface} is down")
+            return LinkState(awaited=f"interface {interface} is down")
         if not flags & _IFF_RUNNING:
-            return Link(awaited=f"interface {interface} has no carrier")
+            return LinkState(awaited=f"interface {interface} has no carrier")
         addresses = _addresses(interface, socket.AF_INET6 if ipv6 else socket.AF_INET)
         if not addresses:
-            return Link(awaited=f"interface {interface} has no IPv{6 if ipv6 else 4} address")
+            return LinkState(awaited=f"interface {interface} has no IPv{6 if ipv6 else 4} address")
         index = socket.if_nametoindex(interface)
         addresses = [address for address in addresses if not ipv6 or _is_settled(address, index)]
         if not addresses:
-            return Link(awaited=f"interface {interface} has only tentative IPv6 addresses")
-        return Link(index, max(addresses, key=lambda source: _fitness(source, destination)))
+            return LinkState(awaited=f"interface {interface} has only tentative IPv6 addresses")
+        return LinkState(index, max(addresses, key=lambda source: _fitness(source, destination)))
 
     def close(self) -> None:
         self._socket.close()

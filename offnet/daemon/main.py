@@ -10,14 +10,14 @@ from offnet import __version__
 from offnet.config import Config, ConfigError, load
 from offnet.core import Event, Loop, Ready
 from offnet.daemon.commands import Commands
-from offnet.daemon.console import Console
 from offnet.daemon.control import ControlServer, Json
-from offnet.daemon.errors import RequestError, SetupError
+from offnet.daemon.errors import RefusalError, SetupError
 from offnet.daemon.gate import LEASE
 from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
+from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.hardware import Panel, record
@@ -46,7 +46,7 @@ class Daemon:
         self._log = log
         self._stopping = False
         self._tidy_at = 0.0
-        self._console: Console | None = None
+        self._console: PanelController | None = None
         self._board_waits = False
         self._supervisor = resources.enter_context(closing(Supervisor()))
         self._loop = resources.enter_context(Loop())
@@ -170,7 +170,7 @@ class Daemon:
         if board and not self._console:
             open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
-            self._console = Console(board, open_panel, self._groups, log)
+            self._console = PanelController(board, open_panel, self._groups, log)
 
     def _close_console(self) -> None:
         if self._console:
@@ -184,12 +184,12 @@ class Daemon:
             member.stop("the daemon is stopping")
 
     def _hang_up(self) -> None:
-        with suppress(RequestError):  # it is in the log
+        with suppress(RefusalError):  # it is in the log
             self._reload()
 
     def _reload(self) -> None:
         if self._stopping:
-            raise RequestError("the daemon is stopping")
+            raise RefusalError("the daemon is stopping")
         path = self._config.path
         try:
             config = load(path)
@@ -199,7 +199,7 @@ class Daemon:
         except (ConfigError, SetupError) as error:
             for line in str(error).split("\n"):
                 self._log.say(f"reload failed, the old settings stay: {line}")
-            raise RequestError(str(error)) from None
+            raise RefusalError(str(error)) from None
         self._config = config
         self._fit_board()
         self._show_status()

@@ -5,17 +5,17 @@ import time
 from collections.abc import Callable, Mapping
 from typing import TypeVarTuple
 
-from offnet import arbitration, core, wire
+from offnet import core, wire
 from offnet.arbitration import CallType, Event, Participant
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.config import Group, Radio
-from offnet.daemon.air import RETRY, Attachment
+from offnet.daemon.authenticator import SenderAuthenticator
 from offnet.daemon.control import Json
 from offnet.daemon.gate import Gate
-from offnet.daemon.guard import Guard
+from offnet.daemon.group_sockets import RETRY, GroupSockets
 from offnet.daemon.inbox import Inbox, source_of
 from offnet.daemon.journal import Journal
-from offnet.daemon.link import Link
+from offnet.daemon.link import LinkState
 from offnet.daemon.log import Log
 from offnet.daemon.outbox import Outbox
 from offnet.daemon.outputs import Outputs
@@ -27,7 +27,6 @@ from offnet.daemon.status import group_status
 Publish = Callable[[str, Json], None]
 Options = TypeVarTuple("Options")
 
-_MEDIA = {core.Medium.VIDEO: arbitration.Medium.VIDEO, core.Medium.AUDIO: arbitration.Medium.AUDIO}
 _OTHER_REASON = 255  # 9.2.6.2
 _MAX_FAREWELL = 2.0  # seconds, however slow the timers
 
@@ -37,8 +36,8 @@ class Member:
         self,
         radio: Radio,
         group: Group,
-        air: Attachment,
-        guard: Guard | None,
+        air: GroupSockets,
+        guard: SenderAuthenticator | None,
         log: Log,
         publish: Publish,
         positions: Mapping[int, core.Position],
@@ -148,7 +147,7 @@ class Member:
         match event:
             case core.Control():
                 self._receive(event)
-            case core.Heard():
+            case core.StreamHeard():
                 self._hear_stream(event)
             case core.Collision():
                 self._collide(event.ssrc, event.source)
@@ -157,10 +156,9 @@ class Member:
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
-    def _hear_stream(self, event: core.Heard) -> None:
+    def _hear_stream(self, event: core.StreamHeard) -> None:
         if self._inbox.admits(event):
-            medium = _MEDIA[event.medium]
-            self._participant.media(time.monotonic(), medium, event.ssrc, source_of(event))
+            self._participant.media(time.monotonic(), event.medium, event.ssrc, source_of(event))
             self._step()
 
     def _receive(self, event: core.Control) -> None:
@@ -187,7 +185,7 @@ class Member:
         me = self._participant.identity
         self.channel.set_ssrcs(audio_ssrc=me.audio_ssrc, video_ssrc=me.video_ssrc)
 
-    def follow(self, link: Link) -> None:
+    def follow(self, link: LinkState) -> None:
         before = str(self.air)
         self.air.follow(link, time.monotonic())
         if str(self.air) != before:

@@ -3,12 +3,12 @@
 import os
 
 from offnet import wire
-from offnet.daemon.air import Attachment
+from offnet.daemon.group_sockets import GroupSockets
 from offnet.daemon.journal import Journal
 
 
 class Outbox:
-    def __init__(self, air: Attachment, interface: str, journal: Journal) -> None:
+    def __init__(self, air: GroupSockets, interface: str, journal: Journal) -> None:
         self._air = air
         self._interface = interface
         self._journal = journal

@@ -3,7 +3,7 @@
 import json
 from typing import NamedTuple
 
-from offnet.daemon.errors import RequestError
+from offnet.daemon.errors import RefusalError
 
 MAX_DEPTH = 8
 """No request nests at all. The margin lets a wrong value be reported as a wrong type."""
@@ -39,20 +39,20 @@ def parse(line: bytes) -> Request:
     command = fields.pop("command", None)
     if not isinstance(command, str) or command not in _OPTIONS:
         found = 'missing "command"' if command is None else f"unknown command {show(command)}"
-        raise RequestError(f"{found}; the commands are {', '.join(_OPTIONS)}")
+        raise RefusalError(f"{found}; the commands are {', '.join(_OPTIONS)}")
     for key, value in fields.items():
         if key not in _OPTIONS[command]:
             known = ", ".join(_OPTIONS[command]) or "no options"
-            raise RequestError(f"unknown key {show(key)}; {command} takes {known}")
+            raise RefusalError(f"unknown key {show(key)}; {command} takes {known}")
         if value is not None and (wanted := _fault(key, value)):
-            raise RequestError(f'"{key}" must be {wanted}, not {show(value)}')
+            raise RefusalError(f'"{key}" must be {wanted}, not {show(value)}')
     given = {key: value for key, value in fields.items() if value is not None}
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
     if command == "call" and request.action is None:
-        raise RequestError(f'call needs "action": one of {", ".join(_ACTIONS)}')
+        raise RefusalError(f'call needs "action": one of {", ".join(_ACTIONS)}')
     ranked = request.priority is not None or request.emergency or request.imminent_peril
     if request.action in ("join", "end") and ranked:
-        raise RequestError(f'{", ".join(_RANK)} go only with the action "start"')
+        raise RefusalError(f'{", ".join(_RANK)} go only with the action "start"')
     return request
 
 
@@ -83,13 +83,13 @@ def _load(line: bytes) -> dict[str, object]:
         value = json.loads(line.decode().removeprefix("\ufeff"), object_pairs_hook=_unique)
         _check_depth(value, MAX_DEPTH)
     except UnicodeDecodeError as error:
-        raise RequestError(f"not UTF-8: bad octet at offset {error.start}") from None
+        raise RefusalError(f"not UTF-8: bad octet at offset {error.start}") from None
     except RecursionError:
-        raise RequestError(f"nested more than {MAX_DEPTH} deep") from None
+        raise RefusalError(f"nested more than {MAX_DEPTH} deep") from None
     except ValueError as error:
-        raise RequestError(f"not JSON: {error}") from None
+        raise RefusalError(f"not JSON: {error}") from None
     if not isinstance(value, dict):
-        raise RequestError(f"a request must be a JSON object, not {show(value)}")
+        raise RefusalError(f"a request must be a JSON object, not {show(value)}")
     return value
 
 
@@ -97,7 +97,7 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     fields: dict[str, object] = {}
     for key, value in pairs:
         if key in fields:
-            raise RequestError(f"the key {show(key)} is given twice")
+            raise RefusalError(f"the key {show(key)} is given twice")
         fields[key] = value
     return fields
 

@@ -5,7 +5,7 @@ import struct
 from math import inf
 
 from offnet.arbitration import Identity
-from offnet.arbitration.notices import is_about_its_sender
+from offnet.arbitration.messages import is_about_its_sender
 from offnet.wire import Field, Message
 
 MIN_INTERVAL = 10.0

@@ -29,7 +29,7 @@ video_out = [{video_out}]
 """
 
 
-class Radio:
+class DemoRadio:
     def __init__(
         self, owner: ExitStack, directory: Path, name: str, address: str, extra: str
     ) -> None:

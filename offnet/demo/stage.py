@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from offnet.demo.media import Media
-from offnet.demo.radio import Radio, reserve_port
+from offnet.demo.radio import DemoRadio, reserve_port
 from offnet.errors import OffnetError
 
 _PATIENCE = 12.0  # seconds; only a story that has gone wrong waits this long
@@ -20,7 +20,7 @@ class DemoError(OffnetError):
     """The radios did not do what the story says."""
 
 
-class Line(NamedTuple):
+class TranscriptLine(NamedTuple):
     """A heading if it has no radio. Otherwise a remark about that radio, or one of its events."""
 
     seconds: float
@@ -34,12 +34,12 @@ class Stage:
         self,
         owner: ExitStack,
         names: Sequence[str],
-        tell: Callable[[Line], None],
+        tell: Callable[[TranscriptLine], None],
         new_media: Callable[[ExitStack, Path], Media],
     ):
         self._tell = tell
         self._began = time.monotonic()
-        self._heard: list[tuple[Radio, dict[str, Any]]] = []  # in this scene
+        self._heard: list[tuple[DemoRadio, dict[str, Any]]] = []  # in this scene
         # A socket's path is short, and $TMPDIR may not be.
         parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
         directory = owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", parent))
@@ -47,7 +47,9 @@ class Stage:
         self.address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
         self.media = new_media(owner, Path(directory))
         keys = self.media.group_keys
-        self.radios = [Radio(owner, Path(directory), name, self.address, keys) for name in names]
+        self.radios = [
+            DemoRadio(owner, Path(directory), name, self.address, keys) for name in names
+        ]
         for radio in self.radios:
             self.media.connect(radio.name, radio.video_in, radio.video_out)
             self.wait(radio.connect, f"{radio.name}'s daemon to start")
@@ -56,11 +58,11 @@ class Stage:
     def scene(self, title: str) -> None:
         self._relay_events()
         self._heard.clear()
-        self._tell(Line(time.monotonic() - self._began, None, title))
+        self._tell(TranscriptLine(time.monotonic() - self._began, None, title))
 
-    def say(self, radio: Radio, text: str) -> None:
+    def say(self, radio: DemoRadio, text: str) -> None:
         self._relay_events()
-        self._tell(Line(time.monotonic() - self._began, radio.name, text))
+        self._tell(TranscriptLine(time.monotonic() - self._began, radio.name, text))
 
     def wait(self, condition: Callable[[], object], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE
@@ -70,14 +72,14 @@ class Stage:
             time.sleep(0.01)
             self._relay_events()
 
-    def expect(self, radio: Radio, name: str) -> None:
+    def expect(self, radio: DemoRadio, name: str) -> None:
         """Wait until the radio has had such an event in this scene."""
         self.wait(
             lambda: any(who is radio and event["event"] == name for who, event in self._heard),
             f"{radio.name}'s event {name}",
         )
 
-    def watch(self, talker: Radio) -> None:
+    def watch(self, talker: DemoRadio) -> None:
         """Require that every other player gets the talker's video and nothing else."""
         listeners = [radio for radio in self.radios if radio.events and radio is not talker]
         wanted = [(radio.name, talker.name) for radio in listeners]
@@ -107,7 +109,9 @@ class Stage:
         for radio, event in sorted(news, key=lambda item: item[1]["monotonic"]):
             self._heard.append((radio, event))
             if event["event"] in _TOLD:
-                self._tell(Line(event["monotonic"] - self._began, radio.name, event=event))
+                self._tell(
+                    TranscriptLine(event["monotonic"] - self._began, radio.name, event=event)
+                )
 
 
 def require(fact: object, otherwise: str) -> None:

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from functools import partial
 
 from offnet.demo.media import Media
-from offnet.demo.radio import Radio
-from offnet.demo.stage import Line, Stage, require
+from offnet.demo.radio import DemoRadio
+from offnet.demo.stage import Stage, TranscriptLine, require
 from offnet.demo.video import LISTENER, PATTERNS, Video
 from offnet.media.tools import Tool
 
@@ -15,7 +15,7 @@ _TALKERS = ("alpha", "bravo", "charlie")
 _MORAL = "One radio was on air at a time, and the emergency got through."
 
 
-def perform(tell: Callable[[Line], None]) -> None:
+def perform(tell: Callable[[TranscriptLine], None]) -> None:
     """Play the story at the standard's timers. Raises `DemoError` if it does not come true."""
     with ExitStack() as owner:
         stage = Stage(owner, _TALKERS, tell, Media)
@@ -24,7 +24,7 @@ def perform(tell: Callable[[Line], None]) -> None:
         stage.scene(_MORAL)
 
 
-def film(tell: Callable[[Line], None], tool: Tool, path: str) -> None:
+def film(tell: Callable[[TranscriptLine], None], tool: Tool, path: str) -> None:
     """The same story with real encoders, and a fourth radio whose view is saved in `path`."""
     with ExitStack() as owner:
         stage = Stage(owner, (*_TALKERS, LISTENER), tell, partial(Video, tool=tool, path=path))
@@ -62,21 +62,21 @@ def _silence(stage: Stage) -> None:
         _held_back(stage, radio)
 
 
-def _claim(stage: Stage, asker: Radio) -> None:
+def _claim(stage: Stage, asker: DemoRadio) -> None:
     stage.scene(f"1. A claim: the channel is free, so {asker.name} takes it.")
     _press(stage, asker, "granted")
     _agree(stage, asker)
     stage.watch(asker)
 
 
-def _refusal(stage: Stage, talker: Radio, asker: Radio) -> None:
+def _refusal(stage: Stage, talker: DemoRadio, asker: DemoRadio) -> None:
     stage.scene(f"2. A refusal: there is room for one, and {asker.name} has no higher rank.")
     _press(stage, asker, "rejected")
     stage.watch(talker)
     _held_back(stage, asker)
 
 
-def _emergency(stage: Stage, talker: Radio, asker: Radio) -> None:
+def _emergency(stage: Stage, talker: DemoRadio, asker: DemoRadio) -> None:
     stage.scene(f"3. An emergency: {asker.name} pre-empts {talker.name}.")
     _press(stage, asker, "granted", emergency=True)
     stage.expect(talker, "revoked")
@@ -84,7 +84,7 @@ def _emergency(stage: Stage, talker: Radio, asker: Radio) -> None:
     stage.watch(asker)
 
 
-def _recovery(stage: Stage, arbitrator: Radio, asker: Radio) -> None:
+def _recovery(stage: Stage, arbitrator: DemoRadio, asker: DemoRadio) -> None:
     stage.scene("4. A recovery: the arbitrator dies on air, and the others carry on.")
     stage.say(arbitrator, "is killed with SIGKILL; the others wait out T203 for its media")
     arbitrator.kill()
@@ -102,7 +102,7 @@ def _recovery(stage: Stage, arbitrator: Radio, asker: Radio) -> None:
     )
 
 
-def _press(stage: Stage, radio: Radio, outcome: str, *, emergency: bool = False) -> None:
+def _press(stage: Stage, radio: DemoRadio, outcome: str, *, emergency: bool = False) -> None:
     stage.say(radio, "presses the emergency button" if emergency else "presses")
     pressed = time.monotonic()
     answer = radio.client.press(emergency=emergency)
@@ -110,7 +110,7 @@ def _press(stage: Stage, radio: Radio, outcome: str, *, emergency: bool = False)
     stage.say(radio, f"had its answer in {(answer['monotonic'] - pressed) * 1000:.0f} ms")
 
 
-def _agree(stage: Stage, arbitrator: Radio) -> None:
+def _agree(stage: Stage, arbitrator: DemoRadio) -> None:
     stage.wait(
         lambda: all(r.status()["arbitrator"] == arbitrator.id for r in stage.radios if r.events),
         f"every radio to know {arbitrator.name} as the arbitrator",
@@ -118,10 +118,10 @@ def _agree(stage: Stage, arbitrator: Radio) -> None:
     stage.say(arbitrator, "is the arbitrator, and every radio knows it")
 
 
-def _held_back(stage: Stage, radio: Radio) -> None:
+def _held_back(stage: Stage, radio: DemoRadio) -> None:
     require(not _count(radio, "media_sent"), f"{radio.name} sent media without permission")
     stage.say(radio, f"has held back {_count(radio, 'media_blocked')} packets and sent none")
 
 
-def _count(radio: Radio, counter: str) -> int:
+def _count(radio: DemoRadio, counter: str) -> int:
     return int(radio.status()["counters"][counter])

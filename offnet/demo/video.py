@@ -13,13 +13,13 @@ from offnet.demo.processes import last_lines, spawn
 from offnet.demo.radio import reserve_port
 from offnet.errors import OffnetError
 from offnet.media import tools
-from offnet.media.settings import Settings, Source, nearest_colour
+from offnet.media.settings import MediaSettings, Source, nearest_colour
 from offnet.media.streams import Ports
 
 LISTENER = "delta"
 PATTERNS = {"alpha": "blue", "bravo": "green", "charlie": "red", LISTENER: "yellow"}
 
-_PICTURE = Settings(size=(320, 180), bitrate=200)
+_PICTURE = MediaSettings(size=(320, 180), bitrate=200)
 _RTP_HEADER = 12
 _SIDE = 8  # pixels: enough to tell a pattern's colour
 

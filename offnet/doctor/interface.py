@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from shlex import quote
 
 from offnet.doctor.finding import Finding, fault, ok, warning
-from offnet.doctor.kernel import Link
+from offnet.doctor.kernel import Interface
 from offnet.doctor.subject import Subject
 
 
@@ -35,7 +35,7 @@ def check(subject: Subject) -> Iterator[Finding]:
         yield from _usable(subject, link)
 
 
-def _usable(subject: Subject, link: Link) -> Iterator[Finding]:
+def _usable(subject: Subject, link: Interface) -> Iterator[Finding]:
     needed = {address.version for address in subject.destinations.values()}
     if missing := sorted(needed - {address.version for address in link.addresses}):
         yield from (_no_address(link, version) for version in missing)
@@ -55,7 +55,7 @@ def _usable(subject: Subject, link: Link) -> Iterator[Finding]:
             )
 
 
-def _no_address(link: Link, version: int) -> Finding:
+def _no_address(link: Interface, version: int) -> Finding:
     if tentative := [str(a) for a in link.tentative if a.version == version]:
         return fault(
             f"{link.name} has only tentative IPv6 addresses: {', '.join(tentative)}",
@@ -68,6 +68,6 @@ def _no_address(link: Link, version: int) -> Finding:
     )
 
 
-def _describe(link: Link) -> str:
+def _describe(link: Interface) -> str:
     state = "down" if not link.up else "up" if link.carrier else "no carrier"
     return f"{link.name} ({', '.join([state, *map(str, link.addresses)])})"

@@ -16,7 +16,7 @@ _IFF_LOWER_UP = 0x10000  # follows the carrier at once; IFF_RUNNING may lag by a
 _IFA_F_TENTATIVE = 0x40  # it stays set when duplicate detection fails
 
 
-class Link(NamedTuple):
+class Interface(NamedTuple):
     number: int
     names: tuple[str, ...]  # the name, then any alternative ones
     up: bool
@@ -34,7 +34,7 @@ class Link(NamedTuple):
         return self.names[0]
 
 
-def links() -> list[Link]:
+def links() -> list[Interface]:
     with IPRoute() as route:
         addresses = list(route.get_addr())
         return [_link(message, addresses) for message in list(route.get_links())]
@@ -53,7 +53,7 @@ def way_out(destination: Address, pinned: int | None = None) -> int | None:
     return number
 
 
-def memberships(link: Link, version: int) -> set[Address]:
+def memberships(link: Interface, version: int) -> set[Address]:
     """The groups joined on an interface. Netlink lists IPv4's only from Linux 6.14."""
     rows = Path("/proc/net/igmp" if version == 4 else "/proc/net/igmp6").read_bytes().splitlines()
     number = str(link.number).encode()
@@ -69,13 +69,13 @@ def memberships(link: Link, version: int) -> set[Address]:
     return joined
 
 
-def rp_filter(link: Link) -> int:
+def rp_filter(link: Interface) -> int:
     """0 for off, 1 for strict, 2 for loose. The kernel takes the higher of the two settings."""
     conf = Path("/proc/sys/net/ipv4/conf")
     return max(int((conf / name / "rp_filter").read_text()) for name in ("all", link.name))
 
 
-def _link(message: Any, addresses: list[Any]) -> Link:
+def _link(message: Any, addresses: list[Any]) -> Interface:
     flags = message["flags"]
     own = [address for address in addresses if address["index"] == message["index"]]
     properties = message.get_attr("IFLA_PROP_LIST")
@@ -83,7 +83,7 @@ def _link(message: Any, addresses: list[Any]) -> Link:
     is_port = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_SLAVE_KIND") == "bridge"
     is_bridge = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_KIND") == "bridge"
     settings = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_DATA") if is_bridge else None
-    return Link(
+    return Interface(
         number=message["index"],
         names=(message.get_attr("IFLA_IFNAME"), *others),
         up=bool(flags & _IFF_UP),

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from shlex import quote
 
-from offnet.config.board import Board, Key, Led, Pin
+from offnet.config.board import Board, InputKey, Led, Pin
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Subject
 from offnet.hardware import find
@@ -70,7 +70,7 @@ def _devices(board: Board, uid: int) -> Iterator[Finding]:
             )
 
 
-def _needs(place: Pin | Key | Led) -> tuple[tuple[Path, ...], int, str]:
+def _needs(place: Pin | InputKey | Led) -> tuple[tuple[Path, ...], int, str]:
     """The files of which one must open, the access, and the group that should give it."""
     if isinstance(place, Pin):
         return tuple(sorted(Path(find.DEV).glob("gpiochip*"))), os.R_OK | os.W_OK, "gpio"

@@ -29,7 +29,7 @@ def check(subject: Subject) -> Iterator[Finding]:
         yield _reverse_path(subject, link)
 
 
-def _reverse_path(subject: Subject, link: kernel.Link) -> Finding:
+def _reverse_path(subject: Subject, link: kernel.Interface) -> Finding:
     """rp_filter drops what comes from an address with no route back, multicast included."""
     mode = kernel.rp_filter(link)
     if not mode:
@@ -59,7 +59,7 @@ def _reverse_path(subject: Subject, link: kernel.Link) -> Finding:
     return ok(f"{setting}: radios in {subnets} are heard, and others only with a route back")
 
 
-def _likely_senders(subject: Subject, link: kernel.Link) -> list[IPv4Address]:
+def _likely_senders(subject: Subject, link: kernel.Interface) -> list[IPv4Address]:
     """The peers of private calls, and a neighbour from each of the interface's subnets."""
     own = {address.ip for each in subject.links for address in each.addresses}
     senders = [to for to in subject.destinations.values() if not to.is_multicast]

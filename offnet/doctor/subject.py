@@ -75,9 +75,9 @@ class Subject:
         return {name: ip_address(text.partition("%")[0]) for name, text in written.items()}
 
     @cached_property
-    def links(self) -> list[kernel.Link]:
+    def links(self) -> list[kernel.Interface]:
         return kernel.links()
 
     @property
-    def link(self) -> kernel.Link | None:
+    def link(self) -> kernel.Interface | None:
         return next((link for link in self.links if self.interface in link.names), None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from offnet.arbitration import CallType, Settings
 
 
-class Radio(NamedTuple):
+class DrillRadio(NamedTuple):
     name: str  # letters, digits, "-" and "_"
     priority: int = 0  # what its plain press asks for
 
@@ -43,7 +43,7 @@ class Action(NamedTuple):
     anyway: bool = False  # for "press": go over the limit if need be
 
 
-class Traffic(NamedTuple):
+class RandomPresses(NamedTuple):
     """Each radio is idle for an exponential time, then holds its button for an even one."""
 
     idle: float
@@ -70,16 +70,16 @@ class Scenario(NamedTuple):
     description: str
     duration: float
     settings: Settings
-    radios: tuple[Radio, ...]
+    radios: tuple[DrillRadio, ...]
     actions: tuple[Action, ...]  # in order of time; the first sets the link at time 0
-    traffic: Traffic | None = None
+    traffic: RandomPresses | None = None
     expectations: tuple[Expectation, ...] = ()
     keyed: bool = False
 
-    def settings_of(self, radio: Radio) -> Settings:
+    def settings_of(self, radio: DrillRadio) -> Settings:
         return self.settings._replace(priority=radio.priority)
 
-    def radio(self, name: str) -> Radio:
+    def radio(self, name: str) -> DrillRadio:
         return next(radio for radio in self.radios if radio.name == name)
 
     def priority_of(self, press: Action) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from random import Random
 
 from offnet.arbitration import CallType
-from offnet.drill.model import Action, Scenario, Traffic
+from offnet.drill.model import Action, RandomPresses, Scenario
 
 
 def plan(scenario: Scenario, seed: int) -> list[Action]:
@@ -17,7 +17,9 @@ def plan(scenario: Scenario, seed: int) -> list[Action]:
     return sorted(within, key=lambda action: action.time)
 
 
-def _presses(radio: str, traffic: Traffic, duration: float, random: Random) -> Iterator[Action]:
+def _presses(
+    radio: str, traffic: RandomPresses, duration: float, random: Random
+) -> Iterator[Action]:
     time = 0.0
     while (time := time + random.expovariate(1 / traffic.idle)) < duration:
         urgent = random.random() < traffic.emergency

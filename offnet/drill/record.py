@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from offnet.drill.model import Action, Scenario
 
 
-class Entry(NamedTuple):
+class RadioEvent(NamedTuple):
     """An event of the control socket."""
 
     time: float
@@ -15,7 +15,7 @@ class Entry(NamedTuple):
     event: dict[str, Any]  # "event" and that event's own keys
 
 
-class Datagram(NamedTuple):
+class SentDatagram(NamedTuple):
     time: float  # when it was sent
     sender: str
     kind: str  # "control", "video" or "audio"
@@ -31,8 +31,10 @@ class Record:
     back_end: str
     seed: int
     actions: list[Action] = field(default_factory=list)  # as carried out, at their real times
-    events: list[Entry] = field(default_factory=list)  # from silence on; none from a dead radio
-    datagrams: list[Datagram] = field(default_factory=list)  # media only if it was asked for
+    events: list[RadioEvent] = field(
+        default_factory=list
+    )  # from silence on; none from a dead radio
+    datagrams: list[SentDatagram] = field(default_factory=list)  # media only if it was asked for
     sent: Counter[str] = field(default_factory=Counter)  # media packets
     heard: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (sender, receiver)
     missing: dict[str, str] = field(default_factory=dict)  # radios with no whole record, and why

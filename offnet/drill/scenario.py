@@ -10,7 +10,7 @@ from offnet.config.table import Table
 from offnet.config.timers import read_timers
 from offnet.config.values import boolean, duration, integer, show, suggestion, text
 from offnet.drill import steps
-from offnet.drill.model import Expectation, Radio, Scenario, Traffic
+from offnet.drill.model import DrillRadio, Expectation, RandomPresses, Scenario
 from offnet.errors import InputError
 
 SHIPPED = Path(__file__).with_name("scenarios")
@@ -74,15 +74,15 @@ def _section(file: Table, key: str) -> Table:
     return file.table(key, f"[{key}]")
 
 
-def _radios(value: object) -> tuple[Radio, ...]:
+def _radios(value: object) -> tuple[DrillRadio, ...]:
     """A count, a list of names, or a table of names and priorities."""
     if isinstance(value, dict):
-        radios = [Radio(radio_name(name), _priority(level)) for name, level in value.items()]
+        radios = [DrillRadio(radio_name(name), _priority(level)) for name, level in value.items()]
     elif isinstance(value, list):
-        radios = [Radio(radio_name(name)) for name in value]
+        radios = [DrillRadio(radio_name(name)) for name in value]
     else:
         count = integer(1, MAX_RADIOS)(value)
-        radios = [Radio(f"r{n:0{len(str(count))}}") for n in range(1, count + 1)]
+        radios = [DrillRadio(f"r{n:0{len(str(count))}}") for n in range(1, count + 1)]
     if not 1 <= len(radios) <= MAX_RADIOS:
         raise ValueError(f"must name from 1 to {MAX_RADIOS} radios")
     if len({radio.name.casefold() for radio in radios}) < len(radios):
@@ -98,9 +98,9 @@ def radio_name(value: object) -> str:
     return name
 
 
-def _traffic(table: Table) -> Traffic:
-    table.expect(Traffic._fields, steps.TOP_LEVEL)
-    return Traffic(
+def _traffic(table: Table) -> RandomPresses:
+    table.expect(RandomPresses._fields, steps.TOP_LEVEL)
+    return RandomPresses(
         idle=table.require("idle", duration(0.1, MAX_DURATION), '"30s"'),
         hold=table.require("hold", steps.interval(0.01, MAX_DURATION), '["2s", "10s"]'),
         emergency=table.get("emergency", steps.share, 0.0),

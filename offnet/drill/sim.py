@@ -10,11 +10,11 @@ from typing import Any
 from offnet import wire
 from offnet.arbitration import Identity, Medium, Participant, Settings
 from offnet.drill.air import Air
-from offnet.drill.model import MEDIA_PERIOD, Action, Radio, Scenario
+from offnet.drill.model import MEDIA_PERIOD, Action, DrillRadio, Scenario
 from offnet.drill.plan import plan
-from offnet.drill.record import Datagram, Entry, Record
+from offnet.drill.record import RadioEvent, Record, SentDatagram
 
-Core = Callable[[Radio, Identity, Settings], Participant]
+Core = Callable[[DrillRadio, Identity, Settings], Participant]
 """Makes a radio's protocol core. Tests put the standard as printed here."""
 
 _RTP = struct.Struct("!BBHII")
@@ -25,7 +25,7 @@ def run(scenario: Scenario, seed: int, *, media: bool = False, core: Core | None
     return _World(scenario, seed, media, core or _production).run()
 
 
-def _production(_: Radio, identity: Identity, settings: Settings) -> Participant:
+def _production(_: DrillRadio, identity: Identity, settings: Settings) -> Participant:
     return Participant(identity, settings)
 
 
@@ -105,7 +105,7 @@ class _World:
                 self._send_control(station, data)
         for event in core.take_events():
             values = {"event": event.name, **event._asdict()}
-            self._record.events.append(Entry(self._now, station.name, values))
+            self._record.events.append(RadioEvent(self._now, station.name, values))
         station.interval = core.media_interval
         due = core.deadline
         if due is not None and (station.wakes_at is None or due < station.wakes_at):
@@ -130,7 +130,7 @@ class _World:
                 heard_by.append(name)
                 for time in times:
                     self._at(time, self._hear_control, station, messages, sender.name)
-        datagram = Datagram(self._now, sender.name, "control", data, tuple(heard_by))
+        datagram = SentDatagram(self._now, sender.name, "control", data, tuple(heard_by))
         self._record.datagrams.append(datagram)
 
     def _hear_control(self, station: _Station, messages: list[wire.Message], source: str) -> None:
@@ -149,7 +149,7 @@ class _World:
         if self._keep_media:
             sender.sequence = (sender.sequence + 1) & 0xFFFF
             header = _RTP.pack(0x80, 96, sender.sequence, round(now * 90_000) & 0xFFFFFFFF, ssrc)
-            record.datagrams.append(Datagram(now, sender.name, "video", header + bytes(8)))
+            record.datagrams.append(SentDatagram(now, sender.name, "video", header + bytes(8)))
         for name, station in self._stations.items():
             if station is not sender and (times := self._air.arrivals(now, sender.name, name)):
                 record.heard[sender.name, name] += 1

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from offnet.config.board import Key, Led, Pin
+from offnet.config.board import InputKey, Led, Pin
 from offnet.core import devices
 
 DEV = "/dev"
@@ -43,7 +43,7 @@ def open_line(pin: Pin, use: str, name: str) -> int:
             raise
 
 
-def open_key(key: Key) -> int:
+def open_key(key: InputKey) -> int:
     # Names come from sysfs: closing an input device can take tens of milliseconds.
     present = {}
     for node in _entries(f"{CLASSES}/input", "event"):

@@ -3,7 +3,7 @@
 import os
 from typing import NamedTuple
 
-from offnet.config.board import Button, Key, Led, Output, Pin
+from offnet.config.board import Button, InputKey, Led, Output, Pin
 from offnet.core import devices
 from offnet.core.devices import Edge
 from offnet.hardware import find
@@ -57,7 +57,7 @@ class KeyInput:
     caveat = None
     polled = False
 
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: InputKey) -> None:
         self.fd = find.open_key(key)
         self._code = key.code
         self._level: bool | None = None
@@ -111,7 +111,7 @@ def open_output(output: Output) -> LineOutput | LedOutput:
 
 def held_fault(button: Button) -> str:
     """Linux ignores a bias that a chip lacks, so a line that rests active is the only sign."""
-    if isinstance(button.place, Key):
+    if isinstance(button.place, InputKey):
         return "pressed from the start; release it"
     pull = "pull-up" if button.place.active_low else "pull-down"
     return (

@@ -4,7 +4,7 @@ import subprocess
 from collections.abc import Iterator
 
 from offnet.media import streams
-from offnet.media.settings import COLOURS, Settings
+from offnet.media.settings import COLOURS, MediaSettings
 from offnet.media.streams import LOOPBACK, Ports
 
 PROGRAM = "ffmpeg"
@@ -14,7 +14,7 @@ _FFMPEG = [PROGRAM, *_QUIET, "-nostdin"]
 _NO_PROBING = ["-probesize", "32", "-analyzeduration", "1", "-fpsprobesize", "0"]
 
 
-def feed(settings: Settings, ports: Ports) -> list[str]:
+def feed(settings: MediaSettings, ports: Ports) -> list[str]:
     """A Pi camera's H.264 comes on standard input."""
     inputs: list[str] = []
     outputs: list[str] = []
@@ -63,7 +63,7 @@ def missing(command: list[str]) -> Iterator[tuple[str, str]]:
                 yield f"FFmpeg's {name}", "ffmpeg"
 
 
-def _camera(settings: Settings) -> list[str]:
+def _camera(settings: MediaSettings) -> list[str]:
     kind, detail = settings.video
     size = "{}x{}".format(*settings.size)
     if kind == "pi":
@@ -81,7 +81,7 @@ def _camera(settings: Settings) -> list[str]:
     return ["-re", "-f", "lavfi", "-i", graph]
 
 
-def _encoder(settings: Settings) -> list[str]:
+def _encoder(settings: MediaSettings) -> list[str]:
     if settings.video.kind == "pi":
         return ["-c:v", "copy"]
     width, height = settings.size
@@ -93,7 +93,7 @@ def _encoder(settings: Settings) -> list[str]:
     ).split()
 
 
-def _microphone(settings: Settings) -> list[str]:
+def _microphone(settings: MediaSettings) -> list[str]:
     kind, detail = settings.audio
     if kind == "device":
         return ["-f", "alsa", "-i", detail]

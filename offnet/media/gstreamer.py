@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Iterator
 
 from offnet.media import streams
-from offnet.media.settings import COLOURS, Settings
+from offnet.media.settings import COLOURS, MediaSettings
 from offnet.media.streams import LOOPBACK, Ports
 
 PROGRAM = "gst-launch-1.0"
@@ -30,7 +30,7 @@ _GAPS = (
 )
 
 
-def feed(settings: Settings, ports: Ports) -> list[str]:
+def feed(settings: MediaSettings, ports: Ports) -> list[str]:
     """A Pi camera's H.264 comes on standard input."""
     branches = []
     if ports.video:
@@ -106,7 +106,7 @@ def missing(command: list[str]) -> Iterator[tuple[str, str]]:
                 yield f"GStreamer's {element}", f"gstreamer1.0-{package}"
 
 
-def _camera(settings: Settings) -> Iterator[str]:
+def _camera(settings: MediaSettings) -> Iterator[str]:
     kind, detail = settings.video
     if kind == "pi":
         yield from ("fdsrc do-timestamp=true", "h264parse", _BYTE_STREAM)
@@ -127,7 +127,7 @@ def _camera(settings: Settings) -> Iterator[str]:
     yield f"{_BYTE_STREAM},profile=constrained-baseline"
 
 
-def _microphone(settings: Settings) -> Iterator[str]:
+def _microphone(settings: MediaSettings) -> Iterator[str]:
     kind, detail = settings.audio
     if kind == "device":
         yield from (_with("alsasrc", device=detail), "audioconvert", "audioresample")

@@ -21,7 +21,7 @@ class Source(NamedTuple):
     detail: str = ""  # a test pattern's colour, a tone's frequency or a device's name
 
 
-class Settings(NamedTuple):
+class MediaSettings(NamedTuple):
     tool: str | None = None
     group: str | None = None
     video: Source = Source("test")
@@ -84,7 +84,7 @@ KEYS: dict[str, Callable[[object], Any]] = {
 }
 
 
-def read_settings(config_path: str, flags: Mapping[str, object]) -> Settings:
+def read_settings(config_path: str, flags: Mapping[str, object]) -> MediaSettings:
     """A flag overrides the file, which need not exist."""
     found: dict[str, Any] = {}
     path = os.path.join(os.path.dirname(config_path), FILE)
@@ -98,4 +98,4 @@ def read_settings(config_path: str, flags: Mapping[str, object]) -> Settings:
                 found[key] = read(value)
             except ValueError as error:
                 raise InputError(f"--{key} {show(value)}: {error}") from None
-    return Settings(found.pop("with", None), **found)
+    return MediaSettings(found.pop("with", None), **found)

@@ -11,7 +11,7 @@ from typing import NoReturn, Protocol
 
 from offnet.errors import OffnetError
 from offnet.media import ffmpeg, gstreamer
-from offnet.media.settings import Settings
+from offnet.media.settings import MediaSettings
 from offnet.media.streams import Ports
 
 Command = list[str]
@@ -27,7 +27,7 @@ _PACKAGES = {
 class Tool(Protocol):
     PROGRAM: str
 
-    def feed(self, settings: Settings, ports: Ports) -> Command: ...
+    def feed(self, settings: MediaSettings, ports: Ports) -> Command: ...
     def play(self, ports: Ports) -> Command: ...
     def record(self, ports: Ports, path: str) -> Command: ...
     def repack(self, recording: str, path: str) -> Command: ...
@@ -60,7 +60,7 @@ def require(tool: Tool, *commands: Command) -> None:
         raise OffnetError("\n".join(lines))
 
 
-def pi_camera(settings: Settings) -> Command:
+def pi_camera(settings: MediaSettings) -> Command:
     """H.264 on standard output. --libav-format is for the Pi 5, which encodes in software."""
     width, height = settings.size
     return (

@@ -16,7 +16,7 @@ from offnet.provision.addresses import group_address
 from offnet.provision.keys import FleetKeys, own_copy
 from offnet.provision.names import key_name
 from offnet.provision.network import WIFI
-from offnet.provision.roster import Defaults, Member
+from offnet.provision.roster import Defaults, RosterEntry
 from offnet.security import storage
 
 FOLDER = "offnet"  # on the boot partition
@@ -29,7 +29,7 @@ _PORT_STEP = 300  # between one group's loopback ports and the next's
 
 def write_cards(
     roster: str,
-    members: Sequence[Member],
+    members: Sequence[RosterEntry],
     defaults: Defaults,
     keys: FleetKeys,
     out: Path,
@@ -75,7 +75,7 @@ def _write(path: Path, lines: Iterator[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
-def _check(path: Path, roster: str, member: Member) -> None:
+def _check(path: Path, roster: str, member: RosterEntry) -> None:
     try:
         load(path)
     except ConfigError as error:
@@ -84,7 +84,7 @@ def _check(path: Path, roster: str, member: Member) -> None:
 
 
 def _radio_file(
-    radio: Member, members: Sequence[Member], defaults: Defaults, keys: FleetKeys
+    radio: RosterEntry, members: Sequence[RosterEntry], defaults: Defaults, keys: FleetKeys
 ) -> Iterator[str]:
     yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
     yield "[radio]"
@@ -113,7 +113,7 @@ def _radio_file(
         yield from (f"{literal(m.id)} = {m.priority}" for m in members if group in m.groups)
 
 
-def _network_file(radio: Member, defaults: Defaults) -> Iterator[str]:
+def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:
     network = defaults.network
     yield f"# {radio.name}: the link on the interface that {RADIO_FILE} names."
     yield f"kind = {literal(network.kind)}"
@@ -126,7 +126,7 @@ def _network_file(radio: Member, defaults: Defaults) -> Iterator[str]:
             yield f"country = {literal(network.country)}"
 
 
-def _fleet_file(members: Sequence[Member]) -> Iterator[str]:
+def _fleet_file(members: Sequence[RosterEntry]) -> Iterator[str]:
     yield "name,host,interface,id"
     for member in members:
         # The ID is only for a report's notes, so one that could be a formula is left out.

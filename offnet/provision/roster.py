@@ -46,7 +46,7 @@ class Defaults(NamedTuple):
     allow_anyway: bool
 
 
-class Member(NamedTuple):
+class RosterEntry(NamedTuple):
     row: int
     name: str  # made by `plain_name`, so fit for a path, a host name and a cell
     id: str
@@ -59,7 +59,7 @@ class Member(NamedTuple):
 
 def read_roster(
     path: str, defaults: Defaults, in_use: Collection[str] = ()
-) -> tuple[list[Member], list[str]]:
+) -> tuple[list[RosterEntry], list[str]]:
     """The radios in order of name, and notes. `in_use` names the groups of the earlier cards."""
     sheet = _sheet(path)
     rows = _rows(path, sheet)
@@ -107,7 +107,7 @@ def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T |
     return row.get(filled[0], read, default) if filled else default
 
 
-def _member(row: Row, defaults: Defaults) -> Member:
+def _member(row: Row, defaults: Defaults) -> RosterEntry:
     user = _cell(row, "id", _user_id, "")
     user_part = re.sub(r"(?i)^(sips?|tel):|(?<=.)@.*", "", user)
     written = _cell(row, "name", _spaced, user_part or user)
@@ -115,7 +115,7 @@ def _member(row: Row, defaults: Defaults) -> Member:
         raise row.error("id and name", "both empty; fill in either, or remove the row")
     name = plain_name(written)
     block = None if defaults.network.kind == "none" else defaults.subnet
-    return Member(
+    return RosterEntry(
         row=row.number,
         name=name,
         id=user or f"sip:{name}@offnet.invalid",
@@ -163,7 +163,7 @@ def _address(value: object, block: IPv4Network | None) -> IPv4Address:
     return host_address(f"{address}/{block.prefixlen}").ip
 
 
-def _refuse_repeats(found: dict[Row, Member]) -> None:
+def _refuse_repeats(found: dict[Row, RosterEntry]) -> None:
     """Compare what each row comes to, and tell of all three columns at once."""
     faults = []
     for column in ("id", "name", "address"):
@@ -180,7 +180,7 @@ def _refuse_repeats(found: dict[Row, Member]) -> None:
         raise ConfigError(next(iter(found)).path, ". Also, ".join(faults))
 
 
-def _refuse_shared_addresses(path: str, members: list[Member]) -> None:
+def _refuse_shared_addresses(path: str, members: list[RosterEntry]) -> None:
     """Fire and fire are one group. Two groups must never share an address."""
     first: dict[IPv4Address, tuple[str, int]] = {}
     for name, row in sorted((name, member.row) for member in members for name in member.groups):
@@ -194,8 +194,8 @@ def _refuse_shared_addresses(path: str, members: list[Member]) -> None:
 
 
 def _with_one_spelling(
-    members: list[Member], in_use: Collection[str]
-) -> tuple[list[Member], list[str]]:
+    members: list[RosterEntry], in_use: Collection[str]
+) -> tuple[list[RosterEntry], list[str]]:
     rows: dict[str, list[int]] = {}
     for member in members:
         for name in member.groups:
@@ -205,8 +205,8 @@ def _with_one_spelling(
 
 
 def _with_addresses(
-    path: str, members: list[Member], block: IPv4Network
-) -> tuple[list[Member], list[str]]:
+    path: str, members: list[RosterEntry], block: IPv4Network
+) -> tuple[list[RosterEntry], list[str]]:
     if len(members) > block.num_addresses - 2:
         raise ConfigError(path, f"{len(members)} radios do not fit in {block}; widen --subnet")
     given = {member.name: member.address for member in members if member.address}

@@ -25,13 +25,13 @@ _CAUSES = {  # a counter: who sends what it counts, and the mend
 }
 
 
-class Mismatch(NamedTuple):
+class KeyMismatch(NamedTuple):
     text: str
     mend: str
     cut_off: bool  # nothing has ever been accepted
 
 
-def mismatches(group: dict[str, Any]) -> list[Mismatch]:
+def mismatches(group: dict[str, Any]) -> list[KeyMismatch]:
     """Of a group in the status reply. Empty if nothing was refused, or only long ago."""
     protection, counters = group.get("protection"), group["counters"]
     cut_off, when = not group["peers"], ""
@@ -43,7 +43,7 @@ def mismatches(group: dict[str, Any]) -> list[Mismatch]:
                 return []
             when = f", the last refusal {refused:.0f} s ago"
     return [
-        Mismatch(f"{text} (packets: {counters[name]}{when})", mend, cut_off)
+        KeyMismatch(f"{text} (packets: {counters[name]}{when})", mend, cut_off)
         for name, (text, mend) in _CAUSES.items()
         if counters.get(name) and bool(protection) != (name == "protected")
     ]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from offnet.config.board import Key, Pin, load_board, shipped_boards
+from offnet.config.board import InputKey, Pin, load_board, shipped_boards
 from offnet.config.files import ConfigError
 
 TALK = '[[button]]\nrole = "talk"\n'
@@ -46,7 +46,9 @@ def test_bias_follows_polarity(read):
     [('"f13"', 183, "KEY_F13"), ('"BTN_0"', 256, "BTN_0"), ("0x2e7", 743, "743")],
 )
 def test_keys(read, written, code, name):
-    assert read(f'{TALK}device = "d"\nkey = {written}').buttons[0].place == Key(("d",), code, name)
+    assert read(f'{TALK}device = "d"\nkey = {written}').buttons[0].place == InputKey(
+        ("d",), code, name
+    )
 
 
 @pytest.mark.parametrize(

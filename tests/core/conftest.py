@@ -4,7 +4,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from offnet.core import Air, Channel, Loop
+from offnet.core import Channel, Endpoint, Loop
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def loop():
 
 @pytest.fixture
 def air(new_port):
-    return Air("lo", "127.0.0.1", "239.255.58.1", new_port(), new_port(), new_port())
+    return Endpoint("lo", "127.0.0.1", "239.255.58.1", new_port(), new_port(), new_port())
 
 
 @pytest.fixture

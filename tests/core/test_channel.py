@@ -6,7 +6,16 @@ import time
 
 import pytest
 
-from offnet.core import MAX_CONTROL, Collision, Heard, Medium, Position, SendFailed, Sent, Traffic
+from offnet.core import (
+    MAX_CONTROL,
+    Collision,
+    Medium,
+    Position,
+    SendFailed,
+    Sent,
+    StreamHeard,
+    Traffic,
+)
 from tests.support.waiting import until
 
 
@@ -70,7 +79,7 @@ def test_keep_alives_end_with_the_lease(loop, new_channel, air, run_until):
     alpha, bravo = new_channel(air, keep_alive=0.005), new_channel(air, report_interval=0)
     alpha.open_gate(math.inf)
     events = run_until(lambda events: len(events) >= 3)
-    assert {(type(e), *e[:3]) for e in events} == {(Heard, bravo, Medium.VIDEO, 10)}
+    assert {(type(e), *e[:3]) for e in events} == {(StreamHeard, bravo, Medium.VIDEO, 10)}
     alpha.open_gate(time.monotonic() + 0.02)
     run_until(lambda _: not alpha.gate_open)
     sent = alpha.counters()["keep_alives_sent"]
@@ -86,7 +95,7 @@ def test_a_collision_is_reported_and_can_be_mended(new_channel, air, run_until):
     assert (type(event), *event[:3]) == (Collision, bravo, Medium.VIDEO, 10)
     bravo.set_ssrcs(audio_ssrc=78, video_ssrc=77)
     (event,) = run_until(bool)
-    assert (type(event), *event[:3]) == (Heard, bravo, Medium.VIDEO, 10)
+    assert (type(event), *event[:3]) == (StreamHeard, bravo, Medium.VIDEO, 10)
 
 
 def test_a_detached_channel_says_so_and_keeps_its_input(

@@ -8,7 +8,16 @@ import time
 
 import pytest
 
-from offnet.core import Channel, Collision, Control, Heard, Medium, Position, Protection, Sender
+from offnet.core import (
+    Channel,
+    Collision,
+    Control,
+    Medium,
+    Position,
+    Protection,
+    Sender,
+    StreamHeard,
+)
 from offnet.security import CS_CALLEE, CS_CALLER, Key, guk_id, new_key
 from tests.support.rtp import udp_socket
 from tests.support.srtp import Party
@@ -185,7 +194,9 @@ def test_a_clear_group_renders_nothing_protected(air, new_channel, send, counted
     assert not counted(clear, protected=2, media_received=0, control_received=0)
     send(air.video_port, RTP + bytes(160))  # silence ends as an MKI might
     send(air.video_port, SRTP)  # and so, now and then, does a stream that is known to be clear
-    assert isinstance(counted(clear, protected=1, media_received=3)[0], Heard)  # as did its first
+    assert isinstance(
+        counted(clear, protected=1, media_received=3)[0], StreamHeard
+    )  # as did its first
 
 
 def test_a_private_call(air, new_channel, send, tap, counted):

@@ -8,10 +8,10 @@ from offnet.arbitration import CallType
 from offnet.config import load
 from offnet.config.board import load_board
 from offnet.core import Loop
-from offnet.daemon.console import Console
 from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import LimitedLog, Log
+from offnet.daemon.panel_controller import PanelController
 from offnet.hardware import Lights
 from tests.support.waiting import until
 
@@ -22,7 +22,7 @@ class Rig:
         groups = Groups(loop, links, Log(None), lambda *_: None)
         groups.configure(config)
         self.groups, self.config, self.loop = groups, config, loop
-        self.console = Console(
+        self.console = PanelController(
             load_board("raspberry-pi-4"), self.open, groups, LimitedLog(Log(None))
         )
 

@@ -6,7 +6,7 @@ import pytest
 
 from offnet.config import Group
 from offnet.core import Sender
-from offnet.daemon.guard import Guard, Origin
+from offnet.daemon.authenticator import Origin, SenderAuthenticator
 from offnet.security import guk_id, new_key
 from offnet.wire import Field, Indicator, Message, MessageType, decode
 from tests.support.keyed import (
@@ -152,7 +152,7 @@ def sender(user, key=KEY):
 @pytest.fixture
 def guard():
     group = Group("fire", None, ADDRESS, keys=(KEY, NEXT))
-    guard = Guard(group, private_call=False)
+    guard = SenderAuthenticator(group, private_call=False)
     guard.use(group, "sip:bob@test.example")
     return guard
 

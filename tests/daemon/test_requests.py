@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from offnet.daemon.errors import RequestError
+from offnet.daemon.errors import RefusalError
 from offnet.daemon.requests import Request, parse
 
 
@@ -41,12 +41,12 @@ def test_a_press_with_every_option():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_request_names_its_cause(line, cause):
-    with pytest.raises(RequestError) as refusal:
+    with pytest.raises(RefusalError) as refusal:
         parse(line)
     assert cause in str(refusal.value)
 
 
 @given(st.binary())
 def test_rubbish_raises_nothing_but_a_refusal(tail):
-    with pytest.raises(RequestError):
+    with pytest.raises(RefusalError):
         parse(b'{"command": "press", "priority": "' + tail.replace(b",", b""))

@@ -1,9 +1,9 @@
 """Records written out by hand."""
 
 from offnet.arbitration import Settings
-from offnet.drill.model import Action, Link, Radio, Scenario
+from offnet.drill.model import Action, DrillRadio, Link, Scenario
 from offnet.drill.promises import judge
-from offnet.drill.record import Entry, Record
+from offnet.drill.record import RadioEvent, Record
 
 ARBITRATES, HOLDS = "transmission_arbitration", "has_permission"
 
@@ -11,7 +11,7 @@ ARBITRATES, HOLDS = "transmission_arbitration", "has_permission"
 class Story:
     def __init__(self, link=Link(), expect=(), **settings):  # noqa: B008
         start = Action(0, "link", link=link)
-        radios = Radio("a"), Radio("b"), Radio("c", 5), Radio("d")
+        radios = DrillRadio("a"), DrillRadio("b"), DrillRadio("c", 5), DrillRadio("d")
         self.record = Record(
             Scenario("x", "", 60, Settings(**settings), radios, (start,), None, expect),
             "sim",
@@ -20,7 +20,7 @@ class Story:
         )
 
     def tell(self, time, radio, name, **values):
-        self.record.events.append(Entry(time, radio, {"event": name, **values}))
+        self.record.events.append(RadioEvent(time, radio, {"event": name, **values}))
         return self
 
     def state(self, time, radio, state):

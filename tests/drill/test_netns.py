@@ -13,7 +13,7 @@ from offnet.arbitration import Settings, Timers
 from offnet.arbitration.settings import Kind
 from offnet.drill import netns
 from offnet.drill.live.config import group_table, to_toml
-from offnet.drill.model import Radio
+from offnet.drill.model import DrillRadio
 from offnet.drill.promises import judge
 from offnet.errors import InputError
 from tests.support.drills import acted, daemons, processes, times, written
@@ -29,7 +29,7 @@ needs_namespaces = pytest.mark.usefixtures("network")
 def test_the_daemon_reads_back_every_setting(tmp_path):
     timers = Timers(T201=0.0125, T203=5, T230=86_400.0, C201=7)
     settings = Settings(timers, Kind.BROADCAST, 3, priority_levels=9, members={'sip:"é"@x': 4})
-    scenario, radio = written(tmp_path, PAIR)._replace(settings=settings), Radio("å", 5)
+    scenario, radio = written(tmp_path, PAIR)._replace(settings=settings), DrillRadio("å", 5)
     group = json.loads(json.dumps(group_table(scenario, radio, "239.1.2.3")))
     (tmp_path / "radio.toml").write_text(to_toml({"id": radio.id, "interface": "lo"}, group))
     assert config.load(tmp_path / "radio.toml").groups[0].settings == scenario.settings_of(radio)
@@ -74,7 +74,7 @@ def test_a_private_call(tmp_path):
 def test_a_private_call_of_three_is_refused(tmp_path):
     scenario = written(tmp_path, PAIR + 'group = { kind = "private" }')
     with pytest.raises(InputError, match="2 radios"):
-        netns.run(scenario._replace(radios=(*scenario.radios, Radio("c"))), 1)
+        netns.run(scenario._replace(radios=(*scenario.radios, DrillRadio("c"))), 1)
 
 
 @needs_namespaces

@@ -7,10 +7,10 @@ import pytest
 
 from offnet import wire
 from offnet.drill import promises, scenario, sim
-from offnet.drill.model import Radio
+from offnet.drill.model import DrillRadio
 from offnet.drill.page import render
 from offnet.drill.page.figures import share
-from offnet.drill.record import Datagram, Entry, Record
+from offnet.drill.record import RadioEvent, Record, SentDatagram
 from scripts.browser import CHROMIUM, Browser
 from tests.drill.story import Story
 
@@ -116,7 +116,7 @@ def test_mouse_and_keyboard_zoom_and_pan(page):
 
 def test_a_wrong_refusal_fails_counts_as_infinite_and_can_be_jumped_to(page):
     record = run("pre-emption")
-    record.events = [Entry(2.01, "charlie", {"event": "rejected", "reason": "full"})]
+    record.events = [RadioEvent(2.01, "charlie", {"event": "rejected", "reason": "full"})]
     record.actions = [a for a in record.actions if a.radio in ("", "charlie")]
     record.sent.clear()
     page.show(record)
@@ -131,10 +131,10 @@ def test_a_wrong_refusal_fails_counts_as_infinite_and_can_be_jumped_to(page):
 
 def test_two_hundred_radios_each_have_a_lane(page):
     record = run("crowd")
-    radios = tuple(Radio(f"r{n:02}") for n in range(200, 0, -1))
+    radios = tuple(DrillRadio(f"r{n:02}") for n in range(200, 0, -1))
     record.scenario = record.scenario._replace(radios=radios)
     (winner,) = promises.judge(record).history.at(2).arbitrators
-    lane = radios.index(Radio(winner))
+    lane = radios.index(DrillRadio(winner))
     page.show(record)
     assert ARBITRATOR in page.colours(lane, 2.2) - page.colours(lane - 1, 2.2)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -143,7 +143,7 @@ def test_two_hundred_radios_each_have_a_lane(page):
 def test_a_bare_record_with_a_queued_radio(page):
     record = Record(scenario.find("pre-emption"), "fleet", 0)
     for time, state in (2, "queued"), (2.4, "silence"):  # any longer would be marked as stuck
-        record.events.append(Entry(time, "bravo", {"event": "state", "state": state}))
+        record.events.append(RadioEvent(time, "bravo", {"event": "state", "state": state}))
     page.show(record)
     assert page.colours(1, 2.2) == {QUEUED}
     assert "No media was recorded" in page.text("body")
@@ -151,13 +151,13 @@ def test_a_bare_record_with_a_queued_radio(page):
 
 def test_hostile_text_stays_text(page):
     record = run("pre-emption")
-    radios = (*record.scenario.radios, Radio(HOSTILE))
+    radios = (*record.scenario.radios, DrillRadio(HOSTILE))
     record.scenario = record.scenario._replace(name=HOSTILE, description=HOSTILE, radios=radios)
     record.missing[HOSTILE] = HOSTILE
     record.notes.append(HOSTILE + "\u202e\udc80")
     message = wire.Message(wire.MessageType.REQUEST, 1, ((wire.Field.USER_ID, HOSTILE),))
     for data in wire.encode(message), b"junk":
-        record.datagrams.append(Datagram(0.2, "alpha", "control", data))
+        record.datagrams.append(SentDatagram(0.2, "alpha", "control", data))
     page.show(record)
     page.mouse("Moved", 0.2)
     for selector in "h1", ".title p", ".missing", "#happenings", "#hearing", "#notes", "#tip":

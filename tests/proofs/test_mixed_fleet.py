@@ -4,7 +4,7 @@ import pytest
 
 from offnet.arbitration import CallType, Participant, Settings
 from offnet.drill import sim
-from offnet.drill.model import Action, Link, Radio, Scenario
+from offnet.drill.model import Action, DrillRadio, Link, Scenario
 from offnet.drill.promises import judge
 from tests.proofs.printed import Printed
 
@@ -15,7 +15,7 @@ def play(printed, limit, *steps, radios="abc", **rules):
     """The radios named in `printed` are built to the letter. Steps are a second apart, from 1."""
     actions = [Action(0, "link", link=Link(delay=(0.003, 0.003)))]
     actions += [Action(time, *step) for time, step in enumerate(steps, 1)]
-    radios, settings = tuple(map(Radio, radios)), Settings(max_transmitters=limit, **rules)
+    radios, settings = tuple(map(DrillRadio, radios)), Settings(max_transmitters=limit, **rules)
     scenario = Scenario("mixed", "", len(steps) + 1, settings, radios, tuple(actions))
 
     def core(radio, identity, settings):

@@ -19,7 +19,7 @@ from offnet.arbitration import CallType, Settings
 from offnet.drill import archive, summary
 from offnet.drill.live.keying import Keying
 from offnet.drill.live.process import ROOT, python
-from offnet.drill.model import Action, Link, Radio, Scenario, Traffic
+from offnet.drill.model import Action, DrillRadio, Link, RandomPresses, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS
 
@@ -27,7 +27,9 @@ SECONDS = float(os.environ.get("SOAK_SECONDS", "1200"))
 SEED = int(os.environ.get("SOAK_SEED", "1"))
 
 GROUPS = {"clear": False, "keyed-queueing": True}
-RADIOS = tuple(map(Radio, ("alpha", "bravo", "charlie", "delta", "echo", "foxtrot"), (0, 1, 2) * 2))
+RADIOS = tuple(
+    map(DrillRadio, ("alpha", "bravo", "charlie", "delta", "echo", "foxtrot"), (0, 1, 2) * 2)
+)
 MORTAL = RADIOS[3:]
 GROWTH = 256  # kB: one more of the allocator's blocks is not a leak
 REJOIN = 1.5  # seconds; the kernel may hold back its notice of a carrier for one
@@ -37,7 +39,7 @@ def scenario_of(name):
     random = Random(f"soak {SEED} {name}")
     actions = sorted([*weather(random), *mishaps(random)], key=lambda action: action.time)
     settings = Settings(max_transmitters=2, queueing=GROUPS[name])
-    traffic = Traffic(idle=6, hold=(0.5, 5), emergency=0.1)
+    traffic = RandomPresses(idle=6, hold=(0.5, 5), emergency=0.1)
     return Scenario(name, "", SECONDS, settings, RADIOS, tuple(actions), traffic, (), GROUPS[name])
 
 

@@ -4,7 +4,7 @@ Also "transmit anyway" (7.1), which is no more than saying that one is outside t
 """
 
 from offnet.arbitration.machine import Machine
-from offnet.arbitration.notices import ANYWAY, SELF_ARBITRATION, Notice
+from offnet.arbitration.messages import ANYWAY, SELF_ARBITRATION, ControlMessage
 from offnet.arbitration.states import ON_AIR, State
 from offnet.arbitration.timers import Timer
 from offnet.wire import MessageType
@@ -16,10 +16,10 @@ def announce(m: Machine, _: object = None) -> None:
     """About once a second, and more often with others on the air."""
     if m.state is State.TRANSMISSION_ARBITRATION:
         if m.announced_at < m.now or not m.outbox:  # once is enough for one datagram
-            m.send(Notice(MessageType.ARBITRATION_TAKEN, m.name, m.rank))
+            m.send(ControlMessage(MessageType.ARBITRATION_TAKEN, m.name, m.rank))
     else:
         flags = (ANYWAY if m.anyway else 0) | (SELF_ARBITRATION if m.arbitrates_itself else 0)
-        m.send(Notice(MessageType.GRANTED, m.name, m.rank, flags=flags))
+        m.send(ControlMessage(MessageType.GRANTED, m.name, m.rank, flags=flags))
     m.announced_at = m.now
     m.start(Timer.ANNOUNCE, _period(m))
 

@@ -6,8 +6,8 @@ it is on the air by another arbitrator's leave, and its rank is only hearsay unt
 
 from math import inf
 
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import ANYWAY, Notice
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ANYWAY, ControlMessage
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, listening
 from offnet.arbitration.queue import MAX_QUEUE
@@ -28,7 +28,7 @@ def take_arbitration(m: Machine, cause: str) -> None:
     _watch_overlap(m)
 
 
-def take_over(m: Machine, heard: Heard) -> None:
+def take_over(m: Machine, heard: Received) -> None:
     """7.2.3.6.11, 7.2.3.7.8: the arbitrator names this radio as the next."""
     if not m.trusts(heard.sender):
         return
@@ -40,7 +40,7 @@ def take_over(m: Machine, heard: Heard) -> None:
     take_arbitration(m, f"handed over by {heard.sender}")
 
 
-def request(m: Machine, heard: Heard) -> None:
+def request(m: Machine, heard: Received) -> None:
     """7.2.3.5.4, 7.2.3.5.7, 7.2.3.5.8: receive Transmission Request, or Queue Position Request."""
     peer = heard.sender
     listening.request(m, heard)
@@ -76,12 +76,14 @@ def serve_queue(m: Machine) -> None:
     for peer in list(m.queue)[MAX_QUEUE:]:
         m.queue.remove(peer)
         full = Cause(RejectCause.NO_RESOURCES.value, "the queue is full")
-        m.send(Notice(MessageType.REJECTED, peer.name, peer.rank, full))
+        m.send(ControlMessage(MessageType.REJECTED, peer.name, peer.rank, full))
     for peer, position in m.queue.take_news():
-        m.send(Notice(MessageType.QUEUE_POSITION_INFO, peer.name, peer.rank, position=position))
+        m.send(
+            ControlMessage(MessageType.QUEUE_POSITION_INFO, peer.name, peer.rank, position=position)
+        )
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     """A radio that transmits anyway is left alone. Any other without our leave is a stranger."""
     peer = heard.sender
     if heard.notice.flags & ANYWAY and m.settings.allow_anyway:
@@ -93,7 +95,7 @@ def declared(m: Machine, heard: Heard) -> None:
         challenge(m)
 
 
-def release(m: Machine, heard: Heard) -> None:
+def release(m: Machine, heard: Received) -> None:
     """7.2.3.5.3: receive Release."""
     _stop_revoking(m, heard.sender)
     listening.release(m, heard)
@@ -113,14 +115,14 @@ def media(m: Machine, peer: Peer) -> None:
         _watch_overlap(m)
 
 
-def rival_grants(m: Machine, heard: Heard) -> None:
+def rival_grants(m: Machine, heard: Received) -> None:
     """Receive Granted from another arbitrator."""
     if not heard.notice.next_arbitrator:
         listening.enter_on_hearsay(m, heard.sender)
     challenge(m)
 
 
-def rival_retires(m: Machine, heard: Heard) -> None:
+def rival_retires(m: Machine, heard: Received) -> None:
     """Receive Arbitration Release, or a hand-over repeated because our Taken was lost."""
     _stop_revoking(m, heard.sender)
     listening.retire(m, heard.sender)
@@ -157,7 +159,7 @@ def challenge(m: Machine) -> None:
     _watch_overlap(m)
 
 
-def _decide(m: Machine, heard: Heard) -> None:
+def _decide(m: Machine, heard: Received) -> None:
     peer = heard.sender
     if peer.admitted or _fits(m, peer):
         _accept(m, peer)
@@ -167,7 +169,7 @@ def _decide(m: Machine, heard: Heard) -> None:
         delegating.reject(m, heard)
 
 
-def _enqueue(m: Machine, heard: Heard) -> None:
+def _enqueue(m: Machine, heard: Received) -> None:
     """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
     peer, position = heard.sender, heard.notice.position
     if position is None or peer not in m.queue:
@@ -195,7 +197,7 @@ def _accept(m: Machine, peer: Peer) -> None:
 
 
 def _grant(m: Machine, peer: Peer, count: int = 1) -> None:
-    m.send(Notice(MessageType.GRANTED, peer.name, peer.rank))
+    m.send(ControlMessage(MessageType.GRANTED, peer.name, peer.rank))
     peer.c205 = count
     m.start(Timer.T205, m.timers.T205, peer)
 
@@ -222,7 +224,7 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
 
 
 def _revoke(m: Machine, peer: Peer, cause: RevokeCause) -> None:
-    notice = Notice(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
+    notice = ControlMessage(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
     m.send(notice)
     m.dismiss(peer, "revoked")
     if len(m.revoking) < MAX_LISTED:

@@ -2,7 +2,7 @@
 
 from offnet.arbitration import events
 from offnet.arbitration.machine import Machine
-from offnet.arbitration.notices import Notice
+from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.procedures import arbitrating
 from offnet.arbitration.rank import Rank
 from offnet.arbitration.settings import Kind
@@ -21,7 +21,7 @@ def originate(m: Machine, rank: Rank) -> None:
     m.receive_only = False
     m.rank = rank
     arbitrating.take_arbitration(m, "call started")
-    m.send(Notice(MessageType.GRANTED, m.name, rank))
+    m.send(ControlMessage(MessageType.GRANTED, m.name, rank))
 
 
 def terminate(m: Machine, _: None) -> None:
@@ -45,7 +45,7 @@ def end(m: Machine, reason: str) -> None:
     if m.state in ON_AIR + WAITING:
         m.tell(events.Released(reason))
         if m.state is State.TRANSMISSION_ARBITRATION:
-            m.send(Notice(MessageType.ARBITRATION_RELEASE, m.name))
+            m.send(ControlMessage(MessageType.ARBITRATION_RELEASE, m.name))
         else:
             m.send_release()
     for peer in m.transmitters:

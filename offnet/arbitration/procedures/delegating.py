@@ -1,8 +1,8 @@
 """Giving up arbitration: the ways out of 7.2.3.5, and 'O: pending delegated' (7.2.3.8)."""
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import QUEUEING, Notice
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import QUEUEING, ControlMessage
 from offnet.arbitration.peers import Name, Peer
 from offnet.arbitration.procedures import announcing, listening
 from offnet.arbitration.rank import CallType
@@ -31,7 +31,7 @@ def hand_over(m: Machine, cause: str) -> None:
 def revoke_self(m: Machine, peer: Peer | None) -> None:
     """7.2.3.5.7: the lowest transmitter is the arbitrator, so the role goes with the grant."""
     code, cause = RevokeCause.PRE_EMPTED.value, f"pre-empted by {peer}" if peer else "outranked"
-    revoked = Notice(MessageType.REVOKED, m.name, cause=Cause(code))
+    revoked = ControlMessage(MessageType.REVOKED, m.name, cause=Cause(code))
     if m.insists and m.settings.allow_anyway:
         m.send(revoked, *([_grant_with_role(m, peer)] if peer else []))
         announcing.transmit_anyway(m, cause)
@@ -43,7 +43,7 @@ def revoke_self(m: Machine, peer: Peer | None) -> None:
         hand_over(m, cause)
 
 
-def private_request(m: Machine, heard: Heard) -> None:
+def private_request(m: Machine, heard: Received) -> None:
     """7.2.3.3.5: in a private call the silent party grants. That is a hand-over."""
     listening.request(m, heard)
     if m.settings.kind is Kind.PRIVATE:
@@ -51,7 +51,7 @@ def private_request(m: Machine, heard: Heard) -> None:
         _delegate_with_grant(m, heard.sender, f"Request from {heard.sender}")
 
 
-def request(m: Machine, heard: Heard) -> None:
+def request(m: Machine, heard: Received) -> None:
     """7.2.3.8.8: receive Transmission Request.
 
     The successor may have missed the hand-over, so repeat it. A request with room or rank is left
@@ -65,7 +65,7 @@ def request(m: Machine, heard: Heard) -> None:
         reject(m, heard)
 
 
-def can_wait(m: Machine, heard: Heard) -> bool:
+def can_wait(m: Machine, heard: Received) -> bool:
     """A radio that knows no queue must be rejected: unanswered, it would claim arbitration."""
     return m.settings.queueing and bool(heard.notice.flags & QUEUEING and heard.sender.user)
 
@@ -76,9 +76,9 @@ def only_receives(m: Machine, peer: Peer) -> bool:
     return ordinary and m.settings.kind is Kind.BROADCAST
 
 
-def reject(m: Machine, heard: Heard, why: RejectCause = RejectCause.LIMIT_REACHED) -> None:
+def reject(m: Machine, heard: Received, why: RejectCause = RejectCause.LIMIT_REACHED) -> None:
     cause = Cause(why.value)
-    m.send(Notice(MessageType.REJECTED, heard.sender.name, heard.notice.rank, cause))
+    m.send(ControlMessage(MessageType.REJECTED, heard.sender.name, heard.notice.rank, cause))
 
 
 def media(m: Machine, peer: Peer) -> None:
@@ -89,38 +89,38 @@ def media(m: Machine, peer: Peer) -> None:
         m.listen(f"media from {peer}")
 
 
-def arbitration_taken(m: Machine, heard: Heard) -> None:
+def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.8.9: the successor has answered, or another has stepped in."""
     listening.arbitration_taken(m, heard)
     m.listen(f"Arbitration Taken by {heard.sender}")
 
 
-def transmitter_left(m: Machine, heard: Heard) -> None:
+def transmitter_left(m: Machine, heard: Received) -> None:
     """7.2.3.8.7: receive Release."""
     listening.release(m, heard)
     _replace_if_gone(m)
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     listening.declared(m, heard)
     _replace_if_gone(m)
 
 
-def arbitration_release(m: Machine, heard: Heard) -> None:
+def arbitration_release(m: Machine, heard: Received) -> None:
     """Somebody has taken the role and laid it down again, so it is no longer ours to give."""
     listening.arbitration_release(m, heard)
     if heard.sender is m.successor:
         m.listen(f"Arbitration Release from {heard.sender}")
 
 
-def granted_to_other(m: Machine, heard: Heard) -> None:
+def granted_to_other(m: Machine, heard: Received) -> None:
     """The successor may have taken the role unheard, and be passing it on with this grant."""
     listening.granted_to_other(m, heard)
     if m.successor not in m.transmitters:
         m.listen(f"hand-over from {heard.sender}")
 
 
-def handed_back(m: Machine, heard: Heard) -> None:
+def handed_back(m: Machine, heard: Received) -> None:
     """The successor missed our hand-over, took the role unasked, and now offers it to us."""
     listening.decline_role(m, heard)
     _replace_if_gone(m)
@@ -154,7 +154,7 @@ def t208_expired(m: Machine, _: None) -> None:
 
 def _name_successor(m: Machine, cause: str) -> None:
     """Send Arbitration Release, to the next in line or to nobody."""
-    notice = Notice(MessageType.ARBITRATION_RELEASE, m.name)
+    notice = ControlMessage(MessageType.ARBITRATION_RELEASE, m.name)
     heirs = [peer for peer in m.heirs if peer in m.transmitters.counted]
     listening.prune_queue(m)
     if not heirs and m.queue:  # the first in the queue gets the slot and the role together
@@ -173,14 +173,14 @@ def _name_successor(m: Machine, cause: str) -> None:
     m.say_farewell(_handing_over(m, notice, m.successor, m.heirs))
 
 
-def _grant_with_role(m: Machine, peer: Peer) -> Notice:
+def _grant_with_role(m: Machine, peer: Peer) -> ControlMessage:
     others = [other for other in _line_of_succession(m) if other is not peer]
     seconds = min(round(m.timers.T206 + m.timers.T207), 0xFFFF)
-    granted = Notice(MessageType.GRANTED, peer.name, peer.rank, duration=seconds)
+    granted = ControlMessage(MessageType.GRANTED, peer.name, peer.rank, duration=seconds)
     return _handing_over(m, granted, peer, others)
 
 
-def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: Notice) -> None:
+def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: ControlMessage) -> None:
     m.heirs = [other for other in _line_of_succession(m) if other is not peer]
     m.enter(State.PENDING_DELEGATED, cause)
     m.successor = peer
@@ -202,7 +202,9 @@ def _line_of_succession(m: Machine) -> list[Peer]:
     return sorted(named, key=lambda peer: not m.transmitters.is_live(peer, m.now))
 
 
-def _handing_over(m: Machine, notice: Notice, successor: Peer, others: list[Peer]) -> Notice:
+def _handing_over(
+    m: Machine, notice: ControlMessage, successor: Peer, others: list[Peer]
+) -> ControlMessage:
     return notice._replace(
         next_arbitrator=successor.user,
         transmitters=tuple(peer.name for peer in others),

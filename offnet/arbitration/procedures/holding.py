@@ -5,8 +5,8 @@ again while it stays on the air. That one step settles merges, upgrades and dead
 """
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice, describe
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ControlMessage, describe
 from offnet.arbitration.procedures import announcing, arbitrating, listening, requesting
 from offnet.arbitration.rank import CallType, Rank
 from offnet.arbitration.states import State
@@ -40,7 +40,7 @@ def t207_expired(m: Machine, _: None) -> None:
     requesting.withdraw(m, "time limit")
 
 
-def revoked(m: Machine, heard: Heard) -> None:
+def revoked(m: Machine, heard: Received) -> None:
     """Receive Revoked that names this radio, which 7.2.3.6.12 leaves out."""
     notice, sender, _ = heard
     if not m.trusts(sender):
@@ -60,7 +60,7 @@ def revoked(m: Machine, heard: Heard) -> None:
         give_way(m, f"Revoked by {sender}", reason, cause.code)
 
 
-def granted_again(m: Machine, heard: Heard) -> None:
+def granted_again(m: Machine, heard: Received) -> None:
     notice, sender, _ = heard
     # Still lower after a whole round, it is no late answer: the arbitrator caps our priority.
     capped = m.c201 >= m.timers.C201 and notice.covers(m.rank._replace(priority=0))
@@ -73,7 +73,7 @@ def granted_again(m: Machine, heard: Heard) -> None:
         m.confirmed_by.add(sender)
 
 
-def rejected(m: Machine, heard: Heard) -> None:
+def rejected(m: Machine, heard: Received) -> None:
     """An arbitrator built to the letter counts a holder's request as one transmitter more."""
     notice, sender, _ = heard
     asking = m.schedule.running(Timer.T201)
@@ -82,7 +82,7 @@ def rejected(m: Machine, heard: Heard) -> None:
         _stay_if_within_limit(m)
 
 
-def arbitration_taken(m: Machine, heard: Heard) -> None:
+def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.6.10: receive Arbitration Taken."""
     requesting.arbitration_taken(m, heard)
     if heard.sender in m.confirmed_by:
@@ -91,13 +91,13 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
         requesting.ask(m)
 
 
-def arbitration_release(m: Machine, heard: Heard) -> None:
+def arbitration_release(m: Machine, heard: Received) -> None:
     """7.2.3.6.13: receive Arbitration Release for another, or for nobody."""
     requesting.arbitration_release(m, heard)
     watch_arbitrator(m, None)
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     """An arbitrator that now transmits anyway has left the role, and named no successor."""
     was_arbitrator = heard.sender is m.arbitrator
     listening.declared(m, heard)
@@ -130,7 +130,7 @@ def decide_alone(m: Machine, _: None) -> None:
         _stay_if_within_limit(m)
 
 
-def meet_arbitrator(m: Machine, heard: Heard) -> None:
+def meet_arbitrator(m: Machine, heard: Received) -> None:
     """Of two arbitrators, the lower (call type, priority, SSRC) gives up the role."""
     notice, rival, _ = heard
     listening.note_on_air(m, heard)
@@ -162,7 +162,7 @@ def give_way(m: Machine, cause: str, reason: str, code: int) -> None:
         return
     m.tell(events.Revoked(reason, code))
     m.listen(cause)
-    m.say_farewell(Notice(MessageType.RELEASE, m.name))
+    m.say_farewell(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def _stay_if_within_limit(m: Machine) -> None:

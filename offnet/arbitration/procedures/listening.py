@@ -2,8 +2,8 @@
 
 from math import inf
 
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import ANYWAY
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ANYWAY
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.queue import MAX_QUEUE
 from offnet.arbitration.rank import LOWEST, effective
@@ -17,7 +17,7 @@ def media(m: Machine, peer: Peer) -> None:
         _settle(m, "media from", peer)
 
 
-def granted_to_other(m: Machine, heard: Heard) -> None:
+def granted_to_other(m: Machine, heard: Received) -> None:
     """7.2.3.2.7, 7.2.3.3.4, 7.2.3.4.6, 7.2.3.6.9, 7.2.3.7.9: receive Granted to another."""
     notice, sender, subject = heard
     trusted = m.trusts(sender)
@@ -32,7 +32,7 @@ def granted_to_other(m: Machine, heard: Heard) -> None:
     _settle(m, "Granted to", subject)
 
 
-def arbitration_taken(m: Machine, heard: Heard) -> None:
+def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.2.6, 7.2.3.3.6, 7.2.3.4.8: receive Arbitration Taken.
 
     The latest word counts, even with an arbitrator stored: of two, the loser soon falls silent.
@@ -43,7 +43,7 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
     _settle(m, "Arbitration Taken by", heard.sender)
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     """A radio says that it is on the air with no arbitrator's leave."""
     notice, sender, _ = heard
     note_on_air(m, heard, anyway=bool(notice.flags & ANYWAY) and m.settings.allow_anyway)
@@ -53,7 +53,7 @@ def declared(m: Machine, heard: Heard) -> None:
     _settle(m, "word from", sender)
 
 
-def request(m: Machine, heard: Heard) -> None:
+def request(m: Machine, heard: Received) -> None:
     """Remember an overheard rank: a hand-over does not carry it."""
     notice, sender, _ = heard
     sender.rank = effective(notice.rank or LOWEST, sender.user, m.settings)
@@ -66,19 +66,19 @@ def request(m: Machine, heard: Heard) -> None:
         m.arbitrator = None
 
 
-def release(m: Machine, heard: Heard) -> None:
+def release(m: Machine, heard: Received) -> None:
     """7.2.3.4.3, 7.2.3.6.3, 7.2.3.7.13: receive Release."""
     m.dismiss(heard.sender, "released")
     _settle(m, "Release from", heard.sender)
 
 
-def arbitration_release(m: Machine, heard: Heard) -> None:
+def arbitration_release(m: Machine, heard: Received) -> None:
     """7.2.3.4.4, 7.2.3.6.13: receive Arbitration Release, which may name a successor."""
     _note_hand_over(m, heard)
     _settle(m, "Arbitration Release from", heard.sender)
 
 
-def revoked_other(m: Machine, heard: Heard) -> None:
+def revoked_other(m: Machine, heard: Received) -> None:
     """7.2.3.4.9, 7.2.3.6.12, 7.2.3.7.14: receive Revoked that names another."""
     _, sender, subject = heard
     if subject is sender:
@@ -89,12 +89,12 @@ def revoked_other(m: Machine, heard: Heard) -> None:
     _settle(m, "Revoked for", subject)
 
 
-def disown(m: Machine, _: Heard) -> None:
+def disown(m: Machine, _: Received) -> None:
     """The arbitrator takes this radio for a transmitter, so it has missed our release."""
     m.send_release()
 
 
-def decline_role(m: Machine, heard: Heard) -> None:
+def decline_role(m: Machine, heard: Received) -> None:
     """Named as the next arbitrator after leaving the air."""
     retire(m, heard.sender)
     m.send_release()
@@ -115,7 +115,7 @@ def follow(m: Machine, arbitrator: Peer) -> None:
     m.transmitters.add(arbitrator, m.now)
 
 
-def note_on_air(m: Machine, heard: Heard, *, anyway: bool = False) -> None:
+def note_on_air(m: Machine, heard: Received, *, anyway: bool = False) -> None:
     notice, sender, _ = heard
     if notice.rank:
         sender.rank = effective(notice.rank, sender.user, m.settings)
@@ -131,7 +131,7 @@ def enter_on_hearsay(m: Machine, peer: Peer) -> None:
         m.transmitters.add(peer, m.now)
 
 
-def adopt_list(m: Machine, heard: Heard) -> list[Peer]:
+def adopt_list(m: Machine, heard: Received) -> list[Peer]:
     """Store a hand-over's list and queue, and return the transmitters who are still on the air."""
     names = heard.notice.transmitters[: m.settings.max_transmitters]
     peers = [m.directory.named(name) for name in names if not name.means(m.me)]
@@ -164,7 +164,7 @@ def retire(m: Machine, arbitrator: Peer) -> None:
     m.dismiss(arbitrator, "released")
 
 
-def _note_hand_over(m: Machine, heard: Heard) -> None:
+def _note_hand_over(m: Machine, heard: Received) -> None:
     notice, sender, subject = heard
     trusted = m.trusts(sender)
     retire(m, sender)

@@ -3,8 +3,8 @@
 from math import inf
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import SELF_ARBITRATION, Notice, describe
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import SELF_ARBITRATION, ControlMessage, describe
 from offnet.arbitration.procedures import announcing, arbitrating, listening
 from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Kind
@@ -45,7 +45,7 @@ def withdraw(m: Machine, reason: str) -> None:
     """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
     m.tell(events.Released(reason))
     m.listen(reason)
-    m.say_farewell(Notice(MessageType.RELEASE, m.name))
+    m.say_farewell(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def t201_expired(m: Machine, _: None) -> None:
@@ -79,7 +79,7 @@ def refuse_unanswered(m: Machine) -> None:
     _refuse(m, f"limit reached, and no {who} answers", RejectCause.LIMIT_REACHED.value)
 
 
-def granted(m: Machine, heard: Heard) -> None:
+def granted(m: Machine, heard: Received) -> None:
     """7.2.3.7.7: receive Granted to me."""
     notice, sender, _ = heard
     if not m.heeds(sender):
@@ -91,7 +91,7 @@ def granted(m: Machine, heard: Heard) -> None:
     m.start(Timer.WATCH, m.timers.quiet)
 
 
-def rejected(m: Machine, heard: Heard) -> None:
+def rejected(m: Machine, heard: Received) -> None:
     """7.2.3.7.3: receive Rejected."""
     notice, sender, _ = heard
     if m.heeds(sender) and not sender.retired and notice.covers(m.rank):
@@ -100,7 +100,7 @@ def rejected(m: Machine, heard: Heard) -> None:
         _refuse(m, describe(cause, RejectCause), cause.code)
 
 
-def rival_request(m: Machine, heard: Heard) -> None:
+def rival_request(m: Machine, heard: Received) -> None:
     """7.2.3.7.11: let a higher request, or an equal one from a higher SSRC, go first."""
     listening.request(m, heard)
     if m.state is State.HAS_PERMISSION and heard.sender not in m.transmitters:
@@ -112,7 +112,7 @@ def rival_request(m: Machine, heard: Heard) -> None:
         m.start(Timer.T201, m.timers.T201)
 
 
-def arbitration_taken(m: Machine, heard: Heard) -> None:
+def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.7.12. A new arbitrator has not heard the request yet."""
     known = heard.sender is m.arbitrator
     listening.arbitration_taken(m, heard)
@@ -122,7 +122,7 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
             send_request(m)
 
 
-def arbitration_release(m: Machine, heard: Heard) -> None:
+def arbitration_release(m: Machine, heard: Received) -> None:
     """Count afresh, or all who have waited for this arbitrator would claim its place at once."""
     was_listed = heard.sender in m.transmitters
     listening.arbitration_release(m, heard)
@@ -138,18 +138,18 @@ def ask(m: Machine) -> None:
     send_request(m)
 
 
-def certain_repeat(m: Machine) -> Notice | None:
+def certain_repeat(m: Machine) -> ControlMessage | None:
     """In every state, T201 asks again at least until C201 is reached."""
     if m.schedule.running(Timer.T201) and m.c201 < m.timers.C201:
         return _request(m) if m.schedule.first == (Timer.T201, None) else None
     return None
 
 
-def _request(m: Machine) -> Notice:
+def _request(m: Machine) -> ControlMessage:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
     # With a queue, the arbitrator must tell a holder from a radio whose release it missed.
     holder = m.me.user_id if m.settings.queueing and m.state is State.HAS_PERMISSION else None
-    return Notice(
+    return ControlMessage(
         MessageType.REQUEST, m.name, m.rank, None, holder, flags=flags, position=m.position
     )
 

@@ -5,8 +5,8 @@ transmitters alike, by rank and then SSRC, so each can tell alone whether it is 
 """
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, holding, listening, requesting
 from offnet.arbitration.rank import CallType, Rank
@@ -36,7 +36,7 @@ def decide_alone(m: Machine, _: None) -> None:
         requesting.refuse_unanswered(m)
 
 
-def rival_declared(m: Machine, heard: Heard) -> None:
+def rival_declared(m: Machine, heard: Received) -> None:
     """The winner of a race is on the air. If we have waited a round for it, ask once more only."""
     is_new = heard.sender not in m.transmitters
     listening.declared(m, heard)
@@ -45,11 +45,11 @@ def rival_declared(m: Machine, heard: Heard) -> None:
         requesting.send_request(m)
 
 
-def granted(m: Machine, heard: Heard) -> None:
+def granted(m: Machine, heard: Received) -> None:
     _begin(m, f"{heard.sender} gave way")
 
 
-def request(m: Machine, heard: Heard) -> None:
+def request(m: Machine, heard: Received) -> None:
     """At the limit, the lowest transmitter answers: it gives way or denies, by rank."""
     peer = heard.sender
     listening.request(m, heard)
@@ -73,7 +73,7 @@ def media(m: Machine, peer: Peer) -> None:
         announcing.challenge(m)
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     """Mend a race or a merge: leave if the limit is filled by those who stand above us."""
     listening.declared(m, heard)
     live = m.transmitters.live(m.now)
@@ -92,7 +92,7 @@ def ask_on(m: Machine, _: None) -> None:
         m.stop_asking()
 
 
-def revoked(m: Machine, heard: Heard) -> None:
+def revoked(m: Machine, heard: Received) -> None:
     """From an arbitrator, so the group's settings differ. It weighs our rank only if we ask."""
     notice, sender, _ = heard
     unasked = notice.cause is not None and notice.cause.code == RevokeCause.NO_PERMISSION
@@ -110,13 +110,13 @@ def _begin(m: Machine, cause: str) -> None:
 
 def _give_way_to(m: Machine, peer: Peer) -> None:
     m.transmitters.add_granted(peer, m.now)
-    granted = Notice(MessageType.GRANTED, peer.name, peer.rank)
+    granted = ControlMessage(MessageType.GRANTED, peer.name, peer.rank)
     if announcing.transmit_anyway(m, f"pre-empted by {peer}"):
         m.send(granted)
         return
     m.tell(events.Revoked("pre-empted", _PRE_EMPTED))
     m.listen(f"pre-empted by {peer}")
-    m.say_farewell(Notice(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted)
+    m.say_farewell(ControlMessage(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted)
 
 
 def _stands_above(m: Machine, peer: Peer) -> bool:

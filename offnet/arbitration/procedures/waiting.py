@@ -1,8 +1,8 @@
 """Waiting in the queue: 'O: queued'. 4.1.1.5 promises it; the procedures are offnet's own."""
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Heard, Machine
-from offnet.arbitration.notices import Notice
+from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.procedures import announcing, listening, requesting
 from offnet.arbitration.queue import MAX_QUEUE
 from offnet.arbitration.rank import Rank
@@ -11,7 +11,7 @@ from offnet.arbitration.timers import Timer
 from offnet.wire import MessageType
 
 
-def told_position(m: Machine, heard: Heard) -> None:
+def told_position(m: Machine, heard: Received) -> None:
     """Receive Queue Position Info for me."""
     notice, sender, _ = heard
     counts = m.trusts(sender) if m.state is State.QUEUED else m.heeds(sender)
@@ -30,7 +30,7 @@ def told_position(m: Machine, heard: Heard) -> None:
     watch_arbitrator(m, None)
 
 
-def overhear(m: Machine, heard: Heard) -> None:
+def overhear(m: Machine, heard: Received) -> None:
     """Receive Queue Position Info for another. Should the arbitrator die, this is the queue."""
     notice, sender, subject = heard
     if notice.position and m.trusts(sender) and not m.transmitters.just_left(subject, m.now):
@@ -43,7 +43,7 @@ def overhear(m: Machine, heard: Heard) -> None:
 
 def poll(m: Machine, _: None) -> None:
     """Send Queue Position Request, which also shows that we are still here. Repeat until told."""
-    m.send(Notice(MessageType.QUEUE_POSITION_REQUEST, m.name, m.rank, position=m.position))
+    m.send(ControlMessage(MessageType.QUEUE_POSITION_REQUEST, m.name, m.rank, position=m.position))
     m.asked_at = m.now
     m.start(Timer.POLL, m.timers.T205)
 
@@ -56,7 +56,7 @@ def press(m: Machine, rank: Rank) -> None:
         m.tell(events.Queued(m.position or 0))
 
 
-def request(m: Machine, heard: Heard) -> None:
+def request(m: Machine, heard: Received) -> None:
     """A radio behind us has given the arbitrator up. Join the race, or it would overtake us."""
     listening.request(m, heard)
     if m.now < m.raced_at + m.timers.poll:
@@ -66,7 +66,7 @@ def request(m: Machine, heard: Heard) -> None:
         _ask_again(m, f"{heard.sender} has lost the arbitrator")
 
 
-def arbitration_taken(m: Machine, heard: Heard) -> None:
+def arbitration_taken(m: Machine, heard: Received) -> None:
     """Keep to the arbitrator that queued us: two hidden ones would have us poll without end."""
     ours = m.arbitrator
     listening.arbitration_taken(m, heard)
@@ -76,12 +76,12 @@ def arbitration_taken(m: Machine, heard: Heard) -> None:
         poll(m, None)
 
 
-def arbitration_release(m: Machine, heard: Heard) -> None:
+def arbitration_release(m: Machine, heard: Received) -> None:
     listening.arbitration_release(m, heard)
     watch_arbitrator(m, None)
 
 
-def declared(m: Machine, heard: Heard) -> None:
+def declared(m: Machine, heard: Received) -> None:
     listening.declared(m, heard)
     watch_arbitrator(m, None)
 

@@ -10,11 +10,11 @@ from functools import partial
 import netifaces
 
 from offnet import __version__
-from offnet.core.sockets import Air, air_receiver
+from offnet.core.sockets import Endpoint, air_receiver
 from offnet.daemon.link import LinkWatch
-from offnet.drill.fleet.channel import Channel
+from offnet.drill.fleet.connection import AgentConnection
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action, unpack_key
-from offnet.drill.live.loop import Json, Loop
+from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE
 from offnet.drill.live.station import Station
@@ -35,10 +35,10 @@ def serve() -> None:
 class _Agent:
     def __init__(self, owner: ExitStack) -> None:
         self._owner = owner
-        self._loop = Loop()
+        self._loop = EventLoop()
         self._over = False
         owner.callback(os.set_blocking, 1, os.get_blocking(1))
-        self._channel = Channel(self._loop, (0, 1), self._obey, self._hang_up)
+        self._channel = AgentConnection(self._loop, (0, 1), self._obey, self._hang_up)
         self._station: Station | None = None
         self._actions: list[Action] = []
         self._media: Counter[str] = Counter()  # packets by source address, our own included
@@ -98,7 +98,7 @@ class _Agent:
             raise OffnetError(link.awaited)
         self._address = link.source
         ports = group["control_port"], group["video_port"], group["audio_port"]
-        air = Air(self._interface, link.source, group["address"], *ports)
+        air = Endpoint(self._interface, link.source, group["address"], *ports)
         for kind, port in (("control", air.control_port), ("video", air.video_port)):
             tap = socket.socket(fileno=os.dup(air_receiver(self._owner, air, port)))
             self._owner.enter_context(tap).setblocking(False)

@@ -13,7 +13,7 @@ from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
 from offnet.drill.live.config import group_table
 from offnet.drill.live.keying import Keying
-from offnet.drill.live.loop import Loop
+from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.records import finish
 from offnet.drill.live.station import BOOT_TIME
 from offnet.drill.model import Action, Link, Scenario
@@ -37,7 +37,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
         raise InputError("a fleet drill needs `ssh` on the PATH; install openssh-client")
     # New for each run, so that drills hear neither each other nor a live group.
     address = f"239.195.{128 + secrets.randbelow(127)}.{1 + secrets.randbelow(254)}"
-    actions, loop, keying = plan(scenario, seed), Loop(), Keying(scenario)
+    actions, loop, keying = plan(scenario, seed), EventLoop(), Keying(scenario)
     with ExitStack() as owner:
         remotes = [Remote(owner, loop, name, device) for name, device in devices.items()]
         for radio, remote in zip(scenario.radios, remotes, strict=True):
@@ -91,7 +91,7 @@ def _refuse_impossible(scenario: Scenario) -> None:
         )
 
 
-def _muster(loop: Loop, remotes: list[Remote]) -> list[Remote]:
+def _muster(loop: EventLoop, remotes: list[Remote]) -> list[Remote]:
     """Wait until each device is ready or given up, and return those that are ready."""
     deadline = time.monotonic() + CONNECT_TIME + BOOT_TIME
     loop.run(lambda: all(remote.ready or remote.fault for remote in remotes), deadline)
@@ -107,7 +107,7 @@ def _muster(loop: Loop, remotes: list[Remote]) -> list[Remote]:
     return list(present.values())
 
 
-def _conduct(loop: Loop, remotes: list[Remote], duration: float) -> float:
+def _conduct(loop: EventLoop, remotes: list[Remote], duration: float) -> float:
     start = time.monotonic() + _LEAD + 8 * max(remote.clock.error for remote in remotes)
     for remote in remotes:
         remote.start = start

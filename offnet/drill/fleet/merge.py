@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
 from offnet.drill.fleet.remote import Remote
-from offnet.drill.record import Datagram, Record
+from offnet.drill.record import Record, SentDatagram
 
 _TAP_LAG = 0.010  # seconds by which a receiver may stamp a packet before its busy sender does
 
@@ -32,7 +32,7 @@ def merge(record: Record, remotes: Sequence[Remote]) -> None:
         record.notes.append(f"Also heard, but not from the roster: {', '.join(strangers[:6])}.")
 
 
-def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[Datagram]:
+def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[SentDatagram]:
     """Repeats are alike to the octet, so a hearing belongs to the latest such sending."""
     sent = _from(sender, sender)
     times: dict[bytes, list[float]] = {}
@@ -52,7 +52,7 @@ def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[Datagram]:
         )
 
 
-def _from(sender: Remote, witness: Remote) -> list[Datagram]:
+def _from(sender: Remote, witness: Remote) -> list[SentDatagram]:
     seen = (packet for packet in witness.packets if packet.sender == sender.address)
     return [packet._replace(time=witness.clock.ours(packet.time)) for packet in seen]
 

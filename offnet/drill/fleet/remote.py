@@ -6,13 +6,13 @@ import time
 from contextlib import ExitStack, suppress
 
 from offnet.config.roster import Device
-from offnet.drill.fleet.channel import Channel
 from offnet.drill.fleet.clock import Clock
+from offnet.drill.fleet.connection import AgentConnection
 from offnet.drill.fleet.protocol import SILENCE, unpack_action
-from offnet.drill.live.loop import Json, Loop
+from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.live.process import last_line
 from offnet.drill.model import Action
-from offnet.drill.record import Datagram, Entry
+from offnet.drill.record import RadioEvent, SentDatagram
 
 CONNECT_TIME = 30.0  # seconds for ssh to log in and the agent to answer
 
@@ -34,7 +34,7 @@ def ssh_command(device: Device) -> list[str]:
 class Remote:
     """Times are of the device's clock, and a datagram's sender is an address."""
 
-    def __init__(self, owner: ExitStack, loop: Loop, name: str, device: Device) -> None:
+    def __init__(self, owner: ExitStack, loop: EventLoop, name: str, device: Device) -> None:
         self.name, self.device = name, device
         self.clock = Clock()
         self.address = self.interface = self.version = ""  # known once it is ready
@@ -42,8 +42,8 @@ class Remote:
         self.done = False
         self.start: float | None = None  # by our clock
         self.actions: list[Action] = []
-        self.events: list[Entry] = []
-        self.packets: list[Datagram] = []
+        self.events: list[RadioEvent] = []
+        self.packets: list[SentDatagram] = []
         self.media: dict[str, int] = {}
         self._loop = loop
         self._answered = False
@@ -61,7 +61,7 @@ class Remote:
         owner.enter_context(self._ssh)
         owner.callback(self._reap)
         pipes = self._ssh.stdout.fileno(), self._orders.fileno()
-        self.channel = Channel(loop, pipes, self._receive, self._ended)
+        self.channel = AgentConnection(loop, pipes, self._receive, self._ended)
         loop.after(0, self._keep_in_touch)
 
     @property
@@ -135,10 +135,12 @@ class Remote:
                 self.actions.append(unpack_action(self.name, message["action"]))
             case "event":
                 event = {**message["event"], "event": str(message["event"]["event"])}
-                self.events.append(Entry(float(message["time"]), self.name, event))
+                self.events.append(RadioEvent(float(message["time"]), self.name, event))
             case "packet":
                 when, data = float(message["time"]), bytes.fromhex(message["data"])
-                self.packets.append(Datagram(when, str(message["source"]), message["kind"], data))
+                self.packets.append(
+                    SentDatagram(when, str(message["source"]), message["kind"], data)
+                )
             case "failed":
                 self._lose(str(message["why"]))
             case "done":

@@ -5,7 +5,7 @@ from typing import Any
 
 from offnet.arbitration import Timers
 from offnet.config.writing import literal
-from offnet.drill.model import Radio, Scenario
+from offnet.drill.model import DrillRadio, Scenario
 
 # Not the defaults, so that a drill stays apart from a device's service.
 CONTROL_PORT, VIDEO_PORT, AUDIO_PORT = 19032, 19034, 19036
@@ -13,7 +13,7 @@ KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio"}
 KEY_FILE = "drill.key"
 
 
-def group_table(scenario: Scenario, radio: Radio, address: str) -> dict[str, Any]:
+def group_table(scenario: Scenario, radio: DrillRadio, address: str) -> dict[str, Any]:
     """The [[group]] table, as plain JSON values. Each field of Settings is the key of its name."""
     ports = {f"{kind}_port": port for port, kind in KINDS.items()}
     table = {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}

@@ -14,7 +14,7 @@ Json = dict[str, Any]
 _MAX_LINE = 16 << 20  # octets: a day's plan for one radio fits many times over
 
 
-class Loop:
+class EventLoop:
     def __init__(self) -> None:
         self._selector = selectors.PollSelector()
         self._agenda: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []

@@ -16,7 +16,7 @@ from typing import Protocol
 from offnet.arbitration import CallType, State
 from offnet.config.keyfile import key_text
 from offnet.drill.live.config import KEY_FILE, to_toml
-from offnet.drill.live.loop import Json, Lines, Loop, encode
+from offnet.drill.live.loop import EventLoop, Json, Lines, encode
 from offnet.drill.live.process import ROOT, die_with, last_line, python
 from offnet.drill.model import MEDIA_PERIOD, Action
 from offnet.security import Key
@@ -41,7 +41,7 @@ class Station:
 
     def __init__(
         self,
-        loop: Loop,
+        loop: EventLoop,
         witness: Witness,
         name: str,
         tables: tuple[Json, Json],

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from offnet.drill.air import Air
 from offnet.drill.live.config import KINDS
-from offnet.drill.live.loop import Loop
-from offnet.drill.record import Datagram, Record
+from offnet.drill.live.loop import EventLoop
+from offnet.drill.record import Record, SentDatagram
 
 _ETH_P_IP = 0x0800
 _SOL_PACKET, _PACKET_STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
@@ -23,7 +23,7 @@ class Relay:
 
     def __init__(
         self,
-        loop: Loop,
+        loop: EventLoop,
         record: Record,
         ports: dict[str, str],
         listening: Callable[[str], bool],
@@ -84,7 +84,7 @@ class Relay:
             record.sent[sender] += 1
             record.heard.update((sender, name) for name in heard_by)
         if kind == "control" or self._keep_media:
-            record.datagrams.append(Datagram(now, sender, kind, payload, tuple(heard_by)))
+            record.datagrams.append(SentDatagram(now, sender, kind, payload, tuple(heard_by)))
 
     def _deliver(self, packet: bytes, port: str, due: float) -> None:
         self.worst_lag = max(self.worst_lag, time.monotonic() - due)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 from offnet.arbitration.settings import Kind
 from offnet.drill.live.config import group_table
-from offnet.drill.live.loop import Json, Loop
+from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE, finish
 from offnet.drill.live.station import Station
@@ -16,7 +16,7 @@ from offnet.drill.model import MEDIA_PERIOD, Action, Scenario
 from offnet.drill.netns.relay import Relay
 from offnet.drill.netns.spaces import INTERFACE, Space, enter_hub
 from offnet.drill.plan import plan
-from offnet.drill.record import Entry, Record
+from offnet.drill.record import RadioEvent, Record
 from offnet.errors import OffnetError
 from offnet.security import Key
 
@@ -29,7 +29,7 @@ class _Drill:
         self, owner: ExitStack, scenario: Scenario, seed: int, media: bool, key: Key | None
     ) -> None:
         self._record = Record(scenario, "netns", seed)
-        self._loop = Loop()
+        self._loop = EventLoop()
         self._loop.watch(0, sys.exit)  # the caller has gone, or has given up
         self._stations: dict[str, Station] = {}
         self._worst_lag = 0.0
@@ -66,7 +66,7 @@ class _Drill:
         self._record.actions.append(action)
 
     def saw(self, when: float, radio: str, event: Json) -> None:
-        self._record.events.append(Entry(when, radio, event))
+        self._record.events.append(RadioEvent(when, radio, event))
 
     def failed(self, radio: str, why: str) -> None:
         self._record.missing.setdefault(radio, why)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from offnet.drill.history import History
 from offnet.drill.promises import access, expectations, fidelity, limit, queue, sticking
-from offnet.drill.promises.access import Press
+from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.terms import Episode, Terms, Violation
 from offnet.drill.record import Record
 
@@ -15,7 +15,7 @@ class Verdict(NamedTuple):
     terms: Terms
     air_time: float  # seconds with anyone on the air
     overlaps: list[Episode]  # over the limit, however briefly
-    presses: list[Press]
+    presses: list[JudgedPress]
     turns: list[Episode]  # from a release to the next waiting radio on the air
     violations: list[Violation]  # in order of time
 

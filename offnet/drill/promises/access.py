@@ -17,7 +17,7 @@ PROMISED_LOSS = 0.1
 _ANSWERS = {"granted": "granted", "rejected": "refused", "released": "withdrawn"}
 
 
-class Press(NamedTuple):
+class JudgedPress(NamedTuple):
     time: float
     radio: str
     rank: Rank
@@ -36,7 +36,7 @@ class Press(NamedTuple):
         return self.end - self.time if self.outcome == "granted" else inf
 
 
-def presses(record: Record, history: History, terms: Terms) -> list[Press]:
+def presses(record: Record, history: History, terms: Terms) -> list[JudgedPress]:
     answers, places = defaultdict(list), defaultdict(list)
     for time, name, event in record.events:
         if event["event"] in _ANSWERS:
@@ -64,11 +64,15 @@ def presses(record: Record, history: History, terms: Terms) -> list[Press]:
             outcome = "waiting"
         rank = rank_of(action, record.scenario)
         anyway = action.anyway and terms.settings.allow_anyway
-        found.append(Press(action.time, action.radio, rank, outcome, end, False, queued, anyway))
+        found.append(
+            JudgedPress(action.time, action.radio, rank, outcome, end, False, queued, anyway)
+        )
     return [_with_entitlement(press, found, history, terms) for press in found]
 
 
-def _with_entitlement(press: Press, every: list[Press], history: History, terms: Terms) -> Press:
+def _with_entitlement(
+    press: JudgedPress, every: list[JudgedPress], history: History, terms: Terms
+) -> JudgedPress:
     # A press that was cut short says nothing, unless it had already waited too long.
     if press.outcome not in ("granted", "refused") and press.end - press.time <= terms.access:
         return press
@@ -85,12 +89,12 @@ def _with_entitlement(press: Press, every: list[Press], history: History, terms:
     return press._replace(entitled=_fits(press, press.time, history, terms, winners))
 
 
-def _turned_away(press: Press) -> str:
+def _turned_away(press: JudgedPress) -> str:
     return "queued" if press.queued < inf else "refused" if press.outcome == "refused" else ""
 
 
 def violations(
-    record: Record, history: History, terms: Terms, found: list[Press]
+    record: Record, history: History, terms: Terms, found: list[JudgedPress]
 ) -> Iterator[Violation]:
     for press in found:
         time, radio, end, how = press.time, press.radio, press.answered, _turned_away(press)
@@ -121,7 +125,7 @@ def too_many(late: int, total: int, record: Record) -> bool:
 
 
 def _fits(
-    press: Press, since: float, history: History, terms: Terms, winners: dict[str, Rank]
+    press: JudgedPress, since: float, history: History, terms: Terms, winners: dict[str, Rank]
 ) -> bool:
     """Whether the press had room or rank all the time from `since` to its answer."""
     if press.anyway:

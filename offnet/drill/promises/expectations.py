@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Expectation
-from offnet.drill.promises.access import Press
+from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.terms import Violation, names
 from offnet.drill.record import Record
 
 
-def violations(record: Record, history: History, presses: list[Press]) -> Iterator[Violation]:
+def violations(record: Record, history: History, presses: list[JudgedPress]) -> Iterator[Violation]:
     for expected in record.scenario.expectations:
         time = expected.time
         latest = {press.radio: press for press in presses if press.time <= time}
@@ -20,7 +20,7 @@ def violations(record: Record, history: History, presses: list[Press]) -> Iterat
 
 
 def _unmet(
-    expected: Expectation, moment: Moment, latest: dict[str, Press]
+    expected: Expectation, moment: Moment, latest: dict[str, JudgedPress]
 ) -> Iterator[tuple[frozenset[str], str]]:
     on_air, arbitrators = frozenset(moment.on_air), moment.arbitrators
     if expected.on_air is not None and expected.on_air != on_air:

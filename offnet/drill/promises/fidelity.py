@@ -9,7 +9,7 @@ from offnet.arbitration.states import ON_AIR, WAITING
 from offnet.daemon.gate import KEPT
 from offnet.drill.history import History
 from offnet.drill.model import MEDIA_PERIOD
-from offnet.drill.promises.access import Press
+from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.terms import Terms, Violation, seconds
 from offnet.drill.record import Record
 
@@ -17,7 +17,7 @@ _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its 
 
 
 def violations(
-    record: Record, history: History, terms: Terms, presses: list[Press]
+    record: Record, history: History, terms: Terms, presses: list[JudgedPress]
 ) -> Iterator[Violation]:
     yield from _stray_media(record, history, terms)
     yield from _dropped_presses(record, terms)
@@ -56,7 +56,7 @@ def _dropped_presses(record: Record, terms: Terms) -> Iterator[Violation]:
                 yield Violation("access", time, time, (radio,), f"{radio} let go by itself")
 
 
-def _demotions(record: Record, terms: Terms, presses: list[Press]) -> Iterator[Violation]:
+def _demotions(record: Record, terms: Terms, presses: list[JudgedPress]) -> Iterator[Violation]:
     """The grant of an earlier, lower press may come first, but this one's must follow."""
     grants = defaultdict(list)
     for time, radio, event in record.events:

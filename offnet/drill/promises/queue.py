@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf
 
 from offnet.drill.history import History, Moment
-from offnet.drill.promises.access import Press, is_timed, too_many
+from offnet.drill.promises.access import JudgedPress, is_timed, too_many
 from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
 from offnet.drill.record import Record
 
@@ -49,7 +49,7 @@ def _next_on_air(
 
 
 def violations(
-    record: Record, history: History, terms: Terms, presses: list[Press], taken: list[Episode]
+    record: Record, history: History, terms: Terms, presses: list[JudgedPress], taken: list[Episode]
 ) -> Iterator[Violation]:
     yield from _stalls(history, terms)
     yield from _jumps(history, terms, presses)
@@ -77,9 +77,9 @@ def _stalls(history: History, terms: Terms) -> Iterator[Violation]:
                 yield Violation("nothing sticks", start, end, radios, text)
 
 
-def _jumps(history: History, terms: Terms, presses: list[Press]) -> Iterator[Violation]:
+def _jumps(history: History, terms: Terms, presses: list[JudgedPress]) -> Iterator[Violation]:
     """Order is beyond doubt only if one radio was told to wait before the other pressed."""
-    waiters: list[Press] = []
+    waiters: list[JudgedPress] = []
     for press in presses:
         waiters = [w for w in waiters if w.end > press.time and w.radio != press.radio]
         for first in waiters if press.outcome == "granted" else ():
@@ -90,7 +90,7 @@ def _jumps(history: History, terms: Terms, presses: list[Press]) -> Iterator[Vio
             waiters.append(press)
 
 
-def _passed_over(first: Press, second: Press, history: History, terms: Terms) -> bool:
+def _passed_over(first: JudgedPress, second: JudgedPress, history: History, terms: Terms) -> bool:
     served = history.on_grant(second.radio, second.end)
     if first.rank < second.rank or first.end <= second.end or second.radio in served.anyway:
         return False

@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Self
 
-from offnet.arbitration import notices
+from offnet.arbitration import messages
 from offnet.config import Group
 from offnet.core import Protection, Sender
 from offnet.daemon.control import Json
@@ -38,7 +38,7 @@ class Origin(str):
         return hash(self.sender)
 
 
-class Guard:
+class SenderAuthenticator:
     """It outlasts its group's restarts, so that no reload lets an old packet in again."""
 
     def __init__(self, group: Group, private_call: bool) -> None:
@@ -63,10 +63,10 @@ class Guard:
         _guk_id.cache_clear()
 
     def admits_message(self, message: Message, sender: Sender) -> bool:
-        if notices.is_about_its_sender(message):
-            return self._claim(sender, *notices.read(message).subject, message.ssrc)
+        if messages.is_about_its_sender(message):
+            return self._claim(sender, *messages.read(message).subject, message.ssrc)
         # Its media SSRCs are another radio's, even in Queue Position Info, which names its sender.
-        user = message.get(Field.USER_ID) if notices.names_its_sender(message) else None
+        user = message.get(Field.USER_ID) if messages.names_its_sender(message) else None
         return self._claim(sender, user, message.ssrc)
 
     def admits_stream(self, ssrc: int, sender: Sender) -> bool:

@@ -3,10 +3,10 @@
 import errno
 
 from offnet.config import Group, Radio
-from offnet.core import Air, Channel, Loop
+from offnet.core import Channel, Endpoint, Loop
 from offnet.daemon.control import Json
 from offnet.daemon.errors import SetupError
-from offnet.daemon.link import Link
+from offnet.daemon.link import LinkState
 
 RETRY = 0.5
 """Seconds between tries when joining fails on a link that looks usable. No notice will come."""
@@ -17,13 +17,13 @@ _MENDS = {
 }
 
 
-class Attachment:
+class GroupSockets:
     """Owns the channel. Raises `SetupError` for a fault that waiting for the link cannot mend."""
 
-    def __init__(self, loop: Loop, radio: Radio, group: Group, link: Link) -> None:
+    def __init__(self, loop: Loop, radio: Radio, group: Group, link: LinkState) -> None:
         self._radio = radio
         self._group = group
-        self._link: Link | None = None
+        self._link: LinkState | None = None
         self.awaited: str | None = None  # why nothing can be sent
         self.retry_at: float | None = None
         try:
@@ -42,7 +42,7 @@ class Attachment:
             self.channel.close()
             raise self._refusal(fault)
 
-    def follow(self, link: Link, now: float) -> OSError | None:
+    def follow(self, link: LinkState, now: float) -> OSError | None:
         """Join, rejoin or leave as the link requires. Returns what kept it from joining."""
         if link == self._link and self.retry_at is None:
             return None
@@ -55,7 +55,9 @@ class Attachment:
         ports = group.control_port, group.video_port, group.audio_port
         marks = radio.ttl, radio.control_dscp, radio.video_dscp, radio.audio_dscp
         try:
-            self.channel.attach(Air(radio.interface, link.source, group.address, *ports, *marks))
+            self.channel.attach(
+                Endpoint(radio.interface, link.source, group.address, *ports, *marks)
+            )
         except OSError as error:
             self.awaited, self.retry_at = error.strerror or str(error), now + RETRY
             return error

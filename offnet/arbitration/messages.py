@@ -45,7 +45,7 @@ _NOT_QUEUED = 254  # 9.2.3.5
 Fields = tuple[tuple[Field, Value], ...]
 
 
-class Notice(NamedTuple):
+class ControlMessage(NamedTuple):
     type: MessageType
     subject: Name
     rank: Rank | None = None
@@ -74,7 +74,7 @@ def is_about_its_sender(message: Message) -> bool:
 
 
 @lru_cache(maxsize=16)  # in a simulation, every radio reads the same message
-def read(message: Message) -> Notice:
+def read(message: Message) -> ControlMessage:
     # The first User ID is the subject; each later one begins an entry of the transmitter list.
     # After Queue Size, each SSRC begins an entry of the queue (9.2.5).
     head: dict[Field, Any] = {}
@@ -104,7 +104,7 @@ def read(message: Message) -> Notice:
     bits, info = head.get(Field.INDICATOR, 0), head.get(Field.QUEUE_INFO)
     call_type = _call_type(bits)
     stated = call_type or Field.PRIORITY in head
-    return Notice(
+    return ControlMessage(
         message.type,
         subject,
         Rank(call_type, head.get(Field.PRIORITY, 0)) if stated else None,
@@ -118,7 +118,7 @@ def read(message: Message) -> Notice:
     )
 
 
-def write(notice: Notice, me: Identity, sequence: int, flags: int) -> Message:
+def write(notice: ControlMessage, me: Identity, sequence: int, flags: int) -> Message:
     """`flags` are the indicator bits that the group sets in every message."""
     kind, subject, rank, position = notice.type, notice.subject, notice.rank, notice.position
     party, queued = notice.next_arbitrator, None
@@ -152,7 +152,7 @@ def write(notice: Notice, me: Identity, sequence: int, flags: int) -> Message:
     return message
 
 
-def _list_entries(notice: Notice) -> Iterator[Fields]:
+def _list_entries(notice: ControlMessage) -> Iterator[Fields]:
     for name in notice.transmitters:
         yield _present(*zip(_NAME_FIELDS, name, strict=True))
     for position, (name, priority) in enumerate(notice.queue, 1):

@@ -15,7 +15,7 @@ from offnet.hardware import Lights, Panel
 OpenPanel = Callable[[Board, Callable[[str, bool], None], Callable[[str | None], None]], Panel]
 
 
-class Console:
+class PanelController:
     def __init__(
         self, board: Board, open_panel: OpenPanel, groups: Groups, log: LimitedLog
     ) -> None:

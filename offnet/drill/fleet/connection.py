@@ -4,15 +4,15 @@ import os
 import time
 from collections.abc import Callable
 
-from offnet.drill.live.loop import Json, Lines, Loop, encode
+from offnet.drill.live.loop import EventLoop, Json, Lines, encode
 
 _MAX_BACKLOG = 32 << 20  # octets
 
 
-class Channel:
+class AgentConnection:
     def __init__(
         self,
-        loop: Loop,
+        loop: EventLoop,
         pipes: tuple[int, int],
         receive: Callable[[Json], None],
         ended: Callable[[], None],
