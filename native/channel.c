@@ -111,8 +111,6 @@ void on_channel_free(struct on_channel *channel)
     while (*link != channel)
         link = &(*link)->next;
     *link = channel->next;
-    if (channel->loop->prepared.channel == channel)
-        channel->loop->prepared.channel = NULL;
     pages_free(channel, sizeof *channel);
 }
 
@@ -220,17 +218,6 @@ bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t siz
     size_t sent = channel_transmit(channel, ON_CONTROL_PORT, &packet, 1);
     channel->counters.control_sent += sent;
     return sent == 1;
-}
-
-/* For the next wait to send at its deadline. Whatever it does not send is left to Python. */
-void on_channel_prepare(struct on_channel *channel, const uint8_t *data, size_t size)
-{
-    struct prepared *prepared = &channel->loop->prepared;
-    if (size > sizeof prepared->data)
-        return;
-    prepared->channel = channel;
-    prepared->size = size;
-    memcpy(prepared->data, data, size);
 }
 
 int on_channel_error(const struct on_channel *channel)

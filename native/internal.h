@@ -178,12 +178,6 @@ struct on_loop {
     int epoll, timer;
     int64_t armed;
     struct on_channel *channels;
-    struct prepared {
-        struct on_channel *channel; /* NULL for none */
-        int64_t due;
-        size_t size;
-        uint8_t data[ON_MAX_CONTROL];
-    } prepared;
     int event_count;
     struct on_event events[MAX_EVENTS];
     uint8_t media_data[BATCH][ON_MAX_MEDIA];

@@ -11,9 +11,6 @@
 /* An epoll tag is the timer's, a watched descriptor made odd, or a reader's (even) address. */
 enum { TIMER_TAG = 0 };
 
-/* Any later than this the process may have been frozen, and Python must think again. */
-#define PUNCTUAL (10 * MILLISECOND)
-
 int64_t monotonic(void)
 {
     struct timespec now;
@@ -171,15 +168,6 @@ static void serve_all(struct on_loop *loop, const struct epoll_event *ready, int
             serve(loop, &ready[i]);
 }
 
-static void send_prepared(struct on_loop *loop, int64_t now)
-{
-    const struct prepared *prepared = &loop->prepared;
-    if (prepared->channel && on_channel_send(prepared->channel, prepared->data, prepared->size)) {
-        struct on_event event = {.kind = ON_SENT, .channel = prepared->channel, .time = now};
-        loop_report(loop, event, NULL);
-    }
-}
-
 /* A round takes one batch from each ready socket and then looks at the clock, so no flood can
  * starve anything else. With more than ROUND ready, epoll hands them out in turn. */
 static int run_rounds(struct on_loop *loop, int64_t deadline)
@@ -203,8 +191,6 @@ static int run_rounds(struct on_loop *loop, int64_t deadline)
         serve_all(loop, ready, count);
 
         now = monotonic();
-        if (loop->event_count == 0 && now >= deadline && now - deadline < PUNCTUAL)
-            send_prepared(loop, now);
         for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
             gate_tick(channel, now);
         if (loop->event_count > 0 || now >= deadline)
@@ -217,8 +203,5 @@ int on_loop_wait(struct on_loop *loop, int64_t deadline)
     loop->event_count = 0;
     for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
         channel->undecided = false;
-    loop->prepared.due = deadline;
-    int result = run_rounds(loop, deadline);
-    loop->prepared.channel = NULL;
-    return result;
+    return run_rounds(loop, deadline);
 }

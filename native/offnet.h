@@ -18,7 +18,7 @@ enum {
 /* A channel's ports on the air. The first two also name the media. */
 enum on_port { ON_VIDEO, ON_AUDIO, ON_CONTROL_PORT };
 
-enum on_kind { ON_READY, ON_CONTROL, ON_HEARD, ON_COLLISION, ON_SEND_FAILED, ON_SENT };
+enum on_kind { ON_READY, ON_CONTROL, ON_HEARD, ON_COLLISION, ON_SEND_FAILED };
 
 struct on_loop;
 struct on_channel;
@@ -35,7 +35,7 @@ struct on_event {
     bool readable, writable;
     struct on_channel *channel; /* all but READY */
     int error;                  /* SEND_FAILED */
-    int64_t time;               /* CONTROL, HEARD, COLLISION, SENT */
+    int64_t time;               /* CONTROL, HEARD, COLLISION */
     uint8_t source[16];
     size_t source_size;
     const uint8_t *data; /* CONTROL */
@@ -89,7 +89,6 @@ int on_channel_attach(struct on_channel *channel, enum on_port port, int receive
                       const uint8_t *address, uint16_t udp_port);
 void on_channel_detach(struct on_channel *channel);
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size);
-void on_channel_prepare(struct on_channel *channel, const uint8_t *data, size_t size);
 int on_channel_error(const struct on_channel *channel);
 const struct on_counters *on_channel_counters(const struct on_channel *channel);
 

@@ -86,22 +86,12 @@ static bool collides(struct on_channel *channel, enum on_port medium, const stru
     return true;
 }
 
-/* Waking Python for a routine report just before a prepared datagram would make that late. */
-static int64_t next_report(const struct on_channel *channel, const struct stream *stream)
-{
-    const struct prepared *prepared = &channel->loop->prepared;
-    int64_t due = later(stream->reported, channel->report_interval);
-    bool just_before = prepared->channel && due <= prepared->due &&
-                       prepared->due - due < MILLISECOND;
-    return just_before ? later(due, MILLISECOND) : due;
-}
-
 static struct stream *hear(struct on_channel *channel, enum on_port medium,
                            const struct packet *packet)
 {
     struct stream *stream = find_or_add(&channel->streams[medium], rtp_ssrc(packet->data));
     stream->heard = packet->time;
-    if (stream->reported == 0 || packet->time >= next_report(channel, stream)) {
+    if (stream->reported == 0 || packet->time >= later(stream->reported, channel->report_interval)) {
         stream->reported = packet->time;
         report(channel, ON_HEARD, medium, packet);
     }

@@ -80,45 +80,6 @@ TEST(a_late_echo_from_before_attaching_again_is_dropped_for_a_while)
     CHECK(poll_once(rig) == 1);
 }
 
-static void prepare(struct rig *rig)
-{
-    on_channel_prepare(rig->channel, (const uint8_t *)"again", 5);
-}
-
-TEST(a_prepared_datagram_leaves_once_at_the_deadline)
-{
-    int64_t deadline;
-    int tries = 0;
-    do { /* a busy machine may wake too late for it */
-        CHECK(tries++ < 1000 && is_empty(rig->peer));
-        prepare(rig);
-        deadline = monotonic() + MILLISECOND;
-    } while (on_loop_wait(rig->loop, deadline) == 0);
-    CHECK(rig->loop->events[0].kind == ON_SENT && rig->loop->events[0].time >= deadline);
-    char data[8];
-    CHECK(recv(rig->peer, data, sizeof data, 0) == 5 && memcmp(data, "again", 5) == 0);
-    CHECK(on_loop_wait(rig->loop, monotonic()) == 0 && rig->channel->counters.control_sent == 1);
-}
-
-TEST(any_event_cancels_a_prepared_datagram_for_good)
-{
-    prepare(rig);
-    send_bytes(rig->peer, rig->receiver[ON_CONTROL_PORT], "no", 2);
-    CHECK(on_loop_wait(rig->loop, monotonic()) == 1 && rig->loop->events[0].kind == ON_CONTROL);
-    CHECK(on_loop_wait(rig->loop, monotonic()) == 0);
-
-    prepare(rig);
-    CHECK(on_loop_watch(rig->loop, eventfd(1, 0), true, false) == 0);
-    CHECK(on_loop_wait(rig->loop, monotonic()) == 1 && rig->loop->events[0].kind == ON_READY);
-    CHECK(is_empty(rig->peer));
-}
-
-TEST(a_prepared_datagram_does_not_outlast_a_freeze)
-{
-    prepare(rig);
-    CHECK(on_loop_wait(rig->loop, monotonic() - 10 * MILLISECOND) == 0 && is_empty(rig->peer));
-}
-
 TEST(media_does_not_overtake_control_and_a_flood_of_control_does_not_stop_it)
 {
     on_gate_open(rig->channel, NEVER);

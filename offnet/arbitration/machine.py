@@ -181,12 +181,8 @@ class Machine:
 
     def send(self, *items: ControlMessage) -> None:
         for notice in items:
-            self.outbox.append(self.draft(notice))
             self.sequence = (self.sequence + 1) & 0xFFFF
-
-    def draft(self, notice: ControlMessage) -> Message:
-        """The message that `send` would make of this notice."""
-        return messages.write(notice, self.me, (self.sequence + 1) & 0xFFFF, self.flags)
+            self.outbox.append(messages.write(notice, self.me, self.sequence, self.flags))
 
     def send_release(self) -> None:
         self.send(ControlMessage(MessageType.RELEASE, self.name))

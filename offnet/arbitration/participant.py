@@ -6,7 +6,7 @@ from offnet.arbitration import events, messages
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Identity, Name, Peer
-from offnet.arbitration.procedures import arbitrating, listening, requesting
+from offnet.arbitration.procedures import arbitrating, listening
 from offnet.arbitration.rank import CallType, Rank, effective
 from offnet.arbitration.settings import Kind, Settings
 from offnet.arbitration.states import IDLE, ON_AIR, WAITING, State
@@ -127,12 +127,6 @@ class Participant:
     @property
     def deadline(self) -> float | None:
         return self._m.schedule.deadline
-
-    @property
-    def upcoming(self) -> Message | None:
-        """The request that `expire` will send at `deadline` unless an input comes first, if any."""
-        notice = requesting.certain_repeat(self._m)
-        return notice and self._m.draft(notice)
 
     @property
     def state(self) -> State:

@@ -19,7 +19,6 @@ from offnet.core.events import (
     Ready,
     Sender,
     SendFailed,
-    Sent,
     StreamHeard,
     Traffic,
 )
@@ -46,7 +45,6 @@ __all__ = [
     "Ready",
     "SendFailed",
     "Sender",
-    "Sent",
     "StreamHeard",
     "Traffic",
 ]

@@ -138,14 +138,6 @@ class Channel:
         """Send a control datagram without blocking. If False, `last_error` says why."""
         return bool(lib.on_channel_send(self._c, datagram, len(datagram)))
 
-    def prepare(self, datagram: bytes) -> None:
-        """Have the next wait send this on reaching its deadline, and report `Sent`.
-
-        It is dropped if that wait has any event first, wakes 10 ms late or cannot send it. A loop
-        holds one such datagram, the latest.
-        """
-        lib.on_channel_prepare(self._c, datagram, len(datagram))
-
     @property
     def last_error(self) -> int:
         """The errno of the latest send to the air, control or media; 0 if it went out."""

@@ -82,12 +82,5 @@ class SendFailed(NamedTuple):
     error: int
 
 
-class Sent(NamedTuple):
-    """The datagram from `Channel.prepare` went out. No other event of the wait came before it."""
-
-    channel: Channel
-    time: float
-
-
-ChannelEvent = Control | StreamHeard | Collision | SendFailed | Sent
+ChannelEvent = Control | StreamHeard | Collision | SendFailed
 Event = Ready | ChannelEvent

@@ -14,7 +14,6 @@ from offnet.core.events import (
     Ready,
     Sender,
     SendFailed,
-    Sent,
     StreamHeard,
 )
 from offnet.medium import Medium
@@ -64,8 +63,6 @@ class Loop:
         channel = self._channels[raw.channel]
         if kind == lib.ON_SEND_FAILED:
             return SendFailed(channel, raw.error)
-        if kind == lib.ON_SENT:
-            return Sent(channel, raw.time / 1e9)
         address = ffi.buffer(raw.source, raw.source_size)[:]
         source = socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
         time = raw.time / 1e9

@@ -88,8 +88,6 @@ class Daemon:
             self._console.deadline if self._console else None,
         )
         deadline = earliest(due, retry, limit, *others)
-        for member in self._groups:
-            member.prepare(deadline)
         self._take_input(deadline, due)
         now = time.monotonic()
         if retry is not None and retry <= now:

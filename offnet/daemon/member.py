@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import TypeVarTuple
 
-from offnet import core, wire
+from offnet import core
 from offnet.arbitration import CallType, Event, Participant
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.config import Group, Radio
@@ -151,8 +151,6 @@ class Member:
                 self._hear_stream(event)
             case core.Collision():
                 self._collide(event.ssrc, event.source)
-            case core.Sent():
-                self._repeated(event.time)
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
@@ -200,17 +198,6 @@ class Member:
     def deadline(self) -> float | None:
         return earliest(self._participant.deadline, self._gate.deadline, self._resume_at)
 
-    def prepare(self, deadline: float | None) -> None:
-        """If the coming wait is for our next request, let the core send it without waking us."""
-        if deadline == self._participant.deadline and (request := self._participant.upcoming):
-            self.channel.prepare(wire.encode(request))
-
-    def _repeated(self, sent_at: float) -> None:
-        request = self._participant.upcoming
-        self._participant.expire(sent_at)
-        self._outbox.unheard = False
-        self._step(already_sent=request)
-
     def tick(self, now: float) -> None:
         if self._resume_at is not None and self._resume_at <= now:
             self.resume()
@@ -242,11 +229,11 @@ class Member:
 
     # After every input
 
-    def _step(self, already_sent: wire.Message | None = None) -> None:
+    def _step(self) -> None:
         """Act on the participant's decisions, the most urgent first."""
         participant, now = self._participant, time.monotonic()
         self._gate.follow(participant.transmitting, now)
-        self._send(already_sent)
+        self._send()
         if participant.transmitting and self._outbox.unheard:
             events = self._withdraw(now)
         else:
@@ -270,8 +257,8 @@ class Member:
             self._announce("output", change)
         self._journal.summarise(now, participant.transmitting, transmitters)
 
-    def _send(self, already_sent: wire.Message | None = None) -> None:
-        self._outbox.send([m for m in self._participant.take_messages() if m != already_sent])
+    def _send(self) -> None:
+        self._outbox.send(self._participant.take_messages())
 
     def _withdraw(self, now: float) -> list[Event]:
         """Nobody objected only because the kernel refused every request. That is no grant."""

@@ -38,11 +38,8 @@ class Bench:
         return [peer.user for peer in self.radio.transmitters]
 
     def do(self, action, *arguments):
-        due = action == "expire" and self.now == self.radio.deadline
-        promised = self.radio.upcoming if due else None
         getattr(self.radio, action)(self.now, *arguments)
         messages = self.radio.take_messages()
-        assert promised is None or messages == [promised]  # the daemon will have sent it already
         self.sent += [(self.now, *decode(encode(m))) for m in messages]
         for event in self.radio.take_events():
             assert event.name != "state" or (event.previous, event.state) in DECLARED

@@ -3,7 +3,6 @@
 import pytest
 
 from offnet.arbitration import CallType, State, Timers
-from offnet.wire import Field
 from tests.arbitration.bench import (
     GRANTED,
     ME,
@@ -123,15 +122,3 @@ def test_an_endless_race_still_ends_in_an_answer():
 def test_the_refusal_of_a_plain_press_does_not_end_the_emergency_raised_since():
     b = pending().do("press", 0, CallType.EMERGENCY).hear(REJECTED, A, ME, cause=1, priority=0)
     assert b.state is State.PENDING_REQUEST
-
-
-def test_only_a_request_that_is_certain_and_next_is_promised():
-    bench = silent()
-    assert bench.radio.upcoming is None
-    bench.do("press", 7)
-    for _ in range(2):
-        promised = bench.radio.upcoming
-        assert (promised.type, promised.get(Field.PRIORITY)) == (REQUEST, 7)
-        assert bench.wait(0.04).sent[-1][1] == promised
-    assert bench.radio.upcoming is None  # C201 is reached, so the next expiry decides
-    assert silent().do("press").do("release").radio.upcoming is None

@@ -12,11 +12,9 @@ from offnet.core import (
     Medium,
     Position,
     SendFailed,
-    Sent,
     StreamHeard,
     Traffic,
 )
-from tests.support.waiting import until
 
 
 def rtp(sequence, ssrc, payload):
@@ -120,20 +118,3 @@ def test_an_input_port_in_use_is_named(new_channel, air, new_port, player):
     with pytest.raises(OSError, match=f"audio_in port {taken}: Address already in use"):
         new_channel(air, video_in=free, audio_in=taken)
     new_channel(air, video_in=free)
-
-
-def test_a_prepared_datagram_is_sent_by_one_wait_only(loop, new_channel, air, heard):
-    alpha, bravo = new_channel(air), new_channel(air)
-
-    def try_once():  # a busy machine may wake too late for it
-        alpha.prepare(b"again")
-        return loop.wait(time.monotonic() + 0.001)
-
-    (sent,) = until(try_once)
-    assert isinstance(sent, Sent)
-    assert sent.channel is alpha
-    assert heard(1) == {(bravo, b"again", "127.0.0.1")}
-
-    alpha.prepare(b"never")
-    alpha.close()
-    assert loop.wait(time.monotonic() + 0.001) == []

@@ -138,13 +138,6 @@ def ask(m: Machine) -> None:
     send_request(m)
 
 
-def certain_repeat(m: Machine) -> ControlMessage | None:
-    """In every state, T201 asks again at least until C201 is reached."""
-    if m.schedule.running(Timer.T201) and m.c201 < m.timers.C201:
-        return _request(m) if m.schedule.first == (Timer.T201, None) else None
-    return None
-
-
 def _request(m: Machine) -> ControlMessage:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
     # With a queue, the arbitrator must tell a holder from a radio whose release it missed.
