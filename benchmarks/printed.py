@@ -1,4 +1,4 @@
-"""offnet beside clause 7.2.3 as printed: `make compare` prints the tables of docs/figures.md.
+"""offnet beside clause 7.2.3 as printed: `make compare` prints tables for the manual's figures.
 
 `python -m benchmarks.printed [SEEDS] modes` prints only the table of offnet's own procedures.
 """

@@ -1,4 +1,4 @@
-/* What the files for protected groups share. docs/native-core.md gives the design. */
+/* What the files for protected groups share. docs/internals/native-core.md gives the design. */
 #pragma once
 
 #include "internal.h"

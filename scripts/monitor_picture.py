@@ -1,4 +1,4 @@
-"""Remake docs/monitor.png. Needs tmux and Chromium: `python -m scripts.monitor_picture`."""
+"""Remake docs/images/monitor.png. Needs tmux and Chromium: `python -m scripts.monitor_picture`."""
 
 import html
 import re

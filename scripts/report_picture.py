@@ -1,4 +1,4 @@
-"""Remake docs/report.png. Needs Chromium: `python -m scripts.report_picture`."""
+"""Remake docs/images/report.png. Needs Chromium: `python -m scripts.report_picture`."""
 
 from contextlib import closing
 from pathlib import Path

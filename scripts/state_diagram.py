@@ -1,4 +1,4 @@
-"""Draw docs/states.svg from the state table. Needs Graphviz: `python -m scripts.state_diagram`."""
+"""Draw the manual's state diagram from the table. Needs Graphviz: `python -m scripts.state_diagram`."""
 
 import subprocess
 from collections import defaultdict
@@ -39,4 +39,4 @@ def dot() -> str:
 
 
 if __name__ == "__main__":
-    subprocess.run(["dot", "-Tsvg", "-odocs/states.svg"], input=dot().encode(), check=True)
+    subprocess.run(["dot", "-Tsvg", "-odocs/images/states.svg"], input=dot().encode(), check=True)

@@ -13,7 +13,7 @@ class Timer(IntEnum):
     T203 = 3  # one for each transmitter
     T205 = 4  # one for each grant
     T208 = 5
-    # The rest but T201 and T230 are offnet's; docs/conformance.md gives the reason for each.
+    # The rest but T201 and T230 are offnet's; the conformance page gives their reasons.
     REVOKE = 6  # repeat Revoked; one for each revoked transmitter
     OVERLAP = 7  # wait for unknown transmitters to name themselves
     ANNOUNCE = 8  # say again that this radio is on the air

@@ -1,4 +1,4 @@
-"""One test for each departure from the printed text that docs/conformance.md lists."""
+"""One test for each departure from the printed text that docs/reference/conformance.md lists."""
 
 import pytest
 

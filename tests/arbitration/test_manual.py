@@ -17,14 +17,18 @@ def clauses_in(pattern):
 
 
 def test_every_procedure_can_be_found_by_its_number():
-    for place in ("offnet/arbitration/**/*.py", "tests/arbitration/*.py", "docs/conformance.md"):
+    for place in (
+        "offnet/arbitration/**/*.py",
+        "tests/arbitration/*.py",
+        "docs/reference/conformance.md",
+    ):
         assert PROCEDURES - clauses_in(place) == set(), place
 
 
 def test_the_state_diagram_is_current():
     drawn = {
         tuple(group.get("id").split(":")): [t.text.strip() for t in group.findall("{*}text")]
-        for group in ET.parse(ROOT / "docs/states.svg").iter()
+        for group in ET.parse(ROOT / "docs/images/states.svg").iter()
         if group.get("class") == "edge"
     }
     assert drawn == edges()

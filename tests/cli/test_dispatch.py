@@ -12,7 +12,7 @@ from offnet.cli import COMMANDS
 def test_every_command_has_help_and_is_documented(offnet, command, pytestconfig):
     status, out, _ = offnet(command, "--help")
     assert (status, out.split()[:3]) == (0, ["usage:", "offnet", command])
-    assert f"offnet {command}" in (pytestconfig.rootpath / "docs/commands.md").read_text()
+    assert f"offnet {command}" in (pytestconfig.rootpath / "docs/reference/commands.md").read_text()
 
 
 def test_help_takes_a_command(offnet):

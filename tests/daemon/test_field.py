@@ -1,4 +1,4 @@
-"""What goes wrong on real radios. docs/service.md lists each condition with its test."""
+"""What goes wrong on real radios. docs/how-to/service.md lists each condition with its test."""
 
 import os
 import socket
