@@ -1,231 +1,307 @@
-/* A group's sockets: attaching them, sending to the air, and sorting what comes from it. */
+#include "channel.h"
+
 #include <errno.h>
-#include <string.h>
+#include <sys/epoll.h>
 
-#include "internal.h"
+#include "air.h"
+#include "gate.h"
+#include "pages.h"
+#include "streams.h"
 
-#define ECHO_TIME (2 * SECOND)
+enum { CONTROL_BATCH = 16 };
 
-static bool is_echo(const struct air_port *air, const struct packet *packet)
+struct reader {
+    struct on_channel *channel;
+    struct udp_receiver *socket;
+    enum on_port port;
+    bool from_encoder;
+    bool skipped; /* an encoder's socket that was not read at its last turn */
+};
+
+struct on_channel {
+    struct channel_set *set;
+    struct on_channel *next;
+    struct reader air_readers[PORTS], encoder_readers[MEDIA];
+    bool control_pending; /* a control datagram has come that Python has not yet seen */
+    struct on_counters counters;
+    struct air air;
+    struct gate gate;
+    struct streams streams;
+    uint8_t control_data[CONTROL_BATCH][ON_MAX_CONTROL]; /* events point into this */
+};
+
+static struct reporter reporter_of(struct on_channel *channel)
 {
-    return address_same(&packet->peer, &air->self) ||
-           (packet->time < air->former_until && address_same(&packet->peer, &air->former_self));
+    return (struct reporter){&channel->set->events, channel};
 }
 
-/* Drop our own echoes and, in a private call, everyone but the peer. */
-static void keep_others(struct reader *reader, struct batch *batch)
+static void stop_reading(struct reader *reader)
 {
-    struct on_channel *channel = reader->channel;
-    const struct air_port *air = &channel->air[reader->port];
-    bool group = address_is_multicast(&air->destination);
-    size_t kept = 0;
-    for (size_t i = 0; i < batch->count; i++) {
-        const struct packet *packet = &batch->packets[i];
-        if (is_echo(air, packet))
-            channel->counters.echoes++;
-        else if (!group && !address_same_host(&packet->peer, &air->destination))
-            channel->counters.foreign++; /* queued before the socket was connected */
-        else
-            batch->packets[kept++] = *packet;
-    }
-    batch->count = kept;
+    if (reader->socket->fd >= 0)
+        epoll_ctl(reader->channel->set->epoll, EPOLL_CTL_DEL, reader->socket->fd, NULL);
+    reader->socket->fd = -1;
 }
 
-/* Whether a clear group has been sent what seems a protected packet, which is then counted. */
-bool channel_lacks_key(struct on_channel *channel, enum on_port port, const struct packet *packet)
+static int start_reading(struct reader *reader, int fd)
 {
-    bool private_call = !address_is_multicast(&channel->air[port].destination);
-    if (channel->protection || !looks_protected(packet, port == ON_CONTROL_PORT, private_call))
-        return false;
-    channel->counters.protected++;
-    return true;
+    stop_reading(reader);
+    int result = udp_enable_timestamps(reader->socket, fd);
+    if (result < 0)
+        return result;
+    struct epoll_event event = {.events = EPOLLIN, .data.u64 = (uintptr_t)reader};
+    if (epoll_ctl(reader->channel->set->epoll, EPOLL_CTL_ADD, fd, &event) < 0)
+        return -errno;
+    reader->socket->fd = fd;
+    return 0;
 }
 
-static void report_control(struct on_channel *channel, const struct batch *batch)
-{
-    for (size_t i = 0; i < batch->count; i++) {
-        const struct packet *packet = &batch->packets[i];
-        if (channel_lacks_key(channel, ON_CONTROL_PORT, packet))
-            continue;
-        channel->counters.control_received++;
-        channel->undecided = true;
-        struct on_event event = {
-            .kind = ON_CONTROL, .channel = channel, .data = packet->data, .size = packet->size};
-        loop_report(channel->loop, event, packet);
-    }
-}
-
-/* Everything from other radios enters here. */
-void channel_receive(struct on_channel *channel, enum on_port port, struct batch *batch)
-{
-    if (channel->protection)
-        protection_open(channel->protection, port, batch, &channel->counters);
-    if (port == ON_CONTROL_PORT)
-        report_control(channel, batch);
-    else
-        streams_receive(channel, port, batch);
-}
-
-static void read_air(struct reader *reader)
-{
-    struct on_channel *channel = reader->channel;
-    struct batch batch;
-    if (reader->port == ON_CONTROL_PORT)
-        udp_receive(reader, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
-    else
-        udp_receive(reader, channel->loop->media_data, ON_MAX_MEDIA, BATCH, &batch);
-    keep_others(reader, &batch);
-    channel_receive(channel, reader->port, &batch);
-}
-
-struct on_channel *on_channel_new(struct on_loop *loop)
+struct on_channel *channel_new(struct channel_set *set)
 {
     struct on_channel *channel = pages_new(sizeof *channel);
     if (!channel)
         return NULL;
-    for (enum on_port port = 0; port <= ON_CONTROL_PORT; port++) {
-        struct reader reader = {.fd = -1, .channel = channel, .port = port};
-        channel->air[port] = (struct air_port){.reader = reader, .sender = -1};
-        channel->air[port].reader.read = read_air;
-        if (port != ON_CONTROL_PORT) {
-            reader.read = gate_read;
-            channel->gate.media[port].input = reader;
-            channel->streams[port].output = -1;
-        }
-    }
-    channel->gate.keep_alive = SECOND;
-    channel->gate.line = -1;
-    channel->loop = loop;
-    channel->next = loop->channels;
-    loop->channels = channel;
+    channel->set = set;
+    air_init(&channel->air, &channel->counters, reporter_of(channel), set->send_scratch);
+    gate_init(&channel->gate, &channel->counters, &channel->air, set->read_scratch);
+    streams_init(&channel->streams, &channel->counters, reporter_of(channel));
+    for (enum on_port port = ON_VIDEO; port <= ON_CONTROL_PORT; port++)
+        channel->air_readers[port] = (struct reader){
+            .channel = channel, .socket = &channel->air.ports[port].receiver, .port = port};
+    for (enum on_port medium = ON_VIDEO; medium <= ON_AUDIO; medium++)
+        channel->encoder_readers[medium] = (struct reader){
+            .channel = channel,
+            .socket = &channel->gate.media[medium].input,
+            .port = medium,
+            .from_encoder = true,
+        };
+    channel->next = set->first;
+    set->first = channel;
     return channel;
 }
 
 void on_channel_free(struct on_channel *channel)
 {
-    on_gate_line(channel, -1);
+    gate_line(&channel->gate, -1);
     on_channel_detach(channel);
     for (int medium = 0; medium < MEDIA; medium++)
-        loop_remove(channel->loop, &channel->gate.media[medium].input);
-    struct on_channel **link = &channel->loop->channels;
+        stop_reading(&channel->encoder_readers[medium]);
+    struct on_channel **link = &channel->set->first;
     while (*link != channel)
         link = &(*link)->next;
     *link = channel->next;
     pages_free(channel, sizeof *channel);
 }
 
+struct channel_parts channel_parts(struct on_channel *channel)
+{
+    return (struct channel_parts){&channel->air, &channel->gate, &channel->streams};
+}
+
+/* What the loop calls */
+
+void channels_begin_wait(struct channel_set *set)
+{
+    set->events.count = 0;
+    for (struct on_channel *channel = set->first; channel; channel = channel->next)
+        channel->control_pending = false;
+}
+
+int64_t channels_deadline(const struct channel_set *set)
+{
+    int64_t earliest = NEVER;
+    for (const struct on_channel *channel = set->first; channel; channel = channel->next) {
+        int64_t due = gate_deadline(&channel->gate);
+        if (due < earliest)
+            earliest = due;
+    }
+    return earliest;
+}
+
+void channels_tick(struct channel_set *set, int64_t now)
+{
+    for (struct on_channel *channel = set->first; channel; channel = channel->next)
+        gate_tick(&channel->gate, now);
+}
+
+static void report_control(struct on_channel *channel, const struct batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++) {
+        const struct packet *packet = &batch->packets[i];
+        if (packet->looks_protected) {
+            channel->counters.protected++;
+            continue;
+        }
+        channel->counters.control_received++;
+        channel->control_pending = true;
+        struct on_event event = {.kind = ON_CONTROL, .data = packet->data, .size = packet->size};
+        events_add(reporter_of(channel), event, packet);
+    }
+}
+
+void channel_receive(struct on_channel *channel, enum on_port port, struct batch *batch)
+{
+    air_unprotect(&channel->air, port, batch);
+    if (port == ON_CONTROL_PORT)
+        report_control(channel, batch);
+    else
+        streams_receive(&channel->streams, port, batch);
+}
+
+static void read_air(struct on_channel *channel, enum on_port port)
+{
+    struct batch batch;
+    if (port == ON_CONTROL_PORT)
+        air_read(&channel->air, port, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
+    else
+        air_read(&channel->air, port, channel->set->read_scratch, ON_MAX_MEDIA, BATCH, &batch);
+    channel_receive(channel, port, &batch);
+}
+
+/* A pending control datagram may be a Revoked, so the encoder waits until Python has seen it.
+ * It never waits twice running, or a flood of control datagrams would stop the media. */
+static void read_encoder(struct reader *reader)
+{
+    reader->skipped = reader->channel->control_pending && !reader->skipped;
+    if (!reader->skipped)
+        gate_read(&reader->channel->gate, reader->port);
+}
+
+void channel_read(struct reader *reader)
+{
+    if (reader->from_encoder)
+        read_encoder(reader);
+    else
+        read_air(reader->channel, reader->port);
+}
+
+bool channel_reads_control(const struct reader *reader)
+{
+    return reader->port == ON_CONTROL_PORT;
+}
+
+/* What Python calls */
+
 int on_channel_local(struct on_channel *channel, enum on_port medium, int input, int output,
                      uint16_t first_sequence)
 {
-    channel->streams[medium].output = output;
+    channel->streams.media[medium].socket = output;
     channel->gate.media[medium].sequence = first_sequence;
-    return input < 0 ? 0 : loop_add(channel->loop, &channel->gate.media[medium].input, input);
+    return input < 0 ? 0 : start_reading(&channel->encoder_readers[medium], input);
 }
 
 int on_channel_attach(struct on_channel *channel, enum on_port port, int receiver, int sender,
                       const uint8_t *address, uint16_t udp_port)
 {
-    struct air_port *air = &channel->air[port];
-    union address self = {.v6 = {0}};
-    socklen_t size = sizeof self;
-    if (getsockname(sender, &self.any, &size) < 0)
-        return -errno;
-    int result = loop_add(channel->loop, &air->reader, receiver);
+    int result = start_reading(&channel->air_readers[port], receiver);
+    if (result == 0)
+        result = air_attach(&channel->air, port, sender, address, udp_port);
     if (result < 0)
-        return result;
-    air->sender = sender;
-    air->destination = address_make(self.any.sa_family, address, udp_port);
-    /* This spares each packet a route lookup. Not in a private call, where an absent peer's ICMP
-     * errors would fail later sends. If there is no route, sending says so. */
-    air->connected = address_is_multicast(&air->destination) &&
-                     connect(sender, &air->destination.any, sizeof air->destination) == 0;
-    air->former_self = air->self;
-    air->former_until = monotonic() + ECHO_TIME;
-    air->self = self;
-    channel->error = 0;
-    return 0;
+        stop_reading(&channel->air_readers[port]);
+    return result;
 }
 
 void on_channel_detach(struct on_channel *channel)
 {
-    for (int port = 0; port < PORTS; port++) {
-        loop_remove(channel->loop, &channel->air[port].reader);
-        channel->air[port].sender = -1;
-    }
+    for (int port = 0; port < PORTS; port++)
+        stop_reading(&channel->air_readers[port]);
+    air_detach(&channel->air);
 }
 
 void on_channel_protect(struct on_channel *channel, struct on_protection *p)
 {
-    channel->protection = p;
-}
-
-/* Without call control nobody has called, so the lower address takes the caller's part. */
-static bool is_caller(const struct air_port *air)
-{
-    size_t size;
-    const uint8_t *ours = address_host(&air->self, &size);
-    const uint8_t *theirs = address_host(&air->destination, &size);
-    return memcmp(ours, theirs, size) < 0;
-}
-
-/* As udp_send. What cannot be sealed is not sent. */
-static size_t send_sealed(struct on_channel *channel, enum on_port port, struct packet *packets,
-                          size_t count)
-{
-    const struct air_port *air = &channel->air[port];
-    struct packet sealed[BATCH], *originals[BATCH];
-    size_t ready = 0;
-    for (size_t i = 0; i < count; i++) {
-        sealed[ready] = packets[i];
-        int result = protection_seal(channel->protection, port, is_caller(air), &sealed[ready],
-                                     channel->loop->sealed_data + ready * ON_MAX_MEDIA);
-        if (result == 0) {
-            originals[ready++] = &packets[i];
-        } else {
-            packets[i].size = 0;
-            errno = -result;
-        }
-    }
-    size_t sent = udp_send(air->sender, sealed, ready);
-    for (size_t i = 0; i < ready; i++)
-        if (sealed[i].size == 0)
-            originals[i]->size = 0;
-    return sent;
-}
-
-/* Everything for the air leaves here. Returns how many went; the others get size 0. */
-size_t channel_transmit(struct on_channel *channel, enum on_port port, struct packet *packets,
-                        size_t count)
-{
-    const struct air_port *air = &channel->air[port];
-    for (size_t i = 0; i < count; i++)
-        packets[i].peer = air->connected ? (union address){.v6 = {0}} : air->destination;
-    size_t sent = channel->protection ? send_sealed(channel, port, packets, count)
-                                      : udp_send(air->sender, packets, count);
-    channel->error = sent == count ? 0 : air->sender < 0 ? ENETDOWN : errno;
-    channel->counters.send_errors += count - sent;
-    return sent;
+    channel->air.protection = p;
+    streams_drop_protected(&channel->streams); /* they never authenticated */
 }
 
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size)
 {
-    if (size > ON_MAX_CONTROL) { /* no receiver would take it */
-        channel->error = EMSGSIZE;
-        channel->counters.send_errors++;
-        return false;
-    }
-    struct packet packet = {.data = (uint8_t *)data, .size = size};
-    size_t sent = channel_transmit(channel, ON_CONTROL_PORT, &packet, 1);
-    channel->counters.control_sent += sent;
-    return sent == 1;
+    return air_send_control(&channel->air, data, size);
 }
 
 int on_channel_error(const struct on_channel *channel)
 {
-    return channel->error;
+    return channel->air.error;
 }
 
 const struct on_counters *on_channel_counters(const struct on_channel *channel)
 {
     return &channel->counters;
+}
+
+void on_gate_keep(struct on_channel *channel, int64_t age)
+{
+    gate_keep(&channel->gate, age);
+}
+
+void on_gate_open(struct on_channel *channel, int64_t until)
+{
+    gate_open(&channel->gate, until);
+}
+
+void on_gate_shut(struct on_channel *channel)
+{
+    gate_shut(&channel->gate);
+}
+
+bool on_gate_is_open(struct on_channel *channel)
+{
+    return gate_is_open(&channel->gate);
+}
+
+void on_gate_line(struct on_channel *channel, int line)
+{
+    gate_line(&channel->gate, line);
+}
+
+int on_gate_line_error(const struct on_channel *channel)
+{
+    return channel->gate.line_error;
+}
+
+void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio)
+{
+    channel->gate.media[ON_VIDEO].ssrc = channel->streams.own_ssrcs[ON_VIDEO] = video;
+    channel->gate.media[ON_AUDIO].ssrc = channel->streams.own_ssrcs[ON_AUDIO] = audio;
+}
+
+void on_gate_keep_alive(struct on_channel *channel, int64_t interval)
+{
+    gate_keep_alive(&channel->gate, interval);
+}
+
+struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium)
+{
+    return channel->gate.media[medium].traffic;
+}
+
+void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
+                    struct on_position at, bool h264)
+{
+    output_open(&channel->streams.media[medium].outputs[slot], port, at, h264);
+}
+
+struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
+                                      size_t slot)
+{
+    return channel->streams.media[medium].outputs[slot].at;
+}
+
+void on_streams_interval(struct on_channel *channel, int64_t interval)
+{
+    channel->streams.report_interval = interval;
+}
+
+int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, size_t slot)
+{
+    return streams_route(&channel->streams, medium, ssrc, slot);
+}
+
+void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+{
+    streams_unroute(&channel->streams, medium, ssrc);
+}
+
+struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+{
+    return streams_traffic(&channel->streams, medium, ssrc);
 }

@@ -1,12 +1,15 @@
-/* RTP timestamps and real time. No I/O.
- *
- * Every usual RTP rate divides 720 kHz. Multiplied up to that rate, timestamps of different media
+#include "clock.h"
+
+#include "rtp.h"
+
+#define MAX_FRAME (250 * MILLISECOND) /* for all packets of one frame to arrive */
+
+/* Every usual RTP rate divides 720 kHz. Multiplied up to that rate, timestamps of different media
  * can be compared modulo 2^32, however often each has wrapped. */
-#include "internal.h"
+enum { COMMON_RATE = 720000 };
+enum { FIRST_DYNAMIC_TYPE = 96 };
 
-enum { COMMON_RATE = 720000, FIRST_DYNAMIC_TYPE = 96 };
-
-/* There is no SDP to ask: video's is universal, Opus has 48 kHz and the telephone codecs 8. */
+/* All video uses 90 kHz, Opus uses 48 kHz, and the telephone codecs use 8 kHz. */
 uint32_t clock_rate(enum on_port medium, const uint8_t *data)
 {
     return medium == ON_VIDEO ? 90000 : (data[1] & 0x7f) >= FIRST_DYNAMIC_TYPE ? 48000 : 8000;
@@ -17,7 +20,6 @@ uint32_t clock_ticks(int64_t time, uint32_t rate)
     return (uint32_t)(time / SECOND * rate + time % SECOND * rate / SECOND);
 }
 
-/* Note a packet, and say whether its timestamp cannot follow from the one before. */
 bool clock_jumped(struct timeline *line, uint32_t rate, const struct packet *packet)
 {
     uint32_t timestamp = rtp_timestamp(packet->data);
@@ -33,11 +35,30 @@ bool clock_jumped(struct timeline *line, uint32_t rate, const struct packet *pac
     return jumped || elapsed - step > SECOND;
 }
 
-/* If the two streams are evidently stamped from one clock, shift this one as the other is. */
 void clock_align(struct timeline *line, const struct timeline *other)
 {
     uint32_t tick = COMMON_RATE / line->rate;
     int32_t skew = (int32_t)(other->offset * (COMMON_RATE / other->rate) - line->offset * tick);
     if (skew > -2 * COMMON_RATE && skew < 2 * COMMON_RATE)
         line->offset += (uint32_t)(skew / (int32_t)tick);
+}
+
+void clock_stamp(struct capture_clock *c, enum on_port medium, uint32_t origin, bool fixed,
+                 struct packet *packet)
+{
+    uint32_t timestamp = rtp_timestamp(packet->data), ssrc = rtp_ssrc(packet->data);
+    uint32_t rate = clock_rate(medium, packet->data), before = c->line.timestamp;
+    bool restarted = clock_jumped(&c->line, rate, packet) || ssrc != c->ssrc;
+    if (restarted || timestamp != before || !c->in_frame || packet->time - c->began > MAX_FRAME) {
+        int64_t clock = packet->time + origin * MILLISECOND;
+        int32_t late = (int32_t)(clock_ticks(clock, rate) - timestamp - c->line.offset);
+        /* Jump to a frame that comes early. Move slowly to a late one, to follow drift. */
+        if (restarted || !fixed)
+            c->line.offset += (uint32_t)(restarted || late < 0 ? late : late / 16);
+        c->began = packet->time;
+        c->ssrc = ssrc;
+    }
+    c->in_frame = medium == ON_VIDEO && !(packet->data[1] & RTP_MARKER);
+    rtp_set_timestamp(packet->data, timestamp + c->line.offset);
+    packet->time = c->began;
 }

@@ -6,7 +6,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "base.h"
 
 _Static_assert(ON_NAME_SIZE == GPIO_MAX_NAME_SIZE, "names are copied whole");
 
@@ -80,14 +80,6 @@ int on_gpio_set(int line, bool level)
 {
     struct gpio_v2_line_values values = {.mask = 1, .bits = level};
     return ioctl(line, GPIO_V2_LINE_SET_VALUES_IOCTL, &values) < 0 ? -errno : 0;
-}
-
-int read_records(int fd, void *records, size_t each)
-{
-    ssize_t size = read(fd, records, each * ON_MAX_EDGES);
-    if (size < 0)
-        return errno == EAGAIN || errno == EINTR ? 0 : -errno;
-    return size == 0 ? -ENODEV : (int)((size_t)size / each);
 }
 
 /* The kernel has applied active-low already: rising means becoming active. */

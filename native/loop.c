@@ -1,33 +1,27 @@
 /* The wait: one epoll set, one absolute timer, and the events that Python is woken for. */
 #include <errno.h>
-#include <string.h>
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
 #include <time.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "channel.h"
+#include "pages.h"
 
-/* An epoll tag is the timer's, a watched descriptor made odd, or a reader's (even) address. */
+struct on_loop {
+    int timer;
+    int64_t armed; /* when the timer expires */
+    struct channel_set channels;
+};
+
+/* Each epoll entry has a tag. It is 0 for the timer, 2 * fd + 1 for a descriptor that Python
+ * watches, and the address of a `struct reader`, which is even, for a channel's socket. */
 enum { TIMER_TAG = 0 };
-
-int64_t monotonic(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * SECOND + now.tv_nsec;
-}
-
-int64_t later(int64_t time, int64_t interval)
-{
-    int64_t sum;
-    return __builtin_add_overflow(time, interval, &sum) ? NEVER : sum;
-}
 
 static int control(struct on_loop *loop, int operation, int fd, uint32_t events, uint64_t tag)
 {
     struct epoll_event event = {.events = events, .data.u64 = tag};
-    return epoll_ctl(loop->epoll, operation, fd, &event) < 0 ? -errno : 0;
+    return epoll_ctl(loop->channels.epoll, operation, fd, &event) < 0 ? -errno : 0;
 }
 
 struct on_loop *on_loop_new(void)
@@ -36,9 +30,9 @@ struct on_loop *on_loop_new(void)
     if (!loop)
         return NULL;
     loop->armed = NEVER;
-    loop->epoll = epoll_create1(EPOLL_CLOEXEC);
+    loop->channels.epoll = epoll_create1(EPOLL_CLOEXEC);
     loop->timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
-    if (loop->epoll < 0 || loop->timer < 0 ||
+    if (loop->channels.epoll < 0 || loop->timer < 0 ||
         control(loop, EPOLL_CTL_ADD, loop->timer, EPOLLIN, TIMER_TAG) < 0) {
         int cause = errno;
         on_loop_free(loop);
@@ -52,11 +46,16 @@ void on_loop_free(struct on_loop *loop)
 {
     if (!loop)
         return;
-    if (loop->epoll >= 0)
-        close(loop->epoll);
+    if (loop->channels.epoll >= 0)
+        close(loop->channels.epoll);
     if (loop->timer >= 0)
         close(loop->timer);
     pages_free(loop, sizeof *loop);
+}
+
+struct on_channel *on_channel_new(struct on_loop *loop)
+{
+    return channel_new(&loop->channels);
 }
 
 int on_loop_watch(struct on_loop *loop, int fd, bool readable, bool writable)
@@ -72,40 +71,9 @@ void on_loop_unwatch(struct on_loop *loop, int fd)
     control(loop, EPOLL_CTL_DEL, fd, 0, 0);
 }
 
-int loop_add(struct on_loop *loop, struct reader *reader, int fd)
-{
-    loop_remove(loop, reader);
-    int result = udp_stamp(reader, fd);
-    if (result == 0)
-        result = control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, (uintptr_t)reader);
-    if (result == 0)
-        reader->fd = fd;
-    return result;
-}
-
-void loop_remove(struct on_loop *loop, struct reader *reader)
-{
-    if (reader->fd >= 0)
-        on_loop_unwatch(loop, reader->fd);
-    reader->fd = -1;
-}
-
-void loop_report(struct on_loop *loop, struct on_event event, const struct packet *cause)
-{
-    if (loop->event_count == MAX_EVENTS)
-        return; /* only a keep-alive's failure can find no room, and it is counted anyway */
-    if (cause) {
-        const uint8_t *host = address_host(&cause->peer, &event.source_size);
-        memcpy(event.source, host, event.source_size);
-        event.time = cause->time;
-        event.sender = cause->sender;
-    }
-    loop->events[loop->event_count++] = event;
-}
-
 const struct on_event *on_loop_events(const struct on_loop *loop)
 {
-    return loop->events;
+    return loop->channels.events.events;
 }
 
 /* Setting the timer also clears an expiry, so it is never read. */
@@ -123,16 +91,6 @@ static int arm(struct on_loop *loop, int64_t due)
     return 0;
 }
 
-static int64_t next_due(const struct on_loop *loop, int64_t deadline)
-{
-    for (const struct on_channel *channel = loop->channels; channel; channel = channel->next) {
-        int64_t due = gate_deadline(channel);
-        if (due < deadline)
-            deadline = due;
-    }
-    return deadline;
-}
-
 static void serve(struct on_loop *loop, const struct epoll_event *ready)
 {
     uint64_t tag = ready->data.u64;
@@ -143,18 +101,16 @@ static void serve(struct on_loop *loop, const struct epoll_event *ready)
             .readable = ready->events & (EPOLLIN | EPOLLERR | EPOLLHUP),
             .writable = ready->events & (EPOLLOUT | EPOLLERR | EPOLLHUP),
         };
-        loop_report(loop, event, NULL);
+        events_add((struct reporter){.list = &loop->channels.events}, event, NULL);
     } else if (tag != TIMER_TAG) {
-        struct reader *reader = (struct reader *)(uintptr_t)tag;
-        reader->read(reader);
+        channel_read((struct reader *)(uintptr_t)tag);
     }
 }
 
 static bool is_control(const struct epoll_event *ready)
 {
     uint64_t tag = ready->data.u64;
-    return !(tag & 1) && tag != TIMER_TAG &&
-           ((struct reader *)(uintptr_t)tag)->port == ON_CONTROL_PORT;
+    return !(tag & 1) && tag != TIMER_TAG && channel_reads_control((struct reader *)(uintptr_t)tag);
 }
 
 /* Control ports come first, so that no media overtakes the datagram that would stop it. */
@@ -174,7 +130,9 @@ static int run_rounds(struct on_loop *loop, int64_t deadline)
 {
     int64_t now = monotonic();
     for (bool first = true;; first = false) {
-        int64_t due = next_due(loop, deadline);
+        int64_t due = channels_deadline(&loop->channels);
+        if (deadline < due)
+            due = deadline;
         /* Every media packet puts off the keep-alive. Waking early once in an interval is
          * cheaper than following it with the timer. */
         bool stale = first ? due != loop->armed : due < loop->armed || loop->armed <= now;
@@ -185,23 +143,20 @@ static int run_rounds(struct on_loop *loop, int64_t deadline)
         }
 
         struct epoll_event ready[ROUND];
-        int count = epoll_wait(loop->epoll, ready, ROUND, due > now ? -1 : 0);
+        int count = epoll_wait(loop->channels.epoll, ready, ROUND, due > now ? -1 : 0);
         if (count < 0)
             return errno == EINTR ? 0 : -errno;
         serve_all(loop, ready, count);
 
         now = monotonic();
-        for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
-            gate_tick(channel, now);
-        if (loop->event_count > 0 || now >= deadline)
-            return loop->event_count;
+        channels_tick(&loop->channels, now);
+        if (loop->channels.events.count > 0 || now >= deadline)
+            return loop->channels.events.count;
     }
 }
 
 int on_loop_wait(struct on_loop *loop, int64_t deadline)
 {
-    loop->event_count = 0;
-    for (struct on_channel *channel = loop->channels; channel; channel = channel->next)
-        channel->undecided = false;
+    channels_begin_wait(&loop->channels);
     return run_rounds(loop, deadline);
 }

@@ -1,7 +1,10 @@
 /* The native core, as Python sees it. cffi reads this file too: declarations only, no macros.
  *
- * Times are nanoseconds on CLOCK_MONOTONIC. An int result below zero is a negated errno.
- * Sockets are borrowed: the caller opens them, and closes them once C has let go. */
+ * Times and intervals are nanoseconds on CLOCK_MONOTONIC, and INT64_MAX means never.
+ * An int result below zero is a negated errno.
+ * Descriptors are borrowed: the caller opens them, and closes them once C has stopped using them.
+ * A `medium` is ON_VIDEO or ON_AUDIO, and a `slot` is below ON_MAX_SLOTS. The caller checks both.
+ * Call everything from one thread. */
 #pragma once
 
 #include <stdbool.h>
@@ -18,37 +21,45 @@ enum {
 /* A channel's ports on the air. The first two also name the media. */
 enum on_port { ON_VIDEO, ON_AUDIO, ON_CONTROL_PORT };
 
-enum on_kind { ON_READY, ON_CONTROL, ON_HEARD, ON_COLLISION, ON_SEND_FAILED };
+enum on_kind {
+    ON_READY,       /* a watched descriptor can be used */
+    ON_CONTROL,     /* a control datagram has come from another radio */
+    ON_HEARD,       /* a stream has begun, or is still on the air after the report interval */
+    ON_COLLISION,   /* another radio sends RTP under one of our SSRCs; at most one a second */
+    ON_SEND_FAILED, /* media could not be sent; at most one a second */
+};
 
-struct on_loop;
-struct on_channel;
-struct on_protection;
+struct on_loop;       /* waits for sockets and timers */
+struct on_channel;    /* one group's traffic */
+struct on_protection; /* a keyed group's keys, packet indices and replay windows */
 
 /* Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID. */
 struct on_sender {
     uint32_t key_id, id;
 };
 
+/* Each comment names the kinds of event that set the field. */
 struct on_event {
     enum on_kind kind;
-    int fd; /* READY */
-    bool readable, writable;
+    int fd;                     /* READY */
+    bool readable, writable;    /* READY; an error or a hang-up sets both */
     struct on_channel *channel; /* all but READY */
-    int error;                  /* SEND_FAILED */
-    int64_t time;               /* CONTROL, HEARD, COLLISION */
-    uint8_t source[16];
-    size_t source_size;
-    const uint8_t *data; /* CONTROL */
-    size_t size;
-    enum on_port medium; /* HEARD, COLLISION */
-    uint32_t ssrc;
-    struct on_sender sender; /* CONTROL, HEARD, COLLISION, in a keyed group */
+    int error;                  /* SEND_FAILED: the errno */
+    int64_t time;               /* CONTROL, HEARD, COLLISION: when the packet arrived */
+    uint8_t source[16];         /* CONTROL, HEARD, COLLISION: its source IP address */
+    size_t source_size;         /* CONTROL, HEARD, COLLISION: 4 or 16 */
+    const uint8_t *data;        /* CONTROL: the datagram, in clear */
+    size_t size;                /* CONTROL */
+    enum on_port medium;        /* HEARD, COLLISION */
+    uint32_t ssrc;              /* HEARD, COLLISION */
+    struct on_sender sender;    /* CONTROL, HEARD, COLLISION, in a keyed group */
 };
 
+/* Totals since the channel was made. All but `gate_lapses` count packets. */
 struct on_counters {
     uint64_t control_sent, control_received;
     uint64_t media_sent;      /* let through the gate */
-    uint64_t media_blocked;   /* stopped by it */
+    uint64_t media_blocked;   /* stopped by the gate */
     uint64_t media_received;  /* heard from other radios */
     uint64_t media_forwarded; /* handed to a player's port */
     uint64_t media_malformed; /* not RTP, from the encoder or the air */
@@ -57,118 +68,441 @@ struct on_counters {
     uint64_t echoes;         /* our own packets, come back */
     uint64_t foreign;        /* not from a private call's peer */
     uint64_t collisions;     /* another radio's RTP under one of our SSRCs */
-    uint64_t send_errors;    /* packets for the air that the kernel refused */
-    uint64_t forward_errors; /* the same, for players */
+    uint64_t send_errors;    /* for the air, but could not be sent */
+    uint64_t forward_errors; /* for a player, but could not be sent */
     uint64_t gate_lapses;    /* times the gate shut because nobody renewed it */
     uint64_t unprotected;    /* clear, in a keyed group */
     uint64_t unknown_key;    /* with an MKI that names none of our keys */
-    uint64_t auth_failed, replayed;
-    uint64_t impostor;  /* authentic, but under another sender's SSRC */
-    uint64_t untried;   /* from an unknown sender, when a flood had spent the budget for trials */
-    uint64_t protected; /* seemingly so, in a clear group */
+    uint64_t auth_failed;    /* with a wrong tag */
+    uint64_t replayed;       /* authentic, but already received or too old */
+    uint64_t impostor;       /* authentic, but under another sender's SSRC */
+    uint64_t untried;        /* from an unknown sender, while a flood limited key derivation */
+    uint64_t protected;      /* they look like SRTP or SRTCP, in a clear group */
 };
 
+/* Totals of one stream: whole RTP packets, without keep-alives. */
 struct on_traffic {
     uint64_t packets, octets;
 };
 
-/* loop.c. Events, and the data they point to, are valid until the next wait. */
+/* ---- The loop ---- */
+
+/**
+ * Create a loop.
+ * @return  The loop, or NULL with errno set.
+ */
 struct on_loop *on_loop_new(void);
-void on_loop_free(struct on_loop *loop); /* after its channels */
+
+/**
+ * Free a loop. Free its channels first.
+ * @param loop  The loop, or NULL.
+ */
+void on_loop_free(struct on_loop *loop);
+
+/**
+ * Report ON_READY for as long as a descriptor is ready. Call again to change the interest.
+ * @param loop      The loop.
+ * @param fd        The descriptor to watch.
+ * @param readable  Whether to report that it can be read.
+ * @param writable  Whether to report that it can be written.
+ * @return          0, or a negated errno.
+ */
 int on_loop_watch(struct on_loop *loop, int fd, bool readable, bool writable);
+
+/**
+ * Stop watching a descriptor. Call this before closing it.
+ * @param loop  The loop.
+ * @param fd    The descriptor. One that is not watched is ignored.
+ */
 void on_loop_unwatch(struct on_loop *loop, int fd);
-int on_loop_wait(struct on_loop *loop, int64_t deadline); /* the number of events */
+
+/**
+ * Move media until there are events, the deadline comes or a signal interrupts.
+ * @param loop      The loop.
+ * @param deadline  When to return without events. A time in the past still polls once.
+ * @return          The number of events, or a negated errno.
+ */
+int on_loop_wait(struct on_loop *loop, int64_t deadline);
+
+/**
+ * Get the events of the latest wait.
+ * @param loop  The loop.
+ * @return      An array. It and the data that it points to are valid until the next wait.
+ */
 const struct on_event *on_loop_events(const struct on_loop *loop);
 
-/* channel.c. `input` may be -1. `address` has 4 or 16 octets, by the family of `sender`. */
+/* ---- Channels ---- */
+
+/**
+ * Create a channel. It starts clear, detached from the air and with its gate shut.
+ * @param loop  The loop that will serve it.
+ * @return      The channel, or NULL if there is no memory.
+ */
 struct on_channel *on_channel_new(struct on_loop *loop);
+
+/**
+ * Free a channel, and make its transmit-enable line inactive. Its sockets stay open.
+ * @param channel  The channel.
+ */
 void on_channel_free(struct on_channel *channel);
+
+/**
+ * Give a channel its loopback sockets for one medium.
+ * @param channel         The channel.
+ * @param medium          The medium.
+ * @param input           The UDP socket that the encoder sends to, or -1 for none.
+ * @param output          An unconnected IPv4 UDP socket, for sending to players.
+ * @param first_sequence  The first RTP sequence number to send. It should be random.
+ * @return                0, or a negated errno.
+ */
 int on_channel_local(struct on_channel *channel, enum on_port medium, int input, int output,
                      uint16_t first_sequence);
+
+/**
+ * Put one of a channel's three ports on the air.
+ * @param channel   The channel.
+ * @param port      Which port.
+ * @param receiver  The UDP socket that hears the group or the peer.
+ * @param sender    A UDP socket bound to our address. Packets from its port are dropped as echoes.
+ * @param address   The multicast group, or a private call's peer: 4 or 16 octets, by the family
+ *                  of `sender`.
+ * @param udp_port  The destination port, in host byte order.
+ * @return          0, or a negated errno.
+ */
 int on_channel_attach(struct on_channel *channel, enum on_port port, int receiver, int sender,
                       const uint8_t *address, uint16_t udp_port);
+
+/**
+ * Stop using the sockets of all three ports. Sends then fail with ENETDOWN.
+ * The gate, the routes and the counters stay as they are.
+ * @param channel  The channel.
+ */
 void on_channel_detach(struct on_channel *channel);
+
+/**
+ * Send a control datagram without blocking. A keyed channel sends it as SRTCP.
+ * @param channel  The channel.
+ * @param data     The datagram, in clear.
+ * @param size     Its octets: at most ON_MAX_CONTROL, with any tag and trailer.
+ * @return         Whether it went out. If not, on_channel_error() says why.
+ */
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size);
+
+/**
+ * Get the outcome of the latest send to the air, whether control or media.
+ * @param channel  The channel.
+ * @return         The errno, not negated, or 0 if it went out.
+ */
 int on_channel_error(const struct on_channel *channel);
+
+/**
+ * Get a channel's counters.
+ * @param channel  The channel.
+ * @return         The live counters, valid until the channel is freed.
+ */
 const struct on_counters *on_channel_counters(const struct on_channel *channel);
 
-/* protection.c. A protection may outlive a channel and pass to the next, with its replay state. */
+/* ---- Protection ---- */
+
 enum { ON_MAX_KEYS = 4 };
 
+/* A group's key (GMK) or a private call's (PCK). */
 struct on_key {
-    uint32_t id, own_guk_id;
-    size_t secret_size, rand_size;
-    uint8_t secret[32], rand[256];
+    uint32_t id;                   /* the GMK-ID or PCK-ID */
+    uint32_t own_guk_id;           /* this radio's ID under the key; unused in a private call */
+    size_t secret_size, rand_size; /* the octets used of the two arrays */
+    uint8_t secret[32], rand[256]; /* the key, and its MIKEY RAND */
 };
 
+/* When the latest packet of each kind arrived; 0 for none yet. */
 struct on_verdicts {
-    int64_t accepted, refused; /* 0 for none yet. An authentic packet is never `refused` */
+    int64_t accepted; /* authentic and not replayed */
+    int64_t refused;  /* not authentic, which may mean a wrong key */
 };
 
-int on_protection_load(void); /* first; ENOSYS if built without libsrtp2 */
-struct on_protection *on_protection_new(bool private_call, const uint32_t *random); /* 4 words */
-void on_protection_free(struct on_protection *p);
-void on_protection_keys(struct on_protection *p, const struct on_key *keys, size_t count);
-void on_protection_expect(struct on_protection *p, struct on_sender sender);
-struct on_verdicts on_protection_verdicts(const struct on_protection *p);
-void on_channel_protect(struct on_channel *channel, struct on_protection *p); /* borrowed */
+/**
+ * Load OpenSSL's libcrypto. This must succeed before any protection is used. It may be repeated.
+ * @return  0; -ENOSYS if the core was built without OpenSSL's headers; -ELIBACC if the library
+ *          cannot be loaded; or -ELIBBAD if it lacks a function or a cipher.
+ */
+int on_protection_load(void);
 
-/* gate.c */
+/**
+ * Create a protection with no keys. It may pass from one channel to the next, and then keeps its
+ * packet indices and replay windows.
+ * @param private_call  True for a private call, and false for a group.
+ * @param random        Four random words, for the first packet indices and a hash seed.
+ * @return              The protection, or NULL if there is no memory.
+ */
+struct on_protection *on_protection_new(bool private_call, const uint32_t *random);
+
+/**
+ * Erase a protection's keys and free it. No channel may use it afterwards.
+ * @param p  The protection.
+ */
+void on_protection_free(struct on_protection *p);
+
+/**
+ * Replace the keys. Repeat the calls of on_protection_expect() afterwards.
+ * @param p      The protection.
+ * @param keys   The keys, which are copied. The first is used for sending, and all are accepted.
+ * @param count  Their number, at most ON_MAX_KEYS. With none, nothing passes either way.
+ */
+void on_protection_keys(struct on_protection *p, const struct on_key *keys, size_t count);
+
+/**
+ * Derive a sender's session keys now and keep them, so that a flood cannot shut that sender out.
+ * @param p       The protection.
+ * @param sender  The sender. One under a key that `p` does not have is ignored.
+ */
+void on_protection_expect(struct on_protection *p, struct on_sender sender);
+
+/**
+ * Get the times of the latest accepted and refused packets.
+ * @param p  The protection.
+ * @return   The two times.
+ */
+struct on_verdicts on_protection_verdicts(const struct on_protection *p);
+
+/**
+ * Make a channel send and accept only SRTP and SRTCP.
+ * @param channel  The channel.
+ * @param p        The protection, which is borrowed. Only one channel may use it at a time.
+ */
+void on_channel_protect(struct on_channel *channel, struct on_protection *p);
+
+/* ---- The gate, from the encoders to the air ---- */
+
+/**
+ * Buffer the encoders' media from now until the gate is opened or shut. Repeating the call changes
+ * only the age. An open gate ignores it.
+ * @param channel  The channel.
+ * @param age      Media older than this when the gate opens is dropped.
+ */
 void on_gate_keep(struct on_channel *channel, int64_t age);
+
+/**
+ * Open the gate, or renew it. Opening drops all earlier media, except what on_gate_keep() buffered.
+ * @param channel  The channel.
+ * @param until    When the gate shuts by itself.
+ */
 void on_gate_open(struct on_channel *channel, int64_t until);
+
+/**
+ * Shut the gate, and drop any buffered media.
+ * @param channel  The channel.
+ */
 void on_gate_shut(struct on_channel *channel);
+
+/**
+ * Ask whether the gate is open. A gate that is past its deadline is shut first.
+ * @param channel  The channel.
+ * @return         Whether media may leave now.
+ */
 bool on_gate_is_open(struct on_channel *channel);
-void on_gate_line(struct on_channel *channel, int line); /* a borrowed, inactive output, or -1 */
+
+/**
+ * Give the gate a transmit-enable line, to keep active while it is open.
+ * Any earlier line is made inactive.
+ * @param channel  The channel.
+ * @param line     An inactive output from on_gpio_request(), or -1 for none.
+ */
+void on_gate_line(struct on_channel *channel, int line);
+
+/**
+ * Get the latest failure to drive the transmit-enable line.
+ * @param channel  The channel.
+ * @return         The errno, not negated, or 0 if there has been none since on_gate_line().
+ */
 int on_gate_line_error(const struct on_channel *channel);
+
+/**
+ * Set the SSRCs that our media carries. Another radio's RTP under either is a collision.
+ * @param channel  The channel.
+ * @param video    The video's SSRC.
+ * @param audio    The audio's SSRC.
+ */
 void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio);
+
+/**
+ * Set how long an open gate may go without media before it sends a keep-alive.
+ * @param channel   The channel.
+ * @param interval  A positive interval. The default is one second.
+ */
 void on_gate_keep_alive(struct on_channel *channel, int64_t interval);
+
+/**
+ * Get what the gate has sent.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @return         Totals since the channel was made.
+ */
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium);
 
-/* output.c. A slot is below ON_MAX_SLOTS, and its video and audio are kept in step. */
+/* ---- Outputs, which are the players' ports ---- */
+
+/* Where an output's RTP stream stands. */
 struct on_position {
     uint32_t ssrc;
     uint16_t sequence; /* the highest used */
 };
 
+/**
+ * Open an output. It carries one continuous RTP stream, whichever streams are routed to it.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param slot     The output's number. The video and audio of one slot are kept in step.
+ * @param port     The player's UDP port on 127.0.0.1, in host byte order.
+ * @param at       The SSRC to use, and the sequence number to go on from.
+ * @param h264     Whether each newly routed stream waits for an H.264 key frame.
+ */
 void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
                     struct on_position at, bool h264);
+
+/**
+ * Get an output's position, so that another channel can continue its stream.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param slot     The output's number.
+ * @return         Its SSRC and highest sequence number.
+ */
 struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
                                       size_t slot);
 
-/* streams.c */
+/* ---- Streams, from the air to the outputs ---- */
+
+/**
+ * Set the report interval.
+ * @param channel   The channel.
+ * @param interval  The least time between two ON_HEARD events of one stream.
+ */
 void on_streams_interval(struct on_channel *channel, int64_t interval);
+
+/**
+ * Forward a stream to an output, starting with its packets of the last 250 ms.
+ * Any other stream on that output is unrouted. Repeating a route is harmless.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param ssrc     The stream, which need not have been heard yet.
+ * @param slot     The output's number.
+ * @return         0, or -EINVAL if there is no such open output.
+ */
 int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, size_t slot);
+
+/**
+ * Stop forwarding a stream.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param ssrc     The stream. One that is not routed is ignored.
+ */
 void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc);
+
+/**
+ * Get what has been received of a stream.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param ssrc     The stream.
+ * @return         Its totals, which are zero if it is unknown or has been forgotten.
+ */
 struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium,
                                      uint32_t ssrc);
 
-/* gpio.c and keys.c. Levels are logical. Each `_edges` fills up to ON_MAX_EDGES and counts them. */
+/* ---- GPIO lines and input devices. A level is true when active, however it is wired ---- */
+
 enum { ON_NAME_SIZE = 32, ON_MAX_EDGES = 64 };
-enum on_use { ON_OUTPUT, ON_INPUT, ON_EDGES };
+enum on_use { ON_OUTPUT, ON_INPUT, ON_EDGES }; /* ON_EDGES is an input that reports changes */
 enum on_bias { ON_BIAS_AS_IS, ON_BIAS_DISABLED, ON_PULL_UP, ON_PULL_DOWN };
 
 struct on_chip {
     char label[ON_NAME_SIZE];
-    uint32_t lines;
+    uint32_t lines; /* their number */
 };
 
 struct on_line {
     char name[ON_NAME_SIZE], consumer[ON_NAME_SIZE];
-    bool used;
+    bool used; /* by the consumer */
 };
 
+/* A change of level. */
 struct on_edge {
     int64_t time;
-    bool level;
+    bool level; /* the new one */
 };
 
+/**
+ * Describe a GPIO chip.
+ * @param chip  A descriptor of /dev/gpiochipN.
+ * @param out   Receives the description.
+ * @return      0, or a negated errno.
+ */
 int on_gpio_chip(int chip, struct on_chip *out);
+
+/**
+ * Describe a GPIO line.
+ * @param chip    A descriptor of /dev/gpiochipN.
+ * @param offset  The line's number on the chip.
+ * @param out     Receives the description.
+ * @return        0, or a negated errno.
+ */
 int on_gpio_line(int chip, uint32_t offset, struct on_line *out);
+
+/**
+ * Take a GPIO line.
+ * @param chip        A descriptor of /dev/gpiochipN.
+ * @param offset      The line's number on the chip.
+ * @param use         What to take it as. An output starts inactive.
+ * @param active_low  Whether a low voltage means active.
+ * @param bias        The pull resistor to use.
+ * @param consumer    The name that others will see, cut to ON_NAME_SIZE - 1 octets.
+ * @return            The line's descriptor, which the caller closes, or a negated errno.
+ */
 int on_gpio_request(int chip, uint32_t offset, enum on_use use, bool active_low, enum on_bias bias,
-                    const char *consumer); /* the line's descriptor, for the caller to close */
+                    const char *consumer);
+
+/**
+ * Read a line's level.
+ * @param line  A descriptor from on_gpio_request().
+ * @return      1 if active, 0 if inactive, or a negated errno.
+ */
 int on_gpio_get(int line);
+
+/**
+ * Set an output line.
+ * @param line   A descriptor from on_gpio_request().
+ * @param level  True for active.
+ * @return       0, or a negated errno.
+ */
 int on_gpio_set(int line, bool level);
+
+/**
+ * Read a line's waiting edges, without blocking.
+ * @param line  A descriptor from on_gpio_request(), taken as ON_EDGES.
+ * @param out   Room for ON_MAX_EDGES edges.
+ * @return      The number of edges, or a negated errno.
+ */
 int on_gpio_edges(int line, struct on_edge *out);
-int on_key_prepare(int device, uint16_t code); /* 1 if the device has the key */
+
+/**
+ * Put an input device's events on the monotonic clock, and check that it has a key.
+ * @param device  A descriptor of /dev/input/eventN.
+ * @param code    The key's code, from <linux/input-event-codes.h>.
+ * @return        1 if the device has the key, 0 if not, or a negated errno.
+ */
+int on_key_prepare(int device, uint16_t code);
+
+/**
+ * Read a key's level. The kernel then drops the key events that are waiting.
+ * @param device  A descriptor of /dev/input/eventN.
+ * @param code    The key's code.
+ * @return        1 if pressed, 0 if not, or a negated errno.
+ */
 int on_key_get(int device, uint16_t code);
+
+/**
+ * Read a key's waiting edges. If the kernel has lost events, the last edge is the present level.
+ * @param device  A non-blocking descriptor of /dev/input/eventN.
+ * @param code    The key's code.
+ * @param out     Room for ON_MAX_EDGES edges.
+ * @return        The number of edges, or a negated errno.
+ */
 int on_key_edges(int device, uint16_t code, struct on_edge *out);

@@ -1,15 +1,16 @@
-/* A player's port: one RTP stream, whoever is transmitting. No I/O. */
-#include "internal.h"
+#include "output.h"
+
+#include "rtp.h"
 
 #define SPACING (20 * MILLISECOND)   /* from one transmitter's last packet to the next's first */
-#define MAX_LEAD (250 * MILLISECOND) /* of delay that a transmitter inherits from the last */
-#define MAX_OVERLAP (2 * SECOND)     /* beyond this, the last one's timestamps were nonsense */
+#define MAX_LEAD (250 * MILLISECOND) /* the most that a transmitter starts late, to follow on */
+#define MAX_OVERLAP (2 * SECOND)     /* a longer lead comes from bad timestamps, and is ignored */
 
 enum { MAX_DROPOUT = 3000 };                               /* RFC 3550 A.1 */
 enum { NAL_IDR = 5, NAL_SPS = 7, STAP_A = 24, FU_A = 28 }; /* RFC 6184 5.2 */
 
 /* A slice that begins with a 1 bit is the first of its picture (H.264 7.3.3). */
-static bool is_entry(uint8_t header, uint8_t first)
+static bool is_entry_point(uint8_t header, uint8_t first)
 {
     return (header & 0x1f) == NAL_SPS || ((header & 0x1f) == NAL_IDR && first & 0x80);
 }
@@ -22,11 +23,11 @@ static bool starts_h264(const struct packet *packet)
     if (size < 2)
         return false;
     if ((nal[0] & 0x1f) == FU_A)
-        return size > 2 && nal[1] & 0x80 && is_entry(nal[1], nal[2]);
+        return size > 2 && nal[1] & 0x80 && is_entry_point(nal[1], nal[2]);
     if ((nal[0] & 0x1f) != STAP_A)
-        return is_entry(nal[0], nal[1]);
+        return is_entry_point(nal[0], nal[1]);
     for (size_t at = 1; at + 4 <= size; at += 2u + get16(nal + at))
-        if (is_entry(nal[at + 2], nal[at + 3]))
+        if (is_entry_point(nal[at + 2], nal[at + 3]))
             return true;
     return false;
 }
@@ -54,13 +55,13 @@ static void anchor(struct output *out, const struct output *partner, const struc
     out->overlapping = own > 0;
 }
 
-/* False for a packet that has no place: before the first that the player could use. */
+/* False for a packet from before the first one that the player could use. */
 static bool renumber(struct output *out, struct packet *packet)
 {
     uint16_t sequence = rtp_sequence(packet->data);
     int ahead = (int16_t)(sequence + out->shift - out->at.sequence);
     if (ahead > MAX_DROPOUT || ahead < -MAX_MISORDER)
-        out->run = 0; /* the sender has started afresh */
+        out->run = 0; /* the sender has restarted */
     if (out->run == 0) {
         if (out->h264 && !starts_h264(packet))
             return false;
@@ -75,21 +76,17 @@ static bool renumber(struct output *out, struct packet *packet)
     return -ahead < out->run;
 }
 
-/* Make a packet of the routed stream the port's own. False if the player must not have it. */
-bool output_adopt(struct on_channel *channel, enum on_port medium, struct output *out,
-                  struct packet *packet)
+bool output_rewrite(struct output *out, const struct output *partner, enum on_port medium,
+                    struct packet *packet)
 {
     uint32_t timestamp = rtp_timestamp(packet->data);
     bool new_frame = timestamp != out->line.timestamp || out->run == 0;
-    if (clock_jumped(&out->line, clock_rate(medium, packet->data), packet) || !out->anchored) {
-        ptrdiff_t slot = out - channel->streams[medium].outputs;
-        anchor(out, &channel->streams[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO].outputs[slot],
-               packet);
-    }
+    if (clock_jumped(&out->line, clock_rate(medium, packet->data), packet) || !out->anchored)
+        anchor(out, partner, packet);
     if (!renumber(out, packet))
         return false;
     timestamp += out->line.offset;
-    /* Time never goes back at a switch: frames that overlap the last transmitter's close up. */
+    /* Time must not go back at a switch, so overlapping frames are stamped one tick apart. */
     out->overlapping = out->overlapping && (int32_t)(timestamp - out->timestamp) <= 0;
     out->timestamp = out->overlapping ? out->timestamp + new_frame : timestamp;
     out->sent_at = packet->time;
@@ -105,18 +102,11 @@ void output_switch(struct output *out)
     out->run = 0;
 }
 
-void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
-                    struct on_position at, bool h264)
+void output_open(struct output *out, uint16_t port, struct on_position at, bool h264)
 {
-    channel->streams[medium].outputs[slot] = (struct output){
+    *out = (struct output){
         .player = address_make(AF_INET, (const uint8_t[]){127, 0, 0, 1}, port),
         .at = at,
         .h264 = h264,
     };
-}
-
-struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
-                                      size_t slot)
-{
-    return channel->streams[medium].outputs[slot].at;
 }

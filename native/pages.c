@@ -1,11 +1,8 @@
-/* Memory for tables and buffers, of which only the pages in use are resident.
- *
- * calloc does not promise that: once a large block has been freed, glibc takes the next from its
- * heap, clears every page of it and keeps them for good. */
+#include "pages.h"
+
+#include <stdint.h>
 #include <sys/mman.h>
 #include <unistd.h>
-
-#include "internal.h"
 
 void *pages_new(size_t size)
 {

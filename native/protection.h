@@ -1,61 +1,18 @@
-/* What the files for protected groups share. docs/internals/native-core.md gives the design. */
+/* Protecting what a keyed group sends, and unprotecting what it receives (TS 24.581 13). No I/O.
+ * offnet.h declares the functions that create a protection and give it keys. */
 #pragma once
 
-#include "internal.h"
+#include "kdf_limit.h"
+#include "replay.h"
+#include "srtp.h"
 
-#define ENCRYPTED UINT32_C(0x80000000) /* SRTCP's E bit, above its index */
+enum { MAX_SENDER_KEYS = 2048 }; /* two for each sender and key: SRTP and SRTCP */
 
-enum {
-    TAG = 16,
-    NONCE = 12,
-    RTCP_HEADER = 8,
-    MAX_HEADER = 1024, /* well within the associated data that libsrtp2 can take */
-    CS_CALLER = 2,
-    CS_CALLEE = 3,
-    CS_GROUP = 5,
-    MAX_SESSIONS = 2048, /* two for each sender and key */
-    MAX_WINDOWS = 4096,
-    SOURCE_BUCKETS = 256,
-};
-
-struct session {
-    uint8_t key[16], salt[NONCE];
-};
-
-/* A protected packet: header, body, tag, trailer. */
-struct frame {
-    uint8_t *data;
-    size_t header, body;
-    bool control;
-    uint32_t ssrc;
-    uint64_t index; /* SRTCP's, or the ROC and sequence number */
-    struct on_sender sender;
-};
-
-struct known {
+struct sender_keys {
     struct on_sender sender;
     bool control;
-    int64_t used; /* NEVER for a listed member, who is not evicted */
-    struct session session;
-};
-
-struct window {
-    struct on_sender sender;
-    uint32_t ssrc;
-    bool control, own;
-    uint64_t highest, seen; /* bit n: `highest - n` has been accepted */
-    int64_t born, heard;
-};
-
-struct replay {
-    size_t count;
-    struct window windows[MAX_WINDOWS];
-};
-
-struct trials {
-    int64_t credit, credited_at; /* processor time */
-    uint32_t seed;
-    int64_t quiet_at[SOURCE_BUCKETS];
+    int64_t used; /* when last; NEVER for an expected sender, whose keys are not evicted */
+    struct session_keys session;
 };
 
 struct on_protection {
@@ -67,29 +24,16 @@ struct on_protection {
         uint32_t ssrc;
         uint64_t index; /* the latest used, under whichever key */
     } sent[PORTS];
-    struct trials trials;
-    struct known known[MAX_SESSIONS];
+    struct kdf_limit kdf_limit;
+    struct sender_keys known[MAX_SENDER_KEYS];
     struct replay replay;
 };
 
-/* srtp.c. Sealing and opening are in place, and sealing needs room for the tag. */
-bool session_derive(struct session *out, const struct on_key *key, uint8_t cs_id, uint32_t csb_id,
-                    bool control);
-bool session_seal(const struct session *session, const struct frame *frame);
-bool session_open(const struct session *session, const struct frame *frame);
+/* Point `packet` at a protected copy in `out`, which has room for the port's largest datagram.
+ * `caller` is our role in a private call. Returns 0, -EMSGSIZE or -ENOKEY. */
+int protection_protect(struct on_protection *p, enum on_port port, bool caller,
+                       struct packet *packet, uint8_t *out);
 
-/* frames.c */
-size_t frame_overhead(bool control, bool private_call);
-bool frame_read(struct frame *out, const struct packet *packet, bool control, bool private_call);
-void frame_write_trailer(const struct frame *frame, bool private_call);
-
-/* replay.c */
-enum freshness { FRESH, REPLAYED, STOLEN };
-int64_t replay_highest(const struct replay *replay, uint32_t ssrc);
-enum freshness replay_admit(struct replay *replay, const struct frame *frame, int64_t now);
-void replay_note_own(struct replay *replay, const struct frame *frame, int64_t now);
-
-/* trials.c */
-bool trial_allowed(struct trials *trials, const struct packet *packet);
-int64_t trial_clock(void);
-void trial_failed(struct trials *trials, const struct packet *packet, int64_t started);
+/* Decrypt the packets that are authentic and not replayed. Remove and count the others. */
+void protection_unprotect(struct on_protection *p, enum on_port port, struct batch *batch,
+                          struct on_counters *counters);

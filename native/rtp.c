@@ -1,7 +1,6 @@
-/* The RTP header (RFC 3550 5.1) and keep-alives (RFC 6263 4.6). No I/O. */
-#include <string.h>
+#include "rtp.h"
 
-#include "internal.h"
+#include <string.h>
 
 enum {
     VERSION_2 = 0x80,
@@ -11,7 +10,6 @@ enum {
     KEEP_ALIVE_TYPE = 20, /* unassigned in RFC 3551, so any other receiver ignores it */
 };
 
-/* With its CSRCs and extension; 0 if the packet does not hold it all. */
 size_t rtp_header_size(const uint8_t *data, size_t size)
 {
     if (size < RTP_HEADER)
@@ -25,7 +23,6 @@ size_t rtp_header_size(const uint8_t *data, size_t size)
     return header <= size ? header : 0;
 }
 
-/* The checks of RFC 3550 A.1. Any valid packet without a payload is a keep-alive. */
 enum rtp_kind rtp_classify(const uint8_t *data, size_t size)
 {
     size_t overhead = rtp_header_size(data, size);
@@ -79,10 +76,7 @@ void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp)
     rtp_set_timestamp(data, timestamp);
 }
 
-/* The number that a packet has once the keep-alives before it are taken out. Loss, duplicates
- * and reordering show as they were. A keep-alive that was overtaken stays a gap, since the
- * numbers after it have already gone to the player. */
-uint16_t rtp_close_up(struct numbering *numbering, uint16_t sequence, bool keep_alive)
+uint16_t rtp_skip_keep_alives(struct numbering *numbering, uint16_t sequence, bool keep_alive)
 {
     uint16_t behind = (uint16_t)(numbering->highest - sequence);
     if (numbering->started && behind <= MAX_MISORDER) {

@@ -1,31 +1,40 @@
-/* Streams heard on the air: reporting them, and forwarding those that Python has routed. */
+#include "streams.h"
+
 #include <errno.h>
 #include <string.h>
 
-#include "internal.h"
+#include "udp.h"
 
 #define HOLD_TIME (250 * MILLISECOND)
 
 _Static_assert(ON_MAX_SLOTS < ON_MAX_STREAMS, "a new stream must always find a place");
 
-static struct stream *find(struct streams *streams, uint32_t ssrc)
+void streams_init(struct streams *streams, struct on_counters *counters, struct reporter reporter)
 {
-    for (size_t i = 0; i < streams->count; i++)
-        if (streams->table[i].ssrc == ssrc)
-            return &streams->table[i];
+    streams->counters = counters;
+    streams->reporter = reporter;
+    for (int medium = 0; medium < MEDIA; medium++)
+        streams->media[medium].socket = -1;
+}
+
+static struct stream *find(struct incoming *in, uint32_t ssrc)
+{
+    for (size_t i = 0; i < in->count; i++)
+        if (in->table[i].ssrc == ssrc)
+            return &in->table[i];
     return NULL;
 }
 
 /* In a full table, the unrouted stream that has been silent longest gives up its place. */
-static struct stream *find_or_add(struct streams *streams, uint32_t ssrc)
+static struct stream *find_or_add(struct incoming *in, uint32_t ssrc)
 {
-    struct stream *place = find(streams, ssrc);
+    struct stream *place = find(in, ssrc);
     if (place)
         return place;
-    if (streams->count < ON_MAX_STREAMS) {
-        place = &streams->table[streams->count++];
+    if (in->count < ON_MAX_STREAMS) {
+        place = &in->table[in->count++];
     } else {
-        for (struct stream *s = streams->table; s < streams->table + ON_MAX_STREAMS; s++)
+        for (struct stream *s = in->table; s < in->table + ON_MAX_STREAMS; s++)
             if (!s->output && (!place || s->heard < place->heard))
                 place = s;
     }
@@ -33,15 +42,23 @@ static struct stream *find_or_add(struct streams *streams, uint32_t ssrc)
     return place;
 }
 
-static void forward(struct on_channel *channel, enum on_port medium, struct packet *packets,
+static void forward(struct streams *streams, enum on_port medium, struct packet *packets,
                     size_t count)
 {
-    size_t sent = udp_send(channel->streams[medium].output, packets, count);
-    channel->counters.media_forwarded += sent;
-    channel->counters.forward_errors += count - sent;
+    size_t sent = udp_send(streams->media[medium].socket, packets, count);
+    streams->counters->media_forwarded += sent;
+    streams->counters->forward_errors += count - sent;
 }
 
-/* A new stream ends the wait after one batch, so the ring has its start when Python answers. */
+static bool rewrite(struct streams *streams, enum on_port medium, struct output *output,
+                    struct packet *packet)
+{
+    size_t slot = (size_t)(output - streams->media[medium].outputs);
+    const struct incoming *other = &streams->media[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO];
+    return output_rewrite(output, &other->outputs[slot], medium, packet);
+}
+
+/* A new stream ends the wait after one batch, so its start is still held when Python routes it. */
 static void hold(struct ring *ring, const struct packet *packet)
 {
     size_t place = ring->next;
@@ -64,106 +81,109 @@ static bool release(struct ring *ring, uint32_t ssrc, size_t *i, struct packet *
     return false;
 }
 
-static void report(struct on_channel *channel, enum on_kind kind, enum on_port medium,
+static void report(struct streams *streams, enum on_kind kind, enum on_port medium,
                    const struct packet *packet)
 {
-    struct on_event event = {
-        .kind = kind, .channel = channel, .medium = medium, .ssrc = rtp_ssrc(packet->data)};
-    loop_report(channel->loop, event, packet);
+    struct on_event event = {.kind = kind, .medium = medium, .ssrc = rtp_ssrc(packet->data)};
+    events_add(streams->reporter, event, packet);
 }
 
 /* Echoes are gone by now, so a packet under one of our SSRCs is another radio's. */
-static bool collides(struct on_channel *channel, enum on_port medium, const struct packet *packet)
+static bool collides(struct streams *streams, enum on_port medium, const struct packet *packet)
 {
     uint32_t ssrc = rtp_ssrc(packet->data);
-    if (ssrc != channel->gate.media[ON_VIDEO].ssrc && ssrc != channel->gate.media[ON_AUDIO].ssrc)
+    if (ssrc != streams->own_ssrcs[ON_VIDEO] && ssrc != streams->own_ssrcs[ON_AUDIO])
         return false;
-    channel->counters.collisions++;
-    if (packet->time >= channel->next_collision_report) {
-        channel->next_collision_report = packet->time + SECOND;
-        report(channel, ON_COLLISION, medium, packet);
+    streams->counters->collisions++;
+    if (packet->time >= streams->next_collision_report) {
+        streams->next_collision_report = packet->time + SECOND;
+        report(streams, ON_COLLISION, medium, packet);
     }
     return true;
 }
 
-static struct stream *hear(struct on_channel *channel, enum on_port medium,
+static struct stream *hear(struct streams *streams, enum on_port medium,
                            const struct packet *packet)
 {
-    struct stream *stream = find_or_add(&channel->streams[medium], rtp_ssrc(packet->data));
+    struct stream *stream = find_or_add(&streams->media[medium], rtp_ssrc(packet->data));
     stream->heard = packet->time;
-    if (stream->reported == 0 || packet->time >= later(stream->reported, channel->report_interval)) {
+    int64_t due = later(stream->reported, streams->report_interval);
+    if (stream->reported == 0 || packet->time >= due) {
         stream->reported = packet->time;
-        report(channel, ON_HEARD, medium, packet);
+        report(streams, ON_HEARD, medium, packet);
     }
     return stream;
 }
 
 /* Take in a clear packet. True if it is now ready for a player. */
-static bool admit(struct on_channel *channel, enum on_port medium, struct packet *packet)
+static bool admit(struct streams *streams, enum on_port medium, struct packet *packet)
 {
     enum rtp_kind kind = rtp_classify(packet->data, packet->size);
     if (kind == RTP_INVALID) {
-        channel->counters.media_malformed++;
+        streams->counters->media_malformed++;
         return false;
     }
-    if (collides(channel, medium, packet))
+    if (collides(streams, medium, packet))
         return false;
-    struct stream *stream = hear(channel, medium, packet);
-    uint16_t sequence =
-        rtp_close_up(&stream->numbering, rtp_sequence(packet->data), kind == RTP_KEEP_ALIVE);
+    struct stream *stream = hear(streams, medium, packet);
+    uint16_t sequence = rtp_skip_keep_alives(&stream->numbering, rtp_sequence(packet->data),
+                                             kind == RTP_KEEP_ALIVE);
     if (kind == RTP_KEEP_ALIVE) {
-        channel->counters.keep_alives_received++;
+        streams->counters->keep_alives_received++;
         return false;
     }
-    channel->counters.media_received++;
+    streams->counters->media_received++;
     stream->traffic.packets++;
     stream->traffic.octets += packet->size;
     rtp_set_sequence(packet->data, sequence);
     if (stream->output)
-        return output_adopt(channel, medium, stream->output, packet);
-    hold(&channel->streams[medium].held, packet);
+        return rewrite(streams, medium, stream->output, packet);
+    hold(&streams->media[medium].held, packet);
     return false;
 }
 
 /* The stream has proved clear, so its packets that looked protected did so by chance. */
-static void acquit(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+static void accept_as_clear(struct streams *streams, enum on_port medium, uint32_t ssrc)
 {
     struct packet packet;
-    for (size_t i = 0; release(&channel->streams[medium].suspects, ssrc, &i, &packet);) {
-        channel->counters.protected --;
-        admit(channel, medium, &packet); /* it has no route yet, so it is held */
+    for (size_t i = 0; release(&streams->media[medium].maybe_protected, ssrc, &i, &packet);) {
+        streams->counters->protected--;
+        admit(streams, medium, &packet); /* it has no route yet, so it is held */
     }
 }
 
-/* Only a new stream is asked: one that has been heard or routed is known to be clear. */
-static bool is_suspect(struct on_channel *channel, enum on_port medium, const struct packet *packet)
+/* Hold back a new stream's packet that looks protected. A known stream has proved to be clear. */
+static bool set_aside(struct streams *streams, enum on_port medium, const struct packet *packet)
 {
-    struct streams *streams = &channel->streams[medium];
-    if (channel->protection || packet->size < RTP_HEADER || find(streams, rtp_ssrc(packet->data)))
+    struct incoming *in = &streams->media[medium];
+    if (packet->size < RTP_HEADER || find(in, rtp_ssrc(packet->data)))
         return false;
-    if (channel_lacks_key(channel, medium, packet)) {
-        hold(&streams->suspects, packet);
+    if (packet->looks_protected) {
+        streams->counters->protected++;
+        hold(&in->maybe_protected, packet);
         return true;
     }
     if (rtp_classify(packet->data, packet->size) != RTP_INVALID)
-        acquit(channel, medium, rtp_ssrc(packet->data));
+        accept_as_clear(streams, medium, rtp_ssrc(packet->data));
     return false;
 }
 
-void streams_receive(struct on_channel *channel, enum on_port medium, struct batch *batch)
+void streams_drop_protected(struct streams *streams)
+{
+    for (struct incoming *in = streams->media; in < streams->media + MEDIA; in++)
+        for (size_t i = 0; i < HELD; i++)
+            in->maybe_protected.packets[i].size = 0;
+}
+
+void streams_receive(struct streams *streams, enum on_port medium, struct batch *batch)
 {
     size_t routed = 0;
     for (size_t i = 0; i < batch->count; i++) {
         struct packet packet = batch->packets[i];
-        if (!is_suspect(channel, medium, &packet) && admit(channel, medium, &packet))
+        if (!set_aside(streams, medium, &packet) && admit(streams, medium, &packet))
             batch->packets[routed++] = packet;
     }
-    forward(channel, medium, batch->packets, routed);
-}
-
-void on_streams_interval(struct on_channel *channel, int64_t interval)
-{
-    channel->report_interval = interval;
+    forward(streams, medium, batch->packets, routed);
 }
 
 static void unroute(struct stream *stream)
@@ -174,35 +194,35 @@ static void unroute(struct stream *stream)
     }
 }
 
-int on_streams_route(struct on_channel *channel, enum on_port medium, uint32_t ssrc, size_t slot)
+int streams_route(struct streams *streams, enum on_port medium, uint32_t ssrc, size_t slot)
 {
-    struct streams *streams = &channel->streams[medium];
-    if (slot >= ON_MAX_SLOTS || streams->outputs[slot].player.v4.sin_port == 0)
+    struct incoming *in = &streams->media[medium];
+    if (slot >= ON_MAX_SLOTS || in->outputs[slot].player.v4.sin_port == 0)
         return -EINVAL;
-    struct output *output = &streams->outputs[slot];
-    acquit(channel, medium, ssrc);
-    struct stream *stream = find_or_add(streams, ssrc);
+    struct output *output = &in->outputs[slot];
+    accept_as_clear(streams, medium, ssrc);
+    struct stream *stream = find_or_add(in, ssrc);
     if (stream->output == output)
         return 0;
-    for (struct stream *s = streams->table; s < streams->table + streams->count; s++)
+    for (struct stream *s = in->table; s < in->table + in->count; s++)
         if (s == stream || s->output == output) /* two on one port would garble the player */
             unroute(s);
     stream->output = output;
     int64_t oldest = monotonic() - HOLD_TIME;
     struct packet packet;
-    for (size_t i = 0; release(&streams->held, ssrc, &i, &packet);)
-        if (packet.time >= oldest && output_adopt(channel, medium, output, &packet))
-            forward(channel, medium, &packet, 1);
+    for (size_t i = 0; release(&in->held, ssrc, &i, &packet);)
+        if (packet.time >= oldest && rewrite(streams, medium, output, &packet))
+            forward(streams, medium, &packet, 1);
     return 0;
 }
 
-void on_streams_unroute(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+void streams_unroute(struct streams *streams, enum on_port medium, uint32_t ssrc)
 {
-    unroute(find(&channel->streams[medium], ssrc));
+    unroute(find(&streams->media[medium], ssrc));
 }
 
-struct on_traffic on_streams_traffic(struct on_channel *channel, enum on_port medium, uint32_t ssrc)
+struct on_traffic streams_traffic(struct streams *streams, enum on_port medium, uint32_t ssrc)
 {
-    const struct stream *stream = find(&channel->streams[medium], ssrc);
+    const struct stream *stream = find(&streams->media[medium], ssrc);
     return stream ? stream->traffic : (struct on_traffic){0};
 }

@@ -1,9 +1,8 @@
-/* Batched datagram I/O with kernel timestamps, and addresses of either family. */
+#include "udp.h"
+
 #include <errno.h>
 #include <string.h>
 #include <time.h>
-
-#include "internal.h"
 
 /* The kernel stamps packets with the date. Slewing moves both clocks alike, so their offset
  * changes only when the date is set. Anything smaller than this is noise from reading them. */
@@ -19,11 +18,11 @@ static int64_t date_offset(int64_t *now)
     return date.tv_sec * SECOND + date.tv_nsec - *now;
 }
 
-int udp_stamp(struct reader *reader, int fd)
+int udp_enable_timestamps(struct udp_receiver *receiver, int fd)
 {
     int on = 1;
     int64_t now;
-    reader->date_offset = date_offset(&now);
+    receiver->date_offset = date_offset(&now);
     return setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on) < 0 ? -errno : 0;
 }
 
@@ -39,8 +38,8 @@ static int64_t arrival(struct msghdr *header, int64_t offset, int64_t now)
     return time > 0 && time < now ? time : now;
 }
 
-/* Read up to `most` datagrams into `buffers`, which has `each` octets for every one. */
-void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most, struct batch *out)
+size_t udp_receive(struct udp_receiver *receiver, void *buffers, size_t each, size_t most,
+                   struct batch *out)
 {
     struct mmsghdr messages[BATCH];
     struct iovec vectors[BATCH];
@@ -57,21 +56,22 @@ void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most,
             .msg_controllen = sizeof notes[i],
         };
     }
-    int count = recvmmsg(reader->fd, messages, (unsigned)most, MSG_DONTWAIT, NULL);
+    int count = recvmmsg(receiver->fd, messages, (unsigned)most, MSG_DONTWAIT, NULL);
 
     /* If the date was set since the socket was last empty, a stamp may be from either side of
      * the jump. Those packets take the time of reading instead. */
     int64_t now, offset = date_offset(&now);
-    int64_t moved = offset - reader->date_offset;
+    int64_t moved = offset - receiver->date_offset;
     bool jumped = moved > DATE_JUMP || moved < -DATE_JUMP;
     out->full = count == (int)most;
     if (!out->full)
-        reader->date_offset = offset;
+        receiver->date_offset = offset;
 
+    size_t truncated = 0;
     out->count = 0;
     for (int i = 0; i < count; i++) {
         if (messages[i].msg_hdr.msg_flags & MSG_TRUNC) {
-            reader->channel->counters.truncated++;
+            truncated++;
             continue;
         }
         out->packets[out->count++] = (struct packet){
@@ -81,6 +81,7 @@ void udp_receive(struct reader *reader, void *buffers, size_t each, size_t most,
             .peer = peers[i],
         };
     }
+    return truncated;
 }
 
 /* An ICMP error, which anyone can send us, fails one later call and is cleared by it. */
@@ -93,8 +94,6 @@ static int send_some(int fd, struct mmsghdr *messages, size_t count)
     return sent;
 }
 
-/* Send up to BATCH packets and return how many went. One that is refused gets size 0, leaves
- * its cause in errno and does not hold up the rest. */
 size_t udp_send(int fd, struct packet *packets, size_t count)
 {
     struct mmsghdr messages[BATCH];
@@ -119,41 +118,4 @@ size_t udp_send(int fd, struct packet *packets, size_t count)
         }
     }
     return count - refused;
-}
-
-union address address_make(sa_family_t family, const void *host, uint16_t port)
-{
-    union address address = {.v6 = {.sin6_family = family, .sin6_port = htons(port)}};
-    if (family == AF_INET)
-        memcpy(&address.v4.sin_addr, host, sizeof address.v4.sin_addr);
-    else
-        memcpy(&address.v6.sin6_addr, host, sizeof address.v6.sin6_addr);
-    return address;
-}
-
-const uint8_t *address_host(const union address *address, size_t *size)
-{
-    bool v4 = address->any.sa_family == AF_INET;
-    *size = v4 ? sizeof address->v4.sin_addr : sizeof address->v6.sin6_addr;
-    return v4 ? (const uint8_t *)&address->v4.sin_addr : address->v6.sin6_addr.s6_addr;
-}
-
-bool address_same_host(const union address *a, const union address *b)
-{
-    size_t size;
-    const uint8_t *host_a = address_host(a, &size), *host_b = address_host(b, &size);
-    return a->any.sa_family == b->any.sa_family && memcmp(host_a, host_b, size) == 0;
-}
-
-bool address_same(const union address *a, const union address *b)
-{
-    /* Both families keep the port in the same place. */
-    return a->v4.sin_port == b->v4.sin_port && address_same_host(a, b);
-}
-
-bool address_is_multicast(const union address *address)
-{
-    size_t size;
-    uint8_t first = address_host(address, &size)[0];
-    return address->any.sa_family == AF_INET ? first >> 4 == 0xe : first == 0xff;
 }

@@ -6,10 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "air.h"
+#include "channel.h"
 #include "protection.h"
+#include "streams.h"
 
 enum { KEYED = 1, PRIVATE_CALL = 2, H264 = 4 };
-enum { SEAL = 4, ALTER = 8, ROUTE = 16, CROWD = 32 };
+enum { PROTECT = 4, ALTER = 8, ROUTE = 16, FILL = 32 };
+
+static struct channel_set set;
+static struct air *air; /* of the channel under test */
 
 static struct on_protection *keyed(bool private_call, uint32_t guk_id)
 {
@@ -20,14 +26,14 @@ static struct on_protection *keyed(bool private_call, uint32_t guk_id)
 }
 
 /* Fill the tables, which no input is long enough to do, so that eviction is reached. */
-static void crowd(struct on_channel *channel, int64_t now)
+static void fill_tables(struct on_channel *channel, int64_t now)
 {
-    struct streams *streams = &channel->streams[ON_VIDEO];
-    for (; streams->count < ON_MAX_STREAMS; streams->count++)
-        streams->table[streams->count].ssrc = 0xC0000000 + (uint32_t)streams->count;
-    struct replay *replay = channel->protection ? &channel->protection->replay : NULL;
+    struct incoming *in = &channel_parts(channel).streams->media[ON_VIDEO];
+    for (; in->count < ON_MAX_STREAMS; in->count++)
+        in->table[in->count].ssrc = 0xC0000000 + (uint32_t)in->count;
+    struct replay *replay = air->protection ? &air->protection->replay : NULL;
     for (; replay && replay->count < MAX_WINDOWS; replay->count++)
-        replay->windows[replay->count] = (struct window){.born = now, .heard = now};
+        replay->windows[replay->count] = (struct window){.created = now, .heard = now};
 }
 
 /* In a block of exactly its size, so that the sanitizer sees any overrun. Says if it was kept. */
@@ -35,33 +41,34 @@ static bool deliver(struct on_channel *channel, enum on_port port, struct packet
 {
     uint8_t *block = packet.data = memcpy(malloc(packet.size), packet.data, packet.size);
     struct batch batch = {.count = 1, .packets = {packet}};
-    int64_t before = channel->protection ? channel->protection->verdicts.accepted : 0;
-    channel->loop->event_count = 0;
+    int64_t before = air->protection ? air->protection->verdicts.accepted : 0;
+    channels_begin_wait(&set);
     channel_receive(channel, port, &batch);
     free(block);
-    return channel->protection && channel->protection->verdicts.accepted != before;
+    return air->protection && air->protection->verdicts.accepted != before;
 }
 
 static void play(struct on_channel *channel, struct on_protection *sender, uint8_t flags,
                  struct packet packet)
 {
     enum on_port port = (flags & 3) % PORTS;
-    uint8_t sealed[ON_MAX_CONTROL];
+    uint8_t copy[ON_MAX_CONTROL];
     if (packet.size > (port == ON_CONTROL_PORT ? ON_MAX_CONTROL : ON_MAX_MEDIA))
         return;
-    if (flags & CROWD)
-        crowd(channel, packet.time);
+    if (flags & FILL)
+        fill_tables(channel, packet.time);
     if (flags & ROUTE && port != ON_CONTROL_PORT && packet.size >= RTP_HEADER)
         on_streams_route(channel, port, rtp_ssrc(packet.data), packet.data[3] % ON_MAX_SLOTS);
-    if (!(flags & SEAL) || protection_seal(sender, port, flags >> 6 & 1, &packet, sealed) < 0) {
+    if (!(flags & PROTECT) ||
+        protection_protect(sender, port, flags >> 6 & 1, &packet, copy) < 0) {
         deliver(channel, port, packet);
         return;
     }
     if (flags & ALTER) {
-        size_t windows = channel->protection ? channel->protection->replay.count : 0;
-        sealed[packet.size - 1 - sealed[3] % packet.size] ^= 1;
+        size_t windows = air->protection ? air->protection->replay.count : 0;
+        copy[packet.size - 1 - copy[3] % packet.size] ^= 1;
         assert(!deliver(channel, port, packet));
-        assert(!channel->protection || channel->protection->replay.count == windows);
+        assert(!air->protection || air->protection->replay.count == windows);
         return;
     }
     deliver(channel, port, packet);
@@ -74,14 +81,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     assert(on_protection_load() == 0);
     if (size == 0)
         return 0;
-    static struct on_loop loop;
-    struct on_channel *channel = on_channel_new(&loop);
+    struct on_channel *channel = channel_new(&set);
+    air = channel_parts(channel).air;
     bool private_call = data[0] & PRIVATE_CALL;
     struct on_protection *parties[] = {keyed(private_call, 1), keyed(private_call, 2),
                                        keyed(private_call, 3)};
     const uint8_t address[] = {private_call ? 192 : 239, 0, 2, 1};
     for (int port = 0; port < PORTS; port++)
-        channel->air[port].destination = address_make(AF_INET, address, 1);
+        air->ports[port].destination = address_make(AF_INET, address, 1);
     for (size_t slot = 0; slot < ON_MAX_SLOTS; slot++)
         for (enum on_port medium = 0; medium <= ON_AUDIO; medium++)
             on_output_open(channel, medium, slot, 1, (struct on_position){0}, data[0] & H264);

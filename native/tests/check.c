@@ -96,6 +96,12 @@ void attach(struct rig *rig)
 static void set_up(struct rig *rig)
 {
     CHECK((rig->loop = on_loop_new()) && (rig->channel = on_channel_new(rig->loop)));
+    struct channel_parts parts = channel_parts(rig->channel);
+    rig->air = parts.air;
+    rig->gate = parts.gate;
+    rig->streams = parts.streams;
+    rig->counters = on_channel_counters(rig->channel);
+    rig->events = on_loop_events(rig->loop);
     rig->output = new_socket();
     rig->peer = new_socket();
     rig->player = new_socket();

@@ -1,7 +1,9 @@
 /* A very small test harness, and a channel wired to plain sockets on 127.0.0.1. */
 #pragma once
 
-#include "internal.h"
+#include "channel.h"
+#include "gate.h"
+#include "streams.h"
 
 #define CHECK(condition) ((condition) ? (void)0 : fail(__FILE__, __LINE__, #condition))
 
@@ -18,6 +20,11 @@ enum { OUR_VIDEO = 0x1111, OUR_AUDIO = 0x2222, FIRST_SEQUENCE = 0xfffe, PLAYED =
 struct rig {
     struct on_loop *loop;
     struct on_channel *channel;
+    struct air *air;
+    struct gate *gate;
+    struct streams *streams;
+    const struct on_counters *counters;
+    const struct on_event *events;
     int input[MEDIA], output, receiver[PORTS], sender[PORTS]; /* the channel's */
     int peer, player; /* the test's: all that goes on the air arrives at `peer` */
 };

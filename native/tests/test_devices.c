@@ -183,9 +183,9 @@ TEST(a_lapse_wakes_the_loop_to_drop_the_line)
     int64_t until = monotonic() + 60 * SECOND;
     on_gate_open(rig->channel, until);
     poll_once(rig); /* the first keep-alive */
-    CHECK(kernel.level && gate_deadline(rig->channel) == until);
-    gate_tick(rig->channel, until);
-    CHECK(!kernel.level && gate_deadline(rig->channel) == NEVER);
+    CHECK(kernel.level && gate_deadline(rig->gate) == until);
+    gate_tick(rig->gate, until);
+    CHECK(!kernel.level && gate_deadline(rig->gate) == NEVER);
 }
 
 TEST(a_line_that_fails_is_reported_and_tried_again)

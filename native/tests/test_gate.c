@@ -14,7 +14,7 @@ TEST(the_gate_starts_shut)
     encode(rig, ON_VIDEO, 1, 10);
     encode(rig, ON_AUDIO, 1, 10);
     CHECK(poll_once(rig) == 0);
-    CHECK(is_empty(rig->peer) && rig->channel->counters.media_blocked == 2);
+    CHECK(is_empty(rig->peer) && rig->counters->media_blocked == 2);
 }
 
 TEST(keep_alives_and_a_restarted_encoder_share_one_sequence)
@@ -40,12 +40,12 @@ TEST(what_was_queued_before_opening_never_leaves)
     on_gate_open(rig->channel, NEVER); /* a renewal discards nothing */
     poll_once(rig);
     expect_rtp(rig->peer, OUR_AUDIO, FIRST_SEQUENCE, 20);
-    CHECK(is_empty(rig->peer) && rig->channel->counters.media_blocked == 3 * BATCH);
+    CHECK(is_empty(rig->peer) && rig->counters->media_blocked == 3 * BATCH);
 }
 
 static void encode_frame(struct rig *rig, uint32_t timestamp, size_t payload)
 {
-    uint8_t data[RTP_HEADER + KEPT + 10] = {0x80, 96};
+    uint8_t data[RTP_HEADER + PREROLL_PACKETS + 10] = {0x80, 96};
     rtp_set_timestamp(data, timestamp);
     send_bytes(rig->player, rig->input[ON_VIDEO], data, RTP_HEADER + payload);
 }
@@ -64,26 +64,26 @@ TEST(media_since_the_press_leaves_first_but_not_a_frame_that_straddles_it)
     poll_once(rig);
     expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, 3);
     expect_rtp(rig->peer, OUR_VIDEO, 0xffff, 4);
-    CHECK(rig->channel->counters.media_blocked == 2);
+    CHECK(rig->counters->media_blocked == 2);
 }
 
-TEST(kept_media_is_bounded_and_keeps_its_order)
+TEST(buffered_media_is_bounded_and_keeps_its_order)
 {
     on_gate_keep(rig->channel, NEVER);
-    for (uint32_t i = 1; i <= KEPT + 5; i++) {
+    for (uint32_t i = 1; i <= PREROLL_PACKETS + 5; i++) {
         encode_frame(rig, i, i);
         poll_once(rig);
     }
     on_gate_open(rig->channel, NEVER);
-    encode_frame(rig, KEPT + 6, KEPT + 6);
-    for (uint16_t i = 0; i <= KEPT; i++) {
+    encode_frame(rig, PREROLL_PACKETS + 6, PREROLL_PACKETS + 6);
+    for (uint16_t i = 0; i <= PREROLL_PACKETS; i++) {
         while (is_empty(rig->peer))
             poll_once(rig);
         expect_rtp(rig->peer, OUR_VIDEO, (uint16_t)(FIRST_SEQUENCE + i), 6u + i);
     }
 }
 
-TEST(kept_media_goes_with_age_a_refusal_or_a_lapse)
+TEST(buffered_media_goes_with_age_a_refusal_or_a_lapse)
 {
     for (uint32_t end = 0; end < 3; end++) {
         on_gate_keep(rig->channel, end == 0 ? 0 : NEVER);
@@ -93,11 +93,11 @@ TEST(kept_media_goes_with_age_a_refusal_or_a_lapse)
             on_gate_shut(rig->channel);
         on_gate_open(rig->channel, NEVER);
         if (end == 2)
-            rig->channel->gate.until = monotonic();
+            rig->gate->until = monotonic();
         on_gate_open(rig->channel, NEVER);
         poll_once(rig);
-        CHECK(rig->channel->counters.media_sent == 0);
-        CHECK(rig->channel->counters.media_blocked == end + 1);
+        CHECK(rig->counters->media_sent == 0);
+        CHECK(rig->counters->media_blocked == end + 1);
         on_gate_shut(rig->channel);
     }
 }
@@ -108,27 +108,27 @@ TEST(shutting_stops_what_is_queued)
     encode(rig, ON_VIDEO, 1, 10);
     on_gate_shut(rig->channel);
     poll_once(rig);
-    CHECK(is_empty(rig->peer) && rig->channel->counters.gate_lapses == 0);
+    CHECK(is_empty(rig->peer) && rig->counters->gate_lapses == 0);
 }
 
 TEST(the_gate_lapses_unless_renewed)
 {
     on_gate_open(rig->channel, NEVER);
-    rig->channel->gate.until = monotonic();
+    rig->gate->until = monotonic();
     encode(rig, ON_VIDEO, 1, 10);
     poll_once(rig);
     CHECK(is_empty(rig->peer) && !on_gate_is_open(rig->channel));
-    CHECK(rig->channel->counters.gate_lapses == 1);
+    CHECK(rig->counters->gate_lapses == 1);
 }
 
-TEST(a_late_renewal_discards_the_backlog)
+TEST(a_late_renewal_discards_the_preroll)
 {
     on_gate_open(rig->channel, NEVER);
     encode(rig, ON_VIDEO, 1, 10);
-    rig->channel->gate.until = monotonic();
+    rig->gate->until = monotonic();
     on_gate_open(rig->channel, NEVER);
     poll_once(rig);
-    CHECK(rig->channel->counters.media_sent == 0 && rig->channel->counters.media_blocked == 1);
+    CHECK(rig->counters->media_sent == 0 && rig->counters->media_blocked == 1);
 }
 
 TEST(bad_packets_from_the_encoder_are_counted)
@@ -139,7 +139,7 @@ TEST(bad_packets_from_the_encoder_are_counted)
     encode(rig, ON_VIDEO, 2, ON_MAX_MEDIA - RTP_HEADER);
     poll_once(rig);
     expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, ON_MAX_MEDIA - RTP_HEADER);
-    CHECK(rig->channel->counters.media_malformed == 1 && rig->channel->counters.truncated == 1);
+    CHECK(rig->counters->media_malformed == 1 && rig->counters->truncated == 1);
 }
 
 TEST(failed_sends_are_reported_once_and_leave_a_gap)
@@ -148,8 +148,8 @@ TEST(failed_sends_are_reported_once_and_leave_a_gap)
     on_channel_detach(rig->channel);
     encode(rig, ON_VIDEO, 1, 10);
     CHECK(poll_once(rig) == 1); /* the packet failed, and then the keep-alive */
-    CHECK(rig->loop->events[0].kind == ON_SEND_FAILED && rig->loop->events[0].error == ENETDOWN);
-    CHECK(rig->channel->counters.send_errors == 2 && rig->channel->counters.media_sent == 0);
+    CHECK(rig->events[0].kind == ON_SEND_FAILED && rig->events[0].error == ENETDOWN);
+    CHECK(rig->counters->send_errors == 2 && rig->counters->media_sent == 0);
     attach(rig);
     encode(rig, ON_VIDEO, 2, 10);
     poll_once(rig);
@@ -169,6 +169,6 @@ TEST(an_icmp_error_costs_no_packet)
     on_gate_open(rig->channel, NEVER);
     encode(rig, ON_VIDEO, 1, 10);
     poll_once(rig);
-    CHECK(rig->channel->counters.send_errors == 0);
+    CHECK(rig->counters->send_errors == 0);
     expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, 10);
 }

@@ -5,7 +5,7 @@
 
 static const struct on_event *receive_control(struct rig *rig)
 {
-    CHECK(on_loop_wait(rig->loop, NEVER) == 1 && rig->loop->events[0].kind == ON_CONTROL);
+    CHECK(on_loop_wait(rig->loop, NEVER) == 1 && rig->events[0].kind == ON_CONTROL);
     return on_loop_events(rig->loop);
 }
 
@@ -21,11 +21,11 @@ TEST(a_backlog_of_media_delays_neither_control_nor_the_deadline)
 {
     for (uint16_t i = 0; i < 4 * BATCH; i++)
         send_bytes(rig->peer, rig->receiver[ON_VIDEO], "junk", 4);
-    CHECK(poll_once(rig) == 0 && rig->channel->counters.media_malformed == BATCH);
+    CHECK(poll_once(rig) == 0 && rig->counters->media_malformed == BATCH);
     send_bytes(rig->peer, rig->receiver[ON_CONTROL_PORT], "hello", 5);
     const struct on_event *event = receive_control(rig);
     CHECK(event->size == 5 && memcmp(event->data, "hello", 5) == 0);
-    CHECK(rig->channel->counters.media_malformed == 2 * BATCH);
+    CHECK(rig->counters->media_malformed == 2 * BATCH);
 }
 
 TEST(more_ready_descriptors_than_a_round_take_turns)
@@ -36,8 +36,8 @@ TEST(more_ready_descriptors_than_a_round_take_turns)
     for (int round = 0; round < 2; round++) {
         CHECK(poll_once(rig) == ROUND);
         for (int i = 0; i < ROUND; i++) {
-            CHECK(!seen[rig->loop->events[i].fd]);
-            seen[rig->loop->events[i].fd] = true;
+            CHECK(!seen[rig->events[i].fd]);
+            seen[rig->events[i].fd] = true;
         }
     }
 }
@@ -52,7 +52,7 @@ static bool is_stamped_on_arrival(struct rig *rig, int64_t date_jump)
     int64_t after = monotonic();
     while (monotonic() < after + 2 * MILLISECOND)
         continue;
-    rig->channel->air[ON_CONTROL_PORT].reader.date_offset += date_jump;
+    rig->air->ports[ON_CONTROL_PORT].receiver.date_offset += date_jump;
     int64_t time = receive_control(rig)->time;
     CHECK(time > before - 2 * MILLISECOND && time <= monotonic());
     return time <= after;
@@ -74,8 +74,8 @@ TEST(a_late_echo_from_before_attaching_again_is_dropped_for_a_while)
     on_channel_detach(rig->channel);
     attach(rig);
     send_bytes(former, rig->receiver[ON_CONTROL_PORT], "x", 1);
-    CHECK(poll_once(rig) == 0 && rig->channel->counters.echoes == 1);
-    rig->channel->air[ON_CONTROL_PORT].former_until = 0;
+    CHECK(poll_once(rig) == 0 && rig->counters->echoes == 1);
+    rig->air->ports[ON_CONTROL_PORT].former_until = 0;
     send_bytes(former, rig->receiver[ON_CONTROL_PORT], "x", 1);
     CHECK(poll_once(rig) == 1);
 }
@@ -87,6 +87,6 @@ TEST(media_does_not_overtake_control_and_a_flood_of_control_does_not_stop_it)
         send_rtp(rig->player, rig->input[ON_VIDEO], 7, round, 20);
         send_bytes(rig->peer, rig->receiver[ON_CONTROL_PORT], "stop", 4);
         receive_control(rig);
-        CHECK(rig->channel->counters.media_sent == (round + 1u) / 2 * 2);
+        CHECK(rig->counters->media_sent == (round + 1u) / 2 * 2);
     }
 }

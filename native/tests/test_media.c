@@ -19,12 +19,13 @@ static struct packet made(uint16_t sequence, uint32_t timestamp, int64_t ms, con
 
 static struct output *output(struct rig *rig, enum on_port medium)
 {
-    return &rig->channel->streams[medium].outputs[0];
+    return &rig->streams->media[medium].outputs[0];
 }
 
 static bool play(struct rig *rig, enum on_port medium, struct packet packet)
 {
-    return output_adopt(rig->channel, medium, output(rig, medium), &packet);
+    const struct output *partner = output(rig, medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO);
+    return output_rewrite(output(rig, medium), partner, medium, &packet);
 }
 
 /* Whether the latest packet has this number, and the timestamp of this moment. */
@@ -88,12 +89,11 @@ TEST(an_h264_output_starts_at_parameter_sets_or_a_key_frame)
 static void stamp(struct rig *rig, enum on_port medium, uint32_t ssrc, struct packet packet)
 {
     rtp_set_ssrc(packet.data, ssrc);
-    capture_stamp(&rig->channel->gate, medium, &packet);
+    clock_stamp(&rig->gate->media[medium].clock, medium, OUR_VIDEO, true, &packet);
 }
 
 TEST(both_media_and_a_restarted_encoder_are_on_one_clock)
 {
-    on_gate_open(rig->channel, NEVER);
     stamp(rig, ON_VIDEO, 1, made(0, 777, 0, "v"));
     CHECK(is_at(0, OUR_VIDEO, 90000));
     stamp(rig, ON_AUDIO, 2, made(0, 0xdeadbeef, 10, "a"));

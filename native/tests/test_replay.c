@@ -1,13 +1,14 @@
-/* Replay windows and the budget for trials, in virtual time. Neither needs libsrtp2. */
+/* Replay windows and the limit on key derivation, in virtual time. */
 #include "check.h"
-#include "protection.h"
+#include "kdf_limit.h"
+#include "replay.h"
 
 static struct replay replay;
 
 static enum freshness offer(uint32_t sender, uint32_t ssrc, uint64_t index, int64_t now)
 {
-    return replay_admit(&replay, &(struct frame){.sender.id = sender, .ssrc = ssrc, .index = index},
-                        now);
+    struct srtp_packet srtp = {.sender.id = sender, .ssrc = ssrc, .index = index};
+    return replay_admit(&replay, &srtp, now);
 }
 
 TEST(a_packet_passes_once_and_may_be_63_late)
@@ -19,7 +20,7 @@ TEST(a_packet_passes_once_and_may_be_63_late)
     CHECK(offer(1, 7, top - 63, SECOND) == FRESH);
     CHECK(offer(1, 7, top - 63, SECOND) == REPLAYED);
     CHECK(offer(1, 7, top - 64, SECOND) == REPLAYED);
-    CHECK(offer(2, 7, top + 1, SECOND) == STOLEN);
+    CHECK(offer(2, 7, top + 1, SECOND) == WRONG_SENDER);
     CHECK(offer(1, 7, top + 1, SECOND) == FRESH);
 }
 
@@ -27,7 +28,7 @@ TEST(many_old_streams_reopen_no_live_one_and_shut_nobody_out)
 {
     replay.count = 0;
     CHECK(offer(1, 1, 5, SECOND) == FRESH); /* and silent from then on */
-    struct frame own = {.ssrc = 3};
+    struct srtp_packet own = {.ssrc = 3};
     for (uint32_t n = 0; n < MAX_WINDOWS + 500; n++) {
         int64_t now = 60 * SECOND + n * MILLISECOND;
         CHECK(offer(1, 100 + n, 0, now) == FRESH);
@@ -43,19 +44,19 @@ TEST(many_old_streams_reopen_no_live_one_and_shut_nobody_out)
     CHECK(replay_admit(&replay, &own, 70 * SECOND) == REPLAYED);
 }
 
-TEST(a_noisy_address_cannot_spend_the_trials_of_a_quiet_one)
+TEST(a_noisy_address_cannot_spend_the_derivations_of_a_quiet_one)
 {
-    struct trials trials = {0};
+    struct kdf_limit limit = {0};
     struct packet noisy = {.peer = address_make(AF_INET, (const uint8_t[]){192, 0, 2, 1}, 1)};
     struct packet quiet = {.peer = address_make(AF_INET, (const uint8_t[]){192, 0, 2, 2}, 1)};
     int tried = 0;
     for (int n = 0; n < 20000; n++) { /* a second of them, each costing a millisecond */
         quiet.time = noisy.time = SECOND + n * (SECOND / 20000);
-        if (trial_allowed(&trials, &noisy)) {
-            trial_failed(&trials, &noisy, trial_clock() - MILLISECOND);
+        if (kdf_allowed(&limit, &noisy)) {
+            kdf_failed(&limit, &noisy, kdf_cpu_time() - MILLISECOND);
             tried++;
         }
-        CHECK(trial_allowed(&trials, &quiet));
+        CHECK(kdf_allowed(&limit, &quiet));
     }
     CHECK(tried > 100 && tried <= 700);
 }

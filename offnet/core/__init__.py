@@ -1,4 +1,4 @@
-"""The typed face of the native core: Python decides, C waits and moves the packets.
+"""The Python interface to the native core, which waits and moves the packets.
 
     with Loop() as loop:
         channel = Channel(loop, audio_ssrc=1, video_ssrc=2, video_in=5004)
@@ -15,16 +15,14 @@ from offnet.core.events import (
     Collision,
     Control,
     Event,
-    Position,
     Ready,
-    Sender,
     SendFailed,
     StreamHeard,
-    Traffic,
 )
 from offnet.core.loop import Loop
 from offnet.core.protection import Protection
 from offnet.core.sockets import Endpoint
+from offnet.core.values import Position, Sender, Traffic
 from offnet.medium import Medium
 
 __all__ = [

@@ -5,17 +5,14 @@ from __future__ import annotations
 import os
 import socket
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from offnet.core import sockets
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import Position, Traffic
+from offnet.core.protection import Protection
+from offnet.core.values import Position, Traffic
 from offnet.medium import Medium
-
-if TYPE_CHECKING:
-    from offnet.core.loop import Loop
-    from offnet.core.protection import Protection
 
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
 MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
@@ -31,6 +28,15 @@ def _slot(slot: int) -> int:
     return slot
 
 
+class ChannelOwner(Protocol):
+    """What a channel needs of its `Loop`."""
+
+    _channels: dict[Any, Channel]  # the open ones, by C pointer
+
+    @property
+    def _c(self) -> Any: ...
+
+
 class Channel:
     """A group's traffic. It starts detached from the air, with the gate shut.
 
@@ -40,7 +46,7 @@ class Channel:
 
     def __init__(
         self,
-        loop: Loop,
+        loop: ChannelOwner,
         *,
         audio_ssrc: int,
         video_ssrc: int,
@@ -130,7 +136,7 @@ class Channel:
         self._air = None
 
     def protect(self, protection: Protection) -> None:
-        """From now on send only SRTP and SRTCP, and take nothing else. There is no way back."""
+        """From now on send only SRTP and SRTCP, and accept nothing else. This is final."""
         lib.on_channel_protect(self._c, protection._c)
         self.protection = protection
 
@@ -146,7 +152,7 @@ class Channel:
     # The gate
 
     def keep(self, age: float) -> None:
-        """Keep what the encoder sends from now on, for `open_gate` to send its last `age` seconds.
+        """Buffer the encoders' media from now on. `open_gate` sends the last `age` seconds of it.
 
         Repeating it changes only the age. `shut_gate` discards it all. An open gate ignores it.
         """
@@ -210,7 +216,7 @@ class Channel:
         return Position(at.ssrc, at.sequence)
 
     def route(self, medium: Medium, ssrc: int, slot: int) -> None:
-        """Forward a stream, heard yet or not, to an open output, which no other then has.
+        """Forward a stream, heard yet or not, to an open output, in place of any other stream.
 
         Its packets of the last 250 ms go first, so nothing is lost by routing in answer to
         `StreamHeard`. Repeating a route is harmless.
@@ -239,6 +245,6 @@ class Channel:
         return Traffic(traffic.packets, traffic.octets)
 
     def received(self, medium: Medium, ssrc: int) -> Traffic:
-        """What was heard of a stream. An unrouted one that was crowded out restarts at zero."""
+        """What was heard of a stream. It restarts at zero if a full table forgot the stream."""
         traffic = lib.on_streams_traffic(self._c, Medium(medium), ssrc)
         return Traffic(traffic.packets, traffic.octets)

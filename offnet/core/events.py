@@ -4,35 +4,11 @@ A packet's `time` is when the kernel received it, so it may lie before a clock r
 caller has already used. A `source` is an IP address as text, without a zone.
 """
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
+from offnet.core.channel import Channel
+from offnet.core.values import Sender
 from offnet.medium import Medium
-
-if TYPE_CHECKING:
-    from offnet.core.channel import Channel
-
-
-class Traffic(NamedTuple):
-    """Running totals of a stream: whole RTP packets, without keep-alives."""
-
-    packets: int
-    octets: int
-
-
-class Position(NamedTuple):
-    """Where a player's RTP stream stands. Its timestamps follow from the clock."""
-
-    ssrc: int
-    sequence: int  # the highest used
-
-
-class Sender(NamedTuple):
-    """Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID."""
-
-    key_id: int
-    id: int
 
 
 class Ready(NamedTuple):
@@ -44,7 +20,7 @@ class Ready(NamedTuple):
 
 
 class Control(NamedTuple):
-    """A datagram on the control port. Never our own echo: our SSRC in it is a collision."""
+    """A datagram on the control port. Echoes are dropped, so our SSRC in one is a collision."""
 
     channel: Channel
     data: bytes
@@ -76,7 +52,7 @@ class Collision(NamedTuple):
 
 
 class SendFailed(NamedTuple):
-    """The kernel refused media for the air with this errno. At most one a second a channel."""
+    """Media could not be sent, with this errno. At most one a second for each channel."""
 
     channel: Channel
     error: int

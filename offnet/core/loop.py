@@ -1,25 +1,14 @@
 """The daemon's one wait."""
 
-from __future__ import annotations
-
 import socket
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
-from offnet.core.events import (
-    Collision,
-    Control,
-    Event,
-    Ready,
-    Sender,
-    SendFailed,
-    StreamHeard,
-)
+from offnet.core.channel import Channel
+from offnet.core.events import Collision, Control, Event, Ready, SendFailed, StreamHeard
+from offnet.core.values import Sender
 from offnet.medium import Medium
-
-if TYPE_CHECKING:
-    from offnet.core.channel import Channel
 
 
 class Loop:

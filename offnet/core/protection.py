@@ -7,17 +7,17 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from offnet.core._native import ffi, lib
-from offnet.core.events import Sender
+from offnet.core.values import Sender
 
-_LACKS = {
-    errno.ENOSYS: "this offnet was built without libsrtp2; install libsrtp2-dev, then reinstall it",
-    errno.ELIBACC: "libsrtp2 or libcrypto cannot be loaded; install libsrtp2-1 and libssl3",
-    errno.ELIBBAD: "this libsrtp2 has no working AES-GCM; install Debian's libsrtp2-1",
+_LOAD_ERRORS = {
+    errno.ENOSYS: "this offnet was built without OpenSSL 3; install libssl-dev, then reinstall it",
+    errno.ELIBACC: "OpenSSL's libcrypto.so.3 cannot be loaded; install libssl3",
+    errno.ELIBBAD: "OpenSSL offers no AES-GCM or AES-CTR; check openssl.cnf, or reinstall libssl3",
 }
 
 
 class Verdicts(NamedTuple):
-    """When the latest packet of each kind arrived."""
+    """When the latest accepted packet arrived, and the latest that was not authentic."""
 
     accepted: float | None
     refused: float | None
@@ -26,12 +26,12 @@ class Verdicts(NamedTuple):
 class Protection:
     """Give it to one `Channel.protect` at a time. Without keys, nothing passes either way.
 
-    Raises OSError, whose `strerror` names what to install, if libsrtp2 cannot be used.
+    Raises OSError, whose `strerror` names what to install, if OpenSSL cannot be used.
     """
 
     def __init__(self, *, private_call: bool) -> None:
         if code := -lib.on_protection_load():
-            raise OSError(code, _LACKS[code])
+            raise OSError(code, _LOAD_ERRORS[code])
         pointer = lib.on_protection_new(private_call, struct.unpack("4I", os.urandom(16)))
         if not pointer:
             raise MemoryError
@@ -40,9 +40,9 @@ class Protection:
     def set_keys(
         self, keys: Sequence[tuple[Sender, bytes, bytes]], members: Iterable[Sender] = ()
     ) -> None:
-        """Each key is (ourselves under it, GMK, RAND). The first seals, and all are accepted.
+        """Each key is (our own IDs, GMK, RAND). The first is for sending, and all are accepted.
 
-        The keys of `members` are derived now, so that no flood can keep them from being tried.
+        The keys of `members` are derived now, so that a flood cannot shut them out.
         """
         if len(keys) > lib.ON_MAX_KEYS:
             raise ValueError(f"{len(keys)} keys are more than {lib.ON_MAX_KEYS}")

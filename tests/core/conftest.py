@@ -1,10 +1,12 @@
 import itertools
+import socket
 import time
 from contextlib import nullcontext
 
 import pytest
 
 from offnet.core import Channel, Endpoint, Loop
+from tests.support.rtp import udp_socket
 
 
 @pytest.fixture
@@ -57,3 +59,47 @@ def heard(loop, run_until):
         return {(event.channel, event.data, event.source) for event in events}
 
     return collect
+
+
+@pytest.fixture
+def send(own, air):
+    """send(port, data) to the group, from a socket that is no channel's."""
+    sock = own(udp_socket())
+    sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+    return lambda port, data, address=air.address: sock.sendto(data, (address, port))
+
+
+@pytest.fixture
+def tap(own, air, run_until):
+    """tap(port) listens there, and gives a function that waits for the next datagram."""
+
+    def listen(port, address=air.address):
+        sock = own(udp_socket())
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind((address, port))
+        sock.setblocking(False)
+
+        def take():
+            got = []
+
+            def arrived(_):
+                try:
+                    got.append(sock.recv(8192))
+                except BlockingIOError:
+                    return False
+                return True
+
+            run_until(arrived)
+            return got[0]
+
+        return take
+
+    return listen
+
+
+@pytest.fixture
+def counted(run_until):
+    """counted(channel, name=total, ...) waits for those totals, and returns the events."""
+    return lambda channel, **totals: run_until(
+        lambda _: totals.items() <= channel.counters().items()
+    )

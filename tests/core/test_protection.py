@@ -1,7 +1,6 @@
 """The protected path in C, against a worked example and a second implementation."""
 
 import os
-import socket
 import struct
 import subprocess
 import time
@@ -19,7 +18,6 @@ from offnet.core import (
     StreamHeard,
 )
 from offnet.security import CS_CALLEE, CS_CALLER, Key, guk_id, new_key
-from tests.support.rtp import udp_socket
 from tests.support.srtp import Party
 
 KEY = Key(bytes(range(16)), 0x00112233, bytes(range(16, 32)))
@@ -49,50 +47,6 @@ def rtp(sequence, ssrc=0x12345678):
     return struct.pack("!BBHII", 0x80, 96, sequence, 0, ssrc) + b"media"
 
 
-@pytest.fixture
-def send(own, air):
-    """send(port, data) to the group, from a socket that is no channel's."""
-    sock = own(udp_socket())
-    sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
-    return lambda port, data, address=air.address: sock.sendto(data, (address, port))
-
-
-@pytest.fixture
-def tap(own, air, run_until):
-    """tap(port) listens there, and gives a function that waits for the next datagram."""
-
-    def listen(port, address=air.address):
-        sock = own(udp_socket())
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        sock.bind((address, port))
-        sock.setblocking(False)
-
-        def take():
-            got = []
-
-            def arrived(_):
-                try:
-                    got.append(sock.recv(8192))
-                except BlockingIOError:
-                    return False
-                return True
-
-            run_until(arrived)
-            return got[0]
-
-        return take
-
-    return listen
-
-
-@pytest.fixture
-def counted(run_until):
-    """counted(channel, name=total, ...) waits for those totals, and returns the events."""
-    return lambda channel, **totals: run_until(
-        lambda _: totals.items() <= channel.counters().items()
-    )
-
-
 def test_the_worked_example_is_sent(monkeypatch, loop, air, new_port, send, tap):
     monkeypatch.setattr(os, "urandom", lambda size: b"\0\1" if size == 2 else bytes(size))
     channel = Channel(loop, video_ssrc=0x12345678, audio_ssrc=1, video_in=(port := new_port()))
@@ -106,7 +60,7 @@ def test_the_worked_example_is_sent(monkeypatch, loop, air, new_port, send, tap)
     assert sent == alice.seal_rtp(RTP[:4] + sent[4:8] + RTP[8:])  # the gate sets the timestamp
 
 
-def test_the_worked_example_is_opened(air, new_channel, new_port, new_sink, send, counted):
+def test_the_worked_example_is_received(air, new_channel, new_port, new_sink, send, counted):
     bob, player = protect(new_channel(air), BOB), new_sink(port := new_port())
     bob.open_output(Medium.VIDEO, 0, port, Position(0x12345678, sequence=0))
     bob.route(Medium.VIDEO, 0x12345678, 0)
@@ -180,14 +134,23 @@ def test_an_ssrc_stays_with_its_sender(air, new_channel, send, counted):
     counted(bob, media_received=1, impostor=1)
 
 
-def test_what_cannot_be_sealed_is_not_sent(air, new_channel):
+def test_more_senders_than_cached_ciphers_take_turns(air, new_channel, send, counted):
+    bob = protect(new_channel(air), BOB)
+    senders = [Party(KEY, f"sip:{number}@example.org") for number in range(50)]
+    for turn in 1, 2, 3:
+        for ssrc, sender in enumerate(senders, 100):
+            send(air.video_port, sender.seal_rtp(rtp(turn, ssrc)))
+        counted(bob, media_received=turn * len(senders), auth_failed=0)
+
+
+def test_what_cannot_be_protected_is_not_sent(air, new_channel):
     alice = protect(new_channel(air), ALICE)
     assert not alice.send(RTCP.ljust(4096))
     alice.protection.set_keys([])
     assert not alice.send(RTCP)
 
 
-def test_a_clear_group_renders_nothing_protected(air, new_channel, send, counted):
+def test_a_clear_group_plays_nothing_protected(air, new_channel, send, counted):
     clear = new_channel(air)
     send(air.video_port, SRTP)
     send(air.control_port, SRTCP)
@@ -212,7 +175,7 @@ def test_a_private_call(air, new_channel, send, tap, counted):
     counted(callee, auth_failed=2, media_received=8)
 
 
-def test_a_build_without_libsrtp2_refuses_keys(pytestconfig, tmp_path, monkeypatch):
+def test_a_build_without_openssl_refuses_keys(pytestconfig, tmp_path, monkeypatch):
     main = tmp_path / "main.c"
     main.write_text('#include "offnet.h"\nint main(void) { return -on_protection_load(); }')
     native = pytestconfig.rootpath / "native"
@@ -224,7 +187,7 @@ def test_a_build_without_libsrtp2_refuses_keys(pytestconfig, tmp_path, monkeypat
         on_protection_load = staticmethod(lambda: -code)
 
     monkeypatch.setattr("offnet.core.protection.lib", Built)
-    with pytest.raises(OSError, match="install libsrtp2-dev"):
+    with pytest.raises(OSError, match="install libssl-dev"):
         Protection(private_call=False)
 
 

@@ -1,23 +1,23 @@
-/* The layout of protected packets. After the tag come SRTCP's E bit and index, the MKI (key ID,
- * then in a group the GUK-ID), and for a group's SRTP the ROC. */
-#include "protection.h"
+#include "srtp_trailer.h"
 
-size_t frame_overhead(bool control, bool private_call)
+#include "rtp.h"
+
+size_t srtp_overhead(bool control, bool private_call)
 {
     return TAG + (private_call ? (control ? 8u : 4u) : 12u);
 }
 
-/* Nothing read here is to be believed until the tag has been checked. */
-bool frame_read(struct frame *out, const struct packet *packet, bool control, bool private_call)
+bool srtp_parse(struct srtp_packet *out, const struct packet *packet, bool control,
+                bool private_call)
 {
     uint8_t *data = packet->data;
-    size_t overhead = frame_overhead(control, private_call);
+    size_t overhead = srtp_overhead(control, private_call);
     size_t header = control ? RTCP_HEADER : rtp_header_size(data, packet->size);
     if (header == 0 || header > MAX_HEADER || packet->size < header + overhead || data[0] >> 6 != 2)
         return false;
     const uint8_t *trailer = data + packet->size - overhead + TAG;
     const uint8_t *mki = control ? trailer + 4 : trailer;
-    *out = (struct frame){
+    *out = (struct srtp_packet){
         .data = data,
         .header = header,
         .body = packet->size - header - overhead,
@@ -33,18 +33,18 @@ bool frame_read(struct frame *out, const struct packet *packet, bool control, bo
     return true;
 }
 
-void frame_write_trailer(const struct frame *frame, bool private_call)
+void srtp_write_trailer(const struct srtp_packet *srtp, bool private_call)
 {
-    uint8_t *at = frame->data + frame->header + frame->body + TAG;
-    if (frame->control) {
-        put32(at, ENCRYPTED | (uint32_t)frame->index);
+    uint8_t *at = srtp->data + srtp->header + srtp->body + TAG;
+    if (srtp->control) {
+        put32(at, ENCRYPTED | (uint32_t)srtp->index);
         at += 4;
     }
-    put32(at, frame->sender.key_id);
+    put32(at, srtp->sender.key_id);
     if (!private_call)
-        put32(at + 4, frame->sender.id);
-    if (!private_call && !frame->control)
-        put32(at + 8, (uint32_t)(frame->index >> 16));
+        put32(at + 4, srtp->sender.id);
+    if (!private_call && !srtp->control)
+        put32(at + 8, (uint32_t)(srtp->index >> 16));
 }
 
 /* Clear RTCP is a run of packets whose lengths add up to the datagram's. */
@@ -56,7 +56,7 @@ static bool is_clear_rtcp(const uint8_t *data, size_t size)
     return at == size;
 }
 
-/* Unlike silence or padding. A real tag fails this about once in 10^10. */
+/* Tells a tag from silence or padding. A real tag fails this about once in 10^10. */
 static bool looks_random(const uint8_t tag[TAG])
 {
     bool seen[256] = {0};
@@ -68,12 +68,12 @@ static bool looks_random(const uint8_t tag[TAG])
     return distinct > TAG / 2;
 }
 
-/* A guess, for one who lacks the key: the IDs must begin with a GMK's or PCK's purpose tag. */
-bool looks_protected(const struct packet *packet, bool control, bool private_call)
+/* The top four bits of each ID must give the purpose of a GMK (0) or a PCK (1). */
+bool srtp_looks_protected(const struct packet *packet, bool control, bool private_call)
 {
-    struct frame frame;
-    return frame_read(&frame, packet, control, private_call) && frame.sender.key_id >> 28 <= 1 &&
-           (private_call || frame.sender.id >> 28 == frame.sender.key_id >> 28) &&
-           looks_random(frame.data + frame.header + frame.body) &&
+    struct srtp_packet srtp;
+    return srtp_parse(&srtp, packet, control, private_call) && srtp.sender.key_id >> 28 <= 1 &&
+           (private_call || srtp.sender.id >> 28 == srtp.sender.key_id >> 28) &&
+           looks_random(srtp.data + srtp.header + srtp.body) &&
            !(control && is_clear_rtcp(packet->data, packet->size));
 }

@@ -7,7 +7,7 @@
 /* After the C library's headers, which say how wide its time_t is. */
 #include <linux/input.h>
 
-#include "internal.h"
+#include "base.h"
 
 enum { WORD = CHAR_BIT * sizeof(long), WORDS = (KEY_CNT + WORD - 1) / WORD };
 enum { AUTOREPEAT = 2 };

@@ -1,0 +1,41 @@
+/* The RTP header (RFC 3550 5.1) and keep-alives (RFC 6263 4.6). No I/O. */
+#pragma once
+
+#include "base.h"
+
+enum {
+    RTP_HEADER = 12,
+    RTP_MARKER = 0x80,
+    MAX_MISORDER = 1024, /* a sequence number further back means that the sender has restarted */
+};
+
+enum rtp_kind { RTP_INVALID, RTP_KEEP_ALIVE, RTP_MEDIA };
+
+/* Which of a stream's sequence numbers were keep-alives. */
+struct numbering {
+    bool started;
+    uint16_t highest, skipped;
+    uint64_t recent; /* bit n: `highest - n` was a keep-alive */
+};
+
+/* The header's size with its CSRCs and extension, or 0 if the packet does not hold it all. */
+size_t rtp_header_size(const uint8_t *data, size_t size);
+
+/* Apply the checks of RFC 3550 A.1. Any valid packet without a payload is a keep-alive. */
+enum rtp_kind rtp_classify(const uint8_t *data, size_t size);
+
+/* The fields of the header. `data` must hold at least RTP_HEADER octets. */
+uint16_t rtp_sequence(const uint8_t *data);
+uint32_t rtp_timestamp(const uint8_t *data);
+uint32_t rtp_ssrc(const uint8_t *data);
+void rtp_set_sequence(uint8_t *data, uint16_t sequence);
+void rtp_set_timestamp(uint8_t *data, uint32_t timestamp);
+void rtp_set_ssrc(uint8_t *data, uint32_t ssrc);
+
+/* Write a keep-alive, with SSRC and sequence number 0. */
+void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp);
+
+/* The sequence number that a packet has once the keep-alives before it are taken out. Loss,
+ * duplicates and reordering stay visible. A keep-alive that arrives late leaves a gap, since the
+ * numbers after it have already gone to the player. */
+uint16_t rtp_skip_keep_alives(struct numbering *numbering, uint16_t sequence, bool keep_alive);

@@ -1,0 +1,24 @@
+"""Small values that pass between Python and C."""
+
+from typing import NamedTuple
+
+
+class Traffic(NamedTuple):
+    """Running totals of a stream: whole RTP packets, without keep-alives."""
+
+    packets: int
+    octets: int
+
+
+class Position(NamedTuple):
+    """Where a player's RTP stream stands. Its timestamps follow from the clock."""
+
+    ssrc: int
+    sequence: int  # the highest used
+
+
+class Sender(NamedTuple):
+    """Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID."""
+
+    key_id: int
+    id: int
