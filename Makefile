@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-drills demo-video bench test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-release test-drills demo-video bench test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -28,6 +28,10 @@ test: ## run the C and Python tests; ARGS go to pytest
 test-install: ## slow: install from a wheel, an sdist and a git URL, and run each
 	@scripts/setup.sh test install
 	$(BIN)/python -m pytest tests/slow/test_install.py $(ARGS)
+
+test-release: ## slow: the last release's clients, files and daemon still work with this checkout
+	@scripts/setup.sh test
+	$(BIN)/python -m pytest tests/slow/release $(ARGS)
 
 test-drills: ## slow: the sweeps, the deep search, and every short drill between real daemons
 	@scripts/setup.sh test

@@ -96,6 +96,18 @@ class Host(Namespace):
     def is_running(self):
         return "state UP" in self.ip(f"link show {self.interface}")
 
+    def lose(self, percent, spare_port=0):
+        """Drop this share of the UDP packets that arrive, at random, except those to one port."""
+        rules = f"""table inet loss {{
+            chain input {{
+                type filter hook input priority 0
+                iifname {self.interface} udp dport != {spare_port} \
+                    numgen random mod 100 < {percent} drop
+            }}
+        }}"""
+        with self.entered():
+            subprocess.run(["nft", "-f", "-"], input=rules, text=True, check=True)
+
     def unplug(self):
         self.ip(f"link delete {self.interface}")
 

@@ -11,8 +11,15 @@ from pathlib import Path
 from tests.support.waiting import PATIENCE, until
 
 _ROOT = Path(__file__).parents[2]
-# The kernel ends the daemon if the test run is killed.
-_RUN = ["setpriv", "--pdeathsig", "KILL", sys.executable, "-m", "offnet", "run", "--config"]
+_OFFNET = sys.executable, "-m", "offnet"
+_DIE_WITH_PARENT = "setpriv", "--pdeathsig", "KILL"  # in case the test run is killed
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value)
 
 
 class Connection:
@@ -55,6 +62,11 @@ class Connection:
             if event["event"] in names and values.items() <= event.items():
                 return event
 
+    def so_far(self):
+        """Every event up to now that `event` has not passed. They stay for `event`."""
+        self.ask("status")
+        return list(self._unseen)
+
     def close(self):
         self._lines.close()
         self.socket.close()
@@ -69,7 +81,7 @@ class Connection:
 class Radio:
     """`groups` are [[group]] tables; keywords go into [radio]. With a `host`, it runs there."""
 
-    def __init__(self, directory, name, groups, host=None, timers=None, **radio):
+    def __init__(self, directory, name, groups, host=None, timers=None, program=_OFFNET, **radio):
         self.name, self.host, self.groups, self.timers = name, host, list(groups), timers or {}
         self.id = radio.get("id", f"sip:{name}@test.example")
         self.socket = Path(radio.get("socket", directory / f"{name}.sock"))
@@ -77,6 +89,7 @@ class Radio:
         self.radio = {"id": self.id, "interface": host.interface if host else "lo", **radio}
         self.radio["socket"] = str(self.socket)
         self.process = None
+        self._program = program
         self._log = directory / f"{name}.log"
         self._log.touch()
         self._connections = []
@@ -87,13 +100,13 @@ class Radio:
         tables = [("[radio]", self.radio), ("[timers]", self.timers)]
         lines = []
         for header, table in tables + [("[[group]]", group) for group in self.groups]:
-            lines += [header, *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+            lines += [header, *(f"{key} = {_toml(value)}" for key, value in table.items())]
         self.config.write_text("\n".join(lines) + "\n")
 
     def launch(self, stderr=None):
         with self._log.open("ab") as log, self.host.entered() if self.host else nullcontext():
             self.process = subprocess.Popen(
-                [*_RUN, self.config],
+                [*_DIE_WITH_PARENT, *self._program, "run", "--config", self.config],
                 cwd=_ROOT,
                 stdin=subprocess.DEVNULL,
                 stderr=log if stderr is None else stderr,

@@ -1,0 +1,23 @@
+"""`make test-release`: what worked with the release works with this checkout."""
+
+import pytest
+
+from tests.slow.release import versions
+
+
+def pytest_addoption(parser):
+    parser.addoption("--loss", type=int, default=10, help="percent lost in the lossy runs")
+
+
+def pytest_sessionstart():
+    versions.release()  # here, so that a slow first build counts against no test's time-out
+
+
+@pytest.fixture(scope="session")
+def old():
+    return versions.release()
+
+
+@pytest.fixture(scope="session")
+def new():
+    return versions.checkout()
