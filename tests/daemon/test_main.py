@@ -1,6 +1,7 @@
 """Start, reload and stop, as real processes on loopback."""
 
 import fcntl
+import math
 import os
 import re
 import signal
@@ -11,6 +12,7 @@ import time
 import pytest
 
 from tests.support.rtp import udp_socket
+from tests.support.sleeping import next_wake
 from tests.support.waiting import PATIENCE, until
 
 
@@ -115,16 +117,22 @@ def test_a_faulty_stderr_does_no_harm(new_radio, new_group, fault):
         assert radio.stop() == 0
 
 
-def test_an_idle_daemon_never_wakes(new_radio, new_group, network):
-    radio = new_radio("alpha", new_group(), host=network.host()).start()
-    radio.press()
+@pytest.mark.parametrize("t230", [600, 0.2], ids=["before T230", "after T230"])
+def test_an_idle_daemon_never_wakes(new_radio, new_group, network, t230):
+    radio = new_radio("alpha", new_group(), host=network.host(), timers={"T230": f"{t230}s"})
+    radio.start().press()
+    # T230 starts after this moment, and the daemon may wake a millisecond before it is due.
+    earliest = time.monotonic() + t230 - 0.001
     radio.release()
+    if t230 < PATIENCE:
+        radio.events.event("inactive")
+        earliest = math.inf
     radio.events.socket.shutdown(socket.SHUT_WR)
 
     def asleep():
         before = radio.proc("schedstat"), len(network.wire())
-        time.sleep(1.1)
-        return before == (radio.proc("schedstat"), len(network.wire()))
+        wake = next_wake(radio.process.pid) + time.monotonic()
+        time.sleep(0.3)
+        return wake >= earliest and before == (radio.proc("schedstat"), len(network.wire()))
 
-    until(lambda: radio.status()["state"] == "silence")
-    until(asleep, "a second without a wake-up or a packet")
+    until(asleep, "a sleep with no packets, and no timer but T230")
