@@ -227,7 +227,7 @@ class _Connection:
         return reply
 
     def is_stale(self) -> bool:
-        """Between requests, only a farewell or the end can arrive."""
+        """Between requests, the daemon sends only a closing error or end-of-file."""
         try:
             return self.read(0) is not None
         except DaemonError:

@@ -1,4 +1,4 @@
-"""The faults that a user can mend. Their text is the whole message, shown with no traceback."""
+"""The faults that a user can fix. Their text is the whole message, shown with no traceback."""
 
 
 class OffnetError(Exception):

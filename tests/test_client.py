@@ -50,7 +50,7 @@ def test_some_other_program_on_the_socket_is_reported(short_path, own, reply):
     thread.join()
 
 
-def test_a_socket_that_we_may_not_use_names_the_mend(short_path, monkeypatch):
+def test_a_socket_that_we_may_not_use_names_the_fix(short_path, monkeypatch):
     def refuse(*_):  # root passes every real check
         raise PermissionError
 

@@ -38,7 +38,7 @@ COMMANDS = {
 }
 
 # Not commands, and the nearest spelling misleads: "reload" would suggest leaving the air.
-_ELSEWHERE = {
+_NOT_COMMANDS = {
     "reload": "send the daemon SIGHUP, or use `systemctl reload offnet`",
     "start": "use `offnet run --config FILE`, or `systemctl start offnet`",
     "restart": "use `systemctl restart offnet`, or end `offnet run` and run it again",
@@ -107,8 +107,8 @@ def _unrecognized(words: list[str], usage: str) -> str:
     flags = re.findall(r"--[a-z-]+", usage)
     typed = words[0].partition("=")[0].lower().lstrip("-")
     close = get_close_matches(typed, [flag[2:] for flag in flags], n=1, cutoff=0.7)
-    mend = f"; did you mean --{close[0]}?" if close else ""
-    return printable(f"unrecognized arguments: {' '.join(words)}{mend}")
+    fix = f"; did you mean --{close[0]}?" if close else ""
+    return printable(f"unrecognized arguments: {' '.join(words)}{fix}")
 
 
 def _overview(word: str) -> int:
@@ -131,8 +131,8 @@ def _overview(word: str) -> int:
     from difflib import get_close_matches
 
     close = get_close_matches(word.lower(), COMMANDS, n=1)
-    mend = f"did you mean `offnet {close[0]}`?" if close else "`offnet --help` lists them"
-    raise InputError(f'there is no command "{word}"; {_ELSEWHERE.get(word.lower(), mend)}')
+    fix = f"did you mean `offnet {close[0]}`?" if close else "`offnet --help` lists them"
+    raise InputError(f'there is no command "{word}"; {_NOT_COMMANDS.get(word.lower(), fix)}')
 
 
 def _report(error: Exception, *, as_json: bool) -> None:

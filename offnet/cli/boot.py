@@ -7,7 +7,7 @@ from pathlib import Path
 
 from offnet.errors import InputError
 from offnet.provision.boot import ETC, boot, read_link
-from offnet.provision.link import Keeper, keep
+from offnet.provision.link import LinkSupervisor, supervise
 from offnet.provision.system import run_command, say
 
 
@@ -31,7 +31,7 @@ def run(args: Namespace) -> int:
         raise InputError("--keep-link changes this machine's network, so it takes no --root")
     interface, network = read_link(root / ETC)
     if network.kind != "none":
-        keep(Keeper(interface, network, run_command))
+        supervise(LinkSupervisor(interface, network, run_command))
     say(f"{interface} is left to the system's own network configuration")
     return 0
 

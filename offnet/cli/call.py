@@ -1,4 +1,4 @@
-"""`offnet call`: the entry points of 7.2.3.2 and 7.2.3.9.2, for an outside call control."""
+"""`offnet call`: the entry points of 7.2.3.2 and 7.2.3.9.2, for an external call control."""
 
 from argparse import ArgumentParser, Namespace
 

@@ -1,4 +1,4 @@
-"""`offnet doctor`: why this radio is not working, and the mend."""
+"""`offnet doctor`: why this radio is not working, and the fix."""
 
 import math
 import shutil

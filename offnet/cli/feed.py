@@ -33,8 +33,8 @@ def run(args: Namespace) -> int:
             raise ConfigError(config.path, f"the group {name} has no {medium}_in; add that port")
         ports.append(None if kind == "none" else port)
     if not (group.video_in or group.audio_in):
-        mend = "set one, such as video_in = 5004, and reload the daemon"
-        raise ConfigError(config.path, f"the group {name} has no video_in or audio_in; {mend}")
+        fix = "set one, such as video_in = 5004, and reload the daemon"
+        raise ConfigError(config.path, f"the group {name} has no video_in or audio_in; {fix}")
     if not any(ports):
         raise ConfigError(
             config.path, f"nothing to feed: each port of the group {name} has the source none"

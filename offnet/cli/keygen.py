@@ -54,8 +54,8 @@ def run(args: Namespace) -> int:
             storage.create(Path(args.file), key_text(keys))
             advice = "Copy it to every radio of the group, and name it as the group's key_file."
     except FileExistsError:
-        mend = "name another file, or start a rotation with --add"
-        raise ConfigError(args.file, f"already exists; {mend}") from None
+        fix = "name another file, or start a rotation with --add"
+        raise ConfigError(args.file, f"already exists; {fix}") from None
     except OSError as error:
         raise ConfigError(args.file, f"cannot be written: {error.strerror}") from None
     if args.json:

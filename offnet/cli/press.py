@@ -75,7 +75,7 @@ def _follow(events: Events, radio: Client, args: Namespace) -> int:
 
 
 def _resumes(event: dict[str, object], args: Namespace) -> bool:
-    """The daemon carries a held emergency through an outage or a reload, and no other press."""
+    """The daemon resumes only a held emergency after an outage or a reload."""
     return bool(args.emergency and event.get("resumes"))
 
 

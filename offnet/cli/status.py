@@ -8,7 +8,7 @@ from typing import Any
 from offnet.cli import _options
 from offnet.cli._describe import key_roles, ports, rank, who, words
 from offnet.config.agreement import disagreements
-from offnet.security.verdict import mismatches
+from offnet.security.mismatch import mismatches
 from offnet.text import printable
 
 
@@ -38,7 +38,7 @@ def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     elif protection and not found:
         yield "heard", "nobody yet"
     for mismatch in found:
-        yield "refused", f"{mismatch.text}; {mismatch.mend}"
+        yield "refused", f"{mismatch.text}; {mismatch.fix}"
 
 
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -59,8 +59,8 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "pinned", pinned
     for waiting in group.get("queue", ()):
         yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
-    for text, mend in disagreements(group):
-        yield "warning", f"{text}; {mend}"
+    for text, fix in disagreements(group):
+        yield "warning", f"{text}; {fix}"
     counters = dict(group["counters"])
     for kind, shown in (("control", ()), ("media", ("forwarded", "blocked"))):
         names = ("sent", "received", *shown)

@@ -12,7 +12,7 @@ def warnings(config: Config) -> list[str]:
     return [
         f"[[group]] {show(group.name)} {warning}"
         for group in config.groups
-        for warning in _doubts(group, config.radio.id, ports)
+        for warning in _group_warnings(group, config.radio.id, ports)
     ] + list(_shared_keys(config))
 
 
@@ -27,7 +27,7 @@ def _shared_keys(config: Config) -> Iterator[str]:
                 )
 
 
-def _doubts(group: Group, user: str, ports: set[int]) -> Iterator[str]:
+def _group_warnings(group: Group, user: str, ports: set[int]) -> Iterator[str]:
     settings, timers = group.settings, group.settings.timers
     cap = settings.priority_levels
     if settings.members is not None:

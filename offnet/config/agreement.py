@@ -8,7 +8,7 @@ _MAX_NAMED = 3
 
 
 def disagreements(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """From a group's status: what differs and its mend, once for each setting."""
+    """From a group's status: what differs and its fix, once for each setting."""
     radios: dict[tuple[str, str], list[str]] = {}
     for mismatch in group.get("mismatches", ()):
         ours = mismatch["setting"], json.dumps(mismatch["ours"])

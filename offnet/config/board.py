@@ -95,7 +95,7 @@ def load_board(name_or_path: str, directory: str | os.PathLike[str] = ".") -> Bo
     outputs = [(table, _output(table, chips)) for table in _tables(file, "output")]
     if not buttons and not outputs:
         raise file.error("[[button]]", "missing; a board needs a [[button]] or an [[output]]")
-    _refuse_doubles([*buttons, *outputs])
+    _refuse_duplicates([*buttons, *outputs])
     enables = [table for table, output in outputs if TRANSMIT_ENABLE in output.roles]
     if len(enables) > 1:
         raise enables[1].error("role", f"a board has one {TRANSMIT_ENABLE} line; remove this one")
@@ -131,8 +131,8 @@ def board_path(name_or_path: str, directory: str | os.PathLike[str]) -> str:
     name = written.lower().replace("_", "-").replace(" ", "-")
     if name not in (names := shipped_boards()):
         hint = suggestion(name, names)
-        mend = f"use one of {', '.join(names)}, or the path of a .toml file"
-        raise ConfigError(f'board "{written}"', f"unknown; {mend}" + (f"; {hint}" if hint else ""))
+        fix = f"use one of {', '.join(names)}, or the path of a .toml file"
+        raise ConfigError(f'board "{written}"', f"unknown; {fix}" + (f"; {hint}" if hint else ""))
     return os.path.join(_shipped_directory(), f"{name}.toml")
 
 
@@ -164,8 +164,8 @@ def _button(table: Table, chips: tuple[str, ...]) -> Button:
         resting = "pull-up" if place.active_low else "pull-down"
         bias = table.get("bias", choice("pull-up", "pull-down", "disabled", "as-is"), resting)
         if bias.startswith("pull") and bias != resting:
-            mend = f'write "{resting}", or active_low = {str(not place.active_low).lower()}'
-            raise table.error("bias", f"{bias} would hold the button pressed; {mend}")
+            fix = f'write "{resting}", or active_low = {str(not place.active_low).lower()}'
+            raise table.error("bias", f"{bias} would hold the button pressed; {fix}")
         place = place._replace(bias=bias)
     return Button(
         table.get("name", text(24), role),
@@ -204,7 +204,7 @@ def _refuse(table: Table, keys: tuple[str, ...], what: str) -> None:
             raise table.error(key, f"is for a GPIO line, and this is {what}; remove one of them")
 
 
-def _refuse_doubles(parts: list[tuple[Table, Button | Output]]) -> None:
+def _refuse_duplicates(parts: list[tuple[Table, Button | Output]]) -> None:
     """A line named once by offset and once by name shows only on the chip, as a busy line."""
     users: dict[object, str] = {}
     for table, part in parts:

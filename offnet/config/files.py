@@ -18,7 +18,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
 )
 
 # What a line that TOML refuses most likely meant. The first pattern that matches is the cause.
-_SLIPS = (
+_COMMON_MISTAKES = (
     (r"[\u2018-\u201f\u00ab\u00bb]", 'it has curly quotes; retype them as plain ones (")'),
     (r"^```", "remove the ``` lines that were pasted with the text"),
     (r"^\s*(;|//)", "a comment starts with #"),
@@ -38,7 +38,7 @@ _SLIPS = (
 
 
 class ConfigError(InputError):
-    """A file is wrong. The text names the file, the place in it and the mend."""
+    """A file is wrong. The text names the file, the place in it and the fix."""
 
     def __init__(self, path: str, problem: str) -> None:
         super().__init__(printable(f"{path}: {problem}"))
@@ -113,7 +113,7 @@ def _with_newlines(text: str) -> str:
 
 
 def _explain(complaint: str, lines: list[str], secret: bool) -> str:
-    """Turn tomllib's complaint into the line, its key and the mend."""
+    """Turn tomllib's complaint into the line, its key and the fix."""
     place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", complaint)
     if not place:
         complaint = "it ends too soon" if secret else complaint
@@ -122,13 +122,13 @@ def _explain(complaint: str, lines: list[str], secret: bool) -> str:
     line = lines[min(number, len(lines)) - 1]
     if secret:  # tomllib's own reason may quote the line
         reason = reason if reason.startswith(("Cannot", "Unclosed")) else "retype the line"
-        return f"line {number}: not valid TOML: {_mend(reason, line)}"
+        return f"line {number}: not valid TOML: {_fix(reason, line)}"
     key = re.match(r"""(?:[\w.-]+|"[^"]*")(?=\s*=)|\[+[\w. -]+\]+""", line)
     where = f"line {number}: {key[0]}" if key else f"line {number}"
-    return f"{where}: not valid TOML: {_mend(reason, line)}"
+    return f"{where}: not valid TOML: {_fix(reason, line)}"
 
 
-def _mend(reason: str, line: str) -> str:
+def _fix(reason: str, line: str) -> str:
     if reason.startswith("Cannot"):  # overwrite a value, declare twice, redefine a namespace
         if line.startswith("["):
             return "this table is given twice; merge the two, or head each of a list [[like_this]]"
@@ -139,4 +139,6 @@ def _mend(reason: str, line: str) -> str:
         if not character.isprintable() and character != "\t":
             return f"it has the invisible character U+{ord(character):04X}; retype the line"
     code = line.partition(" #")[0]
-    return next((mend for pattern, mend in _SLIPS if re.search(pattern, code[:500])), reason)
+    return next(
+        (fix for pattern, fix in _COMMON_MISTAKES if re.search(pattern, code[:500])), reason
+    )

@@ -93,8 +93,8 @@ def _refuse_exposed(path: str) -> None:
     try:
         status = os.stat(path)
     except FileNotFoundError:
-        mend = "copy the group's key file here, or make a new group's with `offnet keygen`"
-        raise ConfigError(path, f"no such file; {mend}") from None
+        fix = "copy the group's key file here, or make a new group's with `offnet keygen`"
+        raise ConfigError(path, f"no such file; {fix}") from None
     except OSError:
         return  # reading it gives the cause
     if not stat.S_ISREG(status.st_mode):

@@ -31,7 +31,7 @@ class Group(NamedTuple):
     audio_out: tuple[int, ...] = ()
     settings: Settings = Settings()
     key_file: str | None = None  # absolute
-    keys: tuple[Key, ...] = ()  # none in clear; the first protects what is sent
+    keys: tuple[Key, ...] = ()  # empty for a clear group; the first protects what is sent
     video_codec: str | None = None  # "h264", or None to look at no payload
 
 

@@ -18,7 +18,7 @@ MAX_GROUPS = 64
 MAX_SOCKET_PATH = 107  # sun_path, less its terminator
 MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
 
-_HOMES = (
+_HEADING_OF_KEY = (
     dict.fromkeys(GROUP_KEYS, "[[group]]")
     | dict.fromkeys(Timers._fields, "[timers]")
     | dict.fromkeys(Radio._fields, "[radio]")
@@ -40,13 +40,13 @@ def load(path: str | os.PathLike[str]) -> Config:
 
 
 def load_without_keys(path: str | os.PathLike[str]) -> Config:
-    """For those who only look at the settings. A daemon would take its groups for clear ones."""
+    """Only for looking at the settings: a daemon given this result would send in clear."""
     return _read(path)[0]
 
 
 def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
     file = _radio_file(os.fspath(path))
-    file.expect(("radio", "timers", "group"), _HOMES)
+    file.expect(("radio", "timers", "group"), _HEADING_OF_KEY)
     if "radio" not in file:
         raise file.error("[radio]", "missing; `offnet init` writes a file to start from")
     radio = _radio(file.table("radio", "[radio]"))
@@ -68,8 +68,8 @@ def _radio_file(path: str) -> Table:
     """Advice on single keys would lead the user to spoil a good file of another kind."""
 
     def mistaken(kind: str) -> ConfigError:
-        mend = "name a file with a [radio] table, such as offnet.toml"
-        return ConfigError(path, f"this looks like {kind}, not a radio's configuration; {mend}")
+        fix = "name a file with a [radio] table, such as offnet.toml"
+        return ConfigError(path, f"this looks like {kind}, not a radio's configuration; {fix}")
 
     try:
         file = Table.read(path)
@@ -120,7 +120,7 @@ def _board(value: object, directory: str) -> Board:
 
 
 def _radio(table: Table) -> Radio:
-    table.expect(Radio._fields, _HOMES)
+    table.expect(Radio._fields, _HEADING_OF_KEY)
     usual = Radio._field_defaults
     directory = os.path.dirname(table.path)
     dscp = integer(0, 63)

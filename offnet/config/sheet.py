@@ -53,16 +53,16 @@ class Sheet:
             problem = f"nothing is listed below the header in row {top}; add a row"
             raise ConfigError(path, ". Also, ".join((problem, *self.notes)))
 
-    def row(self, number: int, cells: list[str], mend: str) -> Row:
-        """`mend` is the advice for a line that is wider than the header."""
+    def row(self, number: int, cells: list[str], fix: str) -> Row:
+        """`fix` is the advice for a line that is wider than the header."""
         if any(cells[len(self._header) :]):
-            raise ConfigError(self._path, f"row {number}: more cells than the header has; {mend}")
+            raise ConfigError(self._path, f"row {number}: more cells than the header has; {fix}")
         pairs = zip(self._columns, cells, strict=False)
         filled = {key: cell for key, cell in pairs if key and cell}
         row = Row(self._path, number, filled)
         for key, cell in filled.items():
             if _FAILED.fullmatch(cell) or _TOO_NARROW.fullmatch(cell):
-                raise row.error(f"{key} = {show(cell)}", "is a spreadsheet's error; mend the cell")
+                raise row.error(f"{key} = {show(cell)}", "is a spreadsheet's error; fix the cell")
         return row
 
     def _ignored(self) -> list[str]:
@@ -175,14 +175,14 @@ def _columns(path: str, row: int, header: list[str], known: Sequence[str]) -> li
         if column and columns.count(column) > 1:
             raise ConfigError(path, f"row {row}: two columns are headed {column}; keep one")
         # Skipping a misspelt column would put a default in place of its values.
-        meant = [key for key in absent if _is_slip(_fold(written), key)]
+        meant = [key for key in absent if _is_misspelling(_fold(written), key)]
         if not column and meant:
-            mend = suggestion(meant[0], meant)
-            raise ConfigError(path, f"row {row}: unknown column {show(written)}; {mend}")
+            fix = suggestion(meant[0], meant)
+            raise ConfigError(path, f"row {row}: unknown column {show(written)}; {fix}")
     return columns
 
 
-def _is_slip(heading: str, key: str) -> bool:
+def _is_misspelling(heading: str, key: str) -> bool:
     from difflib import SequenceMatcher
 
     plain = heading[:80]

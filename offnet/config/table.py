@@ -14,7 +14,7 @@ class Table:
     """One table of a file. Call `expect` with its keys, then `get` or `require` each.
 
     A value's reader is any function that returns the checked value, or raises `ValueError` with
-    the mend. `offnet.config.values` has the usual ones.
+    the fix. `offnet.config.values` has the usual ones.
     """
 
     def __init__(self, path: str, label: str, content: Mapping[str, object]) -> None:
@@ -32,16 +32,16 @@ class Table:
         Letter case, stray spaces and - for _ make no difference.
         """
         known = {fold(key): key for key in keys}
-        homes = {fold(key): home for key, home in (elsewhere or {}).items()}
+        headings = {fold(key): home for key, home in (elsewhere or {}).items()}
         content: dict[str, object] = {}
         for written, value in self._content.items():
             key = known.get(fold(written))
-            if key is None and fold(written) in homes:
-                raise self.error(written, f"misplaced; move it under {homes[fold(written)]}")
+            if key is None and fold(written) in headings:
+                raise self.error(written, f"misplaced; move it under {headings[fold(written)]}")
             if key is None:
-                mend = suggestion(written, known.values())
-                mend = mend or f"remove it, or use one of {', '.join(known.values())}"
-                raise self.error(written, f"unknown key; {mend}")
+                fix = suggestion(written, known.values())
+                fix = fix or f"remove it, or use one of {', '.join(known.values())}"
+                raise self.error(written, f"unknown key; {fix}")
             if key in content:
                 raise self.error(written, f"given twice in different spellings; write {key} only")
             content[key] = value

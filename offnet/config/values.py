@@ -1,4 +1,4 @@
-"""Readers of single values. Each returns the checked value or raises `ValueError` with the mend."""
+"""Readers of single values. Each returns the checked value or raises `ValueError` with the fix."""
 
 import json
 import re
@@ -63,8 +63,8 @@ def choice(*words: str) -> Callable[[object], str]:
         word = str(value).strip().lower()
         if word not in words:
             problem = f"must be one of {', '.join(map(show, words))}"
-            mend = suggestion(word, words)
-            raise ValueError(f"{problem}; {mend}" if mend else problem)
+            fix = suggestion(word, words)
+            raise ValueError(f"{problem}; {fix}" if fix else problem)
         return word
 
     return read

@@ -11,6 +11,7 @@ from offnet.doctor import (
     agreement,
     configuration,
     daemon,
+    duplicate_ids,
     hardware,
     interface,
     keys,
@@ -18,13 +19,12 @@ from offnet.doctor import (
     peers,
     permissions,
     routes,
-    twins,
     wifi,
 )
 from offnet.doctor.finding import Finding, warning
 from offnet.doctor.subject import Subject
 
-# Causes come before their effects, so that the first fault is the one to mend first.
+# Causes come before their effects, so that the first fault is the one to fix first.
 _AREAS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "config": configuration.check,
     "daemon": daemon.check,
@@ -35,14 +35,14 @@ _AREAS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "keys": keys.check,
     "peers": peers.check,
     "agreement": agreement.check,
-    "twins": twins.check,
+    "twins": duplicate_ids.check,
     "permissions": permissions.check,
     "hardware": hardware.check,
 }
 
 
 def examine(subject: Subject) -> Iterator[tuple[str, Finding]]:
-    """Every finding, with its area. An area that the system will not show stops no other."""
+    """Every finding, with its area. If one area cannot be read, the others are still checked."""
     for area, check in _AREAS.items():
         try:
             for finding in check(subject):

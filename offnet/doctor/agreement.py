@@ -9,5 +9,5 @@ from offnet.doctor.subject import Subject
 
 def check(subject: Subject) -> Iterator[Finding]:
     for group in subject.running_groups:
-        for text, mend in disagreements(group):
-            yield warning(f"{group['name']}: {text}", mend)
+        for text, fix in disagreements(group):
+            yield warning(f"{group['name']}: {text}", fix)

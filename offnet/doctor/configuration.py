@@ -1,4 +1,4 @@
-"""The configuration file: there, sound, and the one that the daemon runs on."""
+"""Whether the configuration file exists, is valid, and is the one that the daemon runs on."""
 
 import os
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ def check(subject: Subject) -> Iterator[Finding]:
         return
     groups = ", ".join(group.name for group in config.groups)
     yield ok(f"{config.path}: {config.radio.id} on {config.radio.interface}, in {groups}")
-    for doubt in advice.warnings(config):
-        text, _, mend = doubt.rpartition("; ")
-        yield warning(text, mend)
+    for advice in advice.warnings(config):
+        text, _, fix = advice.rpartition("; ")
+        yield warning(text, fix)
     if subject.status and (differences := list(_differences(config, subject.status))):
         yield warning(
             f"the daemon is not running on this file: {'; '.join(differences)}",

@@ -1,4 +1,4 @@
-"""The daemon: answering, absent or frozen, and what it has had to put up with."""
+"""Whether the daemon answers, is absent or is frozen, and which errors it has counted."""
 
 from collections.abc import Iterator
 from shlex import quote
@@ -6,7 +6,7 @@ from shlex import quote
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Subject
 
-_TROUBLES = {  # a counter: what it counts, and the mend
+_ERROR_COUNTERS = {  # a counter: what it counts, and the fix
     "send_errors": (
         "packets that the kernel refused to send",
         "if the count grows, look for a firewall rule (`nft list ruleset`) or lower the bit rate",
@@ -28,9 +28,9 @@ def check(subject: Subject) -> Iterator[Finding]:
         return
     yield ok(f"offnet {subject.status['version']} answers at {subject.socket}")
     for group in subject.running_groups:
-        for counter, (what, mend) in _TROUBLES.items():
+        for counter, (what, fix) in _ERROR_COUNTERS.items():
             if count := group["counters"].get(counter):
-                yield warning(f"{group['name']}: {what}: {count}", mend)
+                yield warning(f"{group['name']}: {what}: {count}", fix)
 
 
 def _unreachable(subject: Subject) -> Finding:

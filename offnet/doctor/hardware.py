@@ -1,4 +1,4 @@
-"""Buttons and lights: the daemon's word on them while it runs, and a probe while it does not."""
+"""Buttons and lights: as the daemon reports them, or probed directly if it is not running."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Json, Subject
 from offnet.hardware import probe
 
-_USUAL_MEND = (
+_USUAL_FIX = (
     "set `board` in [radio] to this machine's, plug the device in, or correct its name in the "
     "board file"
 )
@@ -51,13 +51,13 @@ def look(subject: Subject) -> Json | None:
 
 
 def _fault(text: str, lines: list[Json]) -> Finding:
-    """After a semicolon, the hardware's text has either its own mend or what was found."""
-    problem, _, mend = text.partition("; ")
-    if not mend or mend.startswith("found "):
-        problem, mend = text, _USUAL_MEND
+    """After a semicolon, the hardware's text has either its own fix or what was found."""
+    problem, _, fix = text.partition("; ")
+    if not fix or fix.startswith("found "):
+        problem, fix = text, _USUAL_FIX
     names = ", ".join(line["name"] for line in lines)
     first = "" if len(lines) == 1 else "the first is "
-    return fault(f"{names} ({first}{lines[0]['place']}): {problem}", mend)
+    return fault(f"{names} ({first}{lines[0]['place']}): {problem}", fix)
 
 
 def is_button(line: Json) -> bool:

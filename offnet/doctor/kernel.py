@@ -40,7 +40,7 @@ def links() -> list[Interface]:
         return [_link(message, addresses) for message in list(route.get_links())]
 
 
-def way_out(destination: Address, pinned: int | None = None) -> int | None:
+def outgoing_interface(destination: Address, pinned: int | None = None) -> int | None:
     """The interface by which a packet would leave, or None if it could not. Nothing is sent."""
     family = socket.AF_INET if destination.version == 4 else socket.AF_INET6
     pin = {"oif": pinned} if pinned else {}

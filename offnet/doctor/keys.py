@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Subject
-from offnet.security.verdict import mismatches
+from offnet.security.mismatch import mismatches
 
 
 def check(subject: Subject) -> Iterator[Finding]:
@@ -17,8 +17,8 @@ def check(subject: Subject) -> Iterator[Finding]:
                 f"{name}: the daemon's keys are not those of the file", "`systemctl reload offnet`"
             )
         found = mismatches(group)
-        for text, mend, cut_off in found:
-            yield (fault if cut_off else warning)(f"{name}: {text}", mend)
+        for text, fix, cut_off in found:
+            yield (fault if cut_off else warning)(f"{name}: {text}", fix)
         if not found:
             yield ok(
                 f"{name}: keyed, with {', '.join(running)}" if running else f"{name}: in clear"

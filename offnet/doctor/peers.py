@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Json, Subject
-from offnet.security.verdict import mismatches
+from offnet.security.mismatch import mismatches
 
 _POLL = 0.1  # seconds
 
@@ -18,13 +18,13 @@ def listen(subject: Subject, seconds: float) -> None:
         # Taken before asking, so that a peer heard before the start can never count as fresh.
         subject.listened = time.monotonic() - start
         subject.refresh()
-        if subject.listened >= seconds or _heard_afresh(subject):
+        if subject.listened >= seconds or _heard_since(subject):
             return
 
 
 def check(subject: Subject) -> Iterator[Finding]:
-    unheard = subject.listened is not None and subject.status and not _heard_afresh(subject)
-    if unheard and _refused_afresh(subject):
+    unheard = subject.listened is not None and subject.status and not _heard_since(subject)
+    if unheard and _refused_since(subject):
         yield fault("a radio is in range, but all that it sent was refused", "see keys, above")
     elif unheard:
         yield fault(
@@ -39,7 +39,7 @@ def check(subject: Subject) -> Iterator[Finding]:
             yield from _heard(group)
         elif mismatches(group):
             continue  # somebody is there, and `keys` has said so
-        elif group["link"]["up"] and (subject.listened is None or _heard_afresh(subject)):
+        elif group["link"]["up"] and (subject.listened is None or _heard_since(subject)):
             yield warning(
                 f"{group['name']}: no peer heard yet, but an idle radio sends nothing",
                 "run `offnet doctor --listen 30` here, and press on another radio in this group",
@@ -56,12 +56,12 @@ def _heard(group: Json) -> Iterator[Finding]:
         )
 
 
-def _heard_afresh(subject: Subject) -> bool:
+def _heard_since(subject: Subject) -> bool:
     ages = (peer["age"] for group in subject.running_groups for peer in group["peers"])
     return any(age < (subject.listened or 0) for age in ages)
 
 
-def _refused_afresh(subject: Subject) -> bool:
+def _refused_since(subject: Subject) -> bool:
     """A clear group keeps no time of its refusals, so there any one counts."""
     refusing = (group for group in subject.running_groups if mismatches(group))
     ages = ((group.get("protection") or {}).get("last_refused") or 0 for group in refusing)

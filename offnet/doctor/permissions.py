@@ -56,7 +56,9 @@ def _devices(board: Board, uid: int) -> Iterator[Finding]:
     user, groups = _user(uid), _groups_of(uid)
     places = [part.place for parts in (board.buttons, board.outputs) for part in parts]
     for paths, access, group in dict.fromkeys(map(_needs, places)):
-        present = [path for path in paths if os.path.exists(path)]  # the rest is hardware's
+        present = [
+            path for path in paths if os.path.exists(path)
+        ]  # the hardware area reports other faults
         if usable := [path for path in present if _allows(path.stat(), uid, groups, access)]:
             yield ok(f"{user} may use {', '.join(map(str, usable))}")
         elif present:

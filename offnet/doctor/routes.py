@@ -16,7 +16,7 @@ def check(subject: Subject) -> Iterator[Finding]:
         return
     versions = {address.version for address in link.addresses}
     wanted = dict.fromkeys(to for to in subject.destinations.values() if to.version in versions)
-    lost = [to for to in wanted if kernel.way_out(to, link.number) is None]
+    lost = [to for to in wanted if kernel.outgoing_interface(to, link.number) is None]
     for to in lost:
         route = "multicast ff00::/8 table local" if to.is_multicast and to.version == 6 else to
         yield fault(
@@ -37,23 +37,23 @@ def _reverse_path(subject: Subject, link: kernel.Interface) -> Finding:
     strict = mode == 1
     setting = f"rp_filter is {'strict' if strict else 'loose'}"
     own = quote(f"net/ipv4/conf/{link.name}/rp_filter=0")  # slashes, since a name may have dots
-    mend = f"`sysctl -w net/ipv4/conf/all/rp_filter=0 {own}`, and keep that in /etc/sysctl.d"
+    fix = f"`sysctl -w net/ipv4/conf/all/rp_filter=0 {own}`, and keep that in /etc/sysctl.d"
     senders = _likely_senders(subject, link)
     if not senders:
         return warning(
             f"{setting} and {link.name} has no subnet, so a radio is heard only with a route to it",
-            mend,
+            fix,
         )
     for sender in senders:
-        back = kernel.way_out(sender)
+        back = kernel.outgoing_interface(sender)
         if back is None:
-            return fault(f"{setting} and there is no route to {sender}, so it is not heard", mend)
+            return fault(f"{setting} and there is no route to {sender}, so it is not heard", fix)
         if strict and back != link.number:
             other = next((each.name for each in subject.links if each.number == back), back)
             return fault(
                 f"{setting} and the route to {sender} is by {other}, so what it sends to "
                 f"{link.name} is dropped",
-                mend,
+                fix,
             )
     subnets = ", ".join(str(a.network) for a in link.addresses if a.version == 4)
     return ok(f"{setting}: radios in {subnets} are heard, and others only with a route back")

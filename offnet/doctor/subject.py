@@ -14,7 +14,7 @@ from offnet.errors import OffnetError
 
 Json = dict[str, Any]
 
-_PATIENCE = 2.0  # seconds; a healthy daemon answers in milliseconds
+_TIMEOUT = 2.0  # seconds; a healthy daemon answers in milliseconds
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Subject:
     def find(cls, path: str, named: bool, socket: str | None) -> "Subject":
         subject = cls(path, named)
         try:
-            # Apart, so that a bad key file does not hide where the daemon is.
+            # Read first without keys, so that a bad key file does not hide the socket.
             subject.socket = load_without_keys(path).radio.socket
             subject.config = load(path)
         except ConfigError as error:
@@ -44,7 +44,7 @@ class Subject:
     def refresh(self) -> None:
         """Ask the daemon again."""
         try:
-            with Client(self.socket, timeout=_PATIENCE) as client:
+            with Client(self.socket, timeout=_TIMEOUT) as client:
                 self.status, self.daemon_error = client.status(), None
         except OffnetError as error:
             self.status, self.daemon_error = None, error
@@ -61,7 +61,7 @@ class Subject:
 
     @property
     def interface(self) -> str | None:
-        """What the daemon uses counts for more than what the file says; likewise below."""
+        """The running daemon's interface, or else the one that the file names."""
         if self.status:
             return str(self.status["interface"])
         return self.config.radio.interface if self.config else None

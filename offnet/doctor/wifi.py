@@ -24,28 +24,28 @@ def check(subject: Subject) -> Iterator[Finding]:
     if link is None or not (phy := _NET / link.name / "phy80211").exists():
         return
     yield from _rfkill(link.name, phy)
-    yield _judge(subject, link.name, _power_save(link.number))
+    yield _check_power_save(subject, link.name, _power_save(link.number))
 
 
-def _judge(subject: Subject, name: str, saving: bool | None) -> Finding:
+def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Finding:
     state = {True: "is on", False: "is off", None: "is not reported by the driver"}[saving]
     text = f"power save {state}"
     preset = "wifi-power-save" if saving else "wifi"
-    mend = f'set preset = "{preset}" in [timers] on every radio, and override no timer with less'
+    fix = f'set preset = "{preset}" in [timers] on every radio, and override no timer with less'
     if saving:
-        mend = f"`iw dev {quote(name)} set power_save off` on every radio, or {mend}"
+        fix = f"`iw dev {quote(name)} set power_save off` on every radio, or {fix}"
     if subject.config is None:
-        return warning(f"{text}, and the timers are unknown", mend) if saving else ok(text)
-    if hasty := _too_hasty(subject.config, preset):
+        return warning(f"{text}, and the timers are unknown", fix) if saving else ok(text)
+    if hasty := _groups_with_short_timers(subject.config, preset):
         link = "holds multicast for 205 ms or more" if saving else "delays and loses multicast"
         return warning(
             f"{text}; such a link {link}, so two radios may both get the air: {'; '.join(hasty)}",
-            mend,
+            fix,
         )
     return ok(f'{text}, and the timers are no shorter than the preset "{preset}"')
 
 
-def _too_hasty(config: Config, preset: str) -> list[str]:
+def _groups_with_short_timers(config: Config, preset: str) -> list[str]:
     """The groups that give up on an answer, or on a transmitter, sooner than the preset does."""
     least = PRESETS[preset]
     hasty = []

@@ -1,4 +1,4 @@
-"""One button through its life: found, debounced, pressed or latched, lost."""
+"""One button: opening it, debouncing it, latching a toggle, and handling its loss."""
 
 import os
 from collections.abc import Callable
@@ -78,7 +78,7 @@ class LiveButton:
             return
         for level in levels:
             if self.device and level is not None and level != self._level:
-                self._changed()  # a toggle that was just unlatched gives its up first
+                self._changed()  # a toggle that was just unlatched reports its release first
                 if self.device is None:
                     return
                 self._level, self.fault = level, self.device.caveat
@@ -101,7 +101,7 @@ class LiveButton:
         else:
             return []
         if now is not None and debouncer.deadline is not None and now >= debouncer.deadline:
-            # Edges can be lost or mislabelled, so the line itself has the last word.
+            # Edges can be lost or mislabelled, so read the line's real level.
             level = device.level()
             debouncer.settle(level)
             levels.append(level)

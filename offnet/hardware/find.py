@@ -37,8 +37,8 @@ def open_line(pin: Pin, use: str, name: str) -> int:
             if use == "edges" and (unsupported or error.errno in (errno.ENXIO, errno.ENODEV)):
                 raise NoEdgesError(error.errno, error.strerror) from None
             if unsupported and pin.bias != "as-is":
-                mend = 'fit a resistor and write bias = "as-is"'
-                problem = f"the chip refuses bias {pin.bias} ({error.strerror}); {mend}"
+                fix = 'fit a resistor and write bias = "as-is"'
+                problem = f"the chip refuses bias {pin.bias} ({error.strerror}); {fix}"
                 raise OSError(error.errno, problem) from None
             raise
 
@@ -124,16 +124,16 @@ def _offset(chip: int, info: devices.ChipInfo, line: int | str) -> int:
 
 def _busy(consumer: str | None) -> OSError:
     ours = (consumer or "").startswith("offnet:")
-    mend = "it is named twice, or another offnet has it" if ours else "free it or choose another"
-    return OSError(errno.EBUSY, f'the line is in use by "{consumer or "the kernel"}"; {mend}')
+    fix = "it is named twice, or another offnet has it" if ours else "free it or choose another"
+    return OSError(errno.EBUSY, f'the line is in use by "{consumer or "the kernel"}"; {fix}')
 
 
 def _open(path: str, mode: int, group: str) -> int:
     try:
         return os.open(path, mode | _FLAGS)
     except PermissionError as error:
-        mend = f"install offnet's udev rules and join the group {group}"
-        raise OSError(error.errno, f"permission denied on {path}; {mend}") from None
+        fix = f"install offnet's udev rules and join the group {group}"
+        raise OSError(error.errno, f"permission denied on {path}; {fix}") from None
     except OSError as error:
         raise OSError(error.errno, f"cannot open {path}: {error.strerror}") from None
 

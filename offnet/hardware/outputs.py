@@ -1,4 +1,4 @@
-"""One output through its life: found, set, lost."""
+"""One output: opening it, setting it, and handling its loss."""
 
 import os
 from contextlib import suppress
@@ -45,19 +45,19 @@ class LiveOutput:
 
 
 class TransmitEnable(LiveOutput):
-    """A line that is lent to a channel's gate, which drives it from C."""
+    """A line that a channel's gate drives directly, from C."""
 
     channel: Channel | None = None
 
     def open(self) -> None:
         super().open()
-        self._lend()
+        self._attach_to_gate()
 
     def follow(self, channel: Channel | None) -> None:
         if channel is not self.channel:
-            self._recall()
+            self._detach_from_gate()
             self.channel = channel
-            self._lend()
+            self._attach_to_gate()
 
     @property
     def error(self) -> int:
@@ -65,7 +65,7 @@ class TransmitEnable(LiveOutput):
         return self.channel.line_error if self.channel and self.device else 0
 
     def close(self) -> None:
-        self._recall()
+        self._detach_from_gate()
         super().close()
 
     def reading(self) -> parts.Reading:
@@ -73,10 +73,10 @@ class TransmitEnable(LiveOutput):
         active = channel is not None and not channel.closed and channel.gate_open
         return parts.reading(self.output, active if self.device else None, self.fault)
 
-    def _lend(self) -> None:
+    def _attach_to_gate(self) -> None:
         if self.device and self.channel and not self.channel.closed:
             self.channel.drive_line(self.device.fd)
 
-    def _recall(self) -> None:
+    def _detach_from_gate(self) -> None:
         if self.device and self.channel and not self.channel.closed:
             self.channel.drive_line(None)

@@ -86,7 +86,7 @@ class Panel:
     def ended(self, role: str) -> None:
         """The transmission or request is over, so a toggle's next press is a start.
 
-        A toggle that was latched gives its up at the next tick. Cheap to repeat.
+        A toggle that was latched reports its release at the next tick. Cheap to repeat.
         """
         for live in self._buttons:
             if live.down and live.button.mode == "toggle" and live.button.role == role:
@@ -116,7 +116,7 @@ class Panel:
             live.tick(now)
 
     def close(self) -> None:
-        """Leave every output inactive and free every device. No callback follows, not even up."""
+        """Leave every output inactive and free every device. No callback follows, not even a release."""
         for part in reversed(self._parts):
             part.close()
         self._parts, self._buttons, self._signals, self._enables = [], [], [], []

@@ -96,6 +96,6 @@ def make_room(image: Path, root: Partition, room: int) -> Partition:
         run("sfdisk", "--relocate", "gpt-bak-std", image, doing=doing)
     run("sfdisk", "-N", str(root.number), image, feed=f",{grown.size // _SECTOR}\n", doing=doing)
     with attached(image, grown) as device:
-        run("e2fsck", "-fp", device, doing=doing, good=(0, 1))  # 1: mended
+        run("e2fsck", "-fp", device, doing=doing, good=(0, 1))  # 1: fixed
         run("resize2fs", device, doing=doing)
     return grown

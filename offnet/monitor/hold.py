@@ -21,7 +21,7 @@ class Hold(Client):
         self._asked_at, self._answered, self._released = time.monotonic(), False, False
         self._request("press", hold=True, emergency=self.emergency, anyway=anyway)
 
-    def hear(self, event: Json) -> None:
+    def on_event(self, event: Json) -> None:
         if event["group"] == self._group and event["monotonic"] >= self._asked_at:
             self._released |= event["event"] == "released"
             if event["event"] in ANSWERS:

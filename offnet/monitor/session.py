@@ -1,6 +1,6 @@
-"""The monitor's dealings with the daemon.
+"""The monitor's connection to the daemon.
 
-They have a thread of their own, so that a frozen daemon cannot stall the screen, and a stalled
+It has a thread of its own, so that a frozen daemon cannot stall the screen, and a stalled
 screen cannot keep the radio on the air.
 """
 
@@ -21,7 +21,7 @@ _LATE = 1.0  # and before the screen stops showing its last status
 _POLL = 0.25
 _KEY_POLL = 0.02
 _MAX_LOG = 200
-_MAX_ORDERS = 16
+_MAX_ACTIONS = 16
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Session:
         self._radio = Client(socket, timeout=_TIMEOUT)
         self._hold: Hold | None = None
         self._rates = Rates()
-        self._orders: deque[Callable[[], None]] = deque(maxlen=_MAX_ORDERS)
+        self._actions: deque[Callable[[], None]] = deque(maxlen=_MAX_ACTIONS)
         self._stop = threading.Event()
 
     # For the screen's thread
@@ -65,12 +65,12 @@ class Session:
             return replace(now, status=None, trouble="the daemon is late; it may be frozen")
         return now
 
-    def order(self, name: str) -> None:
+    def submit(self, name: str) -> None:
         """A key does nothing while the daemon is away: it must not take effect later.
 
-        Only an emergency waits for a daemon that is late, until that is given up.
+        Only an emergency waits for a slow daemon, and only until the connection times out.
         """
-        orders: dict[str, Callable[[], None]] = {
+        actions: dict[str, Callable[[], None]] = {
             "talk": self._talk,
             "emergency": lambda: self._press(emergency=True),
             "anyway": lambda: self._press(anyway=True),
@@ -79,10 +79,10 @@ class Session:
             "group": self._next_group,
         }
         if self.snapshot().status or (name == "emergency" and self._now.status):
-            self._orders.append(orders[name])
+            self._actions.append(actions[name])
         elif name in ("talk", "release"):
-            self._orders.clear()
-            self._orders.append(self._let_go)
+            self._actions.clear()
+            self._actions.append(self._end_press)
 
     # The session's thread
 
@@ -93,51 +93,51 @@ class Session:
                     with self._radio, self._radio.events() as events:
                         self._follow(events)
                 except (DaemonError, RequestError) as error:
-                    self._lose(str(error))
+                    self._on_disconnect(str(error))
                     self._stop.wait(_POLL)
         except Exception as error:  # the screen's thread raises it
             self.failure = error
         finally:
-            self._let_go()
+            self._end_press()
 
     def _follow(self, events: Events) -> None:
         self._refresh()
         self._log("connected to the daemon")
         while not self._stop.is_set():
-            changed = self._hear(events)
+            changed = self._read_events(events)
             if self._hold and time.monotonic() > self.watched_until:
-                self._let_go()
-                self._tell("released: the terminal stopped responding", log=True)
-            if self._orders:
+                self._end_press()
+                self._notify("released: the terminal stopped responding", log=True)
+            if self._actions:
                 self._refresh()  # so that no press is left waiting in a frozen daemon's socket
-                self._obey()
+                self._run_action()
                 changed = True
             if changed or time.monotonic() - self._now.taken > _POLL:
                 self._refresh()
 
-    def _hear(self, events: Events) -> bool:
+    def _read_events(self, events: Events) -> bool:
         """Take events for a short while, however many there are. True if there were any."""
         heard, end = False, time.monotonic() + _KEY_POLL
         while (left := end - time.monotonic()) > 0 and (event := events.get(left)):
             heard, name, text = True, event["event"], self._describe(event)
             if self._hold:
-                self._hold.hear(event)
+                self._hold.on_event(event)
             if event["group"] != self._name:
                 text = f"[{event['group']}] {text}"
             elif name in ("rejected", "revoked", "released", "granted"):
-                self._tell("" if name == "granted" else text)
+                self._notify("" if name == "granted" else text)
             if name not in ("state", "arbitrator", "output"):  # these have places on the screen
                 self._log(text)
         return heard
 
-    def _obey(self) -> None:
-        self._tell("")
+    def _run_action(self) -> None:
+        self._notify("")
         try:
-            self._orders.popleft()()
+            self._actions.popleft()()
         except IndexError:
             pass  # withdrawn meanwhile
         except RequestError as error:
-            self._tell(str(error), log=True)
+            self._notify(str(error), log=True)
 
     def _refresh(self) -> None:
         status = self._radio.status()
@@ -145,13 +145,13 @@ class Session:
         if self._name is not None and self._name not in groups:
             if not self._now.taken:
                 raise InputError(f'there is no group "{self._name}"; there is {", ".join(groups)}')
-            self._let_go()
-            self._orders.clear()  # they were meant for that group
-            self._tell(f"the group {self._name} is gone", log=True)
+            self._end_press()
+            self._actions.clear()  # they were meant for that group
+            self._notify(f"the group {self._name} is gone", log=True)
         group = groups.get(self._name, status["groups"][0])
         self._name, now = group["name"], time.monotonic()
         if self._hold and self._hold.is_over(group):
-            self._let_go()
+            self._end_press()
         self._now = replace(
             self._now,
             status=status,
@@ -162,34 +162,34 @@ class Session:
             rates=self._rates.update(group, now),
         )
 
-    def _lose(self, why: str) -> None:
+    def _on_disconnect(self, why: str) -> None:
         if self._now.status:
             self._log("lost the daemon" + (", and with it your press" if self._hold else ""))
-            self._tell("your press ended when the daemon was lost" if self._hold else "")
+            self._notify("your press ended when the daemon was lost" if self._hold else "")
         self._now = replace(self._now, status=None, trouble=why)
-        self._let_go()
-        self._orders.clear()
+        self._end_press()
+        self._actions.clear()
 
     def _talk(self) -> None:
         if self._hold:
-            self._let_go()
+            self._end_press()
         else:
             self._press()
 
     def _press(self, *, emergency: bool = False, anyway: bool = False) -> None:
         if not self._hold and not emergency and engaged(self._now.group):
-            # Were we to join a press that has no holder, our release would end it too.
-            self._tell("this radio is already pressed from elsewhere")
+            # If we joined a press made without --hold, our release would end that press too.
+            self._notify("this radio is already pressed from elsewhere")
             return
         self._hold = self._hold or Hold(self._socket, self._name, timeout=_TIMEOUT)
         self._hold.ask(emergency=emergency, anyway=anyway)
 
     def _release(self) -> None:
         if not self._hold and engaged(self._now.group):
-            self._tell("not this screen's press: `offnet release` ends it")
-        self._let_go()
+            self._notify("not this screen's press: `offnet release` ends it")
+        self._end_press()
 
-    def _let_go(self) -> None:
+    def _end_press(self) -> None:
         if self._hold:
             self._hold.close()
             self._hold = None
@@ -201,7 +201,7 @@ class Session:
         users = [each["id"] for each in group["transmitters"] if each["id"] and each["source"]]
         turns, pinned = [None, *dict.fromkeys(users), None], group.get("pinned")
         if not users and not pinned:
-            self._tell("nobody else is on air to show")
+            self._notify("nobody else is on air to show")
             return
         with Client(self._socket, self._name, timeout=_TIMEOUT) as radio:
             radio.show(turns[turns.index(pinned) + 1] if pinned in turns else None)
@@ -210,17 +210,17 @@ class Session:
         assert self._now.status
         names = [group["name"] for group in self._now.status["groups"]]
         if len(names) == 1:
-            self._tell("this radio has no other group")
+            self._notify("this radio has no other group")
         elif self._hold and self._hold.emergency:
-            self._tell("release your emergency before you change group")
+            self._notify("release your emergency before you change group")
         else:
             if self._hold:
-                self._let_go()
-                self._tell(f"released in {self._name}, to change group")
+                self._end_press()
+                self._notify(f"released in {self._name}, to change group")
             self._name = names[(names.index(self._name) + 1) % len(names)]
             self._rates = Rates()
 
-    def _tell(self, notice: str, *, log: bool = False) -> None:
+    def _notify(self, notice: str, *, log: bool = False) -> None:
         self._now = replace(self._now, notice=notice)
         if log:
             self._log(notice)

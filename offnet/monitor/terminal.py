@@ -1,4 +1,4 @@
-"""The screen, the keys, and the watch on whether anybody is still there."""
+"""The screen, the keys, and the check that the terminal still responds."""
 
 import locale
 import os
@@ -13,7 +13,7 @@ import urwid
 from offnet.monitor.session import Session
 from offnet.monitor.view import Phrases, View
 
-_ORDERS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
+_ACTIONS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
 _PALETTE = [  # name, foreground, background, without colour
     ("plain", "default", "default", ""),
     ("strong", "default,bold", "default", "bold"),
@@ -75,7 +75,7 @@ class _Monitor:
         mode[0] &= ~termios.IXON
         termios.tcsetattr(0, termios.TCSANOW, mode)
         self._session.start()
-        self._ask()
+        self._query_terminal()
         self._tick()
 
     def _end(self, *_: object) -> None:
@@ -83,7 +83,7 @@ class _Monitor:
         signal.alarm(2)  # restoring a terminal that does not read would take for ever
         raise urwid.ExitMainLoop
 
-    def _ask(self) -> None:
+    def _query_terminal(self) -> None:
         """A dead SSH link swallows output for minutes, so only an answer shows that it lives."""
         self._asked = time.monotonic()
         self._screen.write(_ARE_YOU_THERE)
@@ -110,7 +110,7 @@ class _Monitor:
         snapshot, now = self._session.snapshot(), time.monotonic()
         self._watch(now)
         if snapshot.pressed and self._asked is None and now - self._answered > _PATIENCE / 4:
-            self._ask()
+            self._query_terminal()
         width, height = self._screen.get_cols_rows()
         lines = View(snapshot, self._phrases, width, utf8=self._utf8).lines(height)
         self._text.set_text([part for line in lines for part in ("\n", line[::-1])][1:])
@@ -127,11 +127,11 @@ class _Monitor:
             self._end()
         elif key == "ctrl l":
             self._screen.clear()
-        elif key in _ORDERS and self._repeats.is_new(key, now):
+        elif key in _ACTIONS and self._repeats.is_new(key, now):
             # A space typed at a stalled screen meant "stop". Arriving late, it must not press.
             stale = now - self._stalled_at < _BACKLOG and key != "e"
             if not stale:
-                self._session.order(_ORDERS[key])
+                self._session.submit(_ACTIONS[key])
 
 
 def run(session: Session, phrases: Phrases) -> None:

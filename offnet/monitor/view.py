@@ -1,4 +1,4 @@
-"""A snapshot as lines of text. Whatever a style says, the words say too."""
+"""A snapshot as lines of text. Colour is never the only sign of anything."""
 
 import textwrap
 import time
@@ -12,7 +12,7 @@ from offnet.config.agreement import disagreements
 from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
-from offnet.security.verdict import mismatches
+from offnet.security.mismatch import mismatches
 from offnet.text import printable
 
 _KEYS = (
@@ -53,7 +53,7 @@ class View:
             why = textwrap.wrap(self._safe(now.trouble), max(self._width - 2, 1))
             parts = [[Line(f" {text}", "warning") for text in why]]
         room = max(height - 3, 0)
-        body = _share(parts, room - 3 if room > 12 else room)
+        body = _fit_parts(parts, room - 3 if room > 12 else room)
         if room - len(body) > 1:
             body.append(Line(" EVENTS, latest first", "heading"))
             body += (
@@ -174,7 +174,7 @@ class View:
         return text + " " * int(width - used)
 
 
-def _share(parts: list[list[Line]], room: int) -> list[Line]:
+def _fit_parts(parts: list[list[Line]], room: int) -> list[Line]:
     """Shorten the longest part until all fit, and say how much of each is missing."""
     kept = [len(part) for part in parts]
     while sum(kept) > room:

@@ -1,6 +1,6 @@
-"""Addresses drawn from names, so that they outlast changes to the roster.
+"""Addresses hashed from names, so that they stay the same when the roster changes.
 
-Radios already in the field depend on these sums: they can never change.
+Radios already in the field depend on these hashes: they can never change.
 """
 
 from collections.abc import Iterable

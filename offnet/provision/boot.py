@@ -33,14 +33,14 @@ def boot(partition: Path | None, root: Path, run: Run) -> None:
     card = next((place / FOLDER for place in places if (place / FOLDER).is_dir()), None)
     try:
         if card:
-            _adopt(card, root, run)
+            _apply_card(card, root, run)
         else:
             _explain_absence(places, root)
     finally:
         if all((root / ETC / name).exists() for name in (RADIO_FILE, NETWORK_FILE)):
             interface, network = read_link(root / ETC)
             if network.kind != "none":
-                _reserve(interface, root, run)
+                _mark_unmanaged(interface, root, run)
 
 
 def read_link(folder: Path) -> tuple[str, Network]:
@@ -61,15 +61,15 @@ def _explain_absence(places: list[Path], root: Path) -> None:
     say(f"no folder {FOLDER} in {' or '.join(map(str, places))}, so {outcome}")
 
 
-def _adopt(card: Path, root: Path, run: Run) -> None:
+def _apply_card(card: Path, root: Path, run: Run) -> None:
     try:
         keys, stored = _install(_read_card(card), card, root, run)
     except (OffnetError, OSError) as error:
         kept = (root / ETC / RADIO_FILE).exists()
         outcome = "the last good identity is kept" if kept else "this radio has no identity yet"
         if any(card.glob("[!.]*.key")):
-            outcome += "; the keys stay on the boot partition until this is mended"
-        _leave_note(card, f"{error}\n{outcome}")
+            outcome += "; the keys stay on the boot partition until this is fixed"
+        _write_problem_file(card, f"{error}\n{outcome}")
         fault = InputError if isinstance(error, InputError) else OffnetError
         raise fault(f"{error}\n{outcome}") from None
     with suppress(OSError):
@@ -79,21 +79,21 @@ def _adopt(card: Path, root: Path, run: Run) -> None:
     elif why := _take_keys(keys, stored, card, root):
         note = f"keys stay in {card}, where anyone who holds the card can read them: {why}"
         say(note)
-        _leave_note(card, note)
+        _write_problem_file(card, note)
 
 
-def _leave_note(card: Path, text: str) -> None:
+def _write_problem_file(card: Path, text: str) -> None:
     """With no keyboard or screen, the card is where a technician can read the cause."""
     with suppress(OSError):
         (card / PROBLEM_FILE).write_text(f"{text}\n", "utf-8", newline="\r\n")
 
 
 def _take_keys(names: list[str], stored: bool, card: Path, root: Path) -> str | None:
-    """Gives the reason if they have to stay."""
+    """Erase the keys from the card, or return the reason why they have to stay."""
     if names and (not stored or (root == Path("/") and delivery.is_volatile(root / ETC))):
         return f"{root / ETC} would not keep them; boot once with a writable root that has room"
     try:
-        delivery.take_off(card, names)
+        delivery.erase_from_card(card, names)
     except OSError as error:
         return f"they are stored, but cannot be erased ({error.strerror}); delete them yourself"
     if names:
@@ -130,8 +130,8 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             keys = delivery.delivered(card, secret + [p.name for p in paths if p.parent == trial])
             _store({}, keys, trial)
             config = load(trial / RADIO_FILE)
-            if (misfit := _media_fault(config)) and MEDIA_FILE in files:
-                raise misfit
+            if (media_error := _media_fault(config)) and MEDIA_FILE in files:
+                raise media_error
             interface, network = read_link(trial)
         except ConfigError as error:
             raise InputError(str(error).replace(str(trial), str(card))) from None
@@ -143,7 +143,7 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             run(["mount", "--bind", str(trial), str(etc)])
             mounted = True
         say(f"this radio is {config.radio.id} on {interface}, network {network.kind}")
-        _name_leftovers(etc, trial, paths, misfit)
+        _report_unused_files(etc, trial, paths, media_error)
     finally:
         if not mounted:
             shutil.rmtree(trial)
@@ -158,14 +158,16 @@ def _media_fault(config: Config) -> ConfigError | None:
     return None
 
 
-def _name_leftovers(
-    etc: Path, trial: Path, key_files: list[Path], misfit: ConfigError | None
+def _report_unused_files(
+    etc: Path, trial: Path, key_files: list[Path], media_error: ConfigError | None
 ) -> None:
     """What an earlier identity left stays: it may be the only copy, or describe this camera."""
     if unused := sorted(path.name for path in trial.glob("*.key") if path not in key_files):
         say(f"no group uses {', '.join(unused)} in {etc}; delete what this radio should not hold")
-    if misfit:
-        say(f"the stored {MEDIA_FILE} does not fit: {str(misfit).replace(str(trial), str(etc))}")
+    if media_error:
+        say(
+            f"the stored {MEDIA_FILE} does not fit: {str(media_error).replace(str(trial), str(etc))}"
+        )
 
 
 def _copy_with_owner(source: str, target: str) -> None:
@@ -197,22 +199,22 @@ def _store(files: dict[str, bytes], keys: dict[str, bytes], folder: Path) -> Non
             with open(Path(scratch, name), "wb") as file:
                 file.write(data)
                 file.flush()
-                _share(file.fileno(), secret=name in keys)
+                _set_permissions(file.fileno(), secret=name in keys)
                 os.fsync(file.fileno())  # radios are switched off by pulling the battery
         for name in changes:
             Path(scratch, name).replace(folder / name)
     sync_folder(folder)
 
 
-def _share(descriptor: int, *, secret: bool) -> None:
-    """The daemon is not root."""
+def _set_permissions(descriptor: int, *, secret: bool) -> None:
+    """The daemon does not run as root, so it reads a key through its group."""
     group = service_gid() if secret and os.geteuid() == 0 else None
     if group is not None:
         os.fchown(descriptor, 0, group)
     os.fchmod(descriptor, 0o644 if not secret else 0o600 if group is None else 0o640)
 
 
-def _reserve(interface: str, root: Path, run: Run) -> None:
+def _mark_unmanaged(interface: str, root: Path, run: Run) -> None:
     """Keep network managers off the interface. All is under /run, so it lasts for one boot."""
     files = {
         "NetworkManager/conf.d/90-offnet.conf": (

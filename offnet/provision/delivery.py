@@ -22,7 +22,7 @@ def delivered(card: Path, named: list[str]) -> dict[str, bytes]:
     return {path.name: key_text(read_exposed_keys(str(path))).encode() for path in paths}
 
 
-def take_off(card: Path, names: list[str]) -> None:
+def erase_from_card(card: Path, names: list[str]) -> None:
     """Only once they are stored. The new name keeps a half-erased file from being read as a key."""
     for name in names:
         (card / name).replace(card / f"{name}{_STORED}")

@@ -21,7 +21,7 @@ _SETTLE = 0.2  # changes come in bursts, and udev may yet rename a new interface
 _MODES = {"ad-hoc": ("ibss", "type IBSS"), "802.11s": ("mp", "type mesh point")}  # set, shown
 
 
-class Keeper:
+class LinkSupervisor:
     """Compares the interface with what it should be, and sets it up if they differ."""
 
     def __init__(self, interface: str, network: Network, run: Run) -> None:
@@ -121,13 +121,13 @@ class Keeper:
         self._said = text
 
 
-def keep(keeper: Keeper) -> NoReturn:
+def supervise(supervisor: LinkSupervisor) -> NoReturn:
     """Sleep until the kernel tells of a change to any link or address."""
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as changes:
         changes.bind((0, _RTMGRP_LINK | _RTMGRP_IPV4_IFADDR))
         changes.setblocking(False)
         while True:
-            select.select([changes], [], [], keeper.step(time.monotonic()))
+            select.select([changes], [], [], supervisor.step(time.monotonic()))
             time.sleep(_SETTLE)
             with suppress(OSError):  # drained or overrun: either way the next step looks afresh
                 while changes.recv(1):

@@ -14,7 +14,7 @@ from offnet.config.values import list_of, show, text, verbatim
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
 from offnet.provision.network import Network, host_address, plain_interface
-from offnet.provision.spelling import settle
+from offnet.provision.spelling import choose_spellings
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -200,7 +200,7 @@ def _with_one_spelling(
     for member in members:
         for name in member.groups:
             rows.setdefault(name, []).append(member.row)
-    chosen, notes = settle(rows, in_use)
+    chosen, notes = choose_spellings(rows, in_use)
     return [m._replace(groups=tuple(chosen[name] for name in m.groups)) for m in members], notes
 
 
@@ -214,9 +214,9 @@ def _with_addresses(
     addresses = given | drawn
     holders = {address: name for name, address in addresses.items()}
     notes = [
-        f"{name} has {address}, because {holders[wish]} has {wish}; if either is already in use, "
+        f"{name} has {address}, because {holders[preferred]} has {preferred}; if either is already in use, "
         "put the address that it has now in the roster"
         for name, address in drawn.items()
-        if address != (wish := first_choice(name, block))
+        if address != (preferred := first_choice(name, block))
     ]
     return [member._replace(address=addresses[member.name]) for member in members], notes

@@ -1,4 +1,4 @@
-"""One spelling for each group of a roster, and a word on names that may be slips."""
+"""One spelling for each group of a roster, with notes on names that may be misspelt."""
 
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -6,15 +6,15 @@ from collections.abc import Collection, Mapping
 from offnet.config.values import show
 
 
-def settle(
+def choose_spellings(
     rows: Mapping[str, list[int]], in_use: Collection[str]
 ) -> tuple[dict[str, str], list[str]]:
     """The name for each of the spellings in `rows`, and notes for the technician.
 
-    A daemon tells Fire from fire, so a stray row must not rename a group that is `in_use`.
+    Scripts and board files rely on a name, so a stray row must not respell one that is `in_use`.
     """
 
-    def told(names: list[str]) -> str:
+    def listed(names: list[str]) -> str:
         return " and ".join(f"{show(name)} (row {min(rows[name])})" for name in names)
 
     cases: dict[str, list[str]] = {}
@@ -29,11 +29,11 @@ def settle(
         chosen |= dict.fromkeys(names, best)
         alike.setdefault(_bare(best), []).append(best)
         if names[1:]:
-            notes.append(f"{told(names)} are one group, written {show(best)} on every card")
+            notes.append(f"{listed(names)} are one group, written {show(best)} on every card")
         if earlier.get(folded, best) != best:
             notes.append(f"the earlier cards' group {show(earlier[folded])} is now {show(best)}")
     notes += [
-        f"{told(names)} are separate groups; if they are meant as one, spell them alike"
+        f"{listed(names)} are separate groups; if they are meant as one, spell them alike"
         for names in alike.values()
         if names[1:]
     ]

@@ -100,7 +100,7 @@ def test_events_stream_until_the_daemon_goes(spawn, alpha):
 
 
 @pytest.mark.parametrize("command", ["press", "release", "status", "events", "call end"])
-def test_with_no_daemon_the_mend_is_named(offnet, short_path, command):
+def test_with_no_daemon_the_fix_is_named(offnet, short_path, command):
     status, out, err = offnet(*command.split())
     assert (status, out) == (1, "")
     assert f"no daemon is listening at {short_path}/alpha.sock; start one" in err

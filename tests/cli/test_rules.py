@@ -83,7 +83,7 @@ def test_a_group_can_forbid_anyway(start, offnet):
     assert offnet("press", "--anyway")[0] == 1
 
 
-def test_a_disagreement_is_reported_until_it_is_mended(start, offnet):
+def test_a_disagreement_is_reported_until_it_is_fixed(start, offnet):
     alpha, bravo = start("alpha", "bravo")
 
     def bravo_talks(queueing):

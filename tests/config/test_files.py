@@ -71,7 +71,7 @@ def test_a_file_that_cannot_be_read_names_the_cause(read, data, message):
         ("[radio]", "table is given twice"),
     ],
 )
-def test_a_slip_of_syntax_gets_its_mend(read, line, message):
+def test_a_syntax_mistake_gets_its_fix(read, line, message):
     with pytest.raises(ConfigError, match=f"line 3: .*{message}"):
         read(f"[radio]\nfirst = 1\n{line}\n".encode())
 

@@ -72,7 +72,7 @@ def test_a_bad_file_is_explained_and_never_quoted(path, text, message):
 
 
 @pytest.mark.parametrize("mode", [0o644, 0o604, 0o640, 0o620, 0o602])
-def test_a_file_open_to_others_is_refused_with_the_mend(path, mode, monkeypatch):
+def test_a_file_open_to_others_is_refused_with_the_fix(path, mode, monkeypatch):
     monkeypatch.setattr(keyfile, "service_gid", lambda: None)
     path.chmod(mode)
     assert f"`chmod 600 {path}`" in refusal(read_keys, path)

@@ -148,7 +148,7 @@ BAD = [
 
 
 @pytest.mark.parametrize(("text", "message"), BAD, ids=[message for _, message in BAD])
-def test_an_error_names_the_file_the_key_and_the_mend(parse, text, message):
+def test_an_error_names_the_file_the_key_and_the_fix(parse, text, message):
     with pytest.raises(ConfigError, match=rf"radio\.toml: .*{re.escape(message)}"):
         parse(text)
 

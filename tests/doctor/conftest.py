@@ -15,7 +15,7 @@ class Report:
         assert all(bool(f["mend"]) == (f["level"] != "ok") for f in self.findings)
 
     def at(self, level, area=None):
-        """The findings of a level, each with its mend, as one text."""
+        """The findings of a level, each with its fix, as one text."""
         chosen = (f for f in self.findings if f["level"] == level and area in (None, f["area"]))
         return "\n".join(f"{f['text']} => {f['mend']}" for f in chosen)
 

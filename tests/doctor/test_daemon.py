@@ -1,4 +1,4 @@
-"""The configuration, the daemon, peers and twins."""
+"""The configuration, the daemon, peers and duplicate IDs."""
 
 import signal
 import threading
@@ -68,10 +68,10 @@ def test_permission_is_not_taken_to_show_a_link_both_ways(station, doctor, new_g
     assert "to see if it hears this radio" in doctor(alpha).at("ok", "peers")
 
 
-def test_a_twin_is_a_fault(station, doctor):
+def test_a_duplicate_id_is_a_fault(station, doctor):
     alpha = station("alpha").start()
     station("clone", id=alpha.id).start().press()
-    until(lambda: alpha.status()["twins"], "the twin")
+    until(lambda: alpha.status()["twins"], "the duplicate ID")
     assert "the radio at 192.0.2.2 has used" in doctor(alpha).at("fault", "twins")
 
 

@@ -68,7 +68,7 @@ def test_levels_show_each_change_once(station, command, doctor, board, monkeypat
     assert "reads as pressed" in doctor(radio).at("warning", "hardware")
 
 
-def test_levels_exit_0_once_a_fault_is_mended(station, command, board, monkeypatch):
+def test_levels_exit_0_once_a_fault_is_fixed(station, command, board, monkeypatch):
     readings = [("wrong line 1", None, "no such chip"), ("chip line 1", False, None)]
 
     def probe(_):
@@ -113,7 +113,7 @@ def test_the_socket_closed_to_a_user_or_open_to_all(station, doctor, short_path)
     finally:
         os.seteuid(0)
     assert finding.level == "fault"
-    assert "`usermod -aG daemon nobody`" in finding.mend
+    assert "`usermod -aG daemon nobody`" in finding.fix
 
     radio.socket.chmod(0o666)
     assert "lets any user transmit" in doctor(radio).at("warning", "permissions")

@@ -5,7 +5,7 @@ import pytest
 from offnet.cli import main
 from offnet.config.keyfile import key_text
 from offnet.security import Key, new_key, storage
-from offnet.security.verdict import mismatches
+from offnet.security.mismatch import mismatches
 from tests.support.waiting import until
 
 OURS = new_key()
@@ -63,7 +63,7 @@ def test_somebody_is_there(start, doctor, status, ours, theirs, told):
     assert not report.at("warning", "peers")
 
 
-def test_a_mended_key_is_no_fault_for_ever():
+def test_a_fixed_key_is_no_fault_for_ever():
     def found(accepted, refused):
         protection = {"last_accepted": accepted, "last_refused": refused}
         group = {"protection": protection, "counters": {"unknown_key": 3}, "peers": []}

@@ -24,9 +24,9 @@ def test_a_healthy_radio_with_no_default_route_has_no_fault(station, doctor, new
     assert "joined ff15::58 on air0" in report.at("ok", "multicast")
 
     radio.host.ip("route delete multicast ff00::/8 table local dev air0", family=6)
-    mend = doctor(radio).at("fault", "routes")
-    assert "no route to ff15::58" in mend
-    radio.host.ip(mend.split("`")[1].removeprefix("ip -6 "), family=6)
+    fix = doctor(radio).at("fault", "routes")
+    assert "no route to ff15::58" in fix
+    radio.host.ip(fix.split("`")[1].removeprefix("ip -6 "), family=6)
     assert doctor(radio).status == 0
 
     radio.host = station("elsewhere").host  # the same name and daemon, seen from another network
@@ -59,8 +59,8 @@ def test_a_snooping_bridge_needs_a_querier(station, doctor):
     radio = station(interface="br0")
     radio.host.ip("link add br0 type bridge mcast_snooping 1")
     assert "sends no queries" in doctor(radio).at("warning", "multicast")
-    for mend in ("mcast_querier 1", "mcast_querier 0 mcast_snooping 0"):
-        radio.host.ip(f"link set br0 type bridge {mend}")
+    for fix in ("mcast_querier 1", "mcast_querier 0 mcast_snooping 0"):
+        radio.host.ip(f"link set br0 type bridge {fix}")
         assert not doctor(radio).at("warning", "multicast")
 
 

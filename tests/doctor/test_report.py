@@ -10,7 +10,7 @@ def test_text_from_the_air_is_escaped_and_a_command_is_never_split():
     assert list(as_text(findings, 55)) == [
         r"ok       peers       heard \x1b[2Jx\nFAULT",
         "FAULT    interface   air0 is down",
-        "                     mend: as root, run this:",
+        "                     fix: as root, run this:",
         "                     `ip link set air0 up`",
         "\n1 fault, no warnings.",
     ]

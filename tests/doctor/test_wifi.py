@@ -19,7 +19,7 @@ def switch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("saving", "timers", "mend"),
+    ("saving", "timers", "fix"),
     [
         (True, {}, "power_save off"),
         (True, {"preset": "wifi"}, 'preset = "wifi-power-save"'),
@@ -30,22 +30,20 @@ def switch(tmp_path, monkeypatch):
     ],
 )
 @pytest.mark.usefixtures("switch")
-def test_power_save_is_judged_against_the_timers(
-    station, doctor, monkeypatch, saving, timers, mend
-):
+def test_power_save_is_judged_against_the_timers(station, doctor, monkeypatch, saving, timers, fix):
     monkeypatch.setattr(wifi, "_power_save", lambda _: saving)
     report = doctor(station(timers=timers))
-    if mend:
-        assert mend in report.at("warning", "wifi")
+    if fix:
+        assert fix in report.at("warning", "wifi")
     else:
         assert "timers are no shorter" in report.at("ok", "wifi")
 
 
-@pytest.mark.parametrize(("kind", "mend"), [("soft", "rfkill unblock"), ("hard", "switch or key")])
-def test_rfkill(station, doctor, switch, kind, mend):
+@pytest.mark.parametrize(("kind", "fix"), [("soft", "rfkill unblock"), ("hard", "switch or key")])
+def test_rfkill(station, doctor, switch, kind, fix):
     (switch / kind).write_text("1\n")
     report = doctor(station(timers={"preset": "wifi"}))
-    assert mend in report.at("fault", "wifi")
+    assert fix in report.at("fault", "wifi")
     assert "not reported by the driver" in report.at("ok", "wifi")  # a veth, asked for real
 
 

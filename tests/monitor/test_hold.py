@@ -10,5 +10,5 @@ def test_an_emergency_is_held_for_as_long_as_the_daemon_will_press_it_again(new_
         hold.ask(emergency=True, anyway=False)
         for resumes in True, False:
             event = {"event": "rejected", "group": "fire", "monotonic": time.monotonic()}
-            hold.hear(event | {"resumes": resumes})
+            hold.on_event(event | {"resumes": resumes})
             assert hold.is_over(idle) is not resumes

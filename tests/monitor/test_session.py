@@ -11,8 +11,8 @@ def test_only_an_emergency_waits_for_a_late_daemon(new_radio, new_group, monkeyp
         until(lambda: watcher.snapshot().status)
         radio.freeze()
         until(lambda: not watcher.snapshot().status)
-        watcher.order("anyway")
-        watcher.order("emergency")
+        watcher.submit("anyway")
+        watcher.submit("emergency")
         radio.thaw()
         assert radio.events.event("granted")["call_type"] == "emergency"
     finally:

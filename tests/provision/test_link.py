@@ -6,7 +6,7 @@ from ipaddress import IPv4Interface
 import pytest
 
 from offnet.errors import OffnetError
-from offnet.provision.link import JOIN_TIME, RETRY, Keeper
+from offnet.provision.link import JOIN_TIME, RETRY, LinkSupervisor
 from offnet.provision.network import Network
 
 ADDRESS = IPv4Interface("10.58.0.7/16")
@@ -21,7 +21,7 @@ UP = {
 class Machine:
     def __init__(self, kind="ad-hoc"):
         self.links, self.commands, self.refuses = [UP], [], "nothing"
-        self.keeper = Keeper("wlan0", Network(kind, ADDRESS, country="DE"), self.run)
+        self.keeper = LinkSupervisor("wlan0", Network(kind, ADDRESS, country="DE"), self.run)
 
     def run(self, words):
         if "-json" in words:
@@ -89,12 +89,12 @@ def test_a_missing_mode_is_told_once_and_retried(capsys):
 
 IN_A_NAMESPACE = """
 import ipaddress, threading, time
-from offnet.provision.link import Keeper, keep
+from offnet.provision.link import LinkSupervisor, keep
 from offnet.provision.network import Network
 from offnet.provision.system import run_command as run
 
 network = Network("static", ipaddress.IPv4Interface("10.58.0.7/16"))
-threading.Thread(target=keep, args=[Keeper("air", network, run)], daemon=True).start()
+threading.Thread(target=keep, args=[LinkSupervisor("air", network, run)], daemon=True).start()
 for _ in range(2):
     run("ip link add air type veth peer name other".split())
     while "10.58.0.7/16" not in run("ip address show up".split()):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 RECENT = 60.0
 """Seconds for which a refusal is news, in a group that also hears its members."""
 
-_CAUSES = {  # a counter: who sends what it counts, and the mend
+_CAUSES = {  # a counter: who sends what it counts, and the fix
     "unknown_key": (
         "wrong key: a radio uses a key that this one lacks",
         "compare the key IDs in `offnet status` on both, copy the group's key file, and reload",
@@ -27,7 +27,7 @@ _CAUSES = {  # a counter: who sends what it counts, and the mend
 
 class KeyMismatch(NamedTuple):
     text: str
-    mend: str
+    fix: str
     cut_off: bool  # nothing has ever been accepted
 
 
@@ -43,7 +43,7 @@ def mismatches(group: dict[str, Any]) -> list[KeyMismatch]:
                 return []
             when = f", the last refusal {refused:.0f} s ago"
     return [
-        KeyMismatch(f"{text} (packets: {counters[name]}{when})", mend, cut_off)
-        for name, (text, mend) in _CAUSES.items()
+        KeyMismatch(f"{text} (packets: {counters[name]}{when})", fix, cut_off)
+        for name, (text, fix) in _CAUSES.items()
         if counters.get(name) and bool(protection) != (name == "protected")
     ]

@@ -1,4 +1,4 @@
-"""Twin IDs, which cloned cards have."""
+"""Whether another radio uses this one's ID, as happens when a card is cloned."""
 
 from collections.abc import Iterator
 
