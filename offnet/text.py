@@ -1,8 +1,15 @@
-"""Keeps text from users or the air from acting on a terminal or forging a log line."""
+"""Text that comes from users or from the air."""
 
 
 def printable(text: str) -> str:
-    """Return `text` with control, bidirectional and other invisible characters escaped."""
+    """Escape invisible characters, which could act on a terminal or forge a log line."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def match_case(typed: str, names: list[str]) -> str:
+    """The one of `names` that was typed, in any letter case. With no match, `typed` itself."""
+    if typed in names:
+        return typed
+    return next((name for name in names if name.casefold() == typed.casefold()), typed)

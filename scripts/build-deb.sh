@@ -17,7 +17,8 @@ for arch; do
     triplet=$(dpkg-architecture -a "$arch" -q DEB_HOST_GNU_TYPE 2>/dev/null)
     mkdir "$work/$arch"
     tar -c --exclude=__pycache__ --exclude='*.so' --exclude=native/build \
-        README.md setup.* pyproject.toml board_configs debian docs native offnet systemd |
+        README.md setup.* pyproject.toml board_configs debian docs native offnet systemd \
+        scripts/man_pages.py |
         tar -x -C "$work/$arch"
     cat >"$work/$arch/debian/changelog" <<END
 offnet ($version) unstable; urgency=medium

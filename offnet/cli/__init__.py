@@ -1,6 +1,8 @@
 """The `offnet` command. Only the module of the chosen command is imported, so a press is quick.
 
-A command's module has `add_arguments(parser)` and `run(args) -> int`.
+A command's module has `add_arguments(parser)` and `run(args) -> int`. It imports the C core and
+third-party packages only when it runs: a cross-build of the Debian package cannot load them, but
+needs every parser for the man pages.
 """
 
 import argparse
@@ -12,30 +14,44 @@ from offnet import __version__
 from offnet.errors import InputError, OffnetError
 from offnet.text import printable
 
-COMMANDS = {
-    "demo": "watch three radios take turns on this machine; needs no set-up",
-    "init": "write a commented configuration file to start from",
-    "check": "check a configuration file",
-    "run": "run the daemon in the foreground",
-    "press": "ask to transmit",
-    "release": "stop transmitting, or withdraw a request",
-    "status": "show who is on air in each group",
-    "show": "choose which transmitter is seen and heard",
-    "events": "print events as they happen",
-    "call": "start, join or end a call, for an outside call control",
-    "monitor": "a live screen, with keys to talk",
-    "feed": "send a camera and microphone to the daemon",
-    "play": "show and sound what the daemon hears",
-    "doctor": "find out why this radio is not working",
-    "keygen": "make a group's key file, or rotate its keys",
-    "provision": "write each radio's files from a roster",
-    "image": "turn a base image file into an offnet image",
-    "boot": "take this radio's identity from the boot partition; systemd runs it",
-    "safe": "drive the board's outputs inactive; systemd runs it after any stop",
-    "drill": "run a scenario in simulation, in namespaces or on a fleet, and report",
-    "decode": "print a capture as a conversation",
-    "agent": "a device's side of a fleet drill, which starts it over SSH",
+SUMMARY = "Off-network MCVideo push-to-talk (3GPP TS 24.581 clause 7)."
+
+TASKS = {
+    "Get started": {
+        "demo": "watch three radios take turns on this machine; needs no set-up",
+        "init": "write a commented configuration file to start from",
+        "check": "check any file or folder that offnet reads",
+        "run": "run the daemon in the foreground",
+        "completion": "print a completion script for bash or zsh",
+    },
+    "Talk and listen": {
+        "press": "ask to transmit",
+        "release": "stop transmitting, or withdraw a request",
+        "monitor": "open a live screen, with keys to talk",
+        "feed": "send a camera and microphone to the daemon",
+        "play": "play the video and sound that the daemon receives",
+        "show": "choose which transmitter is seen and heard",
+        "call": "start, join or end a call, for an external call control",
+    },
+    "See what is happening": {
+        "status": "show who is on air in each group",
+        "events": "print events as they happen",
+        "doctor": "find out why this radio is not working",
+        "decode": "print a packet capture as a conversation",
+    },
+    "Prepare and test a fleet": {
+        "keygen": "make a group's key file, or rotate its keys",
+        "provision": "write each radio's files from a roster",
+        "image": "turn a base image file into an offnet image",
+        "drill": "run a test scenario in simulation, in namespaces or on a fleet",
+    },
+    "Run by systemd or by a drill": {
+        "boot": "take this radio's identity from the boot partition",
+        "safe": "switch the board's outputs off after the daemon stops",
+        "agent": "run one device's part of a fleet drill",
+    },
 }
+COMMANDS = {name: summary for task in TASKS.values() for name, summary in task.items()}
 
 # Not commands, and the nearest spelling misleads: "reload" would suggest leaving the air.
 _NOT_COMMANDS = {
@@ -81,7 +97,15 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
     name = argv[0] if argv else ""
     if name not in COMMANDS:
         return _overview(name)
-    command = import_module(f"offnet.cli.{name}")
+    parser = command_parser(name)
+    if unknown := parser.parse_known_args(argv[1:], args)[1]:
+        parser.error(_unrecognized(unknown, parser.format_usage()))
+    status: int = import_module(f"offnet.cli.{name}").run(args)
+    return status
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    """One command's parser. Its help, man page and shell completion all come from this."""
     summary = COMMANDS[name]
     parser = argparse.ArgumentParser(
         f"offnet {name}",
@@ -91,12 +115,9 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
         # shutil and three compressors, so that is put off until there is something to print.
         formatter_class=lambda prog: argparse.HelpFormatter(prog, width=80),
     )
-    command.add_arguments(parser)
+    import_module(f"offnet.cli.{name}").add_arguments(parser)
     parser.formatter_class = argparse.HelpFormatter
-    if unknown := parser.parse_known_args(argv[1:], args)[1]:
-        parser.error(_unrecognized(unknown, parser.format_usage()))
-    status: int = command.run(args)
-    return status
+    return parser
 
 
 def _unrecognized(words: list[str], usage: str) -> str:
@@ -113,18 +134,11 @@ def _unrecognized(words: list[str], usage: str) -> str:
 
 def _overview(word: str) -> int:
     """Answer a first argument that is not a command."""
-    if word == "--version":
+    if word in ("-V", "--version"):
         print(f"offnet {__version__}")
         return 0
     if word in ("", "-h", "--help", "help"):
-        print(
-            "usage: offnet COMMAND [OPTIONS]\n",
-            "Off-network transmission control (3GPP TS 24.581 clause 7).\n",
-            *(f"  {name:<9} {summary}" for name, summary in COMMANDS.items()),
-            "\n`offnet COMMAND --help` lists the options; `offnet --version` gives the version.",
-            sep="\n",
-            file=sys.stdout if word else sys.stderr,
-        )
+        print(_help(), file=sys.stdout if word else sys.stderr)
         return 0 if word else BAD_INPUT
     if word.startswith("-"):
         raise InputError(f"{word} must follow a command, as in `offnet status --json`")
@@ -133,6 +147,14 @@ def _overview(word: str) -> int:
     close = get_close_matches(word.lower(), COMMANDS, n=1)
     fix = f"did you mean `offnet {close[0]}`?" if close else "`offnet --help` lists them"
     raise InputError(f'there is no command "{word}"; {_NOT_COMMANDS.get(word.lower(), fix)}')
+
+
+def _help() -> str:
+    lines = ["usage: offnet COMMAND [OPTIONS]", "", SUMMARY]
+    for task, commands in TASKS.items():
+        lines += ["", f"{task}:", *(f"  {name:<11} {text}" for name, text in commands.items())]
+    lines += ["", "`offnet COMMAND --help` lists its options. `offnet -V` prints the version."]
+    return "\n".join(lines)
 
 
 def _report(error: Exception, *, as_json: bool) -> None:

@@ -12,6 +12,15 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ENVELOPE = ("event", "group", "time", "monotonic")
+_STATES = {  # of TS 24.581 clause 7.2.3
+    "start_stop": "not in a call",
+    "silence": "idle",
+    "has_no_permission": "listening",
+    "pending_request": "asking to transmit",
+    "has_permission": "transmitting",
+    "transmission_arbitration": "transmitting as arbitrator",
+    "pending_delegated": "handing over arbitration",
+}
 
 
 def print_answer(event: dict[str, Any], *, as_json: bool) -> None:
@@ -22,8 +31,8 @@ def print_answer(event: dict[str, Any], *, as_json: bool) -> None:
 def describe(event: dict[str, Any]) -> str:
     """One phrase, not yet escaped. An event that a newer daemon adds is shown key by key."""
     match event:
-        case {"event": "state", "previous": previous, "state": state, "cause": cause}:
-            return f"{words(previous)} -> {words(state)} ({cause})"
+        case {"event": "state", "previous": previous, "state": new, "cause": cause}:
+            return f"{words(previous)} -> {words(new)} ({cause})"
         case {"event": "granted"}:
             return f"granted{rank(event)}"
         case {"event": "queued", "position": position}:
@@ -47,6 +56,11 @@ def describe(event: dict[str, Any]) -> str:
             return f"another radio, at {source}, also uses the ID {user}"
     details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)
     return words(event["event"]) + (f": {details}" if details else "")
+
+
+def state(name: str) -> str:
+    """Plain words, then the standard's name. The standard has no "queued" state."""
+    return f"{_STATES[name]} (TS 24.581: {words(name)})" if name in _STATES else words(name)
 
 
 def rank(holder: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.media import tools
 from offnet.media.settings import FILE, TOOLS, MediaSettings, read_settings
 from offnet.media.streams import find_group
+from offnet.text import match_case
 
 
 def add_media_options(parser: ArgumentParser) -> None:
@@ -16,9 +17,11 @@ def add_media_options(parser: ArgumentParser) -> None:
         "--config",
         metavar="FILE",
         default=DEFAULT_CONFIG,
-        help=f"the radio's file; a {FILE} beside it is read too (default: %(default)s)",
+        help=f"the radio's file; a {FILE} beside it is read too (default: {DEFAULT_CONFIG})",
     )
-    parser.add_argument("--group", metavar="NAME", help="the group (default: the first)")
+    parser.add_argument(
+        "--group", metavar="NAME", help="the group, in any letter case (default: the first)"
+    )
     parser.add_argument(
         "--with", metavar="TOOL", help=f"{' or '.join(TOOLS)} (default: whichever is installed)"
     )
@@ -28,7 +31,8 @@ def add_media_options(parser: ArgumentParser) -> None:
 def read(args: Namespace) -> tuple[Config, Group, MediaSettings]:
     config = load_without_keys(args.config)
     settings = read_settings(config.path, vars(args))
-    return config, find_group(config, settings.group), settings
+    name = settings.group and match_case(settings.group, [group.name for group in config.groups])
+    return config, find_group(config, name), settings
 
 
 def start(args: Namespace, tool: tools.Tool, *commands: tools.Command) -> int:

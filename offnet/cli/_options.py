@@ -10,14 +10,19 @@ def add_json(parser: ArgumentParser) -> None:
 
 
 def add_client_options(parser: ArgumentParser, default_group: str = "the first") -> None:
-    parser.add_argument(
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--config", metavar="FILE", type=filled, help="use the socket that this radio file names")
+    add(
         "--socket",
         metavar="PATH",
         type=filled,
         help=f"the daemon's control socket (default: $OFFNET_SOCKET, else {DEFAULT_SOCKET})",
     )
     parser.add_argument(
-        "--group", metavar="NAME", type=filled, help=f"the group (default: {default_group})"
+        "--group",
+        metavar="NAME",
+        type=filled,
+        help=f"the group, in any letter case (default: {default_group})",
     )
     add_json(parser)
 
@@ -30,8 +35,25 @@ def add_rank_options(parser: ArgumentParser) -> None:
     parser.add_argument("--imminent-peril", action="store_true", help="outrank normal calls")
 
 
+def add_file(parser: ArgumentParser, meaning: str, *, required: bool = False) -> None:
+    """FILE may also be given as `--config FILE`, as it is for `offnet run`."""
+    add = parser.add_mutually_exclusive_group(required=required).add_argument
+    add("file", metavar="FILE", nargs="?", type=filled, help=meaning)
+    add("--config", metavar="FILE", type=filled, help="the same as FILE")
+
+
+def socket(args: Namespace) -> str | None:
+    """The control socket that the options name. None leaves the choice to `Client`."""
+    path: str | None = args.socket
+    if args.config:
+        from offnet.config.radio import read_socket  # too slow to import for every press
+
+        path = read_socket(args.config)
+    return path
+
+
 def client(args: Namespace) -> Client:
-    return Client(args.socket, args.group)
+    return Client(socket(args), args.group)
 
 
 def filled(text: str) -> str:

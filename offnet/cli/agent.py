@@ -3,7 +3,6 @@
 import argparse
 import os
 
-from offnet.drill.fleet.agent import serve
 from offnet.errors import InputError
 
 
@@ -12,6 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from offnet.drill.fleet.agent import serve
+
     if os.isatty(0):
         raise InputError("this is not for a terminal; `offnet drill --on fleet` runs it over SSH")
     serve()

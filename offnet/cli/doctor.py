@@ -7,8 +7,6 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from offnet.cli import _options
 from offnet.config.radio import DEFAULT_CONFIG
-from offnet.doctor import examine, levels, peers, report
-from offnet.doctor.subject import Subject
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,6 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from offnet.doctor import examine, levels, peers, report
+    from offnet.doctor.subject import Subject
+
     subject = Subject.find(args.config or DEFAULT_CONFIG, bool(args.config), args.socket)
     if args.levels:
         return levels.show(subject, args.listen or math.inf, as_json=args.json)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from importlib.resources import files
 from string import Template
 
-from offnet.cli._options import add_json
+from offnet.cli._options import add_file, add_json
 from offnet.client import DEFAULT_SOCKET
 from offnet.config import ConfigError
 from offnet.config.group import identity
@@ -18,15 +18,12 @@ from offnet.config.writing import literal
 from offnet.errors import InputError
 from offnet.text import printable
 
+_FILE = "offnet.toml"
+_INTERFACE = "wlan0"
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        nargs="?",
-        default="offnet.toml",
-        help="a new file, or - to print it (default: %(default)s)",
-    )
+    add_file(parser, f"a new file, or - to print it (default: {_FILE})")
     parser.add_argument(
         "--id",
         default=f"sip:{os.uname().nodename}@offnet.example",
@@ -35,8 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--interface",
         metavar="NAME",
-        default="wlan0",
-        help="the interface that reaches the other radios (default: %(default)s)",
+        default=_INTERFACE,
+        help=f"the interface that reaches the other radios (default: {_INTERFACE})",
     )
     parser.add_argument(
         "--socket",
@@ -48,7 +45,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    if args.file == "-" and args.json:
+    path = args.file or args.config or _FILE
+    if path == "-" and args.json:
         raise InputError("- prints the file, which is TOML; leave out --json")
     template = Template(files("offnet.config").joinpath("starter.toml").read_text("utf-8"))
     content = template.substitute(
@@ -56,14 +54,14 @@ def run(args: Namespace) -> int:
         interface=_quoted("--interface", args.interface, interface_name),
         socket=_quoted("--socket", args.socket, lambda value: socket_path(value, os.curdir)),
     )
-    if args.file == "-":
+    if path == "-":
         print(content, end="")
         return 0
-    _create(args.file, content)
+    _create(path, content)
     if args.json:
-        print(json.dumps({"ok": True, "path": os.path.abspath(args.file)}))
+        print(json.dumps({"ok": True, "path": os.path.abspath(path)}))
     else:
-        name = printable(shlex.quote(args.file))
+        name = printable(shlex.quote(path))
         print(f"Wrote {name} for {args.id} on {args.interface}. Edit it, then:")
         print(f"  offnet check {name}\n  offnet run --config {name}")
     return 0

@@ -19,10 +19,12 @@ from offnet.text import printable
 
 Keys = tuple[Key, ...]
 
+_FILE = "group.key"
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", nargs="?", default="group.key", help="default: %(default)s"
+        "file", metavar="FILE", nargs="?", default=_FILE, help=f"the key file (default: {_FILE})"
     )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--private", action="store_true", help="make the new file for a private call")

@@ -25,5 +25,5 @@ def run(args: Namespace) -> int:
         raise InputError(f"monitor needs a terminal with a cursor, and TERM is dumb; {instead}")
     from offnet.monitor import terminal  # urwid is slow to import
 
-    terminal.run(Session(args.socket, args.group, _describe.describe), _describe)
+    terminal.run(Session(_options.socket(args), args.group, _describe.describe), _describe)
     return 0

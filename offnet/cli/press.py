@@ -23,9 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    with _options.client(args) as radio:
+    socket = _options.socket(args)
+    with Client(socket, args.group) as radio:
         if args.hold:
-            return _hold(radio, args)
+            return _hold(radio, socket, args)
         try:
             print_answer(answer := _press(radio, args), as_json=args.json)
             return 0 if answer["event"] in _ACCEPTED else 1
@@ -44,10 +45,10 @@ def _press(radio: Client, args: Namespace) -> dict[str, object]:
     )
 
 
-def _hold(radio: Client, args: Namespace) -> int:
+def _hold(radio: Client, socket: str | None, args: Namespace) -> int:
     """The daemon releases when our connection closes, however this process ends."""
     group = radio.status()["groups"][0]["name"]
-    with Client(args.socket, group).events() as events:
+    with Client(socket, group).events() as events:
         answer = _press(radio, args)
         try:
             print_answer(answer, as_json=args.json)

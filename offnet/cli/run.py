@@ -4,8 +4,6 @@ import argparse
 import sys
 
 from offnet.config import load
-from offnet.daemon.log import Log
-from offnet.daemon.main import serve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from offnet.daemon.log import Log
+    from offnet.daemon.main import serve
+
     # If stderr was closed at start, its descriptor will soon be some socket's.
     serve(load(args.config), Log(sys.stderr.fileno() if sys.stderr else None))
     return 0

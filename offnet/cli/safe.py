@@ -9,8 +9,6 @@ from contextlib import suppress
 from offnet.config.board import TRANSMIT_ENABLE, Output, board_path, load_board, readable_outputs
 from offnet.config.files import ConfigError, read_text
 from offnet.errors import OffnetError
-from offnet.hardware import record
-from offnet.hardware.survey import make_safe
 from offnet.text import printable
 
 
@@ -21,6 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from offnet.hardware import record
+    from offnet.hardware.survey import make_safe
+
     problems: list[str] = []
     outputs = record.load()
     if outputs is None:

@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "id",
         metavar="ID",
         nargs="?",
-        help="the full user ID to show when on air (default: by rank)",
+        help="a user ID, or its short name: alpha for sip:alpha@fire.example (default: by rank)",
     )
     _options.add_client_options(parser)
 
@@ -19,14 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     with _options.client(args) as radio:
         radio.show(args.id)
-        on_air = [other["id"] for other in radio.status()["groups"][0]["transmitters"]]
+        group = radio.status()["groups"][0]
+    pinned = group["pinned"]  # the full ID, which the daemon finds from a short name
     if args.json:
         print('{"ok": true}')
-    elif args.id is None:
+    elif pinned is None:
         print("showing by rank")
     else:
-        later = "" if args.id in on_air else ", who is not on air now"
-        if later and (fuller := [known for known in on_air if args.id.lower() in known.lower()]):
-            later += f"; an ID must match exactly, so did you mean {fuller[0]}?"
-        print(printable(f"showing {args.id}{later}"))
+        on_air = any(other["id"] == pinned for other in group["transmitters"])
+        print(printable(f"showing {pinned}{'' if on_air else ', who is not on air now'}"))
     return 0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from offnet.cli import _options
-from offnet.cli._describe import key_roles, ports, rank, who, words
+from offnet.cli._describe import key_roles, ports, rank, state, who, words
 from offnet.config.agreement import disagreements
 from offnet.security.mismatch import mismatches
 from offnet.text import printable
@@ -24,7 +24,7 @@ def run(args: Namespace) -> int:
         return 0
     lines = [f"radio {status['id']} on {status['interface']}"]
     for group in status["groups"]:
-        lines.append(f"{group['name']}: {words(group['state'])}")
+        lines.append(f"{group['name']}: {state(group['state'])}")
         lines += (f"  {label:<11} {text}" for label, text in _rows(group))
     print(*map(printable, lines), sep="\n")
     return 0

@@ -8,6 +8,7 @@ from offnet.config.clashes import check_clashes
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
 from offnet.config.group import identity, read_group, with_keys
+from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.model import Config, Radio
 from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
@@ -24,13 +25,6 @@ _HEADING_OF_KEY = (
     | dict.fromkeys(Radio._fields, "[radio]")
     | {"members": "[[group]], as [group.members]"}
 )
-_OTHER_FILES = {  # and the top-level keys that give each away
-    "a key file": {"key"},
-    "a board file": {"chip", "button", "output"},
-    "a drill": {"duration", "radios", "steps"},
-    "a card's network.toml": {"kind", "channel", "country"},
-    "a media.toml": {"with", "video", "audio", "size", "fps", "bitrate"},
-}
 
 
 def load(path: str | os.PathLike[str]) -> Config:
@@ -42,6 +36,17 @@ def load(path: str | os.PathLike[str]) -> Config:
 def load_without_keys(path: str | os.PathLike[str]) -> Config:
     """Only for looking at the settings: a daemon given this result would send in clear."""
     return _read(path)[0]
+
+
+def read_socket(path: str) -> str:
+    """Only the control socket, so that a wrong value elsewhere in the file cannot block a press."""
+    file = _radio_file(path)
+    file.expect(("radio", *(key for key in file if fold(key) != "radio")))
+    if "radio" not in file:
+        raise file.error("[radio]", "missing; name the file that the daemon runs on")
+    radio = file.table("radio", "[radio]")
+    radio.expect(Radio._fields, _HEADING_OF_KEY)  # a misspelt socket must not select the default
+    return _socket(radio)
 
 
 def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
@@ -77,11 +82,8 @@ def _radio_file(path: str) -> Table:
         if path.lower().endswith((".csv", ".tsv")) and os.path.isfile(path):
             raise mistaken("a roster") from None
         raise
-    keys = set(map(fold, file))
-    if keys.isdisjoint(("radio", "id", "interface")):  # the last two, if its heading is missing
-        for kind, marks in _OTHER_FILES.items():
-            if keys & marks:
-                raise mistaken(kind)
+    if (kind := toml_kind(file)) and kind != "radio":
+        raise mistaken(KINDS[kind])
     return file
 
 
@@ -119,6 +121,13 @@ def _board(value: object, directory: str) -> Board:
         raise ValueError(str(error)) from None  # so that the message names both files
 
 
+def _socket(table: Table) -> str:
+    default: str = Radio._field_defaults["socket"]
+    return table.get(
+        "socket", lambda value: socket_path(value, os.path.dirname(table.path)), default
+    )
+
+
 def _radio(table: Table) -> Radio:
     table.expect(Radio._fields, _HEADING_OF_KEY)
     usual = Radio._field_defaults
@@ -127,7 +136,7 @@ def _radio(table: Table) -> Radio:
     return Radio(
         id=table.require("id", identity, '"sip:alpha@fire.example"'),
         interface=table.require("interface", interface_name, '"wlan0"'),
-        socket=table.get("socket", lambda value: socket_path(value, directory), usual["socket"]),
+        socket=_socket(table),
         ttl=table.get("ttl", integer(1, 255), usual["ttl"]),
         control_dscp=table.get("control_dscp", dscp, usual["control_dscp"]),
         video_dscp=table.get("video_dscp", dscp, usual["video_dscp"]),

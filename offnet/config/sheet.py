@@ -89,6 +89,15 @@ def read_sheet(
     return rows, sheet.notes
 
 
+def has_columns(path: str, text: str, columns: Sequence[str]) -> bool:
+    """Whether some row could be a header with all of these columns."""
+    try:
+        _at_header(path, text, columns)
+    except ConfigError as error:
+        return not isinstance(error, NoHeaderError)
+    return True
+
+
 def whole_number(low: int, high: int) -> Callable[[object], int]:
     """As `integer`, but a spreadsheet may write 5 as 5.0 or 5,00."""
     return lambda value: integer(low, high)(re.sub(r"[.,]0{1,2}$", "", str(value)))

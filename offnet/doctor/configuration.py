@@ -15,8 +15,8 @@ def check(subject: Subject) -> Iterator[Finding]:
         return
     groups = ", ".join(group.name for group in config.groups)
     yield ok(f"{config.path}: {config.radio.id} on {config.radio.interface}, in {groups}")
-    for advice in advice.warnings(config):
-        text, _, fix = advice.rpartition("; ")
+    for message in advice.warnings(config):
+        text, _, fix = message.rpartition("; ")
         yield warning(text, fix)
     if subject.status and (differences := list(_differences(config, subject.status))):
         yield warning(

@@ -116,7 +116,7 @@ class Panel:
             live.tick(now)
 
     def close(self) -> None:
-        """Leave every output inactive and free every device. No callback follows, not even a release."""
+        """Leave every output inactive and free every device. No callback follows."""
         for part in reversed(self._parts):
             part.close()
         self._parts, self._buttons, self._signals, self._enables = [], [], [], []

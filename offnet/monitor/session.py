@@ -15,6 +15,7 @@ from offnet.client import Client, DaemonError, Events, RequestError, engaged
 from offnet.errors import InputError
 from offnet.monitor.hold import Hold, Json
 from offnet.monitor.rates import Rates
+from offnet.text import match_case
 
 _TIMEOUT = 3.0  # seconds without a reply before the daemon counts as lost
 _LATE = 1.0  # and before the screen stops showing its last status
@@ -142,6 +143,7 @@ class Session:
     def _refresh(self) -> None:
         status = self._radio.status()
         groups = {group["name"]: group for group in status["groups"]}
+        self._name = self._name and match_case(self._name, list(groups))
         if self._name is not None and self._name not in groups:
             if not self._now.taken:
                 raise InputError(f'there is no group "{self._name}"; there is {", ".join(groups)}')

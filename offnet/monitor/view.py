@@ -28,7 +28,7 @@ class Phrases(Protocol):
 
     def key_roles(self, keys: Sequence[object]) -> str: ...
     def who(self, user: str | None) -> str: ...
-    def words(self, name: object) -> str: ...
+    def state(self, name: str) -> str: ...
 
 
 class Line(NamedTuple):
@@ -150,7 +150,7 @@ class View:
             age = protection["last_accepted"]
             keys += "; nobody heard yet" if age is None else f"; last heard {age:.0f} s ago"
         heard = f"radios heard: {len(group['peers'])}"
-        yield Line(f" STATE: {self._say.words(group['state'])}", "heading")
+        yield Line(f" STATE: {self._say.state(group['state'])}", "heading")
         rows = {
             "arbitrator": group["arbitrator"] or "none",
             "link": f"up, {link['address']}; {heard}" if link["up"] else "DOWN",

@@ -53,6 +53,23 @@ def read_link(folder: Path) -> tuple[str, Network]:
         raise ConfigError(str(folder / RADIO_FILE), f"[radio] interface: {error}") from None
 
 
+def check_card(card: Path) -> tuple[Config, Network, list[str]]:
+    """Read a card's folder as a boot would, and change nothing. The list names absent key files."""
+    files = _read_card(card)
+    config = load_without_keys(card / RADIO_FILE)
+    paths = [Path(group.key_file) for group in config.groups if group.key_file]
+    on_card = [path.name for path in paths if path.parent == Path(config.path).parent]
+    keys = delivery.delivered(card, _key_files(files) + on_card)
+    if MEDIA_FILE in files and (bad_media := _media_fault(config)):
+        raise bad_media
+    absent = [path.name for path in paths if path.name not in keys.keys() & on_card]
+    return config, read_link(card)[1], absent
+
+
+def _key_files(files: dict[str, bytes]) -> list[str]:
+    return [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+
+
 def _explain_absence(places: list[Path], root: Path) -> None:
     for place in places:
         for stray in (*place.glob(RADIO_FILE), *place.glob(f"*/{FOLDER}/{RADIO_FILE}")):
@@ -121,7 +138,7 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
     try:
         if etc.is_dir():
             shutil.copytree(etc, trial, copy_function=_copy_with_owner, dirs_exist_ok=True)
-        secret = [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+        secret = _key_files(files)
         files = {name: data for name, data in files.items() if name not in secret}
         _store(files, {}, trial)
         try:
@@ -130,8 +147,8 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             keys = delivery.delivered(card, secret + [p.name for p in paths if p.parent == trial])
             _store({}, keys, trial)
             config = load(trial / RADIO_FILE)
-            if (media_error := _media_fault(config)) and MEDIA_FILE in files:
-                raise media_error
+            if (bad_media := _media_fault(config)) and MEDIA_FILE in files:
+                raise bad_media
             interface, network = read_link(trial)
         except ConfigError as error:
             raise InputError(str(error).replace(str(trial), str(card))) from None
@@ -143,7 +160,7 @@ def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple
             run(["mount", "--bind", str(trial), str(etc)])
             mounted = True
         say(f"this radio is {config.radio.id} on {interface}, network {network.kind}")
-        _report_unused_files(etc, trial, paths, media_error)
+        _report_unused_files(etc, trial, paths, bad_media)
     finally:
         if not mounted:
             shutil.rmtree(trial)
@@ -159,15 +176,13 @@ def _media_fault(config: Config) -> ConfigError | None:
 
 
 def _report_unused_files(
-    etc: Path, trial: Path, key_files: list[Path], media_error: ConfigError | None
+    etc: Path, trial: Path, key_files: list[Path], bad_media: ConfigError | None
 ) -> None:
     """What an earlier identity left stays: it may be the only copy, or describe this camera."""
     if unused := sorted(path.name for path in trial.glob("*.key") if path not in key_files):
         say(f"no group uses {', '.join(unused)} in {etc}; delete what this radio should not hold")
-    if media_error:
-        say(
-            f"the stored {MEDIA_FILE} does not fit: {str(media_error).replace(str(trial), str(etc))}"
-        )
+    if bad_media:
+        say(f"the stored {MEDIA_FILE} does not fit: {str(bad_media).replace(str(trial), str(etc))}")
 
 
 def _copy_with_owner(source: str, target: str) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from offnet.config.files import ConfigError, read_text
 from offnet.config.group import KEYS, identity
 from offnet.config.radio import MAX_GROUPS
-from offnet.config.sheet import NoHeaderError, Row, Sheet, refuse_repeats, whole_number
+from offnet.config.sheet import NoHeaderError, Row, Sheet, has_columns, refuse_repeats, whole_number
 from offnet.config.values import list_of, show, text, verbatim
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
@@ -74,6 +74,10 @@ def read_roster(
         return members, sheet.notes + spellings
     members, displaced = _with_addresses(path, members, defaults.subnet)
     return members, sheet.notes + spellings + displaced
+
+
+def has_header(path: str, content: str) -> bool:
+    return any(has_columns(path, content, [key]) for key in (*_HEADINGS["id"], *_HEADINGS["name"]))
 
 
 def board_name(value: object) -> str:
@@ -214,8 +218,8 @@ def _with_addresses(
     addresses = given | drawn
     holders = {address: name for name, address in addresses.items()}
     notes = [
-        f"{name} has {address}, because {holders[preferred]} has {preferred}; if either is already in use, "
-        "put the address that it has now in the roster"
+        f"{name} has {address}, because {holders[preferred]} has {preferred}; "
+        "if either is already in use, put the address that it has now in the roster"
         for name, address in drawn.items()
         if address != (preferred := first_choice(name, block))
     ]

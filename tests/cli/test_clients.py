@@ -6,7 +6,8 @@ import signal
 
 import pytest
 
-from offnet.cli._describe import print_answer
+from offnet.arbitration.states import State
+from offnet.cli._describe import print_answer, state
 from tests.support.waiting import until
 
 
@@ -36,6 +37,28 @@ def test_two_radios_take_turns(offnet, alpha, bravo):
     until(lambda: not bravo.on_air())
     status, out, _ = offnet("press", "--socket", bravo.socket, "--imminent-peril")
     assert (status, out) == (0, "fire: granted (imminent peril, priority 0)\n")
+
+
+def test_status_names_the_state_plainly_and_json_as_released(offnet, alpha, bravo):
+    assert "fire: idle (TS 24.581: silence)" in offnet("status")[1]
+    bravo.press()
+    until(alpha.on_air)
+    assert "fire: listening (TS 24.581: has no permission)" in offnet("status")[1]
+    assert json.loads(offnet("status", "--json")[1])["groups"][0]["state"] == "has_no_permission"
+
+
+def test_every_state_of_the_standard_has_plain_words():
+    assert [each for each in State if "TS 24.581" not in state(each)] == [State.QUEUED]
+
+
+def test_config_names_the_socket_even_if_a_group_is_wrong(offnet, alpha, bravo, short_path):
+    file = short_path / "edited.toml"
+    file.write_text('[Radio]\nsocket = "bravo.sock"\n[[group]]\naddress = "nonsense"')
+    assert offnet("press", "--config", file)[0] == 0
+    assert (bravo.status()["transmitting"], alpha.status()["transmitting"]) == (True, False)
+    file.write_text('[radio]\nsockit = "bravo.sock"')
+    status, _, err = offnet("release", "--config", file)
+    assert (status, 'did you mean "socket"' in err) == (2, True)
 
 
 def test_group_chooses_and_call_acts(offnet, alpha):

@@ -20,7 +20,7 @@ def test_help_takes_a_command(offnet):
 
 
 def test_version(offnet):
-    assert offnet("--version") == (0, f"offnet {__version__}\n", "")
+    assert offnet("-V") == offnet("--version") == (0, f"offnet {__version__}\n", "")
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,9 @@ def test_version(offnet):
         (("version",), "did you mean `offnet --version`?"),
         (("press", "--emergancy"), "--emergancy; did you mean --emergency?"),
         (("press", "emergency"), "emergency; did you mean --emergency?"),
-        (("status", "--config", "a.toml"), "unrecognized arguments: --config a.toml\n"),
+        (("status", "--colour", "red"), "unrecognized arguments: --colour red\n"),
+        (("status", "--config", "a.toml"), "a.toml: no such file"),
+        (("status", "--config", "a.toml", "--socket", "b"), "not allowed with"),
         (("--json", "status"), "must follow a command"),
         (("press", "--priority", "256"), "from 0 to 255"),
         (("press", "--group", ""), "must not be empty"),

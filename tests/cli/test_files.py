@@ -66,15 +66,15 @@ def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig):
     [
         ("network.toml", 'kind = "none"', "a card's network.toml"),
         ("b.toml", 'group = "a"\n[[button]]\nrole = "talk"', "a board file"),
-        ("d.toml", 'duration = "1s"\ngroup = {}', "a drill"),
+        ("d.toml", 'duration = "1s"\ngroup = {}', "a drill scenario"),
         ("g.key", '[[key]]\ngmk = "00"', "a key file"),
         ("media.toml", "fps = 10", "a media.toml"),
         ("roster.csv", "name,id\na,b", "a roster"),
     ],
 )
-def test_check_knows_a_file_of_another_kind(offnet, short_path, name, text, kind):
+def test_run_refuses_a_file_of_another_kind(offnet, short_path, name, text, kind):
     (short_path / name).write_text(text)
-    status, _, err = offnet("check", name)
+    status, _, err = offnet("run", "--config", name)
     assert (status, f"looks like {kind}, not a radio's configuration" in err) == (2, True)
 
 
@@ -94,3 +94,8 @@ def test_nothing_is_made_under_the_name_of_a_dash(offnet, short_path, words):
     (short_path / "r.csv").write_text("name\na\n")
     status, _, err = offnet(*words.split(), "-")
     assert (status, "; name a " in err, (short_path / "-").exists()) == (2, True, False)
+
+
+def test_config_may_stand_for_the_file(offnet):
+    assert offnet("init", "--config", "r.toml")[0] == 0
+    assert offnet("check", "--config", "r.toml") == offnet("check", "r.toml")

@@ -1,9 +1,17 @@
-from offnet.cli import main
-
-
-def test_part_of_an_id_is_told_the_whole(new_radio, new_group, new_port, capsys):
-    group = new_group(video_out=[new_port()])
-    alpha = new_radio("alpha", group).start()
+def test_show_prints_who_is_pinned(offnet, new_radio, new_group, new_port):
+    alpha = new_radio("alpha", new_group(video_out=[new_port()])).start()
+    assert offnet("show", alpha.id)[1] == f"showing {alpha.id}, who is not on air now\n"
     assert alpha.press()["event"] == "granted"
-    assert main(["show", "alpha", "--socket", str(alpha.socket)]) == 0
-    assert capsys.readouterr().out.endswith(f"did you mean {alpha.id}?\n")
+    assert offnet("show", alpha.id)[1] == f"showing {alpha.id}\n"
+    assert offnet("show")[1] == "showing by rank\n"
+
+
+def test_feed_takes_a_group_in_any_letter_case(offnet, short_path):
+    file = short_path / "r.toml"
+    file.write_text(
+        '[radio]\nid = "a"\ninterface = "lo"\n'
+        '[[group]]\nname = "ems"\naddress = "239.255.0.1"\n'
+        '[[group]]\nname = "Fire"\naddress = "239.255.0.2"\nvideo_in = 5014\n'
+    )
+    status, out, _ = offnet("feed", "--config", file, "--group", "fIRE", "--with=ffmpeg", "--print")
+    assert (status, "5014" in out) == (0, True)

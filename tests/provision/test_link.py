@@ -89,12 +89,12 @@ def test_a_missing_mode_is_told_once_and_retried(capsys):
 
 IN_A_NAMESPACE = """
 import ipaddress, threading, time
-from offnet.provision.link import LinkSupervisor, keep
+from offnet.provision.link import LinkSupervisor, supervise
 from offnet.provision.network import Network
 from offnet.provision.system import run_command as run
 
 network = Network("static", ipaddress.IPv4Interface("10.58.0.7/16"))
-threading.Thread(target=keep, args=[LinkSupervisor("air", network, run)], daemon=True).start()
+threading.Thread(target=supervise, args=[LinkSupervisor("air", network, run)], daemon=True).start()
 for _ in range(2):
     run("ip link add air type veth peer name other".split())
     while "10.58.0.7/16" not in run("ip address show up".split()):

@@ -1,36 +1,23 @@
-"""`offnet check`: read a configuration file as the daemon would, and say what it means."""
+"""A radio's configuration, shown with every default filled in."""
 
-import json
-from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
 from offnet.cli._describe import key_roles
-from offnet.cli._options import add_json
+from offnet.cli.check.report import Report
 from offnet.config import Config, Group, load
 from offnet.config.advice import warnings
 from offnet.config.clashes import air_ports, loopback_ports
 from offnet.config.values import show_duration
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the configuration file")
-    add_json(parser)
-
-
-def run(args: Namespace) -> int:
-    config = load(args.file)
+def check(path: str) -> Report:
+    config = load(path)
     board = config.radio.board
-    if args.json:
-        report = {
-            "ok": True,
-            "radio": config.radio._asdict() | {"board": board and board.name},
-            "groups": [_as_json(group) for group in config.groups],
-            "warnings": warnings(config),
-        }
-        print(json.dumps(report))
-    else:
-        print(*_summary(config), sep="\n")
-    return 0
+    details: dict[str, object] = {
+        "radio": config.radio._asdict() | {"board": board and board.name},
+        "groups": [_as_json(group) for group in config.groups],
+    }
+    return Report(list(_summary(config)), details, warnings(config))
 
 
 def _as_json(group: Group) -> dict[str, object]:
@@ -71,8 +58,6 @@ def _summary(config: Config) -> Iterator[str]:
         yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"
         yield f"  keys      {key_roles(group.keys)}"
         yield f"  timers    {' '.join(timers)}"
-    yield from (f"warning: {warning}" for warning in warnings(config))
-    yield "The file is valid."
 
 
 def _ports(ports: Iterator[tuple[str, int]]) -> str:

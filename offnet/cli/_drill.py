@@ -1,0 +1,147 @@
+"""Carries out `offnet drill`: one run or a sweep, and its results."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from offnet.drill import scenario as scenarios
+from offnet.drill import sim, summary, sweep
+from offnet.drill.model import Scenario
+from offnet.drill.promises import Verdict, judge
+from offnet.drill.record import Record
+from offnet.errors import InputError
+from offnet.text import printable
+
+_KEYED_SIM = "Keys change nothing in simulation, which has no cipher; test them with --on netns."
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.list:
+        return _list(args)
+    if args.drill is None:
+        raise InputError("name a drill or a file; `offnet drill --list` shows the shipped ones")
+    scenario = scenarios.find(args.drill)
+    if args.show:
+        if args.json:
+            raise InputError("--show prints the file, which is TOML; leave out --json")
+        if args.drill not in scenarios.shipped():
+            raise InputError("--show takes the name of a shipped drill")
+        print((scenarios.SHIPPED / f"{args.drill}.toml").read_text(), end="")
+        return 0
+    variants = _variants(scenario._replace(keyed=scenario.keyed or args.keyed), args)
+    sweeping = len(variants) > 1 or args.seeds != [1]
+    if sweeping and args.on != "sim":
+        raise InputError("a sweep runs only in simulation; give one seed, loss and limit")
+    if (args.on == "fleet") != bool(args.roster):
+        raise InputError("--on fleet and --roster FILE go together")
+    if args.out:
+        from offnet.drill import archive
+
+        if args.out == Path("-"):
+            raise InputError("--out -: the results are several files; name a directory")
+        archive.prepare(args.out)
+    return _sweep(variants, args) if sweeping else _once(variants[0], args)
+
+
+def _list(args: argparse.Namespace) -> int:
+    found = {name: scenarios.find(name).description for name in scenarios.shipped()}
+    listing = [{"name": name, "description": text} for name, text in found.items()]
+    _print(args, {"drills": listing}, (f"{name:<22} {text}" for name, text in found.items()))
+    return 0
+
+
+def _variants(scenario: Scenario, args: argparse.Namespace) -> list[Scenario]:
+    limited = [
+        scenario._replace(settings=scenario.settings._replace(max_transmitters=limit))
+        for limit in args.max_transmitters or [scenario.settings.max_transmitters]
+    ]
+    return (
+        [each.with_loss(loss) for each in limited for loss in args.loss] if args.loss else limited
+    )
+
+
+def _once(scenario: Scenario, args: argparse.Namespace) -> int:
+    record = _perform(scenario, args.seed, args)
+    verdict = judge(record)
+    brief = summary.summarise(record, verdict)
+    lines = list(summary.lines(brief))
+    if args.out:
+        lines.append(f"Report: {_save(args.out, record, verdict, brief)}")
+    _print(args, brief, lines)
+    return 0 if brief["ok"] else 1
+
+
+def _save(out: Path, record: Record, verdict: Verdict, brief: summary.Json) -> Path:
+    from offnet.drill import archive
+
+    page, aside = archive.save(out, record, verdict, brief)
+    if aside:  # not on standard output, which may be JSON
+        print(printable(f"The earlier run's files are now in {aside}"), file=sys.stderr)
+    return page
+
+
+def _perform(scenario: Scenario, seed: int, args: argparse.Namespace) -> Record:
+    media = bool(args.out)
+    if args.on == "sim":
+        record = sim.run(scenario, seed, media=media)
+        if scenario.keyed:
+            record.notes.append(_KEYED_SIM)
+        return record
+    if sys.stderr.isatty():
+        print(
+            f"Running on {args.on}, which takes {scenario.duration:g} s and a little more.",
+            file=sys.stderr,
+        )
+    if args.on == "netns":
+        from offnet.drill import netns
+
+        return netns.run(scenario, seed, media=media)
+    from offnet.drill import fleet
+
+    return fleet.run(scenario, seed, args.roster, media=media)
+
+
+def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
+    seeds = range(args.seed, args.seed + args.seeds[0])
+    rows = sweep.sweep(variants, seeds, _progress)
+    ok, name = all(row["ok"] for row in rows), variants[0].name
+    result = {
+        "format": summary.FORMAT,
+        "ok": ok,
+        "drill": name,
+        "seeds": [seeds[0], seeds[-1]],
+        "rows": rows,
+    }
+    lines = [f"{name} on sim, seeds {seeds[0]} to {seeds[-1]}", "", *sweep.lines(rows)]
+    if variants[0].keyed:
+        lines.append(_KEYED_SIM)
+    lines.append("PASSED" if ok else "FAILED")
+    if args.out:  # with the whole record of the run that most needs a look
+        from offnet.drill import archive
+
+        row, scenario = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
+        record = _perform(scenario, [*row["failed_seeds"], seeds[0]][0], args)
+        verdict = judge(record)
+        page = _save(args.out, record, verdict, summary.summarise(record, verdict))
+        archive.save_json(args.out / "sweep.json", result)
+        lines.append(f"Report of seed {record.seed}: {page}")
+    _print(args, result, lines)
+    return 0 if ok else 1
+
+
+def _progress(done: int, total: int) -> None:
+    if sys.stderr.isatty():
+        print(
+            f"\r{done} of {total} runs" if done < total else "\r\x1b[K",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
+    elif 10 * done // total > 10 * (done - 1) // total:
+        print(f"{done} of {total} runs", file=sys.stderr)
+
+
+def _print(args: argparse.Namespace, result: summary.Json, lines: Iterable[str]) -> None:
+    print(json.dumps(result) if args.json else "\n".join(map(printable, lines)))

@@ -1,0 +1,134 @@
+"""A check for each kind of file. Each calls the reader that offnet itself uses for that kind."""
+
+import os
+from collections.abc import Callable
+from ipaddress import IPv4Network
+from pathlib import Path
+
+from offnet.arbitration.settings import Approach
+from offnet.cli._describe import key_roles
+from offnet.cli.check import radio, record
+from offnet.cli.check.detect import card_folders
+from offnet.cli.check.report import Report
+from offnet.config import ConfigError, roster
+from offnet.config.advice import warnings
+from offnet.config.board import board_path, load_board
+from offnet.config.keyfile import read_keys
+from offnet.config.table import Table
+from offnet.drill import scenario
+from offnet.media import settings
+from offnet.provision.boot import check_card
+from offnet.provision.network import WIFI, Network, load_network
+from offnet.provision.roster import Defaults, read_roster
+
+# The options of `offnet provision` are unknown here. With no network, no subnet is enforced.
+_ANY_FLEET = Defaults(
+    network=Network("none"),
+    subnet=IPv4Network("0.0.0.0/0"),
+    interface="wlan0",
+    board=None,
+    preset="wifi",
+    max_transmitters=1,
+    arbitration=Approach.SINGLE,
+    queueing=False,
+    allow_anyway=True,
+)
+
+
+def _board(path: str) -> Report:
+    board = load_board(os.path.abspath(path))
+    buttons = {button.name: str(button.place) for button in board.buttons}
+    outputs = {output.name: str(output.place) for output in board.outputs}
+    lines = [f"button {button.name}: {button.place}" for button in board.buttons]
+    lines += [f"output {output.name}: {output.place}" for output in board.outputs]
+    return Report(lines, {"buttons": buttons, "outputs": outputs})
+
+
+def _media(path: str) -> Report:
+    table = Table.read(path)
+    table.expect(settings.KEYS)
+    values = {key: table.get(key, read, None) for key, read in settings.KEYS.items()}
+    given = {key: _setting(value) for key, value in values.items() if value is not None}
+    return Report([f"{key}: {value}" for key, value in given.items()], {"settings": given})
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, settings.Source):
+        return value.detail if value.kind == "device" else ":".join(filter(None, value))
+    return "x".join(map(str, value)) if isinstance(value, tuple) else value
+
+
+def _network(path: str) -> Report:
+    summary = _network_summary(load_network(path))
+    return Report([summary], {"network": summary})
+
+
+def _network_summary(network: Network) -> str:
+    wifi = f" {network.name}, channel {network.channel}" if network.kind in WIFI else ""
+    address = f", address {network.address}" if network.address else ""
+    return f"network {network.kind}{wifi}{address}"
+
+
+def _key(path: str) -> Report:
+    keys = read_keys(path)
+    return Report([key_roles(keys)], {"key_ids": list(map(str, keys))})
+
+
+def _roster(path: str) -> Report:
+    radios, notes = read_roster(path, _ANY_FLEET)
+    for entry in radios:
+        try:
+            if entry.board:
+                board_path(entry.board, os.curdir)
+        except ConfigError as error:
+            raise ConfigError(path, f"row {entry.row}: {error}") from None
+    lines = [f"{r.name}: {r.id}, priority {r.priority}, in {', '.join(r.groups)}" for r in radios]
+    return Report(lines, {"radios": [entry.id for entry in radios]}, notes)
+
+
+def _fleet(path: str) -> Report:
+    devices, notes = roster.load(path)
+    lines = [f"{device.name}: {device.host}" for device in devices]
+    return Report(lines, {"devices": [device._asdict() for device in devices]}, notes)
+
+
+def _scenario(path: str) -> Report:
+    drill = scenario.load(path)
+    names = [each.name for each in drill.radios]
+    lines = [
+        f"lasts {drill.duration:g} s; expectations: {len(drill.expectations)}",
+        f"radios: {', '.join(names)}",
+    ]
+    return Report(lines, {"duration": drill.duration, "radios": names})
+
+
+def _card(path: str) -> Report:
+    lines, cards, notes = [], [], []
+    for folder in card_folders(Path(path)) or [Path(path)]:
+        config, network, absent = check_card(folder)
+        groups = [group.name for group in config.groups]
+        lines.append(
+            f"{folder}: {config.radio.id} in {', '.join(groups)}; {_network_summary(network)}"
+        )
+        cards.append({"path": str(folder), "id": config.radio.id, "groups": groups})
+        notes += [f"{folder}: {warning}" for warning in warnings(config)]
+        notes += [
+            f"{folder}: {name} is not on the card; copy it there, unless the radio already has it"
+            for name in absent
+        ]
+    return Report(lines, {"cards": cards}, notes)
+
+
+READERS: dict[str, Callable[[str], Report]] = {
+    "radio": radio.check,
+    "board": _board,
+    "media": _media,
+    "network": _network,
+    "key": _key,
+    "roster": _roster,
+    "fleet": _fleet,
+    "scenario": _scenario,
+    "record": record.check,
+    "card": _card,
+    "capture": record.check_capture,
+}
