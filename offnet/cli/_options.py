@@ -11,7 +11,9 @@ def add_json(parser: ArgumentParser) -> None:
 
 def add_client_options(parser: ArgumentParser, default_group: str = "the first") -> None:
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--config", metavar="FILE", type=filled, help="use the socket that this radio file names")
+    add(
+        "--config", metavar="FILE", type=filled, help="use the socket that this configuration names"
+    )
     add(
         "--socket",
         metavar="PATH",

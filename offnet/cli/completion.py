@@ -29,6 +29,8 @@ def run(args: Namespace) -> int:
             name, help=summary, description=summary, parents=[command_parser(name)], add_help=False
         )
         for action in parser._actions:
+            # shtab 1.7 and older take a dictionary of choices for subcommands.
+            action.choices = action.choices and list(action.choices)
             if action.metavar in _FILES | _DIRECTORIES:
                 vars(action)["complete"] = shtab.FILE if action.metavar in _FILES else shtab.DIR
     print(shtab.complete(root, args.shell))
