@@ -13,7 +13,7 @@ def test_an_absent_frozen_or_killed_daemon(station, doctor, monkeypatch):
     radio = station()
     assert "no daemon is listening" in doctor(radio, "--listen", "30").at("fault", "daemon")
     radio.start().freeze()
-    monkeypatch.setattr(subject, "_PATIENCE", 0.1)
+    monkeypatch.setattr(subject, "_TIMEOUT", 0.1)
     report = doctor(radio)
     assert "frozen => `systemctl restart offnet`" in report.at("fault", "daemon")
     assert "air0 is up" in report.at("ok", "interface")
