@@ -9,6 +9,12 @@ from offnet.cli import COMMANDS, command_parser
 _FILES = {"FILE", "FILE.ts", "NAME_OR_FILE", "PATH", "ROSTER", "BASE", "OUT", "DEB"}
 _DIRECTORIES = {"DIR"}
 
+# The bash script of shtab 1.5.5 (Debian 12) offers only the first of a list of choices.
+_BASH_FIXES = {
+    '"${current_action}_choices"': '"${current_action}_choices[@]"',
+    '$(compgen -W "${current_action_choices}"': '$(IFS=" "; compgen -W "${current_action_choices}"',
+}
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("shell", choices=("bash", "zsh"), help="the shell to write it for")
@@ -33,5 +39,8 @@ def run(args: Namespace) -> int:
             action.choices = action.choices and list(action.choices)
             if action.metavar in _FILES | _DIRECTORIES:
                 vars(action)["complete"] = shtab.FILE if action.metavar in _FILES else shtab.DIR
-    print(shtab.complete(root, args.shell))
+    script = shtab.complete(root, args.shell)
+    for wrong, right in _BASH_FIXES.items():
+        script = script.replace(wrong, right)
+    print(script)
     return 0

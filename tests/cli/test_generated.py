@@ -9,6 +9,13 @@ import pytest
 from offnet.cli import COMMANDS, command_parser
 
 
+@pytest.fixture(scope="module", params=[sys.executable, "/usr/bin/python3"], ids=["pip", "debian"])
+def bash_script(request, pytestconfig):
+    """The package is built with Debian's shtab, which is much older than pip's."""
+    command = [request.param, "-m", "offnet", "completion", "bash"]
+    return subprocess.check_output(command, cwd=pytestconfig.rootpath, text=True)
+
+
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
@@ -20,9 +27,9 @@ from offnet.cli import COMMANDS, command_parser
         ("check ra", {"radio.toml"}),
     ],
 )
-def test_bash_completes(offnet, tmp_path, typed, offered):
+def test_bash_completes(bash_script, tmp_path, typed, offered):
     (tmp_path / "radio.toml").touch()
-    script = f"""{offnet("completion", "bash")[1]}
+    script = f"""{bash_script}
         COMP_WORDS=(offnet {typed}); COMP_CWORD={len(typed.split())}
         _shtab_offnet; echo "${{COMPREPLY[@]}}" """
     out = subprocess.check_output(["bash"], input=script, cwd=tmp_path, text=True)
