@@ -1,4 +1,4 @@
-"""Draw the manual's state diagram from the table. Needs Graphviz: `python -m scripts.state_diagram`."""
+"""Draw the state diagram from the table. Needs Graphviz: `python -m scripts.state_diagram`."""
 
 import subprocess
 from collections import defaultdict

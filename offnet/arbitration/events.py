@@ -1,4 +1,4 @@
-"""What the participant tells its user. Every value is ready for JSON."""
+"""What the participant reports to its user. Every value is ready for JSON."""
 
 from typing import NamedTuple
 

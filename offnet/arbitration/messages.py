@@ -58,7 +58,7 @@ class ControlMessage(NamedTuple):
     queue: tuple[tuple[Name, int], ...] = ()  # a hand-over's, in order, with priorities
 
     def covers(self, rank: Rank) -> bool:
-        """False for the answer to an earlier request, which the user has since raised."""
+        """False if this answers an earlier request of a lower rank than `rank`."""
         return self.rank is None or self.rank >= rank
 
 
@@ -118,21 +118,21 @@ def read(message: Message) -> ControlMessage:
     )
 
 
-def write(notice: ControlMessage, me: Identity, sequence: int, flags: int) -> Message:
+def write(control: ControlMessage, me: Identity, sequence: int, flags: int) -> Message:
     """`flags` are the indicator bits that the group sets in every message."""
-    kind, subject, rank, position = notice.type, notice.subject, notice.rank, notice.position
-    party, queued = notice.next_arbitrator, None
+    kind, subject, rank, position = control.type, control.subject, control.rank, control.position
+    party, queued = control.next_arbitrator, None
     if kind is MessageType.ARBITRATION_TAKEN:
         party = subject.user
     elif kind is MessageType.QUEUE_POSITION_INFO:  # 9.2.12: its User ID is the sender's
         subject, queued = subject._replace(user=me.user_id), subject.user
-    bits = flags | notice.flags | (_BITS.get(rank.call_type, 0) if rank else 0)
+    bits = flags | control.flags | (_BITS.get(rank.call_type, 0) if rank else 0)
     if bits < _IMMINENT_PERIL:  # none of B to E
         bits |= _NORMAL
     fields = _present(
-        (Field.DURATION, notice.duration),
+        (Field.DURATION, control.duration),
         (Field.PRIORITY, rank.priority if rank else None),
-        (Field.REJECT_CAUSE, notice.cause),
+        (Field.REJECT_CAUSE, control.cause),
         (Field.TRANSMITTING_USER, party),
         *zip(_NAME_FIELDS, subject, strict=True),
         (Field.QUEUED_USER_ID, queued),
@@ -141,10 +141,10 @@ def write(notice: ControlMessage, me: Identity, sequence: int, flags: int) -> Me
         (Field.INDICATOR, bits),
     )
     message = Message(kind, me.ssrc, fields)
-    if not (notice.transmitters or notice.queue):
+    if not (control.transmitters or control.queue):
         return message
-    # Whoever does not fit the datagram will name itself to the new arbitrator anyway.
-    for entry in _list_entries(notice):
+    # A radio left out for lack of room will send the new arbitrator a request of its own.
+    for entry in _list_entries(control):
         longer = message._replace(fields=message.fields + entry)
         if len(encode(longer)) > MAX_DATAGRAM:
             break
@@ -152,11 +152,11 @@ def write(notice: ControlMessage, me: Identity, sequence: int, flags: int) -> Me
     return message
 
 
-def _list_entries(notice: ControlMessage) -> Iterator[Fields]:
-    for name in notice.transmitters:
+def _list_entries(control: ControlMessage) -> Iterator[Fields]:
+    for name in control.transmitters:
         yield _present(*zip(_NAME_FIELDS, name, strict=True))
-    for position, (name, priority) in enumerate(notice.queue, 1):
-        size = Field.QUEUE_SIZE, len(notice.queue) if position == 1 else None
+    for position, (name, priority) in enumerate(control.queue, 1):
+        size = Field.QUEUE_SIZE, len(control.queue) if position == 1 else None
         values = name.audio_ssrc, name.user, QueueInfo(position, priority)
         yield _present(size, *zip(_QUEUE_FIELDS, values, strict=True))
 

@@ -6,11 +6,11 @@ from offnet.arbitration import events, messages
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Identity, Name, Peer
-from offnet.arbitration.procedures import arbitrating, listening
+from offnet.arbitration.procedures import listening
 from offnet.arbitration.rank import CallType, Rank, effective
 from offnet.arbitration.settings import Kind, Settings
 from offnet.arbitration.states import IDLE, ON_AIR, WAITING, State
-from offnet.arbitration.table import TABLES, Input
+from offnet.arbitration.table import TABLES, Input, Transition
 from offnet.arbitration.timers import Timer
 from offnet.medium import Medium
 from offnet.wire import Field, Message, MessageType
@@ -28,6 +28,7 @@ _INPUTS: dict[MessageType, tuple[Input | None, Input | None]] = {
     _M.ARBITRATION_TAKEN: (None, Input.TAKEN),
     _M.ARBITRATION_RELEASE: (None, Input.ARBITRATION_RELEASE),
 }
+_SHOW_SETTINGS = (Input.REQUEST, Input.TAKEN, Input.DECLARED)  # by their indicator bits
 
 
 class Participant:
@@ -41,7 +42,7 @@ class Participant:
         self.identity = identity
         self.settings = settings
         self._m = Machine(identity, settings)
-        self._told_arbitrator: str | None = None
+        self._reported_arbitrator: str | None = None
 
     # Inputs
 
@@ -52,7 +53,7 @@ class Participant:
         self, now: float, priority: int | None = None, call_type: CallType = CallType.NORMAL
     ) -> None:
         """Originate a call. With others already on the air, the caller must ask like anyone."""
-        self._m.insists &= self.rank is not None
+        self._request_anyway(anyway=False)
         trigger = Input.START_CALL if self.state in IDLE else Input.PRESS
         self._run(now, trigger, self._rank(priority, call_type))
 
@@ -69,45 +70,49 @@ class Participant:
         call_type: CallType = CallType.NORMAL,
         anyway: bool = False,
     ) -> None:
-        self._m.insists = anyway or (self._m.insists and self.rank is not None)
+        self._request_anyway(anyway=anyway)
         self._run(now, Input.PRESS, self._rank(priority, call_type))
 
     def release(self, now: float, reason: str = "released") -> None:
-        self._run(now, Input.LET_GO, reason)
+        self._run(now, Input.USER_RELEASE, reason)
 
     def rename(self, now: float, identity: Identity) -> None:
         """Take a new control SSRC, or new media SSRCs, after a collision."""
-        self._m.me = self.identity = identity
+        self.identity = identity
+        self._m.rename(identity)
         self._run(now, Input.RENAME)
 
     def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
         """A stream was heard. Report its first packet, then one each `media_interval`."""
         peer = self._m.directory.streaming(medium, ssrc, source)
-        peer.heard_at = max(peer.heard_at, now)
+        peer.contact.heard_on_air(now)
         self._run(now, Input.MEDIA, peer)
 
     def receive(self, now: float, message: Message, source: str) -> None:
         m = self._m
         if message.ssrc == m.me.ssrc or message.type not in _INPUTS:
             return
-        notice = messages.read(message)
+        control = messages.read(message)
         self_naming = messages.is_about_its_sender(message)
-        sender = m.directory.sender(message.ssrc, source, notice.subject if self_naming else Name())
-        if sender.spoke_at == -inf:
-            self._forget_earlier_runs(now, sender)
-        sender.spoke_at = now
+        sender = m.directory.sender(
+            message.ssrc, source, control.subject if self_naming else Name()
+        )
+        if sender.contact.message_at == -inf:
+            self._forget_before_restart(now, sender)
+        sender.contact.heard_message(now)
         trigger = subject = None
-        if not self._overtaken(now, message, sender):
+        # A message counts as lost if a later one from the same radio has arrived first.
+        if sender.contact.accept_sequence(message.get(Field.SEQUENCE_NUMBER), now, m.timers.T203):
             if message.type.app_name == b"MCV1":  # only a radio on the air arbitrates
-                sender.heard_at = now
-            self._notice_twin(sender)
-            subject = sender if self_naming else self._subject(notice, sender)
-            trigger = self._classify(notice, sender, mine=subject is None)
+                sender.contact.heard_on_air(now)
+            self._report_duplicate_id(sender)
+            subject = sender if self_naming else self._subject(control, sender)
+            trigger = self._classify(control, sender, mine=subject is None)
             if self_naming and message.type is _M.GRANTED:
                 trigger = Input.DECLARED
-            if trigger in (Input.REQUEST, Input.TAKEN, Input.DECLARED):
-                self._notice_mismatch(sender, notice.flags)
-        self._run(now, trigger, Received(notice, sender, subject or sender))
+            if trigger in _SHOW_SETTINGS:
+                self._report_mismatch(sender, control.flags)
+        self._run(now, trigger, Received(control, sender, subject or sender))
 
     def expire(self, now: float) -> None:
         """Run every timer that is due."""
@@ -117,12 +122,10 @@ class Participant:
     # Outputs
 
     def take_messages(self) -> list[Message]:
-        messages, self._m.outbox = self._m.outbox, []
-        return messages
+        return self._m.take_messages()
 
     def take_events(self) -> list[events.Event]:
-        told, self._m.events = self._m.events, []
-        return told
+        return self._m.take_events()
 
     @property
     def deadline(self) -> float | None:
@@ -139,29 +142,32 @@ class Participant:
     @property
     def rank(self) -> Rank | None:
         """What the user's press counts for, while it is waiting or on the air."""
-        return self._m.rank if self.state in ON_AIR + WAITING else None
+        return self._m.requester.rank if self.state in ON_AIR + WAITING else None
 
     @property
     def anyway(self) -> bool:
         """Whether this radio is on the air outside the limit."""
-        return self._m.anyway
+        return self._m.requester.anyway
 
     @property
     def queue_position(self) -> int | None:
-        return self._m.position if self.state is State.QUEUED else None
+        return self._m.requester.position if self.state is State.QUEUED else None
 
     @property
     def queue(self) -> list[Peer]:
         """The others who wait, in order, as far as this radio knows."""
-        listening.prune_queue(self._m)
-        return list(self._m.queue) if self._m.transmitters or self.transmitting else []
+        m = self._m
+        if not (m.transmitters or self.transmitting):
+            return []
+        return [peer for peer in m.queue if not listening.has_left_queue(m, peer)]
 
     @property
     def arbitrator(self) -> str | None:
         m = self._m
         if m.state is State.TRANSMISSION_ARBITRATION:
             return m.me.user_id
-        return m.arbitrator.user if m.arbitrator else None
+        other = m.transmitters.arbitrator
+        return other.user if other else None
 
     @property
     def transmitters(self) -> list[Peer]:
@@ -176,7 +182,7 @@ class Participant:
 
     @property
     def media_interval(self) -> float:
-        """How often to report a stream: more often while a decision hangs on who is heard."""
+        """How often to report a stream: more often while a decision depends on who is heard."""
         m = self._m
         deciding = m.schedule.running(Timer.T201) or m.state is State.PENDING_DELEGATED
         return m.timers.T201 / 2 if deciding else m.timers.keep_alive
@@ -189,44 +195,46 @@ class Participant:
 
     def _run(self, now: float, trigger: Input | Timer | None, argument: object = None) -> None:
         m = self._m
-        m.now = max(m.now, now)
-        if trigger and (row := TABLES[m.arbitrates_itself, m.anyway].get((m.state, trigger))):
-            row.procedure(m, argument)
-            if m.queue and m.state is State.TRANSMISSION_ARBITRATION:
-                arbitrating.serve_queue(m)  # any input may have made room
-            if (arbitrator := self.arbitrator) != self._told_arbitrator:
-                self._told_arbitrator = arbitrator
-                m.tell(events.ArbitratorChanged(arbitrator))
+        m.advance(now)
+        if trigger and (row := self._row(trigger)):
+            self._apply(row, argument)
+            if m.queue and (row := self._row(Input.SERVE_QUEUE)):  # any input may have made room
+                self._apply(row, None)
+            if (arbitrator := self.arbitrator) != self._reported_arbitrator:
+                self._reported_arbitrator = arbitrator
+                m.emit(events.ArbitratorChanged(arbitrator))
         m.directory.trim(m.is_in_use)
+
+    def _row(self, trigger: Input | Timer) -> Transition | None:
+        m = self._m
+        return TABLES[m.arbitrates_itself, m.requester.anyway].get((m.state, trigger))
+
+    def _apply(self, row: Transition, argument: object) -> None:
+        """The one place where a row runs. The tests check its `leads_to` here."""
+        row.procedure(self._m, argument)
+
+    def _request_anyway(self, *, anyway: bool) -> None:
+        """A further press keeps the user's earlier choice to transmit anyway."""
+        if anyway or self.rank is None:
+            self._m.requester.set_anyway_requested(anyway)
 
     def _rank(self, priority: int | None, call_type: CallType) -> Rank:
         asked = Rank(call_type, self.settings.priority if priority is None else priority)
         return effective(asked, self.identity.user_id, self.settings)
 
-    def _forget_earlier_runs(self, now: float, sender: Peer) -> None:
-        """Or each restart of a radio would leave a record, until the directory was full."""
+    def _forget_before_restart(self, now: float, sender: Peer) -> None:
+        """Drop the records that a radio left by restarting, so that they do not pile up."""
         m = self._m
-        for run in m.directory.earlier_runs(sender):
+        for run in m.directory.before_restart(sender):
             if now > run.last_heard + m.timers.T203 and not m.is_in_use(run):
                 m.directory.forget(run)
 
-    def _overtaken(self, now: float, message: Message, sender: Peer) -> bool:
-        """Treat a message as lost if a later one from the same radio has arrived first."""
-        number = message.get(Field.SEQUENCE_NUMBER)
-        if number is None:
-            return False
-        recent = now < sender.sequence_at + self._m.timers.T203
-        if recent and sender.sequence is not None and (number - sender.sequence) & 0x8000:
-            return True
-        sender.sequence, sender.sequence_at = number, now
-        return False
+    def _report_duplicate_id(self, sender: Peer) -> None:
+        if sender.user == self.identity.user_id and not sender.duplicate_id:
+            sender.mark_duplicate_id()
+            self._m.emit(events.DuplicateId(self.identity.user_id, sender.source or ""))
 
-    def _notice_twin(self, sender: Peer) -> None:
-        if sender.user == self.identity.user_id and not sender.reported:
-            sender.reported = True
-            self._m.tell(events.DuplicateId(self.identity.user_id, sender.source or ""))
-
-    def _notice_mismatch(self, sender: Peer, flags: int) -> None:
+    def _report_mismatch(self, sender: Peer, flags: int) -> None:
         settings = self.settings
         differs = {
             "queueing": bool(flags & messages.QUEUEING) != settings.queueing,
@@ -236,30 +244,31 @@ class Participant:
             or bool(flags & messages.ANYWAY and not settings.allow_anyway),
         }
         for setting, different in differs.items():
-            if different and setting not in sender.differs:
-                self._m.tell(events.Mismatch(sender.user, setting))
-        sender.differs = frozenset(setting for setting in differs if differs[setting])
+            if different != (setting in sender.differs):
+                sender.set_differs(sender.differs ^ {setting})
+                if different:
+                    self._m.emit(events.Mismatch(sender.user, setting))
 
-    def _subject(self, notice: ControlMessage, sender: Peer) -> Peer | None:
+    def _subject(self, control: ControlMessage, sender: Peer) -> Peer | None:
         """The radio that an arbitrator's message speaks of, or None for this one."""
         m = self._m
-        if notice.subject.means(m.me):
+        if control.subject.means(m.me):
             return None
-        if notice.subject == Name() and notice.type is _M.REVOKED:
+        if control.subject == Name() and control.type is _M.REVOKED:
             # Table 9.2.10.1-1 names nobody. It can only mean us if nobody else holds a grant.
             alone = all(peer is sender for peer in m.transmitters)
             if alone and m.state is State.HAS_PERMISSION:
                 return None
-        return m.directory.named(notice.subject)
+        return m.directory.named(control.subject)
 
-    def _classify(self, notice: ControlMessage, sender: Peer, *, mine: bool) -> Input | None:
+    def _classify(self, control: ControlMessage, sender: Peer, *, mine: bool) -> Input | None:
         m = self._m
-        named_next = notice.next_arbitrator == m.me.user_id
-        if notice.type is _M.ARBITRATION_RELEASE and named_next:
+        named_next = control.next_arbitrator == m.me.user_id
+        if control.type is _M.ARBITRATION_RELEASE and named_next:
             return Input.HANDED_TO_ME
-        if notice.type is _M.GRANTED and mine:
+        if control.type is _M.GRANTED and mine:
             # 7.2.3.3.5: the silent party of a private call grants, and does not arbitrate.
             silent_party = self.settings.kind is Kind.PRIVATE and sender not in m.transmitters
             if named_next or silent_party:
                 return Input.HANDED_TO_ME
-        return _INPUTS[notice.type][not mine]
+        return _INPUTS[control.type][not mine]

@@ -1,14 +1,9 @@
-"""Which radio is which: ties user IDs, SSRCs and addresses together."""
+"""How radios are named, and what is known of each other radio."""
 
-from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from offnet.arbitration.rank import LOWEST
-from offnet.medium import Medium
-
-MAX_PEERS = 512
-"""Radios remembered. Beyond this, the one longest unheard is forgotten."""
+from offnet.arbitration.rank import LOWEST, Rank
 
 
 class Identity(NamedTuple):
@@ -28,174 +23,145 @@ class Name(NamedTuple):
     video_ssrc: int | None = None
 
     def means(self, me: Identity) -> bool:
-        """SSRCs, where given, tell us from a twin or from our own earlier run."""
+        """Whether this names us. SSRCs rule out a duplicate ID, or this radio before a restart."""
         if self.audio_ssrc is None and self.video_ssrc is None:
             return self.user == me.user_id
         return self.user in (None, me.user_id) and (self.audio_ssrc in me or self.video_ssrc in me)
 
 
-class Peer:
-    """All that is known of another radio."""
+class Contact:
+    """When a radio was last heard."""
 
     def __init__(self) -> None:
+        self.on_air_at = -inf  # its media, or a message that only a transmitter sends
+        self.message_at = -inf  # any control message
+        self.sequence: int | None = None  # of its latest message
+        self.sequence_at = -inf
+
+    def heard_on_air(self, when: float) -> None:
+        self.on_air_at = max(self.on_air_at, when)
+
+    def heard_message(self, now: float) -> None:
+        self.message_at = now
+
+    def accept_sequence(self, number: int | None, now: float, memory: float) -> bool:
+        """False if a later message has arrived first, within the last `memory` seconds."""
+        if number is None:
+            return True
+        recent = now < self.sequence_at + memory
+        if recent and self.sequence is not None and (number - self.sequence) & 0x8000:
+            return False
+        self.sequence, self.sequence_at = number, now
+        return True
+
+
+class Presence:
+    """When a radio last came on the air, left it, and was known to wait for it."""
+
+    def __init__(self) -> None:
+        self.listed_at = -inf  # it entered the transmitter list, or was granted
+        self.left_at = -inf  # it released, or was revoked
+        self.waiting_at = -inf  # it asked, or an arbitrator named it in the queue
+
+    def listed(self, now: float) -> None:
+        self.listed_at = now
+
+    def left(self, now: float) -> None:
+        self.left_at = now
+
+    def returned(self) -> None:
+        self.left_at = -inf
+
+    def waiting(self, when: float) -> None:
+        self.waiting_at = when
+
+
+class Peer:
+    """Another radio. What this radio has granted it is in `roles.Arbitrator`."""
+
+    def __init__(self) -> None:
+        # Who it is. Only `Directory` writes these, because it indexes them.
         self.user: str | None = None
         self.ssrc: int | None = None  # of its control messages
         self.audio_ssrc: int | None = None
         self.video_ssrc: int | None = None
         self.source: str | None = None
-        self.rank = LOWEST  # as last overheard
-        self.announced = LOWEST  # the same, before our member table capped it
-        self.heard_at = -inf  # on the air
-        self.spoke_at = -inf  # in any message
-        self.sequence: int | None = None  # of its latest message
-        self.sequence_at = -inf
-        self.listed_at = -inf  # when it entered the transmitter list
-        self.left_at = -inf  # when it was released or revoked
-        self.admitted = False  # this radio, as arbitrator, has counted it a slot
-        self.claims = False  # it has sent Taken, and not yet given up the role
-        self.retired = False  # it has given up arbitration, so its refusals do not count
+
+        self.contact = Contact()
+        self.presence = Presence()
+
+        # What the messages say of its transmission
+        self.rank = LOWEST
+        self.announced_rank = LOWEST  # as it announced it, before our member table capped it
+        self.declared = False  # under self arbitration, it has announced its rank itself
         self.anyway = False  # it is on the air outside the limit
-        self.queued_at = -inf  # when it last asked
-        self.differs = frozenset[str]()  # the settings in which it is seen to differ from us
-        self.c205 = 0
-        self.reported = False  # as a twin
+        self.claims_role = False  # it has sent Arbitration Taken, and still arbitrates
+        self.gave_up_role = False  # it has stopped arbitrating, so its rejections do not count
+
+        # What the user has been warned of
+        self.differs = frozenset[str]()  # the settings in which it differs from this radio
+        self.duplicate_id = False  # it uses this radio's ID
 
     @property
     def name(self) -> Name:
-        # Clause 7 wants "the SSRC of the participant": failing media SSRCs, that is its own.
+        # Clause 7 wants "the SSRC of the participant". With no media SSRC, give the control SSRC.
         if self.audio_ssrc is None and self.video_ssrc is None:
             return Name(self.user, self.ssrc)
         return Name(self.user, self.audio_ssrc, self.video_ssrc)
 
     @property
     def last_heard(self) -> float:
-        return max(self.heard_at, self.spoke_at)
+        return max(self.contact.on_air_at, self.contact.message_at)
 
     @property
     def keeps_alive(self) -> bool:
         """Only offnet numbers its requests, and offnet is never silent while it has permission."""
-        return self.sequence is not None
+        return self.contact.sequence is not None
+
+    def set_rank(self, rank: Rank) -> None:
+        self.rank = rank
+
+    def requested(self, rank: Rank, now: float) -> None:
+        """A radio that asks neither arbitrates nor transmits anyway."""
+        self.rank = rank
+        self.anyway = self.claims_role = False
+        self.presence.returned()
+        self.presence.waiting(now)
+
+    def granted(self) -> None:
+        self.anyway = False
+
+    def announced(self, rank: Rank | None, *, anyway: bool) -> None:
+        """It has said that it is on the air."""
+        self.announced_rank = rank or self.rank
+        self.anyway = anyway
+        self.claims_role = self.gave_up_role = False
+        self.presence.returned()
+
+    def declared_rank(self) -> None:
+        self.declared = True
+
+    def took_role(self) -> None:
+        self.claims_role = True
+
+    def was_named_successor(self) -> None:
+        self.gave_up_role = False
+
+    def released_role(self) -> None:
+        self.gave_up_role = True
+
+    def unlisted(self) -> None:
+        self.declared = self.anyway = self.claims_role = False
+
+    def merge_transmission(self, duplicate: "Peer") -> None:
+        self.rank = max(self.rank, duplicate.rank)
+        self.declared |= duplicate.declared
+
+    def set_differs(self, settings: frozenset[str]) -> None:
+        self.differs = settings
+
+    def mark_duplicate_id(self) -> None:
+        self.duplicate_id = True
 
     def __str__(self) -> str:
         return self.user or f"an unknown radio at {self.source}"
-
-
-class Directory:
-    """The radios heard of, with a bound."""
-
-    def __init__(self, on_merge: Callable[[Peer, Peer], None]) -> None:
-        self.by_ssrc: dict[int | None, Peer] = {}
-        self.by_user: dict[str | None, Peer] = {}
-        self.peers: dict[Peer, None] = {}  # an ordered set, the longest unheard first
-        self._on_merge = on_merge
-
-    def sender(self, ssrc: int, source: str, name: Name) -> Peer:
-        """The radio behind a control message. `name` is what the message says of its sender."""
-        peer = self.by_ssrc.get(ssrc)
-        if peer is None or peer.ssrc != ssrc or _differ(peer.user, name.user):
-            peer = self._find(name)
-            if peer and name.video_ssrc is not None and peer.name == name:
-                self._unindex(peer, peer.ssrc)  # it has changed its SSRC after a collision
-            elif peer is None or _differ(peer.ssrc, ssrc):
-                peer = self._heard_only(source) if name.video_ssrc is None else None
-            peer = peer or Peer()
-            peer.ssrc = ssrc
-            self.by_ssrc[ssrc] = peer
-        peer.source = source
-        return self._learn(peer, name)
-
-    def named(self, name: Name) -> Peer:
-        """The radio that a message speaks of."""
-        return self._learn(self._find(name) or Peer(), name)
-
-    def user(self, user: str) -> Peer:
-        return self.named(Name(user))
-
-    def streaming(self, medium: Medium, ssrc: int, source: str) -> Peer:
-        """The radio behind a media stream. Audio plus video from one address is one radio."""
-        peer = self.by_ssrc.get(ssrc)
-        slot = "video_ssrc" if medium is Medium.VIDEO else "audio_ssrc"
-        if peer is None or getattr(peer, slot) is None:
-            near = (p for p in reversed(self.peers) if p.source == source)
-            peer = peer or next((p for p in near if getattr(p, slot) is None), None) or Peer()
-            setattr(peer, slot, ssrc)
-            self.by_ssrc[ssrc] = peer
-        peer.source = peer.source or source
-        return self._touch(peer)
-
-    def forget(self, peer: Peer) -> None:
-        self.peers.pop(peer, None)
-        self.forget_streams(peer)
-        self._unindex(peer, peer.ssrc)
-        if self.by_user.get(peer.user) is peer:
-            del self.by_user[peer.user]
-
-    def forget_streams(self, peer: Peer) -> None:
-        for ssrc in {peer.audio_ssrc, peer.video_ssrc} - {peer.ssrc}:
-            self._unindex(peer, ssrc)
-        peer.audio_ssrc = peer.video_ssrc = None
-
-    def earlier_runs(self, peer: Peer) -> list[Peer]:
-        """The same user at the same address, under other SSRCs."""
-        namesakes = (p for p in self.peers if p.user == peer.user and p is not peer)
-        return [p for p in namesakes if p.user and str(p.source) == str(peer.source)]
-
-    def trim(self, in_use: Callable[[Peer], bool]) -> None:
-        while len(self.peers) > MAX_PEERS:
-            self.forget(next(peer for peer in self.peers if not in_use(peer)))
-
-    def _find(self, name: Name) -> Peer | None:
-        for ssrc in (name.video_ssrc, name.audio_ssrc):
-            peer = self.by_ssrc.get(ssrc)
-            if peer and not _differ(peer.user, name.user):
-                return peer
-        peer = self.by_user.get(name.user)
-        # The same user with other SSRCs is a twin, or the same radio after a restart.
-        return None if peer is None or _differ(peer.video_ssrc, name.video_ssrc) else peer
-
-    def _heard_only(self, source: str) -> Peer | None:
-        """A radio at this address that so far has sent only media."""
-        return next((p for p in self.peers if p.source == source and not (p.user or p.ssrc)), None)
-
-    def _learn(self, peer: Peer, name: Name) -> Peer:
-        if name.user and peer.user is None:
-            peer.user = name.user
-            namesake = self.by_user.get(name.user)
-            if namesake and namesake.ssrc is None and namesake.video_ssrc is None:
-                self._merge(namesake, peer)
-            self.by_user[name.user] = peer
-        # Alone, the audio field may hold a control SSRC (see Peer.name), so it teaches nothing.
-        if name.video_ssrc is not None:
-            self._assign(peer, "video_ssrc", name.video_ssrc)
-            if name.audio_ssrc is not None:
-                self._assign(peer, "audio_ssrc", name.audio_ssrc)
-        return self._touch(peer)
-
-    def _assign(self, peer: Peer, slot: str, ssrc: int) -> None:
-        owner = self.by_ssrc.get(ssrc)
-        if owner is peer:
-            return
-        if owner and owner.ssrc is None and not _differ(owner.user, peer.user):
-            self._merge(owner, peer)
-        self._unindex(peer, getattr(peer, slot))
-        setattr(peer, slot, ssrc)
-        self.by_ssrc[ssrc] = peer
-
-    def _merge(self, double: Peer, peer: Peer) -> None:
-        """Two records have turned out to be one radio."""
-        self.forget(double)
-        peer.heard_at = max(peer.heard_at, double.heard_at)
-        self._on_merge(double, peer)
-
-    def _unindex(self, peer: Peer, ssrc: int | None) -> None:
-        if self.by_ssrc.get(ssrc) is peer:
-            del self.by_ssrc[ssrc]
-
-    def _touch(self, peer: Peer) -> Peer:
-        self.peers.pop(peer, None)
-        self.peers[peer] = None
-        return peer
-
-
-def _differ(one: object, other: object) -> bool:
-    return one is not None and other is not None and one != other

@@ -16,7 +16,7 @@ class Queue:
 
     def __init__(self) -> None:
         self._tickets: dict[Peer, float] = {}
-        self._told: dict[Peer, int] = {}
+        self._reported: dict[Peer, int] = {}
 
     def __iter__(self) -> Iterator[Peer]:
         return iter(list(self._tickets))
@@ -37,16 +37,19 @@ class Queue:
 
     def remove(self, peer: Peer) -> None:
         self._tickets.pop(peer, None)
-        self._told.pop(peer, None)
+        self._reported.pop(peer, None)
 
     def remove_if(self, gone: Callable[[Peer], bool]) -> None:
         for peer in filter(gone, self):
             self.remove(peer)
 
-    def owe_news(self, peer: Peer) -> None:
-        self._told.pop(peer, None)
+    def report_again(self, peer: Peer) -> None:
+        self._reported.pop(peer, None)
 
-    def take_news(self) -> list[tuple[Peer, int]]:
-        """Those who have not been told their present position."""
-        before, self._told = self._told, {peer: n for n, peer in enumerate(self._tickets, 1)}
-        return [(peer, n) for peer, n in self._told.items() if before.get(peer) != n]
+    def take_unreported(self) -> list[tuple[Peer, int]]:
+        """The radios that have not yet been sent their present position."""
+        before, self._reported = (
+            self._reported,
+            {peer: n for n, peer in enumerate(self._tickets, 1)},
+        )
+        return [(peer, n) for peer, n in self._reported.items() if before.get(peer) != n]

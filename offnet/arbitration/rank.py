@@ -1,6 +1,7 @@
 """7.2.1.2: which of two transmissions matters more."""
 
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from offnet.arbitration.settings import Settings
@@ -11,7 +12,7 @@ class CallType(IntEnum):
     IMMINENT_PERIL = 1
     EMERGENCY = 2
 
-    @property
+    @cached_property
     def label(self) -> str:
         return self.name.lower()
 

@@ -54,8 +54,8 @@ class Timers(NamedTuple):
         return 6 * self.T205
 
     @property
-    def patience(self) -> float:
-        """A radio in the queue that is unheard for this long has missed a poll eight times."""
+    def queue_timeout(self) -> float:
+        """A queued radio that is unheard for this long is gone: eight polls in a row were lost."""
         return self.poll + 8 * self.T205
 
 

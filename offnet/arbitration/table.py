@@ -1,7 +1,7 @@
 """The state machine of 7.2.3 as a table: in which states an input runs which procedure.
 
 An input with no row for the current state is discarded (7.2.3.1). The manual's state diagram is
-drawn from these rows, and the tests hold every change of state to them.
+drawn from these rows, and the tests check each change of state against the row that ran.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ class Input(Enum):
     JOIN_CALL = "call join"
     END_CALL = "call end"
     PRESS = "press"
-    LET_GO = "release"
+    USER_RELEASE = "release"
     RENAME = "SSRC collision"
     MEDIA = "R: media"
     REQUEST = "R: Request"
@@ -47,6 +47,7 @@ class Input(Enum):
     POLL = "R: Queue Position Request"
     MY_POSITION = "R: Queue Position Info"
     OTHERS_POSITION = "R: Queue Position Info for other"
+    SERVE_QUEUE = "queue served"  # follows every input while radios wait
 
     __hash__ = object.__hash__  # members are singletons, and Enum's own hash runs in Python
 
@@ -69,6 +70,9 @@ QUEUED = (State.QUEUED,)
 
 OFF_AIR = SILENT + RECEIVING
 ASKING = PENDING + HOLDING
+# Where a radio would be refused or pre-empted, it has permission instead if it transmits anyway.
+REFUSED = RECEIVING + HOLDING
+PRE_EMPTED = DELEGATING + HOLDING
 
 _I, _T = Input, Timer
 ROWS = (
@@ -83,8 +87,8 @@ ROWS = (
     Transition(DELEGATING, _I.PRESS, requesting.press_while_delegating, PENDING),
     Transition(PENDING, _I.PRESS, requesting.press_again),
     Transition(ON_AIR, _I.PRESS, holding.press),
-    Transition(ASKING + QUEUED, _I.LET_GO, requesting.withdraw, OFF_AIR),
-    Transition(ARBITRATING, _I.LET_GO, delegating.release, OFF_AIR + DELEGATING),
+    Transition(ASKING + QUEUED, _I.USER_RELEASE, requesting.withdraw, OFF_AIR),
+    Transition(ARBITRATING, _I.USER_RELEASE, delegating.release, OFF_AIR + DELEGATING),
     Transition(ASKING, _I.RENAME, lambda m, _: requesting.ask(m)),
     Transition(ARBITRATING, _I.RENAME, announcing.announce),
     # Who is on the air
@@ -97,9 +101,9 @@ ROWS = (
     Transition(OFF_AIR, _I.ARBITRATION_RELEASE, listening.arbitration_release, OFF_AIR),
     Transition(OFF_AIR, _I.REVOKED_OTHER, listening.revoked_other, SILENT),
     Transition(RECEIVING, _T.T203, listening.t203_expired, SILENT),
-    Transition(OFF_AIR, _I.GRANTED_TO_ME, listening.disown),
+    Transition(OFF_AIR, _I.GRANTED_TO_ME, listening.release_again),
     Transition(OFF_AIR, _I.HANDED_TO_ME, listening.decline_role, SILENT),
-    Transition(OFF_AIR + DELEGATING, _T.FAREWELL, lambda m, _: m.repeat_farewell()),
+    Transition(OFF_AIR + DELEGATING, _T.REPEAT_RELEASE, lambda m, _: m.repeat_release()),
     Transition(ASKING + QUEUED, _I.MEDIA, listening.media),
     Transition(ASKING + QUEUED, _I.GRANTED_TO_OTHER, listening.granted_to_other),
     Transition(ASKING + QUEUED, _I.RELEASE, listening.release),
@@ -109,11 +113,11 @@ ROWS = (
     Transition(ASKING, _I.REQUEST, requesting.rival_request),
     Transition(ASKING + QUEUED, _I.HANDED_TO_ME, arbitrating.take_over, ARBITRATING),
     Transition(PENDING + QUEUED, _I.GRANTED_TO_ME, requesting.granted, HOLDING),
-    Transition(PENDING + QUEUED, _I.REJECTED_ME, requesting.rejected, RECEIVING),
+    Transition(PENDING + QUEUED, _I.REJECTED_ME, requesting.rejected, REFUSED),
     Transition(PENDING, _I.TAKEN, requesting.arbitration_taken),
     Transition(PENDING, _I.ARBITRATION_RELEASE, requesting.arbitration_release),
-    Transition(PENDING, _T.T201, requesting.t201_expired, ARBITRATING + RECEIVING),
-    Transition(PENDING, _T.ANSWER, requesting.decide_alone, ARBITRATING + RECEIVING),
+    Transition(PENDING, _T.T201, requesting.t201_expired, ARBITRATING + REFUSED),
+    Transition(PENDING, _T.ANSWER, requesting.decide_alone, ARBITRATING + REFUSED),
     # O: has permission
     Transition(ON_AIR, _T.T206, holding.t206_expired),
     Transition(HOLDING, _T.T207, holding.t207_expired, OFF_AIR),
@@ -122,22 +126,22 @@ ROWS = (
     Transition(HOLDING, _I.REJECTED_ME, holding.rejected, RECEIVING),
     Transition(HOLDING, _I.TAKEN, holding.arbitration_taken),
     Transition(HOLDING, _I.ARBITRATION_RELEASE, holding.arbitration_release),
-    Transition(HOLDING, _T.WATCH, holding.watch_arbitrator),
+    Transition(HOLDING, _T.CHECK_ARBITRATOR, holding.check_arbitrator),
     Transition(HOLDING, _T.T201, holding.t201_expired, ARBITRATING + RECEIVING),
     Transition(HOLDING, _T.ANSWER, holding.decide_alone, ARBITRATING + RECEIVING),
     # O: transmission arbitration
-    Transition(ARBITRATING, _I.REQUEST, arbitrating.request, DELEGATING),
+    Transition(ARBITRATING, _I.REQUEST, arbitrating.request, PRE_EMPTED),
     Transition(ARBITRATING, _I.RELEASE, arbitrating.release),
     Transition(ARBITRATING, _I.MEDIA, arbitrating.media),
     Transition(ARBITRATING, _I.TAKEN, holding.meet_arbitrator, ASKING + RECEIVING),
     Transition(ARBITRATING, _I.GRANTED_TO_OTHER, arbitrating.rival_grants),
-    Transition(ARBITRATING, _I.ARBITRATION_RELEASE, arbitrating.rival_retires),
-    Transition(ARBITRATING, _I.HANDED_TO_ME, arbitrating.rival_retires),
+    Transition(ARBITRATING, _I.ARBITRATION_RELEASE, arbitrating.rival_releases),
+    Transition(ARBITRATING, _I.HANDED_TO_ME, arbitrating.rival_releases),
     Transition(ARBITRATING, _T.T205, arbitrating.t205_expired),
     Transition(ARBITRATING, _T.T207, delegating.t207_expired, OFF_AIR + DELEGATING),
     Transition(ARBITRATING, _T.ANNOUNCE, announcing.announce),
     Transition(ARBITRATING, _T.REVOKE, arbitrating.repeat_revoked),
-    Transition(ARBITRATING, _T.OVERLAP, arbitrating.overlap_expired, DELEGATING),
+    Transition(ARBITRATING, _T.OVERLAP, arbitrating.overlap_expired, PRE_EMPTED),
     # O: pending delegated
     Transition(DELEGATING, _I.REQUEST, delegating.request),
     Transition(DELEGATING, _I.MEDIA, delegating.media, RECEIVING),
@@ -150,22 +154,23 @@ ROWS = (
     Transition(DELEGATING, _T.T205, delegating.t205_expired, OFF_AIR),
     Transition(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),
     # The queue
-    Transition(PENDING + QUEUED, _I.MY_POSITION, waiting.told_position, QUEUED),
+    Transition(PENDING + QUEUED, _I.MY_POSITION, waiting.position_info, QUEUED + HOLDING),
     Transition(HOLDING, _I.MY_POSITION, holding.rejected, RECEIVING),
-    Transition(OFF_AIR, _I.MY_POSITION, listening.disown),
+    Transition(OFF_AIR, _I.MY_POSITION, listening.release_again),
     Transition(RECEIVING + ASKING + QUEUED, _I.OTHERS_POSITION, waiting.overhear),
     Transition(OFF_AIR + ASKING + QUEUED, _I.POLL, listening.request),
-    Transition(ARBITRATING, _I.POLL, arbitrating.request, DELEGATING),
+    Transition(ARBITRATING, _I.POLL, arbitrating.request, PRE_EMPTED),
+    Transition(ARBITRATING, _I.SERVE_QUEUE, arbitrating.serve_queue, PRE_EMPTED),
     Transition(DELEGATING, _I.POLL, delegating.request),
-    Transition(QUEUED, _I.PRESS, waiting.press, PENDING),
+    Transition(QUEUED, _I.PRESS, waiting.press, ASKING),
     Transition(QUEUED, _I.REQUEST, waiting.request, PENDING),
     Transition(QUEUED, _I.TAKEN, waiting.arbitration_taken),
     Transition(QUEUED, _I.ARBITRATION_RELEASE, waiting.arbitration_release, PENDING),
     Transition(QUEUED, _I.RENAME, waiting.poll),
     Transition(QUEUED, _T.POLL, waiting.poll),
-    Transition(QUEUED, _T.WATCH, waiting.watch_arbitrator, PENDING),
+    Transition(QUEUED, _T.CHECK_ARBITRATOR, waiting.check_arbitrator, PENDING),
     Transition(QUEUED, _T.ANSWER, waiting.unanswered, PENDING),
-    # Radios on the air without an arbitrator's leave
+    # Radios on the air without an arbitrator's permission
     Transition(LISTENING + PENDING, _I.DECLARED, listening.declared, RECEIVING),
     Transition(HOLDING, _I.DECLARED, holding.declared),
     Transition(QUEUED, _I.DECLARED, waiting.declared, PENDING),
@@ -182,6 +187,8 @@ SELF_ROWS = (
     Transition(PENDING, _I.DECLARED, _self.rival_declared),
     Transition(PENDING, _I.GRANTED_TO_ME, _self.granted, HOLDING),
     Transition(PENDING, _I.HANDED_TO_ME, _self.granted, HOLDING),
+    # No arbitrator is stored, so a radio that is sent a position asks again at once.
+    Transition(PENDING, _I.MY_POSITION, waiting.position_info, QUEUED + ASKING),
     Transition(PENDING, _T.T201, _self.t201_expired, HOLDING + RECEIVING),
     Transition(PENDING, _T.ANSWER, _self.decide_alone, HOLDING + RECEIVING),
     Transition(HOLDING, _I.REQUEST, _self.request, RECEIVING),
@@ -192,7 +199,7 @@ SELF_ROWS = (
     Transition(HOLDING, _I.HANDED_TO_ME, listening.release),
     Transition(HOLDING, _I.RENAME, announcing.announce),
     Transition(HOLDING, _T.ANNOUNCE, announcing.announce),
-    Transition(HOLDING, _T.T201, _self.ask_on),
+    Transition(HOLDING, _T.T201, _self.t201_expired_on_air),
     Transition(HOLDING, _T.ANSWER, lambda m, _: m.stop_asking()),
 )
 """What self arbitration does differently."""
@@ -200,8 +207,9 @@ SELF_ROWS = (
 ANYWAY_ROWS = (
     Transition(HOLDING, _I.MEDIA, listening.media),
     Transition(HOLDING, _I.DECLARED, listening.declared),
+    # Each of these shows that its sender does not know that we transmit anyway.
     *(
-        Transition(HOLDING, heard, announcing.challenge)  # each shows that its sender does not know
+        Transition(HOLDING, heard, announcing.announce_soon)
         for heard in (_I.REQUEST, _I.GRANTED_TO_ME, _I.REVOKED_ME, _I.HANDED_TO_ME, _I.MY_POSITION)
     ),
     Transition(HOLDING, _I.RENAME, announcing.announce),

@@ -1,8 +1,21 @@
-"""The running timers of one participant."""
+"""The timers of one participant.
+
+To add a timer:
+
+1. Name it in `Timer` below. Its number decides the order among timers that are due together.
+2. List it in `TIMERS_OF` below, under each state in which it may run.
+3. Give its duration in `settings.Timers`. Derive it from a timer of the standard if you can.
+4. Start it in a procedure with `m.start(Timer.NAME, seconds)`. Pass a peer as well if each radio
+   needs its own. `m.schedule.stop` stops it, and so does entering a state that does not list it.
+5. Write the procedure for its expiry, and add a row to `table.ROWS` for each of those states.
+
+The daemon and the simulator need no change: both follow `Participant.deadline`.
+"""
 
 from enum import IntEnum
 
 from offnet.arbitration.peers import Peer
+from offnet.arbitration.states import State
 
 
 class Timer(IntEnum):
@@ -13,16 +26,34 @@ class Timer(IntEnum):
     T203 = 3  # one for each transmitter
     T205 = 4  # one for each grant
     T208 = 5
-    # The rest but T201 and T230 are offnet's; the conformance page gives their reasons.
+    # Timers without a T number are offnet's own. The conformance page gives their reasons.
     REVOKE = 6  # repeat Revoked; one for each revoked transmitter
     OVERLAP = 7  # wait for unknown transmitters to name themselves
     ANNOUNCE = 8  # say again that this radio is on the air
-    FAREWELL = 9  # repeat a release
-    WATCH = 10  # notice that the arbitrator has gone quiet
+    REPEAT_RELEASE = 9  # repeat a release
+    CHECK_ARBITRATOR = 10  # check whether the arbitrator has gone quiet
     ANSWER = 11  # the longest that a press waits
     POLL = 12  # ask for the position in the queue
     T201 = 13
     T230 = 14
+
+
+_T = Timer
+TIMERS_OF = {
+    State.START_STOP: frozenset[Timer](),
+    State.SILENCE: frozenset({_T.T230, _T.REPEAT_RELEASE}),
+    State.HAS_NO_PERMISSION: frozenset({_T.T203, _T.REPEAT_RELEASE}),
+    State.PENDING_REQUEST: frozenset({_T.T203, _T.T201, _T.ANSWER}),
+    State.HAS_PERMISSION: frozenset(
+        {_T.T203, _T.T206, _T.T207, _T.T201, _T.ANSWER, _T.CHECK_ARBITRATOR, _T.ANNOUNCE}
+    ),
+    State.QUEUED: frozenset({_T.T203, _T.POLL, _T.ANSWER, _T.CHECK_ARBITRATOR}),
+    State.TRANSMISSION_ARBITRATION: frozenset(
+        {_T.T203, _T.T205, _T.T206, _T.T207, _T.ANNOUNCE, _T.OVERLAP, _T.REVOKE}
+    ),
+    State.PENDING_DELEGATED: frozenset({_T.T203, _T.T205, _T.T208, _T.REPEAT_RELEASE}),
+}
+"""The timers that may run in each state. Entering a state stops all others."""
 
 
 Key = tuple[Timer, Peer | None]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from offnet.arbitration.events import Event, TransmitterStarted, TransmitterStopped
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.rank import Rank
+from offnet.arbitration.roles import Arbitrator
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Timers
 from offnet.arbitration.timers import Schedule, Timer
 
@@ -13,12 +14,16 @@ MAX_LISTED = 2 * MAX_TRANSMITTERS
 
 
 class TransmitterList:
-    def __init__(self, timers: Timers, schedule: Schedule, tell: Callable[[Event], None]) -> None:
-        # In order of arrival, each with what the user was last told of it.
+    def __init__(
+        self, timers: Timers, schedule: Schedule, role: Arbitrator, emit: Callable[[Event], None]
+    ) -> None:
+        # In order of arrival, each with the latest event that reported it.
         self._listed: dict[Peer, TransmitterStarted] = {}
+        self.arbitrator: Peer | None = None  # never this radio: its state shows that
+        self._role = role
         self._timers = timers
         self._schedule = schedule
-        self._tell = tell
+        self._emit = emit
 
     def __iter__(self) -> Iterator[Peer]:
         return iter(list(self._listed))
@@ -42,40 +47,52 @@ class TransmitterList:
         return now < self.live_until(peer)
 
     def live_until(self, peer: Peer) -> float:
-        return max(peer.heard_at, peer.listed_at) + self._timers.quiet
+        return max(peer.contact.on_air_at, peer.presence.listed_at) + self._timers.quiet
 
     def live(self, now: float) -> list[Peer]:
         return [peer for peer in self.counted if self.is_live(peer, now)]
 
     def just_left(self, peer: Peer, now: float) -> bool:
         """Media and grants that were overtaken by a release must not revive its sender."""
-        return now < peer.left_at + self._timers.quiet
+        return now < peer.presence.left_at + self._timers.quiet
 
     def add(self, peer: Peer, now: float) -> None:
         """Enter a transmitter, or restart its T203."""
         if peer not in self._listed:
             if len(self._listed) >= MAX_LISTED:
-                self.remove(min(self._listed, key=_worth), "too many transmitters")
-            peer.listed_at = now
+                self.remove(min(self._listed, key=self._importance), "too many transmitters")
+            peer.presence.listed(now)
         self._schedule.start(Timer.T203, now + self._timers.T203, peer)
         rank = peer.rank
-        news = TransmitterStarted(peer.user, rank.priority, rank.call_type.label, peer.anyway)
-        if self._listed.get(peer) != news:
-            self._listed[peer] = news
-            self._tell(news)
+        started = TransmitterStarted(peer.user, rank.priority, rank.call_type.label, peer.anyway)
+        if self._listed.get(peer) != started:
+            self._listed[peer] = started
+            self._emit(started)
 
     def add_granted(self, peer: Peer, now: float) -> None:
         """Enter a radio that was just granted, and give it the time to be heard."""
         self.add(peer, now)
-        peer.listed_at = now
+        peer.presence.listed(now)
 
     def remove(self, peer: Peer, reason: str) -> None:
-        peer.admitted = peer.anyway = peer.claims = False
+        peer.unlisted()
+        self._role.forget_transmitter(peer)
         self._schedule.stop(Timer.T203, peer)
         self._schedule.stop(Timer.T205, peer)
-        if told := self._listed.pop(peer, None):
-            self._tell(TransmitterStopped(told.id, reason))
+        if started := self._listed.pop(peer, None):
+            self._emit(TransmitterStopped(started.id, reason))
 
+    def set_arbitrator(self, peer: Peer | None) -> None:
+        self.arbitrator = peer
 
-def _worth(peer: Peer) -> tuple[bool, bool, Rank, float]:
-    return peer.admitted, peer.user is not None, peer.rank, peer.heard_at
+    def forget_arbitrator(self, peer: Peer) -> None:
+        """Forget the stored arbitrator, if it is `peer`."""
+        if peer is self.arbitrator:
+            self.arbitrator = None
+
+    def is_confirmed(self, peer: Peer) -> bool:
+        """Whether its place is settled: we admitted it, or it declared under self arbitration."""
+        return peer.declared or peer in self._role.admitted
+
+    def _importance(self, peer: Peer) -> tuple[bool, bool, Rank, float]:
+        return self.is_confirmed(peer), peer.user is not None, peer.rank, peer.contact.on_air_at

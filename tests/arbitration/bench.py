@@ -1,29 +1,33 @@
 """One participant in virtual time, and scripted radios that speak as the standard prints it."""
 
-from itertools import chain
-
 from offnet.arbitration import Identity, Medium, Participant, Settings, State, Timers
-from offnet.arbitration.table import TABLES
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo, decode, encode
 
 ME = "sip:me"
 SSRC = {"sip:a": 100, "sip:b": 200, "sip:c": 300, ME: 500, "sip:y": 800, "sip:z": 900}
 A, B, C, Y, Z = "sip:a", "sip:b", "sip:c", "sip:y", "sip:z"  # Y and Z win a tie against ME
 EMERGENCY, PERIL = 0x1000, 0x0800
-DECLARED = {
-    (state, to)
-    for (state, _), row in chain(*(t.items() for t in TABLES.values()))
-    for to in row.leads_to
-}
 
 REQUEST, RELEASE = MessageType.REQUEST, MessageType.RELEASE
 GRANTED, REJECTED, REVOKED = MessageType.GRANTED, MessageType.REJECTED, MessageType.REVOKED
 TAKEN, ARBITRATION_RELEASE = MessageType.ARBITRATION_TAKEN, MessageType.ARBITRATION_RELEASE
 
 
+class CheckedParticipant(Participant):
+    """Fails if a row of the table leads to a state that the same row does not declare."""
+
+    def _apply(self, row, argument):
+        before = len(self._m._events)
+        super()._apply(row, argument)
+        for event in self._m._events[before:]:
+            assert event.name != "state" or event.state in row.leads_to, (
+                f"{row.input.name} led from {event.previous} to {event.state}, not in its leads_to"
+            )
+
+
 class Bench:
     def __init__(self, limit=1, timers=Timers(), **settings):  # noqa: B008
-        self.radio = Participant(
+        self.radio = CheckedParticipant(
             Identity(ME, 500, 501, 502), Settings(timers, max_transmitters=limit, **settings)
         )
         self.now = 0.0
@@ -41,9 +45,7 @@ class Bench:
         getattr(self.radio, action)(self.now, *arguments)
         messages = self.radio.take_messages()
         self.sent += [(self.now, *decode(encode(m))) for m in messages]
-        for event in self.radio.take_events():
-            assert event.name != "state" or (event.previous, event.state) in DECLARED
-            self.events.append(event)
+        self.events += self.radio.take_events()
         return self
 
     def hear(

@@ -26,16 +26,16 @@ from tests.arbitration.bench import (
 ANYWAY = 0x8100
 
 
-def insist(b):
+def press_anyway(b):
     return b.do("press", 0, CallType.NORMAL, True)
 
 
 def over(**settings):
-    return insist(receiving(**settings)).hear(REJECTED, A, ME, cause=1)
+    return press_anyway(receiving(**settings)).hear(REJECTED, A, ME, cause=1)
 
 
 def test_with_room_it_is_an_ordinary_press():
-    assert insist(silent()).wait(0.12).told("granted") == [(0, "normal", False)]
+    assert press_anyway(silent()).wait(0.12).told("granted") == [(0, "normal", False)]
 
 
 def test_refused_it_goes_on_the_air_and_says_so():
@@ -56,7 +56,7 @@ def test_nothing_undoes_it_and_it_never_arbitrates_but_the_time_limit_holds():
 
 @pytest.mark.parametrize("loss", [(REQUEST, A), (TAKEN, A)])
 def test_an_ordinary_grant_becomes_it_without_a_break_or_more_time(loss):
-    b = insist(silent()).wait(10.12).hear(*loss, priority=1)
+    b = press_anyway(silent()).wait(10.12).hear(*loss, priority=1)
     assert (b.radio.anyway, b.told("revoked"), b.radio.time_left(b.now)) == (
         True,
         [],

@@ -280,7 +280,7 @@ def test_an_overtaken_message_undoes_nothing(first):
     assert arbitrating(2).hear(REQUEST, A, more=later).hear(RELEASE, A, more=earlier).listed == [A]
 
 
-def test_a_twin_is_reported_and_its_grant_is_not_taken_for_ours():
+def test_a_duplicate_id_is_reported_and_its_grant_is_not_taken_for_ours():
     b = pending(2).hear(REQUEST, B, ME, more=ssrcs(B)).hear(GRANTED, A, ME, more=ssrcs(B))
     assert (b.state, b.told("twin")) == (State.PENDING_REQUEST, [(ME, f"host-{B}")])
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from offnet.arbitration import Approach, CallType, Kind, Medium, State
-from offnet.arbitration.machine import TIMERS_OF
-from offnet.arbitration.peers import MAX_PEERS
+from offnet.arbitration.directory import MAX_PEERS
 from offnet.arbitration.table import TABLES
+from offnet.arbitration.timers import TIMERS_OF
 from offnet.arbitration.transmitters import MAX_LISTED
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo
 from tests.arbitration.bench import (
@@ -86,12 +86,12 @@ def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
     assert b.clear().hear(REQUEST, B, bits=0x1000).users(MessageType.GRANTED) == [B]
 
 
-def test_a_radio_that_keeps_restarting_leaves_no_records_but_its_twin_is_remembered():
+def test_a_radio_that_keeps_restarting_leaves_no_records_but_a_duplicate_id_is_remembered():
     b = arbitrating(2)
-    for ssrc, host in [(7, "twin"), *((n, "host") for n in range(1000, 1012, 3))]:
+    for ssrc, host in [(7, "other"), *((n, "host") for n in range(1000, 1012, 3))]:
         name = (Field.USER_ID, A), (Field.AUDIO_SSRC, ssrc + 1), (Field.VIDEO_SSRC, ssrc + 2)
         b.do("receive", Message(REQUEST, ssrc, name), host).wait(5)
-    assert [(peer.ssrc, peer.source) for peer in b.radio.peers] == [(1009, "host"), (7, "twin")]
+    assert [(peer.ssrc, peer.source) for peer in b.radio.peers] == [(1009, "host"), (7, "other")]
     assert len(b.radio._m.directory.by_ssrc) == 6
 
 

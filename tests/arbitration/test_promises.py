@@ -7,16 +7,16 @@ import random
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offnet.arbitration import CallType, Identity, Medium, Participant, Settings, State
+from offnet.arbitration import CallType, Identity, Medium, Settings, State
 from offnet.wire import decode, pack
-from tests.arbitration.bench import DECLARED
+from tests.arbitration.bench import CheckedParticipant
 
 
 class Network:
     def __init__(self, count, limit, seed):
         self.random = random.Random(seed)
         self.radios = [
-            Participant(
+            CheckedParticipant(
                 Identity(f"sip:{n}", *self.random.sample(range(2**32), 3)),
                 Settings(max_transmitters=limit),
             )
@@ -30,7 +30,7 @@ class Network:
         getattr(radio, action)(self.now, *arguments)
         for datagram in pack(radio.take_messages()):
             self.broadcast(n, [("receive", message, str(n)) for message in decode(datagram)])
-        assert all(e[:2] in DECLARED for e in radio.take_events() if e.name == "state")
+        radio.take_events()
 
     def broadcast(self, sender, inputs):
         for n in range(len(self.radios)):

@@ -166,7 +166,7 @@ def test_news_of_the_queue_does_not_put_off_the_next_poll():
     assert queued(2).wait(0.4, A).hear(INFO, A, more=position(1)).wait(0.09, A).users(POLL) == [ME]
 
 
-def test_an_arbitrator_that_loses_only_the_toss_is_next():
+def test_an_arbitrator_that_loses_on_ssrc_alone_is_next():
     assert (
         full().hear(TAKEN, Z, bits=WAITS).messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
     )

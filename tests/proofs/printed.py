@@ -6,7 +6,7 @@ An input with no procedure in the present state is discarded (7.2.3.1). "Reading
 where the text does not say enough to run; there the model takes the choice kindest to the text.
 """
 
-from offnet.arbitration import CallType, State, events
+from offnet.arbitration import CallType, Rank, State, events
 from offnet.wire import Cause, Field, Indicator, Message, MessageType
 
 START_STOP, SILENCE = State.START_STOP, State.SILENCE
@@ -53,6 +53,14 @@ class Printed:
         return self._me if self.state is ARBITRATION else self._arbitrator
 
     @property
+    def rank(self):
+        return Rank(*self._rank) if self.transmitting or self.state is REQUESTING else None
+
+    @property
+    def transmitters(self):
+        return []  # the model keeps user IDs only, and renders no media
+
+    @property
     def deadline(self):
         return min(self._due.values(), default=None)
 
@@ -70,7 +78,8 @@ class Printed:
         self._now = now
         self._enter(SILENCE)
 
-    def press(self, now, priority=None, call_type=CallType.NORMAL):
+    def press(self, now, priority=None, call_type=CallType.NORMAL, anyway=False):
+        """The text has no procedure for `anyway`, so it is ignored."""
         self._now = now
         if self.state in (START_STOP, SILENCE, NO_PERMISSION):  # 2.5, 3.2, 4.2
             asked = self.settings.priority if priority is None else priority
@@ -94,6 +103,9 @@ class Printed:
         else:  # 5.5, 5.11
             self._send(MessageType.ARBITRATION_RELEASE, (Field.USER_ID, self._me), NORMAL_CALL)
             self._enter(SILENCE)
+
+    def rename(self, now, identity):
+        self._now, self.identity, self._me = now, identity, identity.user_id
 
     # The air
 

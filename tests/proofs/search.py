@@ -107,7 +107,7 @@ def orphans(world):
     world.run(world.settings.timers.quiet - 0.08, cut_off="b")
 
 
-def insisting(world):
+def refused_anyway(world):
     """Radio c has just been refused, and goes on the air anyway."""
     full(world)
     world.press("c", ANYWAY)
@@ -121,8 +121,8 @@ MODES = {
         (race, full, pre_emption, islands, lost_grant),
         URGENT,
     ),
-    "anyway": (Settings(queueing=True), (islands, insisting), ANYWAY),
-    "self anyway": (Settings(arbitration=Approach.SELF), (islands, insisting), ANYWAY),
+    "anyway": (Settings(queueing=True), (islands, refused_anyway), ANYWAY),
+    "self anyway": (Settings(arbitration=Approach.SELF), (islands, refused_anyway), ANYWAY),
 }
 
 
@@ -149,7 +149,7 @@ def settles(world):
             return fault
     if world.in_state(State.QUEUED) and len(_counted(world)) < world.settings.max_transmitters:
         return "queued though there is room"
-    if any(radio not in world.on_air for radio in world.insisting):
+    if any(radio not in world.on_air for radio in world.anyway_requested):
         return "transmit anyway was undone"
     return "a press has no answer" if world.in_state(State.PENDING_REQUEST) else None
 

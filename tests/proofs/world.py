@@ -50,7 +50,7 @@ class World:
         self.air = []
         self.buttons = {}  # the press of each radio that is waiting or on the air
         self.emergencies = frozenset()  # every radio that has had one
-        self.insisting = frozenset()  # those whose user still wants to transmit anyway
+        self.anyway_requested = frozenset()  # those whose user still wants to transmit anyway
         self._media_due = {}
         self._deadlines = {}
         self._frozen = {}  # each core is either pickled with its digest, and shared among copies,
@@ -67,11 +67,11 @@ class World:
 
     def copy(self):
         self._freeze()
-        twin = object.__new__(World)
-        vars(twin).update(
+        clone = object.__new__(World)
+        vars(clone).update(
             {k: v.copy() if isinstance(v, dict | list) else v for k, v in vars(self).items()}
         )
-        return twin
+        return clone
 
     def key(self):
         self._freeze()
@@ -80,7 +80,7 @@ class World:
             self.air,
             self.buttons.items(),
             self.emergencies,
-            self.insisting,
+            self.anyway_requested,
             self._media_due.items(),
         )
         return _digest([self.now, cores, *map(sorted, rest)])
@@ -115,11 +115,11 @@ class World:
         if press.call_type is CallType.EMERGENCY:
             self.emergencies |= {radio}
         if dict(press.options).get("anyway"):
-            self.insisting |= {radio}
+            self.anyway_requested |= {radio}
         self._input(radio, press.method, press.priority, press.call_type, **dict(press.options))
 
     def release(self, radio):
-        self.insisting -= {radio}
+        self.anyway_requested -= {radio}
         self._input(radio, "release")
 
     def lose(self, packet):

@@ -1,6 +1,6 @@
 """How a radio on the air says so: Arbitration Taken from an arbitrator, else Granted to itself.
 
-Also "transmit anyway" (7.1), which is no more than saying that one is outside the limit.
+Also "transmit anyway" (7.1), in which a radio announces that it is outside the limit.
 """
 
 from offnet.arbitration.machine import Machine
@@ -15,19 +15,21 @@ ANNOUNCE_PERIOD = 1.0
 def announce(m: Machine, _: object = None) -> None:
     """About once a second, and more often with others on the air."""
     if m.state is State.TRANSMISSION_ARBITRATION:
-        if m.announced_at < m.now or not m.outbox:  # once is enough for one datagram
-            m.send(ControlMessage(MessageType.ARBITRATION_TAKEN, m.name, m.rank))
+        if m.announcer.sent_at < m.now or not m.outbox:  # once is enough for one datagram
+            m.send(ControlMessage(MessageType.ARBITRATION_TAKEN, m.name, m.requester.rank))
     else:
-        flags = (ANYWAY if m.anyway else 0) | (SELF_ARBITRATION if m.arbitrates_itself else 0)
-        m.send(ControlMessage(MessageType.GRANTED, m.name, m.rank, flags=flags))
-    m.announced_at = m.now
+        flags = (ANYWAY if m.requester.anyway else 0) | (
+            SELF_ARBITRATION if m.arbitrates_itself else 0
+        )
+        m.send(ControlMessage(MessageType.GRANTED, m.name, m.requester.rank, flags=flags))
+    m.announcer.sent(m.now)
     m.start(Timer.ANNOUNCE, _period(m))
 
 
-def challenge(m: Machine, _: object = None) -> None:
+def announce_soon(m: Machine, _: object = None) -> None:
     """Somebody does not know of us: announce now, but at most once each T201."""
-    m.challenged_at = m.now
-    due = m.announced_at + m.timers.T201
+    m.announcer.needed(m.now)
+    due = m.announcer.sent_at + m.timers.T201
     if m.now >= due:
         announce(m)
     else:
@@ -36,21 +38,21 @@ def challenge(m: Machine, _: object = None) -> None:
 
 def transmit_anyway(m: Machine, cause: str) -> bool:
     """Where a press would fail: go on the air outside the limit, if its user chose that."""
-    if not (m.insists and m.settings.allow_anyway):
+    if not (m.requester.anyway_requested and m.settings.allow_anyway):
         return False
-    m.anyway = True
+    m.requester.begin_anyway()
     if m.state in ON_AIR:
-        m.tell_granted()
+        m.emit_granted()
     m.go_on_air(State.HAS_PERMISSION, f"{cause}; transmitting anyway")
-    m.schedule.stop(Timer.WATCH)
+    m.schedule.stop(Timer.CHECK_ARBITRATOR)
     announce(m)
     return True
 
 
 def _period(m: Machine) -> float:
-    lately = m.now < m.challenged_at + 2 * m.timers.quiet
-    strangers = not all(peer.admitted for peer in m.transmitters.counted)
-    if lately and not m.anyway and (strangers or m.is_over_limit):
+    lately = m.now < m.announcer.needed_at + 2 * m.timers.quiet
+    unconfirmed = not all(map(m.transmitters.is_confirmed, m.transmitters.counted))
+    if lately and not m.requester.anyway and (unconfirmed or m.is_over_limit):
         return m.timers.T201
-    # A listed transmitter may have claimed the role unheard, and only this would show that.
+    # Another transmitter may have taken the role without our hearing it. Announcing reveals that.
     return max(3 * m.timers.keep_alive if m.transmitters else ANNOUNCE_PERIOD, m.timers.T201)

@@ -1,7 +1,7 @@
 """Deciding for the group: 'O: transmission arbitration' (7.2.3.5).
 
-A transmitter is *admitted* once this arbitrator has counted it a slot. Any other is a *stranger*:
-it is on the air by another arbitrator's leave, and its rank is only hearsay until it asks.
+A transmitter is *admitted* once this arbitrator has given it a slot. An *unadmitted* one had its
+permission from another arbitrator, and its rank is not relied on until it sends a request.
 """
 
 from math import inf
@@ -20,22 +20,22 @@ from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
 
 def take_arbitration(m: Machine, cause: str) -> None:
     """7.2.3.7.6, 7.2.3.6.11: send Arbitration Taken."""
-    m.arbitrator = None
+    m.transmitters.set_arbitrator(None)
     _drop_quiet(m, admitted_too=True)
     m.go_on_air(State.TRANSMISSION_ARBITRATION, cause)
-    m.challenged_at = m.now
+    m.announcer.needed(m.now)
     announcing.announce(m)
     _watch_overlap(m)
 
 
 def take_over(m: Machine, heard: Received) -> None:
     """7.2.3.6.11, 7.2.3.7.8: the arbitrator names this radio as the next."""
-    if not m.trusts(heard.sender):
+    if not m.accepts_as_arbitrator(heard.sender):
         return
-    listening.retire(m, heard.sender)
+    listening.drop_arbitrator(m, heard.sender)
     inherited = listening.adopt_list(m, heard)
     for peer in inherited:
-        peer.admitted = True
+        m.arbitrator.admit(peer)
         m.transmitters.add_granted(peer, m.now)
     take_arbitration(m, f"handed over by {heard.sender}")
 
@@ -45,8 +45,9 @@ def request(m: Machine, heard: Received) -> None:
     peer = heard.sender
     listening.request(m, heard)
     _stop_revoking(m, peer)
-    _drop_quiet(m, namesake_of=peer)
-    if delegating.can_wait(m, heard) and not (peer.admitted or heard.notice.next_arbitrator):
+    _drop_quiet(m, asking=peer)
+    on_air = peer in m.arbitrator.admitted or heard.message.next_arbitrator
+    if delegating.can_wait(m, heard) and not on_air:
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
@@ -60,8 +61,8 @@ def request(m: Machine, heard: Received) -> None:
         announcing.announce(m)  # the answers do not name their sender, and this does
 
 
-def serve_queue(m: Machine) -> None:
-    """Give what room there is to those who wait, and tell the rest where they stand."""
+def serve_queue(m: Machine, _: None = None) -> None:
+    """Give what room there is to those who wait, and send the rest their positions."""
     if not m.queue:
         return
     _drop_quiet(m)
@@ -77,22 +78,23 @@ def serve_queue(m: Machine) -> None:
         m.queue.remove(peer)
         full = Cause(RejectCause.NO_RESOURCES.value, "the queue is full")
         m.send(ControlMessage(MessageType.REJECTED, peer.name, peer.rank, full))
-    for peer, position in m.queue.take_news():
+    for peer, position in m.queue.take_unreported():
         m.send(
             ControlMessage(MessageType.QUEUE_POSITION_INFO, peer.name, peer.rank, position=position)
         )
 
 
 def declared(m: Machine, heard: Received) -> None:
-    """A radio that transmits anyway is left alone. Any other without our leave is a stranger."""
+    """A radio that transmits anyway is left alone. Any other is listed as unadmitted."""
     peer = heard.sender
-    if heard.notice.flags & ANYWAY and m.settings.allow_anyway:
+    if heard.message.flags & ANYWAY and m.settings.allow_anyway:
         _stop_revoking(m, peer)
         m.schedule.stop(Timer.T205, peer)
+        m.arbitrator.free_slot(peer)
         listening.declared(m, heard)
-    elif peer not in m.revoking and not peer.admitted:
+    elif peer not in m.arbitrator.revoking and peer not in m.arbitrator.admitted:
         listening.declared(m, heard)
-        challenge(m)
+        _assert_role(m)
 
 
 def release(m: Machine, heard: Received) -> None:
@@ -103,37 +105,37 @@ def release(m: Machine, heard: Received) -> None:
 
 def media(m: Machine, peer: Peer) -> None:
     """7.2.3.5.12: receive RTP media."""
-    if peer in m.revoking:
-        peer.left_at = m.now  # keeps Revoked repeating
+    if peer in m.arbitrator.revoking:
+        peer.presence.left(m.now)  # keeps Revoked repeating
         return
     m.schedule.stop(Timer.T205, peer)
     known = peer in m.transmitters
     listening.media(m, peer)
     if not known and peer in m.transmitters:
-        challenge(m)
+        _assert_role(m)
     else:
         _watch_overlap(m)
 
 
 def rival_grants(m: Machine, heard: Received) -> None:
     """Receive Granted from another arbitrator."""
-    if not heard.notice.next_arbitrator:
-        listening.enter_on_hearsay(m, heard.sender)
-    challenge(m)
+    if not heard.message.next_arbitrator:
+        listening.list_indirectly(m, heard.sender)
+    _assert_role(m)
 
 
-def rival_retires(m: Machine, heard: Received) -> None:
+def rival_releases(m: Machine, heard: Received) -> None:
     """Receive Arbitration Release, or a hand-over repeated because our Taken was lost."""
     _stop_revoking(m, heard.sender)
-    listening.retire(m, heard.sender)
-    if heard.notice.next_arbitrator:
-        challenge(m)
+    listening.drop_arbitrator(m, heard.sender)
+    if heard.message.next_arbitrator:
+        _assert_role(m)
 
 
 def t205_expired(m: Machine, peer: Peer) -> None:
     """7.2.3.5.13: repeat Granted; or 7.2.3.5.14: no media has followed, so free the slot."""
-    if peer.c205 < m.timers.C205:
-        _grant(m, peer, peer.c205 + 1)
+    if (count := m.arbitrator.c205[peer]) < m.timers.C205:
+        _grant(m, peer, count + 1)
     else:
         m.drop(peer, "no media followed the grant")
 
@@ -141,27 +143,34 @@ def t205_expired(m: Machine, peer: Peer) -> None:
 def repeat_revoked(m: Machine, peer: Peer) -> None:
     if m.transmitters.just_left(peer, m.now):
         announcing.announce(m)  # first, since Revoked counts only from a known arbitrator
-        m.send(m.revoking[peer])
+        m.send(m.arbitrator.revoking[peer])
         m.start(Timer.REVOKE, m.timers.T201, peer)
     else:
         _stop_revoking(m, peer)
 
 
 def overlap_expired(m: Machine, _: None) -> None:
-    """The strangers have had their chance to ask."""
+    """The unadmitted transmitters have had time to send a request. Now enforce the limit."""
     if len(m.transmitters.counted) >= m.settings.max_transmitters:
         _drop_quiet(m, admitted_too=True)
         _keep_limit(m)
 
 
-def challenge(m: Machine) -> None:
-    announcing.challenge(m)
+def outrank_rival(m: Machine, rival: Peer) -> None:
+    """A lower arbitrator has announced itself. It must ask for its slot like any other radio."""
+    m.arbitrator.free_slot(rival)
+    _assert_role(m)
+
+
+def _assert_role(m: Machine) -> None:
+    """Some transmitter does not know that we arbitrate: announce it, and check the limit soon."""
+    announcing.announce_soon(m)
     _watch_overlap(m)
 
 
 def _decide(m: Machine, heard: Received) -> None:
     peer = heard.sender
-    if peer.admitted or _fits(m, peer):
+    if peer in m.arbitrator.admitted or _fits(m, peer):
         _accept(m, peer)
     elif peer in m.transmitters:
         _revoke(m, peer, RevokeCause.PRE_EMPTED)
@@ -171,52 +180,59 @@ def _decide(m: Machine, heard: Received) -> None:
 
 def _enqueue(m: Machine, heard: Received) -> None:
     """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
-    peer, position = heard.sender, heard.notice.position
+    peer, position = heard.sender, heard.message.position
     if position is None or peer not in m.queue:
         m.queue.remove(peer)
         m.queue.place(peer, position or inf)
     m.queue.sort()
-    m.queue.owe_news(peer)
+    m.queue.report_again(peer)
     serve_queue(m)
 
 
 def _fits(m: Machine, peer: Peer) -> bool:
     """7.2.1.2: there is room, or the request outranks a transmitter."""
-    on_air = peer in m.transmitters  # strangers are taken in the order that they ask
+    # Unadmitted transmitters get the slots in the order that they ask, so they ignore each other.
+    on_air, admitted = peer in m.transmitters, m.arbitrator.admitted
     others = [
-        p.rank for p in m.transmitters.counted if p is not peer and (p.admitted or not on_air)
+        p.rank for p in m.transmitters.counted if p is not peer and (p in admitted or not on_air)
     ]
-    return sum(rank >= peer.rank for rank in (m.rank, *others)) < m.settings.max_transmitters
+    return (
+        sum(rank >= peer.rank for rank in (m.requester.rank, *others)) < m.settings.max_transmitters
+    )
 
 
 def _accept(m: Machine, peer: Peer) -> None:
     m.transmitters.add_granted(peer, m.now)
-    peer.admitted = True
+    m.arbitrator.admit(peer)
     if _keep_limit(m, peer):
         _grant(m, peer)
 
 
 def _grant(m: Machine, peer: Peer, count: int = 1) -> None:
     m.send(ControlMessage(MessageType.GRANTED, peer.name, peer.rank))
-    peer.c205 = count
+    m.arbitrator.sent_grant(peer, count)
     m.start(Timer.T205, m.timers.T205, peer)
 
 
 def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
     """Pre-empt the lowest until the limit holds. True if `asking` is still due its grant.
 
-    Strangers go first. Among equals the latest goes, and the arbitrator last, to spare a hand-over.
+    Unadmitted transmitters go first. Among equals the latest goes first, and the arbitrator last,
+    which saves a hand-over. In the ranking, None stands for this radio.
     """
+    if len(m.transmitters) < m.settings.max_transmitters:
+        return True
+    admitted = m.arbitrator.admitted
 
     def standing(peer: Peer | None) -> tuple[Rank, bool, Rank]:
         if peer is None:
-            return m.rank, True, m.rank
-        return peer.rank if peer.admitted else LOWEST, peer.admitted, peer.rank
+            return m.requester.rank, True, m.requester.rank
+        return peer.rank if peer in admitted else LOWEST, peer in admitted, peer.rank
 
     losers = sorted([None, *m.transmitters.counted], key=standing, reverse=True)
     del losers[: m.settings.max_transmitters]
     for peer in filter(None, losers):
-        _revoke(m, peer, RevokeCause.PRE_EMPTED if peer.admitted else RevokeCause.NO_PERMISSION)
+        _revoke(m, peer, RevokeCause.PRE_EMPTED if peer in admitted else RevokeCause.NO_PERMISSION)
     if None in losers:
         delegating.revoke_self(m, None if asking in losers else asking)
         return False
@@ -224,16 +240,16 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
 
 
 def _revoke(m: Machine, peer: Peer, cause: RevokeCause) -> None:
-    notice = ControlMessage(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
-    m.send(notice)
-    m.dismiss(peer, "revoked")
-    if len(m.revoking) < MAX_LISTED:
-        m.revoking[peer] = notice
+    message = ControlMessage(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
+    m.send(message)
+    m.drop_departed(peer, "revoked")
+    if len(m.arbitrator.revoking) < MAX_LISTED:
+        m.arbitrator.begin_revoking(peer, message)
         m.start(Timer.REVOKE, m.timers.T201, peer)
 
 
 def _stop_revoking(m: Machine, peer: Peer) -> None:
-    m.revoking.pop(peer, None)
+    m.arbitrator.stop_revoking(peer)
     m.schedule.stop(Timer.REVOKE, peer)
 
 
@@ -243,14 +259,16 @@ def _watch_overlap(m: Machine) -> None:
         m.start(Timer.OVERLAP, m.timers.C201 * m.timers.T201)
 
 
-def _drop_quiet(m: Machine, *, admitted_too: bool = False, namesake_of: Peer | None = None) -> None:
+def _drop_quiet(m: Machine, *, admitted_too: bool = False, asking: Peer | None = None) -> None:
     """Free the slots of radios that have gone without a release.
 
-    One built to the letter may be silent while it holds, so it keeps its slot until T203, unless
-    it is back under new SSRCs.
+    A radio that follows only the printed standard may be silent while it has permission. It keeps
+    its slot until T203, unless it has restarted and is `asking` under new SSRCs.
     """
     for peer in m.transmitters:
-        restarted = namesake_of is not None and peer.user == namesake_of.user
-        protected = peer.admitted and not (admitted_too or restarted or peer.keeps_alive)
-        if not protected and not m.transmitters.is_live(peer, m.now):
+        if m.transmitters.is_live(peer, m.now):
+            continue
+        restarted = asking is not None and peer.user == asking.user
+        may_be_silent = not (admitted_too or restarted or peer.keeps_alive)
+        if not (may_be_silent and peer in m.arbitrator.admitted):
             m.drop(peer, "lost")

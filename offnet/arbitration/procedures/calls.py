@@ -18,15 +18,15 @@ def listen(m: Machine, _: None) -> None:
 
 def originate(m: Machine, rank: Rank) -> None:
     """7.2.3.2.2: the caller has the first transmission without asking."""
-    m.receive_only = False
-    m.rank = rank
+    m.requester.set_receive_only(False)
+    m.requester.set_rank(rank)
     arbitrating.take_arbitration(m, "call started")
     m.send(ControlMessage(MessageType.GRANTED, m.name, rank))
 
 
 def terminate(m: Machine, _: None) -> None:
     """7.2.3.2.3, 7.2.3.2.4, 7.2.3.2.9: the called party of a group, private or broadcast call."""
-    m.receive_only = m.settings.kind is Kind.BROADCAST
+    m.requester.set_receive_only(m.settings.kind is Kind.BROADCAST)
     if m.settings.kind is Kind.GROUP or m.transmitters:
         m.listen("call joined")
     else:
@@ -36,19 +36,19 @@ def terminate(m: Machine, _: None) -> None:
 
 def t230_expired(m: Machine, _: None) -> None:
     """7.2.3.3.7: inactivity."""
-    m.tell(events.Inactive())
+    m.emit(events.Inactive())
     end(m, "T230 expired")
 
 
 def end(m: Machine, reason: str) -> None:
     """7.2.3.9.2: call release. One last message spares the others a wait for T203."""
     if m.state in ON_AIR + WAITING:
-        m.tell(events.Released(reason))
+        m.emit(events.Released(reason))
         if m.state is State.TRANSMISSION_ARBITRATION:
             m.send(ControlMessage(MessageType.ARBITRATION_RELEASE, m.name))
         else:
             m.send_release()
     for peer in m.transmitters:
         m.drop(peer, reason)
-    m.receive_only = False
+    m.requester.set_receive_only(False)
     m.enter(State.START_STOP, reason)

@@ -14,7 +14,7 @@ from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
 
 def release(m: Machine, reason: str) -> None:
     """7.2.3.5.5, 7.2.3.5.6: the arbitrator's user releases."""
-    m.tell(events.Released(reason))
+    m.emit(events.Released(reason))
     hand_over(m, reason)
 
 
@@ -24,19 +24,18 @@ def t207_expired(m: Machine, _: None) -> None:
 
 
 def hand_over(m: Machine, cause: str) -> None:
-    m.heirs = _line_of_succession(m)
-    _name_successor(m, cause)
+    _name_successor(m, _successor_candidates(m), cause)
 
 
 def revoke_self(m: Machine, peer: Peer | None) -> None:
     """7.2.3.5.7: the lowest transmitter is the arbitrator, so the role goes with the grant."""
     code, cause = RevokeCause.PRE_EMPTED.value, f"pre-empted by {peer}" if peer else "outranked"
     revoked = ControlMessage(MessageType.REVOKED, m.name, cause=Cause(code))
-    if m.insists and m.settings.allow_anyway:
+    if m.requester.anyway_requested and m.settings.allow_anyway:
         m.send(revoked, *([_grant_with_role(m, peer)] if peer else []))
         announcing.transmit_anyway(m, cause)
         return
-    m.tell(events.Revoked("pre-empted", code))
+    m.emit(events.Revoked("pre-empted", code))
     if peer:
         _delegate_with_grant(m, peer, cause, revoked)
     else:
@@ -59,15 +58,15 @@ def request(m: Machine, heard: Received) -> None:
     """
     peer = heard.sender
     listening.request(m, heard)
-    m.send(*m.farewell)
-    hopeless = peer not in m.transmitters and not m.has_room_or_rank(peer.rank)
-    if hopeless and not can_wait(m, heard):
+    m.send(*m.pending_release.messages)
+    no_room = peer not in m.transmitters and not m.has_room_or_rank(peer.rank)
+    if no_room and not can_wait(m, heard):
         reject(m, heard)
 
 
 def can_wait(m: Machine, heard: Received) -> bool:
-    """A radio that knows no queue must be rejected: unanswered, it would claim arbitration."""
-    return m.settings.queueing and bool(heard.notice.flags & QUEUEING and heard.sender.user)
+    """Whether to queue a request. A radio without queueing must get Rejected instead."""
+    return m.settings.queueing and bool(heard.message.flags & QUEUEING and heard.sender.user)
 
 
 def only_receives(m: Machine, peer: Peer) -> bool:
@@ -78,14 +77,14 @@ def only_receives(m: Machine, peer: Peer) -> bool:
 
 def reject(m: Machine, heard: Received, why: RejectCause = RejectCause.LIMIT_REACHED) -> None:
     cause = Cause(why.value)
-    m.send(ControlMessage(MessageType.REJECTED, heard.sender.name, heard.notice.rank, cause))
+    m.send(ControlMessage(MessageType.REJECTED, heard.sender.name, heard.message.rank, cause))
 
 
 def media(m: Machine, peer: Peer) -> None:
     """7.2.3.8.2: receive RTP media. From the radio just granted, it is an answer."""
     listening.media(m, peer)
-    if m.schedule.running(Timer.T205, peer) and peer is m.successor:
-        m.arbitrator = peer
+    if m.schedule.running(Timer.T205, peer) and peer is m.hand_over.successor:
+        m.transmitters.set_arbitrator(peer)
         m.listen(f"media from {peer}")
 
 
@@ -107,21 +106,21 @@ def declared(m: Machine, heard: Received) -> None:
 
 
 def arbitration_release(m: Machine, heard: Received) -> None:
-    """Somebody has taken the role and laid it down again, so it is no longer ours to give."""
+    """If the successor has taken the role and released it again, our hand-over is finished."""
     listening.arbitration_release(m, heard)
-    if heard.sender is m.successor:
+    if heard.sender is m.hand_over.successor:
         m.listen(f"Arbitration Release from {heard.sender}")
 
 
 def granted_to_other(m: Machine, heard: Received) -> None:
-    """The successor may have taken the role unheard, and be passing it on with this grant."""
+    """We may have missed the successor's Taken, and this grant may pass the role on again."""
     listening.granted_to_other(m, heard)
-    if m.successor not in m.transmitters:
+    if m.hand_over.successor not in m.transmitters:
         m.listen(f"hand-over from {heard.sender}")
 
 
 def handed_back(m: Machine, heard: Received) -> None:
-    """The successor missed our hand-over, took the role unasked, and now offers it to us."""
+    """The successor missed our hand-over, took the role by itself, and now offers it to us."""
     listening.decline_role(m, heard)
     _replace_if_gone(m)
 
@@ -133,79 +132,81 @@ def t203_expired(m: Machine, peer: Peer) -> None:
 
 def t205_expired(m: Machine, peer: Peer) -> None:
     """7.2.3.8.3: repeat Granted; or 7.2.3.8.4, 7.2.3.8.5: give up on it."""
-    if peer is m.successor and peer.c205 < m.timers.C205:
-        peer.c205 += 1
-        m.send(*m.farewell)
+    if peer is m.hand_over.successor and m.hand_over.attempts < m.timers.C205:
+        m.hand_over.count_attempt()
+        m.send(*m.pending_release.messages)
         m.start(Timer.T205, m.timers.T205, peer)
-    elif peer is m.successor:
+    elif peer is m.hand_over.successor:
         m.drop(peer, "no media followed the grant")
-        _name_successor(m, f"no answer from {peer}")
+        _try_next_candidate(m, f"no answer from {peer}")
 
 
 def t208_expired(m: Machine, _: None) -> None:
     """7.2.3.8.10: repeat Arbitration Release; or 7.2.3.8.11, 7.2.3.8.12: give up on it."""
-    if m.c208 < m.timers.C208:
-        m.c208 += 1
-        m.send(*m.farewell)
+    if m.hand_over.attempts < m.timers.C208:
+        m.hand_over.count_attempt()
+        m.send(*m.pending_release.messages)
         m.start(Timer.T208, m.timers.T208)
     else:
-        _name_successor(m, f"no answer from {m.successor}")
+        _try_next_candidate(m, f"no answer from {m.hand_over.successor}")
 
 
-def _name_successor(m: Machine, cause: str) -> None:
+def _try_next_candidate(m: Machine, cause: str) -> None:
+    _name_successor(m, m.hand_over.candidates, cause)
+
+
+def _name_successor(m: Machine, candidates: list[Peer], cause: str) -> None:
     """Send Arbitration Release, to the next in line or to nobody."""
-    notice = ControlMessage(MessageType.ARBITRATION_RELEASE, m.name)
-    heirs = [peer for peer in m.heirs if peer in m.transmitters.counted]
+    message = ControlMessage(MessageType.ARBITRATION_RELEASE, m.name)
+    candidates = [peer for peer in candidates if peer in m.transmitters.counted]
     listening.prune_queue(m)
-    if not heirs and m.queue:  # the first in the queue gets the slot and the role together
-        heirs = [first := next(iter(m.queue))]
+    if not candidates and m.queue:  # the first in the queue gets the slot and the role together
+        candidates = [first := next(iter(m.queue))]
         m.queue.remove(first)
         m.transmitters.add_granted(first, m.now)
-    if not heirs:
+    if not candidates:
         m.listen(cause)
-        m.say_farewell(notice)
+        m.send_repeated_release(message)
         return
     m.enter(State.PENDING_DELEGATED, cause)
-    m.successor, *m.heirs = heirs
-    m.schedule.stop(Timer.T205, m.successor)
-    m.c208 = 1
+    successor, *others = candidates
+    m.hand_over.begin(successor, others)
+    m.schedule.stop(Timer.T205, successor)
     m.start(Timer.T208, m.timers.T208)
-    m.say_farewell(_handing_over(m, notice, m.successor, m.heirs))
+    m.send_repeated_release(_handing_over(m, message, successor, others))
 
 
 def _grant_with_role(m: Machine, peer: Peer) -> ControlMessage:
-    others = [other for other in _line_of_succession(m) if other is not peer]
+    others = [other for other in _successor_candidates(m) if other is not peer]
     seconds = min(round(m.timers.T206 + m.timers.T207), 0xFFFF)
     granted = ControlMessage(MessageType.GRANTED, peer.name, peer.rank, duration=seconds)
     return _handing_over(m, granted, peer, others)
 
 
 def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: ControlMessage) -> None:
-    m.heirs = [other for other in _line_of_succession(m) if other is not peer]
     m.enter(State.PENDING_DELEGATED, cause)
-    m.successor = peer
-    m.farewell = (*first, _grant_with_role(m, peer))
-    m.schedule.stop(Timer.FAREWELL)
-    m.send(*m.farewell)
-    peer.c205 = 1
+    m.hand_over.begin(peer, [other for other in _successor_candidates(m) if other is not peer])
+    m.pending_release.begin(*first, _grant_with_role(m, peer))
+    m.schedule.stop(Timer.REPEAT_RELEASE)
+    m.send(*m.pending_release.messages)
     m.start(Timer.T205, m.timers.T205, peer)
 
 
 def _replace_if_gone(m: Machine) -> None:
-    if m.successor not in m.transmitters.counted:
-        _name_successor(m, f"{m.successor} has left the air")
+    if m.hand_over.successor not in m.transmitters.counted:
+        _try_next_candidate(m, f"{m.hand_over.successor} has left the air")
 
 
-def _line_of_succession(m: Machine) -> list[Peer]:
+def _successor_candidates(m: Machine) -> list[Peer]:
     """The transmitter list in order, but those who have gone quiet come last."""
     named = [peer for peer in m.transmitters.counted if peer.user]
     return sorted(named, key=lambda peer: not m.transmitters.is_live(peer, m.now))
 
 
 def _handing_over(
-    m: Machine, notice: ControlMessage, successor: Peer, others: list[Peer]
+    m: Machine, message: ControlMessage, successor: Peer, others: list[Peer]
 ) -> ControlMessage:
-    return notice._replace(
+    return message._replace(
         next_arbitrator=successor.user,
         transmitters=tuple(peer.name for peer in others),
         queue=tuple((Name(peer.user, peer.ssrc), peer.rank.priority) for peer in m.queue),

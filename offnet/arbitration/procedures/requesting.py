@@ -21,31 +21,31 @@ ANSWER_AFTER = 8  # however often a race has reset the counter
 def press(m: Machine, rank: Rank) -> None:
     """7.2.3.2.5, 7.2.3.3.2, 7.2.3.4.2: send Transmission Request."""
     if _only_receives(m) and rank.call_type is not CallType.EMERGENCY:
-        m.tell(events.Rejected("receive only", RejectCause.RECEIVE_ONLY.value))
+        m.emit(events.Rejected("receive only", RejectCause.RECEIVE_ONLY.value))
         return
-    m.rank = rank
+    m.requester.set_rank(rank)
     m.enter(State.PENDING_REQUEST, "press")
     ask(m)
 
 
 def press_while_delegating(m: Machine, rank: Rank) -> None:
     """7.2.3.8.6 refuses the user here. We ask the successor instead, whose turn it is to decide."""
-    m.send(*m.farewell)
+    m.send(*m.pending_release.messages)
     press(m, rank)
 
 
 def press_again(m: Machine, rank: Rank) -> None:
     """A second press can only raise the request."""
-    if rank > m.rank:
-        m.rank, m.position = rank, None
+    if rank > m.requester.rank:
+        m.requester.set_rank(rank)
         ask(m)
 
 
 def withdraw(m: Machine, reason: str) -> None:
     """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
-    m.tell(events.Released(reason))
+    m.emit(events.Released(reason))
     m.listen(reason)
-    m.say_farewell(ControlMessage(MessageType.RELEASE, m.name))
+    m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def t201_expired(m: Machine, _: None) -> None:
@@ -55,13 +55,13 @@ def t201_expired(m: Machine, _: None) -> None:
 
 
 def contested_rounds(m: Machine) -> int:
-    """Somebody is plainly there to answer, so the requests or the answers are being lost."""
-    return CLAIM_AFTER if m.has_room_or_rank(m.rank) else REFUSE_AFTER
+    """How many rounds to ask while a transmitter is heard, when no answer means packet loss."""
+    return CLAIM_AFTER if m.has_room_or_rank(m.requester.rank) else REFUSE_AFTER
 
 
 def repeat_request(m: Machine, rounds: int) -> bool:
     """Ask again, unless this many rounds of C201 requests are used up."""
-    if m.c201 >= rounds * m.timers.C201:
+    if m.requester.c201 >= rounds * m.timers.C201:
         return False
     send_request(m)
     return True
@@ -69,7 +69,7 @@ def repeat_request(m: Machine, rounds: int) -> bool:
 
 def decide_alone(m: Machine, _: None) -> None:
     if m.may_go_unanswered:
-        arbitrating.take_arbitration(m, f"no answer to {m.c201} requests")
+        arbitrating.take_arbitration(m, f"no answer to {m.requester.c201} requests")
     else:
         refuse_unanswered(m)
 
@@ -81,22 +81,28 @@ def refuse_unanswered(m: Machine) -> None:
 
 def granted(m: Machine, heard: Received) -> None:
     """7.2.3.7.7: receive Granted to me."""
-    notice, sender, _ = heard
-    if not m.heeds(sender):
+    message, sender, _ = heard
+    if not m.accepts_answer_from(sender):
         return
     listening.follow(m, sender)
     m.go_on_air(State.HAS_PERMISSION, f"Granted by {sender}")
     # A grant for an earlier, lower request leaves the arbitrator unaware of our rank.
-    m.confirmed_by = {sender} if notice.covers(m.rank) else set()
-    m.start(Timer.WATCH, m.timers.quiet)
+    m.requester.forget_confirmations()
+    if message.covers(m.requester.rank):
+        m.requester.confirm(sender)
+    m.start(Timer.CHECK_ARBITRATOR, m.timers.quiet)
 
 
 def rejected(m: Machine, heard: Received) -> None:
     """7.2.3.7.3: receive Rejected."""
-    notice, sender, _ = heard
-    if m.heeds(sender) and not sender.retired and notice.covers(m.rank):
+    message, sender, _ = heard
+    if (
+        m.accepts_answer_from(sender)
+        and not sender.gave_up_role
+        and message.covers(m.requester.rank)
+    ):
         listening.follow(m, sender)
-        cause = notice.cause or Cause(RejectCause.OTHER_REASON.value)
+        cause = message.cause or Cause(RejectCause.OTHER_REASON.value)
         _refuse(m, describe(cause, RejectCause), cause.code)
 
 
@@ -106,65 +112,73 @@ def rival_request(m: Machine, heard: Received) -> None:
     if m.state is State.HAS_PERMISSION and heard.sender not in m.transmitters:
         return  # it hears our media and so waits longer; a holder is the quicker successor
     # When a queue has lost its arbitrator, its order decides before the SSRC does.
-    rival = heard.notice.rank or LOWEST, -(heard.notice.position or inf), heard.sender.ssrc or 0
-    if m.schedule.running(Timer.T201) and rival > (m.rank, -(m.position or inf), m.me.ssrc):
-        m.c201 = 1
+    rival = heard.message.rank or LOWEST, -(heard.message.position or inf), heard.sender.ssrc or 0
+    if m.schedule.running(Timer.T201) and rival > (
+        m.requester.rank,
+        -(m.requester.position or inf),
+        m.me.ssrc,
+    ):
+        m.requester.count_from(1)
         m.start(Timer.T201, m.timers.T201)
 
 
 def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.7.12. A new arbitrator has not heard the request yet."""
-    known = heard.sender is m.arbitrator
+    known = heard.sender is m.transmitters.arbitrator
     listening.arbitration_taken(m, heard)
     if not known and m.schedule.running(Timer.T201):
-        m.c201 = 0
+        m.requester.count_from(0)
         if m.may_ask_at_once:
             send_request(m)
 
 
 def arbitration_release(m: Machine, heard: Received) -> None:
-    """Count afresh, or all who have waited for this arbitrator would claim its place at once."""
+    """Restart C201. Otherwise all radios that waited would take arbitration at the same time."""
     was_listed = heard.sender in m.transmitters
     listening.arbitration_release(m, heard)
     if was_listed and m.schedule.running(Timer.T201):
-        m.c201 = 0
+        m.requester.count_from(0)
         send_request(m)
 
 
 def ask(m: Machine) -> None:
-    m.began_asking_at = m.now
-    m.c201 = 0
+    m.requester.begin_asking(m.now)
     m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.C201 * m.timers.T201)
     send_request(m)
 
 
 def _request(m: Machine) -> ControlMessage:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
-    # With a queue, the arbitrator must tell a holder from a radio whose release it missed.
+    # With a queue, the arbitrator must distinguish a holder from a radio whose release it missed.
     holder = m.me.user_id if m.settings.queueing and m.state is State.HAS_PERMISSION else None
     return ControlMessage(
-        MessageType.REQUEST, m.name, m.rank, None, holder, flags=flags, position=m.position
+        MessageType.REQUEST,
+        m.name,
+        m.requester.rank,
+        None,
+        holder,
+        flags=flags,
+        position=m.requester.position,
     )
 
 
 def send_request(m: Machine) -> None:
     m.send(_request(m))
-    m.c201 += 1
-    m.asked_at = m.now
+    m.requester.sent_request(m.now)
     m.start(Timer.T201, m.timers.T201)
 
 
 def _refuse(m: Machine, reason: str, cause: int) -> None:
     if announcing.transmit_anyway(m, reason):
         return
-    if m.insists:
+    if m.requester.anyway_requested:
         reason += "; this group forbids transmitting anyway"
-    m.tell(events.Rejected(reason, cause))
+    m.emit(events.Rejected(reason, cause))
     m.listen(f"refused: {reason}")
 
 
 def _only_receives(m: Machine) -> bool:
     """The note in 7.2.3.2.9: in a broadcast call, only the originator transmits."""
     return m.settings.kind is Kind.BROADCAST and (
-        m.receive_only or bool(m.transmitters.live(m.now))
+        m.requester.receive_only or bool(m.transmitters.live(m.now))
     )

@@ -1,7 +1,7 @@
 """Self arbitration. 7.1 describes it; the procedures are offnet's own.
 
-Every transmitter announces its rank, and is then *admitted* in the others' lists. All order the
-transmitters alike, by rank and then SSRC, so each can tell alone whether it is the one to go.
+Every transmitter declares its rank by announcing it. All radios order the transmitters in the same
+way, by rank and then by SSRC, so each can decide alone whether it is the one that must leave.
 """
 
 from offnet.arbitration import events
@@ -18,7 +18,8 @@ _PRE_EMPTED = RevokeCause.PRE_EMPTED.value
 
 
 def originate(m: Machine, rank: Rank) -> None:
-    m.receive_only, m.rank = False, rank
+    m.requester.set_receive_only(False)
+    m.requester.set_rank(rank)
     _begin(m, "call started")
 
 
@@ -31,7 +32,7 @@ def t201_expired(m: Machine, _: None) -> None:
 
 def decide_alone(m: Machine, _: None) -> None:
     if m.may_go_unanswered:
-        _begin(m, f"no objection to {m.c201} requests")
+        _begin(m, f"no objection to {m.requester.c201} requests")
     else:
         requesting.refuse_unanswered(m)
 
@@ -40,8 +41,8 @@ def rival_declared(m: Machine, heard: Received) -> None:
     """The winner of a race is on the air. If we have waited a round for it, ask once more only."""
     is_new = heard.sender not in m.transmitters
     listening.declared(m, heard)
-    if is_new and m.now >= m.began_asking_at + m.timers.C201 * m.timers.T201:
-        m.c201 = max(m.c201, m.timers.C201 - 1)
+    if is_new and m.now >= m.requester.began_asking_at + m.timers.C201 * m.timers.T201:
+        m.requester.count_from(max(m.requester.c201, m.timers.C201 - 1))
         requesting.send_request(m)
 
 
@@ -57,46 +58,46 @@ def request(m: Machine, heard: Received) -> None:
     full = len(others) + 1 >= m.settings.max_transmitters
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
-    elif full and all(_stands_above(m, other) for other in others if other.admitted):
-        if peer.rank > m.rank:
+    elif full and all(_outranks_us(m, other) for other in others if other.declared):
+        if peer.rank > m.requester.rank:
             _give_way_to(m, peer)
             return
         if all(other.rank >= peer.rank for other in others):
             delegating.reject(m, heard)
-    announcing.challenge(m)
+    announcing.announce_soon(m)
 
 
 def media(m: Machine, peer: Peer) -> None:
     known = peer in m.transmitters
     listening.media(m, peer)
     if peer in m.transmitters and (not known or m.is_over_limit):
-        announcing.challenge(m)
+        announcing.announce_soon(m)
 
 
 def declared(m: Machine, heard: Received) -> None:
-    """Mend a race or a merge: leave if the limit is filled by those who stand above us."""
+    """After simultaneous requests or a merge, leave if higher transmitters fill the limit."""
     listening.declared(m, heard)
     live = m.transmitters.live(m.now)
-    above = sum(peer.admitted and _stands_above(m, peer) for peer in live)
+    above = sum(peer.declared and _outranks_us(m, peer) for peer in live)
     if above < m.settings.max_transmitters:
         if m.is_over_limit:
-            announcing.challenge(m)
-    elif m.rank.call_type is not CallType.EMERGENCY:
+            announcing.announce_soon(m)
+    elif m.requester.rank.call_type is not CallType.EMERGENCY:
         holding.give_way(m, "over the limit", "pre-empted", _PRE_EMPTED)
     elif not m.schedule.running(Timer.T201):
         requesting.ask(m)  # an emergency gives way only to a radio that answers it
 
 
-def ask_on(m: Machine, _: None) -> None:
+def t201_expired_on_air(m: Machine, _: None) -> None:
     if not requesting.repeat_request(m, requesting.CLAIM_AFTER):
         m.stop_asking()
 
 
 def revoked(m: Machine, heard: Received) -> None:
-    """From an arbitrator, so the group's settings differ. It weighs our rank only if we ask."""
-    notice, sender, _ = heard
-    unasked = notice.cause is not None and notice.cause.code == RevokeCause.NO_PERMISSION
-    if notice.covers(m.rank) and not (unasked and m.rank > sender.rank):
+    """The sender is set to single arbitration. It learns our rank only from a request."""
+    message, sender, _ = heard
+    unasked = message.cause is not None and message.cause.code == RevokeCause.NO_PERMISSION
+    if message.covers(m.requester.rank) and not (unasked and m.requester.rank > sender.rank):
         holding.give_way(m, f"Revoked by {sender}", "pre-empted", _PRE_EMPTED)
     elif not m.schedule.running(Timer.T201):
         requesting.ask(m)
@@ -104,7 +105,7 @@ def revoked(m: Machine, heard: Received) -> None:
 
 def _begin(m: Machine, cause: str) -> None:
     m.go_on_air(State.HAS_PERMISSION, cause)
-    m.challenged_at = m.now
+    m.announcer.needed(m.now)
     announcing.announce(m)
 
 
@@ -114,11 +115,13 @@ def _give_way_to(m: Machine, peer: Peer) -> None:
     if announcing.transmit_anyway(m, f"pre-empted by {peer}"):
         m.send(granted)
         return
-    m.tell(events.Revoked("pre-empted", _PRE_EMPTED))
+    m.emit(events.Revoked("pre-empted", _PRE_EMPTED))
     m.listen(f"pre-empted by {peer}")
-    m.say_farewell(ControlMessage(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted)
+    m.send_repeated_release(
+        ControlMessage(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted
+    )
 
 
-def _stands_above(m: Machine, peer: Peer) -> bool:
+def _outranks_us(m: Machine, peer: Peer) -> bool:
     # The ranks as announced, so that both sides agree even if their member tables do not.
-    return (peer.announced, peer.ssrc or 0) > (m.rank, m.me.ssrc)
+    return (peer.announced_rank, peer.ssrc or 0) > (m.requester.rank, m.me.ssrc)
