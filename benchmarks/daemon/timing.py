@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.daemon.figures import Figure, compare, p99, spread
 from benchmarks.daemon.peer import Peer, next_message
 from benchmarks.daemon.rig import ADDRESS, LOOPBACK, PACKET, Rig, Stream, Tap, paced
+from offnet.daemon.adapter import LEAD
 from offnet.wire import Cause, MessageType, RevokeCause, decode
 
 T201 = 20_000_000  # nanoseconds: half the default, for twice the samples
@@ -18,7 +19,7 @@ HEAVY = 50  # Mbit/s
 
 
 class Asker:
-    """A daemon whose requests nobody answers, and the times for which it sets its timer."""
+    """A daemon whose requests nobody answers, and the times at which its timer is due."""
 
     def __init__(self, rig: Rig) -> None:
         self.group = rig.group(video_out=[rig.port()])
@@ -40,7 +41,7 @@ class Asker:
 
     def look(self) -> None:
         """Call this between repeats. Its error, a microsecond or two, counts against offnet."""
-        self._set_for.append(max(self._read_timer() for _ in range(5)))
+        self._set_for.append(max(self._read_timer() for _ in range(5)) + round(LEAD * 1e9))
 
     def _read_timer(self) -> int:
         now = time.monotonic_ns()

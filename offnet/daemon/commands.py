@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from offnet import __version__
 from offnet.arbitration import CallType
+from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.control import Connection, Json
 from offnet.daemon.errors import RefusalError
 from offnet.daemon.groups import Groups
-from offnet.daemon.member import Member
-from offnet.daemon.requests import Request
+from offnet.daemon.outputs import answers_to
+from offnet.daemon.requests import Request, show
+from offnet.session import Press
 
 # A holder is never evicted, so both are below the limit on connections.
 MAX_HOLDS, MAX_EMERGENCY_HOLDS = 64, 96
@@ -27,63 +29,75 @@ class Commands:
         if request.command == "reload":
             self._reload()
             return {}
-        member = self._groups.named(request.group)
+        adapter = self._groups.named(request.group)
+        session = adapter.session
         match request.command:
             case "press":
                 # A holder that presses again, to raise an emergency say, is still holding.
-                holder = client if request.hold or client in member.presses else None
-                if holder and holder not in member.presses:
+                holder = client if request.hold or client in session.presses else None
+                if holder and holder not in session.presses:
                     self._check_room_to_hold(request)
-                member.press(request.priority, _call_type(request), holder, anyway=request.anyway)
+                adapter.apply(session.press, _press(request), holder)
             case "release":
-                member.release("the user let go")
+                adapter.apply(session.release, "the user let go")
             case "call":
-                _call(member, request)
+                _call(adapter, request)
             case "show":
-                _show(member, request.id)
+                _show(adapter, request.id)
             case "events":
-                client.topics.add(request.group)
+                client.topics.add(request.group and adapter.group.name)
             case "status":
-                members = self._groups if request.group is None else [member]
+                adapters = self._groups if request.group is None else [adapter]
                 return {
-                    "id": member.radio.id,
-                    "interface": member.radio.interface,
+                    "id": adapter.radio.id,
+                    "interface": adapter.radio.interface,
                     "version": __version__,
                     "hardware": self._hardware(),
-                    "groups": [each.status() for each in members],
+                    "groups": [each.status() for each in adapters],
                 }
         return {}
 
     def _check_room_to_hold(self, request: Request) -> None:
         limit = MAX_EMERGENCY_HOLDS if request.emergency else MAX_HOLDS
-        if sum(len(member.presses) for member in self._groups) >= limit:
+        if sum(len(adapter.session.presses) for adapter in self._groups) >= limit:
             raise RefusalError(f"too many holds ({limit}); close some, or press without hold")
 
     def holds(self, client: Connection) -> bool:
-        return any(client in member.presses for member in self._groups)
+        return any(client in adapter.session.presses for adapter in self._groups)
 
     def gone(self, client: Connection) -> None:
-        for member in self._groups:
-            member.let_go(client, "the holding client went away")
+        for adapter in self._groups:
+            adapter.apply(adapter.session.let_go, client, "the holding client went away")
 
 
-def _show(member: Member, user: str | None) -> None:
-    group = member.group
+def _show(adapter: GroupAdapter, user: str | None) -> None:
+    group = adapter.group
     if user is not None and not (group.video_out or group.audio_out):
         raise RefusalError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
-    member.show(user)
+    adapter.show(user and _full_id(adapter, user))
 
 
-def _call(member: Member, request: Request) -> None:
+def _full_id(adapter: GroupAdapter, name: str) -> str:
+    """The ID that a short name stands for. Any other name is kept, for a radio not yet heard."""
+    known = {peer.user for peer in adapter.participant.peers if peer.user}
+    known.update(adapter.group.settings.members or ())
+    found = [name] if name in known else sorted(user for user in known if answers_to(user, name))
+    if len(found) > 1:
+        raise RefusalError(f"{show(name)} could be any of: {', '.join(found[:8])}")
+    return found[0] if found else name
+
+
+def _call(adapter: GroupAdapter, request: Request) -> None:
     if request.action == "start":
-        member.start_call(request.priority, _call_type(request))
+        adapter.apply(adapter.session.start_call, _press(request))
     elif request.action == "join":
-        member.join_call()
+        adapter.apply(adapter.session.join_call)
     else:
-        member.end_call()
+        adapter.apply(adapter.session.end_call)
 
 
-def _call_type(request: Request) -> CallType:
-    if request.emergency:
-        return CallType.EMERGENCY
-    return CallType.IMMINENT_PERIL if request.imminent_peril else CallType.NORMAL
+def _press(request: Request) -> Press:
+    lesser = CallType.IMMINENT_PERIL if request.imminent_peril else CallType.NORMAL
+    return Press(
+        request.priority, CallType.EMERGENCY if request.emergency else lesser, request.anyway
+    )

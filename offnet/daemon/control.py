@@ -3,12 +3,12 @@
 import json
 import socket
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
 from offnet.daemon.errors import RefusalError
 from offnet.daemon.log import Allowance, LimitedLog
+from offnet.daemon.reactor import Reactor
 from offnet.daemon.requests import Request, parse
 
 MAX_LINE = 4096  # octets in a request, without its line end
@@ -19,11 +19,6 @@ REQUESTS_PER_ROUND = 8  # for all clients together, in turn; then timers and pac
 _ACCEPT_PAUSE = 0.1
 
 Json = dict[str, object]
-
-
-class Watcher(Protocol):
-    def watch(self, fd: int, ready: Callable[[], None], read: bool, write: bool) -> None: ...
-    def unwatch(self, fd: int) -> None: ...
 
 
 class Service(Protocol):
@@ -50,20 +45,21 @@ class Connection:
 
 class ControlServer:
     def __init__(
-        self, listener: socket.socket, watcher: Watcher, service: Service, log: LimitedLog
+        self, listener: socket.socket, reactor: Reactor, service: Service, log: LimitedLog
     ) -> None:
         self._listener = listener
-        self._watcher = watcher
+        self._reactor = reactor
         self._service = service
         self._log = log
         self._clients: set[Connection] = set()
         self._waiting: dict[
             Connection, None
         ] = {}  # those with a request, in the order of their turns
-        self._departed: set[Connection] = set()  # reported by `serve`, never from inside `publish`
+        self._departed: set[Connection] = set()  # reported by `tick`, never from inside `publish`
         self._accept_at: float | None = None
         self._held_back: list[tuple[str, bytes]] | None = None
-        watcher.watch(listener.fileno(), self._accept, True, False)
+        reactor.watch(listener.fileno(), self._accept, True, False)
+        reactor.schedule(self)
 
     @property
     def deadline(self) -> float | None:
@@ -74,11 +70,11 @@ class ControlServer:
             due.append(self._accept_at)
         return min(due, default=None)
 
-    def serve(self, now: float) -> None:
+    def tick(self, now: float) -> None:
         """One round's work: at most one request from each client."""
         if self._accept_at is not None and now >= self._accept_at:
             self._accept_at = None
-            self._watcher.watch(self._listener.fileno(), self._accept, True, False)
+            self._reactor.watch(self._listener.fileno(), self._accept, True, False)
         due = [client for client in self._waiting if client.allowance.next_at <= now]
         for client in due[:REQUESTS_PER_ROUND]:
             if client in self._waiting and client.allowance.take(now):
@@ -97,7 +93,7 @@ class ControlServer:
                 self._held_back.append((group, _line(event)))
 
     def close(self) -> None:
-        self._watcher.unwatch(self._listener.fileno())
+        self._reactor.unwatch(self._listener.fileno())
         for client in list(self._clients):
             self._flush(client)
             self._drop(client)
@@ -115,7 +111,7 @@ class ControlServer:
         except OSError as error:  # out of descriptors: make room, or at least do not spin
             self._log.say(f"control: cannot accept a client: {error.strerror}")
             if not self._evict():
-                self._watcher.unwatch(self._listener.fileno())
+                self._reactor.unwatch(self._listener.fileno())
                 self._accept_at = time.monotonic() + _ACCEPT_PAUSE
             return
         if len(self._clients) >= MAX_CLIENTS:
@@ -201,9 +197,9 @@ class ControlServer:
             self._waiting[client] = None
         read, write = not client.ended and not client.has_request, bool(client.outbox)
         if read or write:
-            self._watcher.watch(client.socket.fileno(), lambda: self._ready(client), read, write)
+            self._reactor.watch(client.socket.fileno(), lambda: self._ready(client), read, write)
         else:  # a hang-up is reported whatever is asked for, and would spin the loop
-            self._watcher.unwatch(client.socket.fileno())
+            self._reactor.unwatch(client.socket.fileno())
         if done or client.deaf:
             self._departed.add(client)
 
@@ -216,7 +212,7 @@ class ControlServer:
         if client in self._clients:
             self._clients.remove(client)
             self._waiting.pop(client, None)
-            self._watcher.unwatch(client.socket.fileno())
+            self._reactor.unwatch(client.socket.fileno())
             client.socket.close()
             self._departed.add(client)
 

@@ -4,7 +4,7 @@ from offnet.errors import InputError
 
 
 class SetupError(InputError):
-    """Something that the configuration names cannot be had. The message ends with the mend."""
+    """Something that the configuration names cannot be had. The message ends with advice."""
 
 
 class RefusalError(InputError):

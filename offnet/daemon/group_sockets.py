@@ -1,4 +1,4 @@
-"""A group's hold on the air: its sockets follow the link, and it knows why nothing can be sent."""
+"""A group's sockets. They follow the link as it comes and goes, and tell why it is unusable."""
 
 import errno
 
@@ -11,14 +11,14 @@ from offnet.daemon.link import LinkState
 RETRY = 0.5
 """Seconds between tries when joining fails on a link that looks usable. No notice will come."""
 
-_MENDS = {
+_ADVICE = {
     errno.EADDRINUSE: "stop the program that has the port (`ss -ulpn` names it), or choose another",
     errno.EACCES: "choose a port from 1024 up",
 }
 
 
 class GroupSockets:
-    """Owns the channel. Raises `SetupError` for a fault that waiting for the link cannot mend."""
+    """Owns the channel. Raises `SetupError` for a fault that waiting for the link cannot fix."""
 
     def __init__(self, loop: Loop, radio: Radio, group: Group, link: LinkState) -> None:
         self._radio = radio
@@ -38,7 +38,7 @@ class GroupSockets:
         except OSError as error:
             raise self._refusal(error) from None
         fault = self.follow(link, 0.0)
-        if fault and fault.errno in _MENDS:
+        if fault and fault.errno in _ADVICE:
             self.channel.close()
             raise self._refusal(fault)
 
@@ -73,5 +73,5 @@ class GroupSockets:
         return f"joined {air.address} port {air.control_port} on {air.interface} as {air.source}"
 
     def _refusal(self, error: OSError) -> SetupError:
-        mend = _MENDS.get(error.errno or 0, "check that lo is up, and the limit on open files")
-        return SetupError(f'group "{self._group.name}": {error.strerror}; {mend}')
+        advice = _ADVICE.get(error.errno or 0, "check that lo is up, and the limit on open files")
+        return SetupError(f'group "{self._group.name}": {error.strerror}; {advice}')

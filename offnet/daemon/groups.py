@@ -4,39 +4,45 @@ from collections.abc import Iterator
 from ipaddress import ip_address
 
 from offnet.config import Config, Group, Radio
-from offnet.core import Channel, Loop
+from offnet.core import Channel
+from offnet.daemon.adapter import GroupAdapter, Publish
 from offnet.daemon.authenticator import SenderAuthenticator
 from offnet.daemon.errors import RefusalError
 from offnet.daemon.group_sockets import GroupSockets
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
-from offnet.daemon.member import Member, Publish
+from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.requests import show
 
-MAX_IDLE_GUARDS = 8  # replay states kept for keyed groups that a reload took away
+MAX_IDLE_AUTHENTICATORS = 8  # replay states kept for keyed groups that a reload took away
 
 
 class Groups:
-    def __init__(self, loop: Loop, links: LinkWatch, log: Log, publish: Publish) -> None:
-        self._loop = loop
+    def __init__(self, reactor: Reactor, links: LinkWatch, log: Log, publish: Publish) -> None:
+        self._reactor = reactor
         self._links = links
         self._log = log
         self._publish = publish
-        self._members: dict[Channel, Member] = {}  # in the file's order
-        self._guards: dict[tuple[str, bool], SenderAuthenticator] = {}  # the longest unused first
+        self._adapters: dict[Channel, GroupAdapter] = {}  # in the file's order
+        self._authenticators: dict[
+            tuple[str, bool], SenderAuthenticator
+        ] = {}  # the longest unused first
+        reactor.watch(links.fileno(), self._follow_link, True, False)
+        reactor.schedule(self)
 
-    def __iter__(self) -> Iterator[Member]:
-        return iter(self._members.values())
+    def __iter__(self) -> Iterator[GroupAdapter]:
+        return iter(self._adapters.values())
 
-    def on(self, channel: Channel) -> Member | None:
-        return self._members.get(channel)
+    def on(self, channel: Channel) -> GroupAdapter | None:
+        return self._adapters.get(channel)
 
-    def named(self, name: str | None) -> Member:
-        """None means the first."""
-        for member in self:
-            if name in (None, member.group.name):
-                return member
-        names = ", ".join(member.group.name for member in self)
+    def named(self, name: str | None) -> GroupAdapter:
+        """None means the first. Letter case counts only if it tells two groups apart."""
+        exact = [a for a in self if name in (None, a.group.name)]
+        alike = [a for a in self if name and name.casefold() == a.group.name.casefold()]
+        if exact or len(alike) == 1:
+            return (exact or alike)[0]
+        names = ", ".join(adapter.group.name for adapter in self)
         raise RefusalError(f"unknown group {show(name)}; this radio's groups are: {names}")
 
     def configure(self, config: Config) -> None:
@@ -48,50 +54,60 @@ class Groups:
             for m in self
             if m.radio == radio and _apart_from_keys(m.group) in wanted
         }
-        guards = {group.name: self._guard(group) for group in config.groups if group.keys}
-        leaving = [member for member in self if member.group.name not in kept]
-        if self._members:
+        authenticators = {
+            group.name: self._authenticator(group) for group in config.groups if group.keys
+        }
+        leaving = [adapter for adapter in self if adapter.group.name not in kept]
+        if self._adapters:
             self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
-        former = {member.group.name: member for member in leaving}
+        former = {adapter.group.name: adapter for adapter in leaving}
         positions = {port: at for m in leaving for port, at in m.outputs.positions().items()}
-        for member in leaving:
-            stays = any(group.name == member.group.name for group in config.groups)
-            (member.suspend if stays else member.stop)("the group's configuration changed")
-            member.close()
+        for adapter in leaving:
+            stays = any(group.name == adapter.group.name for group in config.groups)
+            leave = adapter.session.suspend if stays else adapter.session.stop
+            adapter.apply(leave, "the group's configuration changed")
+            adapter.close()
+            self._reactor.unschedule(adapter)
         try:
             for group in config.groups:
                 if group.name in kept:
                     kept[group.name].rekey(group)
                 else:
-                    air = self._attach(radio, group)
-                    guard = guards.get(group.name)
-                    member = Member(radio, group, air, guard, self._log, self._publish, positions)
-                    kept[group.name] = member
+                    sockets = self._attach(radio, group)
+                    authenticator = authenticators.get(group.name)
+                    adapter = GroupAdapter(
+                        radio, group, sockets, authenticator, self._log, self._publish, positions
+                    )
+                    kept[group.name] = adapter
+                    self._reactor.schedule(adapter)
                     if before := former.get(group.name):
-                        member.presses = before.presses
-                        member.outputs.pinned = before.outputs.pinned
-                        member.resume()
+                        adapter.outputs.pinned = before.outputs.pinned
+                        adapter.apply(adapter.session.take_over_from, before.session)
         finally:
-            members = [kept[group.name] for group in config.groups if group.name in kept]
-            self._members = {member.channel: member for member in members}
-            idle = [name for name, guard in self._guards.items() if guard not in guards.values()]
+            adapters = [kept[group.name] for group in config.groups if group.name in kept]
+            self._adapters = {adapter.channel: adapter for adapter in adapters}
+            idle = [
+                name
+                for name, authenticator in self._authenticators.items()
+                if authenticator not in authenticators.values()
+            ]
             for name in idle:
-                self._guards[name].drop_keys()
-            for name in idle[:-MAX_IDLE_GUARDS]:
-                del self._guards[name]
+                self._authenticators[name].drop_keys()
+            for name in idle[:-MAX_IDLE_AUTHENTICATORS]:
+                del self._authenticators[name]
 
-    def _guard(self, group: Group) -> SenderAuthenticator:
+    def _authenticator(self, group: Group) -> SenderAuthenticator:
         private_call = not ip_address(group.address).is_multicast
         name = group.name, private_call
-        guard = (
-            self._guards.pop(name)
-            if name in self._guards
+        authenticator = (
+            self._authenticators.pop(name)
+            if name in self._authenticators
             else SenderAuthenticator(group, private_call)
         )
-        self._guards[name] = guard
-        return guard
+        self._authenticators[name] = authenticator
+        return authenticator
 
-    def _rehearse(self, radio: Radio, groups: list[Group], leaving: list[Member]) -> None:
+    def _rehearse(self, radio: Radio, groups: list[Group], leaving: list[GroupAdapter]) -> None:
         """Open and close the new sockets, so that a busy port is found before anything stops."""
         freed = {port for m in leaving for port in (m.group.video_in, m.group.audio_in)}
         for group in groups:
@@ -103,12 +119,20 @@ class Groups:
 
     def _attach(self, radio: Radio, group: Group) -> GroupSockets:
         link = self._links.look(radio.interface, group.address)
-        return GroupSockets(self._loop, radio, group, link)
+        return GroupSockets(self._reactor.loop, radio, group, link)
 
-    def follow_link(self) -> None:
+    @property
+    def deadline(self) -> float | None:
+        """When to try the link again, where no notice from the kernel will come."""
+        return earliest(*[adapter.sockets.retry_at for adapter in self])
+
+    def tick(self, _: float) -> None:
+        self._follow_link()
+
+    def _follow_link(self) -> None:
         self._links.drain()
-        for member in self:
-            member.follow(self._links.look(member.radio.interface, member.group.address))
+        for adapter in self:
+            adapter.follow(self._links.look(adapter.radio.interface, adapter.group.address))
 
 
 def _apart_from_keys(group: Group) -> tuple[Group, bool]:

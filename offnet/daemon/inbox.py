@@ -1,4 +1,4 @@
-"""What a group believes of the air: whole messages and streams, each under its own user's key."""
+"""What a group accepts from the air: whole messages and streams, each under its own user's key."""
 
 from offnet import core, wire
 from offnet.daemon.authenticator import Origin, SenderAuthenticator
@@ -10,8 +10,8 @@ MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to ans
 class Inbox:
     """It counts and logs what it drops."""
 
-    def __init__(self, guard: SenderAuthenticator | None, journal: Journal) -> None:
-        self._guard = guard
+    def __init__(self, authenticator: SenderAuthenticator | None, journal: Journal) -> None:
+        self._authenticator = authenticator
         self._journal = journal
         self.malformed = self.impostors = 0
 
@@ -24,18 +24,22 @@ class Inbox:
             self.malformed += 1
             self._journal.complain(f"dropped a malformed packet from {event.source}: {error}")
             return []
-        if not (self._guard and event.sender):
+        if not (self._authenticator and event.sender):
             return messages
         admitted = []
         for message in messages:
-            if self._guard.admits_message(message, event.sender):
+            if self._authenticator.admits_message(message, event.sender):
                 admitted.append(message)
             else:
                 self._refuse_impostor(event.source)
         return admitted
 
     def admits(self, event: core.StreamHeard) -> bool:
-        if self._guard and event.sender and not self._guard.admits_stream(event.ssrc, event.sender):
+        if (
+            self._authenticator
+            and event.sender
+            and not self._authenticator.admits_stream(event.ssrc, event.sender)
+        ):
             self._refuse_impostor(event.source)
             return False
         return True

@@ -26,7 +26,7 @@ class Journal:
         self._name = name
         self._channel = channel
         # Far above what people pressing buttons cause, yet a bound on what packets can.
-        self._story = LimitedLog(log, burst=300, rate=20)
+        self._events = LimitedLog(log, burst=300, rate=20)
         self._junk = LimitedLog(log)
         self._on_air_since: float | None = None
         self._sent = dict.fromkeys(Medium, _NOTHING)
@@ -34,7 +34,7 @@ class Journal:
         self._received: dict[Stream, Traffic] = {}
 
     def say(self, text: str) -> None:
-        self._story.say(f"{self._name}: {text}")
+        self._events.say(f"{self._name}: {text}")
 
     def complain(self, text: str) -> None:
         """For what may repeat with every packet."""

@@ -14,14 +14,14 @@ from offnet.daemon.errors import SetupError
 MODE = 0o660
 MAX_PATH = 107  # sun_path, less its terminator
 SERVICE_DIRECTORY = "/run/offnet"
-_MEND = 'set "socket" in [radio] to another path'
+_ADVICE = 'set "socket" in [radio] to another path'
 
 
 class Listener:
     def __init__(self, path: str) -> None:
         self.path = path
         if len(os.fsencode(path)) > MAX_PATH:
-            raise SetupError(f"socket {path}: the path is over {MAX_PATH} octets long; {_MEND}")
+            raise SetupError(f"socket {path}: the path is over {MAX_PATH} octets long; {_ADVICE}")
         directory = os.path.dirname(path) or "."
         if directory == SERVICE_DIRECTORY:  # /run is emptied at each boot
             with suppress(OSError):
@@ -76,20 +76,22 @@ def _remove_stale(path: str) -> None:
     except FileNotFoundError:
         return
     if not stat.S_ISSOCK(mode):
-        raise SetupError(f"socket {path}: it exists and is not a socket; move it away, or {_MEND}")
+        raise SetupError(
+            f"socket {path}: it exists and is not a socket; move it away, or {_ADVICE}"
+        )
     with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
         outcome = probe.connect_ex(path)
     if outcome == errno.ECONNREFUSED:
         os.unlink(path)
     elif outcome in (0, errno.EAGAIN):  # a frozen daemon's queue may be full
-        raise SetupError(f"socket {path}: another daemon is already running; stop it, or {_MEND}")
+        raise SetupError(f"socket {path}: another daemon is already running; stop it, or {_ADVICE}")
     elif outcome != errno.ENOENT:
         raise OSError(outcome, os.strerror(outcome))
 
 
 def _explain(error: OSError, directory: str) -> str:
     if error.errno == errno.ENOENT:
-        return f"the directory {directory} does not exist; create it, or {_MEND}"
+        return f"the directory {directory} does not exist; create it, or {_ADVICE}"
     if error.errno in (errno.EACCES, errno.EPERM):
-        return f"permission denied; run as a user who may write in {directory}, or {_MEND}"
-    return f"{error.strerror}; {_MEND}"
+        return f"permission denied; run as a user who may write in {directory}, or {_ADVICE}"
+    return f"{error.strerror}; {_ADVICE}"

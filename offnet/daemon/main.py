@@ -46,23 +46,23 @@ class Daemon:
         self._log = log
         self._stopping = False
         self._tidy_at = 0.0
-        self._console: PanelController | None = None
+        self._panel: PanelController | None = None
         self._board_waits = False
         self._supervisor = resources.enter_context(closing(Supervisor()))
         self._loop = resources.enter_context(Loop())
         self._reactor = Reactor(self._loop)
+        self._reactor.schedule(self._supervisor)
         self._reactor.catch(
             {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: self._hang_up}
         )
         listener = resources.enter_context(closing(Listener(config.radio.socket)))
         links = resources.enter_context(closing(LinkWatch()))
-        self._groups = Groups(self._loop, links, log, self._publish)
-        self._reactor.watch(links.fileno(), self._groups.follow_link, True, False)
+        self._groups = Groups(self._reactor, links, log, self._publish)
         commands = Commands(self._groups, self._reload, self._hardware)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._groups.configure(config)
-        resources.callback(self._close_console)
+        resources.callback(self._close_panel)
         self._fit_board()
         if priority := take_priority():
             log.say(priority)
@@ -73,39 +73,26 @@ class Daemon:
     def run(self) -> None:
         while not self._stopping:
             self._round(None)
-        until = max((member.farewell_until for member in self._groups), default=0.0)
+        until = max((adapter.session.releasing_until for adapter in self._groups), default=0.0)
         while time.monotonic() < until:
             self._round(until)
         self._log.say("stopped")
 
     def _round(self, limit: float | None) -> None:
         """Inputs come before timers: an answer that has arrived beats its time-out."""
-        due = earliest(*(member.deadline for member in self._groups))
-        retry = earliest(*(member.air.retry_at for member in self._groups))
-        others = (
-            self._control.deadline,
-            self._supervisor.deadline,
-            self._console.deadline if self._console else None,
-        )
-        deadline = earliest(due, retry, limit, *others)
-        self._take_input(deadline, due)
+        self._take_input(earliest(self._reactor.deadline, limit))
+        self._reactor.run_due()
         now = time.monotonic()
-        if retry is not None and retry <= now:
-            self._groups.follow_link()
-        if self._console:
-            self._console.tick(now)
-        for member in self._groups:
-            member.tick(now)
-        if self._console:
-            self._console.refresh(time.monotonic())
+        if self._panel:
+            self._panel.refresh(now)
         if self._board_waits:
             self._fit_board()
-        self._supervisor.tick(now)
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
             self._tidy_at = now + TIDY_PERIOD
             gc.collect()
 
-    def _take_input(self, deadline: float | None, due: float | None) -> None:
+    def _take_input(self, deadline: float | None) -> None:
+        due = earliest(*[adapter.deadline for adapter in self._groups])
         events = self._loop.wait(deadline)
         late = 0.0 if due is None else time.monotonic() - due
         if late < LATE:
@@ -122,6 +109,7 @@ class Daemon:
             events = self._loop.wait(now)
             requests = self._control.deadline
             self._handle(events)
+            self._control.tick(time.monotonic())
             if not events and counters == self._counters() and requests is None:
                 break
         self._bar_gates(False)
@@ -130,56 +118,57 @@ class Daemon:
         for event in events:
             if isinstance(event, Ready):
                 self._reactor.dispatch(event.fd)
-            elif member := self._groups.on(event.channel):
-                member.hear(event)
-        self._control.serve(time.monotonic())
+            elif adapter := self._groups.on(event.channel):
+                adapter.hear(event)
 
     def _bar_gates(self, barred: bool) -> None:
-        for member in self._groups:
-            member.bar(barred)
+        for adapter in self._groups:
+            adapter.bar(barred)
 
     def _counters(self) -> list[dict[str, int]]:
-        return [member.channel.counters() for member in self._groups]
+        return [adapter.channel.counters() for adapter in self._groups]
 
     def _publish(self, group: str, event: Json) -> None:
         self._control.publish(group, event)
-        if self._console:
-            self._console.note(event)
+        if self._panel:
+            self._panel.note(event)
         if event["event"] == "link":
             self._show_status()
 
     def _show_status(self) -> None:
-        links = "; ".join(f"{member.group.name}: {member.air}" for member in self._groups)
+        links = "; ".join(f"{adapter.group.name}: {adapter.sockets}" for adapter in self._groups)
         self._supervisor.status(printable(links[:500]))
 
     def _hardware(self) -> Json | None:
-        return self._console.status() if self._console else None
+        return self._panel.status() if self._panel else None
 
     def _fit_board(self) -> None:
         """Take the configured buttons and lights. An emergency on the old ones ends first."""
         board = self._config.radio.board
-        if self._console and self._console.board != board:
-            self._board_waits = self._console.holds_emergency
+        if self._panel and self._panel.board != board:
+            self._board_waits = self._panel.holds_emergency
             if self._board_waits:
                 return
-            self._close_console()
+            self._close_panel()
             record.save(())
         self._board_waits = False
-        if board and not self._console:
+        if board and not self._panel:
             open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
-            self._console = PanelController(board, open_panel, self._groups, log)
+            self._panel = PanelController(board, open_panel, self._groups, log)
+            self._reactor.schedule(self._panel)
 
-    def _close_console(self) -> None:
-        if self._console:
-            self._console.close()
-            self._console = None
+    def _close_panel(self) -> None:
+        if self._panel:
+            self._reactor.unschedule(self._panel)
+            self._panel.close()
+            self._panel = None
 
     def _stop(self) -> None:
         self._stopping = True
         self._supervisor.notify("STOPPING=1")
-        for member in self._groups:
-            member.stop("the daemon is stopping")
+        for adapter in self._groups:
+            adapter.apply(adapter.session.stop, "the daemon is stopping")
 
     def _hang_up(self) -> None:
         with suppress(RefusalError):  # it is in the log

@@ -17,6 +17,14 @@ def streams(peer: Peer) -> list[Stream]:
     return [(medium, ssrc) for medium, ssrc in known if ssrc is not None]
 
 
+def answers_to(user: str | None, name: str | None) -> bool:
+    """Whether `name` is this user ID, or its short name: alpha for sip:alpha@fire.example."""
+    if not (user and name):
+        return False
+    short = user.partition("@")[0].rpartition(":")[2]
+    return name == user or name.casefold() == short.casefold()
+
+
 class Outputs:
     """A slot is an index into both lists of ports, so that picture and sound stay together.
 
@@ -54,7 +62,7 @@ class Outputs:
     def follow(self, transmitters: list[Peer]) -> list[Json]:
         """`transmitters` come best first. Returns an `output` event for each slot that changed."""
         self._slots = {peer: slot for peer, slot in self._slots.items() if peer in transmitters}
-        chosen = next((p for p in transmitters if self.pinned and p.user == self.pinned), None)
+        chosen = next((p for p in transmitters if answers_to(p.user, self.pinned)), None)
         if chosen and self._whole == 1 and transmitters[0].rank.call_type > chosen.rank.call_type:
             chosen = None  # a forgotten pin must not hide an emergency
         if chosen and self._count:

@@ -1,8 +1,10 @@
-"""Callbacks for the descriptors and signals that the native loop waits on."""
+"""What the daemon waits for: descriptors, signals and deadlines. Each part registers its own."""
 
 import os
 import signal
+import time
 from collections.abc import Callable
+from typing import Protocol
 
 from offnet.core import Loop
 
@@ -11,18 +13,45 @@ def earliest(*times: float | None) -> float | None:
     return min([when for when in times if when is not None], default=None)
 
 
+class Timed(Protocol):
+    """A part that has work to do at a certain time."""
+
+    @property
+    def deadline(self) -> float | None: ...
+    def tick(self, now: float) -> None: ...
+
+
 class Reactor:
     def __init__(self, loop: Loop) -> None:
-        self._loop = loop
+        self.loop = loop
         self._callbacks: dict[int, Callable[[], None]] = {}
+        self._timed: list[Timed] = []
+
+    def schedule(self, part: Timed) -> None:
+        """Call `tick` whenever the part's deadline has come. Earlier registrations go first."""
+        self._timed.append(part)
+
+    def unschedule(self, part: Timed) -> None:
+        self._timed.remove(part)
+
+    @property
+    def deadline(self) -> float | None:
+        return earliest(*[part.deadline for part in self._timed])
+
+    def run_due(self) -> None:
+        for part in self._timed.copy():
+            now = time.monotonic()
+            # An earlier part may have removed this one, as a reload does.
+            if (due := part.deadline) is not None and due <= now and part in self._timed:
+                part.tick(now)
 
     def watch(self, fd: int, ready: Callable[[], None], read: bool, write: bool) -> None:
-        self._loop.watch(fd, read=read, write=write)
+        self.loop.watch(fd, read=read, write=write)
         self._callbacks[fd] = ready
 
     def unwatch(self, fd: int) -> None:
         if self._callbacks.pop(fd, None):
-            self._loop.unwatch(fd)
+            self.loop.unwatch(fd)
 
     def dispatch(self, fd: int) -> None:
         if ready := self._callbacks.get(fd):  # an earlier event of the round may have closed it

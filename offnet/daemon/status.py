@@ -50,7 +50,7 @@ def group_status(
 
 
 def _mismatches(group: Group, participant: Participant) -> list[Json]:
-    """Only a radio's latest run counts: mending its file gives it a new SSRC."""
+    """Only a radio's latest run counts: correcting its file gives it a new SSRC."""
     latest: dict[str | None, frozenset[str]] = {}
     for peer in participant.peers:
         latest.setdefault(peer.user, peer.differs)

@@ -34,9 +34,8 @@ class Supervisor:
 
     def tick(self, now: float) -> None:
         """Called from the loop itself, so the pings stop when the loop does."""
-        if self.deadline is not None and self.deadline <= now:
-            self.deadline = now + self._period
-            self.notify("WATCHDOG=1")
+        self.deadline = now + self._period
+        self.notify("WATCHDOG=1")
 
     def close(self) -> None:
         self._socket.close()

@@ -1,4 +1,4 @@
-"""The `sim` back end: the production core in virtual time. The same seed gives the same record."""
+"""The `sim` back end: the daemon's own sessions in virtual time. One seed gives one record."""
 
 import heapq
 import struct
@@ -13,6 +13,7 @@ from offnet.drill.air import Air
 from offnet.drill.model import MEDIA_PERIOD, Action, DrillRadio, Scenario
 from offnet.drill.plan import plan
 from offnet.drill.record import RadioEvent, Record, SentDatagram
+from offnet.session import GroupSession, Press
 
 Core = Callable[[DrillRadio, Identity, Settings], Participant]
 """Makes a radio's protocol core. Tests put the standard as printed here."""
@@ -32,15 +33,14 @@ def _production(_: DrillRadio, identity: Identity, settings: Settings) -> Partic
 class _Station:
     """One run of a radio's daemon."""
 
-    def __init__(self, name: str, identity: Identity, core: Participant) -> None:
+    def __init__(self, name: str, session: GroupSession) -> None:
         self.name = name
-        self.identity = identity
-        self.core = core
+        self.session = session
         self.alive = True
         self.wakes_at: float | None = None
         self.sending = False
         self.sequence = 0
-        self.interval = core.media_interval
+        self.interval = session.participant.media_interval
         self.reported: dict[int, float] = {}  # when each stream was last reported to the core
 
 
@@ -75,9 +75,10 @@ class _World:
         radio = self._radios[name]
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
         core = self._make_core(radio, identity, self._scenario.settings_of(radio))
-        core.listen(self._now)
-        core.take_events()
-        self._stations[name] = station = _Station(name, identity, core)
+        session = GroupSession(core, self._random)
+        session.listen(self._now)
+        session.take_events()
+        self._stations[name] = station = _Station(name, session)
         self._step(station)
 
     def _act(self, action: Action) -> None:
@@ -91,34 +92,35 @@ class _World:
                 self._boot(action.radio)
         elif station:
             if action.verb == "press":
-                own = {"anyway": True} if action.anyway else {}  # the printed text has none
-                station.core.press(self._now, action.priority, action.call_type, **own)
+                press = Press(action.priority, action.call_type, action.anyway)
+                station.session.press(self._now, press)
             else:
-                station.core.release(self._now)
+                station.session.release(self._now, "released")
             self._step(station)
 
     def _step(self, station: _Station) -> None:
-        """What the daemon does after each input."""
-        core = station.core
-        if messages := core.take_messages():
-            for data in wire.pack(messages):
+        """Carry out the session's decisions."""
+        session = station.session
+        while datagrams := session.take_datagrams():
+            for data in datagrams:
                 self._send_control(station, data)
-        for event in core.take_events():
+            session.sent(self._now, None)
+        for event in session.take_events():
             values = {"event": event.name, **event._asdict()}
             self._record.events.append(RadioEvent(self._now, station.name, values))
-        station.interval = core.media_interval
-        due = core.deadline
+        station.interval = session.participant.media_interval
+        due = session.deadline
         if due is not None and (station.wakes_at is None or due < station.wakes_at):
             station.wakes_at = due
             self._at(max(due, self._now), self._wake, station, due)
-        if not station.sending and core.transmitting:
+        if not station.sending and session.transmitting:
             station.sending = True
             self._at(self._now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, station)
 
     def _wake(self, station: _Station, due: float) -> None:
         if station.alive and due == station.wakes_at:
             station.wakes_at = None
-            station.core.expire(self._now)
+            station.session.expire(self._now)
             self._step(station)
 
     def _send_control(self, sender: _Station, data: bytes) -> None:
@@ -135,15 +137,15 @@ class _World:
 
     def _hear_control(self, station: _Station, messages: list[wire.Message], source: str) -> None:
         if station.alive:
-            for message in messages:
-                station.core.receive(self._now, message, source)
+            station.session.receive(self._now, messages, source)
             self._step(station)
 
     def _send_media(self, sender: _Station) -> None:
-        if not (sender.alive and sender.core.transmitting):
+        if not (sender.alive and sender.session.transmitting):
             sender.sending = False
             return
-        now, ssrc, record = self._now, sender.identity.video_ssrc, self._record
+        now, record = self._now, self._record
+        ssrc = sender.session.participant.identity.video_ssrc
         self._at(now + MEDIA_PERIOD, self._send_media, sender)
         record.sent[sender.name] += 1
         if self._keep_media:
@@ -161,5 +163,5 @@ class _World:
 
     def _hear_media(self, station: _Station, ssrc: int, source: str) -> None:
         if station.alive:
-            station.core.media(self._now, Medium.VIDEO, ssrc, source)
+            station.session.media(self._now, Medium.VIDEO, ssrc, source)
             self._step(station)

@@ -160,3 +160,17 @@ def test_blank_lines_do_not_hide_that_a_holder_has_gone(radio):
         radio.events.event("granted")
         holder.socket.sendall(b"\n \r\n" * 20_000)  # 200 s, if each took a turn
     assert radio.events.event("released")["reason"] == "the holding client went away"
+
+
+def test_a_group_is_named_in_any_case_and_a_radio_by_its_short_name(new_radio, new_group, new_port):
+    group = new_group(name="Fire", max_transmitters=2)
+    alpha = new_radio("alpha", group | {"video_out": [new_port()]}).start()
+    client = alpha.connect()
+    assert client.ask("events", group="FIRE")["ok"]
+    for name, user in ("b1", "sip:Bravo@one.example"), ("b2", "sip:bravo@two.example"):
+        assert new_radio(name, group, id=user).start().press()["event"] == "granted"
+        assert client.event("transmitter_started", id=user)["group"] == "Fire"
+        reply = alpha.ask("show", group="fire", id="bravo")
+        assert reply["ok"] is (name == "b1")
+    assert "sip:Bravo@one.example, sip:bravo@two.example" in reply["error"]
+    assert alpha.status()["pinned"] == "sip:Bravo@one.example"

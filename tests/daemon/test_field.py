@@ -5,12 +5,13 @@ import socket
 import struct
 import subprocess
 from pathlib import Path
+from random import Random
 
 import pytest
 
 from offnet import wire
 from offnet.arbitration import Identity
-from offnet.daemon.ssrcs import Collisions, collides
+from offnet.session.ssrcs import Collisions, collides
 from offnet.wire import Field, Message, MessageType
 from tests.support.rtp import ssrc_of, udp_socket
 from tests.support.waiting import until
@@ -50,7 +51,7 @@ def test_an_ssrc_collision_is_resolved_on_the_air(network, new_radio, new_group,
 
 
 def test_an_echo_is_no_collision_and_cannot_keep_ssrcs_changing():
-    me, collisions = Identity("sip:me", 1, 2, 3), Collisions()
+    me, collisions = Identity("sip:me", 1, 2, 3), Collisions(Random(1))
     assert not collides(Message(MessageType.REQUEST, 1, ((Field.VIDEO_SSRC, 3),)), me)
     me = collisions.resolve(me, 3, "repeater", 0)
     assert (me.ssrc, me.video_ssrc != 3) == (1, True)

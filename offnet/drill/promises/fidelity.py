@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from offnet.arbitration import CallType
 from offnet.arbitration.states import ON_AIR, WAITING
-from offnet.daemon.gate import KEPT
 from offnet.drill.history import History
 from offnet.drill.model import MEDIA_PERIOD
 from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.terms import Terms, Violation, seconds
 from offnet.drill.record import Record
+from offnet.session.group import PREROLL
 
 _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its very end
 
@@ -28,7 +28,7 @@ def _stray_media(record: Record, history: History, terms: Terms) -> Iterator[Vio
     """Every camera runs all the time, so a gate that leaks shows in the count of packets."""
     for radio, lane in history.spans.items():
         on_air = [span.end - span.start for span in lane if span.state in ON_AIR]
-        kept = [min(span.end - span.start, KEPT) for span in lane if span.state in WAITING]
+        kept = [min(span.end - span.start, PREROLL) for span in lane if span.state in WAITING]
         allowed = sum(on_air) + sum(kept) + len(on_air) * _EDGE_PACKETS * MEDIA_PERIOD
         excess = record.sent[radio] * MEDIA_PERIOD - allowed
         if lane and excess > terms.settle:

@@ -1,4 +1,4 @@
-"""Buttons and lights around a real member on loopback. The panel is a stand-in."""
+"""Buttons and lights around a real adapter on loopback. The panel is a stand-in."""
 
 import time
 
@@ -12,22 +12,24 @@ from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.panel_controller import PanelController
+from offnet.daemon.reactor import Reactor
 from offnet.hardware import Lights
+from offnet.session import Press
 from tests.support.waiting import until
 
 
 class Rig:
     def __init__(self, config, loop, links):
         self.lights, self.keyed, self.endings = Lights(), None, 0
-        groups = Groups(loop, links, Log(None), lambda *_: None)
+        groups = Groups(Reactor(loop), links, Log(None), lambda *_: None)
         groups.configure(config)
         self.groups, self.config, self.loop = groups, config, loop
-        self.console = PanelController(
+        self.controller = PanelController(
             load_board("raspberry-pi-4"), self.open, groups, LimitedLog(Log(None))
         )
 
     @property
-    def member(self):
+    def adapter(self):
         return self.groups.named(None)
 
     def open(self, board, on_button, on_fault):
@@ -49,16 +51,16 @@ class Rig:
     def until(self, lights):
         def step():
             for event in self.loop.wait(time.monotonic()):
-                self.member.hear(event)
-            self.member.tick(time.monotonic())
-            self.console.refresh(time.monotonic())
+                self.adapter.hear(event)
+            self.adapter.tick(time.monotonic())
+            self.controller.refresh(time.monotonic())
             return self.lights == lights
 
         until(step, lights)
 
     @property
     def on_air(self):
-        return self.member.participant.transmitting
+        return self.adapter.participant.transmitting
 
 
 @pytest.fixture
@@ -71,10 +73,10 @@ def rig(new_radio, new_group, own):
 
 
 def test_the_radio_is_on_the_air_until_the_last_button_is_up(rig):
-    assert rig.keyed is rig.member.channel
+    assert rig.keyed is rig.adapter.channel
     rig.button("emergency", True)
     rig.button("talk", False)
-    assert rig.member.participant.rank.call_type is CallType.EMERGENCY
+    assert rig.adapter.participant.rank.call_type is CallType.EMERGENCY
     rig.button("emergency", False)
     assert (rig.on_air, rig.lights, rig.keyed) == (False, Lights(), None)
 
@@ -93,7 +95,7 @@ def test_a_button_held_past_the_limit_does_nothing_until_it_is_pressed_afresh(ri
 
 
 def test_with_button_and_socket_together_one_release_is_enough(rig):
-    rig.member.press(None, CallType.NORMAL, None)
+    rig.adapter.apply(rig.adapter.session.press, Press())
     rig.button("talk", False)
     assert not rig.on_air
 
@@ -102,14 +104,14 @@ def test_with_button_and_socket_together_one_release_is_enough(rig):
 def test_only_a_held_emergency_outlasts_a_change_of_its_group(rig, role, resumes):
     rig.button(role, True)
     rig.groups.configure(rig.config._replace(groups=(rig.config.groups[0]._replace(id="sip:new"),)))
-    assert (rig.member.participant.rank is not None) is resumes
+    assert (rig.adapter.participant.rank is not None) is resumes
     rig.button("talk", False)
     rig.button("emergency", False)
-    assert rig.member.participant.rank is None
+    assert rig.adapter.participant.rank is None
 
 
 def test_a_change_of_board_releases_its_button(rig):
-    rig.console.close()
+    rig.controller.close()
     assert not rig.on_air
 
 
@@ -127,10 +129,10 @@ def test_a_button_waits_in_the_queue_only_while_it_is_down_and_anyway_does_not_w
     rig.until(Lights(receiving=True, queued=True))
     assert rig.endings == 0
     rig.button("talk", False)
-    assert (rig.member.participant.rank, rig.lights) == (None, Lights(receiving=True))
+    assert (rig.adapter.participant.rank, rig.lights) == (None, Lights(receiving=True))
     rig.button("anyway", True)
     rig.until(Lights(granted=True, receiving=True))
-    assert rig.member.participant.anyway
+    assert rig.adapter.participant.anyway
     rig.button("anyway", False)
     assert not rig.on_air
 

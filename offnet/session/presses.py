@@ -6,8 +6,8 @@ from offnet.arbitration import CallType
 
 
 class Press(NamedTuple):
-    priority: int | None
-    call_type: CallType
+    priority: int | None = None  # None asks for the group's own
+    call_type: CallType = CallType.NORMAL
     anyway: bool = False
 
 

@@ -1,20 +1,19 @@
 """This radio's SSRCs in one group: random at each start, and drawn again after a collision."""
 
-import os
-import struct
 from math import inf
+from random import Random
 
 from offnet.arbitration import Identity
 from offnet.arbitration.messages import is_about_its_sender
 from offnet.wire import Field, Message
 
 MIN_INTERVAL = 10.0
-"""Seconds between changes. Chance does not strike twice so soon; a loop in the network does."""
+"""Seconds between changes. A second collision so soon comes from a loop in the network."""
 
 
-def random_identity(user_id: str) -> Identity:
-    """Three SSRCs that differ (4.2.2), from the kernel: cloned cards must not draw the same."""
-    while len(set(ssrcs := struct.unpack("3I", os.urandom(12))) - {0}) < 3:
+def draw_identity(user_id: str, random: Random) -> Identity:
+    """Three SSRCs that differ (4.2.2). None is 0, which stands for a medium that is not sent."""
+    while len(set(ssrcs := [random.getrandbits(32) for _ in range(3)]) - {0}) < 3:
         pass
     return Identity(user_id, *ssrcs)
 
@@ -31,7 +30,8 @@ def collides(message: Message, me: Identity) -> bool:
 class Collisions:
     """RFC 3550 section 8.2."""
 
-    def __init__(self) -> None:
+    def __init__(self, random: Random) -> None:
+        self._random = random
         self._changed_at = -inf
         self._source: str | None = None
 
@@ -41,7 +41,7 @@ class Collisions:
         if ssrc not in me or source == self._source or now < self._changed_at + MIN_INTERVAL:
             return None
         self._changed_at, self._source = now, source
-        fresh = random_identity(me.user_id)
+        fresh = draw_identity(me.user_id, self._random)
         # Peers know us again by the part that stays.
         if ssrc == me.ssrc:
             return me._replace(ssrc=fresh.ssrc)

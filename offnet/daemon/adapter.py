@@ -1,0 +1,193 @@
+"""Connects one group's session to the clock, the native core, the log and the control socket."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from random import SystemRandom
+from typing import TypeVarTuple
+
+from offnet import core
+from offnet.arbitration import Event, Participant
+from offnet.arbitration.events import Rejected, Released
+from offnet.config import Group, Radio
+from offnet.daemon.authenticator import SenderAuthenticator
+from offnet.daemon.control import Json
+from offnet.daemon.gate import Gate
+from offnet.daemon.group_sockets import GroupSockets
+from offnet.daemon.inbox import Inbox, source_of
+from offnet.daemon.journal import Journal
+from offnet.daemon.link import LinkState
+from offnet.daemon.log import Log
+from offnet.daemon.outputs import Outputs
+from offnet.daemon.reactor import earliest
+from offnet.daemon.status import group_status
+from offnet.session import GroupSession, draw_identity
+
+Publish = Callable[[str, Json], None]
+Arguments = TypeVarTuple("Arguments")
+
+LEAD = 0.0005
+"""Seconds. A timer is run this early, and its datagrams are sent when it is due. The time that
+Python takes to decide therefore does not make them late."""
+
+
+class GroupAdapter:
+    """It decides nothing. Give the session every input through `apply`."""
+
+    def __init__(
+        self,
+        radio: Radio,
+        group: Group,
+        sockets: GroupSockets,
+        authenticator: SenderAuthenticator | None,
+        log: Log,
+        publish: Publish,
+        positions: Mapping[int, core.Position],
+    ) -> None:
+        self.radio = radio
+        self.group = group
+        self.sockets = sockets
+        self.channel = sockets.channel
+        random = SystemRandom()  # cloned cards must not draw the same SSRCs
+        self.participant = Participant(draw_identity(radio.id, random), group.settings)
+        self.session = GroupSession(self.participant, random)
+        self.outputs = Outputs(self.channel, group, positions)
+        self._gate = Gate(self.channel)
+        self._journal = Journal(log, group.name, self.channel)
+        self._publish = publish
+        self._inbox = Inbox(authenticator, self._journal)
+        self._authenticator = authenticator
+        if authenticator:
+            authenticator.use(group, radio.id)
+            self.channel.protect(authenticator.protection)
+        self._set_ssrcs()
+        self._journal.say(str(sockets))
+        self.apply(self.session.listen)
+        if sockets.awaited:
+            self.apply(self.session.suspend, sockets.awaited)
+
+    def apply(self, action: Callable[[float, *Arguments], None], *arguments: *Arguments) -> None:
+        """Give the session an input, such as `session.press`, and carry out what it decides."""
+        action(time.monotonic(), *arguments)
+        self._act()
+
+    def rekey(self, group: Group) -> None:
+        """Take a group that differs only in its keys, between one packet and the next."""
+        if self._authenticator and group.keys != self.group.keys:
+            self._authenticator.use(group, self.radio.id)
+            self._journal.say(f"keys changed to {', '.join(map(str, group.keys))}")
+        self.group = group
+
+    def show(self, user: str | None) -> None:
+        self.outputs.pinned = user
+        self._act()
+
+    def hear(self, event: core.ChannelEvent) -> None:
+        match event:
+            case core.Control() if messages := self._inbox.messages(event):
+                self.apply(self.session.receive, messages, source_of(event))
+            case core.StreamHeard() if self._inbox.admits(event):
+                self.apply(self.session.media, event.medium, event.ssrc, source_of(event))
+            case core.Collision():
+                self._journal.complain(f"{event.source} is sending under our SSRC {event.ssrc:08x}")
+                self.apply(self.session.collision, event.ssrc, event.source)
+            case core.SendFailed():
+                self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
+
+    def follow(self, link: LinkState) -> None:
+        before = str(self.sockets)
+        self.sockets.follow(link, time.monotonic())
+        if str(self.sockets) != before:
+            self._journal.say(str(self.sockets))
+            self._announce("link", self.sockets.status())
+            if self.sockets.awaited:
+                self.apply(self.session.suspend, self.sockets.awaited)
+            else:
+                self.apply(self.session.resume)
+
+    @property
+    def deadline(self) -> float | None:
+        due = self.session.deadline
+        return earliest(None if due is None else due - LEAD, self._gate.deadline)
+
+    def tick(self, now: float) -> None:
+        if (due := self.session.deadline) is not None and due - LEAD <= now:
+            self.session.expire(max(due, now))
+            self._act(send_at=due)
+        else:
+            self._follow_gate()
+
+    def bar(self, barred: bool) -> None:
+        """Keep the gate shut, whatever the session says; or stop doing so."""
+        self._gate.barred = barred
+        self._follow_gate()
+
+    def close(self) -> None:
+        self.apply(self.session.finish_release)
+        for change in self.outputs.follow([]):
+            self._announce("output", change)
+        self.channel.close()
+
+    def status(self) -> Json:
+        counters = {**self.channel.counters(), "malformed": self._inbox.malformed}
+        counters["impostor"] += self._inbox.impostors
+        protection = self._authenticator and self._authenticator.status(time.monotonic())
+        return {
+            **group_status(self.group, self.participant, self.channel, self.outputs),
+            "link": self.sockets.status(),
+            "protection": protection,
+            "counters": counters,
+        }
+
+    def _act(self, send_at: float = 0.0) -> None:
+        """Carry out the session's decisions, the most urgent first."""
+        session, participant = self.session, self.participant
+        if participant.identity is not self._identity:
+            self._journal.complain("another radio used one of our SSRCs; we have drawn another")
+            self._set_ssrcs()
+        self._follow_gate()
+        while datagrams := session.take_datagrams():
+            fault = self._send(datagrams, send_at)
+            session.sent(time.monotonic(), fault)
+            self._follow_gate()
+        transmitters = participant.transmitters
+        changes = self.outputs.follow(transmitters)
+        self.channel.set_report_interval(participant.media_interval)
+        for event in session.take_events():
+            self._report(event)
+        for change in changes:
+            self._announce("output", change)
+        self._journal.summarise(time.monotonic(), session.transmitting, transmitters)
+
+    def _follow_gate(self) -> None:
+        self._gate.follow(self.session.transmitting, time.monotonic(), self.session.preroll)
+
+    def _send(self, datagrams: list[bytes], at: float) -> str | None:
+        """Returns None if any of them left, else why none did."""
+        if (wait := at - time.monotonic()) > 0:
+            time.sleep(wait)
+        left, fault = False, None
+        for datagram in datagrams:
+            if self.channel.send(datagram):
+                left = True
+                continue
+            fault = f"cannot send on {self.radio.interface}: {os.strerror(self.channel.last_error)}"
+            if not self.sockets.awaited:
+                self._journal.complain(fault)
+        return None if left else fault
+
+    def _set_ssrcs(self) -> None:
+        self._identity = me = self.participant.identity
+        self.channel.set_ssrcs(audio_ssrc=me.audio_ssrc, video_ssrc=me.video_ssrc)
+
+    def _report(self, event: Event) -> None:
+        self._journal.event(event)
+        values = event._asdict()
+        if isinstance(event, Rejected | Released):
+            values["resumes"] = self.session.presses.suspended
+        self._announce(event.name, values)
+
+    def _announce(self, name: str, values: Json) -> None:
+        group = self.group.name
+        when = {"time": time.time(), "monotonic": time.monotonic()}
+        self._publish(group, {"event": name, "group": group, **values, **when})

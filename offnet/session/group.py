@@ -1,0 +1,223 @@
+"""This radio in one group: its user's presses, faults of its link, and arbitration."""
+
+from collections.abc import Callable, Sequence
+from random import Random
+
+from offnet import wire
+from offnet.arbitration import Event, Participant
+from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
+from offnet.medium import Medium
+from offnet.session.presses import Press, Presses
+from offnet.session.ssrcs import Collisions, collides
+
+PREROLL, PREROLL_IN_QUEUE = 1.0, 0.25
+"""Seconds of media from before a grant that are sent with it. Listeners lag by that much, and a
+user who has been told to wait is not yet talking to them."""
+
+RETRY = 0.5
+"""Seconds between tries of a held emergency while sends fail. Nothing tells when they work."""
+
+_MAX_RELEASE_TIME = 2.0  # seconds that a stopping radio spends on repeats of its release
+_OTHER_REASON = wire.RejectCause.OTHER_REASON.value
+
+
+class GroupSession:
+    """Every input takes the time first: seconds on any clock that never goes back.
+
+    After each input the caller does this, in order:
+
+    1. Opens the media gate if `transmitting`. Otherwise it buffers `preroll` seconds, or nothing.
+    2. Sends `take_datagrams()` and reports with `sent`. If there were any, it goes back to 1.
+    3. Publishes `take_events()`.
+    4. Arranges to call `expire` at `deadline`.
+    """
+
+    def __init__(self, participant: Participant, random: Random) -> None:
+        self.participant = participant  # for the caller to read, never to give inputs to
+        self.presses = Presses()
+        self.preroll: float | None = None  # set while a press awaits its answer
+        self.releasing_until = 0.0  # a release is being repeated until then
+        self._collisions = Collisions(random)
+        self._events: list[Event] = []
+        self._messages: list[wire.Message] = []
+        self._outage: str | None = None  # why the link can carry nothing
+        self._stopped: str | None = None  # why no press will ever be taken again
+        self._resume_at: float | None = None
+        self._unsent: str | None = None  # why no datagram has left since the press
+        self._claim: Granted | None = None  # a grant that waits for a datagram to leave
+
+    # From the user
+
+    def listen(self, now: float) -> None:
+        self.participant.listen(now)
+        self._collect(now)
+
+    def press(self, now: float, press: Press, holder: object | None = None) -> None:
+        """With a `holder`, such as a button, the press lasts until that holder lets go."""
+        self.presses.add(holder, press)
+        self._ask(now, lambda: self.participant.press(now, *press))
+
+    def start_call(self, now: float, press: Press) -> None:
+        self.presses.add(None, press)
+        self._ask(now, lambda: self.participant.start_call(now, press.priority, press.call_type))
+
+    def join_call(self, now: float) -> None:
+        self.participant.join_call(now)
+        self._collect(now)
+
+    def end_call(self, now: float) -> None:
+        self._end_presses("call ended")
+        self.participant.end_call(now)
+        self._collect(now)
+
+    def release(self, now: float, reason: str) -> None:
+        self._end_presses(reason)
+        self.participant.release(now, reason)
+        self._collect(now)
+
+    def let_go(self, now: float, holder: object, reason: str) -> None:
+        if self.presses.let_go(holder):
+            self.release(now, reason)
+
+    def stop(self, now: float, reason: str) -> None:
+        """Release, and refuse every later press."""
+        self._stopped = reason
+        self.release(now, reason)
+
+    # Outages
+
+    def suspend(self, now: float, reason: str) -> None:
+        """Leave the air for a lost link or a reload. Only a held emergency is kept."""
+        self._outage = reason
+        self.presses.suspend()
+        self.participant.release(now, reason)
+        self._collect(now)
+
+    def resume(self, now: float) -> None:
+        """The link is back."""
+        self._outage = None
+        self._press_again(now)
+
+    def take_over_from(self, now: float, suspended: "GroupSession") -> None:
+        """Carry on the held emergency of the session that a reload has replaced."""
+        self.presses = suspended.presses
+        self._press_again(now)
+
+    # From the air and the clock
+
+    def receive(self, now: float, messages: Sequence[wire.Message], source: str) -> None:
+        for message in messages:
+            if collides(message, self.participant.identity):
+                self.collision(now, message.ssrc, source)
+            self.participant.receive(now, message, source)
+        self._collect(now)
+
+    def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
+        self.participant.media(now, medium, ssrc, source)
+        self._collect(now)
+
+    def collision(self, now: float, ssrc: int, source: str) -> None:
+        """Another radio is sending under one of our SSRCs."""
+        if identity := self._collisions.resolve(self.participant.identity, ssrc, source, now):
+            self.participant.rename(now, identity)
+            self._collect(now)
+
+    def sent(self, now: float, fault: str | None) -> None:
+        """Report on the latest datagrams: None if any of them left, else why none did."""
+        if self._unsent:
+            self._unsent = fault
+            self._settle_claim(now)
+
+    def expire(self, now: float) -> None:
+        if self._resume_at is not None and self._resume_at <= now:
+            self._press_again(now)
+        self.participant.expire(now)
+        self._collect(now)
+
+    def finish_release(self, _: float) -> None:
+        """Make at once the repeats of a release that are still owed. The session ends here."""
+        while (due := self.participant.deadline) is not None and due < self.releasing_until:
+            self.participant.expire(due)
+        self._messages += self.participant.take_messages()
+
+    # Outputs
+
+    @property
+    def transmitting(self) -> bool:
+        return self.participant.transmitting and not self._claim
+
+    @property
+    def deadline(self) -> float | None:
+        due, resume_at = self.participant.deadline, self._resume_at
+        return due if resume_at is None else resume_at if due is None else min(due, resume_at)
+
+    def take_datagrams(self) -> list[bytes]:
+        messages, self._messages = self._messages, []
+        return list(wire.pack(messages)) if messages else []
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _ask(self, now: float, ask: Callable[[], None]) -> None:
+        if reason := self._stopped or self._outage:
+            if self._stopped:
+                self.presses.clear()
+            self.presses.suspend()
+            self._events.append(Rejected(reason, _OTHER_REASON))
+            return
+        if self.participant.rank is None:  # a press that is waiting may have been heard already
+            self._unsent = "nothing was sent"
+        if self.preroll is None and not self.transmitting:
+            self.preroll = PREROLL  # 7.2.3.5.2
+        ask()
+        self._collect(now)
+
+    def _press_again(self, now: float) -> None:
+        self._resume_at = None
+        if emergency := self.presses.resume():
+            self._ask(now, lambda: self.participant.press(now, *emergency))
+
+    def _end_presses(self, reason: str) -> None:
+        if self.presses.suspended and self.participant.rank is None:
+            self._events.append(Released(reason))  # arbitration does not know of this press
+        self.presses.clear()
+
+    def _collect(self, now: float) -> None:
+        """Take in what arbitration has decided."""
+        self._messages += self.participant.take_messages()
+        for event in self.participant.take_events():
+            self._follow(now, event)
+        if self._claim and not self._messages:
+            self._settle_claim(now)
+        if self.participant.rank is None:
+            self.presses.lapse()
+            self.preroll = self._unsent = None
+        elif self.transmitting:
+            self.preroll = None
+
+    def _follow(self, now: float, event: Event) -> None:
+        if isinstance(event, Granted) and self._unsent:
+            self._claim = event
+            return
+        if isinstance(event, Released):
+            timers = self.participant.settings.timers
+            self.releasing_until = now + min(timers.C205 * timers.T201, _MAX_RELEASE_TIME)
+            if self._claim:  # its user has had no answer yet
+                self._claim, event = None, Rejected(event.reason, _OTHER_REASON)
+        elif isinstance(event, Queued) and self.preroll:
+            self.preroll = PREROLL_IN_QUEUE
+        elif isinstance(event, Revoked):
+            self.preroll = None
+        self._events.append(event)
+
+    def _settle_claim(self, now: float) -> None:
+        """A press is granted only once a datagram has left: until then, nobody could object."""
+        if self._claim and self._unsent:
+            self.presses.suspend()
+            self._resume_at = now + RETRY if self.presses.suspended else None
+            self.participant.release(now, self._unsent)
+            self._collect(now)
+        elif self._claim:
+            self._events.append(self._claim)
+            self._claim = self.preroll = None
