@@ -10,7 +10,7 @@ from offnet.arbitration import Identity, Participant, Settings
 from offnet.drill import scenario, sim
 from offnet.drill.model import DrillRadio, Scenario
 from offnet.drill.promises import judge
-from offnet.drill.promises.terms import seconds
+from offnet.drill.promises.bounds import seconds
 from offnet.drill.summary import Json
 from offnet.drill.sweep import sweep
 from tests.proofs.printed import Printed

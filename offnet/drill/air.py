@@ -10,11 +10,11 @@ class Air:
     def __init__(self, seed: int) -> None:
         self._random = Random(f"air {seed}")
         self._link = Link()
-        self._spells: dict[tuple[str, str], tuple[bool, float]] = {}  # (out?, until) for each pair
+        self._periods: dict[tuple[str, str], tuple[bool, float]] = {}  # (out?, until) for each pair
 
     def change(self, link: Link) -> None:
         self._link = link
-        self._spells.clear()
+        self._periods.clear()
 
     def arrivals(self, now: float, sender: str, receiver: str) -> tuple[float, ...]:
         """When a packet sent now reaches one receiver: never, once or twice."""
@@ -37,12 +37,12 @@ class Air:
         link, random = self._link, self._random
         if not link.burst or link.loss >= 1:
             return random.random() < link.loss
-        # Outages and clear spells alternate, with exponential lengths whose ratio gives the loss.
+        # Outages and clear periods alternate, with exponential lengths whose ratio gives the loss.
         mean = {True: link.burst, False: link.burst * (1 - link.loss) / link.loss}
         pair = sender, receiver
-        out, until = self._spells.get(pair) or (random.random() >= link.loss, now)
+        out, until = self._periods.get(pair) or (random.random() >= link.loss, now)
         while until <= now:
             out = not out
             until += random.expovariate(1 / mean[out])
-        self._spells[pair] = out, until
+        self._periods[pair] = out, until
         return out

@@ -1,4 +1,4 @@
-"""A record as spans of time: each radio's states, its spells on the air, and the air itself."""
+"""A record as spans of time: each radio's states, its periods on the air, and the air itself."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict

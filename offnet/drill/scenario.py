@@ -40,8 +40,8 @@ def find(name_or_path: str) -> Scenario:
     if os.path.isfile(name_or_path) or "/" in name_or_path or "." in name_or_path:
         return load(name_or_path)
     if name_or_path not in shipped():
-        mend = suggestion(name_or_path, shipped()) or "`offnet drill --list` names them"
-        raise InputError(f"there is no drill or file {show(name_or_path)}; {mend}")
+        advice = suggestion(name_or_path, shipped()) or "`offnet drill --list` names them"
+        raise InputError(f"there is no drill or file {show(name_or_path)}; {advice}")
     return load(SHIPPED / f"{name_or_path}.toml")
 
 
@@ -51,7 +51,7 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     file.expect(_KEYS, homes | dict.fromkeys(steps.LINK_KEYS, "link"))
     length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
-    cast = steps.Cast([radio.name for radio in radios], length)
+    reader = steps.StepReader([radio.name for radio in radios], length)
     group = _section(file, "group")
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     scenario = Scenario(
@@ -61,9 +61,9 @@ def load(path: str | os.PathLike[str]) -> Scenario:
         settings=read_rules(group, read_timers(_section(file, "timers"), Timers())),
         keyed=group.get("keyed", boolean, False),
         radios=radios,
-        actions=steps.read_actions(file, cast),
+        actions=steps.read_actions(file, reader),
         traffic=_traffic(_section(file, "traffic")) if "traffic" in file else None,
-        expectations=tuple(_expectation(table, cast) for table in file.tables("expect", "at")),
+        expectations=tuple(_expectation(table, reader) for table in file.tables("expect", "at")),
     )
     if not scenario.traffic and not any(action.verb == "press" for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
@@ -108,18 +108,18 @@ def _traffic(table: Table) -> RandomPresses:
     )
 
 
-def _expectation(table: Table, cast: steps.Cast) -> Expectation:
+def _expectation(table: Table, reader: steps.StepReader) -> Expectation:
     table.expect(("at", *Expectation._fields[1:]))
     number = integer(0, MAX_RADIOS)
     expected = Expectation(
-        time=table.require("at", cast.time, '"2s"'),
-        on_air=frozenset(table.get("on_air", cast.radios, ())) if "on_air" in table else None,
+        time=table.require("at", reader.time, '"2s"'),
+        on_air=frozenset(table.get("on_air", reader.radios, ())) if "on_air" in table else None,
         transmitters=table.get("transmitters", number, None),
-        arbitrator=table.get("arbitrator", cast.radio, None),
+        arbitrator=table.get("arbitrator", reader.radio, None),
         arbitrators=table.get("arbitrators", number, None),
-        refused=frozenset(table.get("refused", cast.radios, ())),
-        queue=table.get("queue", cast.radios, None),
-        anyway=frozenset(table.get("anyway", cast.radios, ())) if "anyway" in table else None,
+        refused=frozenset(table.get("refused", reader.radios, ())),
+        queue=table.get("queue", reader.radios, None),
+        anyway=frozenset(table.get("anyway", reader.radios, ())) if "anyway" in table else None,
     )
     if expected == Expectation(expected.time):
         raise table.error("at", f"checks nothing; add one of {', '.join(Expectation._fields[1:])}")

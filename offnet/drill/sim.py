@@ -54,7 +54,7 @@ class _World:
         self._random = Random(f"radios {seed}")
         self._radios = {radio.name: radio for radio in scenario.radios}
         self._stations: dict[str, _Station] = {}
-        self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._now = 0.0
 
@@ -63,13 +63,13 @@ class _World:
             self._boot(name)
         for action in self._record.actions:
             self._at(action.time, self._act, action)
-        while self._agenda and self._agenda[0][0] <= self._scenario.duration:
-            self._now, _, step, arguments = heapq.heappop(self._agenda)
+        while self._pending and self._pending[0][0] <= self._scenario.duration:
+            self._now, _, step, arguments = heapq.heappop(self._pending)
             step(*arguments)
         return self._record
 
     def _at(self, time: float, step: Callable[..., None], *arguments: object) -> None:
-        heapq.heappush(self._agenda, (time, next(self._order), step, arguments))
+        heapq.heappush(self._pending, (time, next(self._order), step, arguments))
 
     def _boot(self, name: str) -> None:
         radio = self._radios[name]

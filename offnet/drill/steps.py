@@ -16,7 +16,7 @@ TOP_LEVEL = dict.fromkeys(("duration", "radios", "steps", "expect"), "the top, a
 Pairs = frozenset[tuple[str, str]]
 
 
-class Cast(NamedTuple):
+class StepReader(NamedTuple):
     """Readers for values that must fit this scenario's radios and length."""
 
     names: list[str]
@@ -34,8 +34,8 @@ class Cast(NamedTuple):
         for name in self.names:
             if name.casefold() == written.casefold():
                 return name
-        mend = suggestion(written, self.names) or "add it to radios"
-        raise ValueError(f"there is no radio {show(written)}; {mend}")
+        advice = suggestion(written, self.names) or "add it to radios"
+        raise ValueError(f"there is no radio {show(written)}; {advice}")
 
     def radios(self, value: object) -> tuple[str, ...]:
         if isinstance(value, str) and value.strip().lower() == ALL:
@@ -96,30 +96,30 @@ _VERBS = ("release", "kill", "restart")
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
 
 
-def read_actions(file: Table, cast: Cast) -> tuple[Action, ...]:
+def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
     start = file.table("link", "[link]")
     start.expect(LINK_KEYS, TOP_LEVEL)
-    link = _changed(Link(), start, cast)
+    link = _changed(Link(), start, reader)
     actions = [Action(0.0, "link", link=link, note=_describe(start))]
     tables = file.tables("steps", "at")
     for table in tables:
         table.expect(("at", "press", *_PRESS_OPTIONS, *_VERBS, "heal", *LINK_KEYS))
     for time, table in sorted(
-        ((t.require("at", cast.time, '"1s"'), t) for t in tables), key=lambda s: s[0]
+        ((t.require("at", reader.time, '"1s"'), t) for t in tables), key=lambda s: s[0]
     ):
         count = len(actions)
         if note := _describe(table):
-            link = _changed(link, table, cast)
+            link = _changed(link, table, reader)
             actions.append(Action(time, "link", link=link, note=note))
         for verb in _VERBS:
-            actions += [Action(time, verb, radio) for radio in table.get(verb, cast.radios, ())]
-        actions += _presses(time, table, cast)
+            actions += [Action(time, verb, radio) for radio in table.get(verb, reader.radios, ())]
+        actions += _presses(time, table, reader)
         if len(actions) == count:
             raise table.error("at", "this step does nothing; add press, release, kill or a fault")
     return tuple(sorted(actions, key=lambda action: action.time))
 
 
-def _presses(time: float, table: Table, cast: Cast) -> Iterator[Action]:
+def _presses(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
     for option in _PRESS_OPTIONS:
         if option in table and "press" not in table:
             raise table.error(option, "goes with press; name the radio that presses")
@@ -130,16 +130,16 @@ def _presses(time: float, table: Table, cast: Cast) -> Iterator[Action]:
         call_type = CallType.EMERGENCY
     priority = table.get("priority", integer(0, 255), None)
     anyway = table.get("anyway", boolean, False)
-    for radio in table.get("press", cast.radios, ()):
+    for radio in table.get("press", reader.radios, ()):
         yield Action(time, "press", radio, priority, call_type, anyway=anyway)
         if hold := table.get("hold", duration(0.001, 86_400), None):
             yield Action(time + hold, "release", radio)
 
 
-def _changed(link: Link, table: Table, cast: Cast) -> Link:
+def _changed(link: Link, table: Table, reader: StepReader) -> Link:
     deaf = frozenset() if table.get("heal", boolean, False) else link.deaf
     for key in _RANGE:
-        deaf |= table.get(key, getattr(cast, key), frozenset())
+        deaf |= table.get(key, getattr(reader, key), frozenset())
     quality: dict[str, Any] = {
         key: table.get(key, read, None) for key, read in _QUALITY.items() if key in table
     }

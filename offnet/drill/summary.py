@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from offnet.drill.promises import Verdict, percentile
-from offnet.drill.promises.terms import seconds
+from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 
 FORMAT = 1
@@ -33,8 +33,8 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "radios": [radio.name for radio in scenario.radios],
         **air_figures(verdict.air_time, [end - start for start, end, _ in verdict.overlaps]),
         "presses": {kind: outcomes[kind] for kind in kinds},
-        "access": access_figures(verdict.access_times, verdict.terms.access),
-        "queue": queue_figures(verdict.turn_times, verdict.terms.access) if queueing else None,
+        "access": access_figures(verdict.access_times, verdict.bounds.access),
+        "queue": queue_figures(verdict.turn_times, verdict.bounds.access) if queueing else None,
         "anyway_time": sum(m.end - m.start for m in verdict.history.moments if m.anyway),
         "expectations": len(scenario.expectations),
         "violations": [violation._asdict() for violation in verdict.violations],

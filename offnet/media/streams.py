@@ -33,8 +33,8 @@ def slot_ports(config: Config, group: Group, slot: int) -> Ports:
     if not any(ports):
         count = max(map(len, both))
         first = "give it video_out or audio_out, such as video_out = [5104], and reload the daemon"
-        mend = f"its last is {count - 1}" if count else first
-        raise ConfigError(config.path, f"the group {show(group.name)} has no slot {slot}; {mend}")
+        advice = f"its last is {count - 1}" if count else first
+        raise ConfigError(config.path, f"the group {show(group.name)} has no slot {slot}; {advice}")
     return ports
 
 

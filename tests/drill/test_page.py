@@ -175,7 +175,7 @@ def test_a_share_is_never_rounded_to_none_or_all(part, text):
     assert share(part) == text
 
 
-def test_the_queue_and_anyway_spells(page):
+def test_the_queue_and_anyway_periods(page):
     story = Story(queueing=True).talks("a", 1, 20).waits("b", 2).granted("b", 20.1, 40)
     story.anyway("c", 5, 30).verdict()
     page.show(story.record)

@@ -11,7 +11,7 @@ from random import Random
 from typing import NamedTuple
 
 from offnet.arbitration import Approach, CallType, Participant, Settings, State
-from offnet.drill.promises.terms import Terms
+from offnet.drill.promises.bounds import Bounds
 from tests.proofs.world import LATENCY, RADIOS, Press, World
 
 NORMAL, URGENT = Press("normal"), Press("priority 5", 5)
@@ -140,7 +140,7 @@ def own_cases():
 
 
 def settles(world):
-    terms = Terms.of(world.settings)
+    terms = Bounds.of(world.settings)
     world.run(terms.settle)
     if fault := _unsettled(world):
         return fault
@@ -176,7 +176,7 @@ def emergency_gets_on_air(world):
             press = trial.buttons.get(radio, NORMAL)
             if press.call_type is not CallType.EMERGENCY:
                 trial.press(radio, EMERGENCY)
-            trial.run(Terms.of(world.settings).settle)
+            trial.run(Bounds.of(world.settings).settle)
             if radio not in trial.on_air:
                 vars(world).update(vars(trial))
                 return f"an emergency at {radio} is not on the air"
@@ -186,7 +186,7 @@ def emergency_gets_on_air(world):
 def nothing_sticks(world):
     for radio in RADIOS:
         world.release(radio)
-    world.run(world.settings.timers.T203 + Terms.of(world.settings).settle)
+    world.run(world.settings.timers.T203 + Bounds.of(world.settings).settle)
     idle = world.in_state(State.SILENCE, State.START_STOP)
     return "stuck after everyone released" if len(idle) < len(RADIOS) else None
 

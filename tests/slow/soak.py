@@ -20,7 +20,7 @@ from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.station import Station
 from offnet.drill.model import Action, Link
 from offnet.drill.netns import worker
-from offnet.drill.netns.spaces import INTERFACE
+from offnet.drill.netns.namespaces import INTERFACE
 
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _IFREQ = struct.Struct("16sH22x")
@@ -79,7 +79,7 @@ class SoakedStation(Station):
 
 
 class Soak(worker._Drill):
-    """Besides a scenario's own verbs, it performs "flap" and "mend"."""
+    """Besides a scenario's own verbs, it performs "flap" and "advice"."""
 
     def __init__(self, owner, scenario, seed, key):
         with patch.object(worker, "Station", SoakedStation):
@@ -105,8 +105,8 @@ class Soak(worker._Drill):
     def _perform(self, action, due):
         if action.link:
             self._weather = action.link
-        elif action.verb in ("flap", "mend"):
-            station, up = self._stations[action.radio], action.verb == "mend"
+        elif action.verb in ("flap", "advice"):
+            station, up = self._stations[action.radio], action.verb == "advice"
             if not station.up:
                 return
             if up and action.radio not in self._down:

@@ -44,7 +44,7 @@ def scenario_of(name):
 
 
 def weather(random):
-    """Never above the promised loss, since one such spell would turn off the checks of speed."""
+    """Never above the promised loss, since one such period would turn off the checks of speed."""
     time = 0.0
     while time < SECONDS:
         loss = random.choice((0, 0.2, 0.5, 1)) * PROMISED_LOSS
@@ -59,7 +59,7 @@ def mishaps(random):
         radio = random.choice(MORTAL if kill else RADIOS).name
         yield Action(time, "kill" if kill else "flap", radio)
         time += random.uniform(0.05, 4)
-        yield Action(time, "restart" if kill else "mend", radio)
+        yield Action(time, "restart" if kill else "advice", radio)
         kill = not kill
 
 
@@ -86,12 +86,12 @@ def set_outages_apart(record):
     Returns the record without them, their number, and the faults found.
     """
     refused, faults = set(), []
-    flaps, mends = ([a for a in record.actions if a.verb == verb] for verb in ("flap", "mend"))
-    for flap, mend in zip(flaps, mends, strict=True):
+    flaps, mends = ([a for a in record.actions if a.verb == verb] for verb in ("flap", "advice"))
+    for flap, advice in zip(flaps, mends, strict=True):
         radio, where = flap.radio, f"{flap.radio}, down at {flap.time:.3f} s,"
         events = [(t, e) for t, name, e in record.events if name == radio and t >= flap.time]
         back = next((t for t, e in events if e["event"] == "link" and e["up"]), None)
-        if back is None or back > mend.time + REJOIN:
+        if back is None or back > advice.time + REJOIN:
             faults.append(f"{where} did not rejoin within {REJOIN} s")
             continue
         for press in record.actions:
@@ -102,7 +102,7 @@ def set_outages_apart(record):
             when, answer = next(((t, e) for t, e in later if e in answers), (SECONDS, "nothing"))
             if answer == "rejected" and when - press.time <= 0.3:
                 refused.add(press)
-            elif press.time < mend.time - 0.3:  # later, it may be served as the link returns
+            elif press.time < advice.time - 0.3:  # later, it may be served as the link returns
                 faults.append(f"{where} gave {answer} to a press after {when - press.time:.3f} s")
     actions = [action for action in record.actions if action not in refused]
     return replace(record, actions=actions), len(refused), faults

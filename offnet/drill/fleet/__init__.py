@@ -9,6 +9,6 @@ Each device runs `offnet agent`, and one JSON object a line goes each way:
     {"say": "start", "at": its clock}      "action", "event" and "packet" as they happen; "done"
 """
 
-from offnet.drill.fleet.conductor import run
+from offnet.drill.fleet.controller import run
 
 __all__ = ["run"]

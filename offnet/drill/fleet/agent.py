@@ -112,7 +112,7 @@ class _Agent:
         if time.monotonic() > start:
             raise OffnetError("the order to start came too late; its SSH link is too slow")
         self._end = start + duration
-        station.film(start)
+        station.start_camera(start)
         for action in self._actions:
             self._loop.at(start + action.time, station.perform, action)
         self._loop.at(self._end + GRACE, self._finish, station)

@@ -1,4 +1,4 @@
-"""The devices' separate accounts as one record, on the conductor's clock."""
+"""The devices' separate accounts as one record, on the controller's clock."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -52,9 +52,9 @@ def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[SentDatagra
         )
 
 
-def _from(sender: Remote, witness: Remote) -> list[SentDatagram]:
-    seen = (packet for packet in witness.packets if packet.sender == sender.address)
-    return [packet._replace(time=witness.clock.ours(packet.time)) for packet in seen]
+def _from(sender: Remote, observer: Remote) -> list[SentDatagram]:
+    seen = (packet for packet in observer.packets if packet.sender == sender.address)
+    return [packet._replace(time=observer.clock.ours(packet.time)) for packet in seen]
 
 
 def _describe(remote: Remote) -> str:

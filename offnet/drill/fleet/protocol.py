@@ -1,4 +1,4 @@
-"""What the conductor and the agent must agree on."""
+"""What the controller and the agent must agree on."""
 
 from typing import Any
 

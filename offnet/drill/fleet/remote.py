@@ -1,4 +1,4 @@
-"""One device as the conductor sees it: an ssh process, and all that has come through it."""
+"""One device as the controller sees it: an ssh process, and all that has come through it."""
 
 import subprocess
 import tempfile
@@ -85,9 +85,9 @@ class Remote:
         self._ssh.kill()
 
     def _keep_in_touch(self) -> None:
-        patience = SILENCE if self._answered else CONNECT_TIME
-        if time.monotonic() > self.channel.heard_at + patience:
-            self._lose(f"no answer for {patience:g} s")
+        timeout = SILENCE if self._answered else CONNECT_TIME
+        if time.monotonic() > self.channel.heard_at + timeout:
+            self._lose(f"no answer for {timeout:g} s")
         elif not (self.fault or self.done):
             self._ping()
             self._loop.after(_PING_PERIOD, self._keep_in_touch)

@@ -17,11 +17,11 @@ _MAX_LINE = 16 << 20  # octets: a day's plan for one radio fits many times over
 class EventLoop:
     def __init__(self) -> None:
         self._selector = selectors.PollSelector()
-        self._agenda: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
+        self._pending: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
         self._order = count()
 
     def at(self, when: float, step: Callable[..., object], *arguments: object) -> None:
-        heapq.heappush(self._agenda, (when, next(self._order), step, arguments))
+        heapq.heappush(self._pending, (when, next(self._order), step, arguments))
 
     def after(self, delay: float, step: Callable[..., object], *arguments: object) -> None:
         self.at(time.monotonic() + delay, step, *arguments)
@@ -38,13 +38,13 @@ class EventLoop:
     def run(self, done: Callable[[], object] = bool, until: float = float("inf")) -> None:
         """Run until `done()` is true, or the time `until` has come."""
         while (now := time.monotonic()) < until and not done():
-            due = min(until, now + 0.1, self._agenda[0][0] if self._agenda else until)
+            due = min(until, now + 0.1, self._pending[0][0] if self._pending else until)
             for key, _ in self._selector.select(max(0.0, due - now)):
                 if self._selector.get_map().get(key.fd) is key:  # not forgotten in this round
                     key.data()
             now = time.monotonic()
-            while self._agenda and self._agenda[0][0] <= now:
-                _, _, step, arguments = heapq.heappop(self._agenda)
+            while self._pending and self._pending[0][0] <= now:
+                _, _, step, arguments = heapq.heappop(self._pending)
                 step(*arguments)
 
 

@@ -1,4 +1,4 @@
-"""One radio of a live drill: a real daemon, its camera, and the hand on its button."""
+"""One radio of a live drill: a real daemon, its camera, and its presses."""
 
 import os
 import shutil
@@ -28,7 +28,7 @@ _RTP = struct.Struct("!BBHII8x")
 _TICKS = round(90_000 * MEDIA_PERIOD)
 
 
-class Witness(Protocol):
+class Observer(Protocol):
     """Is told what happens. Times are of this machine's monotonic clock."""
 
     def acted(self, action: Action) -> None: ...
@@ -42,7 +42,7 @@ class Station:
     def __init__(
         self,
         loop: EventLoop,
-        witness: Witness,
+        observer: Observer,
         name: str,
         tables: tuple[Json, Json],
         inside: Callable[[], AbstractContextManager[object]] = nullcontext,
@@ -51,7 +51,7 @@ class Station:
         self.name = name
         self.up = False  # the daemon has joined its group, and its events are being recorded
         self.booting = False
-        self._loop, self._witness, self._inside = loop, witness, inside
+        self._loop, self._observer, self._inside = loop, observer, inside
         self._radio, self._group = tables
         self._key = key
         self._life = ExitStack()  # what belongs to the present run of the daemon
@@ -67,7 +67,7 @@ class Station:
             self._video_in = probe.getsockname()
 
     def boot(self) -> None:
-        """Start the daemon. `booting` lasts until it is `up`, or the witness hears why not."""
+        """Start the daemon. `booting` lasts until it is `up`, or the observer hears why not."""
         life = self._life
         # A socket's path is short, and $TMPDIR may not be.
         parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
@@ -94,7 +94,7 @@ class Station:
         self.booting, self._boot_by = True, time.monotonic() + BOOT_TIME
         self._loop.after(_POLL, self._await_boot, self._runs)
 
-    def film(self, when: float) -> None:
+    def start_camera(self, when: float) -> None:
         """Send RTP from `when` on, all the time, as an encoder does. Only the gate decides."""
         self._loop.at(when, self._frame, when)
 
@@ -109,7 +109,7 @@ class Station:
             self.boot()
         else:
             now = time.monotonic()
-            self._witness.acted(action._replace(time=now))
+            self._observer.acted(action._replace(time=now))
             if action.verb == "kill":
                 self._kill(now)
             elif self.up:
@@ -136,7 +136,7 @@ class Station:
     def _fail(self, what: str) -> None:
         why = f"its daemon {what}: {last_line(self._log) or 'it logged nothing'}"
         self._end()
-        self._witness.failed(self.name, why)
+        self._observer.failed(self.name, why)
 
     def _await_boot(self, run: int) -> None:
         if run != self._runs or not self.booting:
@@ -194,7 +194,7 @@ class Station:
         when = event.pop("monotonic")
         del event["time"], event["group"]
         if self.up and when < before:
-            self._witness.saw(when, self.name, event)
+            self._observer.saw(when, self.name, event)
         elif self.booting and event["event"] == "link":
             self._ask_status()
 
@@ -203,10 +203,10 @@ class Station:
             return
         self.up, self.booting = True, False
         if self._restart:  # the radio was down for as long as its daemon took to start
-            self._witness.acted(self._restart._replace(time=self._asked))
+            self._observer.acted(self._restart._replace(time=self._asked))
         now = time.monotonic()
         for event in _missed(status):
-            self._witness.saw((self._asked + now) / 2, self.name, event)
+            self._observer.saw((self._asked + now) / 2, self.name, event)
         waiting, self._waiting = self._waiting, []
         for action in waiting:
             self.perform(action)
@@ -216,7 +216,7 @@ class Station:
         packet = _RTP.pack(0x80, 96, self._frames & 0xFFFF, self._frames * _TICKS & 0xFFFFFFFF, 1)
         with suppress(OSError):  # a camera does not care
             self._camera.sendto(packet, self._video_in)
-        self.film(max(due + MEDIA_PERIOD, time.monotonic()))
+        self.start_camera(max(due + MEDIA_PERIOD, time.monotonic()))
 
 
 def _request(action: Action) -> Json:

@@ -13,8 +13,8 @@ from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE, finish
 from offnet.drill.live.station import Station
 from offnet.drill.model import MEDIA_PERIOD, Action, Scenario
+from offnet.drill.netns.namespaces import INTERFACE, Namespace, enter_hub
 from offnet.drill.netns.relay import Relay
-from offnet.drill.netns.spaces import INTERFACE, Space, enter_hub
 from offnet.drill.plan import plan
 from offnet.drill.record import RadioEvent, Record
 from offnet.errors import OffnetError
@@ -34,7 +34,7 @@ class _Drill:
         self._stations: dict[str, Station] = {}
         self._worst_lag = 0.0
         hub = enter_hub()
-        spaces = [Space(hub, number + 1) for number in range(len(scenario.radios))]
+        spaces = [Namespace(hub, number + 1) for number in range(len(scenario.radios))]
         for radio, space, peer in zip(scenario.radios, spaces, reversed(spaces), strict=True):
             address = peer.address if scenario.settings.kind is Kind.PRIVATE else _GROUP
             tables = {"id": radio.id, "interface": INTERFACE}, group_table(scenario, radio, address)
@@ -52,7 +52,7 @@ class _Drill:
         for action in actions:
             loop.at(start + action.time, self._perform, action, start + action.time)
         for number, station in enumerate(stations):  # cameras are not in step
-            station.film(start + MEDIA_PERIOD * number / len(stations))
+            station.start_camera(start + MEDIA_PERIOD * number / len(stations))
         loop.run(until=start + record.scenario.duration + GRACE)
         for station in stations:
             station.close()

@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 from offnet.drill.page import figures
 from offnet.drill.page.timeline import timeline
 from offnet.drill.promises import Verdict
-from offnet.drill.promises.terms import seconds
+from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.drill.summary import summarise, wait
 from offnet.text import printable

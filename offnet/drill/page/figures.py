@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from offnet.drill.model import Link
 from offnet.drill.promises import Verdict
-from offnet.drill.promises.terms import seconds
+from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.text import printable
 
@@ -31,7 +31,7 @@ def happenings(record: Record, verdict: Verdict) -> list[Happening]:
     rest = [
         Happening("overlap", start, end, radios, f"over the limit for {seconds(end - start)}")
         for start, end, radios in verdict.overlaps
-        if end - start <= verdict.terms.settle  # a longer one is among the violations
+        if end - start <= verdict.bounds.settle  # a longer one is among the violations
     ]
     for action in record.actions:
         time, radio = action.time, action.radio
@@ -69,7 +69,7 @@ def promises(record: Record, verdict: Verdict) -> dict[str, int]:
 
 def access_bands(verdict: Verdict) -> list[tuple[str, int, bool]]:
     """A histogram of the access times: each band's name, its count and whether it is late."""
-    promised = verdict.terms.access
+    promised = verdict.bounds.access
     edges = [promised / 30, promised / 6, promised / 2, promised]
     counts = Counter(5 if t == inf else bisect_left(edges, t) for t in verdict.access_times)
     names = [*(f"up to {seconds(edge)}" for edge in edges), "later", "refused"]

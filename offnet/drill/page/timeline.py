@@ -11,7 +11,7 @@ from offnet.drill.history import DOWN, History
 from offnet.drill.page.figures import happenings
 from offnet.drill.page.messages import Wording, describe
 from offnet.drill.promises import Verdict
-from offnet.drill.promises.terms import seconds
+from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.drill.summary import Json
 from offnet.text import printable
@@ -60,8 +60,8 @@ def _spans(radio: str, history: History) -> Iterator[Row]:
             yield [_time(start), _time(end), state]
             continue
         moments = (m for m in history.during(start, end) if m.start < end and radio in m.on_air)
-        spells = groupby(moments, lambda moment: (moment.on_air[radio], radio in moment.anyway))
-        for (rank, anyway), group in spells:
+        periods = groupby(moments, lambda moment: (moment.on_air[radio], radio in moment.anyway))
+        for (rank, anyway), group in periods:
             same = list(group)
             call_type = rank.call_type.label
             times = _time(same[0].start), _time(same[-1].end)

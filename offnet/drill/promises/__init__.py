@@ -4,15 +4,15 @@ from math import ceil
 from typing import NamedTuple
 
 from offnet.drill.history import History
-from offnet.drill.promises import access, expectations, fidelity, limit, queue, sticking
+from offnet.drill.promises import access, consistency, expectations, limit, queue, sticking
 from offnet.drill.promises.access import JudgedPress
-from offnet.drill.promises.terms import Episode, Terms, Violation
+from offnet.drill.promises.bounds import Bounds, Episode, Violation
 from offnet.drill.record import Record
 
 
 class Verdict(NamedTuple):
     history: History
-    terms: Terms
+    bounds: Bounds
     air_time: float  # seconds with anyone on the air
     overlaps: list[Episode]  # over the limit, however briefly
     presses: list[JudgedPress]
@@ -34,17 +34,17 @@ class Verdict(NamedTuple):
 
 
 def judge(record: Record) -> Verdict:
-    history, terms = History(record), Terms.of(record.scenario.settings)
-    overlaps = limit.overlaps(history, terms)
-    presses = access.presses(record, history, terms)
-    turns = queue.turns(record, history, terms)
+    history, bounds = History(record), Bounds.of(record.scenario.settings)
+    overlaps = limit.overlaps(history, bounds)
+    presses = access.presses(record, history, bounds)
+    turns = queue.turns(record, history, bounds)
     violations = [
-        *limit.violations(history, terms, overlaps),
+        *limit.violations(history, bounds, overlaps),
         *limit.false_claims(record),
-        *queue.violations(record, history, terms, presses, turns),
-        *access.violations(record, history, terms, presses),
-        *sticking.violations(record, history, terms),
-        *fidelity.violations(record, history, terms, presses),
+        *queue.violations(record, history, bounds, presses, turns),
+        *access.violations(record, history, bounds, presses),
+        *sticking.violations(record, history, bounds),
+        *consistency.violations(record, history, bounds, presses),
         *expectations.violations(record, history, presses),
         *(
             Violation("record", 0, history.end, (r,), f"{r}: {why}")
@@ -53,7 +53,7 @@ def judge(record: Record) -> Verdict:
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(history, terms, air_time, overlaps, presses, turns, violations)
+    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations)
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

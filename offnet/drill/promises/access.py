@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from offnet.arbitration import CallType, Kind, Rank
 from offnet.drill.history import DOWN, History, rank_of
-from offnet.drill.promises.terms import Terms, Violation, seconds
+from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 
 PROMISED_SHARE = 0.99
@@ -36,7 +36,7 @@ class JudgedPress(NamedTuple):
         return self.end - self.time if self.outcome == "granted" else inf
 
 
-def presses(record: Record, history: History, terms: Terms) -> list[JudgedPress]:
+def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPress]:
     answers, places = defaultdict(list), defaultdict(list)
     for time, name, event in record.events:
         if event["event"] in _ANSWERS:
@@ -63,22 +63,22 @@ def presses(record: Record, history: History, terms: Terms) -> list[JudgedPress]
         if outcome == "unanswered" and queued < inf:
             outcome = "waiting"
         rank = rank_of(action, record.scenario)
-        anyway = action.anyway and terms.settings.allow_anyway
+        anyway = action.anyway and bounds.settings.allow_anyway
         found.append(
             JudgedPress(action.time, action.radio, rank, outcome, end, False, queued, anyway)
         )
-    return [_with_entitlement(press, found, history, terms) for press in found]
+    return [_with_entitlement(press, found, history, bounds) for press in found]
 
 
 def _with_entitlement(
-    press: JudgedPress, every: list[JudgedPress], history: History, terms: Terms
+    press: JudgedPress, every: list[JudgedPress], history: History, bounds: Bounds
 ) -> JudgedPress:
     # A press that was cut short says nothing, unless it had already waited too long.
-    if press.outcome not in ("granted", "refused") and press.end - press.time <= terms.access:
+    if press.outcome not in ("granted", "refused") and press.end - press.time <= bounds.access:
         return press
     # A slot is taken when the arbitrator decides, which is before its radio hears of it.
     end = press.answered
-    first, last = (bisect_left(every, (t,)) for t in (press.time - terms.answer, end + 1e-9))
+    first, last = (bisect_left(every, (t,)) for t in (press.time - bounds.answer, end + 1e-9))
     rivals = every[first:last] if _turned_away(press) else []
     winners = {
         p.radio: p.rank
@@ -86,7 +86,7 @@ def _with_entitlement(
         if p.outcome == "granted" and p.end >= end and p.queued > p.end
         if p.radio not in history.on_grant(p.radio, p.end).anyway
     }
-    return press._replace(entitled=_fits(press, press.time, history, terms, winners))
+    return press._replace(entitled=_fits(press, press.time, history, bounds, winners))
 
 
 def _turned_away(press: JudgedPress) -> str:
@@ -94,26 +94,26 @@ def _turned_away(press: JudgedPress) -> str:
 
 
 def violations(
-    record: Record, history: History, terms: Terms, found: list[JudgedPress]
+    record: Record, history: History, bounds: Bounds, found: list[JudgedPress]
 ) -> Iterator[Violation]:
     for press in found:
         time, radio, end, how = press.time, press.radio, press.answered, _turned_away(press)
-        if end - time > terms.answer:
+        if end - time > bounds.answer:
             text = f"{radio} had no answer for {seconds(end - time)}"
             yield Violation("access", time, end, (radio,), text)
-        elif press.entitled and how and _fits(press, time - terms.settle, history, terms, {}):
+        elif press.entitled and how and _fits(press, time - bounds.settle, history, bounds, {}):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
-    entitled = [p for p in found if p.entitled and is_timed(p.time, p.end, history, terms)]
-    late = [press for press in entitled if press.access_time > terms.access]
+    entitled = [p for p in found if p.entitled and is_timed(p.time, p.end, history, bounds)]
+    late = [press for press in entitled if press.access_time > bounds.access]
     if too_many(len(late), len(entitled), record):
         for press in late:
-            text = f"{press.radio} had room or rank, but no grant in {seconds(terms.access)}"
+            text = f"{press.radio} had room or rank, but no grant in {seconds(bounds.access)}"
             yield Violation("access", press.time, press.end, (press.radio,), text)
 
 
-def is_timed(start: float, end: float, history: History, terms: Terms) -> bool:
+def is_timed(start: float, end: float, history: History, bounds: Bounds) -> bool:
     """The times are promised only up to a certain loss, and not in the wake of more."""
-    moments = history.during(start - terms.stall, end)
+    moments = history.during(start - bounds.stall, end)
     return all(moment.link.loss <= PROMISED_LOSS for moment in moments)
 
 
@@ -125,15 +125,15 @@ def too_many(late: int, total: int, record: Record) -> bool:
 
 
 def _fits(
-    press: JudgedPress, since: float, history: History, terms: Terms, winners: dict[str, Rank]
+    press: JudgedPress, since: float, history: History, bounds: Bounds, winners: dict[str, Rank]
 ) -> bool:
     """Whether the press had room or rank all the time from `since` to its answer."""
     if press.anyway:
         return True
-    settings, end = terms.settings, press.answered
+    settings, end = bounds.settings, press.answered
     receives_only = settings.kind is Kind.BROADCAST and press.rank.call_type < CallType.EMERGENCY
-    vanished = history.vanished(since - terms.settle, end, "counted")
-    vanished |= history.vanished(since - terms.stall, end, "waiting")
+    vanished = history.vanished(since - bounds.settle, end, "counted")
+    vanished |= history.vanished(since - bounds.stall, end, "waiting")
     for moment in history.during(since, end):
         near = history.island(press.radio, moment.link)
         ahead = moment.counted | moment.waiting  # a free slot belongs to the queue

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Expectation
 from offnet.drill.promises.access import JudgedPress
-from offnet.drill.promises.terms import Violation, names
+from offnet.drill.promises.bounds import Violation, names
 from offnet.drill.record import Record
 
 

@@ -6,18 +6,18 @@ from collections.abc import Collection, Iterator
 from offnet.arbitration.settings import Approach
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Link
-from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
+from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
 from offnet.drill.record import Record
 
 
-def overlaps(history: History, terms: Terms) -> list[Episode]:
-    too_many = terms.settings.max_transmitters + 1
+def overlaps(history: History, bounds: Bounds) -> list[Episode]:
+    too_many = bounds.settings.max_transmitters + 1
     return episodes(history.moments, lambda m: _in_range(m.counted, too_many, m.link))
 
 
-def violations(history: History, terms: Terms, over: list[Episode]) -> Iterator[Violation]:
+def violations(history: History, bounds: Bounds, over: list[Episode]) -> Iterator[Violation]:
     moments, faults = history.moments, {"over the limit": over}
-    if terms.settings.arbitration is Approach.SELF:
+    if bounds.settings.arbitration is Approach.SELF:
         for start, end, radios in episodes(moments, lambda m: m.arbitrators):
             text = f"an arbitrator under self arbitration: {names(radios)}"
             yield Violation("limit", start, end, radios, text)
@@ -26,7 +26,7 @@ def violations(history: History, terms: Terms, over: list[Episode]) -> Iterator[
         faults["on the air with no arbitrator"] = episodes(moments, _without_arbitrator)
     for fault, found in faults.items():
         for start, end, radios in found:
-            if end - start > terms.settle:
+            if end - start > bounds.settle:
                 text = f"{fault} for {seconds(end - start)}: {names(radios)}"
                 yield Violation("limit", start, end, radios, text)
 

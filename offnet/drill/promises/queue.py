@@ -7,11 +7,11 @@ from math import inf
 
 from offnet.drill.history import History, Moment
 from offnet.drill.promises.access import JudgedPress, is_timed, too_many
-from offnet.drill.promises.terms import Episode, Terms, Violation, episodes, names, seconds
+from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
 from offnet.drill.record import Record
 
 
-def turns(record: Record, history: History, terms: Terms) -> list[Episode]:
+def turns(record: Record, history: History, bounds: Bounds) -> list[Episode]:
     """From each release that frees a slot to the next waiting radio on the air."""
     found = []
     served: set[tuple[str, float]] = set()  # one grant answers for one release
@@ -21,15 +21,15 @@ def turns(record: Record, history: History, terms: Terms) -> list[Episode]:
             continue
         before = next(history.since(time))
         waiters = {other for other in before.waiting if before.link.joins(radio, other)}
-        if not waiters or radio not in before.counted or _room(radio, before, history, terms) < 0:
+        if not waiters or radio not in before.counted or _room(radio, before, history, bounds) < 0:
             continue
         end, taker = _next_on_air(time, radio, waiters, history, served)
-        if history.vanished(time - terms.stall, end, "waiting") or history.vanished(
-            time - terms.settle, end, "counted"
+        if history.vanished(time - bounds.stall, end, "waiting") or history.vanished(
+            time - bounds.settle, end, "counted"
         ):
             continue  # the others need time to notice, and `_stalls` bounds that
         # A turn that was cut short says nothing, unless it had already taken too long.
-        if taker in waiters or end - time > terms.access:
+        if taker in waiters or end - time > bounds.access:
             found.append(Episode(time, end, tuple(sorted(waiters))))
     return found
 
@@ -49,48 +49,52 @@ def _next_on_air(
 
 
 def violations(
-    record: Record, history: History, terms: Terms, presses: list[JudgedPress], taken: list[Episode]
+    record: Record,
+    history: History,
+    bounds: Bounds,
+    presses: list[JudgedPress],
+    taken: list[Episode],
 ) -> Iterator[Violation]:
-    yield from _stalls(history, terms)
-    yield from _jumps(history, terms, presses)
-    taken = [turn for turn in taken if is_timed(turn.start, turn.end, history, terms)]
-    late = [turn for turn in taken if turn.end - turn.start > terms.access]
+    yield from _stalls(history, bounds)
+    yield from _jumps(history, bounds, presses)
+    taken = [turn for turn in taken if is_timed(turn.start, turn.end, history, bounds)]
+    late = [turn for turn in taken if turn.end - turn.start > bounds.access]
     if too_many(len(late), len(taken), record):
         for start, end, radios in late:
             text = f"a released slot stayed free for {seconds(end - start)}: {names(radios)} waited"
             yield Violation("queue", start, end, radios, text)
 
 
-def _room(radio: str, moment: Moment, history: History, terms: Terms) -> int:
+def _room(radio: str, moment: Moment, history: History, bounds: Bounds) -> int:
     near = history.island(radio, moment.link)
-    return terms.settings.max_transmitters - len(near & moment.counted.keys())
+    return bounds.settings.max_transmitters - len(near & moment.counted.keys())
 
 
-def _stalls(history: History, terms: Terms) -> Iterator[Violation]:
+def _stalls(history: History, bounds: Bounds) -> Iterator[Violation]:
     def stalled(radio: str, moment: Moment) -> list[str]:
-        return [radio] * (radio in moment.waiting and _room(radio, moment, history, terms) > 0)
+        return [radio] * (radio in moment.waiting and _room(radio, moment, history, bounds) > 0)
 
     for radio in sorted({radio for moment in history.moments for radio in moment.waiting}):
         for start, end, radios in episodes(history.moments, partial(stalled, radio)):
-            if end - start > terms.stall:
+            if end - start > bounds.stall:
                 text = f"{radio} stayed queued for {seconds(end - start)} though there was room"
                 yield Violation("nothing sticks", start, end, radios, text)
 
 
-def _jumps(history: History, terms: Terms, presses: list[JudgedPress]) -> Iterator[Violation]:
+def _jumps(history: History, bounds: Bounds, presses: list[JudgedPress]) -> Iterator[Violation]:
     """Order is beyond doubt only if one radio was told to wait before the other pressed."""
     waiters: list[JudgedPress] = []
     for press in presses:
         waiters = [w for w in waiters if w.end > press.time and w.radio != press.radio]
         for first in waiters if press.outcome == "granted" else ():
-            if first.queued < press.time and _passed_over(first, press, history, terms):
+            if first.queued < press.time and _passed_over(first, press, history, bounds):
                 text = f"{press.radio} was served before {first.radio}, which was queued first"
                 yield Violation("queue", press.time, press.end, (first.radio, press.radio), text)
         if press.queued < inf:
             waiters.append(press)
 
 
-def _passed_over(first: JudgedPress, second: JudgedPress, history: History, terms: Terms) -> bool:
+def _passed_over(first: JudgedPress, second: JudgedPress, history: History, bounds: Bounds) -> bool:
     served = history.on_grant(second.radio, second.end)
     if first.rank < second.rank or first.end <= second.end or second.radio in served.anyway:
         return False
@@ -100,4 +104,6 @@ def _passed_over(first: JudgedPress, second: JudgedPress, history: History, term
     if not all(moment.link.joins(first.radio, second.radio) for moment in moments):
         return False
     # Two slots may be given in order, and the first grant take longer to arrive.
-    return _room(first.radio, served, history, terms) <= 0 or first.end - second.end > terms.settle
+    return (
+        _room(first.radio, served, history, bounds) <= 0 or first.end - second.end > bounds.settle
+    )

@@ -9,7 +9,7 @@ from offnet.arbitration.states import ON_AIR, WAITING
 from offnet.drill.history import History
 from offnet.drill.model import MEDIA_PERIOD
 from offnet.drill.promises.access import JudgedPress
-from offnet.drill.promises.terms import Terms, Violation, seconds
+from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 from offnet.session.group import PREROLL
 
@@ -17,26 +17,26 @@ _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its 
 
 
 def violations(
-    record: Record, history: History, terms: Terms, presses: list[JudgedPress]
+    record: Record, history: History, bounds: Bounds, presses: list[JudgedPress]
 ) -> Iterator[Violation]:
-    yield from _stray_media(record, history, terms)
-    yield from _dropped_presses(record, terms)
-    yield from _demotions(record, terms, presses)
+    yield from _stray_media(record, history, bounds)
+    yield from _dropped_presses(record, bounds)
+    yield from _demotions(record, bounds, presses)
 
 
-def _stray_media(record: Record, history: History, terms: Terms) -> Iterator[Violation]:
+def _stray_media(record: Record, history: History, bounds: Bounds) -> Iterator[Violation]:
     """Every camera runs all the time, so a gate that leaks shows in the count of packets."""
     for radio, lane in history.spans.items():
         on_air = [span.end - span.start for span in lane if span.state in ON_AIR]
         kept = [min(span.end - span.start, PREROLL) for span in lane if span.state in WAITING]
         allowed = sum(on_air) + sum(kept) + len(on_air) * _EDGE_PACKETS * MEDIA_PERIOD
         excess = record.sent[radio] * MEDIA_PERIOD - allowed
-        if lane and excess > terms.settle:
+        if lane and excess > bounds.settle:
             text = f"{radio} sent {seconds(excess)} more media than it had permission for"
             yield Violation("limit", 0, history.end, (radio,), text)
 
 
-def _dropped_presses(record: Record, terms: Terms) -> Iterator[Violation]:
+def _dropped_presses(record: Record, bounds: Bounds) -> Iterator[Violation]:
     """Only its user, the time limit or a lost link makes a radio release."""
     causes = defaultdict(list)
     for action in record.actions:
@@ -44,7 +44,7 @@ def _dropped_presses(record: Record, terms: Terms) -> Iterator[Violation]:
             causes[action.radio].append(action.time)
     for time, radio, event in record.events:
         if event["event"] == "time_warning":
-            causes[radio].append(time + terms.settings.timers.T207)
+            causes[radio].append(time + bounds.settings.timers.T207)
         elif event["event"] == "link":
             causes[radio].append(time)
     for times in causes.values():
@@ -52,11 +52,13 @@ def _dropped_presses(record: Record, terms: Terms) -> Iterator[Violation]:
     for time, radio, event in record.events:
         if event["event"] == "released" and time <= record.scenario.duration:
             times = causes[radio]
-            if bisect_left(times, time - terms.settle) == bisect_right(times, time + terms.settle):
+            if bisect_left(times, time - bounds.settle) == bisect_right(
+                times, time + bounds.settle
+            ):
                 yield Violation("access", time, time, (radio,), f"{radio} let go by itself")
 
 
-def _demotions(record: Record, terms: Terms, presses: list[JudgedPress]) -> Iterator[Violation]:
+def _demotions(record: Record, bounds: Bounds, presses: list[JudgedPress]) -> Iterator[Violation]:
     """The grant of an earlier, lower press may come first, but this one's must follow."""
     grants = defaultdict(list)
     for time, radio, event in record.events:
@@ -64,7 +66,7 @@ def _demotions(record: Record, terms: Terms, presses: list[JudgedPress]) -> Iter
             grants[radio].append((time, CallType[event["call_type"].upper()]))
     for press in presses:
         asked, theirs = press.rank.call_type, grants[press.radio]
-        first, last = (bisect_left(theirs, (t,)) for t in (press.time, press.end + terms.answer))
+        first, last = (bisect_left(theirs, (t,)) for t in (press.time, press.end + bounds.answer))
         if press.outcome == "granted" and all(given < asked for _, given in theirs[first:last]):
             text = f"{press.radio} was granted a lower call type than {asked.label}"
             yield Violation("access", press.time, press.end, (press.radio,), text)

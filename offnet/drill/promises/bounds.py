@@ -1,4 +1,4 @@
-"""The promises' figures for one group, and how a breach is told."""
+"""The promises' figures for one group, and how a violation is described."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from offnet.arbitration import Settings, Timers
 from offnet.drill.history import Moment
 
 
-class Terms(NamedTuple):
+class Bounds(NamedTuple):
     """The promised times hold at the standard's T201 and T205, and stretch with slower timers."""
 
     settings: Settings

@@ -23,7 +23,7 @@ _IFF_UP, _IFF_NOARP = 0x1, 0x80
 _MTU = 9000  # so that the relay never meets a fragment
 
 
-class Space:
+class Namespace:
     """A radio's namespace. Make it from inside the hub."""
 
     def __init__(self, hub: int, number: int) -> None:

@@ -30,7 +30,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
     _refuse_impossible(scenario)
     listed, notes = rosters.load(roster)
     try:
-        devices = cast(scenario, listed)
+        devices = reader(scenario, listed)
     except InputError as error:  # a skipped row may be the cause
         raise InputError("\n".join((str(error), *notes))) from None
     if not shutil.which("ssh"):
@@ -62,7 +62,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
     return keying.reveal(finish(record, start))
 
 
-def cast(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:
+def reader(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:
     """Each radio takes the device of its name. The rest take the other devices, in order."""
     if len(devices) < len(scenario.radios):
         raise InputError(
