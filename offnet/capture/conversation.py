@@ -89,7 +89,7 @@ def converse(datagrams: Iterable[Datagram]) -> list[Said | Run]:
             run.add(datagram)
     entries.sort(key=lambda entry: entry.first.time)
     _name_senders(entries)
-    # A quarter of all UDP begins like RTP: believe a stream that counts, or that was announced.
+    # A quarter of all UDP begins like RTP: accept a stream that counts, or that was announced.
     return [e for e in entries if isinstance(e, Said) or e.in_sequence or e.medium]
 
 

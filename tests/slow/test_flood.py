@@ -66,7 +66,7 @@ def test_an_emergency_gets_through_a_flood(
         pressed = time.monotonic()
         assert stranger.press(emergency=True)["event"] == "granted"
         granted = time.monotonic() - pressed
-        # A grant could also come of hearing nothing. These show that the request was believed.
+        # A grant could also come of hearing nothing. These show that the request was accepted.
         holder.events.event("revoked")
         until(lambda: "stranger" in player.marks(), "the emergency's video")
         assert thread.is_alive()

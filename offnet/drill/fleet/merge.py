@@ -28,8 +28,8 @@ def merge(record: Record, remotes: Sequence[Remote]) -> None:
         if sender in record.missing:  # its own count stops short
             record.sent[sender] = max(record.sent[sender], count)
     sources = {packet.sender for remote in started for packet in remote.packets}
-    if strangers := sorted(sources - names.keys()):
-        record.notes.append(f"Also heard, but not from the roster: {', '.join(strangers[:6])}.")
+    if unlisted := sorted(sources - names.keys()):
+        record.notes.append(f"Also heard, but not from the roster: {', '.join(unlisted[:6])}.")
 
 
 def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[SentDatagram]:

@@ -17,7 +17,7 @@ class Bounds(NamedTuple):
     stall: float  # the longest that a radio stays queued while there is room
 
     @classmethod
-    def of(cls, settings: Settings) -> "Terms":
+    def of(cls, settings: Settings) -> "Bounds":
         mine, usual = settings.timers, Timers()
         scale = max(1, mine.T201 * mine.C201 / (usual.T201 * usual.C201), mine.T205 / usual.T205)
         settle, poll = 0.5 * scale, 6 * mine.T205
