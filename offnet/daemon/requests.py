@@ -17,7 +17,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "events": ("group",),
     "call": ("group", "action", *_RANK),
     "show": ("group", "id"),
-    "reload": (),
+    "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
 }
 
 
@@ -42,7 +42,7 @@ def parse(line: bytes) -> Request:
         raise RefusalError(f"{found}; the commands are {', '.join(_OPTIONS)}")
     for key, value in fields.items():
         if key not in _OPTIONS[command]:
-            known = ", ".join(_OPTIONS[command]) or "no options"
+            known = ", ".join(_OPTIONS[command])
             raise RefusalError(f"unknown key {show(key)}; {command} takes {known}")
         if value is not None and (wanted := _fault(key, value)):
             raise RefusalError(f'"{key}" must be {wanted}, not {show(value)}')

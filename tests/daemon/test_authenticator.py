@@ -85,8 +85,8 @@ def test_outsiders_neither_watch_nor_seize(start, network, own, new_source, new_
     assert status["protection"] is None
     assert status["counters"]["protected"]
     assert not spy.packets()
-    assert "libsrtp2" in bob.proc("maps")
-    assert "libsrtp2" not in clear.proc("maps")
+    assert "libcrypto" in bob.proc("maps")
+    assert "libcrypto" not in clear.proc("maps")
     # The same request, rightly keyed, does take the channel.
     outsider.sendto(Party(KEY, CAROL).seal_rtcp(emergency_request(CAROL, 9), 1), (ADDRESS, CONTROL))
     alice.events.event("revoked")

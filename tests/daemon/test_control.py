@@ -174,3 +174,8 @@ def test_a_group_is_named_in_any_case_and_a_radio_by_its_short_name(new_radio, n
         assert reply["ok"] is (name == "b1")
     assert "sip:Bravo@one.example, sip:bravo@two.example" in reply["error"]
     assert alpha.status()["pinned"] == "sip:Bravo@one.example"
+
+
+def test_a_reload_may_name_a_group_as_a_bound_client_does(new_radio, new_group):
+    group = new_group()
+    assert new_radio("alpha", group).start().ask("reload", group=group["name"]) == {"ok": True}
