@@ -5,6 +5,7 @@ To add a timer:
 1. Name it in `Timer` below. Its number decides the order among timers that are due together.
 2. List it in `TIMERS_OF` below, under each state in which it may run.
 3. Give its duration in `settings.Timers`. Derive it from a timer of the standard if you can.
+   If users may set it, `offnet.config.timers` must read it too.
 4. Start it in a procedure with `m.start(Timer.NAME, seconds)`. Pass a peer as well if each radio
    needs its own. `m.schedule.stop` stops it, and so does entering a state that does not list it.
 5. Write the procedure for its expiry, and add a row to `table.ROWS` for each of those states.

@@ -141,7 +141,7 @@ def _overview(word: str) -> int:
         print(_help(), file=sys.stdout if word else sys.stderr)
         return 0 if word else BAD_INPUT
     if word.startswith("-"):
-        raise InputError(f"{word} must follow a command, as in `offnet status --json`")
+        raise InputError(f"{word} must follow a command, as in `offnet COMMAND {word}`")
     from difflib import get_close_matches
 
     close = get_close_matches(word.lower(), COMMANDS, n=1)

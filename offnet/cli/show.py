@@ -1,5 +1,6 @@
 """`offnet show`: choose who is on the first output ports."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
@@ -28,4 +29,6 @@ def run(args: Namespace) -> int:
     else:
         on_air = any(other["id"] == pinned for other in group["transmitters"])
         print(printable(f"showing {pinned}{'' if on_air else ', who is not on air now'}"))
+        if not on_air and pinned not in (peer["id"] for peer in group["peers"]):
+            print("offnet: no other radio of that name has been heard yet", file=sys.stderr)
     return 0

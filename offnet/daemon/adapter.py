@@ -55,6 +55,7 @@ class GroupAdapter:
         self._gate = Gate(self.channel)
         self._journal = Journal(log, group.name, self.channel)
         self._publish = publish
+        self._logged_collision = self.session.last_collision
         self._inbox = Inbox(authenticator, self._journal)
         self._authenticator = authenticator
         if authenticator:
@@ -89,7 +90,6 @@ class GroupAdapter:
             case core.StreamHeard() if self._inbox.admits(event):
                 self.apply(self.session.media, event.medium, event.ssrc, source_of(event))
             case core.Collision():
-                self._journal.complain(f"{event.source} is sending under our SSRC {event.ssrc:08x}")
                 self.apply(self.session.collision, event.ssrc, event.source)
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
@@ -142,9 +142,8 @@ class GroupAdapter:
     def _act(self, send_at: float = 0.0) -> None:
         """Carry out the session's decisions, the most urgent first."""
         session, participant = self.session, self.participant
-        if participant.identity is not self._identity:
-            self._journal.complain("another radio used one of our SSRCs; we have drawn another")
-            self._set_ssrcs()
+        if session.last_collision is not self._logged_collision:
+            self._follow_collision()
         self._follow_gate()
         while datagrams := session.take_datagrams():
             fault = self._send(datagrams, send_at)
@@ -176,8 +175,16 @@ class GroupAdapter:
                 self._journal.complain(fault)
         return None if left else fault
 
+    def _follow_collision(self) -> None:
+        self._logged_collision = self.session.last_collision
+        if self._logged_collision:
+            ssrc, source = self._logged_collision
+            outcome = "" if ssrc in self.participant.identity else "; we have drawn another"
+            self._journal.complain(f"{source} is sending under our SSRC {ssrc:08x}{outcome}")
+            self._set_ssrcs()
+
     def _set_ssrcs(self) -> None:
-        self._identity = me = self.participant.identity
+        me = self.participant.identity
         self.channel.set_ssrcs(audio_ssrc=me.audio_ssrc, video_ssrc=me.video_ssrc)
 
     def _report(self, event: Event) -> None:

@@ -156,7 +156,7 @@ class Daemon:
             open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
             self._panel = PanelController(board, open_panel, self._groups, log)
-            self._reactor.schedule(self._panel)
+            self._reactor.schedule(self._panel, first=True)  # a button is an input
 
     def _close_panel(self) -> None:
         if self._panel:

@@ -14,7 +14,7 @@ def earliest(*times: float | None) -> float | None:
 
 
 class Timed(Protocol):
-    """A part that has work to do at a certain time."""
+    """A part that has work to do at a certain time. `tick` must move `deadline`, or the loop spins."""
 
     @property
     def deadline(self) -> float | None: ...
@@ -27,9 +27,9 @@ class Reactor:
         self._callbacks: dict[int, Callable[[], None]] = {}
         self._timed: list[Timed] = []
 
-    def schedule(self, part: Timed) -> None:
-        """Call `tick` whenever the part's deadline has come. Earlier registrations go first."""
-        self._timed.append(part)
+    def schedule(self, part: Timed, *, first: bool = False) -> None:
+        """Call `tick` whenever the part's deadline has come, after earlier parts or `first`."""
+        self._timed.insert(0 if first else len(self._timed), part)
 
     def unschedule(self, part: Timed) -> None:
         self._timed.remove(part)

@@ -22,7 +22,7 @@ _OTHER_REASON = wire.RejectCause.OTHER_REASON.value
 
 
 class GroupSession:
-    """Every input takes the time first: seconds on any clock that never goes back.
+    """Every input takes the time first: seconds on a monotonic clock.
 
     After each input the caller does this, in order:
 
@@ -37,9 +37,10 @@ class GroupSession:
         self.presses = Presses()
         self.preroll: float | None = None  # set while a press awaits its answer
         self.releasing_until = 0.0  # a release is being repeated until then
+        self.last_collision: tuple[int, str] | None = None  # the SSRC and its source, for the log
         self._collisions = Collisions(random)
         self._events: list[Event] = []
-        self._messages: list[wire.Message] = []
+        self._datagrams: list[bytes] = []
         self._outage: str | None = None  # why the link can carry nothing
         self._stopped: str | None = None  # why no press will ever be taken again
         self._resume_at: float | None = None
@@ -118,6 +119,7 @@ class GroupSession:
 
     def collision(self, now: float, ssrc: int, source: str) -> None:
         """Another radio is sending under one of our SSRCs."""
+        self.last_collision = ssrc, source
         if identity := self._collisions.resolve(self.participant.identity, ssrc, source, now):
             self.participant.rename(now, identity)
             self._collect(now)
@@ -138,7 +140,7 @@ class GroupSession:
         """Make at once the repeats of a release that are still owed. The session ends here."""
         while (due := self.participant.deadline) is not None and due < self.releasing_until:
             self.participant.expire(due)
-        self._messages += self.participant.take_messages()
+            self._pack()  # one datagram for each, or one loss would take them all
 
     # Outputs
 
@@ -152,8 +154,8 @@ class GroupSession:
         return due if resume_at is None else resume_at if due is None else min(due, resume_at)
 
     def take_datagrams(self) -> list[bytes]:
-        messages, self._messages = self._messages, []
-        return list(wire.pack(messages)) if messages else []
+        datagrams, self._datagrams = self._datagrams, []
+        return datagrams
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -183,12 +185,16 @@ class GroupSession:
             self._events.append(Released(reason))  # arbitration does not know of this press
         self.presses.clear()
 
+    def _pack(self) -> None:
+        if messages := self.participant.take_messages():
+            self._datagrams += wire.pack(messages)
+
     def _collect(self, now: float) -> None:
         """Take in what arbitration has decided."""
-        self._messages += self.participant.take_messages()
+        self._pack()
         for event in self.participant.take_events():
             self._follow(now, event)
-        if self._claim and not self._messages:
+        if self._claim and not self._datagrams:
             self._settle_claim(now)
         if self.participant.rank is None:
             self.presses.lapse()

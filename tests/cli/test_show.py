@@ -1,6 +1,7 @@
 def test_show_prints_who_is_pinned(offnet, new_radio, new_group, new_port):
     alpha = new_radio("alpha", new_group(video_out=[new_port()])).start()
     assert offnet("show", alpha.id)[1] == f"showing {alpha.id}, who is not on air now\n"
+    assert "no other radio of that name" in offnet("show", "alhpa")[2]
     assert alpha.press()["event"] == "granted"
     assert offnet("show", alpha.id)[1] == f"showing {alpha.id}\n"
     assert offnet("show")[1] == "showing by rank\n"

@@ -20,6 +20,7 @@ def test_due_parts_run_in_order_of_registration_unless_removed_meanwhile(own):
         Part(now - 1, lambda: ran.append("second")),
     ):
         reactor.schedule(part)
+    reactor.schedule(Part(now, lambda: ran.append("input")), first=True)
     assert reactor.deadline == now - 1
     reactor.run_due()
-    assert ran == ["first", "second"]
+    assert ran == ["input", "first", "second"]

@@ -108,5 +108,5 @@ def test_media_is_buffered_from_the_press_and_for_less_long_in_the_queue():
 def test_a_session_that_ends_makes_the_repeats_of_its_release_at_once():
     radio = Radio().do("press", Press()).wait(1).do("release", "up")
     radio.session.finish_release(radio.now)
-    owed = [m.type for d in radio.session.take_datagrams() for m in wire.decode(d)]
-    assert owed == [wire.MessageType.ARBITRATION_RELEASE] * 3
+    owed = [[m.type for m in wire.decode(d)] for d in radio.session.take_datagrams()]
+    assert owed == [[wire.MessageType.ARBITRATION_RELEASE]] * 3
