@@ -14,7 +14,7 @@ def earliest(*times: float | None) -> float | None:
 
 
 class Timed(Protocol):
-    """A part that has work to do at a certain time. `tick` must move `deadline`, or the loop spins."""
+    """A part with work at a certain time. `tick` must move `deadline`, or the loop spins."""
 
     @property
     def deadline(self) -> float | None: ...
