@@ -22,7 +22,7 @@ run-%: $(BUILD)/test-%
 
 $(BUILD)/test-%: $(SOURCES) $(wildcard *.h tests/*.h) Makefile
 	@mkdir -p $(BUILD)
-	$(CC) $(STRICT) $(CFLAGS) $(FLAGS_$*) $(SOURCES) $(LDFLAGS) -o $@
+	$(CC) $(STRICT) $(CFLAGS) $(FLAGS_$*) $(SOURCES) $(LDFLAGS) -lisal -o $@
 
 # Run it as: build/fuzz_packets CORPUS fuzz/seeds
 fuzzer: $(BUILD)/fuzz_packets
@@ -30,7 +30,7 @@ fuzzer: $(BUILD)/fuzz_packets
 $(BUILD)/fuzz_packets: $(wildcard *.c *.h fuzz/*.c) Makefile
 	@mkdir -p $(BUILD)
 	clang -std=gnu11 -D_GNU_SOURCE -DOFFNET_REQUIRE_SRTP -I. -Wall -Wextra -Werror -g \
-		$(FLAGS_sanitized) -fsanitize=fuzzer $(filter %.c,$^) -o $@
+		$(FLAGS_sanitized) -fsanitize=fuzzer $(filter %.c,$^) -lisal -o $@
 
 clean:
 	rm -rf $(BUILD)

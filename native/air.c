@@ -7,10 +7,15 @@
 
 #define ECHO_TIME (2 * SECOND) /* the longest that an echo may take to be read */
 
-void air_init(struct air *air, struct on_counters *counters, struct reporter reporter,
-              uint8_t *scratch)
+/* A full socket is polled, since stored ICMP errors would make epoll report it without end. */
+#define MIN_RETRY (MILLISECOND / 4)
+#define MAX_RETRY (4 * MILLISECOND)
+#define STALLED SECOND /* a socket that stays full for this long has failed */
+
+void air_init(struct air *air, struct on_counters *counters, struct reporter reporter)
 {
-    *air = (struct air){.counters = counters, .reporter = reporter, .scratch = scratch};
+    air->counters = counters;
+    air->reporter = reporter;
     for (int port = 0; port < PORTS; port++)
         air->ports[port].receiver.fd = air->ports[port].sender = -1;
 }
@@ -40,6 +45,7 @@ void air_detach(struct air *air)
 {
     for (int port = 0; port < PORTS; port++)
         air->ports[port].sender = -1;
+    air_drop_waiting(air);
 }
 
 /* Without call control nobody has called, so the lower address takes the caller's role. */
@@ -51,65 +57,121 @@ static bool is_caller(const struct air_port *p)
     return memcmp(ours, theirs, size) < 0;
 }
 
-/* As `udp_send`. A packet that cannot be protected is not sent. */
-static size_t send_protected(struct air *air, enum on_port port, struct packet *packets,
-                             size_t count)
+bool air_has_repair(const struct air *air)
+{
+    return air->ports[ON_REPAIR_PORT].sender >= 0;
+}
+
+static size_t ip_size(const struct air *air, size_t datagram)
+{
+    bool ipv6 = air->ports[ON_CONTROL_PORT].self.any.sa_family == AF_INET6;
+    return datagram + (ipv6 ? IPV6_HEADERS : IPV4_HEADERS);
+}
+
+uint64_t air_cost(const struct air *air, size_t size)
+{
+    size += air->protection ? srtp_overhead(false, air->protection->private_call) : 0;
+    return ip_size(air, size) + ON_LINK_OVERHEAD;
+}
+
+/* Send a finished datagram. Returns 0 or an errno. */
+static int put(struct air *air, enum on_port port, struct packet packet)
 {
     const struct air_port *p = &air->ports[port];
-    struct packet copies[BATCH], *originals[BATCH];
-    size_t ready = 0;
-    for (size_t i = 0; i < count; i++) {
-        copies[ready] = packets[i];
-        int result = protection_protect(air->protection, port, is_caller(p), &copies[ready],
-                                        air->scratch + ready * ON_MAX_MEDIA);
-        if (result == 0) {
-            originals[ready++] = &packets[i];
+    size_t size = ip_size(air, packet.size);
+    packet.peer = p->connected ? (union address){.v6 = {0}} : p->destination;
+    if (udp_send(p->sender, &packet, 1) == 0)
+        return p->sender < 0 ? ENETDOWN : errno;
+    air->counters->cost_sent += size + ON_LINK_OVERHEAD;
+    air->counters->oversized += air->mtu && size > air->mtu;
+    return 0;
+}
+
+/* In a keyed group, point `packet` at a protected copy in `out`. Returns 0 or an errno. */
+static int protect(struct air *air, enum on_port port, struct packet *packet, uint8_t *out)
+{
+    if (!air->protection)
+        return 0;
+    return -protection_protect(air->protection, port, is_caller(&air->ports[port]), packet, out);
+}
+
+static bool note_result(struct air *air, int error)
+{
+    air->error = error;
+    air->counters->send_errors += error != 0;
+    return error == 0;
+}
+
+static bool note_media_result(struct air *air, int error, int64_t now)
+{
+    if (error && now >= air->next_failure_report) {
+        air->next_failure_report = now + SECOND;
+        events_add(air->reporter, (struct on_event){.kind = ON_SEND_FAILED, .error = error}, NULL);
+    }
+    return note_result(air, error);
+}
+
+/* The protected packet is what waits: protecting it again would use a new SRTP index. */
+bool air_send_media(struct air *air, enum on_port port, uint8_t *data, size_t size, int64_t now)
+{
+    struct air_port *p = &air->ports[port];
+    struct packet packet = {.data = data, .size = size};
+    int error = protect(air, port, &packet, p->waiting.data);
+    if (error == 0)
+        error = put(air, port, packet);
+    if (error != EAGAIN)
+        return note_media_result(air, error, now);
+    memmove(p->waiting.data, packet.data, packet.size);
+    p->waiting.size = packet.size;
+    p->waiting.since = now;
+    p->waiting.retry_at = now + MIN_RETRY;
+    return true;
+}
+
+bool air_has_room(const struct air *air, enum on_port port)
+{
+    return air->ports[port].waiting.size == 0;
+}
+
+void air_retry(struct air *air, int64_t now)
+{
+    for (enum on_port port = ON_VIDEO; port <= ON_REPAIR_PORT; port++) {
+        struct air_port *p = &air->ports[port];
+        if (p->waiting.size == 0 || now < p->waiting.retry_at)
+            continue;
+        int error =
+            put(air, port, (struct packet){.data = p->waiting.data, .size = p->waiting.size});
+        int64_t waited = now - p->waiting.since;
+        if (error == EAGAIN && waited < STALLED) {
+            p->waiting.retry_at = now + (waited < MAX_RETRY ? waited : MAX_RETRY);
         } else {
-            packets[i].size = 0;
-            errno = -result;
+            p->waiting.size = 0;
+            note_media_result(air, error, now);
         }
     }
-    size_t sent = udp_send(p->sender, copies, ready);
-    for (size_t i = 0; i < ready; i++)
-        if (copies[i].size == 0)
-            originals[i]->size = 0;
-    return sent;
 }
 
-static size_t transmit(struct air *air, enum on_port port, struct packet *packets, size_t count)
+int64_t air_retry_at(const struct air *air)
 {
-    const struct air_port *p = &air->ports[port];
-    for (size_t i = 0; i < count; i++)
-        packets[i].peer = p->connected ? (union address){.v6 = {0}} : p->destination;
-    size_t sent = air->protection ? send_protected(air, port, packets, count)
-                                  : udp_send(p->sender, packets, count);
-    air->error = sent == count ? 0 : p->sender < 0 ? ENETDOWN : errno;
-    air->counters->send_errors += count - sent;
-    return sent;
+    int64_t earliest = NEVER;
+    for (const struct air_port *p = air->ports; p < air->ports + PORTS; p++)
+        if (p->waiting.size > 0 && p->waiting.retry_at < earliest)
+            earliest = p->waiting.retry_at;
+    return earliest;
 }
 
-size_t air_send_media(struct air *air, enum on_port medium, struct packet *packets, size_t count)
+void air_drop_waiting(struct air *air)
 {
-    size_t sent = transmit(air, medium, packets, count);
-    if (sent < count && monotonic() >= air->next_failure_report) {
-        air->next_failure_report = monotonic() + SECOND;
-        struct on_event event = {.kind = ON_SEND_FAILED, .error = air->error};
-        events_add(air->reporter, event, NULL);
-    }
-    return sent;
+    for (int port = 0; port < PORTS; port++)
+        air->ports[port].waiting.size = 0;
 }
 
-bool air_send_control(struct air *air, const uint8_t *data, size_t size)
+bool air_send_now(struct air *air, enum on_port port, const uint8_t *data, size_t size)
 {
-    if (size > ON_MAX_CONTROL) { /* no receiver would take it */
-        air->error = EMSGSIZE;
-        air->counters->send_errors++;
-        return false;
-    }
+    uint8_t copy[ON_MAX_CONTROL];
     struct packet packet = {.data = (uint8_t *)data, .size = size};
-    size_t sent = transmit(air, ON_CONTROL_PORT, &packet, 1);
-    air->counters->control_sent += sent;
-    return sent == 1;
+    int error = size > ON_MAX_CONTROL ? EMSGSIZE : protect(air, port, &packet, copy);
+    return note_result(air, error ? error : put(air, port, packet));
 }
 
 static bool is_echo(const struct air_port *p, const struct packet *packet)
@@ -135,6 +197,8 @@ void air_read(struct air *air, enum on_port port, void *buffers, size_t each, si
             batch->packets[kept++] = *packet;
     }
     batch->count = kept;
+    for (size_t i = 0; i < kept; i++)
+        air->counters->cost_received += ip_size(air, batch->packets[i].size) + ON_LINK_OVERHEAD;
 }
 
 void air_unprotect(struct air *air, enum on_port port, struct batch *batch)
@@ -145,5 +209,5 @@ void air_unprotect(struct air *air, enum on_port port, struct batch *batch)
     }
     bool private_call = !address_is_multicast(&air->ports[port].destination);
     for (struct packet *p = batch->packets; p < batch->packets + batch->count; p++)
-        p->looks_protected = srtp_looks_protected(p, port == ON_CONTROL_PORT, private_call);
+        p->looks_protected = srtp_looks_protected(p, is_rtcp(port), private_call);
 }

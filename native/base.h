@@ -9,8 +9,13 @@
 
 enum {
     MEDIA = 2, /* video and audio */
-    PORTS = 3, /* those two, and control */
+    PORTS = 4, /* those two, control and repair */
 };
+
+static inline bool is_rtcp(enum on_port port)
+{
+    return port >= ON_CONTROL_PORT;
+}
 
 /* The time now, in nanoseconds on CLOCK_MONOTONIC. */
 int64_t monotonic(void);

@@ -24,7 +24,7 @@ ffi.set_source(
     sources=sorted(map(str, NATIVE.glob("*.c"))),
     depends=sorted(map(str, NATIVE.glob("*.h"))),
     include_dirs=[str(NATIVE)],
-    libraries=["dl"],
+    libraries=["dl", "isal"],
     define_macros=[("_GNU_SOURCE", "1")],
     extra_compile_args=flags,
 )

@@ -8,14 +8,13 @@
 #include "pages.h"
 #include "streams.h"
 
-enum { CONTROL_BATCH = 16 };
+enum { CONTROL_BATCH = BATCH * ON_MAX_MEDIA / ON_MAX_CONTROL };
 
 struct reader {
     struct on_channel *channel;
     struct udp_receiver *socket;
     enum on_port port;
     bool from_encoder;
-    bool skipped; /* an encoder's socket that was not read at its last turn */
 };
 
 struct on_channel {
@@ -23,9 +22,11 @@ struct on_channel {
     struct on_channel *next;
     struct reader air_readers[PORTS], encoder_readers[MEDIA];
     bool control_pending; /* a control datagram has come that Python has not yet seen */
+    bool paused;          /* so the gate sent nothing at its last turn */
     struct on_counters counters;
     struct air air;
     struct gate gate;
+    struct sender sender;
     struct streams streams;
     uint8_t control_data[CONTROL_BATCH][ON_MAX_CONTROL]; /* events point into this */
 };
@@ -61,16 +62,17 @@ struct on_channel *channel_new(struct channel_set *set)
     if (!channel)
         return NULL;
     channel->set = set;
-    air_init(&channel->air, &channel->counters, reporter_of(channel), set->send_scratch);
-    gate_init(&channel->gate, &channel->counters, &channel->air, set->read_scratch);
+    air_init(&channel->air, &channel->counters, reporter_of(channel));
+    sender_init(&channel->sender, &channel->counters, &channel->air);
+    gate_init(&channel->gate, &channel->counters, &channel->sender, set->read_scratch);
     streams_init(&channel->streams, &channel->counters, reporter_of(channel));
-    for (enum on_port port = ON_VIDEO; port <= ON_CONTROL_PORT; port++)
+    for (enum on_port port = ON_VIDEO; port <= ON_REPAIR_PORT; port++)
         channel->air_readers[port] = (struct reader){
             .channel = channel, .socket = &channel->air.ports[port].receiver, .port = port};
     for (enum on_port medium = ON_VIDEO; medium <= ON_AUDIO; medium++)
         channel->encoder_readers[medium] = (struct reader){
             .channel = channel,
-            .socket = &channel->gate.media[medium].input,
+            .socket = &channel->gate.encoders[medium].input,
             .port = medium,
             .from_encoder = true,
         };
@@ -94,7 +96,8 @@ void on_channel_free(struct on_channel *channel)
 
 struct channel_parts channel_parts(struct on_channel *channel)
 {
-    return (struct channel_parts){&channel->air, &channel->gate, &channel->streams};
+    return (struct channel_parts){&channel->air, &channel->gate, &channel->sender,
+                                  &channel->streams};
 }
 
 /* What the loop calls */
@@ -110,17 +113,34 @@ int64_t channels_deadline(const struct channel_set *set)
 {
     int64_t earliest = NEVER;
     for (const struct on_channel *channel = set->first; channel; channel = channel->next) {
-        int64_t due = gate_deadline(&channel->gate);
+        int64_t sending = gate_deadline(&channel->gate);
+        int64_t receiving = streams_deadline(&channel->streams);
+        int64_t due = sending < receiving ? sending : receiving;
         if (due < earliest)
             earliest = due;
     }
     return earliest;
 }
 
+static void send_request(struct on_channel *channel, struct repair_packet *request)
+{
+    uint8_t data[MAX_REPAIR];
+    request->from = channel->sender.media[ON_VIDEO].ssrc;
+    size_t size = repair_packet_write(request, data);
+    channel->counters.requests_sent += air_send_now(&channel->air, ON_REPAIR_PORT, data, size);
+}
+
+/* A pending control datagram may be a Revoked, so media waits until Python has seen it.
+ * It never waits twice running, or a flood of control datagrams would stop the media. */
 void channels_tick(struct channel_set *set, int64_t now)
 {
-    for (struct on_channel *channel = set->first; channel; channel = channel->next)
-        gate_tick(&channel->gate, now);
+    for (struct on_channel *channel = set->first; channel; channel = channel->next) {
+        channel->paused = channel->control_pending && !channel->paused;
+        if (!channel->paused)
+            gate_tick(&channel->gate, now);
+        for (struct repair_packet request; streams_tick(&channel->streams, now, &request);)
+            send_request(channel, &request);
+    }
 }
 
 static void report_control(struct on_channel *channel, const struct batch *batch)
@@ -138,38 +158,58 @@ static void report_control(struct on_channel *channel, const struct batch *batch
     }
 }
 
+static void receive_repair(struct on_channel *channel, const struct batch *batch)
+{
+    for (const struct packet *p = batch->packets; p < batch->packets + batch->count; p++) {
+        struct repair_packet repair;
+        if (!repair_packet_read(&repair, p->data, p->size) ||
+            repair.from == channel->sender.media[ON_VIDEO].ssrc)
+            continue;
+        if (repair.kind == REPAIR_REQUEST && channel->sender.opened)
+            sender_request(&channel->sender, &repair, p->time);
+        streams_repair(&channel->streams, &repair, p);
+    }
+}
+
+/* A repeater, or an access point with a long queue, may bring our own packets back. */
+static void receive_media(struct on_channel *channel, enum on_port medium, struct batch *batch)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < batch->count; i++)
+        if (!sender_recognises(&channel->sender, medium, &batch->packets[i]))
+            batch->packets[kept++] = batch->packets[i];
+    channel->counters.echoes += batch->count - kept;
+    batch->count = kept;
+    streams_receive(&channel->streams, medium, batch);
+}
+
 void channel_receive(struct on_channel *channel, enum on_port port, struct batch *batch)
 {
     air_unprotect(&channel->air, port, batch);
     if (port == ON_CONTROL_PORT)
         report_control(channel, batch);
+    else if (port == ON_REPAIR_PORT)
+        receive_repair(channel, batch);
     else
-        streams_receive(&channel->streams, port, batch);
+        receive_media(channel, port, batch);
 }
 
 static void read_air(struct on_channel *channel, enum on_port port)
 {
     struct batch batch;
-    if (port == ON_CONTROL_PORT)
-        air_read(&channel->air, port, channel->control_data, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
+    uint8_t *buffers =
+        port == ON_CONTROL_PORT ? *channel->control_data : channel->set->read_scratch;
+    if (is_rtcp(port))
+        air_read(&channel->air, port, buffers, ON_MAX_CONTROL, CONTROL_BATCH, &batch);
     else
-        air_read(&channel->air, port, channel->set->read_scratch, ON_MAX_MEDIA, BATCH, &batch);
+        air_read(&channel->air, port, buffers, ON_MAX_MEDIA, BATCH, &batch);
     channel_receive(channel, port, &batch);
-}
-
-/* A pending control datagram may be a Revoked, so the encoder waits until Python has seen it.
- * It never waits twice running, or a flood of control datagrams would stop the media. */
-static void read_encoder(struct reader *reader)
-{
-    reader->skipped = reader->channel->control_pending && !reader->skipped;
-    if (!reader->skipped)
-        gate_read(&reader->channel->gate, reader->port);
 }
 
 void channel_read(struct reader *reader)
 {
     if (reader->from_encoder)
-        read_encoder(reader);
+        gate_read(&reader->channel->gate, reader->port);
     else
         read_air(reader->channel, reader->port);
 }
@@ -185,7 +225,7 @@ int on_channel_local(struct on_channel *channel, enum on_port medium, int input,
                      uint16_t first_sequence)
 {
     channel->streams.media[medium].socket = output;
-    channel->gate.media[medium].sequence = first_sequence;
+    channel->sender.media[medium].sequence = first_sequence;
     return input < 0 ? 0 : start_reading(&channel->encoder_readers[medium], input);
 }
 
@@ -197,6 +237,7 @@ int on_channel_attach(struct on_channel *channel, enum on_port port, int receive
         result = air_attach(&channel->air, port, sender, address, udp_port);
     if (result < 0)
         stop_reading(&channel->air_readers[port]);
+    channel->streams.repair = air_has_repair(&channel->air);
     return result;
 }
 
@@ -215,7 +256,16 @@ void on_channel_protect(struct on_channel *channel, struct on_protection *p)
 
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size)
 {
-    return air_send_control(&channel->air, data, size);
+    bool sent = air_send_now(&channel->air, ON_CONTROL_PORT, data, size);
+    if (sent)
+        sender_charge(&channel->sender, size, monotonic());
+    channel->counters.control_sent += sent;
+    return sent;
+}
+
+void on_channel_mtu(struct on_channel *channel, size_t mtu)
+{
+    channel->air.mtu = mtu;
 }
 
 int on_channel_error(const struct on_channel *channel)
@@ -260,30 +310,47 @@ int on_gate_line_error(const struct on_channel *channel)
 
 void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio)
 {
-    channel->gate.media[ON_VIDEO].ssrc = channel->streams.own_ssrcs[ON_VIDEO] = video;
-    channel->gate.media[ON_AUDIO].ssrc = channel->streams.own_ssrcs[ON_AUDIO] = audio;
+    channel->sender.media[ON_VIDEO].ssrc = channel->streams.own_ssrcs[ON_VIDEO] = video;
+    channel->sender.media[ON_AUDIO].ssrc = channel->streams.own_ssrcs[ON_AUDIO] = audio;
 }
 
 void on_gate_keep_alive(struct on_channel *channel, int64_t interval)
 {
-    gate_keep_alive(&channel->gate, interval);
+    sender_keep_alive(&channel->sender, interval);
+}
+
+void on_gate_rate(struct on_channel *channel, uint64_t rate)
+{
+    channel->sender.rate = rate;
+}
+
+void on_gate_h264(struct on_channel *channel, bool h264)
+{
+    channel->sender.media[ON_VIDEO].queue.h264 = h264;
+}
+
+int64_t on_gate_wait(const struct on_channel *channel)
+{
+    const struct sender *sender = &channel->sender;
+    return sender->opened ? queue_wait(&sender->media[ON_VIDEO].queue, sender->opened, monotonic())
+                          : 0;
 }
 
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium)
 {
-    return channel->gate.media[medium].traffic;
+    return channel->sender.media[medium].traffic;
 }
 
 void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
                     struct on_position at, bool h264)
 {
-    output_open(&channel->streams.media[medium].outputs[slot], port, at, h264);
+    streams_open(&channel->streams, medium, slot, port, at, h264);
 }
 
 struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
                                       size_t slot)
 {
-    return channel->streams.media[medium].outputs[slot].at;
+    return channel->streams.media[medium].playouts[slot].output.at;
 }
 
 void on_streams_interval(struct on_channel *channel, int64_t interval)

@@ -1,5 +1,5 @@
-/* A channel is one group's traffic. It owns an air, a gate and streams, and connects them.
- * offnet.h declares the functions that Python calls on it. */
+/* A channel is one group's traffic. It owns an air, a gate, a sender and streams, and connects
+ * them. offnet.h declares the functions that Python calls on it. */
 #pragma once
 
 #include "events.h"
@@ -10,7 +10,6 @@ struct channel_set {
     struct on_channel *first;
     struct event_list events;
     uint8_t read_scratch[BATCH * ON_MAX_MEDIA];
-    uint8_t send_scratch[BATCH * ON_MAX_MEDIA]; /* a batch of media, or one control datagram */
 };
 
 /* One of a channel's sockets. */
@@ -37,6 +36,7 @@ void channel_receive(struct on_channel *channel, enum on_port port, struct batch
 struct channel_parts {
     struct air *air;
     struct gate *gate;
+    struct sender *sender;
     struct streams *streams;
 };
 struct channel_parts channel_parts(struct on_channel *channel);

@@ -43,8 +43,8 @@ void clock_align(struct timeline *line, const struct timeline *other)
         line->offset += (uint32_t)(skew / (int32_t)tick);
 }
 
-void clock_stamp(struct capture_clock *c, enum on_port medium, uint32_t origin, bool fixed,
-                 struct packet *packet)
+void clock_stamp(struct capture_clock *c, const struct capture_clock *other, enum on_port medium,
+                 uint32_t origin, bool fixed, struct packet *packet)
 {
     uint32_t timestamp = rtp_timestamp(packet->data), ssrc = rtp_ssrc(packet->data);
     uint32_t rate = clock_rate(medium, packet->data), before = c->line.timestamp;
@@ -53,8 +53,11 @@ void clock_stamp(struct capture_clock *c, enum on_port medium, uint32_t origin, 
         int64_t clock = packet->time + origin * MILLISECOND;
         int32_t late = (int32_t)(clock_ticks(clock, rate) - timestamp - c->line.offset);
         /* Jump to a frame that comes early. Move slowly to a late one, to follow drift. */
-        if (restarted || !fixed)
+        if (restarted || !fixed) {
             c->line.offset += (uint32_t)(restarted || late < 0 ? late : late / 16);
+            if (other->line.rate != 0)
+                clock_align(&c->line, &other->line);
+        }
         c->began = packet->time;
         c->ssrc = ssrc;
     }

@@ -31,6 +31,6 @@ void clock_align(struct timeline *line, const struct timeline *other);
 
 /* Move a packet's timestamp to the capture clock, and its time to when its frame began.
  * The clock runs `origin` milliseconds ahead of real time. While `fixed`, the offset changes only
- * if the encoder restarts. */
-void clock_stamp(struct capture_clock *c, enum on_port medium, uint32_t origin, bool fixed,
-                 struct packet *packet);
+ * if the encoder restarts. If the `other` medium's encoder shares its clock, they stay in step. */
+void clock_stamp(struct capture_clock *c, const struct capture_clock *other, enum on_port medium,
+                 uint32_t origin, bool fixed, struct packet *packet);

@@ -12,21 +12,24 @@
 #include <stdint.h>
 
 enum {
-    ON_MAX_CONTROL = 4096, /* octets in a control datagram */
-    ON_MAX_MEDIA = 2048,   /* octets in an RTP packet */
-    ON_MAX_STREAMS = 128,  /* streams remembered for each medium of a channel */
-    ON_MAX_SLOTS = 16,     /* players' ports for each medium */
+    ON_MAX_CONTROL = 4096,  /* octets in a control datagram */
+    ON_MAX_MEDIA = 2048,    /* octets in an RTP packet */
+    ON_MAX_STREAMS = 128,   /* streams remembered for each medium of a channel */
+    ON_MAX_SLOTS = 16,      /* players' ports for each medium */
+    ON_LINK_OVERHEAD = 104, /* octets of channel time that a packet takes besides its IP size */
 };
 
 /* A channel's ports on the air. The first two also name the media. */
-enum on_port { ON_VIDEO, ON_AUDIO, ON_CONTROL_PORT };
+enum on_port { ON_VIDEO, ON_AUDIO, ON_CONTROL_PORT, ON_REPAIR_PORT };
 
 enum on_kind {
-    ON_READY,       /* a watched descriptor can be used */
-    ON_CONTROL,     /* a control datagram has come from another radio */
-    ON_HEARD,       /* a stream has begun, or is still on the air after the report interval */
-    ON_COLLISION,   /* another radio sends RTP under one of our SSRCs; at most one a second */
-    ON_SEND_FAILED, /* media could not be sent; at most one a second */
+    ON_READY,            /* a watched descriptor can be used */
+    ON_CONTROL,          /* a control datagram has come from another radio */
+    ON_HEARD,            /* a stream has begun, or is still on the air after the report interval */
+    ON_COLLISION,        /* another radio sends RTP under one of our SSRCs; at most one a second */
+    ON_SEND_FAILED,      /* media could not be sent; at most one a second */
+    ON_ENCODER,          /* a new encoder has begun to send; at most one a second for each medium */
+    ON_KEY_FRAME_NEEDED, /* by a listener, or after pictures were dropped; at most four a second */
 };
 
 struct on_loop;       /* waits for sockets and timers */
@@ -50,12 +53,12 @@ struct on_event {
     size_t source_size;         /* CONTROL, HEARD, COLLISION: 4 or 16 */
     const uint8_t *data;        /* CONTROL: the datagram, in clear */
     size_t size;                /* CONTROL */
-    enum on_port medium;        /* HEARD, COLLISION */
-    uint32_t ssrc;              /* HEARD, COLLISION */
+    enum on_port medium;        /* HEARD, COLLISION, ENCODER */
+    uint32_t ssrc;              /* HEARD, COLLISION, ENCODER */
     struct on_sender sender;    /* CONTROL, HEARD, COLLISION, in a keyed group */
 };
 
-/* Totals since the channel was made. All but `gate_lapses` count packets. */
+/* Totals since the channel was made. They count packets, unless a comment says otherwise. */
 struct on_counters {
     uint64_t control_sent, control_received;
     uint64_t media_sent;      /* let through the gate */
@@ -64,20 +67,32 @@ struct on_counters {
     uint64_t media_forwarded; /* handed to a player's port */
     uint64_t media_malformed; /* not RTP, from the encoder or the air */
     uint64_t keep_alives_sent, keep_alives_received;
-    uint64_t truncated;      /* over the size limit */
-    uint64_t echoes;         /* our own packets, come back */
-    uint64_t foreign;        /* not from a private call's peer */
-    uint64_t collisions;     /* another radio's RTP under one of our SSRCs */
-    uint64_t send_errors;    /* for the air, but could not be sent */
-    uint64_t forward_errors; /* for a player, but could not be sent */
-    uint64_t gate_lapses;    /* times the gate shut because nobody renewed it */
-    uint64_t unprotected;    /* clear, in a keyed group */
-    uint64_t unknown_key;    /* with an MKI that names none of our keys */
-    uint64_t auth_failed;    /* with a wrong tag */
-    uint64_t replayed;       /* authentic, but already received or too old */
-    uint64_t impostor;       /* authentic, but under another sender's SSRC */
-    uint64_t untried;        /* from an unknown sender, while a flood limited key derivation */
-    uint64_t protected;      /* they look like SRTP or SRTCP, in a clear group */
+    uint64_t truncated;        /* over the size limit */
+    uint64_t echoes;           /* our own packets, come back */
+    uint64_t foreign;          /* not from a private call's peer */
+    uint64_t collisions;       /* another radio's RTP under one of our SSRCs */
+    uint64_t send_errors;      /* for the air, but could not be sent */
+    uint64_t forward_errors;   /* for a player, but could not be sent */
+    uint64_t gate_lapses;      /* times the gate shut because nobody renewed it */
+    uint64_t unprotected;      /* clear, in a keyed group */
+    uint64_t unknown_key;      /* with an MKI that names none of our keys */
+    uint64_t auth_failed;      /* with a wrong tag */
+    uint64_t replayed;         /* authentic, but already received or too old */
+    uint64_t impostor;         /* authentic, but under another sender's SSRC */
+    uint64_t untried;          /* from an unknown sender, while a flood limited key derivation */
+    uint64_t protected;        /* they look like SRTP or SRTCP, in a clear group */
+    uint64_t oversized;        /* sent in fragments, since they exceeded the interface's MTU */
+    uint64_t media_dropped;    /* by the send queue, since the link could not carry them */
+    uint64_t pictures_dropped; /* the pictures that those made up */
+    uint64_t media_lost;       /* of other radios, that did not come in their turn */
+    uint64_t media_repaired;   /* recovered in time for a player */
+    uint64_t media_unrepaired; /* given up, so that a player lacks them */
+    uint64_t media_duplicates; /* not played, since they had come before or came too late */
+    uint64_t repair_sent, repair_received;
+    uint64_t requests_sent, requests_received; /* for repair or a key frame */
+    uint64_t key_frame_requests;               /* ON_KEY_FRAME_NEEDED events */
+    uint64_t cost_sent, cost_received;         /* octets of channel time, with every overhead */
+    uint64_t repair_cost;                      /* the part of `cost_sent` that was repair */
 };
 
 /* Totals of one stream: whole RTP packets, without keep-alives. */
@@ -159,7 +174,7 @@ int on_channel_local(struct on_channel *channel, enum on_port medium, int input,
                      uint16_t first_sequence);
 
 /**
- * Put one of a channel's three ports on the air.
+ * Put one of a channel's ports on the air. Attaching ON_REPAIR_PORT turns loss repair on.
  * @param channel   The channel.
  * @param port      Which port.
  * @param receiver  The UDP socket that hears the group or the peer.
@@ -173,7 +188,7 @@ int on_channel_attach(struct on_channel *channel, enum on_port port, int receive
                       const uint8_t *address, uint16_t udp_port);
 
 /**
- * Stop using the sockets of all three ports. Sends then fail with ENETDOWN.
+ * Stop using the sockets of all ports. Sends then fail with ENETDOWN.
  * The gate, the routes and the counters stay as they are.
  * @param channel  The channel.
  */
@@ -187,6 +202,13 @@ void on_channel_detach(struct on_channel *channel);
  * @return         Whether it went out. If not, on_channel_error() says why.
  */
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size);
+
+/**
+ * Say which packets to count as `oversized`.
+ * @param channel  The channel.
+ * @param mtu      The interface's MTU in octets, or 0 to count none.
+ */
+void on_channel_mtu(struct on_channel *channel, size_t mtu);
 
 /**
  * Get the outcome of the latest send to the air, whether control or media.
@@ -231,7 +253,7 @@ int on_protection_load(void);
  * Create a protection with no keys. It may pass from one channel to the next, and then keeps its
  * packet indices and replay windows.
  * @param private_call  True for a private call, and false for a group.
- * @param random        Four random words, for the first packet indices and a hash seed.
+ * @param random        Five random words, for the first packet indices and a hash seed.
  * @return              The protection, or NULL if there is no memory.
  */
 struct on_protection *on_protection_new(bool private_call, const uint32_t *random);
@@ -330,6 +352,28 @@ void on_gate_ssrcs(struct on_channel *channel, uint32_t video, uint32_t audio);
  * @param interval  A positive interval. The default is one second.
  */
 void on_gate_keep_alive(struct on_channel *channel, int64_t interval);
+
+/**
+ * Pace what the gate sends.
+ * @param channel  The channel.
+ * @param rate     Bits of channel time a second, with every overhead. With 0, the default, only
+ *                 a full socket holds packets back.
+ */
+void on_gate_rate(struct on_channel *channel, uint64_t rate);
+
+/**
+ * Say whether the video is H.264. If it is, dropping a picture drops all up to the next key frame.
+ * @param channel  The channel.
+ * @param h264     Whether it is. The default is false.
+ */
+void on_gate_h264(struct on_channel *channel, bool h264);
+
+/**
+ * Get the delay in the send queue.
+ * @param channel  The channel.
+ * @return         How long the oldest video packet has waited since the gate opened, or 0.
+ */
+int64_t on_gate_wait(const struct on_channel *channel);
 
 /**
  * Get what the gate has sent.

@@ -1,36 +1,11 @@
 #include "output.h"
 
+#include "h264.h"
 #include "rtp.h"
 
 #define SPACING (20 * MILLISECOND)   /* from one transmitter's last packet to the next's first */
 #define MAX_LEAD (250 * MILLISECOND) /* the most that a transmitter starts late, to follow on */
 #define MAX_OVERLAP (2 * SECOND)     /* a longer lead comes from bad timestamps, and is ignored */
-
-enum { MAX_DROPOUT = 3000 };                               /* RFC 3550 A.1 */
-enum { NAL_IDR = 5, NAL_SPS = 7, STAP_A = 24, FU_A = 28 }; /* RFC 6184 5.2 */
-
-/* A slice that begins with a 1 bit is the first of its picture (H.264 7.3.3). */
-static bool is_entry_point(uint8_t header, uint8_t first)
-{
-    return (header & 0x1f) == NAL_SPS || ((header & 0x1f) == NAL_IDR && first & 0x80);
-}
-
-/* Whether an H.264 decoder can start here. */
-static bool starts_h264(const struct packet *packet)
-{
-    size_t header = rtp_header_size(packet->data, packet->size), size = packet->size - header;
-    const uint8_t *nal = packet->data + header;
-    if (size < 2)
-        return false;
-    if ((nal[0] & 0x1f) == FU_A)
-        return size > 2 && nal[1] & 0x80 && is_entry_point(nal[1], nal[2]);
-    if ((nal[0] & 0x1f) != STAP_A)
-        return is_entry_point(nal[0], nal[1]);
-    for (size_t at = 1; at + 4 <= size; at += 2u + get16(nal + at))
-        if (is_entry_point(nal[at + 2], nal[at + 3]))
-            return true;
-    return false;
-}
 
 /* How far the port's timestamps have run ahead of `time`, as they do after a burst. */
 static int64_t lead(const struct output *out, int64_t time)
@@ -63,7 +38,7 @@ static bool renumber(struct output *out, struct packet *packet)
     if (ahead > MAX_DROPOUT || ahead < -MAX_MISORDER)
         out->run = 0; /* the sender has restarted */
     if (out->run == 0) {
-        if (out->h264 && !starts_h264(packet))
+        if (out->h264 && !h264_starts_key_frame(packet))
             return false;
         out->shift = (uint16_t)(out->at.sequence + 1 - sequence);
         ahead = 1;
@@ -109,4 +84,9 @@ void output_open(struct output *out, uint16_t port, struct on_position at, bool 
         .at = at,
         .h264 = h264,
     };
+}
+
+void output_skip(struct output *out)
+{
+    out->shift--;
 }

@@ -26,3 +26,6 @@ bool output_rewrite(struct output *out, const struct output *partner, enum on_po
 
 /* The next packet will be from another transmitter. */
 void output_switch(struct output *out);
+
+/* A keep-alive has used a sequence number, which the player must not take for a loss. */
+void output_skip(struct output *out);

@@ -19,7 +19,8 @@ struct on_protection *on_protection_new(bool private_call, const uint32_t *rando
     p->sent[ON_VIDEO].index = private_call ? 0 : (uint64_t)(random[0] >> 1) << 16;
     p->sent[ON_AUDIO].index = private_call ? 0 : (uint64_t)(random[1] >> 1) << 16;
     p->sent[ON_CONTROL_PORT].index = random[2] >> 2;
-    p->kdf_limit.seed = random[3];
+    p->sent[ON_REPAIR_PORT].index = random[3] >> 2;
+    p->kdf_limit.seed = random[4];
     return p;
 }
 
@@ -132,7 +133,7 @@ static bool take_index(struct on_protection *p, enum on_port port, struct srtp_p
 int protection_protect(struct on_protection *p, enum on_port port, bool caller,
                        struct packet *packet, uint8_t *out)
 {
-    bool control = port == ON_CONTROL_PORT;
+    bool control = is_rtcp(port);
     size_t header = control ? RTCP_HEADER : rtp_header_size(packet->data, packet->size);
     size_t size = packet->size + srtp_overhead(control, p->private_call);
     if (header == 0 || header > MAX_HEADER || packet->size < header ||
@@ -248,7 +249,7 @@ void protection_unprotect(struct on_protection *p, enum on_port port, struct bat
     size_t kept = 0;
     for (size_t i = 0; i < batch->count; i++) {
         struct packet packet = batch->packets[i];
-        if (unprotect(p, port == ON_CONTROL_PORT, &packet, counters))
+        if (unprotect(p, is_rtcp(port), &packet, counters))
             batch->packets[kept++] = packet;
     }
     batch->count = kept;

@@ -75,19 +75,3 @@ void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp)
     data[1] = KEEP_ALIVE_TYPE;
     rtp_set_timestamp(data, timestamp);
 }
-
-uint16_t rtp_skip_keep_alives(struct numbering *numbering, uint16_t sequence, bool keep_alive)
-{
-    uint16_t behind = (uint16_t)(numbering->highest - sequence);
-    if (numbering->started && behind <= MAX_MISORDER) {
-        uint64_t since = behind < 64 ? (UINT64_C(1) << behind) - 1 : UINT64_MAX;
-        int skipped_since = __builtin_popcountll(numbering->recent & since);
-        return (uint16_t)(sequence - numbering->skipped + skipped_since);
-    }
-    uint16_t ahead = (uint16_t)(sequence - numbering->highest);
-    numbering->recent = (ahead < 64 ? numbering->recent << ahead : 0) | keep_alive;
-    numbering->skipped = (uint16_t)(numbering->skipped + keep_alive);
-    numbering->highest = sequence;
-    numbering->started = true;
-    return (uint16_t)(sequence - numbering->skipped);
-}

@@ -6,17 +6,11 @@
 enum {
     RTP_HEADER = 12,
     RTP_MARKER = 0x80,
+    MAX_DROPOUT = 3000,  /* RFC 3550 A.1 */
     MAX_MISORDER = 1024, /* a sequence number further back means that the sender has restarted */
 };
 
 enum rtp_kind { RTP_INVALID, RTP_KEEP_ALIVE, RTP_MEDIA };
-
-/* Which of a stream's sequence numbers were keep-alives. */
-struct numbering {
-    bool started;
-    uint16_t highest, skipped;
-    uint64_t recent; /* bit n: `highest - n` was a keep-alive */
-};
 
 /* The header's size with its CSRCs and extension, or 0 if the packet does not hold it all. */
 size_t rtp_header_size(const uint8_t *data, size_t size);
@@ -34,8 +28,3 @@ void rtp_set_ssrc(uint8_t *data, uint32_t ssrc);
 
 /* Write a keep-alive, with SSRC and sequence number 0. */
 void rtp_keep_alive(uint8_t data[RTP_HEADER], uint32_t timestamp);
-
-/* The sequence number that a packet has once the keep-alives before it are taken out. Loss,
- * duplicates and reordering stay visible. A keep-alive that arrives late leaves a gap, since the
- * numbers after it have already gone to the player. */
-uint16_t rtp_skip_keep_alives(struct numbering *numbering, uint16_t sequence, bool keep_alive);

@@ -6,8 +6,7 @@
 #include <string.h>
 
 /* configuration.h is new in OpenSSL 3, and is installed for each architecture separately. */
-#if defined(OFFNET_REQUIRE_SRTP) ||                                                                \
-    (__has_include(<openssl/configuration.h>) && !defined(OFFNET_NO_SRTP))
+#if defined(OFFNET_REQUIRE_SRTP) || (__has_include(<openssl/configuration.h>) && !defined(OFFNET_NO_SRTP))
 #include <dlfcn.h>
 #include <openssl/evp.h>
 #include <openssl/hmac.h>

@@ -3,9 +3,13 @@
 #include <errno.h>
 #include <string.h>
 
-#include "udp.h"
-
 #define HOLD_TIME (250 * MILLISECOND)
+#define ANNOUNCEMENT_TIME                                                                          \
+    (400 * MILLISECOND) /* for the first packet to follow its announcement                         \
+                         */
+#define REPAIR_TRIAL                                                                               \
+    SECOND /* after this, a talker that has sent no repair is not asked for any                    \
+            */
 
 _Static_assert(ON_MAX_SLOTS < ON_MAX_STREAMS, "a new stream must always find a place");
 
@@ -35,27 +39,21 @@ static struct stream *find_or_add(struct incoming *in, uint32_t ssrc)
         place = &in->table[in->count++];
     } else {
         for (struct stream *s = in->table; s < in->table + ON_MAX_STREAMS; s++)
-            if (!s->output && (!place || s->heard < place->heard))
+            if (!s->playout && (!place || s->heard < place->heard))
                 place = s;
     }
     *place = (struct stream){.ssrc = ssrc};
     return place;
 }
 
-static void forward(struct streams *streams, enum on_port medium, struct packet *packets,
-                    size_t count)
+/* The receiver knows of lost packets at the very start only from the talker's announcement. */
+static void play(struct stream *stream, const struct packet *packet)
 {
-    size_t sent = udp_send(streams->media[medium].socket, packets, count);
-    streams->counters->media_forwarded += sent;
-    streams->counters->forward_errors += count - sent;
-}
-
-static bool rewrite(struct streams *streams, enum on_port medium, struct output *output,
-                    struct packet *packet)
-{
-    size_t slot = (size_t)(output - streams->media[medium].outputs);
-    const struct incoming *other = &streams->media[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO];
-    return output_rewrite(output, &other->outputs[slot], medium, packet);
+    struct repair_receiver *receiver = &stream->playout->receiver;
+    uint16_t lost = (uint16_t)(rtp_sequence(packet->data) - stream->first);
+    if (!receiver->started && packet->time < stream->announced + ANNOUNCEMENT_TIME && lost <= BLOCK)
+        repair_receiver_start(receiver, stream->first);
+    repair_receiver_add(receiver, packet);
 }
 
 /* A new stream ends the wait after one batch, so its start is still held when Python routes it. */
@@ -106,7 +104,16 @@ static struct stream *hear(struct streams *streams, enum on_port medium,
                            const struct packet *packet)
 {
     struct stream *stream = find_or_add(&streams->media[medium], rtp_ssrc(packet->data));
+    int gap = (int16_t)(rtp_sequence(packet->data) - stream->expected);
+    bool follows =
+        packet->time < stream->heard + SECOND && gap > -MAX_MISORDER && gap < MAX_MISORDER;
+    if (follows && gap > 0)
+        streams->counters->media_lost += (unsigned)gap;
+    if (!follows || gap >= 0)
+        stream->expected = (uint16_t)(rtp_sequence(packet->data) + 1);
     stream->heard = packet->time;
+    stream->source = packet->peer;
+    stream->sender = packet->sender;
     int64_t due = later(stream->reported, streams->report_interval);
     if (stream->reported == 0 || packet->time >= due) {
         stream->reported = packet->time;
@@ -115,31 +122,25 @@ static struct stream *hear(struct streams *streams, enum on_port medium,
     return stream;
 }
 
-/* Take in a clear packet. True if it is now ready for a player. */
-static bool admit(struct streams *streams, enum on_port medium, struct packet *packet)
+/* Take in a clear packet. */
+static void admit(struct streams *streams, enum on_port medium, const struct packet *packet)
 {
     enum rtp_kind kind = rtp_classify(packet->data, packet->size);
-    if (kind == RTP_INVALID) {
-        streams->counters->media_malformed++;
-        return false;
-    }
-    if (collides(streams, medium, packet))
-        return false;
+    streams->counters->media_malformed += kind == RTP_INVALID;
+    if (kind == RTP_INVALID || collides(streams, medium, packet))
+        return;
     struct stream *stream = hear(streams, medium, packet);
-    uint16_t sequence = rtp_skip_keep_alives(&stream->numbering, rtp_sequence(packet->data),
-                                             kind == RTP_KEEP_ALIVE);
     if (kind == RTP_KEEP_ALIVE) {
         streams->counters->keep_alives_received++;
-        return false;
+    } else {
+        streams->counters->media_received++;
+        stream->traffic.packets++;
+        stream->traffic.octets += packet->size;
     }
-    streams->counters->media_received++;
-    stream->traffic.packets++;
-    stream->traffic.octets += packet->size;
-    rtp_set_sequence(packet->data, sequence);
-    if (stream->output)
-        return rewrite(streams, medium, stream->output, packet);
-    hold(&streams->media[medium].held, packet);
-    return false;
+    if (stream->playout)
+        play(stream, packet);
+    else
+        hold(&streams->media[medium].held, packet);
 }
 
 /* The stream has proved clear, so its packets that looked protected did so by chance. */
@@ -175,44 +176,104 @@ void streams_drop_protected(struct streams *streams)
             in->maybe_protected.packets[i].size = 0;
 }
 
-void streams_receive(struct streams *streams, enum on_port medium, struct batch *batch)
+void streams_receive(struct streams *streams, enum on_port medium, const struct batch *batch)
 {
-    size_t routed = 0;
-    for (size_t i = 0; i < batch->count; i++) {
-        struct packet packet = batch->packets[i];
-        if (!set_aside(streams, medium, &packet) && admit(streams, medium, &packet))
-            batch->packets[routed++] = packet;
+    for (size_t i = 0; i < batch->count; i++)
+        if (!set_aside(streams, medium, &batch->packets[i]))
+            admit(streams, medium, &batch->packets[i]);
+}
+
+/* Only the radio that sends a stream may repair it. */
+static bool is_from_talker(const struct stream *stream, const struct packet *packet)
+{
+    return stream->heard == 0 || (address_same_host(&packet->peer, &stream->source) &&
+                                  packet->sender.id == stream->sender.id);
+}
+
+void streams_repair(struct streams *streams, const struct repair_packet *repair,
+                    const struct packet *packet)
+{
+    struct incoming *in = &streams->media[repair->medium];
+    bool announces = repair->kind == REPAIR_SYMBOL && repair->count == 0;
+    struct stream *stream = announces ? find_or_add(in, repair->ssrc) : find(in, repair->ssrc);
+    if (!stream || (repair->kind == REPAIR_SYMBOL && !is_from_talker(stream, packet)))
+        return;
+    if (repair->kind == REPAIR_SYMBOL) {
+        streams->counters->repair_received++;
+        stream->has_repair = true;
     }
-    forward(streams, medium, batch->packets, routed);
+    if (announces) {
+        stream->first = repair->first;
+        stream->announced = packet->time;
+    }
+    if (stream->playout)
+        playout_repair(stream->playout, repair, packet->time);
+}
+
+int64_t streams_deadline(const struct streams *streams)
+{
+    int64_t earliest = NEVER;
+    for (const struct incoming *in = streams->media; in < streams->media + MEDIA; in++)
+        for (size_t slot = 0; slot < in->slots; slot++) {
+            int64_t due = playout_deadline(&in->playouts[slot]);
+            if (due < earliest)
+                earliest = due;
+        }
+    return earliest;
+}
+
+bool streams_tick(struct streams *streams, int64_t now, struct repair_packet *request)
+{
+    for (int medium = ON_AUDIO; medium >= ON_VIDEO; medium--)
+        for (size_t slot = 0; slot < streams->media[medium].slots; slot++)
+            if (playout_tick(&streams->media[medium].playouts[slot], now, request))
+                return true;
+    return false;
+}
+
+void streams_open(struct streams *streams, enum on_port medium, size_t slot, uint16_t port,
+                  struct on_position at, bool h264)
+{
+    struct incoming *in = &streams->media[medium];
+    struct incoming *other = &streams->media[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO];
+    struct playout *playout = &in->playouts[slot];
+    playout_init(playout, streams->counters, medium, in->socket, &other->playouts[slot], at.ssrc);
+    output_open(&playout->output, port, at, h264);
+    if (slot >= in->slots)
+        in->slots = slot + 1;
 }
 
 static void unroute(struct stream *stream)
 {
-    if (stream && stream->output) {
-        output_switch(stream->output);
-        stream->output = NULL;
+    if (stream && stream->playout) {
+        playout_stop(stream->playout);
+        stream->playout = NULL;
     }
 }
 
 int streams_route(struct streams *streams, enum on_port medium, uint32_t ssrc, size_t slot)
 {
     struct incoming *in = &streams->media[medium];
-    if (slot >= ON_MAX_SLOTS || in->outputs[slot].player.v4.sin_port == 0)
+    if (slot >= ON_MAX_SLOTS || in->playouts[slot].output.player.v4.sin_port == 0)
         return -EINVAL;
-    struct output *output = &in->outputs[slot];
+    struct playout *playout = &in->playouts[slot];
     accept_as_clear(streams, medium, ssrc);
     struct stream *stream = find_or_add(in, ssrc);
-    if (stream->output == output)
+    if (stream->playout == playout)
         return 0;
     for (struct stream *s = in->table; s < in->table + in->count; s++)
-        if (s == stream || s->output == output) /* two on one port would garble the player */
+        if (s == stream || s->playout == playout) /* two on one port would garble the player */
             unroute(s);
-    stream->output = output;
-    int64_t oldest = monotonic() - HOLD_TIME;
+    stream->playout = playout;
+    int64_t now = monotonic();
+    playout_start(playout, ssrc,
+                  !streams->repair     ? 0
+                  : stream->has_repair ? NEVER
+                                       : now + REPAIR_TRIAL);
     struct packet packet;
     for (size_t i = 0; release(&in->held, ssrc, &i, &packet);)
-        if (packet.time >= oldest && rewrite(streams, medium, output, &packet))
-            forward(streams, medium, &packet, 1);
+        if (packet.time >= now - HOLD_TIME)
+            play(stream, &packet);
     return 0;
 }
 

@@ -12,7 +12,7 @@ static const uint8_t LOOPBACK[] = {127, 0, 0, 1};
 static struct {
     const char *name;
     void (*run)(struct rig *);
-} tests[64];
+} tests[128];
 static size_t test_count;
 static jmp_buf escape;
 
@@ -99,6 +99,7 @@ static void set_up(struct rig *rig)
     struct channel_parts parts = channel_parts(rig->channel);
     rig->air = parts.air;
     rig->gate = parts.gate;
+    rig->outgoing = parts.sender;
     rig->streams = parts.streams;
     rig->counters = on_channel_counters(rig->channel);
     rig->events = on_loop_events(rig->loop);
@@ -117,6 +118,8 @@ static void set_up(struct rig *rig)
     }
     attach(rig);
     on_gate_ssrcs(rig->channel, OUR_VIDEO, OUR_AUDIO);
+    for (int medium = 0; medium < MEDIA; medium++) /* most tests want no ON_ENCODER event */
+        rig->gate->encoders[medium].next_report = NEVER;
     on_gate_keep_alive(rig->channel, NEVER);
     on_streams_interval(rig->channel, NEVER);
 }

@@ -22,6 +22,7 @@ struct rig {
     struct on_channel *channel;
     struct air *air;
     struct gate *gate;
+    struct sender *outgoing;
     struct streams *streams;
     const struct on_counters *counters;
     const struct on_event *events;

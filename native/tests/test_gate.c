@@ -45,7 +45,7 @@ TEST(what_was_queued_before_opening_never_leaves)
 
 static void encode_frame(struct rig *rig, uint32_t timestamp, size_t payload)
 {
-    uint8_t data[RTP_HEADER + PREROLL_PACKETS + 10] = {0x80, 96};
+    uint8_t data[RTP_HEADER + QUEUE_PACKETS + 10] = {0x80, 96};
     rtp_set_timestamp(data, timestamp);
     send_bytes(rig->player, rig->input[ON_VIDEO], data, RTP_HEADER + payload);
 }
@@ -70,13 +70,14 @@ TEST(media_since_the_press_leaves_first_but_not_a_frame_that_straddles_it)
 TEST(buffered_media_is_bounded_and_keeps_its_order)
 {
     on_gate_keep(rig->channel, NEVER);
-    for (uint32_t i = 1; i <= PREROLL_PACKETS + 5; i++) {
+    for (uint32_t i = 1; i <= QUEUE_PACKETS + 5; i++) {
         encode_frame(rig, i, i);
         poll_once(rig);
     }
     on_gate_open(rig->channel, NEVER);
-    encode_frame(rig, PREROLL_PACKETS + 6, PREROLL_PACKETS + 6);
-    for (uint16_t i = 0; i <= PREROLL_PACKETS; i++) {
+    poll_once(rig); /* makes room for the next frame */
+    encode_frame(rig, QUEUE_PACKETS + 6, QUEUE_PACKETS + 6);
+    for (uint16_t i = 0; i <= QUEUE_PACKETS; i++) {
         while (is_empty(rig->peer))
             poll_once(rig);
         expect_rtp(rig->peer, OUR_VIDEO, (uint16_t)(FIRST_SEQUENCE + i), 6u + i);
@@ -147,11 +148,12 @@ TEST(failed_sends_are_reported_once_and_leave_a_gap)
     on_gate_open(rig->channel, NEVER);
     on_channel_detach(rig->channel);
     encode(rig, ON_VIDEO, 1, 10);
-    CHECK(poll_once(rig) == 1); /* the packet failed, and then the keep-alive */
+    encode(rig, ON_VIDEO, 2, 10);
+    CHECK(poll_once(rig) == 1);
     CHECK(rig->events[0].kind == ON_SEND_FAILED && rig->events[0].error == ENETDOWN);
     CHECK(rig->counters->send_errors == 2 && rig->counters->media_sent == 0);
     attach(rig);
-    encode(rig, ON_VIDEO, 2, 10);
+    encode(rig, ON_VIDEO, 3, 10);
     poll_once(rig);
     expect_rtp(rig->peer, OUR_VIDEO, 0, 10);
     CHECK(on_channel_error(rig->channel) == 0);
@@ -171,4 +173,19 @@ TEST(an_icmp_error_costs_no_packet)
     poll_once(rig);
     CHECK(rig->counters->send_errors == 0);
     expect_rtp(rig->peer, OUR_VIDEO, FIRST_SEQUENCE, 10);
+}
+
+TEST(a_new_encoder_is_reported_once)
+{
+    rig->gate->encoders[ON_VIDEO].next_report = 0;
+    encode(rig, ON_VIDEO, 1, 10);
+    CHECK(poll_once(rig) == 1 && rig->events[0].kind == ON_ENCODER);
+    CHECK(rig->events[0].ssrc == 0xe0c0de && rig->events[0].medium == ON_VIDEO);
+    send_rtp(rig->player, rig->input[ON_VIDEO], 7, 1, 10);
+    CHECK(poll_once(rig) == 0); /* too soon after the last */
+    rig->gate->encoders[ON_VIDEO].next_report = 1;
+    encode(rig, ON_VIDEO, 2, 10);
+    CHECK(poll_once(rig) == 0);
+    send_rtp(rig->player, rig->input[ON_VIDEO], 7, 2, 10);
+    CHECK(poll_once(rig) == 1 && rig->events[0].ssrc == 7);
 }

@@ -19,7 +19,7 @@ static struct packet made(uint16_t sequence, uint32_t timestamp, int64_t ms, con
 
 static struct output *output(struct rig *rig, enum on_port medium)
 {
-    return &rig->streams->media[medium].outputs[0];
+    return &rig->streams->media[medium].playouts[0].output;
 }
 
 static bool play(struct rig *rig, enum on_port medium, struct packet packet)
@@ -89,7 +89,9 @@ TEST(an_h264_output_starts_at_parameter_sets_or_a_key_frame)
 static void stamp(struct rig *rig, enum on_port medium, uint32_t ssrc, struct packet packet)
 {
     rtp_set_ssrc(packet.data, ssrc);
-    clock_stamp(&rig->gate->media[medium].clock, medium, OUR_VIDEO, true, &packet);
+    struct encoder *encoders = rig->gate->encoders;
+    clock_stamp(&encoders[medium].clock, &encoders[!medium].clock, medium, OUR_VIDEO, true,
+                &packet);
 }
 
 TEST(both_media_and_a_restarted_encoder_are_on_one_clock)

@@ -43,28 +43,3 @@ TEST(every_first_octet_and_size_is_read_within_bounds)
         }
     }
 }
-
-TEST(keep_alives_leave_no_gap_across_wraps)
-{
-    struct numbering numbering = {0};
-    uint16_t expected = 65000;
-    for (unsigned i = 0; i < 200000; i++) {
-        bool keep_alive = i % 7 < 2;
-        uint16_t number = rtp_skip_keep_alives(&numbering, (uint16_t)(65000 + i), keep_alive);
-        CHECK(keep_alive || number == expected++);
-    }
-}
-
-TEST(loss_duplicates_and_reordering_still_show)
-{
-    struct numbering numbering = {0};
-    CHECK(rtp_skip_keep_alives(&numbering, 10, false) == 10);
-    rtp_skip_keep_alives(&numbering, 12, true);
-    rtp_skip_keep_alives(&numbering, 12, true);
-    CHECK(rtp_skip_keep_alives(&numbering, 13, false) == 12);
-    CHECK(rtp_skip_keep_alives(&numbering, 11, false) == 11);
-    CHECK(rtp_skip_keep_alives(&numbering, 13, false) == 12);
-    CHECK(rtp_skip_keep_alives(&numbering, 15, false) == 14);
-    rtp_skip_keep_alives(&numbering, 14, true); /* overtaken: closing up now would repeat 14 */
-    CHECK(rtp_skip_keep_alives(&numbering, 16, false) == 15);
-}

@@ -9,12 +9,21 @@
 Times are float seconds on the clock of `time.monotonic`. Use a loop from one thread only.
 """
 
-from offnet.core.channel import MAX_CONTROL, MAX_MEDIA, MAX_SLOTS, MAX_STREAMS, Channel
+from offnet.core.channel import (
+    LINK_OVERHEAD,
+    MAX_CONTROL,
+    MAX_MEDIA,
+    MAX_SLOTS,
+    MAX_STREAMS,
+    Channel,
+)
 from offnet.core.events import (
     ChannelEvent,
     Collision,
     Control,
     Event,
+    KeyFrameNeeded,
+    NewEncoder,
     Ready,
     SendFailed,
     StreamHeard,
@@ -26,6 +35,7 @@ from offnet.core.values import Position, Sender, Traffic
 from offnet.medium import Medium
 
 __all__ = [
+    "LINK_OVERHEAD",
     "MAX_CONTROL",
     "MAX_MEDIA",
     "MAX_SLOTS",
@@ -36,8 +46,10 @@ __all__ = [
     "Control",
     "Endpoint",
     "Event",
+    "KeyFrameNeeded",
     "Loop",
     "Medium",
+    "NewEncoder",
     "Position",
     "Protection",
     "Ready",

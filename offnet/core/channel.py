@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
 from offnet.core import sockets
@@ -18,6 +18,7 @@ MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
 MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
 MAX_STREAMS: int = lib.ON_MAX_STREAMS  # streams remembered, for each medium
 MAX_SLOTS: int = lib.ON_MAX_SLOTS  # players' ports, for each medium
+LINK_OVERHEAD: int = lib.ON_LINK_OVERHEAD  # octets of channel time for each IP packet
 
 _COUNTERS = [name for name, _ in ffi.typeof("struct on_counters").fields]
 
@@ -60,6 +61,7 @@ class Channel:
         self._air_sockets = ExitStack()
         self._air: sockets.Endpoint | None = None
         self.protection: Protection | None = None
+        self.repair_fault: str | None = None  # why the repair port could not be opened
         self._pointer = lib.on_channel_new(loop._c)
         if not self._pointer:
             raise MemoryError
@@ -68,6 +70,7 @@ class Channel:
             self.set_ssrcs(audio_ssrc=audio_ssrc, video_ssrc=video_ssrc)
             self.set_keep_alive(keep_alive)
             self.set_report_interval(report_interval)
+            self._loopback = sockets.player_side(self._local)
             self._open_local(Medium.VIDEO, video_in)
             self._open_local(Medium.AUDIO, audio_in)
         except BaseException:
@@ -75,11 +78,12 @@ class Channel:
             raise
 
     def _open_local(self, medium: Medium, port: int | None) -> None:
-        output = sockets.player_side(self._local)
         name = f"{medium.name.lower()}_in"
         input_ = -1 if port is None else sockets.encoder_side(self._local, name, port)
         first_sequence = int.from_bytes(os.urandom(2))  # RFC 3550 5.1
-        checked(lib.on_channel_local(self._c, medium, input_, output, first_sequence))
+        checked(
+            lib.on_channel_local(self._c, medium, input_, self._loopback.fileno(), first_sequence)
+        )
 
     @property
     def _c(self) -> Any:
@@ -100,6 +104,11 @@ class Channel:
             self._pointer = ffi.NULL
             self._local.close()
 
+    def send_local(self, port: int, datagram: bytes) -> None:
+        """Send to a port on 127.0.0.1, where nobody need be listening."""
+        with suppress(OSError):
+            self._loopback.sendto(datagram, (sockets.LOOPBACK, port))
+
     # The air
 
     @property
@@ -115,19 +124,28 @@ class Channel:
         """
         self.detach()
         try:
-            for index, port, dscp in (
-                (Medium.VIDEO, air.video_port, air.video_dscp),
-                (Medium.AUDIO, air.audio_port, air.audio_dscp),
-                (lib.ON_CONTROL_PORT, air.control_port, air.control_dscp),
-            ):
-                receiver = sockets.air_receiver(self._air_sockets, air, port)
-                sender = sockets.air_sender(self._air_sockets, air, dscp)
-                address = socket.inet_pton(air.family, sockets.without_zone(air.address))
-                checked(lib.on_channel_attach(self._c, index, receiver, sender, address, port))
+            self._attach_port(air, Medium.VIDEO, air.video_port, air.video_dscp)
+            self._attach_port(air, Medium.AUDIO, air.audio_port, air.audio_dscp)
+            self._attach_port(air, lib.ON_CONTROL_PORT, air.control_port, air.control_dscp)
         except BaseException:
             self.detach()
             raise
+        lib.on_channel_mtu(self._c, air.mtu)
+        self.repair_fault = None
+        try:
+            if air.repair_port:
+                self._attach_port(air, lib.ON_REPAIR_PORT, air.repair_port, air.video_dscp)
+        except OSError as error:  # a radio without repair is better than no radio
+            self.repair_fault = error.strerror
         self._air = air
+
+    def _attach_port(self, air: sockets.Endpoint, index: int, port: int, dscp: int) -> None:
+        receiver = sockets.air_receiver(self._air_sockets, air, port)
+        sender = sockets.air_sender(
+            self._air_sockets, air, dscp, paced=index != lib.ON_CONTROL_PORT
+        )
+        address = socket.inet_pton(air.family, sockets.without_zone(air.address))
+        checked(lib.on_channel_attach(self._c, index, receiver, sender, address, port))
 
     def detach(self) -> None:
         """Leave the air, if attached. Until the next `attach`, sends fail with ENETDOWN."""
@@ -195,6 +213,19 @@ class Channel:
         if not seconds > 0:
             raise ValueError(f"the keep-alive interval must be positive, not {seconds}")
         lib.on_gate_keep_alive(self._c, nanoseconds(seconds))
+
+    def set_rate(self, bits_per_second: float | None) -> None:
+        """Pace the gate, counting every overhead. With None, only a full socket holds it back."""
+        lib.on_gate_rate(self._c, round(bits_per_second or 0))
+
+    def set_h264(self, h264: bool) -> None:
+        """With H.264, an overloaded gate drops pictures up to the next key frame."""
+        lib.on_gate_h264(self._c, h264)
+
+    @property
+    def queue_wait(self) -> float:
+        """For how many seconds the oldest video packet has waited behind an open gate."""
+        return float(lib.on_gate_wait(self._c) / 1e9)
 
     # Streams heard
 

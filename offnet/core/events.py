@@ -58,5 +58,19 @@ class SendFailed(NamedTuple):
     error: int
 
 
-ChannelEvent = Control | StreamHeard | Collision | SendFailed
+class NewEncoder(NamedTuple):
+    """An encoder that was not there before sends to `video_in` or `audio_in` under this SSRC."""
+
+    channel: Channel
+    medium: Medium
+    ssrc: int
+
+
+class KeyFrameNeeded(NamedTuple):
+    """A listener has asked for one, or pictures were dropped. At most four a second a channel."""
+
+    channel: Channel
+
+
+ChannelEvent = Control | StreamHeard | Collision | SendFailed | NewEncoder | KeyFrameNeeded
 Event = Ready | ChannelEvent

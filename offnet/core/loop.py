@@ -6,7 +6,16 @@ from typing import Any, Self
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
 from offnet.core.channel import Channel
-from offnet.core.events import Collision, Control, Event, Ready, SendFailed, StreamHeard
+from offnet.core.events import (
+    Collision,
+    Control,
+    Event,
+    KeyFrameNeeded,
+    NewEncoder,
+    Ready,
+    SendFailed,
+    StreamHeard,
+)
 from offnet.core.values import Sender
 from offnet.medium import Medium
 
@@ -52,6 +61,10 @@ class Loop:
         channel = self._channels[raw.channel]
         if kind == lib.ON_SEND_FAILED:
             return SendFailed(channel, raw.error)
+        if kind == lib.ON_ENCODER:
+            return NewEncoder(channel, Medium(raw.medium), raw.ssrc)
+        if kind == lib.ON_KEY_FRAME_NEEDED:
+            return KeyFrameNeeded(channel)
         address = ffi.buffer(raw.source, raw.source_size)[:]
         source = socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
         time = raw.time / 1e9

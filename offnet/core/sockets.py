@@ -1,4 +1,4 @@
-"""Socket set-up. Each function returns a descriptor for C, which `owner` closes later."""
+"""Socket set-up. Each function opens a socket for C, which `owner` closes later."""
 
 import socket
 import struct
@@ -12,8 +12,11 @@ _IP_MULTICAST_ALL = 49
 _SO_RCVBUFFORCE = 33
 
 _RECEIVE_BUFFER = 1 << 20  # a key frame arrives as one burst
+# Room for two full packets: the kernel doubles this, and charges each about 2300 octets. What has
+# reached the kernel cannot be taken back when the radio is pre-empted.
+_SEND_BUFFER = 2304
 _RECVERR = {socket.AF_INET: 11, socket.AF_INET6: 25}  # IP_RECVERR, IPV6_RECVERR
-_LOOPBACK = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 
 
 class Endpoint(NamedTuple):
@@ -36,6 +39,8 @@ class Endpoint(NamedTuple):
     control_dscp: int = 0
     video_dscp: int = 0
     audio_dscp: int = 0
+    repair_port: int | None = None  # None turns loss repair off
+    mtu: int = 0  # of the interface; 0 if unknown
 
     @property
     def family(self) -> socket.AddressFamily:
@@ -71,12 +76,14 @@ def air_receiver(owner: ExitStack, air: Endpoint, port: int) -> int:
         return sock.fileno()
 
 
-def air_sender(owner: ExitStack, air: Endpoint, dscp: int) -> int:
+def air_sender(owner: ExitStack, air: Endpoint, dscp: int, *, paced: bool) -> int:
     """A socket with a port of its own, by which our echoes differ from a neighbour daemon's."""
     with _doing(f"send from {air.source} on {air.interface}"):
         index = socket.if_nametoindex(air.interface)
         sock = _on_interface(owner, air)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)  # it is never read
+        if paced:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         if air.family == socket.AF_INET:
             level = socket.IPPROTO_IP
             sock.setsockopt(level, socket.IP_MULTICAST_IF, struct.pack("8xi", index))
@@ -102,18 +109,18 @@ def encoder_side(owner: ExitStack, name: str, port: int) -> int:
     with _doing(f"listen on {name} port {port}"):
         sock = _udp(owner, socket.AF_INET)
         _enlarge(sock)
-        sock.bind((_LOOPBACK, port))
+        sock.bind((LOOPBACK, port))
         return sock.fileno()
 
 
-def player_side(owner: ExitStack) -> int:
+def player_side(owner: ExitStack) -> socket.socket:
     """The socket that sends to players. Unconnected, so that an absent player is no error."""
     with _doing("open a socket to the players"):
         sock = _udp(owner, socket.AF_INET)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)  # it is never read
         # Not bound to 127.0.0.1, which may not exist yet; the device keeps it off the air.
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
-        return sock.fileno()
+        return sock
 
 
 def _udp(owner: ExitStack, family: int) -> socket.socket:

@@ -1,0 +1,99 @@
+#include "playout.h"
+
+#include "h264.h"
+#include "rtp.h"
+#include "udp.h"
+
+#define KEY_FRAME_BACKOFF (30 * MILLISECOND) /* the longest random delay of a request for one */
+#define KEY_FRAME_RETRY (300 * MILLISECOND)
+
+static void ask_for_key_frame(struct playout *playout, int64_t time)
+{
+    playout->key_frame_at = time + repair_receiver_backoff(&playout->receiver, KEY_FRAME_BACKOFF);
+}
+
+static void deliver(void *context, struct packet *packet, bool after_loss)
+{
+    struct playout *playout = context;
+    struct output *output = &playout->output;
+    if (rtp_classify(packet->data, packet->size) == RTP_KEEP_ALIVE) {
+        output_skip(output);
+        return;
+    }
+    if (playout->medium == ON_VIDEO && h264_starts_key_frame(packet))
+        playout->key_frame_at = 0;
+    else if (playout->medium == ON_VIDEO && (after_loss || output->run == 0) &&
+             !playout->key_frame_at)
+        ask_for_key_frame(playout, packet->time);
+    if (!output_rewrite(output, &playout->partner->output, playout->medium, packet))
+        return;
+    size_t sent = udp_send(playout->socket, packet, 1);
+    playout->counters->media_forwarded += sent;
+    playout->counters->forward_errors += 1 - sent;
+}
+
+void playout_init(struct playout *playout, struct on_counters *counters, enum on_port medium,
+                  int socket, const struct playout *partner, uint32_t seed)
+{
+    playout->counters = counters;
+    playout->medium = medium;
+    playout->socket = socket;
+    playout->partner = partner;
+    repair_receiver_init(&playout->receiver, counters, deliver, playout, seed);
+}
+
+void playout_start(struct playout *playout, uint32_t ssrc, int64_t asks_until)
+{
+    playout->ssrc = ssrc;
+    playout->receiver.asks_until = asks_until;
+}
+
+/* The last words are worth a gap. The last pictures would only leave a damaged one on screen. */
+void playout_stop(struct playout *playout)
+{
+    if (playout->medium == ON_AUDIO)
+        repair_receiver_flush(&playout->receiver);
+    repair_receiver_stop(&playout->receiver);
+    output_switch(&playout->output);
+    playout->key_frame_at = 0;
+}
+
+void playout_repair(struct playout *playout, const struct repair_packet *repair, int64_t now)
+{
+    if (repair->kind == REPAIR_SYMBOL) {
+        playout->receiver.asks_until = NEVER;
+        repair_receiver_symbol(&playout->receiver, repair, now);
+    } else if (!repair->key_frame) {
+        repair_receiver_overhear(&playout->receiver, repair, now);
+    } else if (playout->key_frame_at) {
+        ask_for_key_frame(playout, now + KEY_FRAME_RETRY);
+    }
+}
+
+static int64_t key_frame_deadline(const struct playout *playout)
+{
+    int64_t due = playout->key_frame_at;
+    return due != 0 && due < playout->receiver.asks_until ? due : NEVER;
+}
+
+int64_t playout_deadline(const struct playout *playout)
+{
+    int64_t repair = repair_receiver_deadline(&playout->receiver),
+            key = key_frame_deadline(playout);
+    return repair < key ? repair : key;
+}
+
+bool playout_tick(struct playout *playout, int64_t now, struct repair_packet *request)
+{
+    if (!repair_receiver_tick(&playout->receiver, now, request)) {
+        if (now < key_frame_deadline(playout))
+            return false;
+        *request = (struct repair_packet){.kind = REPAIR_REQUEST, .key_frame = true};
+        playout->key_frame_at = 0;
+        if (playout->output.h264) /* with another codec, we could not tell when it had come */
+            ask_for_key_frame(playout, now + KEY_FRAME_RETRY);
+    }
+    request->ssrc = playout->ssrc;
+    request->medium = playout->medium;
+    return true;
+}
