@@ -19,6 +19,8 @@ def air_ports(group: Group) -> Iterator[tuple[str, int]]:
     yield "control_port", group.control_port
     yield "video_port", group.video_port
     yield "audio_port", group.audio_port
+    if group.repair_port:
+        yield "repair_port", group.repair_port
 
 
 def loopback_ports(group: Group) -> Iterator[tuple[str, int]]:
@@ -27,6 +29,8 @@ def loopback_ports(group: Group) -> Iterator[tuple[str, int]]:
             yield key, port
     yield from (("video_out", port) for port in group.video_out)
     yield from (("audio_out", port) for port in group.audio_out)
+    if group.feedback_out:
+        yield "feedback_out", group.feedback_out
 
 
 def _check_names(groups: Groups) -> None:

@@ -23,6 +23,7 @@ RULE_KEYS = (
 KEYS = (
     *("name", "id", "address", "control_port", "video_port", "audio_port", *RULE_KEYS, "priority"),
     *("video_in", "audio_in", "video_out", "audio_out", "video_codec"),
+    *("repair", "repair_port", "feedback_out"),
     *("key_file", "members", "timers"),
 )
 
@@ -51,9 +52,17 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
         video_out=table.get("video_out", _ports, ()),
         audio_out=table.get("audio_out", _ports, ()),
         video_codec=table.get("video_codec", choice("h264"), None),
+        repair_port=_repair_port(table),
+        feedback_out=table.get("feedback_out", _port, None),
         settings=settings,
         key_file=_key_file(table),
     )
+
+
+def _repair_port(table: Table) -> int | None:
+    """Only a port that the file gives. `with_default_ports` chooses one otherwise."""
+    port = table.get("repair_port", _port, None)
+    return port if table.get("repair", boolean, True) else None
 
 
 def with_keys(table: Table, group: Group) -> Group:

@@ -16,6 +16,7 @@ class Radio(NamedTuple):
     video_dscp: int = 34  # AF41: interactive video
     audio_dscp: int = 46  # EF: voice
     board: Board | None = None
+    link_rate: int | None = None  # bit/s of multicast, which all radios in range share
 
 
 class Group(NamedTuple):
@@ -33,6 +34,8 @@ class Group(NamedTuple):
     key_file: str | None = None  # absolute
     keys: tuple[Key, ...] = ()  # empty for a clear group; the first protects what is sent
     video_codec: str | None = None  # "h264", or None to look at no payload
+    repair_port: int | None = None  # on the air; None while loss repair is off
+    feedback_out: int | None = None  # on 127.0.0.1, where the encoder hears RTCP feedback
 
 
 class Config(NamedTuple):

@@ -5,6 +5,7 @@ import os
 from offnet.arbitration.settings import Timers
 from offnet.config.board import Board, load_board
 from offnet.config.clashes import check_clashes
+from offnet.config.default_ports import with_default_ports
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
 from offnet.config.group import identity, read_group, with_keys
@@ -12,7 +13,7 @@ from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.model import Config, Radio
 from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
-from offnet.config.values import integer, show, verbatim
+from offnet.config.values import bit_rate, integer, show, verbatim
 
 DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 MAX_GROUPS = 64
@@ -63,6 +64,7 @@ def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
         raise file.error("[[group]]", f"there are {len(tables)}; keep at most {MAX_GROUPS}")
     groups = tuple(read_group(table, radio, timers) for table in tables)
     check_clashes(list(zip(tables, groups, strict=True)))
+    groups = with_default_ports(list(zip(tables, groups, strict=True)))
     if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
         wanted = show(radio.board.group)
         raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")
@@ -142,4 +144,5 @@ def _radio(table: Table) -> Radio:
         video_dscp=table.get("video_dscp", dscp, usual["video_dscp"]),
         audio_dscp=table.get("audio_dscp", dscp, usual["audio_dscp"]),
         board=table.get("board", lambda value: _board(value, directory), None),
+        link_rate=table.get("link_rate", bit_rate, None),
     )

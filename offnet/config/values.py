@@ -124,3 +124,19 @@ def show(value: object) -> str:
 def show_duration(seconds: float) -> str:
     """The form that `duration` reads."""
     return f"{seconds * 1000:g}ms" if seconds < 1 else f"{seconds:g}s"
+
+
+def bit_rate(value: object) -> int:
+    """Bits a second. A bare number could be meant in any unit, and "MB/s" means octets."""
+    form = r"(\d{1,9}(?:\.\d{1,9})?) ?([kKmMgG])(?:(?i:bits?/s|bits?)|bps|BPS|b/s)"
+    if not (found := re.fullmatch(form, str(value).strip())):
+        raise ValueError('must be bits a second with the unit, such as "1Mbit/s" or "400kbit/s"')
+    rate: int = round(float(found[1]) * 1000 ** (1 + "kmg".index(found[2].lower())))
+    if not 50_000 <= rate <= 10**10:
+        raise ValueError('must be from "50kbit/s" to "10Gbit/s"')
+    return rate
+
+
+def show_bit_rate(rate: float) -> str:
+    """In the form that `bit_rate` reads."""
+    return f"{rate / 1e6:.6g}Mbit/s" if rate >= 1e6 else f"{rate / 1e3:.6g}kbit/s"

@@ -12,6 +12,7 @@ from offnet.arbitration.events import Rejected, Released
 from offnet.config import Group, Radio
 from offnet.daemon.authenticator import SenderAuthenticator
 from offnet.daemon.control import Json
+from offnet.daemon.flow import MediaFlow
 from offnet.daemon.gate import Gate
 from offnet.daemon.group_sockets import GroupSockets
 from offnet.daemon.inbox import Inbox, source_of
@@ -19,6 +20,7 @@ from offnet.daemon.journal import Journal
 from offnet.daemon.link import LinkState
 from offnet.daemon.log import Log
 from offnet.daemon.outputs import Outputs
+from offnet.daemon.quality import QualityMeter
 from offnet.daemon.reactor import earliest
 from offnet.daemon.status import group_status
 from offnet.session import GroupSession, draw_identity
@@ -54,6 +56,8 @@ class GroupAdapter:
         self.outputs = Outputs(self.channel, group, positions)
         self._gate = Gate(self.channel)
         self._journal = Journal(log, group.name, self.channel)
+        self._flow = MediaFlow(radio, group, self.channel, self.session)
+        self._quality = QualityMeter(self.channel.counters, self._journal.complain)
         self._publish = publish
         self._logged_collision = self.session.last_collision
         self._inbox = Inbox(authenticator, self._journal)
@@ -91,6 +95,12 @@ class GroupAdapter:
                 self.apply(self.session.media, event.medium, event.ssrc, source_of(event))
             case core.Collision():
                 self.apply(self.session.collision, event.ssrc, event.source)
+            case core.NewEncoder():
+                self._flow.new_encoder(event)
+                self._flow.follow(time.monotonic())
+            case core.KeyFrameNeeded():
+                self._flow.encoder.key_frame_needed()
+                self._flow.follow(time.monotonic())
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
@@ -116,6 +126,8 @@ class GroupAdapter:
             self._act(send_at=due)
         else:
             self._follow_gate()
+            self._flow.follow(now)
+            self._quality.follow(now, self.session.transmitting)
 
     def bar(self, barred: bool) -> None:
         """Keep the gate shut, whatever the session says; or stop doing so."""
@@ -135,6 +147,9 @@ class GroupAdapter:
         return {
             **group_status(self.group, self.participant, self.channel, self.outputs),
             "link": self.sockets.status(),
+            **self.sockets.settings(),
+            "video_rate": self._flow.video_rate,
+            "quality": self._quality.status(time.monotonic()),
             "protection": protection,
             "counters": counters,
         }
@@ -149,14 +164,16 @@ class GroupAdapter:
             fault = self._send(datagrams, send_at)
             session.sent(time.monotonic(), fault)
             self._follow_gate()
-        transmitters = participant.transmitters
+        now, transmitters = time.monotonic(), participant.transmitters
+        self._flow.follow(now)
         changes = self.outputs.follow(transmitters)
         self.channel.set_report_interval(participant.media_interval)
         for event in session.take_events():
             self._report(event)
         for change in changes:
             self._announce("output", change)
-        self._journal.summarise(time.monotonic(), session.transmitting, transmitters)
+        self._journal.summarise(now, session.transmitting, transmitters)
+        self._quality.follow(now, session.transmitting or bool(transmitters))
 
     def _follow_gate(self) -> None:
         self._gate.follow(self.session.transmitting, time.monotonic(), self.session.preroll)

@@ -56,7 +56,15 @@ class GroupSockets:
         marks = radio.ttl, radio.control_dscp, radio.video_dscp, radio.audio_dscp
         try:
             self.channel.attach(
-                Endpoint(radio.interface, link.source, group.address, *ports, *marks)
+                Endpoint(
+                    radio.interface,
+                    link.source,
+                    group.address,
+                    *ports,
+                    *marks,
+                    group.repair_port,
+                    link.mtu,
+                )
             )
         except OSError as error:
             self.awaited, self.retry_at = error.strerror or str(error), now + RETRY
@@ -67,10 +75,21 @@ class GroupSockets:
         air = self.channel.air
         return {"up": air is not None, "address": air and air.source, "reason": self.awaited}
 
+    def settings(self) -> Json:
+        air, fault = self.channel.air, self.channel.repair_fault
+        return {
+            "link_rate": self._radio.link_rate,
+            "mtu": air and air.mtu,
+            "repair_port": None if fault else self._group.repair_port,
+            "repair_fault": fault,
+        }
+
     def __str__(self) -> str:
         if (air := self.channel.air) is None:
             return f"waiting for the link: {self.awaited}"
-        return f"joined {air.address} port {air.control_port} on {air.interface} as {air.source}"
+        joined = f"joined {air.address} port {air.control_port} on {air.interface} as {air.source}"
+        fault = self.channel.repair_fault
+        return f"{joined}, without loss repair: {fault}" if fault else joined
 
     def _refusal(self, error: OSError) -> SetupError:
         advice = _ADVICE.get(error.errno or 0, "check that lo is up, and the limit on open files")

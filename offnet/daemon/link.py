@@ -9,8 +9,9 @@ from typing import NamedTuple
 import netifaces
 
 _RTMGRP_LINK, _RTMGRP_IPV4_IFADDR, _RTMGRP_IPV6_IFADDR = 0x1, 0x10, 0x100
-_SIOCGIFFLAGS = 0x8913
+_SIOCGIFFLAGS, _SIOCGIFMTU = 0x8913, 0x8921
 _IFREQ = struct.Struct("16sH22x")
+_IFREQ_MTU = struct.Struct("16xi20x")
 _IFF_UP, _IFF_RUNNING = 0x1, 0x40
 _NOTICES_PER_ROUND = 64
 
@@ -22,6 +23,7 @@ class LinkState(NamedTuple):
     source: str = ""  # the address to send from
     awaited: str | None = None  # why nothing can be sent; None when the link is usable
     retry: bool = False  # no notice will tell when the wait is over
+    mtu: int = 0
 
 
 class LinkWatch:
@@ -67,7 +69,9 @@ class LinkWatch:
         addresses = [address for address in addresses if not ipv6 or _is_settled(address, index)]
         if not addresses:
             return LinkState(awaited=f"interface {interface} has only tentative IPv6 addresses")
-        return LinkState(index, max(addresses, key=lambda source: _fitness(source, destination)))
+        source = max(addresses, key=lambda source: _fitness(source, destination))
+        (mtu,) = _IFREQ_MTU.unpack(fcntl.ioctl(self._socket, _SIOCGIFMTU, request))
+        return LinkState(index, source, mtu=mtu)
 
     def close(self) -> None:
         self._socket.close()

@@ -18,6 +18,7 @@ RETRY = 0.5
 """Seconds between tries of a held emergency while sends fail. Nothing tells when they work."""
 
 _MAX_RELEASE_TIME = 2.0  # seconds that a stopping radio spends on repeats of its release
+_MAX_FORMER_SSRCS = 12
 _OTHER_REASON = wire.RejectCause.OTHER_REASON.value
 
 
@@ -39,6 +40,7 @@ class GroupSession:
         self.releasing_until = 0.0  # a release is being repeated until then
         self.last_collision: tuple[int, str] | None = None  # the SSRC and its source, for the log
         self._collisions = Collisions(random)
+        self._former_ssrcs: list[int] = []  # ours before a reload; a slow link may return them
         self._events: list[Event] = []
         self._datagrams: list[bytes] = []
         self._outage: str | None = None  # why the link can carry nothing
@@ -102,20 +104,25 @@ class GroupSession:
     def take_over_from(self, now: float, suspended: "GroupSession") -> None:
         """Carry on the held emergency of the session that a reload has replaced."""
         self.presses = suspended.presses
+        _, *ssrcs = suspended.participant.identity
+        self._former_ssrcs = [*ssrcs, *suspended._former_ssrcs][:_MAX_FORMER_SSRCS]
         self._press_again(now)
 
     # From the air and the clock
 
     def receive(self, now: float, messages: Sequence[wire.Message], source: str) -> None:
         for message in messages:
+            if message.ssrc in self._former_ssrcs:
+                continue
             if collides(message, self.participant.identity):
                 self.collision(now, message.ssrc, source)
             self.participant.receive(now, message, source)
         self._collect(now)
 
     def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
-        self.participant.media(now, medium, ssrc, source)
-        self._collect(now)
+        if ssrc not in self._former_ssrcs:
+            self.participant.media(now, medium, ssrc, source)
+            self._collect(now)
 
     def collision(self, now: float, ssrc: int, source: str) -> None:
         """Another radio is sending under one of our SSRCs."""

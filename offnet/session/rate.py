@@ -1,0 +1,77 @@
+"""How the talkers share the channel, and what bit rate that leaves for this radio's video."""
+
+from collections.abc import Iterable
+from math import inf
+from typing import NamedTuple
+
+from offnet.arbitration import CallType
+
+WEIGHTS = {CallType.NORMAL: 1, CallType.IMMINENT_PERIL: 2, CallType.EMERGENCY: 3}
+"""Each talker has the channel in proportion to its weight."""
+
+PACING = 0.95  # of a talker's share: the rest is for other radios' messages
+PLANNED = 0.72  # of that share, on average: the rest is for key frames and bursts of repair
+PAYLOAD = 0.85  # of a video packet's channel time
+
+MIN_VIDEO, MAX_VIDEO = 30_000, 100_000_000  # bit/s
+PERIOD = 0.25  # seconds between two updates
+CONGESTED = 0.2  # seconds of wait in the send queue that show the channel to be full
+BACK_OFF, PROBE = 0.85, 1.03  # factors for the estimated capacity, at each update
+SMOOTHING = 0.25
+
+
+class Usage(NamedTuple):
+    """Running totals. Channel time is in bits, with every overhead."""
+
+    sent: float = 0
+    heard: float = 0
+    speech: float = 0  # part of `sent`
+    repair: float = 0  # likewise
+    pictures_dropped: float = 0
+
+
+def share(own: CallType, others: Iterable[CallType]) -> float:
+    return WEIGHTS[own] / (WEIGHTS[own] + sum(WEIGHTS[other] for other in others))
+
+
+class RateController:
+    """What it has learnt of the link carries over from one transmission to the next."""
+
+    def __init__(self, link_rate: int | None) -> None:
+        self._link_rate = link_rate
+        self._capacity = inf  # as last seen when the channel was full, and then raised slowly
+        self._speech = 55_000.0  # bit/s of channel time
+        self._repair = 0.1  # channel time of repair, for each unit of media
+        self._before: tuple[float, Usage] | None = None
+
+    def pacing_rate(self, share: float) -> float | None:
+        return self._link_rate and self._link_rate * share * PACING
+
+    def video_rate(self, share: float) -> int:
+        """Bit/s of payload. Speech and repair come first."""
+        channel = min(self._link_rate or inf, self._capacity) * share * PLANNED
+        left = (channel / (1 + self._repair) - self._speech) * PAYLOAD
+        return round(min(max(left, MIN_VIDEO), MAX_VIDEO))
+
+    def is_due(self, now: float) -> bool:
+        return self._before is None or now >= self._before[0] + PERIOD
+
+    def update(self, now: float, usage: Usage, queue_wait: float) -> None:
+        """Call this on the air, whenever `is_due`."""
+        before, self._before = self._before, (now, usage)
+        if before is None:
+            return
+        seconds = now - before[0]
+        rate = Usage(*((new - old) / seconds for new, old in zip(usage, before[1], strict=True)))
+        self._speech += (rate.speech - self._speech) * SMOOTHING
+        if rate.sent > rate.repair:
+            ratio = min(rate.repair / (rate.sent - rate.repair), 2)
+            self._repair += (ratio - self._repair) * SMOOTHING
+        if queue_wait > CONGESTED or rate.pictures_dropped:
+            self._capacity = max(min(self._capacity * BACK_OFF, rate.sent + rate.heard), MIN_VIDEO)
+        elif self._capacity < MAX_VIDEO:
+            self._capacity *= PROBE
+
+    def pause(self) -> None:
+        """The transmission is over."""
+        self._before = None
