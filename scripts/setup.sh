@@ -66,6 +66,12 @@ for profile; do
     [[ -z $wanted ]] || step "$profile" "$wanted" install_python_packages "$wanted"
 done
 
+# PyGObject has no wheel, so .venv borrows Debian's, if that was built for this version of Python.
+gi=/usr/lib/python3/dist-packages/gi
+read -r suffix site < <("$python" -c 'import sysconfig as s
+print(s.get_config_var("EXT_SUFFIX"), s.get_path("platlib"))')
+[[ -e $site/gi || ! -e $gi/_gi$suffix ]] || ln -sfn "$gi" "$site/gi"
+
 # By content, since a Pi has no clock to trust file dates by.
 sources=$(find native setup.py setup.cfg pyproject.toml \
     \( -name build -o -name tests -o -name __pycache__ \) -prune -o -type f -print0 |

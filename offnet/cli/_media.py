@@ -1,12 +1,14 @@
 """What `offnet feed` and `offnet play` share."""
 
 import os
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from offnet.config import Config, ConfigError, Group
 from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
-from offnet.media import tools
+from offnet.errors import InputError
+from offnet.media import gstreamer, pipeline, tools
 from offnet.media.settings import FILE, TOOLS, MediaSettings, read_settings
 from offnet.media.streams import find_group
 from offnet.text import match_case
@@ -33,6 +35,33 @@ def read(args: Namespace) -> tuple[Config, Group, MediaSettings]:
     settings = read_settings(config.path, vars(args))
     name = settings.group and match_case(settings.group, [group.name for group in config.groups])
     return config, find_group(config, name), settings
+
+
+def choose_tool(args: Namespace, settings: MediaSettings, *own: str) -> tools.Tool:
+    """`own` names the flags that take GStreamer elements."""
+    for name in own:
+        if (elements := getattr(args, name)) is not None:
+            flag = f"--{name.replace('_', '-')}"
+            if settings.tool == "ffmpeg":
+                raise InputError(f"{flag} takes GStreamer elements; add --with gstreamer")
+            if not elements.strip():
+                raise InputError(f"{flag} is empty; give it GStreamer elements")
+    given = any(getattr(args, name) for name in own)
+    return tools.choose("gstreamer" if given else settings.tool)
+
+
+def in_process(args: Namespace, tool: tools.Tool, command: tools.Command, limits: str) -> bool:
+    """Whether `command` can run in this process. `limits` tells what is lost otherwise."""
+    if args.print or tool is not gstreamer:
+        return False
+    tools.require(tool, command)
+    if not pipeline.load_gst():
+        warn(f"PyGObject is missing, so {limits}; install the packages {pipeline.PACKAGES}")
+    return bool(pipeline.load_gst())
+
+
+def warn(text: str) -> None:
+    print(f"offnet: {text}", file=sys.stderr, flush=True)
 
 
 def start(args: Namespace, tool: tools.Tool, *commands: tools.Command) -> int:

@@ -25,6 +25,7 @@ def feed(settings: MediaSettings, ports: Ports) -> list[str]:
         inputs += _microphone(settings)
         outputs += f"-map {int(bool(ports.video))}:a -ac 1 -ar {streams.AUDIO_CLOCK}".split()
         outputs += f"-c:a libopus -application voip -b:a {streams.AUDIO_BITRATE}".split()
+        outputs += ["-frame_duration", str(streams.AUDIO_FRAME_MS)]
         outputs += _send(streams.AUDIO_TYPE, ports.audio)
     return [*_FFMPEG, *inputs, *outputs]
 
@@ -86,10 +87,11 @@ def _encoder(settings: MediaSettings) -> list[str]:
         return ["-c:v", "copy"]
     width, height = settings.size
     return (
-        f"-s {width}x{height} -r {settings.fps} -pix_fmt yuv420p -c:v libx264 -preset ultrafast "
+        f"-s {width}x{height} -r {settings.fps} -pix_fmt yuv420p -c:v libx264 -preset veryfast "
         f"-tune zerolatency -profile:v baseline -g {settings.key_interval} "
+        f"-threads {settings.threads} "
         f"-b:v {settings.bitrate}k -maxrate {settings.bitrate}k "
-        f"-bufsize {settings.bitrate // streams.KEY_FRAMES}k -x264-params repeat-headers=1"
+        f"-bufsize {settings.bitrate * streams.BUFFER_MS // 1000}k -x264-params repeat-headers=1"
     ).split()
 
 

@@ -15,13 +15,14 @@ _PACKAGES = {
     "audioresample opusenc opusdec decodebin",
     "plugins-good": "udpsrc udpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
     "rtpjitterbuffer v4l2src autovideosink autoaudiosink mp4mux matroskamux capssetter",
-    "plugins-bad": "h264parse mpegtsmux tsdemux",
+    "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit",
     "plugins-ugly": "x264enc",
     "libav": "avdec_h264",
     "alsa": "alsasrc",
 }
 
 _BYTE_STREAM = "video/x-h264,stream-format=byte-stream,alignment=au"
+_VALVE = "valve drop-mode=forward-sticky-events"
 
 # The muxer waits for every stream, so each is told ten times a second that time has passed.
 _GAPS = (
@@ -30,17 +31,17 @@ _GAPS = (
 )
 
 
-def feed(settings: MediaSettings, ports: Ports) -> list[str]:
-    """A Pi camera's H.264 comes on standard input."""
+def feed(settings: MediaSettings, ports: Ports, feedback: bool = False) -> list[str]:
+    """With `feedback`, it is for `encoder.run`. A Pi camera's H.264 comes on standard input."""
     branches = []
     if ports.video:
         # The byte stream has parameter sets before each key frame. The payloader's own
         # config-interval would put them before each slice, which cuts the picture in two.
         pay = f"rtph264pay pt={streams.VIDEO_TYPE} aggregate-mode=zero-latency"
-        branches.append([*_camera(settings), *_send(pay, ports.video)])
+        branches.append([*_camera(settings, feedback), *_send(pay, ports.video)])
     if ports.audio:
         pay = f"rtpopuspay pt={streams.AUDIO_TYPE}"
-        branches.append([*_microphone(settings), *_send(pay, ports.audio)])
+        branches.append([*_microphone(settings, feedback), *_send(pay, ports.audio)])
     return _launch(*branches)
 
 
@@ -106,39 +107,61 @@ def missing(command: list[str]) -> Iterator[tuple[str, str]]:
                 yield f"GStreamer's {element}", f"gstreamer1.0-{package}"
 
 
-def _camera(settings: MediaSettings) -> Iterator[str]:
+def _camera(settings: MediaSettings, feedback: bool) -> Iterator[str]:
     kind, detail = settings.video
     if kind == "pi":
         yield from ("fdsrc do-timestamp=true", "h264parse", _BYTE_STREAM)
         return
-    if kind == "device":  # decodebin, since many USB cameras give JPEG
+    if kind == "device":
         yield _with("v4l2src", device=detail)
-        yield from ("decodebin", "videorate drop-only=true", "videoscale", "videoconvert")
+    elif kind == "pipeline":
+        yield from (detail, "clocksync")
     elif detail:
         yield f"videotestsrc is-live=true pattern=ball background-color=0xff{COLOURS[detail]:06x}"
     else:
         yield "videotestsrc is-live=true horizontal-speed=2"
+    if feedback:
+        yield f"{_VALVE} name=video_valve"
+    if kind == "device":
+        yield "decodebin"  # many USB cameras give JPEG
+    if kind != "test":
+        yield from ("videorate drop-only=true", "videoscale", "videoconvert")
     width, height = settings.size
     yield f"video/x-raw,format=I420,width={width},height={height},framerate={settings.fps}/1"
+    interval = settings.fps * streams.KEY_SECONDS if feedback else settings.key_interval
     yield (
-        f"x264enc tune=zerolatency speed-preset=ultrafast bitrate={settings.bitrate} "
-        f"vbv-buf-capacity={1000 // streams.KEY_FRAMES} key-int-max={settings.key_interval}"
+        f"x264enc name=encoder tune=zerolatency speed-preset=veryfast threads={settings.threads} "
+        f"bitrate={settings.bitrate} vbv-buf-capacity={streams.BUFFER_MS} key-int-max={interval} "
+        "aud=false option-string=scenecut=0"
     )
     yield f"{_BYTE_STREAM},profile=constrained-baseline"
 
 
-def _microphone(settings: MediaSettings) -> Iterator[str]:
+def _microphone(settings: MediaSettings, feedback: bool) -> Iterator[str]:
     kind, detail = settings.audio
     if kind == "device":
-        yield from (_with("alsasrc", device=detail), "audioconvert", "audioresample")
+        yield _with("alsasrc provide-clock=false", device=detail)
+    elif kind == "pipeline":
+        yield from (detail, "clocksync")
     else:
         yield f"audiotestsrc is-live=true freq={detail} volume=0.125 samplesperbuffer=960"
+    if kind != "test":
+        yield from ("audioconvert", "audioresample")
     yield f"audio/x-raw,rate={streams.AUDIO_CLOCK},channels=1"
-    yield f"opusenc audio-type=voice bitrate={streams.AUDIO_BITRATE}"
+    if feedback:
+        # Whole frames pass the valve, so the encoder keeps no sound from before a pause.
+        yield f"audiobuffersplit output-buffer-duration={streams.AUDIO_FRAME_MS}/1000"
+        yield f"{_VALVE} name=audio_valve"
+    yield (
+        f"opusenc name=speech audio-type=voice bitrate={streams.AUDIO_BITRATE} "
+        f"frame-size={streams.AUDIO_FRAME_MS}"
+    )
 
 
 def _send(payloader: str, port: int) -> Iterator[str]:
-    yield f"{payloader} mtu={streams.MAX_PACKET}"
+    # Both media count from the pipeline's start, so the daemon keeps them on one time line.
+    # The payloader draws a random SSRC, which tells the daemon of a new encoder.
+    yield f"{payloader} mtu={streams.MAX_PACKET} timestamp-offset=0 perfect-rtptime=false"
     yield f"udpsink host={LOOPBACK} port={port} bind-address={LOOPBACK} sync=false async=false"
 
 

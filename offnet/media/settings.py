@@ -15,10 +15,12 @@ FILE = "media.toml"
 TOOLS = ("gstreamer", "ffmpeg")
 COLOURS = {"red": 0xD02020, "green": 0x20B020, "blue": 0x2040E0, "yellow": 0xE0D020}
 
+_PIXELS_PER_THREAD = 640 * 480 * 30  # a second
+
 
 class Source(NamedTuple):
-    kind: str  # "test", "device", "pi" or "none"
-    detail: str = ""  # a test pattern's colour, a tone's frequency or a device's name
+    kind: str  # "test", "device", "pi", "pipeline" or "none"
+    detail: str = ""  # a test pattern's colour, a tone's frequency, a device's name or elements
 
 
 class MediaSettings(NamedTuple):
@@ -28,12 +30,17 @@ class MediaSettings(NamedTuple):
     audio: Source = Source("test", "440")
     size: tuple[int, int] = (640, 360)
     fps: int = 25
-    bitrate: int = 600  # kbit/s of video
+    bitrate: int = 300  # kbit/s of video
 
     @property
     def key_interval(self) -> int:
-        """Frames."""
+        """Frames, for an encoder that hears no feedback."""
         return self.fps // KEY_FRAMES
+
+    @property
+    def threads(self) -> int:
+        """Each of x264's threads makes a slice, and each slice ends in a part-filled packet."""
+        return math.ceil(math.prod(self.size) * self.fps / _PIXELS_PER_THREAD)
 
 
 def nearest_colour(pixels: bytes) -> str:

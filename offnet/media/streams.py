@@ -10,7 +10,10 @@ VIDEO_TYPE, VIDEO_CLOCK = 96, 90_000  # H.264, RFC 6184
 AUDIO_TYPE, AUDIO_CLOCK = 97, 48_000  # Opus, RFC 7587
 AUDIO_BITRATE = 24_000
 MAX_PACKET = 1200  # octets: leaves room for SRTP and IPv6 on any link
-KEY_FRAMES = 5  # a second, so that a first picture needs no feedback channel
+AUDIO_FRAME_MS = 40  # a packet's headers cost more channel time than 40 ms of speech does
+KEY_FRAMES = 5  # a second, from an encoder that hears no feedback
+KEY_SECONDS = 2  # between the key frames of one that does
+BUFFER_MS = 300  # of the bit rate: the largest picture. By default, 100 ms of a 1 Mbit/s link
 REORDER_MS = 30  # GStreamer waits this long for a missing packet
 
 
