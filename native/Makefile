@@ -24,10 +24,10 @@ $(BUILD)/test-%: $(SOURCES) $(wildcard *.h tests/*.h) Makefile
 	@mkdir -p $(BUILD)
 	$(CC) $(STRICT) $(CFLAGS) $(FLAGS_$*) $(SOURCES) $(LDFLAGS) -lisal -o $@
 
-# Run it as: build/fuzz_packets CORPUS fuzz/seeds
-fuzzer: $(BUILD)/fuzz_packets
+# Run one as: build/fuzz_packets CORPUS fuzz/seeds
+fuzzer: $(BUILD)/fuzz_packets $(BUILD)/fuzz_repair
 
-$(BUILD)/fuzz_packets: $(wildcard *.c *.h fuzz/*.c) Makefile
+$(BUILD)/fuzz_%: fuzz/%.c $(wildcard *.c *.h) Makefile
 	@mkdir -p $(BUILD)
 	clang -std=gnu11 -D_GNU_SOURCE -DOFFNET_REQUIRE_SRTP -I. -Wall -Wextra -Werror -g \
 		$(FLAGS_sanitized) -fsanitize=fuzzer $(filter %.c,$^) -lisal -o $@

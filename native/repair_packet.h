@@ -10,6 +10,9 @@ enum { REPAIR_HEADER = 24, MAX_REPAIR = REPAIR_HEADER + ON_MAX_MEDIA };
 /* While there is loss, a talker sends repair ahead at least this often. */
 #define REPAIR_INTERVAL (100 * MILLISECOND)
 
+/* The longest that a listener waits for the repair of a packet. */
+#define REPAIR_WAIT (400 * MILLISECOND)
+
 /* A loss is a share in 256ths. Below this one, repair is sent ahead only at the end of a block. */
 enum { NOTABLE_LOSS = 8 };
 

@@ -6,8 +6,7 @@
 
 enum { WINDOW = 8 * BLOCK, KEPT_SYMBOLS = 2 * BLOCK };
 
-/* The longest that packets wait behind a gap, with repair and without it. */
-#define REPAIR_WAIT (400 * MILLISECOND)
+/* The longest that packets wait behind a gap when no repair is expected. */
 #define REORDER_WAIT (30 * MILLISECOND)
 
 /* Takes each packet in turn, and may change it. `after_loss` says that some were given up. */

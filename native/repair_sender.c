@@ -10,9 +10,9 @@
 enum { BLOCKS = HISTORY / BLOCK, ONE = 256 };
 enum { MAX_LOSS = ONE * 2 / 5 }; /* worse reports, true or forged, count as this */
 
-/* Whatever listeners ask for, repair takes at most BUDGET_FACTOR times the channel time that the
- * media does, plus one burst. */
-enum { BUDGET_FACTOR = 2, BUDGET_BURST = 24 * 1024 };
+/* Whatever listeners ask for, repair takes at most this percentage of the channel time that the
+ * media does, plus one burst of octets. */
+enum { BUDGET_PERCENT = 150, BUDGET_BURST = 24 * 1024 };
 
 /* Symbols sent ahead for each packet that the worst listener loses, in tenths. Speech gets more,
  * since its symbols are small and it cannot wait. */
@@ -53,7 +53,7 @@ void repair_sender_add(struct repair_sender *s, enum on_port medium, const uint8
     block->count++;
     erasure_pack(&s->history[sequence % HISTORY], data, size);
 
-    s->budget += BUDGET_FACTOR * (int64_t)(size + PACKET_OVERHEAD);
+    s->budget += (int64_t)(size + PACKET_OVERHEAD) * BUDGET_PERCENT / 100;
     if (s->budget > BUDGET_BURST)
         s->budget = BUDGET_BURST;
     if (now > s->loss_at + LOSS_MEMORY) {
@@ -111,9 +111,13 @@ bool repair_sender_next(struct repair_sender *s, int64_t now, struct symbol *sum
     if (s->plan_at && now >= s->plan_at)
         plan_ahead(s, 0, s->plan_at);
     struct sent_block *block = NULL;
-    for (int age = 0; age < BLOCKS; age++) /* the oldest is nearest to being given up */
-        if (block_of(s, (uint16_t)(s->latest - age * BLOCK))->owed > 0)
-            block = block_of(s, (uint16_t)(s->latest - age * BLOCK));
+    for (int age = 0; age < BLOCKS; age++) { /* the oldest is nearest to being given up */
+        struct sent_block *b = block_of(s, (uint16_t)(s->latest - age * BLOCK));
+        if (now > b->owed_since + REPAIR_WAIT)
+            b->owed = 0;
+        if (b->owed > 0)
+            block = b;
+    }
     if (!block || s->budget <= 0)
         return false;
     sum->size = 0;

@@ -44,6 +44,9 @@ static bool deliver(struct on_channel *channel, enum on_port port, struct packet
     int64_t before = air->protection ? air->protection->verdicts.accepted : 0;
     channels_begin_wait(&set);
     channel_receive(channel, port, &batch);
+    for (struct repair_packet request;
+         streams_tick(channel_parts(channel).streams, packet.time, &request);)
+        continue;
     free(block);
     return air->protection && air->protection->verdicts.accepted != before;
 }
@@ -51,16 +54,15 @@ static bool deliver(struct on_channel *channel, enum on_port port, struct packet
 static void play(struct on_channel *channel, struct on_protection *sender, uint8_t flags,
                  struct packet packet)
 {
-    enum on_port port = (flags & 3) % PORTS;
+    enum on_port port = flags & 3;
     uint8_t copy[ON_MAX_CONTROL];
-    if (packet.size > (port == ON_CONTROL_PORT ? ON_MAX_CONTROL : ON_MAX_MEDIA))
+    if (packet.size > (is_rtcp(port) ? ON_MAX_CONTROL : ON_MAX_MEDIA))
         return;
     if (flags & FILL)
         fill_tables(channel, packet.time);
-    if (flags & ROUTE && port != ON_CONTROL_PORT && packet.size >= RTP_HEADER)
+    if (flags & ROUTE && !is_rtcp(port) && packet.size >= RTP_HEADER)
         on_streams_route(channel, port, rtp_ssrc(packet.data), packet.data[3] % ON_MAX_SLOTS);
-    if (!(flags & PROTECT) ||
-        protection_protect(sender, port, flags >> 6 & 1, &packet, copy) < 0) {
+    if (!(flags & PROTECT) || protection_protect(sender, port, flags >> 6 & 1, &packet, copy) < 0) {
         deliver(channel, port, packet);
         return;
     }
@@ -83,6 +85,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     struct on_channel *channel = channel_new(&set);
     air = channel_parts(channel).air;
+    channel_parts(channel).streams->repair = true;
     bool private_call = data[0] & PRIVATE_CALL;
     struct on_protection *parties[] = {keyed(private_call, 1), keyed(private_call, 2),
                                        keyed(private_call, 3)};

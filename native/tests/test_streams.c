@@ -132,3 +132,19 @@ TEST(an_echo_is_dropped_but_a_collision_is_reported)
     CHECK(poll_once(rig) == 1 && rig->counters->collisions == 2);
     CHECK(rig->events[0].kind == ON_COLLISION && rig->events[0].ssrc == OUR_AUDIO);
 }
+
+TEST(a_player_gets_packets_once_and_in_order_and_sees_a_loss)
+{
+    route(rig, 7);
+    const uint16_t arrivals[] = {65535, 1, 1, 0, 65535, 3};
+    for (size_t i = 0; i < sizeof arrivals / sizeof *arrivals; i++)
+        transmit(rig, 7, arrivals[i], 10u + (uint8_t)(arrivals[i] + 1));
+    poll_once(rig);
+    for (uint16_t i = 0; i < 3; i++)
+        expect_rtp(rig->player, PLAYED, i, 10u + i);
+    on_loop_wait(rig->loop, monotonic() + 2 * REORDER_WAIT);
+    expect_rtp(rig->player, PLAYED, 4, 14);
+    transmit(rig, 7, 2, 10);
+    poll_once(rig);
+    CHECK(is_empty(rig->player) && rig->counters->media_unrepaired == 1);
+}

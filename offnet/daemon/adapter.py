@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Callable, Mapping
-from random import SystemRandom
 from typing import TypeVarTuple
 
 from offnet import core
@@ -50,7 +49,7 @@ class GroupAdapter:
         self.group = group
         self.sockets = sockets
         self.channel = sockets.channel
-        random = SystemRandom()  # cloned cards must not draw the same SSRCs
+        random = os.urandom  # from the kernel: cloned cards must not draw the same SSRCs
         self.participant = Participant(draw_identity(radio.id, random), group.settings)
         self.session = GroupSession(self.participant, random)
         self.outputs = Outputs(self.channel, group, positions)

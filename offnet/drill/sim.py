@@ -75,7 +75,7 @@ class _World:
         radio = self._radios[name]
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
         core = self._make_core(radio, identity, self._scenario.settings_of(radio))
-        session = GroupSession(core, self._random)
+        session = GroupSession(core, self._random.randbytes)
         session.listen(self._now)
         session.take_events()
         self._stations[name] = station = _Station(name, session)

@@ -1,14 +1,13 @@
 """This radio in one group: its user's presses, faults of its link, and arbitration."""
 
 from collections.abc import Callable, Sequence
-from random import Random
 
 from offnet import wire
 from offnet.arbitration import Event, Participant
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.medium import Medium
 from offnet.session.presses import Press, Presses
-from offnet.session.ssrcs import Collisions, collides
+from offnet.session.ssrcs import Collisions, RandomBytes, collides
 
 PREROLL, PREROLL_IN_QUEUE = 1.0, 0.25
 """Seconds of media from before a grant that are sent with it. Listeners lag by that much, and a
@@ -33,7 +32,7 @@ class GroupSession:
     4. Arranges to call `expire` at `deadline`.
     """
 
-    def __init__(self, participant: Participant, random: Random) -> None:
+    def __init__(self, participant: Participant, random: RandomBytes) -> None:
         self.participant = participant  # for the caller to read, never to give inputs to
         self.presses = Presses()
         self.preroll: float | None = None  # set while a press awaits its answer

@@ -1,19 +1,22 @@
 """This radio's SSRCs in one group: random at each start, and drawn again after a collision."""
 
+import struct
+from collections.abc import Callable
 from math import inf
-from random import Random
 
 from offnet.arbitration import Identity
 from offnet.arbitration.messages import is_about_its_sender
 from offnet.wire import Field, Message
 
+RandomBytes = Callable[[int], bytes]  # such as os.urandom
+
 MIN_INTERVAL = 10.0
 """Seconds between changes. A second collision so soon comes from a loop in the network."""
 
 
-def draw_identity(user_id: str, random: Random) -> Identity:
+def draw_identity(user_id: str, random: RandomBytes) -> Identity:
     """Three SSRCs that differ (4.2.2). None is 0, which stands for a medium that is not sent."""
-    while len(set(ssrcs := [random.getrandbits(32) for _ in range(3)]) - {0}) < 3:
+    while len(set(ssrcs := struct.unpack("3I", random(12))) - {0}) < 3:
         pass
     return Identity(user_id, *ssrcs)
 
@@ -30,7 +33,7 @@ def collides(message: Message, me: Identity) -> bool:
 class Collisions:
     """RFC 3550 section 8.2."""
 
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: RandomBytes) -> None:
         self._random = random
         self._changed_at = -inf
         self._source: str | None = None

@@ -51,7 +51,7 @@ def test_an_ssrc_collision_is_resolved_on_the_air(network, new_radio, new_group,
 
 
 def test_an_echo_is_no_collision_and_cannot_keep_ssrcs_changing():
-    me, collisions = Identity("sip:me", 1, 2, 3), Collisions(Random(1))
+    me, collisions = Identity("sip:me", 1, 2, 3), Collisions(Random(1).randbytes)
     assert not collides(Message(MessageType.REQUEST, 1, ((Field.VIDEO_SSRC, 3),)), me)
     me = collisions.resolve(me, 3, "repeater", 0)
     assert (me.ssrc, me.video_ssrc != 3) == (1, True)

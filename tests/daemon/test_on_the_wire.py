@@ -116,6 +116,7 @@ def test_two_radios_take_turns(network, fleet, address):
     assert {(p.destination, p.port, p.ttl, p.dscp) for p in network.wire()} == {
         (address, CONTROL, 7, 24),
         (address, VIDEO, 7, 26),
+        (address, VIDEO + 1, 7, 26),  # repair
         (address, AUDIO, 7, 44),
     }
     sent = sum(mark_of(packet.payload) == "alpha" for packet in media(network))

@@ -6,6 +6,7 @@ import pytest
 
 from offnet import wire
 from offnet.arbitration import CallType, Identity, Participant, Settings
+from offnet.medium import Medium
 from offnet.session import GroupSession, Press
 
 EMERGENCY = Press(call_type=CallType.EMERGENCY)
@@ -15,7 +16,9 @@ ANSWERS = ("granted", "queued", "rejected", "revoked", "released")
 class Radio:
     def __init__(self, name="sip:me", ssrc=1, **settings):
         identity = Identity(name, ssrc, ssrc + 1, ssrc + 2)
-        self.session = GroupSession(Participant(identity, Settings(**settings)), Random(ssrc))
+        self.session = GroupSession(
+            Participant(identity, Settings(**settings)), Random(ssrc).randbytes
+        )
         self.now, self.fault, self.peer = 0.0, None, None
         self.answers, self.gate_opened = [], False
         self.do("listen")
@@ -110,3 +113,12 @@ def test_a_session_that_ends_makes_the_repeats_of_its_release_at_once():
     radio.session.finish_release(radio.now)
     owed = [[m.type for m in wire.decode(d)] for d in radio.session.take_datagrams()]
     assert owed == [[wire.MessageType.ARBITRATION_RELEASE]] * 3
+
+
+def test_late_packets_from_before_a_reload_are_not_another_radio():
+    old, new = Radio().do("press", Press()).wait(1), Radio(ssrc=50)
+    old.session.expire(2)
+    (taken,) = old.session.take_datagrams()
+    new.do("take_over_from", old.do("suspend", "reload").session)
+    new.do("receive", wire.decode(taken), "self").do("media", Medium.VIDEO, 3, "self")
+    assert new.session.participant.transmitters == []

@@ -44,7 +44,8 @@ def test_python(pytestconfig, name):
     fuzz(pytestconfig.rootpath, name, sys.executable, "-m", "tests.fuzz.targets", name, inputs)
 
 
-def test_native(pytestconfig):
+@pytest.mark.parametrize("name", ["packets", "repair"])
+def test_native(pytestconfig, name):
     root = pytestconfig.rootpath
     subprocess.run(["make", "-C", root / "native", "fuzzer"], check=True, capture_output=True)
-    fuzz(root, "packets", "native/build/fuzz_packets", corpus(root, "packets"), "native/fuzz/seeds")
+    fuzz(root, name, f"native/build/fuzz_{name}", corpus(root, name), "native/fuzz/seeds")

@@ -3,7 +3,8 @@
 import random
 import socket
 
-_RANGE = range(21000, 32000)  # below the kernel's ephemeral ports, and above offnet's defaults
+# Below the kernel's ephemeral ports, and above offnet's defaults. Odd ones are left for RTCP.
+_RANGE = range(21000, 32000, 2)
 
 
 class Ports:
