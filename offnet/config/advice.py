@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 
 from offnet.config.clashes import loopback_ports
+from offnet.config.default_ports import default_repair_port
 from offnet.config.model import Config, Group
 from offnet.config.values import show, show_duration
 
 
 def warnings(config: Config) -> list[str]:
-    ports = {port for group in config.groups for _, port in loopback_ports(group)}
     return [
         f"[[group]] {show(group.name)} {warning}"
         for group in config.groups
-        for warning in _group_warnings(group, config.radio.id, ports)
+        for warning in (*_rules(group, config.radio.id), *_media(group, config))
     ] + list(_shared_keys(config))
 
 
@@ -27,7 +27,7 @@ def _shared_keys(config: Config) -> Iterator[str]:
                 )
 
 
-def _group_warnings(group: Group, user: str, ports: set[int]) -> Iterator[str]:
+def _rules(group: Group, user: str) -> Iterator[str]:
     settings, timers = group.settings, group.settings.timers
     cap = settings.priority_levels
     if settings.members is not None:
@@ -41,6 +41,23 @@ def _group_warnings(group: Group, user: str, ports: set[int]) -> Iterator[str]:
             f"T205: {show_duration(timers.T205)} is shorter than T201, though both follow the "
             f"link's delay; the standard's ratio gives {show_duration(2 * timers.T201)}"
         )
+
+
+def _media(group: Group, config: Config) -> Iterator[str]:
+    uses = {port: key for each in config.groups for key, port in loopback_ports(each)}
     for key, port in loopback_ports(group):
-        if port + 1 in ports:
+        after = uses.get(port + 1)
+        is_its_rtcp = key.endswith("_in") and after == "feedback_out"
+        if after and key != "feedback_out" and not is_its_rtcp:
             yield f"{key}: RTP tools use port {port + 1} for the RTCP of {port}; leave it free"
+    if group.repair and group.repair_port is None:
+        yield (
+            f"repair_port: loss repair is off, because this file has another use for its default "
+            f"port {default_repair_port(group)}; give every radio of the group the same free "
+            "repair_port, or set repair = false"
+        )
+    if config.radio.link_rate and (group.video_in or group.video_out) and not group.video_codec:
+        yield (
+            "video_codec: without it the daemon cannot find key frames, so a picture stays broken "
+            'for longer after loss or overload; set it to "h264" if the video is H.264'
+        )

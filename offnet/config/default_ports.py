@@ -1,30 +1,43 @@
 """The two ports that a group need not name. Choosing them never makes a file invalid."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator, Sequence
 
-from offnet.config.clashes import Groups, air_ports, loopback_ports
+from offnet.config.clashes import air_ports, loopback_ports
 from offnet.config.model import Group
-from offnet.config.values import boolean
 
 
-def with_default_ports(groups: Groups) -> tuple[Group, ...]:
-    on_air = {(group.address, port) for _, group in groups for _, port in air_ports(group)}
-    local = {port for _, port in on_air}
-    for _, group in groups:
-        local.update(port for _, port in loopback_ports(group))
-        local.update(port + 1 for port in group.video_out + group.audio_out)  # a player's RTCP
-    chosen = []
-    for table, group in groups:
-        repair_port, feedback_out = group.repair_port, group.feedback_out
-        if repair_port is None and table.get("repair", boolean, True):
-            # Every radio must choose alike, so only the group's own ports bear on the choice.
-            port = _next_free(group.video_port, {port for _, port in air_ports(group)})
-            repair_port = None if (group.address, port) in on_air else port
+def with_default_ports(groups: Sequence[Group]) -> tuple[Group, ...]:
+    return tuple(_with_feedback_ports(list(_with_repair_ports(groups))))
+
+
+def default_repair_port(group: Group) -> int:
+    """Every radio must choose alike, so only the group's own ports on the air bear on it."""
+    return _next_free(group.video_port, (group.control_port, group.video_port, group.audio_port))
+
+
+def _with_repair_ports(groups: Sequence[Group]) -> Iterator[Group]:
+    """A group whose default port has another use goes without repair."""
+    on_air = {(group.address, port) for group in groups for _, port in air_ports(group)}
+    loopback = {port for group in groups for _, port in loopback_ports(group)}
+    for group in groups:
+        port = default_repair_port(group)
+        is_free = (group.address, port) not in on_air and port not in loopback
+        if group.repair and group.repair_port is None and is_free:
             on_air.add((group.address, port))
-        if feedback_out is None and (encoder := group.video_in or group.audio_in):
-            local.add(feedback_out := _next_free(encoder, local))
-        chosen.append(group._replace(repair_port=repair_port, feedback_out=feedback_out))
-    return tuple(chosen)
+            yield group._replace(repair_port=port)
+        else:
+            yield group
+
+
+def _with_feedback_ports(groups: Sequence[Group]) -> Iterator[Group]:
+    taken = {port for group in groups for _, port in (*air_ports(group), *loopback_ports(group))}
+    taken |= {port + 1 for group in groups for port in group.video_out + group.audio_out}  # RTCP
+    for group in groups:
+        if group.feedback_out is None and (encoder := group.video_in or group.audio_in):
+            taken.add(port := _next_free(encoder, taken))
+            yield group._replace(feedback_out=port)
+        else:
+            yield group
 
 
 def _next_free(port: int, taken: Container[int]) -> int:

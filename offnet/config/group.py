@@ -40,6 +40,8 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
     settings = _settings(table, radio, timers)
     read_address = _peer if settings.kind is Kind.PRIVATE else _multicast
     usual = Group._field_defaults
+    repair = table.get("repair", boolean, usual["repair"])
+    repair_port = table.get("repair_port", _port, None)  # or `with_default_ports` chooses it
     return Group(
         name=name,
         id=table.get("id", identity, None),
@@ -52,17 +54,12 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
         video_out=table.get("video_out", _ports, ()),
         audio_out=table.get("audio_out", _ports, ()),
         video_codec=table.get("video_codec", choice("h264"), None),
-        repair_port=_repair_port(table),
+        repair=repair,
+        repair_port=repair_port if repair else None,
         feedback_out=table.get("feedback_out", _port, None),
         settings=settings,
         key_file=_key_file(table),
     )
-
-
-def _repair_port(table: Table) -> int | None:
-    """Only a port that the file gives. `with_default_ports` chooses one otherwise."""
-    port = table.get("repair_port", _port, None)
-    return port if table.get("repair", boolean, True) else None
 
 
 def with_keys(table: Table, group: Group) -> Group:

@@ -36,6 +36,7 @@ class Group(NamedTuple):
     video_codec: str | None = None  # "h264", or None to look at no payload
     repair_port: int | None = None  # on the air; None while loss repair is off
     feedback_out: int | None = None  # on 127.0.0.1, where the encoder hears RTCP feedback
+    repair: bool = True  # as the file asks; it is on only if `repair_port` is set too
 
 
 class Config(NamedTuple):

@@ -64,7 +64,7 @@ def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
         raise file.error("[[group]]", f"there are {len(tables)}; keep at most {MAX_GROUPS}")
     groups = tuple(read_group(table, radio, timers) for table in tables)
     check_clashes(list(zip(tables, groups, strict=True)))
-    groups = with_default_ports(list(zip(tables, groups, strict=True)))
+    groups = with_default_ports(groups)
     if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
         wanted = show(radio.board.group)
         raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")

@@ -23,10 +23,10 @@ def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
     text = offnet("init", "-")[1]
     (short_path / "plain").write_text(text)
     defaults, count = re.subn(
-        r"(?m)^# (?!id |key_file |board |\w+_in |\w+_out )(\w+ = )", r"\1", text
+        r"(?m)^# (?!id |key_file |board |link_rate |\w+_in |\w+_out )(\w+ = )", r"\1", text
     )
     (short_path / "spelled").write_text(defaults)
-    assert count == 25
+    assert count == 27
     assert offnet("check", "spelled", "--json") == offnet("check", "plain", "--json")
 
 

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from offnet.arbitration.settings import Kind, Settings, Timers
 from offnet.config import ConfigError, Group, Radio, load
 from offnet.config.advice import warnings
+from offnet.config.clashes import air_ports, loopback_ports
 from offnet.config.group import KEYS
+from offnet.config.values import bit_rate, show_bit_rate
 
 RADIO = '[radio]\nid = "sip:a@x"\ninterface = "wlan0"\n'
 GROUP = '[[group]]\nname = "fire"\naddress = "239.255.58.1"\n'
@@ -32,7 +34,8 @@ def parse(path):
 def test_the_least_file_gets_the_documented_defaults(parse):
     config = parse(BASE)
     assert config.radio == Radio("sip:a@x", "wlan0", "/run/offnet/control.sock", 1, 40, 34, 46)
-    assert config.groups == (Group("fire", None, "239.255.58.1", 20032, 20034, 20036),)
+    ports = 20032, 20034, 20036
+    assert config.groups == (Group("fire", None, "239.255.58.1", *ports, repair_port=20035),)
     assert warnings(config) == []
 
 
@@ -43,6 +46,7 @@ def test_every_key_is_read(parse, path):
         control_dscp = 1
         video_dscp = 2
         audio_dscp = 3
+        link_rate = "400kbit/s"
         [timers]
         T201 = "0.25s"
         C201 = 5
@@ -63,6 +67,9 @@ def test_every_key_is_read(parse, path):
         audio_in = 5006
         video_out = [5104, 5106]
         audio_out = 5204
+        repair = true
+        repair_port = 7010
+        feedback_out = 5010
         [group.timers]
         C201 = 6
         T230 = "2min"
@@ -70,10 +77,14 @@ def test_every_key_is_read(parse, path):
         "sip:a@x" = 5
         {SECOND}"""
     config = parse(text)
-    assert config.radio == Radio("sip:a@x", "wlan0", str(path.parent / "s"), 2, 1, 2, 3)
+    assert config.radio == Radio(
+        "sip:a@x", "wlan0", str(path.parent / "s"), 2, 1, 2, 3, None, 400_000
+    )
     rules = Settings(Timers(T201=0.25, C201=6, T230=120), Kind.BROADCAST, 2, 3, 9, {"sip:a@x": 5})
     ports = (7000, 7002, 7004, 5004, 5006, (5104, 5106), (5204,))
-    assert config.groups[0] == Group("fire", "sip:fire@x", "ff15::581", *ports, rules)
+    assert config.groups[0] == Group(
+        "fire", "sip:fire@x", "ff15::581", *ports, rules, repair_port=7010, feedback_out=5010
+    )
     assert config.groups[1].settings == Settings(Timers(T201=0.25, C201=5))
     assert parse(text) == config
 
@@ -140,6 +151,10 @@ BAD = [
     (BASE + '[group.members]\n"SIP:A@x" = 1', "only in letter case"),
     (BASE + SECOND.replace("ems", "Fire"), "an earlier group has this name"),
     (BASE + SECOND.replace("58.2", "58.1"), 'is also control_port of group "fire"'),
+    (BASE + "repair_port = 20036", "is also audio_port"),
+    (BASE + 'repair = "no"', "true or false"),
+    (BASE + "video_in = 5004\nfeedback_out = 5004", "is also video_in"),
+    (BASE + 'link_rate = "1Mbit/s"', "move it under [radio]"),
     (BASE + "video_port = 20032", "is also control_port"),
     (BASE + "video_in = 20034", "is also video_port"),
     (BASE + "video_out = [5104, 5104]", "is also video_out"),
@@ -160,11 +175,84 @@ def test_an_error_names_the_file_the_key_and_the_fix(parse, text, message):
         ('[group.members]\n"sip:b@x" = 1', "is not listed"),
         ('[timers]\nT201 = "250ms"', "ratio gives 500ms"),
         ("video_in = 5004\naudio_in = 5005", "for the RTCP of 5004"),
+        ("video_out = 5104\nfeedback_out = 5105", "for the RTCP of 5104"),
+        ("video_out = 20035", "another use for its default port 20035"),
     ],
 )
 def test_a_doubtful_setting_is_allowed_with_a_warning(parse, text, message):
     (warning,) = warnings(parse(BASE + text))
     assert message in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "ports"),
+    [
+        ("video_in = 5004\naudio_in = 5006", (20035, 5005)),
+        ("audio_in = 5006", (20035, 5007)),
+        ("control_port = 20035\nvideo_out = 5104", (20037, None)),
+        ("video_port = 65535\nvideo_in = 65534", (1024, 1025)),
+        ("video_in = 20033", (20035, 20037)),
+        ("repair = false\nrepair_port = 20034", (None, None)),
+    ],
+)
+def test_the_default_ports_are_free_and_need_no_advice(parse, text, ports):
+    config = parse(BASE + text)
+    assert (config.groups[0].repair_port, config.groups[0].feedback_out) == ports
+    assert warnings(config) == []
+
+
+def test_a_default_repair_port_yields_to_another_group(parse):
+    ports = "control_port = 20035\nvideo_port = 7000\naudio_port = 7002"
+    config = parse(BASE + SECOND.replace("58.2", "58.1") + ports)
+    assert [group.repair_port for group in config.groups] == [None, 7001]
+    (warning,) = warnings(config)
+    assert '"fire" repair_port: loss repair is off' in warning
+    assert [group.repair_port for group in parse(BASE + SECOND).groups] == [20035, 20035]
+
+
+@settings(max_examples=100, deadline=None)
+@given(st.permutations(range(7000, 7014)))
+def test_default_ports_never_clash_in_a_crowded_file(parse, numbers):
+    keys = "control_port", "video_port", "audio_port", "video_in", "video_out"
+    first, second = (
+        "".join(f"{key} = {port}\n" for key, port in zip(keys, some, strict=True))
+        for some in (numbers[:5], numbers[5:10])
+    )
+    groups = parse(BASE + first + SECOND.replace("58.2", "58.1") + second).groups
+    ports = [port for group in groups for _, port in (*air_ports(group), *loopback_ports(group))]
+    assert len(ports) == len(set(ports)) >= 12
+
+
+def test_video_needs_its_codec_on_a_link_of_known_rate(parse):
+    slow = RADIO + 'link_rate = "1Mbit/s"\n' + GROUP
+    (warning,) = warnings(parse(slow + "video_out = 5104"))
+    assert "video_codec" in warning
+    assert warnings(parse(slow + 'video_out = 5104\nvideo_codec = "h264"')) == []
+    assert warnings(parse(slow + "audio_out = 5204")) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("1Mbit/s", 10**6),
+        (" 5.5 Mbps ", 5_500_000),
+        ("400 KBIT/S", 400_000),
+        ("50kb/s", 50_000),
+        ("10Gbit", 10**10),
+        ("1234.567kbit/s", 1_234_567),
+    ],
+)
+def test_a_bit_rate_is_read_and_shown(text, rate):
+    assert bit_rate(text) == rate
+    assert bit_rate(show_bit_rate(rate)) == pytest.approx(rate, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "value", [1000000, "1", "1M", "1MB/s", "1MBps", "1,5Mbit/s", "49kbit/s", "11Gbit/s", True, []]
+)
+def test_a_doubtful_bit_rate_is_refused(value):
+    with pytest.raises(ValueError, match="must be"):
+        bit_rate(value)
 
 
 ODD_VALUES = [
