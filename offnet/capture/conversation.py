@@ -1,4 +1,4 @@
-"""Datagrams to a conversation: messages, runs of media, and who sent each."""
+"""Datagrams to a conversation: messages, runs of media and of repair, and who sent each."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from struct import unpack_from
 from typing import Any, NamedTuple
 
 from offnet.arbitration.messages import names_its_sender
+from offnet.capture import repair
 from offnet.capture.datagrams import Datagram
 from offnet.wire import Field, MalformedError, Message, MessageType
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
@@ -13,6 +14,7 @@ from offnet.wire.codec import RTCP_APP, split_fields, split_packets
 
 RUN_GAP = 1.0
 """Seconds of silence that end a run of media."""
+_REPAIR_GAP = 10.0  # likewise for repair, which is sparse when little is lost
 _MAX_STEP = 3000  # a longer jump in sequence is a restart, not loss (RFC 3550 A.1)
 _MEDIA: dict[AnyField | None, str] = {Field.AUDIO_SSRC: "audio", Field.VIDEO_SSRC: "video"}
 
@@ -70,15 +72,55 @@ class Run(Entry):
         self.octets += datagram.length
 
 
-def converse(datagrams: Iterable[Datagram]) -> list[Said | Run]:
-    """In time order. Memory grows with messages and runs, not with media packets."""
-    entries: list[Said | Run] = []
+@dataclass
+class Repair(Entry):
+    """The loss repair packets that one radio sent, up to a silence."""
+
+    readable: bool = True
+    end: float = 0.0
+    symbols: int = 0
+    requests: int = 0
+    key_frame_requests: int = 0  # among `requests`
+    octets: int = 0
+
+    def add(self, datagram: Datagram) -> None:
+        is_request = datagram.payload[0] & 0x1F == repair.REQUEST
+        self.requests += is_request
+        self.symbols += not is_request
+        self.key_frame_requests += self.readable and repair.wants_key_frame(datagram.payload)
+        self.end = max(self.end, datagram.time)
+        self.octets += datagram.length
+
+
+AnyEntry = Said | Run | Repair
+
+
+class _Repairs:
+    def __init__(self) -> None:
+        self.entries: list[Repair] = []
+        self._latest: dict[tuple[object, ...], Repair] = {}
+
+    def add(self, datagram: Datagram, *, readable: bool) -> None:
+        ssrc = int.from_bytes(datagram.payload[4:8])
+        key = datagram.source, *_place(datagram), ssrc, datagram.key_id, readable
+        if (entry := self._latest.get(key)) is None or datagram.time - entry.end > _REPAIR_GAP:
+            entry = self._latest[key] = Repair(datagram._replace(payload=b""), ssrc, None, readable)
+            self.entries.append(entry)
+        entry.add(datagram)
+
+
+def converse(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
+    """In time order. Memory grows with messages, runs and unopened SRTCP, not with media."""
+    entries: list[AnyEntry] = []
+    repairs = _Repairs()
     runs: dict[tuple[str, str, int, int], Run] = {}
     for datagram in datagrams:
         data = datagram.payload
         if len(data) < 8 or data[0] >> 6 != 2:
             continue
-        if 192 <= data[1] <= 223:  # RFC 5761 section 4
+        if repair.is_repair(data):
+            repairs.add(datagram, readable=True)
+        elif 192 <= data[1] <= 223:  # RFC 5761 section 4
             entries += _messages(datagram)
         elif len(data) >= 12:
             ssrc = int.from_bytes(data[8:12])
@@ -87,22 +129,48 @@ def converse(datagrams: Iterable[Datagram]) -> list[Said | Run]:
                 run = runs[key] = Run(datagram._replace(payload=b""), ssrc)
                 entries.append(run)
             run.add(datagram)
+    repair_ports = _protected_repair_ports(entries)
+    for entry in entries:
+        if isinstance(entry, Said) and _place(entry.first) in repair_ports:
+            repairs.add(entry.first, readable=False)
+    entries = [e for e in entries if isinstance(e, Run) or _place(e.first) not in repair_ports]
+    entries += repairs.entries
     entries.sort(key=lambda entry: entry.first.time)
     _name_senders(entries)
     # A quarter of all UDP begins like RTP: accept a stream that counts, or that was announced.
-    return [e for e in entries if isinstance(e, Said) or e.in_sequence or e.medium]
+    return [e for e in entries if not isinstance(e, Run) or e.in_sequence or e.medium]
 
 
-def in_clear(entries: list[Said | Run]) -> list[bool]:
+def _place(datagram: Datagram) -> tuple[str, int]:
+    return datagram.destination, datagram.port
+
+
+def _protected_repair_ports(entries: list[AnyEntry]) -> set[tuple[str, int]]:
+    """SRTCP hides a packet's name, but not its subtype or its SSRC.
+
+    A repair port carries only repair's two subtypes, and a talker sends there under its video SSRC.
+    """
+    streams = {(e.first.source, e.ssrc) for e in entries if isinstance(e, Run)}
+    likely, ruled_out = set(), set()
+    for said in (entry for entry in entries if isinstance(entry, Said)):
+        if said.app_name or not repair.may_be_repair(said.first.payload):
+            ruled_out.add(_place(said.first))
+        elif (said.first.source, said.ssrc) in streams:
+            likely.add(_place(said.first))
+    return likely - ruled_out
+
+
+def in_clear(entries: list[AnyEntry]) -> list[bool]:
     """Which were captured unprotected. RTP does not show it, so a run goes by its announcement."""
 
-    def readable(said: Said) -> bool:
-        return said.app_name is not None and not said.first.key_id
+    def readable(entry: Said | Repair) -> bool:
+        named = entry.readable if isinstance(entry, Repair) else entry.app_name is not None
+        return named and not entry.first.key_id
 
     plain = (entry for entry in entries if isinstance(entry, Said) and readable(entry))
     announced = {ssrc for said in plain for ssrc, _, _ in _claims(said)}
     return [
-        readable(e) if isinstance(e, Said) else e.ssrc in announced and not e.first.key_id
+        e.ssrc in announced and not e.first.key_id if isinstance(e, Run) else readable(e)
         for e in entries
     ]
 
@@ -135,13 +203,14 @@ def _messages(datagram: Datagram) -> list[Said]:
         elif data[1] == RTCP_APP and 4 + 4 * int.from_bytes(data[2:4]) <= datagram.length:
             # SRTCP leaves eight octets in clear, and adds a trailer that does not frame as RTCP.
             problem = cut or "unreadable, perhaps protected"
-            found.append(Said(datagram, int.from_bytes(data[4:8]), problem=problem))
+            header = datagram._replace(payload=data[:8])
+            found.append(Said(header, int.from_bytes(data[4:8]), problem=problem))
     if found and cut:
         found[-1].problem = cut
     return found
 
 
-def _name_senders(entries: list[Said | Run]) -> None:
+def _name_senders(entries: list[AnyEntry]) -> None:
     """An SSRC bears the name last given to it; before that, the first that it will be given."""
     claims = [list(_claims(entry)) if isinstance(entry, Said) else [] for entry in entries]
     names = {ssrc: (user, medium) for some in reversed(claims) for ssrc, user, medium in some}

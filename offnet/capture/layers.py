@@ -1,11 +1,13 @@
-"""Scapy layers for TS 24.581 clause 9. Importing them opens no socket."""
+"""Scapy layers for TS 24.581 clause 9, and for loss repair. Importing them opens no socket."""
 
 import struct
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from scapy.fields import (
+    BitEnumField,
     BitField,
+    ByteEnumField,
     ByteField,
     PacketListField,
     ShortField,
@@ -17,6 +19,7 @@ from scapy.fields import (
 from scapy.fields import Field as ScapyField
 from scapy.packet import Packet, Raw, bind_bottom_up, bind_top_down
 
+from offnet.capture import repair
 from offnet.text import printable
 from offnet.wire import Field, MessageType
 from offnet.wire.bearers import (
@@ -33,6 +36,7 @@ from offnet.wire.messages import ACK_BIT
 __all__ = [
     "BearerMessageType",
     "Field",
+    "LossRepair",
     "MCVideo",
     "MbmsField",
     "MbsField",
@@ -152,6 +156,8 @@ class _Items(PacketListField):
 def _layer_for(data: bytes) -> type[Packet]:
     if len(data) < 4 or data[0] >> 6 != 2 or not 192 <= data[1] <= 223:
         return Raw
+    if repair.is_repair(data) and len(data) >= repair.HEADER:
+        return LossRepair
     ours = data[1] == RTCP_APP and data[8:12] in PROTOCOLS and int.from_bytes(data[2:4]) >= 2
     return MCVideo if ours else OtherRTCP
 
@@ -177,6 +183,34 @@ class OtherRTCP(_Compound):
         ShortField("length", None),
         XStrLenField("body", b"", length_from=lambda packet: 4 * packet.length),
     ]
+
+
+class LossRepair(_Compound):
+    """A repair symbol, or a listener's request for some. It is offnet's own, not 3GPP's."""
+
+    name = "offnet loss repair"
+    fields_desc = [  # noqa: RUF012
+        BitField("version", 2, 2),
+        BitField("padding", 0, 1),
+        BitEnumField("subtype", 0, 5, {repair.SYMBOL: "symbol", repair.REQUEST: "request"}),
+        ByteField("packet_type", RTCP_APP),
+        ShortField("length", None),
+        XIntField("ssrc", 0),
+        StrFixedLenField("app_name", repair.NAME, 4),
+        XIntField("stream", 0),
+        ShortField("first", 0),
+        ByteField("count", 0),
+        ByteField("row", 0),
+        ByteEnumField("medium", 0, {0: "video", 1: "audio"}),
+        ByteField("loss", 0),
+        BitField("spare", 0, 7),
+        BitField("key_frame", 0, 1),
+        ByteField("reserved", 0),
+        XStrLenField("symbol", b"", length_from=lambda p: 4 + 4 * p.length - repair.HEADER),
+    ]
+
+    def mysummary(self) -> str:
+        return str(self.sprintf("Loss repair %subtype% for %medium% %stream%"))
 
 
 def _trailer_length(message: Any) -> int:

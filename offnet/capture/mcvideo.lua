@@ -1,4 +1,5 @@
--- Wireshark dissector for MCVideo media plane control (3GPP TS 24.581 clause 9).
+-- Wireshark dissector for MCVideo media plane control (3GPP TS 24.581 clause 9),
+-- and for offnet's loss repair.
 -- `offnet decode --dissector` prints it, with the tables filled in from offnet's own.
 
 --[[TABLES]]
@@ -238,3 +239,55 @@ DissectorTable.get("udp.port"):add(DEFAULT_PORT, mcvideo)
 mcvideo:register_heuristic("udp", dissect)
 -- On another port, Wireshark's own RTCP heuristic may claim the datagram first.
 for name in pairs(PROTOCOLS) do DissectorTable.get("rtcp.app.name"):add(name, mcvideo) end
+
+-- Loss repair: one RTCP APP packet in each datagram. Its subtype is 0 or 1.
+local REPAIR_NAME, REPAIR_HEADER, DEFAULT_REPAIR_PORT = "OFNR", 24, 20035
+local repair = Proto("offnet_repair", "offnet loss repair")
+local KINDS, MEDIA = { [0] = "symbol", "request" }, { [0] = "video", "audio" }
+local repair_kind = ProtoField.string("offnet_repair.kind", "Kind")
+local repair_ssrc = ProtoField.uint32("offnet_repair.ssrc", "Sender's video SSRC", base.HEX)
+local repair_symbol = ProtoField.bytes("offnet_repair.symbol", "Symbol")
+local repair_protected = ProtoField.bytes("offnet_repair.protected", "Protected by SRTCP")
+local repair_header = { -- offset, width and field
+  { 12, 4, ProtoField.uint32("offnet_repair.stream", "Stream's SSRC", base.HEX) },
+  { 16, 2, ProtoField.uint16("offnet_repair.first", "Sequence number") },
+  { 18, 1, ProtoField.uint8("offnet_repair.count", "Packets covered, or symbols wanted") },
+  { 19, 1, ProtoField.uint8("offnet_repair.row", "Row") },
+  { 20, 1, ProtoField.uint8("offnet_repair.medium", "Medium", base.DEC, MEDIA) },
+  { 21, 1, ProtoField.uint8("offnet_repair.loss", "Loss, in 256ths") },
+  { 22, 1, ProtoField.bool("offnet_repair.key_frame", "Key frame wanted", 8, nil, 0x01) },
+}
+local repair_fields = { repair_kind, repair_ssrc, repair_symbol, repair_protected }
+for _, row in ipairs(repair_header) do table.insert(repair_fields, row[3]) end
+repair.fields = repair_fields
+
+-- SRTCP hides the name, so a protected packet is taken only on a port known to carry repair.
+local function dissect_repair(tvb, pinfo, root, on_repair_port)
+  if tvb:len() < 12 or tvb(1, 1):uint() ~= RTCP_APP then return false end
+  local kind, size, name = KINDS[tvb(0, 1):uint() - 0x80], 4 + 4 * tvb(2, 2):uint(), tvb:raw(8, 4)
+  local clear = name == REPAIR_NAME
+  local protected = on_repair_port and size < tvb:reported_len() and not PROTOCOLS[name]
+  if not kind or size < REPAIR_HEADER or not (clear or protected) then return false end
+  local title = "Loss repair " .. kind .. (clear and "" or " (protected)")
+  local tree = root:add(repair, tvb(), title)
+  tree:add(repair_kind, tvb(0, 1), kind)
+  tree:add(repair_ssrc, tvb(4, 4))
+  if not clear then
+    tree:add(repair_protected, tvb(8))
+  elseif tvb:len() >= REPAIR_HEADER then
+    for _, row in ipairs(repair_header) do tree:add(row[3], tvb(row[1], row[2])) end
+    if tvb:len() > REPAIR_HEADER then tree:add(repair_symbol, tvb(REPAIR_HEADER)) end
+    title = title .. " for " .. (MEDIA[tvb(20, 1):uint()] or "an unknown medium")
+  end
+  pinfo.cols.protocol = "offnet repair"
+  pinfo.cols.info = title
+  return true
+end
+
+function repair.dissector(tvb, pinfo, root)
+  return dissect_repair(tvb, pinfo, root, true) and tvb:len() or 0
+end
+
+DissectorTable.get("udp.port"):add(DEFAULT_REPAIR_PORT, repair)
+repair:register_heuristic("udp", dissect_repair)
+DissectorTable.get("rtcp.app.name"):add(REPAIR_NAME, repair)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from offnet.capture.conversation import Entry, Item, Run, Said, in_clear
+from offnet.capture.conversation import AnyEntry, Entry, Item, Repair, Run, Said, in_clear
 from offnet.capture.datagrams import Tally
 from offnet.capture.indicator import BITS
 from offnet.text import printable
@@ -16,7 +16,7 @@ _WIDEST_SENDER = 32
 _PLUMBING = (Field.SEQUENCE_NUMBER, Field.AUDIO_SSRC, Field.VIDEO_SSRC)  # in JSON only
 
 
-def lines(entries: list[Said | Run], tally: Tally, *, keyed: bool = False) -> Iterator[str]:
+def lines(entries: list[AnyEntry], tally: Tally, *, keyed: bool = False) -> Iterator[str]:
     """With `keyed`, what no key opened is marked, since a keyed radio ignores it."""
     if entries:
         start = entries[0].first.time
@@ -26,15 +26,17 @@ def lines(entries: list[Said | Run], tally: Tally, *, keyed: bool = False) -> It
         to = f", messages to {places[0]}" if len(places) == 1 else ""
         yield f"Seconds from {datetime.fromtimestamp(start, UTC):%F %T.%f} UTC{to}"
         for entry, sender, clear in zip(entries, senders, in_clear(entries), strict=True):
-            text = _run(entry) if isinstance(entry, Run) else _said(entry)
+            text = _text(entry)
             if keyed and not entry.first.key_id:
                 text += "  [in clear]" if clear else "  [not under these keys]"
-            if isinstance(entry, Run) or not to:
+            if not isinstance(entry, Said) or not to:
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
     counts = _summary(entries, tally)
     messages, runs = _count(counts["messages"], "MCVideo message"), counts["runs"]
     parts = [f"{messages} and {_count(runs, 'media run')} in {_count(tally.packets, 'packet')}"]
+    if counts["repair_packets"]:
+        parts.append(f"{counts['repair_packets']} for loss repair")
     if tally.copies:
         parts.append(f"{tally.copies} left out as seen on another interface")
     if tally.cut_short:
@@ -42,11 +44,12 @@ def lines(entries: list[Said | Run], tally: Tally, *, keyed: bool = False) -> It
     yield "; ".join(parts)
 
 
-def objects(entries: list[Said | Run], tally: Tally) -> Iterator[dict[str, Any]]:
+def objects(entries: list[AnyEntry], tally: Tally) -> Iterator[dict[str, Any]]:
     for entry in entries:
         time, source, destination, port, *_ = entry.first
+        kind, keys = _kind_and_keys(entry)
         yield {
-            "kind": "media" if isinstance(entry, Run) else "message",
+            "kind": kind,
             "time": round(time, 6),
             "source": source,
             "destination": destination,
@@ -54,15 +57,32 @@ def objects(entries: list[Said | Run], tally: Tally) -> Iterator[dict[str, Any]]
             "ssrc": entry.ssrc,
             "sender": entry.sender,
             "key_id": entry.first.key_id,
-            **(_run_keys(entry) if isinstance(entry, Run) else _said_keys(entry)),
+            **keys,
         }
     yield _summary(entries, tally)
 
 
-def _summary(entries: list[Said | Run], tally: Tally) -> dict[str, Any]:
-    runs = sum(isinstance(entry, Run) for entry in entries)
-    counts = vars(tally) | {"unknown_links": sorted(tally.unknown_links)}
-    return {"kind": "summary", "messages": len(entries) - runs, "runs": runs, **counts}
+def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
+    return {
+        "kind": "summary",
+        "messages": sum(isinstance(entry, Said) for entry in entries),
+        "runs": sum(isinstance(entry, Run) for entry in entries),
+        "repair_packets": sum(e.symbols + e.requests for e in entries if isinstance(e, Repair)),
+        **vars(tally),
+        "unknown_links": sorted(tally.unknown_links),
+    }
+
+
+def _kind_and_keys(entry: AnyEntry) -> tuple[str, dict[str, Any]]:
+    if isinstance(entry, Repair):
+        return "repair", _repair_keys(entry)
+    return ("media", _run_keys(entry)) if isinstance(entry, Run) else ("message", _said_keys(entry))
+
+
+def _repair_keys(repair: Repair) -> dict[str, Any]:
+    keys = {key: getattr(repair, key) for key in ("symbols", "requests", "octets")}
+    wanted = repair.key_frame_requests if repair.readable else None
+    return keys | {"key_frame_requests": wanted, "end": round(repair.end, 6)}
 
 
 def _run_keys(run: Run) -> dict[str, Any]:
@@ -90,6 +110,22 @@ def _item_keys(item: Item) -> dict[str, Any]:
 
 def _wants_ack(said: Said) -> bool:
     return isinstance(said.kind, MessageType) and bool(said.subtype & ACK_BIT)
+
+
+def _text(entry: AnyEntry) -> str:
+    if isinstance(entry, Repair):
+        return _repair(entry)
+    return _run(entry) if isinstance(entry, Run) else _said(entry)
+
+
+def _repair(repair: Repair) -> str:
+    counts = (repair.symbols, "symbol"), (repair.requests, "request")
+    sent = ", ".join(_count(number, noun) for number, noun in counts if number)
+    if repair.key_frame_requests:
+        sent += f" ({repair.key_frame_requests} for a key frame)"
+    name = "loss repair" if repair.readable else "protected loss repair"
+    seconds = repair.end - repair.first.time
+    return f"+ {name} for {seconds:.3f} s: {sent}, {repair.octets / 1000:.1f} kB"
 
 
 def _run(run: Run) -> str:

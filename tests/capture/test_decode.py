@@ -1,5 +1,4 @@
 import gzip
-import json
 from struct import pack
 
 import pytest
@@ -18,15 +17,6 @@ V6 = bytes(IPv6(src="fe80::1", dst="ff02::5") / IPv6ExtHdrHopByHop() / UDP(dport
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "a.pcap"
-
-
-@pytest.fixture
-def decode(capsys):
-    def run(path):
-        assert main(["decode", str(path), "--json"]) == 0
-        return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-
-    return run
 
 
 def framed(path, link_type, *frames):

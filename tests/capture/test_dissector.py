@@ -1,24 +1,7 @@
-import json
-
 import pytest
 
-from offnet.capture import dissector
 from offnet.capture.layers import Field, MessageType, craft
 from tests.capture.samples import ALPHA, REQUEST, VALUES, capture, every_message, tool
-
-
-@pytest.fixture
-def tshark(tmp_path):
-    (script := tmp_path / "mcvideo.lua").write_text(dissector.source())
-
-    def run(path, *fields):
-        options = [f"-e{field}" for field in {*fields, "_ws.lua.error"}]
-        output = tool("tshark", "-n", f"-Xlua_script:{script}", "-r", path, "-Tjson", *options)
-        packets = [packet["_source"]["layers"] for packet in json.loads(output)]
-        assert not any("_ws.lua.error" in packet for packet in packets)
-        return packets
-
-    return run
 
 
 def filters(protocol):
