@@ -8,8 +8,12 @@ from typing import Any
 from offnet.cli import _options
 from offnet.cli._describe import key_roles, ports, rank, state, who, words
 from offnet.config.agreement import disagreements
+from offnet.config.link_quality import figures, troubles
 from offnet.security.mismatch import mismatches
 from offnet.text import printable
+
+_NO_LIMIT = 100_000_000  # the `video_rate` of a daemon that knows of none
+_CHANNEL_TIME = ("cost_sent", "cost_received", "repair_cost")  # counters that `figures` sums up
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,10 +48,13 @@ def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     link = group["link"]
     yield "link", f"up, {link['address']}" if link["up"] else f"down: {link['reason']}"
+    yield from figures(group)
     yield from _protection(group)
     if group["transmitting"]:
         left = group["time_left"]
         yield "this radio", "transmitting" + ("" if left is None else f", {left:.0f} s left")
+        if (rate := group.get("video_rate")) and rate < _NO_LIMIT:
+            yield "encoder", f"may use {rate / 1000:.0f} kbit/s for video"
     if position := group.get("queue_position"):
         yield "this radio", f"queued, position {position}"
     yield "arbitrator", group["arbitrator"] or "none"
@@ -59,9 +66,9 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "pinned", pinned
     for waiting in group.get("queue", ()):
         yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
-    for text, fix in disagreements(group):
+    for text, fix in (*disagreements(group), *troubles(group)):
         yield "warning", f"{text}; {fix}"
-    counters = dict(group["counters"])
+    counters = {name: n for name, n in group["counters"].items() if name not in _CHANNEL_TIME}
     for kind, shown in (("control", ()), ("media", ("forwarded", "blocked"))):
         names = ("sent", "received", *shown)
         yield kind, ", ".join(f"{counters.pop(f'{kind}_{name}')} {name}" for name in names)

@@ -28,6 +28,7 @@ class Interface(NamedTuple):
     bridge: int | None  # the bridge that this is a port of
     snooping: bool  # this and the next are false unless it is a bridge
     querier: bool
+    mtu: int
 
     @property
     def name(self) -> str:
@@ -95,6 +96,7 @@ def _link(message: Any, addresses: list[Any]) -> Interface:
         bridge=message.get_attr("IFLA_MASTER") if is_port else None,
         snooping=bool(settings and settings.get_attr("IFLA_BR_MCAST_SNOOPING")),
         querier=bool(settings and settings.get_attr("IFLA_BR_MCAST_QUERIER")),
+        mtu=message.get_attr("IFLA_MTU"),
     )
 
 

@@ -31,8 +31,8 @@ def check(subject: Subject) -> Iterator[Finding]:
             f"no radio was heard in {_span(subject.listened or 0)} of listening",
             "if one did press: give both the same group address and ports, the same Wi-Fi "
             "network and channel, and different addresses in one subnet; look for a firewall "
-            "(`nft list ruleset`), an access point that isolates clients, or a snooping switch "
-            "with no querier",
+            "(`nft list ruleset`; it must pass the control, video, audio and repair ports), "
+            "an access point that isolates clients, or a snooping switch with no querier",
         )
     for group in subject.running_groups:
         if group["peers"]:

@@ -9,6 +9,7 @@ import urwid
 
 from offnet.client import engaged
 from offnet.config.agreement import disagreements
+from offnet.config.link_quality import figures, troubles
 from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
@@ -21,6 +22,7 @@ _KEYS = (
     "q:quit space:talk e:emerg r a s g",
 )
 _WIDE = 72  # columns that the full table needs
+_NEWS = 60.0  # seconds for which a warning about the last transmission stays
 
 
 class Phrases(Protocol):
@@ -140,6 +142,7 @@ class View:
         found += (f"hardware: {fault}" for fault in (status["hardware"] or {}).get("faults", ()))
         found += (text for text, _ in disagreements(group))
         found += (f"the radio at {source} also uses this ID" for source in group["twins"])
+        found += (text for text, _ in troubles(group, within=_NEWS))
         return (Line(f" ! {text}", "warning") for text in found)
 
     def _health(self, status: Json) -> Iterator[Line]:
@@ -154,6 +157,7 @@ class View:
         rows = {
             "arbitrator": group["arbitrator"] or "none",
             "link": f"up, {link['address']}; {heard}" if link["up"] else "DOWN",
+            **dict(figures(group)),
             "keys": keys,
             "hardware": board and f"{board['board']}: {'FAULTY' if board['faults'] else 'ok'}",
             "pinned": group.get("pinned"),

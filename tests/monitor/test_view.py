@@ -47,3 +47,13 @@ def test_rates_start_afresh_with_each_transmission():
     assert after(5000, 0) == []
     assert after(6000, 1) == [pytest.approx(8000)]
     assert after(100, 1.5) == []
+
+
+def test_the_links_figures_survive_a_narrow_screen(new_radio, new_group):
+    status = new_radio("alpha", new_group(), link_rate="1Mbit/s").start().ask("status")
+    quality = {"seconds": 5, "age": 0, "channel_use": 950_000, "loss": 0.1, "repair_share": 0}
+    quality |= {"lost": 120, "repaired": 119, "unrepaired": 1, "warnings": {}}
+    now = Snapshot(status, status["groups"][0] | {"quality": quality})
+    screen = "\n".join(line.text for line in View(now, _describe, 40, utf8=True).lines(24))
+    for text in "! the channel is full: 95% of 1Mbit/s", "10%: 119 repaired, 1 not":
+        assert text in screen

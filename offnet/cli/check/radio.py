@@ -7,7 +7,7 @@ from offnet.cli.check.report import Report
 from offnet.config import Config, Group, load
 from offnet.config.advice import warnings
 from offnet.config.clashes import air_ports, loopback_ports
-from offnet.config.values import show_duration
+from offnet.config.values import show_bit_rate, show_duration
 
 
 def check(path: str) -> Report:
@@ -17,7 +17,14 @@ def check(path: str) -> Report:
         "radio": config.radio._asdict() | {"board": board and board.name},
         "groups": [_as_json(group) for group in config.groups],
     }
-    return Report(list(_summary(config)), details, warnings(config))
+    return Report(list(_summary(config)), details, [*warnings(config), *_capacity(config)])
+
+
+def _capacity(config: Config) -> Iterator[str]:
+    if config.radio.link_rate:
+        from offnet.doctor import capacity  # slow to import
+
+        yield from capacity.warnings(config)
 
 
 def _as_json(group: Group) -> dict[str, object]:
@@ -35,6 +42,7 @@ def _as_json(group: Group) -> dict[str, object]:
 def _summary(config: Config) -> Iterator[str]:
     radio = config.radio
     yield f"radio {radio.id} on {radio.interface}, control socket {radio.socket}"
+    yield f"link rate {show_bit_rate(radio.link_rate) if radio.link_rate else 'not set'}"
     if board := radio.board:
         parts = [button.name for button in board.buttons] + [out.name for out in board.outputs]
         yield f"board {board.name}: {', '.join(parts)}"
@@ -53,6 +61,8 @@ def _summary(config: Config) -> Iterator[str]:
         )
         yield f"  address   {group.address}, {_ports(air_ports(group))}"
         yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
+        if not group.repair_port:
+            yield "  repair    off"
         if group.video_codec:
             yield f"  video     {group.video_codec}"
         yield f"  priority  {settings.priority}, at most {settings.priority_levels}{members}"

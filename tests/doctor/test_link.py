@@ -1,0 +1,67 @@
+"""Loss, repair, the MTU, and settings that the link cannot carry."""
+
+import pytest
+
+from offnet.cli import main
+from tests.support.rtp import udp_socket
+from tests.support.waiting import until
+
+
+def test_loss_and_repair_are_shown(station, doctor, group, new_source, capsys):
+    talker = station("alpha", group | {"video_in": 5004}).start()
+    listener = station("bravo", group | {"video_out": 5104}, link_rate="1Mbit/s").start()
+    listener.host.lose(20, spare_port=group["control_port"])
+    new_source(5004, "a", talker.host)
+    talker.press()
+    until(lambda: (listener.status()["quality"] or {}).get("repaired"), "a repair")
+    shown = doctor(listener).at("ok", "link")
+    assert main(["status", "--socket", str(listener.socket)]) == 0
+    for text in shown, capsys.readouterr().out:
+        assert "% of 1Mbit/s" in text
+        assert " repaired, " in text
+
+
+def test_a_small_mtu_is_foreseen_and_then_seen(station, doctor, group, new_source):
+    radio = station("alpha", group | {"video_in": 5004})
+    radio.host.ip("link set air0 mtu 1240")
+    assert doctor(radio).at("warning", "link").count("raise it to 1252") == 1
+    assert doctor(radio.start()).at("warning", "link").count("raise it to 1252") == 1
+    new_source(5004, "a" * 1300, radio.host)
+    radio.press()
+    until(lambda: radio.status()["quality"], "a measurement")
+    assert "packets exceed the link's MTU" in doctor(radio).at("warning", "link")
+
+
+def test_a_repair_port_in_use(station, doctor, group):
+    radio = station("alpha", group | {"repair_port": 7001})
+    with udp_socket(radio.host) as holder:
+        holder.bind(("", 7001))
+        assert "loss repair could not start" in doctor(radio.start()).at("warning", "link")
+
+
+@pytest.mark.parametrize(
+    ("rate", "keys", "media", "wanted"),
+    [
+        ("1Mbit/s", {"max_transmitters": 2}, "", []),
+        ("400kbit/s", {}, "", []),
+        ("1Mbit/s", {}, "bitrate = 2000", ["the feed will send less"]),
+        ("1Mbit/s", {}, 'bitrate = 2000\nvideo = "none"', []),
+        ("1Mbit/s", {"max_transmitters": 2}, 'with = "ffmpeg"\nbitrate = 400', ["will be dropped"]),
+        ("1Mbit/s", {}, "bitrate = true", ["correct media.toml"]),
+        ("1Mbit/s", {"timers": {"T201": "2ms", "T205": "4ms"}}, "", ["T201: ", "T205: "]),
+        ("1Mbit/s", {"max_transmitters": 12}, "", ["T201: ", "T205: ", "from 12 radios"]),
+        ("100kbit/s", {}, "", ["raise T201 to 90ms", "no room for a picture"]),
+    ],
+)
+def test_the_files_alone_are_judged(new_radio, group, capsys, rate, keys, media, wanted):
+    group |= {"video_in": 5004, "video_codec": "h264", **keys}
+    radio = new_radio("alpha", group, link_rate=rate)
+    radio.config.with_name("media.toml").write_text(media)
+    assert main(["check", str(radio.config)]) == 0
+    found = [line for line in capsys.readouterr().out.splitlines() if "warning" in line]
+    assert len(found) == len(wanted), found
+    assert all(text in line for text, line in zip(wanted, found, strict=True)), found
+
+
+def test_doctor_judges_the_files_too(station, doctor):
+    assert "=> raise T201" in doctor(station(link_rate="100kbit/s")).at("warning", "link")
