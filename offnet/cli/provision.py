@@ -10,7 +10,7 @@ from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach
 from offnet.cli._options import add_json
 from offnet.config.board import shipped_boards
 from offnet.config.timers import PRESETS
-from offnet.config.values import choice, integer, show, verbatim
+from offnet.config.values import bit_rate, choice, integer, show, verbatim
 from offnet.errors import InputError
 from offnet.provision import network
 from offnet.provision.addresses import group_address
@@ -32,6 +32,7 @@ _FLAGS = (
     ("--interface", "NAME", "wlan0", "for rows that name none"),
     ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
     ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: wifi on Wi-Fi)"),
+    ("--link-rate", "RATE", None, "the multicast rate that the radios share, such as 1Mbit/s"),
     ("--max-transmitters", "N", 1, "the limit in each group"),
     ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
 )
@@ -113,6 +114,7 @@ def _defaults(args: Namespace) -> Defaults:
         arbitration=arbitration,
         queueing=args.queueing,
         allow_anyway=not args.forbid_anyway,
+        link_rate=None if args.link_rate is None else _flag(args, "link_rate", bit_rate),
     )
 
 

@@ -34,8 +34,8 @@ def figures(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if quality["loss"] is not None:
             yield "loss", _loss(quality) + _when(quality)
     else:
-        rate = show_bit_rate(link_rate) if link_rate else "link_rate not set"
-        yield "channel", f"{rate}; use not measured yet"
+        rate = show_bit_rate(link_rate) if link_rate else "not set"
+        yield "channel", f"use not measured yet, link_rate {rate}"
     if group["repair_port"] is None:
         yield "repair", "could not start" if group["repair_fault"] else "off"
     else:

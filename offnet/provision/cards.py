@@ -10,6 +10,7 @@ from pathlib import Path
 
 from offnet.config import ConfigError, load
 from offnet.config.table import Table
+from offnet.config.values import show_bit_rate
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
@@ -90,6 +91,8 @@ def _radio_file(
     yield "[radio]"
     yield f"id = {literal(radio.id)}"
     yield f"interface = {literal(radio.interface)}"
+    if defaults.link_rate:
+        yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
     if radio.board:
         yield f"board = {literal(radio.board)}"
     yield f"\n[timers]\npreset = {literal(defaults.preset)}"

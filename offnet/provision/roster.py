@@ -44,6 +44,7 @@ class Defaults(NamedTuple):
     arbitration: str
     queueing: bool
     allow_anyway: bool
+    link_rate: int | None = None
 
 
 class RosterEntry(NamedTuple):

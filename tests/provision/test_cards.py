@@ -34,6 +34,14 @@ def test_the_fleet_shares_its_rules(provision):
     provision(ROSTER, "--arbitration", "self", "--queueing", status=2)
 
 
+def test_the_link_rate_is_written_if_given(provision):
+    def rate(*flags):
+        return load(provision(ROSTER, *flags) / "charlie/offnet/offnet.toml").radio.link_rate
+
+    assert (rate(), rate("--link-rate", "5.5 Mbps")) == (None, 5_500_000)
+    provision(ROSTER, "--link-rate", "1", status=2)
+
+
 def test_each_radio_gets_its_groups_and_their_members(provision):
     out = provision(ROSTER, "--country", "de", "--channel", "36", "--max-transmitters", "2")
     fire, command = load(out / "alpha-one/offnet/offnet.toml").groups

@@ -17,14 +17,15 @@ def check(path: str) -> Report:
         "radio": config.radio._asdict() | {"board": board and board.name},
         "groups": [_as_json(group) for group in config.groups],
     }
-    return Report(list(_summary(config)), details, [*warnings(config), *_capacity(config)])
+    return Report(list(_summary(config)), details, advice(config))
 
 
-def _capacity(config: Config) -> Iterator[str]:
-    if config.radio.link_rate:
-        from offnet.doctor import capacity  # slow to import
+def advice(config: Config) -> list[str]:
+    if config.radio.link_rate is None:
+        return warnings(config)
+    from offnet.doctor import capacity  # slow to import
 
-        yield from capacity.warnings(config)
+    return [*warnings(config), *capacity.warnings(config)]
 
 
 def _as_json(group: Group) -> dict[str, object]:

@@ -11,7 +11,6 @@ from offnet.cli.check import radio, record
 from offnet.cli.check.detect import card_folders
 from offnet.cli.check.report import Report
 from offnet.config import ConfigError, roster
-from offnet.config.advice import warnings
 from offnet.config.board import board_path, load_board
 from offnet.config.keyfile import read_keys
 from offnet.config.table import Table
@@ -111,7 +110,7 @@ def _card(path: str) -> Report:
             f"{folder}: {config.radio.id} in {', '.join(groups)}; {_network_summary(network)}"
         )
         cards.append({"path": str(folder), "id": config.radio.id, "groups": groups})
-        notes += [f"{folder}: {warning}" for warning in warnings(config)]
+        notes += [f"{folder}: {warning}" for warning in radio.advice(config)]
         notes += [
             f"{folder}: {name} is not on the card; copy it there, unless the radio already has it"
             for name in absent
