@@ -54,8 +54,9 @@ def test_a_bad_file_exits_2_in_words_and_in_json(offnet, short_path):
     assert json.loads(out) == {"ok": False, "error": error}
 
 
-def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig):
-    page = (pytestconfig.rootpath / "docs/reference/configuration.md").read_text()
+@pytest.mark.parametrize("name", ["reference/configuration.md", "how-to/slow-links.md"])
+def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig, name):
+    page = (pytestconfig.rootpath / "docs" / name).read_text()
     (short_path / "example").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
     status, out, _ = offnet("check", "example")
     assert (status, "warning" in out) == (0, False)
