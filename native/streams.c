@@ -105,8 +105,8 @@ static struct stream *hear(struct streams *streams, enum on_port medium,
 {
     struct stream *stream = find_or_add(&streams->media[medium], rtp_ssrc(packet->data));
     int gap = (int16_t)(rtp_sequence(packet->data) - stream->expected);
-    bool follows =
-        packet->time < stream->heard + SECOND && gap > -MAX_MISORDER && gap < MAX_MISORDER;
+    int64_t latest = stream->heard > stream->announced ? stream->heard : stream->announced;
+    bool follows = packet->time < latest + SECOND && gap > -MAX_MISORDER && gap < MAX_MISORDER;
     if (follows && gap > 0)
         streams->counters->media_lost += (unsigned)gap;
     if (!follows || gap >= 0)
@@ -203,7 +203,7 @@ void streams_repair(struct streams *streams, const struct repair_packet *repair,
         stream->has_repair = true;
     }
     if (announces) {
-        stream->first = repair->first;
+        stream->first = stream->expected = repair->first;
         stream->announced = packet->time;
     }
     if (stream->playout)

@@ -68,7 +68,9 @@ class RateController:
             ratio = min(rate.repair / (rate.sent - rate.repair), 2)
             self._repair += (ratio - self._repair) * SMOOTHING
         if queue_wait > CONGESTED or rate.pictures_dropped:
-            self._capacity = max(min(self._capacity * BACK_OFF, rate.sent + rate.heard), MIN_VIDEO)
+            # The floor is for an encoder that ignores its rate, and so keeps the channel full.
+            carried = rate.sent + rate.heard
+            self._capacity = max(min(self._capacity * BACK_OFF, carried), carried / 2, MIN_VIDEO)
         elif self._capacity < MAX_VIDEO:
             self._capacity *= PROBE
 
