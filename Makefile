@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-release test-drills demo-video bench test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-release test-drills demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -65,6 +65,10 @@ test-soak: ## slow: real daemons under random presses and faults for twenty minu
 bench: ## slow: the daemon's timing, CPU and memory, beside baselines
 	@scripts/setup.sh video
 	$(BIN)/python -m benchmarks.daemon $(ARGS)
+
+bench-link: ## slow, as root: picture and speech on a lossy 1 Mbit/s channel; ARGS=--help
+	@scripts/setup.sh video link
+	@$(BIN)/python -m benchmarks.link $(ARGS)
 
 compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed

@@ -58,8 +58,12 @@ class Namespace:
     def ip(self, *commands, family=None):
         """Run `ip` commands in the namespace, and return what they print."""
         ip = ["ip", *([f"-{family}"] if family else []), "-batch", "-"]
+        return self.run(*ip, script="\n".join(commands))
+
+    def run(self, *command, script=""):
+        """Run a program in the namespace with `script` as its input, and return what it prints."""
         with self.entered():
-            return subprocess.check_output(ip, input="\n".join(commands), text=True)
+            return subprocess.check_output(command, input=script, text=True)
 
     def close(self):
         os.close(self._fd)
@@ -105,8 +109,7 @@ class Host(Namespace):
                     numgen random mod 100 < {percent} drop
             }}
         }}"""
-        with self.entered():
-            subprocess.run(["nft", "-f", "-"], input=rules, text=True, check=True)
+        self.run("nft", "-f", "-", script=rules)
 
     def unplug(self):
         self.ip(f"link delete {self.interface}")
@@ -122,19 +125,53 @@ class Packet(NamedTuple):
     payload: bytes
 
 
+class Tap:
+    """Records a namespace's UDP packets. They wait in the kernel until they are asked for.
+
+    It takes those that arrive on interfaces whose names start with `prefix`.
+    """
+
+    def __init__(self, namespace, prefix):
+        self._prefix = prefix
+        self._packets = []
+        with namespace.entered():
+            self._socket = socket.socket(
+                socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETH_P_ALL)
+            )
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 256 << 20)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setblocking(False)
+        self._namespace = namespace
+
+    def packets(self, port=None):
+        """All so far, in order; or those to one port."""
+        with self._namespace.entered():  # Python looks up the interface's name
+            while True:
+                try:
+                    data, extra, _, (name, protocol, kind, *_) = self._socket.recvmsg(65536, 64)
+                except BlockingIOError:
+                    return [p for p in self._packets if port in (None, p.port)]
+                if name.startswith(self._prefix) and kind != socket.PACKET_OUTGOING:
+                    seconds, nanoseconds = _TIMESPEC.unpack(extra[0][2])
+                    if packet := _parse(seconds + nanoseconds / 1e9, protocol, data):
+                        self._packets.append(packet)
+
+    def close(self):
+        self._socket.close()
+
+
 class Network:
     """A bridge that floods multicast, as a shared radio channel does. Hosts have no routes out."""
 
     def __init__(self):
         self._switch = Namespace()
         self._hosts = []
-        self._packets = []
         self._switch.ip("link add air type bridge mcast_snooping 0", "link set air up")
-        with self._switch.entered():
-            self._tap = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETH_P_ALL))
-        self._tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 64 << 20)
-        self._tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._tap.setblocking(False)
+        self._tap = Tap(self._switch, "port")
+
+    @property
+    def switch(self):
+        return self._switch
 
     def host(self, plugged=True):
         host = Host(self._switch, len(self._hosts) + 1)
@@ -145,15 +182,7 @@ class Network:
 
     def wire(self, port=None):
         """Every UDP packet that has entered the bridge so far, in order; or those to one port."""
-        while True:
-            try:
-                data, extra, _, (name, protocol, kind, *_) = self._tap.recvmsg(65536, 64)
-            except BlockingIOError:
-                return [p for p in self._packets if port in (None, p.port)]
-            if name.startswith("port") and kind != socket.PACKET_OUTGOING:
-                seconds, nanoseconds = _TIMESPEC.unpack(extra[0][2])
-                if packet := _parse(seconds + nanoseconds / 1e9, protocol, data):
-                    self._packets.append(packet)
+        return self._tap.packets(port)
 
     def close(self):
         self._tap.close()
