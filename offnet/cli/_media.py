@@ -54,10 +54,11 @@ def in_process(args: Namespace, tool: tools.Tool, command: tools.Command, limits
     """Whether `command` can run in this process. `limits` tells what is lost otherwise."""
     if args.print or tool is not gstreamer:
         return False
-    tools.require(tool, command)
     if not pipeline.load_gst():
         warn(f"PyGObject is missing, so {limits}; install the packages {pipeline.PACKAGES}")
-    return bool(pipeline.load_gst())
+        return False
+    tools.require(tool, command)
+    return True
 
 
 def warn(text: str) -> None:

@@ -8,7 +8,7 @@ from offnet.config import ConfigError, Group
 from offnet.config.values import show
 from offnet.media import encoder, gstreamer, tools
 from offnet.media.settings import COLOURS, MediaSettings, Source
-from offnet.media.streams import Ports
+from offnet.media.streams import Ports, listen
 
 _LIMITS = "the encoder never pauses, keeps one bit rate, and spends it on frequent key frames"
 
@@ -63,7 +63,7 @@ def _feedback_socket(group: Group, fed: Ports) -> list[socket.socket]:
     if not group.feedback_out or (group.video_in and not fed.video):
         return []
     try:
-        return [encoder.listen(group.feedback_out)]
+        return [listen(group.feedback_out)]
     except OSError as error:
         _media.warn(f"feedback_out {group.feedback_out}: {error.strerror}, so {_LIMITS}")
         return []

@@ -2,10 +2,11 @@
 
 import socket
 import time
+from contextlib import closing
 from typing import Any
 
 from offnet.media.pipeline import Pipeline
-from offnet.media.streams import KEY_FRAMES, LOOPBACK
+from offnet.media.streams import KEY_FRAMES
 from offnet.wire import feedback
 
 _KEY_FRAME = "GstForceKeyUnit, running-time=(guint64)-1, all-headers=false, count=(uint)0"
@@ -47,23 +48,14 @@ class Encoder:
         return self._gst.PadProbeReturn.DROP
 
 
-def listen(port: int) -> socket.socket:
-    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        sock.bind((LOOPBACK, port))
-    except OSError:
-        sock.close()
-        raise
-    return sock
-
-
 def run(command: list[str], bitrate: int, sockets: list[socket.socket]) -> None:
     """Until the sources end. `sockets` holds the one that feedback comes to, if there is one."""
     pipeline = Pipeline(command)
     encoder = Encoder(pipeline, bitrate)
     # Until feedback comes, nobody can ask for a key frame, so they must be frequent.
     key_frame_at: float | None = time.monotonic() + 1 / KEY_FRAMES
-    with pipeline:
+    with closing(pipeline):
+        pipeline.start()
         while not pipeline.ended:
             wait = key_frame_at and max(0, key_frame_at - time.monotonic())
             for sock in pipeline.wait(sockets, wait):

@@ -34,14 +34,17 @@ def play(ports: Ports) -> list[str]:
     # With its timestamps kept, the first picture after a silence would wait as long again.
     at_once = ["-flags", "low_delay", "-threads", "1", "-vf", "setpts=0", "-noframedrop"]
     screen = [*at_once, "-window_title", "offnet"] if ports.video else ["-nodisp"]
-    return ["ffplay", *_QUIET, *screen, *_receive(ports)]
+    return ["ffplay", *_QUIET, *screen, *_NO_PROBING, *_receive(ports)]
 
 
 def record(ports: Ports, path: str) -> list[str]:
     # With no RTCP, only the time of arrival relates the two streams.
     clock = ["-use_wallclock_as_timestamps", "1"] if all(ports) else []
+    # The first picture has no timestamp. If probing ended there, FFmpeg would count the video
+    # from 0 and the sound from 1970.
+    probing = ["-analyzeduration", "200000", "-fpsprobesize", "0"] if all(ports) else _NO_PROBING
     mux = "-map 0 -c copy -max_interleave_delta 100000 -muxdelay 0 -flush_packets 1 -f mpegts"
-    return [*_FFMPEG, *clock, *_receive(ports), *mux.split(), f"file:{path}"]
+    return [*_FFMPEG, *clock, *probing, *_receive(ports), *mux.split(), f"file:{path}"]
 
 
 def repack(recording: str, path: str) -> list[str]:
@@ -109,7 +112,7 @@ def _send(payload: int, port: int) -> list[str]:
 
 
 def _receive(ports: Ports) -> list[str]:
-    """By default FFmpeg binds every address, probes for 5 s and gives up after a 10 s silence.
+    """By default FFmpeg binds every address and gives up after a 10 s silence.
 
     With a reorder queue, it drops a restarted daemon's packets until their numbers catch up.
     """
@@ -117,4 +120,4 @@ def _receive(ports: Ports) -> list[str]:
         f"-protocol_whitelist data,udp,rtp -f sdp -localaddr {LOOPBACK} -listen_timeout -1 "
         "-reorder_queue_size 0"
     )
-    return [*_NO_PROBING, *options.split(), "-i", f"data:application/sdp,{streams.sdp(ports)}"]
+    return [*options.split(), "-i", f"data:application/sdp,{streams.sdp(ports)}"]

@@ -3,6 +3,7 @@
 import re
 import subprocess
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from offnet.media import streams
 from offnet.media.settings import COLOURS, MediaSettings
@@ -12,7 +13,7 @@ PROGRAM = "gst-launch-1.0"
 
 _PACKAGES = {
     "plugins-base": "videotestsrc audiotestsrc videoconvert videoscale videorate audioconvert "
-    "audioresample opusenc opusdec decodebin",
+    "audioresample opusenc opusdec decodebin appsrc",
     "plugins-good": "udpsrc udpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
     "rtpjitterbuffer v4l2src autovideosink autoaudiosink mp4mux matroskamux capssetter",
     "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit",
@@ -30,6 +31,24 @@ _GAPS = (
     "identity drop-probability=1",
 )
 
+_VIDEO_RTP, _AUDIO_RTP = (
+    f"application/x-rtp,media={medium},encoding-name={codec},payload={payload},clock-rate={clock}"
+    for medium, codec, payload, clock in (
+        ("video", "H264", streams.VIDEO_TYPE, streams.VIDEO_CLOCK),
+        ("audio", "OPUS", streams.AUDIO_TYPE, streams.AUDIO_CLOCK),
+    )
+)
+_DECODE_VIDEO = "h264parse", "avdec_h264 max-threads=1", "videoconvert"  # a thread adds a frame
+_DECODE_AUDIO = "opusdec plc=true", "audioconvert", "audioresample"
+
+
+class Sinks(NamedTuple):
+    video: str = "autovideosink"
+    audio: str = "autoaudiosink"
+
+
+_AUTOMATIC = Sinks()
+
 
 def feed(settings: MediaSettings, ports: Ports, feedback: bool = False) -> list[str]:
     """With `feedback`, it is for `encoder.run`. A Pi camera's H.264 comes on standard input."""
@@ -45,17 +64,30 @@ def feed(settings: MediaSettings, ports: Ports, feedback: bool = False) -> list[
     return _launch(*branches)
 
 
-def play(ports: Ports) -> list[str]:
-    """Sinks do not follow timestamps: what arrives is late enough already."""
+def play(ports: Ports, sinks: Sinks = _AUTOMATIC) -> list[str]:
+    """Sinks do not follow timestamps: gst-launch-1.0 cannot adapt a playout delay."""
     branches = []
     if ports.video:
-        decode = "h264parse", "avdec_h264 max-threads=1", "videoconvert"  # a thread adds a frame
-        branches.append([*_video_in(ports.video), *decode, "autovideosink sync=false"])
+        branches.append([*_video_in(ports.video), *_DECODE_VIDEO, f"{sinks.video} sync=false"])
     if ports.audio:
-        decode = "opusdec", "audioconvert", "audioresample"
-        branches.append([*_audio_in(ports.audio), *decode, "autoaudiosink sync=false"])
+        branches.append(
+            [*_audio_in(ports.audio, "do-lost=true"), *_DECODE_AUDIO, f"{sinks.audio} sync=false"]
+        )
     # In one bin, neither sink would start until both had something to play.
     return _launch(*([f"( async-handling=true {' ! '.join(branch)} )"] for branch in branches))
+
+
+def play_timed(ports: Ports, sinks: Sinks) -> list[str]:
+    """For `player.run`. The daemon has put the packets in order, so a step back is a restart."""
+    source = "appsrc is-live=true format=time max-bytes=8000000 leaky-type=downstream"
+    branches = []
+    if ports.video:
+        receive = f"{source} name=video", _VIDEO_RTP, "rtph264depay max-reorder=0"
+        branches.append([*receive, *_DECODE_VIDEO, sinks.video])
+    if ports.audio:
+        receive = f"{source} name=audio", _AUDIO_RTP, "rtpopusdepay max-reorder=0"
+        branches.append([*receive, *_DECODE_AUDIO, sinks.audio])
+    return _launch(*branches)
 
 
 def record(ports: Ports, path: str) -> list[str]:
@@ -166,25 +198,23 @@ def _send(payloader: str, port: int) -> Iterator[str]:
 
 
 def _video_in(port: int) -> Iterator[str]:
-    yield from _receive(port, "video", "H264", streams.VIDEO_TYPE, streams.VIDEO_CLOCK)
+    yield from _receive(port, _VIDEO_RTP)
     yield "rtph264depay"
 
 
-def _audio_in(port: int) -> Iterator[str]:
-    yield from _receive(port, "audio", "OPUS", streams.AUDIO_TYPE, streams.AUDIO_CLOCK)
+def _audio_in(port: int, *options: str) -> Iterator[str]:
+    yield from _receive(port, _AUDIO_RTP, *options)
     yield "rtpopusdepay"
 
 
-def _receive(port: int, medium: str, codec: str, payload: int, clock: int) -> Iterator[str]:
+def _receive(port: int, form: str, *options: str) -> Iterator[str]:
     # With reuse, a second player would silently take the packets from the first.
     yield f"udpsrc address={LOOPBACK} port={port} reuse=false"
-    yield (
-        f"application/x-rtp,media={medium},encoding-name={codec},"
-        f"payload={payload},clock-rate={clock}"
-    )
+    yield form
     # By default it sizes a tolerable gap from the packet rate, and can then take a restarted
     # daemon's new sequence numbers for loss or lateness, and stall.
-    yield f"rtpjitterbuffer latency={streams.REORDER_MS} max-dropout-time=0 max-misorder-time=0"
+    no_gaps = "max-dropout-time=0 max-misorder-time=0"
+    yield " ".join([f"rtpjitterbuffer latency={streams.REORDER_MS}", no_gaps, *options])
 
 
 def _with(element: str, **texts: str) -> str:

@@ -2,9 +2,9 @@
 
 import select
 import socket
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
 from offnet.errors import InputError, OffnetError
 
@@ -26,7 +26,7 @@ def load_gst() -> Any:
 
 
 class Pipeline:
-    """Built from a command for gst-launch-1.0. It plays inside a `with` block."""
+    """Built from a command for gst-launch-1.0."""
 
     def __init__(self, command: list[str]) -> None:
         from gi.repository import GLib
@@ -41,14 +41,26 @@ class Pipeline:
         self._bus = self._bin.get_bus()
         self.ended = False
 
-    def __enter__(self) -> Self:
-        if self._bin.set_state(self.gst.State.PLAYING) == self.gst.StateChangeReturn.FAILURE:
-            self._read_bus()
-            raise OffnetError("GStreamer cannot start the pipeline")
-        return self
+    def configure(self, *groups: Mapping[str, object]) -> None:
+        """Set each group of properties on every element that has all of them."""
+        self._enter(self.gst.State.READY)  # automatic sinks choose their element here
+        for element in self._bin.iterate_recurse():
+            for properties in groups:
+                if all(map(element.find_property, properties)):
+                    for name, value in properties.items():
+                        element.set_property(name, value)
 
-    def __exit__(self, *_: object) -> None:
+    def set_latency(self, nanoseconds: int) -> None:
+        self._bin.set_latency(nanoseconds)
+
+    def start(self) -> None:
+        self._enter(self.gst.State.PLAYING)
+
+    def close(self) -> None:
         self._bin.set_state(self.gst.State.NULL)
+
+    def running_time(self, monotonic: float) -> int:
+        return max(0, round(monotonic * 1e9) - int(self._bin.get_base_time()))
 
     def element(self, name: str) -> Any:
         """None if there is no element of that name."""
@@ -62,6 +74,11 @@ class Pipeline:
             ready.remove(bus)
             self._read_bus()
         return ready
+
+    def _enter(self, state: Any) -> None:
+        if self._bin.set_state(state) == self.gst.StateChangeReturn.FAILURE:
+            self._read_bus()
+            raise OffnetError("GStreamer cannot start the pipeline")
 
     def _read_bus(self) -> None:
         kinds = self.gst.MessageType

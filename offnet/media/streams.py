@@ -1,5 +1,6 @@
 """What every pipeline agrees on, so that either tool plays what the other feeds."""
 
+import socket
 from typing import NamedTuple
 
 from offnet.config import Config, ConfigError, Group
@@ -14,7 +15,7 @@ AUDIO_FRAME_MS = 40  # a packet's headers cost more channel time than 40 ms of s
 KEY_FRAMES = 5  # a second, from an encoder that hears no feedback
 KEY_SECONDS = 2  # between the key frames of one that does
 BUFFER_MS = 300  # of the bit rate: the largest picture. By default, 100 ms of a 1 Mbit/s link
-REORDER_MS = 30  # GStreamer waits this long for a missing packet
+REORDER_MS = 30  # gst-launch-1.0 waits this long for a missing packet
 
 
 class Ports(NamedTuple):
@@ -56,3 +57,14 @@ def sdp(ports: Ports) -> str:
             f"a=rtpmap:{AUDIO_TYPE} opus/{AUDIO_CLOCK}/2",  # always 2, even for one channel
         ]
     return "".join(f"{line}\n" for line in lines)
+
+
+def listen(port: int) -> socket.socket:
+    """Without reuse, so that a second program cannot silently take the packets."""
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        sock.bind((LOOPBACK, port))
+    except OSError:
+        sock.close()
+        raise
+    return sock

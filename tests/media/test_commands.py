@@ -1,5 +1,6 @@
 """`offnet feed` and `offnet play` up to the hand-over. tests/slow/test_video.py runs the tools."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -100,6 +101,9 @@ def test_flags_override_the_file(offnet, tmp_path):
         ("feed --size 641x360", "even width"),
         ("feed --audio 'a ! b'", "arecord -L"),
         ("feed --fps 4", "--fps"),
+        ("feed --with ffmpeg --video-source videotestsrc", "add --with gstreamer"),
+        ("play --audio-sink ' '", "is empty"),
+        ("play --video-sink fakesink --record a.ts", "do not go with --record"),
         ("play --with vlc", "gstreamer"),
         ("play --slot 2", "its last is 1"),
         ("play --slot -1", "count from 0"),
@@ -134,6 +138,19 @@ def test_what_is_missing_is_named_with_its_package(offnet, install):
     complaint = offnet("feed", status=1)
     assert "x264enc is not installed; install the package gstreamer1.0-plugins-ugly" in complaint
     assert "udpsink" not in complaint
+
+
+@pytest.mark.parametrize(("command", "limit"), [("feed", "never pauses"), ("play", "out of step")])
+def test_without_pygobject_gst_launch_runs_with_a_warning(config, install, command, limit):
+    (config.parent / "gi.py").write_text("raise ImportError")
+    install("gst-launch-1.0", 'echo "$@"')
+    line = [sys.executable, "-m", "offnet", command, "--config", config]
+    printed = subprocess.check_output([*line, "--print"], text=True)
+    install("gst-inspect-1.0", "printf 'a: %s: b\\n' " + " ".join(re.findall(r"\w+", printed)))
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == shlex.split(printed)[1:]
+    assert limit in done.stderr
+    assert "python3-gi" in done.stderr
 
 
 def test_the_printed_command_is_the_one_that_runs(config, install):

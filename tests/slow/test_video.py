@@ -1,6 +1,6 @@
 """Real encoders and players around real daemons in namespaces: `make test-video`.
 
-The players are the commands that `offnet play` runs. Only the screen and speaker are files.
+The players are those of `offnet play`. Only the screen and speaker are files.
 """
 
 import array
@@ -15,12 +15,15 @@ import subprocess
 import sys
 import threading
 import time
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import pytest
 
 from offnet.media import ffmpeg
 from offnet.media.settings import TOOLS, nearest_colour
+from offnet.wire import feedback
+from offnet.wire.feedback import Feedback
+from tests.support.rtp import udp_socket
 from tests.support.waiting import until
 
 OFFNET = [sys.executable, "-m", "offnet"]
@@ -49,19 +52,17 @@ class Player(Process):
         self.pictures = []
         self._name = f"the tone from {tool}"
         self._sound = radio.config.with_suffix(".pcm")
-        words = shlex.split(
-            subprocess.check_output(offnet("play", radio, tool, "--print")).decode()
-        )
         if tool == "gstreamer":
             screen = "videoscale add-borders=false ! "
             screen += f"video/x-raw,format=RGB,width={SIDE},height={SIDE} ! fdsink"
             speaker = "audio/x-raw,format=S16LE,channels=2 ! "
             speaker += f"filesink buffer-mode=unbuffered location={self._sound}"
-            swaps = {"autovideosink": screen.split(), "autoaudiosink": speaker.split()}
-            words = [new for word in words for new in swaps.get(word, [word])]
+            words = offnet("play", radio, tool, "--video-sink", screen, "--audio-sink", speaker)
             super().__init__(radio, words, stdout=subprocess.PIPE)
             self._pipe, read = self.process.stdout, self._read_pixels
         else:
+            printed = subprocess.check_output(offnet("play", radio, tool, "--print"), text=True)
+            words = shlex.split(printed)
             words[words.index("-vf") + 1] += f",scale={SIDE}:{SIDE},format=yuv420p,showinfo"
             files = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "disk"}
             files["SDL_DISKAUDIOFILE"] = str(self._sound)
@@ -175,7 +176,7 @@ def feed(own):
         before = offered()
         command = offnet("feed", radio, tool, *sources, *options)
         encoder = own(Process(radio, command, stdout=subprocess.DEVNULL))
-        until(lambda: offered() > before + 20, f"{radio.name}'s encoder")
+        until(lambda: offered() > before, f"{radio.name}'s encoder")
         return encoder
 
     return start
@@ -314,7 +315,140 @@ def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink
     first = int.from_bytes(packets[0][4:8])
     sets = [packet for packet in packets for kind in unit_types(packet[12:]) if kind == 7]
     times = [round((int.from_bytes(p[4:8]) - first) % 2**32 / 90) for p in sets]
-    assert times[:6] == [0, 200, 400, 600, 800, 1000]
+    assert times[0] == 0
+    assert len(set(times)) == len(times)
+    # With no daemon, key frames are frequent. In process, a timer asks for them.
+    assert times[:6] == [0, 200, 400, 600, 800, 1000] if tool == "ffmpeg" else len(times) >= 4
+
+
+def test_the_encoder_follows_feedback(network, new_radio, new_sink, own):
+    group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004, "audio_in": 5006}
+    radio = new_radio("alpha", group, host=network.host())
+    video, audio = new_sink(5004, radio.host), new_sink(5006, radio.host)
+    daemon = own(udp_socket(radio.host))
+    own(Process(radio, offnet("feed", radio, "gstreamer", "--size", "320x180")))
+    until(video.packets, "the encoder")
+
+    def after(news, pictures):
+        start = len(video.packets())
+        daemon.sendto(feedback.write(news, 1, 2), ("127.0.0.1", 5005))
+        until(lambda: sum(p[1] >> 7 for p in video.packets()[start:]) >= pictures, "pictures")
+        return video.packets()[start:]
+
+    def key_frames(packets):
+        return sum(7 in unit_types(packet[12:]) for packet in packets)
+
+    def kbits(packets):
+        return sum(len(p) - 12 for p in packets) * 8 * 25 / sum(p[1] >> 7 for p in packets) / 1000
+
+    daemon.sendto(b"junk", ("127.0.0.1", 5005))
+    after(Feedback(0), 0)
+    time.sleep(1)
+    counts = len(video.packets()), len(audio.packets())
+    time.sleep(1)
+    assert counts == (len(video.packets()), len(audio.packets()))
+
+    resumed = after(Feedback(10**8), 20)
+    assert key_frames(resumed[:1]) == key_frames(resumed) == 1
+    picture, sound = resumed[0], audio.packets()[counts[1]]
+    assert seconds(picture, 90_000) == pytest.approx(seconds(sound, 48_000), abs=0.5)
+    assert key_frames(after(Feedback(key_frame=True), 15)) == 1
+    assert 200 < kbits(after(Feedback(10**8), 75)) < 340
+    assert 70 < kbits(after(Feedback(100_000), 75)) < 130
+
+
+def seconds(packet, clock):
+    return int.from_bytes(packet[4:8]) / clock
+
+
+@pytest.fixture
+def clip(network, new_radio, new_sink, own, tmp_path):
+    """A radio with no daemon, and 6 s of its feed's packets: every 12th frame flashes and beeps."""
+    group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004, "audio_in": 5006}
+    group |= {"video_out": [5104], "audio_out": [5204]}
+    radio = new_radio("alpha", group, host=network.host())
+    video, audio = new_sink(5004, radio.host), new_sink(5006, radio.host)
+    marked = [frame % 12 == 2 for frame in range(150)]
+    beep = array.array("h", (round(9000 * math.sin(n / 9)) for n in range(1920))).tobytes()
+    (tmp_path / "v").write_bytes(b"".join(bytes([235 if m else 16]) * 64**2 for m in marked))
+    (tmp_path / "a").write_bytes(b"".join(beep if m else bytes(3840) for m in marked))
+    camera = f"filesrc location={tmp_path}/v ! rawvideoparse format=gray8 width=64 height=64"
+    microphone = f"filesrc location={tmp_path}/a ! rawaudioparse sample-rate=48000 num-channels=1"
+    sources = "--video-source", camera, "--audio-source", microphone, "--size", "64x64"
+    assert own(Process(radio, offnet("feed", radio, "gstreamer", *sources))).process.wait() == 0
+    return radio, video.packets(), audio.packets()[:150]
+
+
+def replay(radio, video, audio, stalls, lost):
+    """As a daemon would: 120 ms in a burst, and in order behind each stall of 400 ms."""
+    start, plan = time.monotonic() + 0.1, []
+    for port, clock, packets in (5104, 90_000, video), (5204, 48_000, audio):
+        for index, packet in enumerate(packets):
+            made = seconds(packet, clock)
+            held = [at + 0.4 for at in stalls.get(port, ()) if at <= made]
+            stamp = (round((start + made) * clock) % 2**32).to_bytes(4)
+            if (port, index) not in lost:
+                due = start + max(0, max([made, *held]) - 0.12)
+                plan.append((due, port, packet[:4] + stamp + packet[8:]))
+    with udp_socket(radio.host) as daemon:
+        for due, port, packet in sorted(plan, key=lambda step: step[0]):
+            time.sleep(max(0, due - time.monotonic()))
+            daemon.sendto(packet, ("127.0.0.1", port))
+
+
+@pytest.mark.parametrize(
+    ("stalls", "lost"),
+    [
+        ({}, ()),
+        ({5204: (1.1, 3, 4.3)}, ()),
+        ({5104: (1.1, 3, 4.3)}, ()),
+        ({5204: (1.1, 3), 5104: (2, 4.3)}, {(5204, n) for n in (55, 56, 91, 127)}),
+    ],
+    ids=["clean", "late speech", "late pictures", "late and lost"],
+)
+def test_picture_and_sound_play_in_step(clip, own, stalls, lost):
+    radio, video, audio = clip
+    screen = "videoscale ! video/x-raw,format=GRAY8,width=4,height=4 ! fdsink fd=1"
+    speaker = "audio/x-raw,format=S16LE,channels=1 ! fdsink fd=2"
+    command = offnet("play", radio, "gstreamer", "--video-sink", screen, "--audio-sink", speaker)
+    player = own(Process(radio, command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)).process
+    pictures, sound = [], []
+
+    def collect(pipe, size, into):
+        with pipe:
+            while data := pipe.read(size):
+                into.append((time.monotonic(), data))
+
+    for job in (player.stdout, 16, pictures), (player.stderr, 3840, sound):
+        threading.Thread(target=collect, args=job, daemon=True).start()
+    until(lambda: "127.0.0.1:5204" in sockets(radio), "the player to listen")
+    time.sleep(1)
+    replay(radio, video, audio, stalls, lost)
+    # Every late packet is played, and every lost one is concealed.
+    until(lambda: len(pictures) == len(sound) == 150, "all pictures and sound")
+    marked = list(range(2, 150, 12))
+    assert [n for n, (_, pixels) in enumerate(pictures) if pixels[0] > 128] == marked
+    assert all(max(array.array("h", sound[n][1])) > 4000 for n in marked)
+    skews = sorted(abs(seen[0] - heard[0]) for seen, heard in zip(pictures, sound, strict=True))
+    breaks = sum(b[0] - a[0] > 0.08 for a, b in pairwise(sound))
+    print(
+        f"skew, ms: median {skews[75] * 1000:.0f}, worst {skews[-1] * 1000:.0f}; "
+        f"{sum(skew > 0.08 for skew in skews)} of 150 pictures over 80; {breaks} breaks in sound"
+    )
+    assert skews[110] < 0.08  # the rest may fall in the first stall, before the delay has grown
+
+
+@each_tool
+@pytest.mark.parametrize("first", ["video", "audio"])
+def test_a_recording_lasts_as_long_as_the_talk(clip, own, tmp_path, tool, first):
+    radio, video, audio = clip
+    file = tmp_path / "seen.ts"
+    own(Process(radio, offnet("play", radio, tool, "--record", file)))
+    until(lambda: "127.0.0.1:5204" in sockets(radio), "the recorder to listen")
+    both = (video, audio[8:]) if first == "video" else (video[8:], audio)
+    replay(radio, *both, {5204: (3,)}, ())
+    probe = ["ffprobe", "-v", "fatal", "-show_entries", "format=duration", "-of", "csv=p=0", file]
+    assert 4 < float(subprocess.check_output(probe)) < 10
 
 
 @each_tool
