@@ -2,8 +2,9 @@
 
 Run it as root, after `make bench-link`:  .venv/bin/python -m scripts.loss_picture
 
-Both sides are real runs on the benchmark's channel. The moment is the one whose "before" picture
-has the median PSNR. The footage is Big Buck Bunny, (c) 2008 Blender Foundation, CC BY 3.0.
+Both sides are real runs on the benchmark's channel. The moment is the worst of a typical second:
+each second of "before" has a picture with the lowest PSNR, and this is the median of those.
+The footage is Big Buck Bunny, (c) 2008 Blender Foundation, www.bigbuckbunny.org, CC BY 3.0.
 """
 
 import subprocess
@@ -12,12 +13,13 @@ from pathlib import Path
 
 from benchmarks.link import decoding, encoders
 from benchmarks.link.channel import Loss
-from benchmarks.link.footage import FFMPEG
+from benchmarks.link.footage import FFMPEG, FPS
 from benchmarks.link.transmission import transmit
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "loss.png"
 CLIPS = ("bigbuckbunny",)
 SECONDS = 15
+CASE = "10% packet loss on a 1 Mbit/s channel. The worst moment of a typical second before."
 CREDIT = "Big Buck Bunny © 2008 Blender Foundation, CC BY 3.0"
 
 
@@ -37,7 +39,9 @@ def main() -> None:
     last = min(decoding.number(run.counted[-1].timestamp) for run in runs.values())
     videos = {name: decoding.recording(run.made, run.played) for name, run in runs.items()}
     errors = {name: decoding.errors(video, CLIPS, last + 1) for name, video in videos.items()}
-    ranked = sorted(range(first, last + 1), key=errors["Before"].__getitem__)
+    error = errors["Before"].__getitem__
+    seconds = (range(at, at + FPS) for at in range(first, last - FPS, FPS))
+    ranked = sorted((max(second, key=error) for second in seconds), key=error)
     moment = ranked[len(ranked) // 2]
     with tempfile.TemporaryDirectory() as directory:
         inputs, graph = [], []
@@ -52,7 +56,7 @@ def main() -> None:
             frame = "pad=iw+8:ih+68:4:40:0x202020"
             graph.append(f"[{len(graph)}]{frame},{text(label, 20, '10', '11')}[{name}]")
             inputs += "-i", path
-        case = text("10% packet loss on a 1 Mbit/s channel", 14, "10", "h-21")
+        case = text(CASE, 14, "10", "h-21")
         graph.append(f"[Before][After]hstack,{case},{text(CREDIT, 14, 'w-tw-10', 'h-21')}")
         command = *FFMPEG, *inputs, "-lavfi", ";".join(graph), "-pred", "mixed", OUTPUT
         subprocess.run(command, check=True)

@@ -3,7 +3,8 @@
 import re
 import struct
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from math import log10
 from statistics import fmean, mode
 
@@ -27,9 +28,17 @@ def recording(made: Sequence[Frame], played: Sequence[Frame]) -> bytes:
     shift = mode((frame.timestamp - made[index].timestamp) % 2**32 for index, frame in matches)
     parts = [struct.pack("<4sHH4sHHIIII", b"DKIF", 0, 32, b"H264", WIDTH, HEIGHT, FPS, 1, 0, 0)]
     for frame in played:
-        if data := b"".join(b"\0\0\0\1" + unit for unit in nal_units(frame.content)):
+        if data := b"".join(b"\0\0\0\1" + unit for unit in _undamaged_units(frame)):
             parts += struct.pack("<IQ", len(data), number(frame.timestamp - shift)), data
     return b"".join(parts)
+
+
+def _undamaged_units(frame: Frame) -> Iterator[bytes]:
+    """As a depayloader does, this drops a NAL unit that spans a gap in the sequence numbers."""
+    sequences = (int.from_bytes(packet.payload[2:4]) for packet in frame.packets)
+    offsets = [(sequence - place) % 2**16 for place, sequence in enumerate(sequences)]
+    for _, run in groupby(zip(offsets, frame.content, strict=True), lambda pair: pair[0]):
+        yield from nal_units(payload for _, payload in run)
 
 
 def errors(video: bytes, clips: tuple[str, ...], count: int) -> list[float]:

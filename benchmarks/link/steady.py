@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.link import decoding, encoders
 from benchmarks.link.channel import Loss
 from benchmarks.link.counting import Frame, frames, percentile
-from benchmarks.link.footage import CLIPS, FPS
+from benchmarks.link.footage import CLIPS
 from benchmarks.link.table import Line, Options, spread
 from benchmarks.link.transmission import Delivery, Transmission, transmit
 
@@ -18,9 +18,8 @@ CASES = {TEN: "10% loss", BURSTS: "10% in 30 ms bursts", THIRTY: "30% loss"}
 def no_loss(options: Options) -> Iterator[Line]:
     run, line = _run(options, Loss()), partial(Line, "No loss")
     yield line("Channel use", f"{run.channel_use:.1%}", "≤ 50%", run.channel_use <= 0.5)
-    before = frames(
-        encoders.offline(encoders.first_release(), CLIPS, int(options.seconds + 9) * FPS)
-    )
+    count = decoding.number(run.counted[-1].timestamp) + 1
+    before = frames(encoders.offline(encoders.first_release(), CLIPS, count))
     ours, theirs = _psnr(run, run.made, run.played), _psnr(run, before, before)
     value = f"{ours:.1f} dB; {theirs:.1f} dB"
     yield line("PSNR; that of release 69b2747", value, "within 1 dB", ours >= theirs - 1)
