@@ -35,27 +35,24 @@ static bool renumber(struct output *out, struct packet *packet)
 {
     uint16_t sequence = rtp_sequence(packet->data);
     int ahead = (int16_t)(sequence + out->shift - out->at.sequence);
-    if (ahead > MAX_DROPOUT || ahead < -MAX_MISORDER)
-        out->run = 0; /* the sender has restarted */
-    if (out->run == 0) {
+    if (ahead > MAX_DROPOUT || ahead <= 0) /* packets come in order, so the sender has restarted */
+        out->playing = false;
+    if (!out->playing) {
         if (out->h264 && !h264_starts_key_frame(packet))
             return false;
         out->shift = (uint16_t)(out->at.sequence + 1 - sequence);
-        ahead = 1;
+        out->playing = true;
     }
-    if (ahead > 0) {
-        out->at.sequence = (uint16_t)(sequence + out->shift);
-        out->run += out->run > MAX_MISORDER ? 0 : ahead;
-    }
-    rtp_set_sequence(packet->data, (uint16_t)(sequence + out->shift));
-    return -ahead < out->run;
+    out->at.sequence = (uint16_t)(sequence + out->shift);
+    rtp_set_sequence(packet->data, out->at.sequence);
+    return true;
 }
 
 bool output_rewrite(struct output *out, const struct output *partner, enum on_port medium,
                     struct packet *packet)
 {
     uint32_t timestamp = rtp_timestamp(packet->data);
-    bool new_frame = timestamp != out->line.timestamp || out->run == 0;
+    bool new_frame = timestamp != out->line.timestamp || !out->playing;
     if (clock_jumped(&out->line, clock_rate(medium, packet->data), packet) || !out->anchored)
         anchor(out, partner, packet);
     if (!renumber(out, packet))
@@ -74,7 +71,7 @@ bool output_rewrite(struct output *out, const struct output *partner, enum on_po
 void output_switch(struct output *out)
 {
     out->anchored = false;
-    out->run = 0;
+    out->playing = false;
 }
 
 void output_open(struct output *out, uint16_t port, struct on_position at, bool h264)

@@ -10,7 +10,7 @@ struct output {
     uint32_t timestamp; /* the latest sent */
     int64_t sent_at;
     uint16_t shift;   /* added to sequence numbers */
-    int run;          /* numbers used since the switch; counting stops soon after MAX_MISORDER */
+    bool playing;     /* a packet of this transmitter has gone to the player */
     bool h264;        /* after a switch, wait for a key frame */
     bool anchored;    /* `line.offset` has been set for this transmitter */
     bool overlapping; /* this transmitter's timestamps are still behind the previous one's */

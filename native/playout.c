@@ -16,15 +16,17 @@ static void deliver(void *context, struct packet *packet, bool after_loss)
 {
     struct playout *playout = context;
     struct output *output = &playout->output;
+    playout->damaged |= after_loss;
     if (rtp_classify(packet->data, packet->size) == RTP_KEEP_ALIVE) {
         output_skip(output);
         return;
     }
     if (playout->medium == ON_VIDEO && h264_starts_key_frame(packet))
         playout->key_frame_at = 0;
-    else if (playout->medium == ON_VIDEO && (after_loss || output->run == 0) &&
+    else if (playout->medium == ON_VIDEO && (playout->damaged || !output->playing) &&
              !playout->key_frame_at)
         ask_for_key_frame(playout, packet->time);
+    playout->damaged = false;
     if (!output_rewrite(output, &playout->partner->output, playout->medium, packet))
         return;
     size_t sent = udp_send(playout->socket, packet, 1);

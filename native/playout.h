@@ -12,6 +12,7 @@ struct playout {
     const struct playout *partner; /* the same slot's other medium */
     uint32_t ssrc;                 /* of the stream */
     int64_t key_frame_at;          /* when to ask for one; 0 if none is needed */
+    bool damaged;                  /* a packet was given up since the last with media */
     struct output output;
     struct repair_receiver receiver;
 };

@@ -9,7 +9,13 @@
 #define RETRY (45 * MILLISECOND)   /* after a request, in which its answer should come */
 #define BACKOFF (30 * MILLISECOND) /* the longest random delay of a request for one symbol */
 
+#define OUTAGE (300 * MILLISECOND) /* what was lost in a silence this long is too old to repair */
+
 enum { BLOCKS = WINDOW / BLOCK, LOSS_AVERAGE = 64 };
+enum {
+    SHORT_GAP = 4
+}; /* a longer gap counts as no more loss: it says little of the next packets */
+enum { PROBATION = 3 }; /* packets in a row that show a jump of the numbers to be real */
 enum { MAX_WAITING = WINDOW - BLOCK }; /* leaves the start of the oldest block for decoding */
 
 typedef uint32_t columns; /* a bit for each packet of a block */
@@ -116,7 +122,7 @@ static void deliver_ready(struct repair_receiver *r)
 /* Learn that the talker has sent everything before `end`. `last_came` spares that one a request. */
 static void extend(struct repair_receiver *r, uint16_t end, bool last_came, int64_t now)
 {
-    while ((int16_t)(end - r->end) > 0) {
+    for (int count = 0; (int16_t)(end - r->end) > 0; count++) {
         if ((uint16_t)(r->end - r->next) == MAX_WAITING)
             advance(r);
         uint16_t sequence = r->end++;
@@ -126,7 +132,8 @@ static void extend(struct repair_receiver *r, uint16_t end, bool last_came, int6
         r->slots[sequence % WINDOW].present = false;
         r->slots[sequence % WINDOW].time = now;
         bool lost = !(last_came && r->end == end);
-        r->loss = (uint16_t)(r->loss + ((lost ? UINT16_MAX : 0) - r->loss) / LOSS_AVERAGE);
+        if (!lost || count < SHORT_GAP)
+            r->loss = (uint16_t)(r->loss + ((lost ? UINT16_MAX : 0) - r->loss) / LOSS_AVERAGE);
         if (lost && block->ask_at == 0)
             ask_after(r, sequence, now + (r->talker_sends_ahead ? REPAIR_INTERVAL : 0));
     }
@@ -203,15 +210,40 @@ void repair_receiver_start(struct repair_receiver *r, uint16_t first)
     memset(r->blocks, 0, sizeof r->blocks);
     memset(r->kept, 0, sizeof r->kept);
     r->started = true;
+    r->heard_at = r->strays = 0;
     r->next = r->end = block_of(r, first)->first = first;
+}
+
+/* False for a packet whose number is far from the stream's, unless the stream has really moved
+ * there (RFC 3550 A.1). One stray packet must not make all the real ones look old. */
+static bool synchronise(struct repair_receiver *r, uint16_t sequence, int64_t now)
+{
+    int ahead = (int16_t)(sequence - r->end);
+    bool passed = (int16_t)(sequence - r->next) < 0;
+    bool stray =
+        ahead > WINDOW || ahead < -WINDOW || (passed && !r->slots[sequence % WINDOW].present);
+    r->strays = !stray ? 0 : (uint16_t)(sequence - r->last_stray - 1) < BLOCK ? r->strays + 1 : 1;
+    r->last_stray = sequence;
+    if (r->started && stray && r->strays < PROBATION)
+        return false;
+    bool outage = ahead > SHORT_GAP && now > r->heard_at + OUTAGE && r->heard_at != 0;
+    if (!r->started || stray || outage) {
+        bool was_started = r->started;
+        r->counters->media_unrepaired += was_started && ahead > 0 ? (unsigned)ahead : 0;
+        repair_receiver_start(r, sequence);
+        r->after_loss = was_started;
+    }
+    r->heard_at = now;
+    return true;
 }
 
 void repair_receiver_add(struct repair_receiver *r, const struct packet *packet)
 {
     uint16_t sequence = rtp_sequence(packet->data);
-    int ahead = (int16_t)(sequence - r->end);
-    if (!r->started || ahead > MAX_DROPOUT || ahead < -MAX_MISORDER) /* the talker has restarted */
-        repair_receiver_start(r, sequence);
+    if (!synchronise(r, sequence, packet->time)) {
+        r->counters->media_duplicates++;
+        return;
+    }
     extend(r, (uint16_t)(sequence + 1), true, packet->time);
     if (!is_current(r, sequence) || r->slots[sequence % WINDOW].present) {
         r->counters->media_duplicates++;
@@ -224,16 +256,30 @@ void repair_receiver_add(struct repair_receiver *r, const struct packet *packet)
     deliver_ready(r);
 }
 
+/* The talker has pressed again, and can no longer repair what it sent before `first`. */
+static void begin_transmission(struct repair_receiver *r, uint16_t first)
+{
+    if ((int16_t)(first - r->end) >= 0) {
+        repair_receiver_start(r, first);
+    } else if ((int16_t)(first - r->next) > 0) { /* its media has overtaken the announcement */
+        while (r->next != first)
+            advance(r);
+        block_of(r, first)->first = first;
+        deliver_ready(r);
+    }
+}
+
 void repair_receiver_symbol(struct repair_receiver *r, const struct repair_packet *p, int64_t now)
 {
     uint16_t end = (uint16_t)(p->first + p->count);
     if (!r->started || (int16_t)(end - r->end) > 2 * BLOCK)
         return;
-    if (p->count == 0) { /* a new transmission: the talker cannot repair its last one */
-        if ((int16_t)(p->first - r->next) > 0)
-            repair_receiver_start(r, p->first);
+    if (p->count == 0) {
+        begin_transmission(r, p->first);
         return;
     }
+    if (now > r->heard_at + OUTAGE && (int16_t)(end - r->end) > SHORT_GAP && r->heard_at != 0)
+        return; /* the next media packet ends the outage */
     r->talker_sends_ahead = p->loss >= NOTABLE_LOSS;
     extend(r, end, false, now);
     if (is_current(r, p->first)) {

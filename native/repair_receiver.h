@@ -34,6 +34,9 @@ struct repair_receiver {
     int64_t asks_until; /* requests are made, and repair is waited for, until then */
     bool started, after_loss, talker_sends_ahead;
     uint16_t next, end; /* the next to deliver, and one past the highest known */
+    int64_t heard_at;   /* the latest packet of the stream; 0 for none yet */
+    uint16_t last_stray;
+    int strays; /* packets in a row whose numbers do not fit */
     struct received_block blocks[WINDOW / BLOCK];
     struct {
         bool present;

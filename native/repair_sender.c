@@ -1,7 +1,5 @@
 #include "repair_sender.h"
 
-#include <string.h>
-
 #include "pages.h"
 
 #define LOSS_MEMORY (3 * SECOND)     /* a report of loss counts for this long */
@@ -47,8 +45,8 @@ void repair_sender_add(struct repair_sender *s, enum on_port medium, const uint8
     struct sent_block *block = block_of(s, sequence);
     if (!s->started)
         s->budget = BUDGET_BURST / 2;
-    if (!s->started || sequence % BLOCK == 0)
-        *block = (struct sent_block){.first = sequence};
+    if (!s->started || sequence % BLOCK == 0) /* rows go on from the last transmission's */
+        *block = (struct sent_block){.first = sequence, .rows = sequence % BLOCK ? block->rows : 0};
     s->started = true;
     block->count++;
     erasure_pack(&s->history[sequence % HISTORY], data, size);
@@ -142,7 +140,8 @@ void repair_sender_stop(struct repair_sender *s)
 {
     if (s->started)
         pages_give_back(s->history, sizeof s->history);
-    memset(s->blocks, 0, sizeof s->blocks);
+    for (struct sent_block *b = s->blocks; b < s->blocks + BLOCKS; b++)
+        b->count = b->owed = 0;
     s->started = false;
     s->plan_at = s->ahead = 0;
 }

@@ -2,10 +2,11 @@
 
 #include "rtp.h"
 
-/* How far ahead of the pacing rate each medium may be sent. */
-static const int64_t LEAD[MEDIA] = {[ON_VIDEO] = 2 * MILLISECOND, [ON_AUDIO] = 100 * MILLISECOND};
+#define LEAD (2 * MILLISECOND)       /* how far ahead of the pacing rate video may be sent */
+#define MAX_DEBT (500 * MILLISECOND) /* speech does not wait for it, and may exceed it */
 
-/* Repair that nobody has asked for waits this long for a pause between packets. */
+/* Repair that nobody has asked for waits for a pause between pictures: this long while listeners
+ * report loss, and otherwise for as long as it is of any use. */
 #define REPAIR_DELAY (40 * MILLISECOND)
 
 #define KEY_FRAME_INTERVAL (250 * MILLISECOND) /* the least between two reports of the need */
@@ -33,6 +34,8 @@ void sender_charge(struct sender *sender, size_t size, int64_t now)
         return;
     int64_t airtime = (int64_t)(8 * air_cost(sender->air, size) * SECOND / sender->rate);
     sender->busy_until = (sender->busy_until > now ? sender->busy_until : now) + airtime;
+    if (sender->busy_until > now + MAX_DEBT)
+        sender->busy_until = now + MAX_DEBT;
 }
 
 static bool transmit(struct sender *sender, enum on_port port, uint8_t *data, size_t size,
@@ -115,10 +118,11 @@ static int64_t due_time(const struct sender *sender, enum work work)
     if (work == KEEP_ALIVE)
         return sender->keep_alive_due;
     bool queued = out->queue.count > 0;
-    int64_t ready = repair   ? repair_sender_deadline(&out->repair, queued ? REPAIR_DELAY : 0)
+    int64_t delay = out->repair.loss >= NOTABLE_LOSS ? REPAIR_DELAY : REPAIR_WAIT;
+    int64_t ready = repair   ? repair_sender_deadline(&out->repair, queued ? delay : 0)
                     : queued ? 0
                              : NEVER;
-    int64_t paced = sender->busy_until - LEAD[medium];
+    int64_t paced = medium == ON_VIDEO ? sender->busy_until - LEAD : 0;
     return ready > paced ? ready : paced;
 }
 

@@ -1,8 +1,9 @@
 /* What goes on the air next while the gate is open, and when.
  *
  * Control messages never wait here. Then come speech, its repair, the repair of video that a
- * listener has asked for, and video. Packets leave no faster than the pacing rate, and only while
- * their socket has room, so that they wait here, where they can be dropped, and not in the kernel.
+ * listener has asked for, and video. Video leaves no faster than the pacing rate. All leave only
+ * while their socket has room, so that they wait here, where they can be dropped, and not in the
+ * kernel.
  */
 #pragma once
 

@@ -101,8 +101,8 @@ static void perform(const uint8_t record[8])
         while (repair_receiver_tick(&w->receiver, w->now, &packet))
             hear_repair(data, repair_packet_write(&packet, data));
         assert(repair_receiver_deadline(&w->receiver) > w->now); /* or the loop would spin */
-    } else if (operation == REPEAT && w->sender.started) {
-        hear_media((uint16_t)(w->next - 1 - record[1]));
+    } else if (operation == REPEAT && w->has_played) {
+        hear_media(w->played);
     } else if (operation == FORGE) {
         w->forged = true;
         packet = (struct repair_packet){.kind = record[1] & 1,

@@ -35,15 +35,13 @@ static bool is_at(uint16_t sequence, int64_t ms, uint32_t rate)
     return rtp_sequence(data) == sequence && error >= -1 && error <= 1;
 }
 
-TEST(an_output_shows_loss_and_reordering_but_no_switch)
+TEST(an_output_shows_loss_but_no_switch)
 {
     CHECK(play(rig, ON_VIDEO, made(65535, 5000, 0, "a")) && is_at(0, 0, 90000));
     CHECK(play(rig, ON_VIDEO, made(2, 14000, 130, "a")) && is_at(3, 100, 90000));
-    CHECK(play(rig, ON_VIDEO, made(1, 9500, 131, "a")) && is_at(2, 50, 90000));
     output_switch(output(rig, ON_VIDEO));
     CHECK(play(rig, ON_VIDEO, made(700, 0xfffffff0, 9000, "b")) && is_at(4, 9000, 90000));
     CHECK(rtp_ssrc(data) == PLAYED);
-    CHECK(!play(rig, ON_VIDEO, made(699, 0xfffffff0, 9001, "b"))); /* 3 has been used */
     CHECK(play(rig, ON_VIDEO, made(40000, 123456789, 9100, "restarted")) && is_at(5, 9100, 90000));
 }
 

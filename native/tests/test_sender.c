@@ -140,3 +140,14 @@ TEST(our_own_packet_is_an_echo_from_any_address)
     send_bytes(rig->peer, rig->receiver[ON_VIDEO], data, SIZE);
     CHECK(poll_once(rig) == 1 && rig->events[0].kind == ON_COLLISION);
 }
+
+TEST(speech_does_not_wait_for_a_share_that_is_too_small_for_it)
+{
+    start(rig, 20000);
+    for (int64_t ms = 0; ms < 5000; ms += 40) {
+        add(rig, ON_AUDIO, 0, 1, ms);
+        CHECK(!strcmp(run(rig, ms), "s"));
+    }
+    add(rig, ON_VIDEO, KEY, 1, 5400);
+    CHECK(!strcmp(run(rig, 5500), "K"));
+}

@@ -131,6 +131,7 @@ class GroupAdapter:
     def bar(self, barred: bool) -> None:
         """Keep the gate shut, whatever the session says; or stop doing so."""
         self._gate.barred = barred
+        self._flow.encoder.key_frame_needed()  # the shut gate drops pictures without a trace
         self._follow_gate()
 
     def close(self) -> None:

@@ -16,7 +16,9 @@ PAYLOAD = 0.85  # of a video packet's channel time
 MIN_VIDEO, MAX_VIDEO = 30_000, 100_000_000  # bit/s
 PERIOD = 0.25  # seconds between two updates
 CONGESTED = 0.2  # seconds of wait in the send queue that show the channel to be full
-BACK_OFF, PROBE = 0.85, 1.03  # factors for the estimated capacity, at each update
+BACK_OFF = 0.85  # of the estimated capacity, at each update while the channel is full
+PROBE = 0.01  # its growth at each update otherwise; each further update adds as much again
+MAX_PROBE = 0.15
 SMOOTHING = 0.25
 
 
@@ -40,6 +42,8 @@ class RateController:
     def __init__(self, link_rate: int | None) -> None:
         self._link_rate = link_rate
         self._capacity = inf  # as last seen when the channel was full, and then raised slowly
+        self._carried = 0.0  # the most that it has lately carried, so that a stall does not count
+        self._probe = 0.0
         self._speech = 55_000.0  # bit/s of channel time
         self._repair = 0.1  # channel time of repair, for each unit of media
         self._before: tuple[float, Usage] | None = None
@@ -67,12 +71,15 @@ class RateController:
         if rate.sent > rate.repair:
             ratio = min(rate.repair / (rate.sent - rate.repair), 2)
             self._repair += (ratio - self._repair) * SMOOTHING
+        self._carried = max(rate.sent + rate.heard, self._carried * BACK_OFF)
         if queue_wait > CONGESTED or rate.pictures_dropped:
             # The floor is for an encoder that ignores its rate, and so keeps the channel full.
-            carried = rate.sent + rate.heard
-            self._capacity = max(min(self._capacity * BACK_OFF, carried), carried / 2, MIN_VIDEO)
-        elif self._capacity < MAX_VIDEO:
-            self._capacity *= PROBE
+            floor = max(self._carried / 2, MIN_VIDEO)
+            self._capacity = max(min(self._capacity * BACK_OFF, self._carried), floor)
+            self._probe = 0.0
+        elif self._capacity < MAX_VIDEO and queue_wait < CONGESTED / 4:
+            self._probe = min(self._probe + PROBE, MAX_PROBE)
+            self._capacity *= 1 + self._probe
 
     def pause(self) -> None:
         """The transmission is over."""

@@ -50,6 +50,17 @@ def test_a_slower_link_than_was_stated_is_found(stated, capacity):
     assert max(waits) < 0.3
 
 
+def test_the_rate_is_back_within_five_seconds_of_a_stall():
+    controller, sent, rates = RateController(1_000_000), 0, []
+    for step in range(60):
+        stalled = step in (20, 21, 22)
+        sent += 0 if stalled else 450_000 * PERIOD
+        controller.update(step * PERIOD, Usage(sent, speech=step * SPEECH * PERIOD), stalled / 2)
+        rates.append(controller.video_rate(1))
+    assert 100_000 < min(rates) < 200_000
+    assert rates[43] == pytest.approx(rates[19], rel=0.01)
+
+
 def test_a_link_that_never_fills_sets_no_limit():
     controller = RateController(None)
     follow_link(controller, 10**9)
