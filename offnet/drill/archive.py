@@ -42,7 +42,7 @@ def save(
 
     start = 0.0 if record.back_end == "sim" else time.time() - record.scenario.duration
     hosts = {radio.name: f"192.0.2.{n}" for n, radio in enumerate(record.scenario.radios, 1)}
-    ports = Group._field_defaults
+    ports = Group._field_defaults | {"repair_port": Group._field_defaults["video_port"] + 1}
     packets = (
         (start + max(d.time, 0), hosts[d.sender], GROUP_ADDRESS, ports[f"{d.kind}_port"], d.data)
         for d in record.datagrams

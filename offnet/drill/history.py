@@ -3,23 +3,33 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Rank, State
 from offnet.arbitration.rank import LOWEST, effective
 from offnet.arbitration.states import ON_AIR
 from offnet.drill.model import Action, Link, Scenario
-from offnet.drill.record import Record
+from offnet.drill.record import MEDIA, Record
 
 DOWN = "down"  # beside the states of the control socket
+_STAMP_ERROR = 0.05  # seconds by which a daemon's first packet may precede its record of the grant
 
 
 class Span(NamedTuple):
     start: float
     end: float
     state: str
+
+
+class Tail(NamedTuple):
+    """From a radio's leaving the air until listeners have received the last of its media."""
+
+    start: float
+    end: float
+    radio: str
 
 
 class Moment(NamedTuple):
@@ -32,6 +42,7 @@ class Moment(NamedTuple):
     link: Link
     anyway: frozenset[str]  # those of `on_air` that are outside the limit
     waiting: dict[str, Rank]  # in a queue
+    trailing: frozenset[str]  # have given up a slot, but are in a Tail
 
     @property
     def counted(self) -> dict[str, Rank]:
@@ -43,7 +54,8 @@ class History:
     def __init__(self, record: Record) -> None:
         self.end = record.scenario.duration
         self.spans = _spans(record)
-        self.moments = list(_moments(record, self.spans))
+        self.tails = list(_tails(record, self.spans))
+        self.moments = list(_moments(record, self.spans, self.tails))
         self._starts = [moment.start for moment in self.moments]
 
     def at(self, time: float) -> Moment:
@@ -57,6 +69,10 @@ class History:
         """From the moment just before `time`, so that a change at that very time shows."""
         first = max(0, bisect_left(self._starts, time) - 1)
         return (self.moments[index] for index in range(first, len(self.moments)))
+
+    def is_up(self, radio: str, time: float) -> bool:
+        lane = self.spans[radio]
+        return bool(lane) and lane[max(0, bisect_left(lane, (time, inf)) - 1)].state != DOWN
 
     def on_grant(self, radio: str, time: float) -> Moment:
         """The first moment on the air: a daemon stamps the grant just before the new state."""
@@ -97,6 +113,19 @@ def _spans(record: Record) -> dict[str, list[Span]]:
     return {radio: [] if radio in record.missing else lane for radio, lane in spans.items()}
 
 
+def _tails(record: Record, spans: dict[str, list[Span]]) -> Iterator[Tail]:
+    received = defaultdict(list)
+    for time, sender, kind, _, heard in record.crossings:
+        if heard and kind in MEDIA:
+            received[sender].append(time)
+    for radio, times in received.items():
+        for on_air, run in groupby(spans[radio], lambda span: span.state in ON_AIR):
+            off = list(run)
+            before = bisect_left(times, off[-1].end - _STAMP_ERROR)
+            if not on_air and before and times[before - 1] > off[0].start:
+                yield Tail(off[0].start, times[before - 1], radio)
+
+
 class _Grant(NamedTuple):
     rank: Rank
     anyway: bool
@@ -122,13 +151,17 @@ def _changes(
     yield from ((span.start, radio, span.state) for radio, lane in spans.items() for span in lane)
 
 
-def _moments(record: Record, spans: dict[str, list[Span]]) -> Iterator[Moment]:
+def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) -> Iterator[Moment]:
     end = record.scenario.duration
-    changes = sorted((c for c in _changes(record, spans) if c[0] <= end), key=lambda c: c[0])
+    edges = [(time, tail.radio, tail) for tail in tails for time in (tail.start, tail.end)]
+    changes = sorted(
+        (c for c in (*_changes(record, spans), *edges) if c[0] <= end), key=itemgetter(0)
+    )
     grants: defaultdict[str, _Grant] = defaultdict(lambda: _Grant(LOWEST, False))
     asked: dict[str, Rank] = {}
     states: dict[str, str] = {}  # of the radios on the air
     queued: set[str] = set()
+    trailing: frozenset[str] = frozenset()
     link, start = Link(), 0.0
     for time, radio, change in [*changes, (end, "", "")]:
         if time > start:
@@ -136,10 +169,15 @@ def _moments(record: Record, spans: dict[str, list[Span]]) -> Iterator[Moment]:
             arbitrators = (r for r, s in states.items() if s == State.TRANSMISSION_ARBITRATION)
             anyway = frozenset(name for name in states if grants[name].anyway)
             waiting = {name: asked.get(name, LOWEST) for name in sorted(queued)}
-            yield Moment(start, time, on_air, frozenset(arbitrators), link, anyway, waiting)
+            yield Moment(
+                start, time, on_air, frozenset(arbitrators), link, anyway, waiting, trailing
+            )
             start = time
         if isinstance(change, Link):
             link = change
+        elif isinstance(change, Tail):
+            begins = time == change.start and not grants[radio].anyway
+            trailing = trailing | {radio} if begins else trailing - {radio}
         elif isinstance(change, _Grant):
             grants[radio] = change
         elif isinstance(change, Rank):

@@ -52,6 +52,16 @@ class RandomPresses(NamedTuple):
     anyway: float = 0.0  # likewise
 
 
+class Camera(NamedTuple):
+    """What every radio sends in a drill with a link rate. The default is like `offnet feed`."""
+
+    bit_rate: int = 280_000  # of the video's payload
+    fps: int = 25
+    key_frame_interval: float = 2.0
+    speech: bool = True
+    adaptive: bool = True  # it lowers its bit rate when the daemon asks
+
+
 class Expectation(NamedTuple):
     """What must be so at one moment. None is not checked."""
 
@@ -75,6 +85,13 @@ class Scenario(NamedTuple):
     traffic: RandomPresses | None = None
     expectations: tuple[Expectation, ...] = ()
     keyed: bool = False
+    rate: int | None = None  # bit/s of the channel that all radios share; None has no limit
+    rate_stated: bool = True  # the radios have it as their `link_rate`
+    camera: Camera = Camera()  # only with a `rate`
+
+    @property
+    def stated_rate(self) -> int | None:
+        return self.rate if self.rate_stated else None
 
     def settings_of(self, radio: DrillRadio) -> Settings:
         return self.settings._replace(priority=radio.priority)
@@ -103,4 +120,4 @@ class Scenario(NamedTuple):
 
 
 MEDIA_PERIOD = 0.020
-"""Every radio's camera makes one RTP packet this often."""
+"""Without a link rate, every radio's camera makes one RTP packet this often."""

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from offnet.drill.model import Action, Scenario
 
+MEDIA = ("video", "audio")
+
 
 class RadioEvent(NamedTuple):
     """An event of the control socket."""
@@ -18,9 +20,26 @@ class RadioEvent(NamedTuple):
 class SentDatagram(NamedTuple):
     time: float  # when it was sent
     sender: str
-    kind: str  # "control", "video" or "audio"
+    kind: str  # "control", one of MEDIA, or "repair" for loss repair and its requests
     data: bytes  # the UDP payload
     heard_by: tuple[str, ...] | None = None  # None where the back end cannot tell
+
+
+class Crossing(NamedTuple):
+    """A packet's passage over a channel with a rate."""
+
+    time: float  # when its last bit was sent
+    sender: str
+    kind: str  # as of a SentDatagram
+    bits: int  # of channel time
+    heard: bool  # by any radio
+
+
+class Played(NamedTuple):
+    """A whole picture, or a packet of speech, at one listener."""
+
+    made: float
+    delay: float
 
 
 @dataclass
@@ -34,8 +53,12 @@ class Record:
     events: list[RadioEvent] = field(
         default_factory=list
     )  # from silence on; none from a dead radio
-    datagrams: list[SentDatagram] = field(default_factory=list)  # media only if it was asked for
+    datagrams: list[SentDatagram] = field(default_factory=list)  # control; the rest if asked for
     sent: Counter[str] = field(default_factory=Counter)  # media packets
     heard: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (sender, receiver)
     missing: dict[str, str] = field(default_factory=dict)  # radios with no whole record, and why
     notes: list[str] = field(default_factory=list)  # for the reader, such as clock offsets
+    # Only with a link rate. The keys are (talker, kind) and (talker, listener, kind).
+    crossings: list[Crossing] = field(default_factory=list)
+    made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech
+    played: dict[tuple[str, str, str], list[Played]] = field(default_factory=dict)

@@ -8,14 +8,24 @@ from offnet.arbitration import Timers
 from offnet.config.group import RULE_KEYS, read_rules
 from offnet.config.table import Table
 from offnet.config.timers import read_timers
-from offnet.config.values import boolean, duration, integer, show, suggestion, text
+from offnet.config.values import (
+    bit_rate,
+    boolean,
+    duration,
+    integer,
+    show,
+    show_bit_rate,
+    suggestion,
+    text,
+)
 from offnet.drill import steps
-from offnet.drill.model import DrillRadio, Expectation, RandomPresses, Scenario
+from offnet.drill.model import Camera, DrillRadio, Expectation, RandomPresses, Scenario
 from offnet.errors import InputError
 
 SHIPPED = Path(__file__).with_name("scenarios")
 MAX_RADIOS = 250
 MAX_DURATION = 86_400
+MAX_CAMERA_RATE = 20_000_000  # bit/s; Python makes every packet
 
 _KEYS = (
     "description",
@@ -24,6 +34,7 @@ _KEYS = (
     "group",
     "timers",
     "link",
+    "camera",
     "traffic",
     "steps",
     "expect",
@@ -48,12 +59,14 @@ def find(name_or_path: str) -> Scenario:
 def load(path: str | os.PathLike[str]) -> Scenario:
     file = Table.read(os.fspath(path))
     homes = dict.fromkeys(_GROUP_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
-    file.expect(_KEYS, homes | dict.fromkeys(steps.LINK_KEYS, "link"))
+    homes |= dict.fromkeys((*steps.LINK_KEYS, *steps.CHANNEL_KEYS), "link")
+    file.expect(_KEYS, homes | dict.fromkeys(Camera._fields, "camera"))
     length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
     reader = steps.StepReader([radio.name for radio in radios], length)
     group = _section(file, "group")
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
+    link = _section(file, "link")
     scenario = Scenario(
         name=Path(path).stem,
         description=file.get("description", lambda value: " ".join(str(value).split())[:500], ""),
@@ -64,7 +77,13 @@ def load(path: str | os.PathLike[str]) -> Scenario:
         actions=steps.read_actions(file, reader),
         traffic=_traffic(_section(file, "traffic")) if "traffic" in file else None,
         expectations=tuple(_expectation(table, reader) for table in file.tables("expect", "at")),
+        rate=link.get("rate", bit_rate, None),
+        rate_stated=link.get("rate_stated", boolean, True),
+        camera=_camera(_section(file, "camera")),
     )
+    for table, key in ((file, "camera"), (link, "rate_stated")):
+        if key in table and not scenario.rate:
+            raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
     if not scenario.traffic and not any(action.verb == "press" for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
     return scenario
@@ -96,6 +115,21 @@ def radio_name(value: object) -> str:
     if not re.fullmatch(r"[^\W_][\w-]*", name) or name.lower() == steps.ALL:
         raise ValueError(f'has the name {show(name)}; use letters, digits, - and _, but not "all"')
     return name
+
+
+def _camera(table: Table) -> Camera:
+    table.expect(Camera._fields, steps.TOP_LEVEL)
+    usual = Camera()
+    camera = Camera(
+        table.get("bit_rate", bit_rate, usual.bit_rate),
+        table.get("fps", integer(1, 60), usual.fps),
+        table.get("key_frame_interval", duration(0.01, 600), usual.key_frame_interval),
+        table.get("speech", boolean, usual.speech),
+        table.get("adaptive", boolean, usual.adaptive),
+    )
+    if camera.bit_rate > MAX_CAMERA_RATE:
+        raise table.error("bit_rate", f'must be at most "{show_bit_rate(MAX_CAMERA_RATE)}"')
+    return camera
 
 
 def _traffic(table: Table) -> RandomPresses:

@@ -3,6 +3,7 @@
 import heapq
 import struct
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from random import Random
 from typing import Any
@@ -10,15 +11,19 @@ from typing import Any
 from offnet import wire
 from offnet.arbitration import Identity, Medium, Participant, Settings
 from offnet.drill.air import Air
+from offnet.drill.camera import Packet, Player
+from offnet.drill.channel import SharedChannel, cost
 from offnet.drill.model import MEDIA_PERIOD, Action, DrillRadio, Scenario
 from offnet.drill.plan import plan
-from offnet.drill.record import RadioEvent, Record, SentDatagram
+from offnet.drill.record import Crossing, RadioEvent, Record, SentDatagram
+from offnet.drill.sender import RTP_HEADER, Sender
 from offnet.session import GroupSession, Press
 
 Core = Callable[[DrillRadio, Identity, Settings], Participant]
 """Makes a radio's protocol core. Tests put the standard as printed here."""
 
 _RTP = struct.Struct("!BBHII")
+_STREAMS = {"video": (Medium.VIDEO, 96, 90_000), "audio": (Medium.AUDIO, 111, 48_000)}
 
 
 def run(scenario: Scenario, seed: int, *, media: bool = False, core: Core | None = None) -> Record:
@@ -39,7 +44,8 @@ class _Station:
         self.alive = True
         self.wakes_at: float | None = None
         self.sending = False
-        self.sequence = 0
+        self.sender: Sender | None = None  # only with a link rate
+        self.sequences = dict.fromkeys(_STREAMS, 0)
         self.interval = session.participant.media_interval
         self.reported: dict[int, float] = {}  # when each stream was last reported to the core
 
@@ -56,19 +62,23 @@ class _World:
         self._stations: dict[str, _Station] = {}
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
-        self._now = 0.0
+        self.now = 0.0
+        self._channel = SharedChannel(self, scenario.rate) if scenario.rate else None
+        self._players: dict[tuple[str, str], Player] = {}
 
     def run(self) -> Record:
         for name in self._radios:
             self._boot(name)
         for action in self._record.actions:
-            self._at(action.time, self._act, action)
+            self.at(action.time, self._act, action)
         while self._pending and self._pending[0][0] <= self._scenario.duration:
-            self._now, _, step, arguments = heapq.heappop(self._pending)
+            self.now, _, step, arguments = heapq.heappop(self._pending)
             step(*arguments)
+        for played in self._record.played.values():
+            played.sort()
         return self._record
 
-    def _at(self, time: float, step: Callable[..., None], *arguments: object) -> None:
+    def at(self, time: float, step: Callable[..., None], *arguments: object) -> None:
         heapq.heappush(self._pending, (time, next(self._order), step, arguments))
 
     def _boot(self, name: str) -> None:
@@ -76,9 +86,12 @@ class _World:
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
         core = self._make_core(radio, identity, self._scenario.settings_of(radio))
         session = GroupSession(core, self._random.randbytes)
-        session.listen(self._now)
+        session.listen(self.now)
         session.take_events()
         self._stations[name] = station = _Station(name, session)
+        if self._channel:
+            crossed = partial(self._spread_media, station)
+            station.sender = Sender(self, self._channel, self._record, name, session, crossed)
         self._step(station)
 
     def _act(self, action: Action) -> None:
@@ -88,14 +101,16 @@ class _World:
         elif action.verb in ("kill", "restart"):
             if station:
                 self._stations.pop(action.radio).alive = False
+                if station.sender:
+                    station.sender.stop()
             if action.verb == "restart":
                 self._boot(action.radio)
         elif station:
             if action.verb == "press":
                 press = Press(action.priority, action.call_type, action.anyway)
-                station.session.press(self._now, press)
+                station.session.press(self.now, press)
             else:
-                station.session.release(self._now, "released")
+                station.session.release(self.now, "released")
             self._step(station)
 
     def _step(self, station: _Station) -> None:
@@ -104,64 +119,93 @@ class _World:
         while datagrams := session.take_datagrams():
             for data in datagrams:
                 self._send_control(station, data)
-            session.sent(self._now, None)
+            session.sent(self.now, None)
         for event in session.take_events():
             values = {"event": event.name, **event._asdict()}
-            self._record.events.append(RadioEvent(self._now, station.name, values))
+            self._record.events.append(RadioEvent(self.now, station.name, values))
         station.interval = session.participant.media_interval
         due = session.deadline
         if due is not None and (station.wakes_at is None or due < station.wakes_at):
             station.wakes_at = due
-            self._at(max(due, self._now), self._wake, station, due)
-        if not station.sending and session.transmitting:
+            self.at(max(due, self.now), self._wake, station, due)
+        if station.sender:
+            station.sender.follow()
+        elif not station.sending and session.transmitting:
             station.sending = True
-            self._at(self._now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, station)
+            self.at(self.now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, station)
 
     def _wake(self, station: _Station, due: float) -> None:
         if station.alive and due == station.wakes_at:
             station.wakes_at = None
-            station.session.expire(self._now)
+            station.session.expire(self.now)
             self._step(station)
 
     def _send_control(self, sender: _Station, data: bytes) -> None:
+        if self._channel:
+            self._channel.send(sender.name, cost(len(data)), self._spread_control, sender, data)
+        else:
+            self._spread_control(sender, data)
+
+    def _spread_control(self, sender: _Station, data: bytes) -> None:
         messages, heard_by = wire.decode(data), []
         for name, station in self._stations.items():
-            if station is not sender and (
-                times := self._air.arrivals(self._now, sender.name, name)
-            ):
+            if name != sender.name and (times := self._air.arrivals(self.now, sender.name, name)):
                 heard_by.append(name)
                 for time in times:
-                    self._at(time, self._hear_control, station, messages, sender.name)
-        datagram = SentDatagram(self._now, sender.name, "control", data, tuple(heard_by))
+                    self.at(time, self._hear_control, station, messages, sender.name)
+        datagram = SentDatagram(self.now, sender.name, "control", data, tuple(heard_by))
         self._record.datagrams.append(datagram)
+        if self._channel:
+            crossing = Crossing(self.now, sender.name, "control", cost(len(data)), bool(heard_by))
+            self._record.crossings.append(crossing)
 
     def _hear_control(self, station: _Station, messages: list[wire.Message], source: str) -> None:
         if station.alive:
-            station.session.receive(self._now, messages, source)
+            station.session.receive(self.now, messages, source)
             self._step(station)
 
     def _send_media(self, sender: _Station) -> None:
         if not (sender.alive and sender.session.transmitting):
             sender.sending = False
             return
-        now, record = self._now, self._record
+        self.at(self.now + MEDIA_PERIOD, self._send_media, sender)
         ssrc = sender.session.participant.identity.video_ssrc
-        self._at(now + MEDIA_PERIOD, self._send_media, sender)
-        record.sent[sender.name] += 1
+        self._spread_media(sender, Packet("video", 8, self.now), ssrc)
+
+    def _spread_media(self, sender: _Station, packet: Packet, ssrc: int) -> None:
+        now, record, talker, heard = self.now, self._record, sender.name, False
+        record.sent[talker] += 1
         if self._keep_media:
-            sender.sequence = (sender.sequence + 1) & 0xFFFF
-            header = _RTP.pack(0x80, 96, sender.sequence, round(now * 90_000) & 0xFFFFFFFF, ssrc)
-            record.datagrams.append(SentDatagram(now, sender.name, "video", header + bytes(8)))
+            data = _rtp(sender, packet, ssrc)
+            record.datagrams.append(SentDatagram(now, talker, packet.kind, data))
         for name, station in self._stations.items():
-            if station is not sender and (times := self._air.arrivals(now, sender.name, name)):
-                record.heard[sender.name, name] += 1
+            if name != talker and (times := self._air.arrivals(now, talker, name)):
+                record.heard[talker, name] += 1
+                heard, time = True, min(times)
+                if self._channel and packet.size:
+                    self._player(talker, name).receive(time, packet)
                 # As in the native core, most packets never reach the protocol.
-                time = min(times)
                 if time >= station.reported.get(ssrc, -station.interval) + station.interval:
                     station.reported[ssrc] = time
-                    self._at(time, self._hear_media, station, ssrc, sender.name)
+                    self.at(time, self._hear_media, station, _STREAMS[packet.kind][0], ssrc, talker)
+        if self._channel:
+            bits = cost(RTP_HEADER + packet.size)
+            record.crossings.append(Crossing(now, talker, packet.kind, bits, heard))
 
-    def _hear_media(self, station: _Station, ssrc: int, source: str) -> None:
+    def _player(self, talker: str, listener: str) -> Player:
+        if not (player := self._players.get((talker, listener))):
+            player = self._players[talker, listener] = Player(self._record, talker, listener)
+        return player
+
+    def _hear_media(self, station: _Station, medium: Medium, ssrc: int, source: str) -> None:
         if station.alive:
-            station.session.media(self._now, Medium.VIDEO, ssrc, source)
+            station.session.media(self.now, medium, ssrc, source)
             self._step(station)
+
+
+def _rtp(sender: _Station, packet: Packet, ssrc: int) -> bytes:
+    _, payload_type, clock_rate = _STREAMS[packet.kind]
+    sender.sequences[packet.kind] = sequence = (sender.sequences[packet.kind] + 1) & 0xFFFF
+    ticks = round(packet.made * clock_rate) & 0xFFFFFFFF
+    header = _RTP.pack(0x80, packet.ends_picture << 7 | payload_type, sequence, ticks, ssrc)
+    return header + bytes(packet.size)

@@ -92,17 +92,20 @@ _QUALITY: dict[str, Callable[[object], Any]] = {
 }
 _RANGE = ("partition", "hidden", "one_way")
 LINK_KEYS = (*_QUALITY, *_RANGE)
+CHANNEL_KEYS = ("rate", "rate_stated")  # of the link too, but no step can change them
 _VERBS = ("release", "kill", "restart")
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
 
 
 def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
     start = file.table("link", "[link]")
-    start.expect(LINK_KEYS, TOP_LEVEL)
+    start.expect((*LINK_KEYS, *CHANNEL_KEYS), TOP_LEVEL)
     link = _changed(Link(), start, reader)
     actions = [Action(0.0, "link", link=link, note=_describe(start))]
     tables = file.tables("steps", "at")
     for table in tables:
+        for key in filter(table.__contains__, CHANNEL_KEYS):
+            raise table.error(key, "cannot change during a drill; move it to link")
         table.expect(("at", "press", *_PRESS_OPTIONS, *_VERBS, "heal", *LINK_KEYS))
     for time, table in sorted(
         ((t.require("at", reader.time, '"1s"'), t) for t in tables), key=lambda s: s[0]

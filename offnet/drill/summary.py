@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from offnet.config.values import show_bit_rate
 from offnet.drill.promises import Verdict, percentile
 from offnet.drill.promises.bounds import seconds
+from offnet.drill.quality import media_figures
 from offnet.drill.record import Record
 
 FORMAT = 1
@@ -43,6 +45,7 @@ def summarise(record: Record, verdict: Verdict) -> Json:
             {"sender": sender, "receiver": receiver, "packets": packets}
             for (sender, receiver), packets in sorted(record.heard.items())
         ],
+        "media": media_figures(record, verdict),
         "missing": record.missing,
         "notes": record.notes,
     }
@@ -106,6 +109,8 @@ def lines(summary: Json) -> Iterator[str]:
         yield f"  anyway      {summary['anyway_time']:.1f} s of that, by a user's choice"
     worst = f"{over['share']:.3%} of air time, for {seconds(over['longest'])} at most"
     yield f"  over limit  {worst if over['episodes'] else 'never'}"
+    if summary["media"]:
+        yield from _media_lines(summary["media"])
     yield from (f"  note        {note}" for note in summary["notes"])
     yield ""
     violations = summary["violations"]
@@ -118,6 +123,21 @@ def lines(summary: Json) -> Iterator[str]:
     else:
         also = ", as did every expectation" if summary["expectations"] else ""
         yield f"PASSED: the three promises held{also}"
+
+
+def _media_lines(media: Json) -> Iterator[str]:
+    use, unstated = media["channel_use"], "" if media["rate_stated"] else " (not stated)"
+    rate = show_bit_rate(media["rate"]) + unstated
+    yield f"  channel     {sum(use.values()):.1%} of {rate} in use during air time"
+    yield "              " + ", ".join(f"{name} {part:.1%}" for name, part in use.items())
+    for name in ("pictures", "speech"):
+        due, whole, delay = (media[name][key] for key in ("due", "whole", "delay"))
+        if due:
+            yield f"  {name:<11} {whole:.1%} of {due} whole, counted {media['counted']}"
+        if whole:
+            yield f"              delay: median {wait(delay['p50'])}, p99 {wait(delay['p99'])}"
+    tail = seconds(media["longest_tail"])
+    yield f"  last media  arrived at most {tail} after its radio left the air"
 
 
 def wait(time: float | None) -> str:

@@ -99,7 +99,10 @@ class _Agent:
         self._address = link.source
         ports = group["control_port"], group["video_port"], group["audio_port"]
         air = Endpoint(self._interface, link.source, group["address"], *ports)
-        for kind, port in (("control", air.control_port), ("video", air.video_port)):
+        taps = {"control": air.control_port, "video": air.video_port}
+        if "repair_port" in hello:  # an older controller knows no such packets
+            taps["repair"] = hello["repair_port"]
+        for kind, port in taps.items():
             tap = socket.socket(fileno=os.dup(air_receiver(self._owner, air, port)))
             self._owner.enter_context(tap).setblocking(False)
             self._loop.watch(tap.fileno(), partial(self._overhear, tap, kind))

@@ -11,7 +11,7 @@ from offnet.config.roster import Device
 from offnet.drill.fleet.merge import merge
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
-from offnet.drill.live.config import group_table
+from offnet.drill.live.config import REPAIR_PORT, group_table
 from offnet.drill.live.keying import Keying
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.records import finish
@@ -50,6 +50,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
                 interface=remote.device.interface,
                 group=group_table(scenario, radio, address),
                 media=media,
+                repair_port=REPAIR_PORT,
                 key=pack_key(keying.key),  # inside SSH, and on no command line
             )
             own = [pack_action(action) for action in actions if action.radio == radio.name]
@@ -84,6 +85,8 @@ def _refuse_impossible(scenario: Scenario) -> None:
         for field, value, perfect in zip(Link._fields, link, Link(), strict=True)
         if value != perfect
     }
+    if scenario.rate:
+        faults["a set link rate"] = None
     if faults:
         raise InputError(
             f"{scenario.name} asks for {', '.join(faults)}, which a fleet's real air cannot be "

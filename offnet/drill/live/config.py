@@ -9,13 +9,14 @@ from offnet.drill.model import DrillRadio, Scenario
 
 # Not the defaults, so that a drill stays apart from a device's service.
 CONTROL_PORT, VIDEO_PORT, AUDIO_PORT = 19032, 19034, 19036
-KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio"}
+REPAIR_PORT = VIDEO_PORT + 1  # left to the default, since an older daemon does not know the key
+KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio", REPAIR_PORT: "repair"}
 KEY_FILE = "drill.key"
 
 
 def group_table(scenario: Scenario, radio: DrillRadio, address: str) -> dict[str, Any]:
     """The [[group]] table, as plain JSON values. Each field of Settings is the key of its name."""
-    ports = {f"{kind}_port": port for port, kind in KINDS.items()}
+    ports = {f"{kind}_port": port for port, kind in KINDS.items() if kind != "repair"}
     table = {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}
     return table | {"key_file": KEY_FILE} if scenario.keyed else table
 

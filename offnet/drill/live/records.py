@@ -17,4 +17,8 @@ def finish(record: Record, start: float) -> Record:
     record.actions = sorted((a for a in actions if a.time <= end), key=when)
     record.events = sorted((e for e in events if e.time <= end), key=when)
     record.datagrams = sorted((d for d in datagrams if d.time <= end), key=when)
+    crossings = (c._replace(time=c.time - start) for c in record.crossings)
+    record.crossings = sorted((c for c in crossings if c.time <= end), key=when)
+    for played in record.played.values():
+        played.sort()
     return record

@@ -77,7 +77,7 @@ class Station:
             (self._directory / KEY_FILE).touch(0o600)
             (self._directory / KEY_FILE).write_text(key_text([self._key]), encoding="utf-8")
         config = self._directory / "radio.toml"
-        group = self._group | {"video_in": self._video_in[1]}
+        group = {"video_in": self._video_in[1]} | self._group
         config.write_text(to_toml(self._radio | {"socket": "control"}, group), encoding="utf-8")
         self._log = life.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         with self._inside():

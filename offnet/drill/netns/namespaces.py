@@ -17,10 +17,10 @@ from offnet.drill.live.process import libc
 from offnet.errors import InputError
 
 INTERFACE = "air0"
+MTU = 9000  # so that the relay never meets a fragment
 
 _CLONE_NEWUSER, _CLONE_NEWNET = 0x10000000, 0x40000000
 _IFF_UP, _IFF_NOARP = 0x1, 0x80
-_MTU = 9000  # so that the relay never meets a fragment
 
 
 class Namespace:
@@ -51,8 +51,8 @@ class Namespace:
 
     def _wire(self) -> None:
         with self.entered(), IPRoute() as ip:
-            peer = {"ifname": self.port, "net_ns_fd": self._hub, "mtu": _MTU}
-            ip.link("add", ifname=INTERFACE, kind="veth", mtu=_MTU, peer=peer)
+            peer = {"ifname": self.port, "net_ns_fd": self._hub, "mtu": MTU}
+            ip.link("add", ifname=INTERFACE, kind="veth", mtu=MTU, peer=peer)
             (index,) = ip.link_lookup(ifname=INTERFACE)
             ip.addr("add", index=index, address=self.address, prefixlen=24)
             # The relay carries only IP, so a private call must not wait for ARP.
@@ -78,7 +78,7 @@ def enter_hub() -> int:
             "kernel.unprivileged_userns_clone and kernel.apparmor_restrict_unprivileged_userns), "
             "or use --on sim"
         ) from None
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)  # each radio takes four descriptors
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)  # each radio takes several descriptors
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     return _current()
 

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from offnet.drill.air import Air
+from offnet.drill.channel import cost
 from offnet.drill.live.config import KINDS
 from offnet.drill.live.loop import EventLoop
-from offnet.drill.record import Record, SentDatagram
+from offnet.drill.record import MEDIA, Crossing, Record, SentDatagram
 
 _ETH_P_IP = 0x0800
 _SOL_PACKET, _PACKET_STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
@@ -35,7 +36,7 @@ class Relay:
         self._loop, self._record, self._listening, self._keep_media = loop, record, listening, media
         self._ports = ports
         self._senders = {port: name for name, port in ports.items()}
-        self._start = 0.0
+        self._start = self._last_sent = 0.0
         self._socket = socket.socket(
             socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK, socket.htons(_ETH_P_IP)
         )
@@ -68,23 +69,31 @@ class Relay:
 
     def _spread(self, sender: str, kind: str, packet: bytes, payload: bytes) -> None:
         now, record, heard_by = time.monotonic(), self._record, []
-        elapsed = now - self._start
+        rate, bits = record.scenario.rate, cost(len(payload))
+        if rate:
+            # The kernel hands a packet over as its time on the channel begins. A relay that is
+            # late reads several at once, and a short one must not overtake a long one.
+            self._last_sent = max(self._last_sent + 1e-6, now + bits / rate)
+        sent = self._last_sent if rate else now
+        elapsed = sent - self._start
         for name, port in self._ports.items():
             if name == sender or not self._listening(name):
                 continue
             if arrivals := self.air.arrivals(elapsed, sender, name):
                 heard_by.append(name)
             for arrival in arrivals:
-                if arrival <= elapsed:
+                if arrival <= elapsed and not rate:
                     self._deliver(packet, port, now)
                 else:
                     due = self._start + arrival
                     self._loop.at(due, self._deliver, packet, port, due)
-        if kind != "control" and elapsed <= record.scenario.duration:
+        if kind in MEDIA and elapsed <= record.scenario.duration:
             record.sent[sender] += 1
             record.heard.update((sender, name) for name in heard_by)
         if kind == "control" or self._keep_media:
-            record.datagrams.append(SentDatagram(now, sender, kind, payload, tuple(heard_by)))
+            record.datagrams.append(SentDatagram(sent, sender, kind, payload, tuple(heard_by)))
+        if rate:
+            record.crossings.append(Crossing(sent, sender, kind, bits, bool(heard_by)))
 
     def _deliver(self, packet: bytes, port: str, due: float) -> None:
         self.worst_lag = max(self.worst_lag, time.monotonic() - due)

@@ -7,14 +7,17 @@ import time
 from contextlib import ExitStack, closing
 
 from offnet.arbitration.settings import Kind
+from offnet.config.values import show_bit_rate
 from offnet.drill.live.config import group_table
 from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE, finish
 from offnet.drill.live.station import Station
 from offnet.drill.model import MEDIA_PERIOD, Action, Scenario
+from offnet.drill.netns.media import Media
 from offnet.drill.netns.namespaces import INTERFACE, Namespace, enter_hub
 from offnet.drill.netns.relay import Relay
+from offnet.drill.netns.shaping import share_channel
 from offnet.drill.plan import plan
 from offnet.drill.record import RadioEvent, Record
 from offnet.errors import OffnetError
@@ -32,13 +35,25 @@ class _Drill:
         self._loop = EventLoop()
         self._loop.watch(0, sys.exit)  # the caller has gone, or has given up
         self._stations: dict[str, Station] = {}
+        self._media: list[Media] = []  # only with a link rate
         self._worst_lag = 0.0
         hub = enter_hub()
         spaces = [Namespace(hub, number + 1) for number in range(len(scenario.radios))]
+        if scenario.rate:
+            share_channel(spaces, scenario.rate)
         for radio, space, peer in zip(scenario.radios, spaces, reversed(spaces), strict=True):
             address = peer.address if scenario.settings.kind is Kind.PRIVATE else _GROUP
-            tables = {"id": radio.id, "interface": INTERFACE}, group_table(scenario, radio, address)
-            station = Station(self._loop, self, radio.name, tables, space.entered, key)
+            own, group = (
+                {"id": radio.id, "interface": INTERFACE},
+                group_table(scenario, radio, address),
+            )
+            if scenario.stated_rate:
+                own["link_rate"] = show_bit_rate(scenario.stated_rate)
+            if scenario.rate:
+                with space.entered():
+                    self._media.append(Media(owner, self._loop, self._record, radio.name))
+                group |= self._media[-1].group_keys
+            station = Station(self._loop, self, radio.name, (own, group), space.entered, key)
             self._stations[radio.name] = owner.enter_context(closing(station))
         ports = {name: space.port for name, space in zip(self._stations, spaces, strict=True)}
         self._relay = Relay(self._loop, self._record, ports, self._is_up, media=media)
@@ -52,7 +67,11 @@ class _Drill:
         for action in actions:
             loop.at(start + action.time, self._perform, action, start + action.time)
         for number, station in enumerate(stations):  # cameras are not in step
-            station.start_camera(start + MEDIA_PERIOD * number / len(stations))
+            delay = MEDIA_PERIOD * number / len(stations)
+            if self._media:
+                self._media[number].start(start, delay)
+            else:
+                station.start_camera(start + delay)
         loop.run(until=start + record.scenario.duration + GRACE)
         for station in stations:
             station.close()

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
+from offnet.config.values import show_bit_rate
 from offnet.drill.page import figures
 from offnet.drill.page.timeline import timeline
 from offnet.drill.promises import Verdict
@@ -25,6 +26,7 @@ def render(record: Record, verdict: Verdict) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(seconds=seconds, wait=wait, printable=printable, share=figures.share)
+    environment.filters.update(bit_rate=show_bit_rate)
     script = '"use strict";\n' + "\n".join(map(_read, _SCRIPTS))
     return environment.from_string(_read("page.html")).render(
         run=summarise(record, verdict),

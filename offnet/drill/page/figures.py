@@ -98,4 +98,4 @@ def share(part: float, places: int = 1) -> str:
         return f"<{step:.{places}f}%"
     if part in (0, 1):
         return f"{part:.0%}"
-    return f"{min(part * 100, 100 - step):.{places}f}%"
+    return f"{part * 100 if part > 1 else min(part * 100, 100 - step):.{places}f}%"

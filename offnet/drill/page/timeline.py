@@ -1,13 +1,12 @@
 """What the page's script draws, ready for JSON. A radio is known by the number of its lane."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import groupby
 from math import inf
 from typing import Any
 
 from offnet.arbitration.states import ON_AIR
-from offnet.drill.history import DOWN, History
+from offnet.drill.history import History
 from offnet.drill.page.figures import happenings
 from offnet.drill.page.messages import Wording, describe
 from offnet.drill.promises import Verdict
@@ -38,7 +37,9 @@ def timeline(record: Record, verdict: Verdict) -> Json:
             }
             for radio in scenario.radios
         ],
-        "onAir": [[_time(m.start), _time(m.end), len(m.on_air)] for m in history.moments],
+        "onAir": [
+            [_time(m.start), _time(m.end), len(m.on_air) + len(m.trailing)] for m in history.moments
+        ],
         "overlaps": [[start, end] for start, end, _ in verdict.overlaps],
         "marks": sorted(_marks(record, verdict, lanes)),
         "happenings": [
@@ -99,7 +100,7 @@ def _messages(record: Record, history: History, lanes: dict[str, int]) -> Json:
         missed = None
         if heard_by is not None:
             others = lanes.keys() - {sender, *heard_by}
-            missed = tuple(sorted(lanes[r] for r in others if _running(r, time, history)))
+            missed = tuple(sorted(lanes[r] for r in others if history.is_up(r, time)))
         miss = misses.setdefault(missed, len(misses))
         rows += [
             [_time(time), lanes[sender], wordings.setdefault(wording, len(wordings)), miss]
@@ -111,8 +112,3 @@ def _messages(record: Record, history: History, lanes: dict[str, int]) -> Json:
         "wordings": [{**w._asdict(), "subject": by_id.get(w.subject)} for w in wordings],
         "misses": list(misses),
     }
-
-
-def _running(radio: str, time: float, history: History) -> bool:
-    lane = history.spans[radio]
-    return bool(lane) and lane[max(0, bisect_left(lane, (time, inf)) - 1)].state != DOWN

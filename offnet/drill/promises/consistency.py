@@ -19,9 +19,20 @@ _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its 
 def violations(
     record: Record, history: History, bounds: Bounds, presses: list[JudgedPress]
 ) -> Iterator[Violation]:
-    yield from _stray_media(record, history, bounds)
+    yield from (
+        _late_media(history, bounds)
+        if record.scenario.rate
+        else _stray_media(record, history, bounds)
+    )
     yield from _dropped_presses(record, bounds)
     yield from _demotions(record, bounds, presses)
+
+
+def _late_media(history: History, bounds: Bounds) -> Iterator[Violation]:
+    for start, end, radio in history.tails:
+        if end - start > bounds.settle:
+            text = f"media from {radio} still arrived {seconds(end - start)} after it left the air"
+            yield Violation("limit", start, end, (radio,), text)
 
 
 def _stray_media(record: Record, history: History, bounds: Bounds) -> Iterator[Violation]:

@@ -11,8 +11,11 @@ from offnet.drill.record import Record
 
 
 def overlaps(history: History, bounds: Bounds) -> list[Episode]:
+    """A radio whose media still arrives counts, whatever its own state says."""
     too_many = bounds.settings.max_transmitters + 1
-    return episodes(history.moments, lambda m: _in_range(m.counted, too_many, m.link))
+    return episodes(
+        history.moments, lambda m: _in_range([*m.counted, *sorted(m.trailing)], too_many, m.link)
+    )
 
 
 def violations(history: History, bounds: Bounds, over: list[Episode]) -> Iterator[Violation]:
