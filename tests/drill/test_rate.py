@@ -4,13 +4,13 @@ import json
 from math import inf
 
 import pytest
-from pyroute2 import IPRoute, NetlinkError
+from pyroute2 import NetlinkError
 
 from offnet.cli import main
 from offnet.drill import netns, scenario, sender, sim
 from offnet.drill.camera import Encoder, Packet, Player
 from offnet.drill.model import Camera
-from offnet.drill.netns.shaping import share_channel
+from offnet.drill.netns import shaping
 from offnet.drill.promises import judge
 from offnet.drill.quality import media_figures
 from offnet.drill.record import MEDIA, Record
@@ -64,7 +64,9 @@ def test_the_default_camera_follows_its_share(run):
     assert 0.28 < alone["channel_use"]["video"] < 0.38
     assert alone["pictures"]["due"] == pytest.approx(2 * 25 * 2.88, abs=2)
     _, shared = run(BOTH + 'link = { rate = "500kbit/s" }')
-    assert sum(shared["channel_use"].values()) < 0.8
+    _, fixed = run(BOTH + 'link = { rate = "500kbit/s" }\ncamera = { adaptive = false }')
+    assert sum(shared["channel_use"].values()) < 0.9 < sum(fixed["channel_use"].values())
+    assert fixed["pictures"]["whole"] < 0.7
     assert min(alone["pictures"]["whole"], shared["pictures"]["whole"]) > 0.95
 
 
@@ -150,9 +152,9 @@ def test_a_kernel_without_traffic_control(monkeypatch):
     def refuse(*_, **__):
         raise NetlinkError(95, "Operation not supported")
 
-    monkeypatch.setattr(IPRoute, "link", refuse)
+    monkeypatch.setattr(shaping, "_shape", refuse)
     with pytest.raises(InputError, match=r"modprobe -a ifb sch_htb.*--on sim"):
-        share_channel([], 1_000_000)
+        shaping.share_channel([], 1_000_000)
 
 
 def test_the_reports_say_where_pictures_were_counted(tmp_path, capsys):

@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack, suppress
 from functools import partial
 
+from offnet.arbitration import MAX_TRANSMITTERS
 from offnet.drill.camera import SPEECH_PERIOD, Encoder, Packet, Player
 from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.record import Record
@@ -14,7 +15,6 @@ from offnet.wire import feedback
 _LOOPBACK = "127.0.0.1"
 _INPUTS = {"video": 5004, "audio": 5006}  # nothing else runs in the radio's namespace
 _FEEDBACK, _FIRST_OUTPUT = 5005, 6000
-_MAX_PLAYERS = 16
 _STREAMS = {"video": (96, 90_000), "audio": (111, 48_000)}  # payload type and clock rate
 _RTP = struct.Struct("!BBHII")
 # The payload: an H.264 slice's first two octets, then the radio, packet number and time made.
@@ -38,7 +38,7 @@ class Media:
         self._socket = self._bind(_FEEDBACK)
         loop.watch(self._socket.fileno(), self._read_feedback)
         self.group_keys: Json = {"video_codec": "h264", "feedback_out": _FEEDBACK}
-        talkers = min(len(names), _MAX_PLAYERS)
+        talkers = min(len(names), MAX_TRANSMITTERS)
         for offset, (kind, port) in enumerate(_INPUTS.items()):
             outputs = [_FIRST_OUTPUT + 2 * offset + 4 * n for n in range(talkers)]
             self.group_keys |= {f"{kind}_in": port, f"{kind}_out": outputs}
