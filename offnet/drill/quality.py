@@ -17,7 +17,8 @@ def media_figures(record: Record, verdict: Verdict) -> dict[str, Any] | None:
         return None
     bits: Counter[str] = Counter()
     for crossing in record.crossings:
-        if history.at(crossing.time).on_air:
+        began = crossing.time - crossing.bits / scenario.rate
+        if history.at(began).on_air and history.at(crossing.time).on_air:
             bits[crossing.kind] += crossing.bits
     capacity = scenario.rate * verdict.air_time
     return {

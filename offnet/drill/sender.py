@@ -15,7 +15,7 @@ from offnet.session.encoder import EncoderControl
 from offnet.session.rate import RateController, Usage, share
 
 RTP_HEADER = 12
-KERNEL_PACKETS = 2  # of each medium
+KERNEL_PACKETS = {"audio": 4, "video": 2}  # about what a paced socket's buffer holds
 MAX_PICTURE_WAIT = 0.5
 _KEY_FRAME_INTERVAL = 0.25  # the least between two requests for one
 _LEAD = {"audio": 0.100, "video": 0.002}  # how far ahead of the pacing rate; speech goes first
@@ -121,7 +121,7 @@ class Sender:
             due = self._last_sent + interval
             if due <= now:
                 due = now + interval
-                if self._in_kernel["video"] < KERNEL_PACKETS:
+                if self._in_kernel["video"] < KERNEL_PACKETS["video"]:
                     self._send(Packet("video", 0, now))
             self._clock.at(due, self._keep_alive, press)
 
@@ -129,7 +129,7 @@ class Sender:
         if self._opened is None:
             return
         for kind, queue in self._queues.items():
-            while queue and self._in_kernel[kind] < KERNEL_PACKETS:
+            while queue and self._in_kernel[kind] < KERNEL_PACKETS[kind]:
                 if (due := self._busy_until - _LEAD[kind]) > self._clock.now:
                     if due < self._wakes_at:
                         self._wakes_at = due

@@ -118,7 +118,7 @@ def test_a_picture_is_whole_only_with_all_since_its_key_frame(numbers, whole):
 def test_a_long_queue_that_is_not_dropped_breaks_the_limit(monkeypatch):
     overload = scenario.find("overload")
     assert 0 < max(end - start for start, end, _ in judge(sim.run(overload, 1)).history.tails) < 0.2
-    monkeypatch.setattr(sender, "KERNEL_PACKETS", inf)
+    monkeypatch.setitem(sender.KERNEL_PACKETS, "video", inf)
     verdict = judge(sim.run(overload, 1))
     assert not any(len(moment.on_air) > 1 for moment in verdict.history.during(4.6, 8))
     texts = [v.text for v in verdict.violations if v.promise == "limit"]
