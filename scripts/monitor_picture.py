@@ -13,7 +13,7 @@ from tests.support.ports import Ports
 from tests.support.radio import Radio
 from tests.support.rtp import Source
 
-PICTURE = Path(__file__).parent.parent / "docs" / "monitor.png"
+PICTURE = Path(__file__).parent.parent / "docs/images/monitor.png"
 COLOURS = ("#14171c", "#ff6b63", "#5fc46f", "#e2b340", "#5c9cf5", "#c792ea", "#56c2d6", "#d4d8de")
 SGR = r"\x1b\[([\d;]*)m"
 STYLE = f"background:{COLOURS[0]};color:{COLOURS[7]};font:16px/19px 'DejaVu Sans Mono',monospace"

@@ -7,7 +7,7 @@ from offnet.drill import promises, scenario, sim
 from offnet.drill.page import render
 from scripts.browser import Browser
 
-PICTURE = Path(__file__).parent.parent / "docs" / "report.png"
+PICTURE = Path(__file__).parent.parent / "docs/images/report.png"
 
 if __name__ == "__main__":
     record = sim.run(scenario.find("islands-meet"), 1)

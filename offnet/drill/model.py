@@ -55,7 +55,7 @@ class RandomPresses(NamedTuple):
 class Camera(NamedTuple):
     """What every radio sends in a drill with a link rate. The default is like `offnet feed`."""
 
-    bit_rate: int = 280_000  # of the video's payload
+    bit_rate: int = 300_000  # of the video's payload
     fps: int = 25
     key_frame_interval: float = 2.0
     speech: bool = True

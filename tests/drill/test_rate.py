@@ -93,7 +93,7 @@ def test_a_slow_silent_camera_stays_on_the_air_by_keep_alives(run):
 def test_key_frames_do_not_raise_the_bit_rate(interval):
     encoder = Encoder(Camera(key_frame_interval=interval), Record(None, "sim", 1), "a")
     packets = [packet for n in range(1000) for packet in encoder.picture(n / 25)]
-    assert 8 * sum(packet.size for packet in packets) / 40 == pytest.approx(280_000, rel=0.02)
+    assert 8 * sum(packet.size for packet in packets) / 40 == pytest.approx(300_000, rel=0.02)
     assert sum(packet.starts_key_frame for packet in packets) == min(40 / interval, 1000)
 
 
