@@ -4,7 +4,7 @@ Run it as root, after `make bench-link`:  .venv/bin/python -m scripts.loss_pictu
 
 Both sides are real runs on the benchmark's channel. The moment is the worst of a typical second:
 each second of "before" has a picture with the lowest PSNR, and this is the median of those.
-The footage is Big Buck Bunny, (c) 2008 Blender Foundation, www.bigbuckbunny.org, CC BY 3.0.
+The footage is Big Buck Bunny, whose licence asks for the credit below.
 """
 
 import subprocess
@@ -19,8 +19,8 @@ from benchmarks.link.transmission import transmit
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "loss.png"
 CLIPS = ("bigbuckbunny",)
 SECONDS = 15
-CASE = "10% packet loss on a 1 Mbit/s channel. The worst moment of a typical second before."
-CREDIT = "Big Buck Bunny © 2008 Blender Foundation, CC BY 3.0"
+CASE = "10% packet loss at 1 Mbit/s. The moment is the worst in a typical second on the left."
+CREDIT = "(c) copyright Blender Foundation | www.bigbuckbunny.org | CC BY 3.0"
 
 
 def text(words: str, size: int, x: str, y: str) -> str:

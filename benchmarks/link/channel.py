@@ -110,7 +110,7 @@ class Channel:
 
     def _make_outages(self, loss: Loss, ended: threading.Event) -> None:
         def changes(number: int) -> Iterator[tuple[float, int, bool]]:
-            for start, end in loss.outages(random.Random(number)):
+            for start, end in loss.outages(random.Random()):
                 yield from ((start, number, False), (end, number, True))
 
         with suppress(PermissionError):  # so that a busy machine does not stretch the outages

@@ -35,7 +35,7 @@ def overload(options: Options) -> Iterator[Line]:
         yield line("Speech", f"{speech.share:.1%}", "100%", speech.share == 1)
         latest = max(speech.delays, default=inf)
         yield line("Longest total delay of speech", ms(latest), "< 300 ms", latest < LATE)
-        last = _on_air(air, talker)[-1] - emergency
+        last = max(0, _on_air(air, talker)[-1] - emergency)
         yield line(
             "Emergency press to the last pre-empted packet", ms(last), "≤ 200 ms", last <= 0.2
         )
