@@ -13,7 +13,7 @@ enum { REPAIR_HEADER = 24, MAX_REPAIR = REPAIR_HEADER + ON_MAX_MEDIA };
 /* The longest that a listener waits for the repair of a packet. */
 #define REPAIR_WAIT (400 * MILLISECOND)
 
-/* A loss is a share in 256ths. Below this one, repair is sent ahead only at the end of a block. */
+/* A loss is a share in 256ths. Below this one, little repair is sent ahead. */
 enum { NOTABLE_LOSS = 8 };
 
 enum repair_kind { REPAIR_SYMBOL, REPAIR_REQUEST };

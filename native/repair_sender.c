@@ -16,6 +16,9 @@ enum { BUDGET_PERCENT = 150, BUDGET_BURST = 24 * 1024 };
  * since its symbols are small and it cannot wait. */
 static const int AHEAD[MEDIA] = {[ON_VIDEO] = 13, [ON_AUDIO] = 22};
 
+/* A symbol follows each this many packets, even with no loss. */
+static const int STANDING[MEDIA] = {[ON_VIDEO] = BLOCK, [ON_AUDIO] = BLOCK / 2};
+
 static struct sent_block *block_of(struct repair_sender *s, uint16_t sequence)
 {
     return &s->blocks[sequence / BLOCK % BLOCKS];
@@ -59,8 +62,8 @@ void repair_sender_add(struct repair_sender *s, enum on_port medium, const uint8
         s->loss_at = now;
     }
     s->ahead += AHEAD[medium] * s->loss * ONE / (10 * (ONE - s->loss));
-    /* Every block gets a symbol, since a listener that cannot be heard asks for none. */
-    if (sequence % BLOCK == BLOCK - 1)
+    /* Some symbols always go, since a listener that cannot be heard asks for none. */
+    if ((sequence + 1) % STANDING[medium] == 0)
         plan_ahead(s, 1, now);
     else if (s->plan_at == 0 && s->loss >= NOTABLE_LOSS)
         s->plan_at = now + REPAIR_INTERVAL;

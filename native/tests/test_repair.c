@@ -276,7 +276,7 @@ TEST(a_clean_link_has_no_delay_no_requests_and_little_repair)
 {
     struct figures f = run((struct conditions){.listeners = 6, .seconds = 20});
     CHECK(f.lost[ON_VIDEO] == 0 && f.lost[ON_AUDIO] == 0 && f.delay == 0);
-    CHECK(f.requests == 0 && f.repair_packets < 0.07);
+    CHECK(f.requests == 0 && f.repair_packets < 0.085);
 }
 
 /* One lost video packet spoils about ten pictures, until a key frame comes. */
