@@ -5,6 +5,8 @@
 /* More batches than a receive buffer can hold. The limit ends the loop if the encoder floods. */
 enum { MAX_DISCARDS = 512 };
 
+#define ENCODER_PAUSE (250 * MILLISECOND)
+
 void gate_init(struct gate *gate, struct on_counters *counters, struct sender *sender,
                uint8_t *scratch)
 {
@@ -46,6 +48,19 @@ static bool is_open(struct gate *gate, int64_t now)
     return gate->until != 0;
 }
 
+/* Two encoders on one port would garble each other, so the newer has it until it pauses. */
+static bool is_second_encoder(struct encoder *encoder, const struct packet *packet)
+{
+    const struct capture_clock *current = &encoder->clock;
+    uint32_t ssrc = rtp_ssrc(packet->data);
+    if (current->line.rate == 0 || ssrc == current->ssrc)
+        return false;
+    if (ssrc == encoder->displaced && packet->time < current->line.time + ENCODER_PAUSE)
+        return true;
+    encoder->displaced = current->ssrc;
+    return false;
+}
+
 static void report_encoder(struct gate *gate, enum on_port medium, int64_t now)
 {
     struct encoder *encoder = &gate->encoders[medium];
@@ -74,6 +89,10 @@ static void read_encoder(struct gate *gate, enum on_port medium, struct batch *b
         gate->counters->media_malformed += kind == RTP_INVALID;
         if (kind != RTP_MEDIA)
             continue;
+        if (is_second_encoder(encoder, packet)) {
+            gate->counters->second_encoder++;
+            continue;
+        }
         bool fixed = gate->until != 0 || gate->buffering;
         clock_stamp(&encoder->clock, &other->clock, medium, origin, fixed, packet);
         if (packet->time >= gate->since)

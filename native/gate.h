@@ -8,7 +8,8 @@
 struct encoder {
     struct udp_receiver input;
     struct capture_clock clock;
-    uint32_t reported; /* the SSRC that Python was last told of */
+    uint32_t displaced; /* the SSRC of the encoder before the present one */
+    uint32_t reported;  /* the SSRC that Python was last told of */
     int64_t next_report;
 };
 

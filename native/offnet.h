@@ -82,6 +82,7 @@ struct on_counters {
     uint64_t untried;          /* from an unknown sender, while a flood limited key derivation */
     uint64_t protected;        /* they look like SRTP or SRTCP, in a clear group */
     uint64_t oversized;        /* sent in fragments, since they exceeded the interface's MTU */
+    uint64_t second_encoder; /* dropped, since another encoder was sending to the same port */
     uint64_t media_dropped;    /* by the send queue, since the link could not carry them */
     uint64_t pictures_dropped; /* the pictures that those made up */
     uint64_t media_lost;       /* of other radios, that did not come in their turn */

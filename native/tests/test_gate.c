@@ -181,11 +181,21 @@ TEST(a_new_encoder_is_reported_once)
     encode(rig, ON_VIDEO, 1, 10);
     CHECK(poll_once(rig) == 1 && rig->events[0].kind == ON_ENCODER);
     CHECK(rig->events[0].ssrc == 0xe0c0de && rig->events[0].medium == ON_VIDEO);
-    send_rtp(rig->player, rig->input[ON_VIDEO], 7, 1, 10);
-    CHECK(poll_once(rig) == 0); /* too soon after the last */
     rig->gate->encoders[ON_VIDEO].next_report = 1;
     encode(rig, ON_VIDEO, 2, 10);
     CHECK(poll_once(rig) == 0);
     send_rtp(rig->player, rig->input[ON_VIDEO], 7, 2, 10);
     CHECK(poll_once(rig) == 1 && rig->events[0].ssrc == 7);
+}
+
+TEST(of_two_encoders_only_the_newer_is_sent)
+{
+    on_gate_open(rig->channel, NEVER);
+    encode(rig, ON_VIDEO, 1, 10);
+    send_rtp(rig->player, rig->input[ON_VIDEO], 7, 1, 20);
+    poll_once(rig);
+    rig->gate->encoders[ON_VIDEO].clock.line.time += 100 * SECOND; /* however slow this machine */
+    encode(rig, ON_VIDEO, 2, 10);
+    poll_once(rig);
+    CHECK(rig->counters->media_sent == 2 && rig->counters->second_encoder == 1);
 }

@@ -19,6 +19,7 @@ _FIXES = {  # for the daemon's own warnings
     "overload": "lower the encoder's bit rate, or set link_rate in [radio] to the link's true rate "
     "and use `offnet feed`, which follows it",
     "mtu": "make the encoder's packets smaller, or raise the interface's MTU",
+    "encoders": "stop one of them, such as a second `offnet feed`",
 }
 
 

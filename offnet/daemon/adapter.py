@@ -148,7 +148,7 @@ class GroupAdapter:
             **group_status(self.group, self.participant, self.channel, self.outputs),
             "link": self.sockets.status(),
             **self.sockets.settings(),
-            "video_rate": self._flow.video_rate,
+            "video_rate": self.group.video_in and self._flow.video_rate,
             "quality": self._quality.status(time.monotonic()),
             "protection": protection,
             "counters": counters,

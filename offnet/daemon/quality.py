@@ -56,4 +56,6 @@ def _warnings(change: Counter[str]) -> dict[str, str]:
         found["overload"] = "the link cannot carry the encoder's rate, so pictures are dropped"
     if change["oversized"]:
         found["mtu"] = "packets exceed the link's MTU, so they go in fragments and more are lost"
+    if change["second_encoder"]:
+        found["encoders"] = "two encoders send to one port, and the older is ignored"
     return found
