@@ -5,20 +5,19 @@ BUILD ?= build
 SOURCES = $(wildcard *.c tests/*.c)
 
 FLAGS_sanitized = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
-FLAGS_32 = -m32
-FLAGS_32-time64 = -m32 -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64
 
 .PHONY: test test-32 fuzzer clean
 .PRECIOUS: $(BUILD)/test-%
 
 test: run-plain run-sanitized
 
-# On amd64, with gcc-multilib.
-test-32: run-32 run-32-time64
+# As Arm programs, because Debian has no ISA-L for i386.
+test-32:
+	@../scripts/system-packages.sh cross arm
+	../scripts/test-arm.sh armhf armhf-time64
 
-# RUN names an emulator, for a cross-compiler in CC.
 run-%: $(BUILD)/test-%
-	$(RUN) $<
+	$<
 
 $(BUILD)/test-%: $(SOURCES) $(wildcard *.h tests/*.h) Makefile
 	@mkdir -p $(BUILD)

@@ -116,7 +116,7 @@ def booted(image, network, options="rw", extras=()):
         directory = Path(stack.enter_context(TemporaryDirectory()))
         card = _flash(image, directory, network)
         for name, path in extras:
-            tool("mcopy", "-i", f"{card}@@{BOOT_AT}", path, f"::{name}")
+            tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", path, f"::{name}")
         pairs = [[stack.enter_context(end) for end in socket.socketpair()] for _ in range(2)]
         theirs = [pair[1].fileno() for pair in pairs]
         command = f"""qemu-system-aarch64 -M virt -cpu cortex-a72 -smp 2 -m 1024 -nodefaults

@@ -18,11 +18,11 @@ C_TESTS = {
 
 @pytest.fixture(scope="module")
 def machine(image):
-    programs = [
+    directories = [
         (name, PROJECT / tool(PROJECT / "scripts/cross-tests.sh", arch, name, *flags).strip())
         for name, (arch, *flags) in C_TESTS.items()
     ]
-    with booted(image, "ad-hoc", extras=programs) as machine:
+    with booted(image, "ad-hoc", extras=directories) as machine:
         yield machine
 
 
@@ -161,7 +161,7 @@ def test_doctor_finds_a_sound_radio_sound_and_a_stopped_one_not(radio):
 
 @pytest.mark.parametrize("program", C_TESTS)
 def test_the_c_core_on_an_arm_kernel(machine, program):
-    assert machine.sh(f"/boot/firmware/{program}").endswith(" passed, 0 failed")
+    assert machine.sh(f"/boot/firmware/{program}/run").endswith(" passed, 0 failed")
 
 
 def test_a_full_disk_stops_neither_a_new_identity_nor_the_button(radio):
