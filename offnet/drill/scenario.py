@@ -57,7 +57,10 @@ def find(name_or_path: str) -> Scenario:
 
 
 def load(path: str | os.PathLike[str]) -> Scenario:
-    file = Table.read(os.fspath(path))
+    return read(Table.read(os.fspath(path)))
+
+
+def read(file: Table) -> Scenario:
     homes = dict.fromkeys(_GROUP_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
     homes |= dict.fromkeys((*steps.LINK_KEYS, *steps.CHANNEL_KEYS), "link")
     file.expect(_KEYS, homes | dict.fromkeys(Camera._fields, "camera"))
@@ -68,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     link = _section(file, "link")
     scenario = Scenario(
-        name=Path(path).stem,
+        name=Path(file.path).stem,
         description=file.get("description", lambda value: " ".join(str(value).split())[:500], ""),
         duration=length,
         settings=read_rules(group, read_timers(_section(file, "timers"), Timers())),

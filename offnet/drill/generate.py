@@ -1,0 +1,102 @@
+"""Random scenarios, as the contents of a scenario file. One seed gives one scenario."""
+
+from collections.abc import Iterator
+from random import Random
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Content = dict[str, Any]
+
+# Each table gives the choices for one setting, with their weights.
+_RADIOS = {(2, 5): 70, (6, 10): 26, (11, 20): 3.5, (21, 40): 0.5}
+_MODES = {"single": 33, "queue": 35, "self": 22, "broadcast": 5, "private": 5}
+_LIMITS = {1: 50, 2: 30, 3: 14, 4: 6}
+_LOSSES = {0: 35, 2: 10, 10: 40, 30: 15}
+_BURSTS = {None: 70, "30ms": 20, "300ms": 10}
+_DELAYS = {("2ms", "2ms"): 25, ("2ms", "8ms"): 45, ("2ms", "20ms"): 30}
+_RATES = {None: 70, "400kbit/s": 5, "1Mbit/s": 20, "6Mbit/s": 5}
+_PRESETS = {"sidelink": 85, "wifi": 10, "wifi-power-save": 5}
+_HOLDS = {("50ms", "800ms"): 30, ("200ms", "3s"): 45, ("2s", "6s"): 25}
+_FAULTS = {"fade": 25, "one_way": 15, "hidden": 15, "partition": 20, "kill": 10, "restart": 15}
+_FAULT_SECONDS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 4.0)
+
+
+def generate(seed: int) -> Content:
+    random = Random(f"scenario {seed}")
+    mode, preset = _pick(random, _MODES), _pick(random, _PRESETS)
+    count = 2 if mode == "private" else random.randint(*_pick(random, _RADIOS))
+    levels = random.choice((1, 2, 6))
+    radios = {f"r{number}": random.randrange(levels) for number in range(1, count + 1)}
+    duration = random.randint(5, 8)
+    link, timers = _link(random, preset), {"preset": preset}
+    if link.get("rate") == "400kbit/s" and preset != "wifi-power-save":
+        timers = {"T201": "100ms", "T205": "200ms"}  # as `offnet check` advises for such a link
+    if random.random() < 0.1:  # so that a short run reaches the time limit
+        timers |= {"T206": "1.5s", "T207": "500ms"}
+    return {
+        "duration": f"{duration}s",
+        "radios": radios,
+        "group": _group(random, mode),
+        "timers": timers,
+        "link": link,
+        "traffic": {
+            "idle": f"{random.choice((1, 2, 4)) * max(1, count // 6)}s",
+            "hold": list(_pick(random, _HOLDS)),
+            "emergency": random.choice(("0%", "5%", "20%")),
+            "anyway": random.choice(("0%", "0%", "0%", "10%")),
+        },
+        "steps": list(_faults(random, list(radios), duration)),
+    }
+
+
+def _pick(random: Random, weights: dict[T, Any]) -> T:
+    return random.choices(list(weights), list(weights.values()))[0]
+
+
+def _group(random: Random, mode: str) -> Content:
+    group: Content = {"max_transmitters": _pick(random, _LIMITS)}
+    if mode == "queue":
+        group["queueing"] = True
+    elif mode == "self":
+        group["arbitration"] = "self"
+    elif mode != "single":
+        group["kind"] = mode
+    return group
+
+
+def _link(random: Random, preset: str) -> Content:
+    link: Content = {"delay": list(_pick(random, _DELAYS))}
+    if loss := _pick(random, _LOSSES):
+        link["loss"] = f"{loss}%"
+        if burst := _pick(random, _BURSTS):
+            link["burst"] = burst
+    if random.random() < 0.2:
+        link["duplicate"] = "10%"
+    if preset == "wifi-power-save":
+        link["batch"] = "205ms"
+    if rate := _pick(random, _RATES):
+        link |= {"rate": rate, "rate_stated": random.random() < 0.7}
+    return link
+
+
+def _faults(random: Random, names: list[str], duration: int) -> Iterator[Content]:
+    """Faults may overlap. Each `heal` ends all that are of range."""
+    for _ in range(random.randint(0, 4)):
+        start = random.uniform(0, duration - 1)
+        end = min(start + random.choice(_FAULT_SECONDS), duration)
+        at, until = {"at": f"{start:.2f}s"}, {"at": f"{end:.2f}s"}
+        radio, *others = random.sample(names, len(names))
+        fault = _pick(random, _FAULTS)
+        if fault in ("kill", "restart"):
+            yield at | {fault: radio}
+            if fault == "kill":
+                yield until | {"restart": radio}
+            continue
+        if fault == "fade":
+            yield at | {"partition": [[radio], others]}
+        elif fault == "partition":
+            cut = random.randrange(len(others))
+            yield at | {"partition": [[radio, *others[:cut]], others[cut:]]}
+        else:
+            yield at | {fault: [radio, others[0]]}
+        yield until | {"heal": True}
