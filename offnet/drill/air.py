@@ -4,17 +4,21 @@ from math import ceil
 from random import Random
 
 from offnet.drill.model import Link
+from offnet.drill.record import Outage
 
 
 class Air:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, outages: list[Outage] | None = None) -> None:
+        self._outages = [] if outages is None else outages
         self._random = Random(f"air {seed}")
         self._link = Link()
         self._periods: dict[tuple[str, str], tuple[bool, float]] = {}  # (out?, until) for each pair
 
-    def change(self, link: Link) -> None:
+    def change(self, now: float, link: Link) -> None:
+        if (link.loss, link.burst) != (self._link.loss, self._link.burst):
+            self._periods.clear()
+            self._outages[:] = [each._replace(end=min(each.end, now)) for each in self._outages]
         self._link = link
-        self._periods.clear()
 
     def arrivals(self, now: float, sender: str, receiver: str) -> tuple[float, ...]:
         """When a packet sent now reaches one receiver: never, once or twice."""
@@ -42,7 +46,9 @@ class Air:
         pair = sender, receiver
         out, until = self._periods.get(pair) or (random.random() >= link.loss, now)
         while until <= now:
-            out = not out
+            out, began = not out, until
             until += random.expovariate(1 / mean[out])
+            if out and until > now:
+                self._outages.append(Outage(began, until, sender, receiver))
         self._periods[pair] = out, until
         return out

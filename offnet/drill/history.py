@@ -1,9 +1,9 @@
 """A record as spans of time: each radio's states, its periods on the air, and the air itself."""
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import groupby, pairwise
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from itertools import groupby
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from offnet.arbitration.states import ON_AIR
 from offnet.drill.model import Action, Link, Scenario
 from offnet.drill.record import MEDIA, Record
 
+STOPS = ("kill", "restart")
 DOWN = "down"  # beside the states of the control socket
 _STAMP_ERROR = 0.05  # seconds by which a daemon's first packet may precede its record of the grant
 
@@ -56,6 +57,10 @@ class History:
         self.spans = _spans(record)
         self.tails = list(_tails(record, self.spans))
         self.moments = list(_moments(record, self.spans, self.tails))
+        self._stops = {
+            radio: [a.time for a in record.actions if a.radio == radio and a.verb in STOPS]
+            for radio in self.spans
+        }
         self._starts = [moment.start for moment in self.moments]
 
     def at(self, time: float) -> Moment:
@@ -88,15 +93,30 @@ class History:
         return near | {far for far in everyone for other in near if link.carries(far, other)}
 
     def vanished(self, start: float, end: float, role: str) -> dict[str, Rank]:
-        """Those `counted` or `waiting` that died or went out of range. That takes time to tell."""
+        """Those `counted` or `waiting` that died, or that some radio could not hear.
+
+        Whether they have left takes time to tell.
+        """
         found: dict[str, Rank] = {}
-        for before, after in pairwise(self.during(start, end)):
-            for radio, rank in getattr(before, role).items():
-                lane = self.spans[radio]
-                died = lane[bisect_left(lane, (after.start, inf)) - 1].state == DOWN
-                if died or after.link.deaf - before.link.deaf:
-                    found[radio] = rank
+        for moment in self.during(start, end):
+            unheard = {sender for sender, _ in moment.link.deaf}
+            found |= {
+                radio: rank
+                for radio, rank in getattr(moment, role).items()
+                if radio in unheard or self.stopped(radio, moment.start, min(moment.end, end))
+            }
         return found
+
+    def stopped(self, radio: str, start: float, end: float) -> bool:
+        """Whether it was killed or restarted."""
+        return any(start <= time <= end for time in self._stops[radio])
+
+    def in_range(self, radios: Collection[str], start: float, end: float) -> bool:
+        """Whether these radios all heard each other throughout."""
+        return not any(
+            moment.link.loss >= 1 or any(a in radios and b in radios for a, b in moment.link.deaf)
+            for moment in self.during(start, end)
+        )
 
 
 def _spans(record: Record) -> dict[str, list[Span]]:
@@ -144,11 +164,30 @@ def _changes(
             rank = Rank(CallType[event["call_type"].upper()], event["priority"])
             yield time, radio, _Grant(rank, event.get("anyway", False))
     for action in record.actions:
-        if action.link:
-            yield action.time, "", action.link
-        elif action.verb == "press" and record.scenario.settings.queueing:
+        if action.verb == "press" and record.scenario.settings.queueing:
             yield action.time, action.radio, rank_of(action, record.scenario)
+    yield from ((time, "", link) for time, link in _links(record))
     yield from ((span.start, radio, span.state) for radio, lane in spans.items() for span in lane)
+
+
+def _links(record: Record) -> Iterator[tuple[float, Link]]:
+    """The scenario's links. Two radios are also out of range in an outage that can take a whole
+    round of requests: no protocol can tell that from distance."""
+    timers = record.scenario.settings.timers
+    shortest = (timers.C201 - 1) * timers.T201
+    changes: list[tuple[float, Link | tuple[str, str], int]] = [
+        (action.time, action.link, 0) for action in record.actions if action.link
+    ]
+    for start, end, sender, receiver in record.outages:
+        if end - start >= shortest:
+            changes += [(start, (sender, receiver), 1), (end, (sender, receiver), -1)]
+    link, out = Link(), Counter[tuple[str, str]]()
+    for time, change, step in sorted(changes, key=itemgetter(0)):
+        if isinstance(change, Link):
+            link = change
+        else:
+            out += Counter({change: step})
+        yield time, link._replace(deaf=link.deaf.union(out)) if out else link
 
 
 def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) -> Iterator[Moment]:

@@ -35,6 +35,15 @@ class Crossing(NamedTuple):
     heard: bool  # by any radio
 
 
+class Outage(NamedTuple):
+    """A burst of loss in which one radio missed all that another sent."""
+
+    start: float
+    end: float
+    sender: str
+    receiver: str
+
+
 class Played(NamedTuple):
     """A whole picture, or a packet of speech, at one listener."""
 
@@ -58,6 +67,7 @@ class Record:
     heard: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (sender, receiver)
     missing: dict[str, str] = field(default_factory=dict)  # radios with no whole record, and why
     notes: list[str] = field(default_factory=list)  # for the reader, such as clock offsets
+    outages: list[Outage] = field(default_factory=list)  # only those that cost a packet
     # Only with a link rate. The keys are (talker, kind) and (talker, listener, kind).
     crossings: list[Crossing] = field(default_factory=list)
     made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech

@@ -56,7 +56,7 @@ class _World:
         self._record = Record(scenario, "sim", seed, plan(scenario, seed))
         self._keep_media = media
         self._make_core = core
-        self._air = Air(seed)
+        self._air = Air(seed, self._record.outages)
         self._random = Random(f"radios {seed}")
         self._radios = {radio.name: radio for radio in scenario.radios}
         self._stations: dict[str, _Station] = {}
@@ -97,7 +97,7 @@ class _World:
     def _act(self, action: Action) -> None:
         station = self._stations.get(action.radio)
         if action.link:
-            self._air.change(action.link)
+            self._air.change(self.now, action.link)
         elif action.verb in ("kill", "restart"):
             if station:
                 self._stations.pop(action.radio).alive = False

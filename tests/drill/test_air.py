@@ -8,7 +8,7 @@ from offnet.drill.model import Link
 
 def fates(link, count=50_000):
     air = Air(1)
-    air.change(link)
+    air.change(0, link)
     return [air.arrivals(n / 1000, "a", "b") for n in range(count)]
 
 

@@ -31,7 +31,7 @@ class Relay:
         *,
         media: bool,
     ) -> None:
-        self.air = Air(record.seed)
+        self.air = Air(record.seed, record.outages)
         self.worst_lag = 0.0  # the longest that a packet was held past its time
         self._loop, self._record, self._listening, self._keep_media = loop, record, listening, media
         self._ports = ports

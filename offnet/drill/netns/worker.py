@@ -109,7 +109,7 @@ class _Drill:
         if action.link:
             # The first state of the air holds from the very start: nothing was sent before.
             self.acted(action._replace(time=now if action.time else due))
-            self._relay.air.change(action.link)
+            self._relay.air.change(action.time, action.link)
         else:
             self._stations[action.radio].perform(action)
 

@@ -4,7 +4,15 @@ from math import ceil
 from typing import NamedTuple
 
 from offnet.drill.history import History
-from offnet.drill.promises import access, consistency, expectations, limit, queue, sticking
+from offnet.drill.promises import (
+    access,
+    consistency,
+    expectations,
+    limit,
+    queue,
+    seniority,
+    sticking,
+)
 from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.bounds import Bounds, Episode, Violation
 from offnet.drill.record import Record
@@ -41,6 +49,7 @@ def judge(record: Record) -> Verdict:
     violations = [
         *limit.violations(history, bounds, overlaps),
         *limit.false_claims(record),
+        *seniority.violations(record, history, bounds),
         *queue.violations(record, history, bounds, presses, turns),
         *access.violations(record, history, bounds, presses),
         *sticking.violations(record, history, bounds),

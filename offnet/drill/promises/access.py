@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import ceil, inf
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Kind, Rank
-from offnet.drill.history import DOWN, History, rank_of
+from offnet.drill.history import DOWN, STOPS, History, rank_of
 from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 
@@ -43,8 +43,9 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
             answers[name].append((time, _ANSWERS[event["event"]]))
         elif event["event"] == "queued":
             places[name].append(time)
-    for name, lane in history.spans.items():
-        answers[name] += [(span.start, "withdrawn") for span in lane if span.state == DOWN]
+    for name in history.spans:
+        ends = (a.time for a in record.actions if a.radio == name and a.verb in STOPS)
+        answers[name] += [(time, "withdrawn") for time in ends]
         answers[name].sort(key=lambda answer: answer[0])
     found = []
     for action in record.actions:
@@ -67,7 +68,9 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
         found.append(
             JudgedPress(action.time, action.radio, rank, outcome, end, False, queued, anyway)
         )
-    return [_with_entitlement(press, found, history, bounds) for press in found]
+    for index, press in enumerate(found):  # in order, since each depends on those before it
+        found[index] = _with_entitlement(press, found, history, bounds)
+    return found
 
 
 def _with_entitlement(
@@ -76,17 +79,21 @@ def _with_entitlement(
     # A press that was cut short says nothing, unless it had already waited too long.
     if press.outcome not in ("granted", "refused") and press.end - press.time <= bounds.access:
         return press
-    # A slot is taken when the arbitrator decides, which is before its radio hears of it.
-    end = press.answered
+    # A slot is taken when the arbitrator decides, which is before its radio hears of it. That
+    # radio may even have given up by then. Two radios refused with room do not excuse each other.
+    end, since = press.answered, press.time - (bounds.news if _turned_away(press) else 0)
     first, last = (bisect_left(every, (t,)) for t in (press.time - bounds.answer, end + 1e-9))
-    rivals = every[first:last] if _turned_away(press) else []
-    winners = {
+    rivals = {
         p.radio: p.rank
-        for p in rivals
-        if p.outcome == "granted" and p.end >= end and p.queued > p.end
-        if p.radio not in history.on_grant(p.radio, p.end).anyway
+        for p in every[first:last]
+        if p.queued > p.end
+        if p.end >= since
+        or (p.end >= since - bounds.settle and history.stopped(p.radio, p.end, p.end))
+        if p.outcome != "refused" or (p.time < press.time and not p.entitled)
+        if p.outcome != "granted" or p.radio not in history.on_grant(p.radio, p.end).anyway
     }
-    return press._replace(entitled=_fits(press, press.time, history, bounds, winners))
+    quick = press.access_time <= bounds.access
+    return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
 
 
 def _turned_away(press: JudgedPress) -> str:
@@ -103,7 +110,9 @@ def violations(
             yield Violation("access", time, end, (radio,), text)
         elif press.entitled and how and _fits(press, time - bounds.settle, history, bounds, {}):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
-    entitled = [p for p in found if p.entitled and is_timed(p.time, p.end, history, bounds)]
+    entitled = [
+        p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)
+    ]
     late = [press for press in entitled if press.access_time > bounds.access]
     if too_many(len(late), len(entitled), record):
         for press in late:
@@ -111,10 +120,18 @@ def violations(
             yield Violation("access", press.time, press.end, (press.radio,), text)
 
 
-def is_timed(start: float, end: float, history: History, bounds: Bounds) -> bool:
-    """The times are promised only up to a certain loss, and not in the wake of more."""
-    moments = history.during(start - bounds.stall, end)
-    return all(moment.link.loss <= PROMISED_LOSS for moment in moments)
+def is_timed(
+    radios: Iterable[str], start: float, end: float, history: History, bounds: Bounds
+) -> bool:
+    """The times are promised only up to a certain loss, and not in the wake of more. The radios
+    must also be in two-way range of those on the air, or no answer can come."""
+    if any(
+        moment.link.loss > PROMISED_LOSS for moment in history.during(start - bounds.stall, end)
+    ):
+        return False
+    since = start - bounds.settle
+    talkers = {radio for moment in history.during(since, end) for radio in moment.on_air}
+    return history.in_range(talkers.union(radios), since, end)
 
 
 def too_many(late: int, total: int, record: Record) -> bool:
@@ -128,10 +145,10 @@ def _fits(
     press: JudgedPress, since: float, history: History, bounds: Bounds, winners: dict[str, Rank]
 ) -> bool:
     """Whether the press had room or rank all the time from `since` to its answer."""
-    if press.anyway:
-        return True
     settings, end = bounds.settings, press.answered
     receives_only = settings.kind is Kind.BROADCAST and press.rank.call_type < CallType.EMERGENCY
+    if press.anyway and not receives_only:
+        return not winners  # it, too, waits for the end of a race
     vanished = history.vanished(since - bounds.settle, end, "counted")
     vanished |= history.vanished(since - bounds.stall, end, "waiting")
     for moment in history.during(since, end):

@@ -15,13 +15,14 @@ class Bounds(NamedTuple):
     access: float  # the time in which a press with room or rank is granted
     answer: float  # the longest that any press waits
     stall: float  # the longest that a radio stays queued while there is room
+    news: float  # the time in which the others hear of a release
 
     @classmethod
     def of(cls, settings: Settings) -> "Bounds":
         mine, usual = settings.timers, Timers()
         scale = max(1, mine.T201 * mine.C201 / (usual.T201 * usual.C201), mine.T205 / usual.T205)
         settle, poll = 0.5 * scale, 6 * mine.T205
-        return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll)
+        return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll, 0.08 * scale)
 
 
 class Episode(NamedTuple):
@@ -48,6 +49,22 @@ def episodes(moments: list[Moment], culprits: Callable[[Moment], Iterable[str]])
                 start, _, earlier = found.pop()
                 radios.update(earlier)
             found.append(Episode(start, moment.end, tuple(sorted(radios))))
+    return found
+
+
+def separate_episodes(
+    moments: list[Moment], culprits: Callable[[Moment], Iterable[tuple[str, ...]]]
+) -> list[Episode]:
+    """The unbroken stretches of each set of radios that `culprits` names."""
+    found: list[Episode] = []
+    latest: dict[tuple[str, ...], int] = {}
+    for moment in moments:
+        for radios in culprits(moment):
+            if radios in latest and found[latest[radios]].end == moment.start:
+                found[latest[radios]] = found[latest[radios]]._replace(end=moment.end)
+            else:
+                latest[radios] = len(found)
+                found.append(Episode(moment.start, moment.end, radios))
     return found
 
 

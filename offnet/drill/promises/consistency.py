@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from math import inf
 
 from offnet.arbitration import CallType
 from offnet.arbitration.states import ON_AIR, WAITING
@@ -25,6 +26,7 @@ def violations(
         else _stray_media(record, history, bounds)
     )
     yield from _dropped_presses(record, bounds)
+    yield from _silent_endings(record, bounds)
     yield from _demotions(record, bounds, presses)
 
 
@@ -67,6 +69,20 @@ def _dropped_presses(record: Record, bounds: Bounds) -> Iterator[Violation]:
                 times, time + bounds.settle
             ):
                 yield Violation("access", time, time, (radio,), f"{radio} let go by itself")
+
+
+def _silent_endings(record: Record, bounds: Bounds) -> Iterator[Violation]:
+    """A press that waits or is on the air ends only with a word to its user."""
+    pressed = (*ON_AIR, *WAITING)
+    told: dict[str, float] = {}
+    for time, radio, event in record.events:
+        if event["event"] in ("rejected", "revoked", "released"):
+            told[radio] = time
+        elif event["event"] == "state" and event["previous"] in pressed:
+            leaves = event["state"] not in (ON_AIR if event["previous"] in ON_AIR else pressed)
+            if leaves and time > told.pop(radio, -inf) + bounds.settle:
+                text = f"{radio} dropped its press without telling its user"
+                yield Violation("access", time, time, (radio,), text)
 
 
 def _demotions(record: Record, bounds: Bounds, presses: list[JudgedPress]) -> Iterator[Violation]:

@@ -2,11 +2,20 @@
 
 from bisect import bisect_right
 from collections.abc import Collection, Iterator
+from itertools import combinations
 
 from offnet.arbitration.settings import Approach
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Link
-from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
+from offnet.drill.promises.bounds import (
+    Bounds,
+    Episode,
+    Violation,
+    episodes,
+    names,
+    seconds,
+    separate_episodes,
+)
 from offnet.drill.record import Record
 
 
@@ -25,8 +34,8 @@ def violations(history: History, bounds: Bounds, over: list[Episode]) -> Iterato
             text = f"an arbitrator under self arbitration: {names(radios)}"
             yield Violation("limit", start, end, radios, text)
     else:
-        faults["two arbitrators"] = episodes(moments, lambda m: _in_range(m.arbitrators, 2, m.link))
-        faults["on the air with no arbitrator"] = episodes(moments, _without_arbitrator)
+        faults["two arbitrators"] = separate_episodes(moments, _rival_arbitrators)
+        faults["on the air with no arbitrator"] = separate_episodes(moments, _without_arbitrator)
     for fault, found in faults.items():
         for start, end, radios in found:
             if end - start > bounds.settle:
@@ -55,9 +64,13 @@ def false_claims(record: Record) -> Iterator[Violation]:
             yield Violation("limit", time, time, (radio,), f"{radio} went outside the limit {why}")
 
 
-def _without_arbitrator(moment: Moment) -> list[str]:
+def _rival_arbitrators(moment: Moment) -> list[tuple[str, ...]]:
+    return [two for two in combinations(sorted(moment.arbitrators), 2) if moment.link.joins(*two)]
+
+
+def _without_arbitrator(moment: Moment) -> list[tuple[str, ...]]:
     return [
-        radio
+        (radio,)
         for radio in moment.counted.keys() - moment.arbitrators
         if not any(moment.link.carries(other, radio) for other in moment.arbitrators)
     ]

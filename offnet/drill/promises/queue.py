@@ -1,10 +1,12 @@
 """A queue moves when there is room, moves quickly, and keeps its order."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from math import inf
 
+from offnet.arbitration.queue import FRONT
 from offnet.drill.history import History, Moment
 from offnet.drill.promises.access import JudgedPress, is_timed, too_many
 from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
@@ -56,8 +58,8 @@ def violations(
     taken: list[Episode],
 ) -> Iterator[Violation]:
     yield from _stalls(history, bounds)
-    yield from _jumps(history, bounds, presses)
-    taken = [turn for turn in taken if is_timed(turn.start, turn.end, history, bounds)]
+    yield from _jumps(record, history, bounds, presses)
+    taken = [turn for turn in taken if is_timed(turn.radios, turn.start, turn.end, history, bounds)]
     late = [turn for turn in taken if turn.end - turn.start > bounds.access]
     if too_many(len(late), len(taken), record):
         for start, end, radios in late:
@@ -81,13 +83,19 @@ def _stalls(history: History, bounds: Bounds) -> Iterator[Violation]:
                 yield Violation("nothing sticks", start, end, radios, text)
 
 
-def _jumps(history: History, bounds: Bounds, presses: list[JudgedPress]) -> Iterator[Violation]:
+def _jumps(
+    record: Record, history: History, bounds: Bounds, presses: list[JudgedPress]
+) -> Iterator[Violation]:
     """Order is beyond doubt only if one radio was told to wait before the other pressed."""
     waiters: list[JudgedPress] = []
     for press in presses:
         waiters = [w for w in waiters if w.end > press.time and w.radio != press.radio]
         for first in waiters if press.outcome == "granted" else ():
-            if first.queued < press.time and _passed_over(first, press, history, bounds):
+            if (
+                first.queued < press.time
+                and _passed_over(first, press, history, bounds)
+                and _order_promised(first, press, record, history, bounds)
+            ):
                 text = f"{press.radio} was served before {first.radio}, which was queued first"
                 yield Violation("queue", press.time, press.end, (first.radio, press.radio), text)
         if press.queued < inf:
@@ -100,10 +108,40 @@ def _passed_over(first: JudgedPress, second: JudgedPress, history: History, boun
         return False
     if second.radio in history.at(second.time - 1e-9).on_air:  # it had its slot already
         return False
-    moments = history.during(first.time, second.end)
-    if not all(moment.link.joins(first.radio, second.radio) for moment in moments):
-        return False
     # Two slots may be given in order, and the first grant take longer to arrive.
     return (
         _room(first.radio, served, history, bounds) <= 0 or first.end - second.end > bounds.settle
     )
+
+
+def _order_promised(
+    first: JudgedPress, second: JudgedPress, record: Record, history: History, bounds: Bounds
+) -> bool:
+    """The two radios and those on the air stayed in range of each other, and none of them missed
+    C201 control datagrams in a row from another. A radio behind the first FRONT places may not
+    know its own, so it keeps it only while the arbitrator lives."""
+    start, end = first.time - bounds.settle, second.end
+    involved = {first.radio, second.radio}.union(*(m.on_air for m in history.during(start, end)))
+    if not history.in_range(involved, start, end):
+        return False
+    told = [
+        event["position"]
+        for time, radio, event in record.events
+        if radio == first.radio and event["event"] == "queued" and first.time <= time <= end
+    ]
+    if told[-1] > FRONT and history.vanished(start, end, "counted"):
+        return False
+    missed = Counter[tuple[str, str]]()
+    for time, sender, kind, _, heard_by in record.datagrams:
+        if (
+            start <= time <= end
+            and kind == "control"
+            and sender in involved
+            and heard_by is not None
+        ):
+            for receiver in involved - {sender}:
+                lost = receiver not in heard_by and history.is_up(receiver, time)
+                missed[sender, receiver] = missed[sender, receiver] + 1 if lost else 0
+                if missed[sender, receiver] >= bounds.settings.timers.C201:
+                    return False
+    return True
