@@ -1,5 +1,6 @@
 """The state of one participant, and the few steps that every procedure is made of."""
 
+from math import inf
 from typing import NamedTuple
 
 from offnet.arbitration import events, messages
@@ -85,9 +86,26 @@ class Machine:
         """7.2.3.5.2, 7.2.3.6.2. T206 starts once, so a change of role does not extend it."""
         if self.state not in ON_AIR:
             self.start(Timer.T206, self.timers.T206)
+            self._note_predecessors()
             self.emit_granted()
         self.enter(state, cause)
         self.stop_asking()
+
+    def _note_predecessors(self) -> None:
+        """A transmitter that fell silent without a release may only be out of range."""
+        known = [
+            peer
+            for peer in self.directory.peers
+            if peer.contact.on_air_at > self.now - self.timers.T203
+            and not self.transmitters.just_left(peer, peer.contact.on_air_at)
+            and peer.rank >= self.requester.rank
+            and not peer.anyway
+        ]
+        if len(known) < self.settings.max_transmitters or self.requester.anyway:
+            known = []
+        lateness = min(max((peer.lateness + 1 for peer in known), default=0), messages.MAX_LATENESS)
+        lost = {peer for peer in known if not self.transmitters.is_live(peer, self.now)}
+        self.requester.begin_transmitting(lateness, lost)
 
     def stop_asking(self) -> None:
         self.schedule.stop(Timer.T201)
@@ -105,10 +123,31 @@ class Machine:
         self.queue.remove(peer)
         self.drop(peer, reason)
 
+    def drop_earlier_runs(self, sender: Peer) -> None:
+        """A radio that restarts has new SSRCs. Its former slot or place in the queue is free."""
+        for peer in [*self.transmitters, *self.queue]:
+            unheard = self.now > peer.contact.on_air_at + self.timers.quiet
+            if peer.user and peer.user == sender.user and peer is not sender and unheard:
+                self.drop_departed(peer, "lost")
+
     def has_room_or_rank(self, rank: Rank) -> bool:
-        """Whether a press of this rank may be on the air, going by the transmitters heard."""
+        """Whether a press of this rank may start, going by the transmitters heard."""
         no_lower = sum(peer.rank >= rank for peer in self.transmitters.live(self.now))
         return no_lower < self.settings.max_transmitters
+
+    @property
+    def has_place(self) -> bool:
+        """Whether our own press may start, or if it is on the air, stay there."""
+        if self.state not in ON_AIR:
+            return self.has_room_or_rank(self.requester.rank)
+        ours = self.requester.standing
+        no_lower = sum(peer.standing >= ours for peer in self.transmitters.live(self.now))
+        return no_lower < self.settings.max_transmitters
+
+    def stands_below(self, peer: Peer) -> bool:
+        """By the announced ranks, so that both sides agree even if their member tables do not."""
+        theirs = peer.announced_rank, -peer.lateness, peer.ssrc or 0
+        return theirs > (*self.requester.standing, self.me.ssrc)
 
     @property
     def may_go_unanswered(self) -> bool:
@@ -116,8 +155,7 @@ class Machine:
 
         An emergency always may: a transmitter that never answers could be a replayed recording.
         """
-        rank = self.requester.rank
-        return self.has_room_or_rank(rank) or rank.call_type is CallType.EMERGENCY
+        return self.has_place or self.requester.rank.call_type is CallType.EMERGENCY
 
     @property
     def is_over_limit(self) -> bool:
@@ -125,9 +163,24 @@ class Machine:
         return len(self.transmitters.live(self.now)) >= self.settings.max_transmitters
 
     @property
+    def arbitrator_live_until(self) -> float:
+        """The stored arbitrator must be heard on the air, and keep showing that it has the role.
+
+        It announces itself often while it knows of another transmitter, and otherwise seldom.
+        """
+        if (arbitrator := self.transmitters.arbitrator) is None:
+            return -inf
+        on_air = self.transmitters.live_until(arbitrator)
+        if not arbitrator.keeps_alive:  # by the printed standard, it need never announce itself
+            return on_air
+        knows_us = arbitrator in self.requester.confirmed_by or not arbitrator.claims_role
+        often = self.state is State.HAS_PERMISSION and knows_us
+        limit = self.timers.role_timeout if often else self.timers.idle_announce + self.timers.quiet
+        return min(on_air, arbitrator.contact.in_role_at + limit)
+
+    @property
     def arbitrator_is_live(self) -> bool:
-        arbitrator = self.transmitters.arbitrator
-        return arbitrator is not None and self.transmitters.is_live(arbitrator, self.now)
+        return self.now < self.arbitrator_live_until
 
     @property
     def may_ask_at_once(self) -> bool:
@@ -149,9 +202,10 @@ class Machine:
         self.schedule.start(timer, self.now + seconds, peer)
 
     def send(self, *items: ControlMessage) -> None:
+        flags = self.flags | messages.lateness_flags(self.requester.lateness)
         for message in items:
             self.sequence = (self.sequence + 1) & 0xFFFF
-            self.outbox.append(messages.write(message, self.me, self.sequence, self.flags))
+            self.outbox.append(messages.write(message, self.me, self.sequence, flags))
 
     def send_release(self) -> None:
         self.send(ControlMessage(MessageType.RELEASE, self.name))

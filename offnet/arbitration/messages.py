@@ -32,6 +32,7 @@ SELF_NAMING = frozenset(
 
 BROADCAST, QUEUEING = Indicator.BROADCAST.value, Indicator.QUEUEING.value
 SELF_ARBITRATION, ANYWAY = Indicator.SELF_ARBITRATION.value, Indicator.ANYWAY.value
+MAX_LATENESS, _LATENESS_SHIFT = 7, 5  # indicator bits I to K
 
 _BITS = {
     CallType.EMERGENCY: Indicator.EMERGENCY.value,
@@ -52,14 +53,23 @@ class ControlMessage(NamedTuple):
     cause: Cause | None = None
     next_arbitrator: str | None = None  # field 4; in a Request, its sender if on the air
     transmitters: tuple[Name, ...] = ()  # a hand-over's list
-    duration: int | None = None
+    duration: int | None = None  # seconds; with a position, between the subject's polls
     flags: int = 0  # the Transmission Indicator's bits; in writing, the type of call is added
     position: int | None = None  # the subject's, in the queue
     queue: tuple[tuple[Name, int], ...] = ()  # a hand-over's, in order, with priorities
 
+    @property
+    def lateness(self) -> int:
+        """Its sender's: see `Standing`."""
+        return self.flags >> _LATENESS_SHIFT & MAX_LATENESS
+
     def covers(self, rank: Rank) -> bool:
         """False if this answers an earlier request of a lower rank than `rank`."""
         return self.rank is None or self.rank >= rank
+
+
+def lateness_flags(lateness: int) -> int:
+    return lateness << _LATENESS_SHIFT
 
 
 def names_its_sender(message: Message) -> bool:
@@ -111,7 +121,7 @@ def read(message: Message) -> ControlMessage:
         head.get(Field.REJECT_CAUSE),
         party,
         tuple(listed),
-        None,
+        head.get(Field.DURATION),
         bits,
         info.position if info and info.position != _NOT_QUEUED else None,
         tuple(queue),

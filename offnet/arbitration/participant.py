@@ -225,6 +225,8 @@ class Participant:
     def _forget_before_restart(self, now: float, sender: Peer) -> None:
         """Drop the records that a radio left by restarting, so that they do not pile up."""
         m = self._m
+        m.advance(now)
+        m.drop_earlier_runs(sender)
         for run in m.directory.before_restart(sender):
             if now > run.last_heard + m.timers.T203 and not m.is_in_use(run):
                 m.directory.forget(run)

@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from offnet.arbitration.rank import LOWEST, Rank
+from offnet.arbitration.rank import LOWEST, Rank, Standing
 
 
 class Identity(NamedTuple):
@@ -34,12 +34,16 @@ class Contact:
 
     def __init__(self) -> None:
         self.on_air_at = -inf  # its media, or a message that only a transmitter sends
+        self.in_role_at = -inf  # it acted as arbitrator, or was named as the next
         self.message_at = -inf  # any control message
         self.sequence: int | None = None  # of its latest message
         self.sequence_at = -inf
 
     def heard_on_air(self, when: float) -> None:
         self.on_air_at = max(self.on_air_at, when)
+
+    def heard_in_role(self, now: float) -> None:
+        self.in_role_at = now
 
     def heard_message(self, now: float) -> None:
         self.message_at = now
@@ -61,7 +65,9 @@ class Presence:
     def __init__(self) -> None:
         self.listed_at = -inf  # it entered the transmitter list, or was granted
         self.left_at = -inf  # it released, or was revoked
-        self.waiting_at = -inf  # it asked, or an arbitrator named it in the queue
+        self.asked_at = -inf  # it sent a request, or asked for its position
+        self.began_asking_at = -inf  # the first of that run of requests
+        self.waits_until = -inf  # its place in the queue lapses then, unless it is heard again
 
     def listed(self, now: float) -> None:
         self.listed_at = now
@@ -72,8 +78,14 @@ class Presence:
     def returned(self) -> None:
         self.left_at = -inf
 
-    def waiting(self, when: float) -> None:
-        self.waiting_at = when
+    def asked(self, now: float, pause: float) -> None:
+        """A request after a longer `pause` begins a new run."""
+        if now > self.asked_at + pause:
+            self.began_asking_at = now
+        self.asked_at = now
+
+    def wait_until(self, when: float) -> None:
+        self.waits_until = when
 
 
 class Peer:
@@ -93,6 +105,7 @@ class Peer:
         # What the messages say of its transmission
         self.rank = LOWEST
         self.announced_rank = LOWEST  # as it announced it, before our member table capped it
+        self.lateness = 0
         self.declared = False  # under self arbitration, it has announced its rank itself
         self.anyway = False  # it is on the air outside the limit
         self.claims_role = False  # it has sent Arbitration Taken, and still arbitrates
@@ -115,18 +128,24 @@ class Peer:
 
     @property
     def keeps_alive(self) -> bool:
-        """Only offnet numbers its requests, and offnet is never silent while it has permission."""
-        return self.contact.sequence is not None
+        """offnet is never silent while it has permission. Only offnet numbers its messages."""
+        return self.contact.sequence is not None or self.contact.message_at == -inf
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.rank, -self.lateness)
+
+    def set_lateness(self, lateness: int) -> None:
+        self.lateness = lateness
 
     def set_rank(self, rank: Rank) -> None:
         self.rank = rank
 
-    def requested(self, rank: Rank, now: float) -> None:
+    def requested(self, rank: Rank) -> None:
         """A radio that asks neither arbitrates nor transmits anyway."""
         self.rank = rank
         self.anyway = self.claims_role = False
         self.presence.returned()
-        self.presence.waiting(now)
 
     def granted(self) -> None:
         self.anyway = False

@@ -4,8 +4,27 @@ from collections.abc import Callable, Iterator
 from math import inf
 
 from offnet.arbitration.peers import Peer
+from offnet.arbitration.settings import Timers
 
 MAX_QUEUE = 32
+
+FRONT = 8
+"""Radios up to this position are told of each change. The others learn of it when they poll."""
+
+MAX_POLL_INTERVAL = 6
+
+
+def poll_interval(position: int) -> int | None:
+    """Seconds that a radio may wait between polls. None is `Timers.poll`.
+
+    The further back it is, the longer. So a long queue takes little more of the channel.
+    """
+    return min(position // 2, MAX_POLL_INTERVAL) or None
+
+
+def lease(interval: int | None, timers: Timers) -> float:
+    """How long a place is kept after a poll: until the next is due, and eight tries of it."""
+    return timers.queue_timeout + max(0, (interval or 0) - timers.poll)
 
 
 class Queue:
@@ -44,12 +63,14 @@ class Queue:
             self.remove(peer)
 
     def report_again(self, peer: Peer) -> None:
-        self._reported.pop(peer, None)
+        self._reported[peer] = 0
 
     def take_unreported(self) -> list[tuple[Peer, int]]:
-        """The radios that have not yet been sent their present position."""
-        before, self._reported = (
-            self._reported,
-            {peer: n for n, peer in enumerate(self._tickets, 1)},
-        )
-        return [(peer, n) for peer, n in self._reported.items() if before.get(peer) != n]
+        """The radios that must now be sent their position."""
+        before = self._reported
+        self._reported = {peer: n for n, peer in enumerate(self._tickets, 1)}
+        return [
+            (peer, n)
+            for peer, n in self._reported.items()
+            if before.get(peer) == 0 or (before.get(peer) != n and n <= FRONT)
+        ]

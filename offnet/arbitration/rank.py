@@ -27,6 +27,18 @@ class Rank(NamedTuple):
 LOWEST = Rank()
 
 
+class Standing(NamedTuple):
+    """Which of two radios on the air stays there. Of equal ranks, it is the one that came first.
+
+    A radio that starts although the transmitters it knew of may still fill the limit is *late*. Its
+    lateness is one more than theirs. So a waiting radio that takes the air during a fade gives it
+    back afterwards.
+    """
+
+    rank: Rank
+    seniority: int  # the lateness, negated so that the higher standing wins
+
+
 def effective(asked: Rank, user: str | None, settings: Settings) -> Rank:
     """Cap a priority at the member's UserPriority and at NumLevelHierarchy."""
     cap = settings.priority_levels

@@ -8,8 +8,8 @@ from math import inf
 
 from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.peers import Peer
-from offnet.arbitration.rank import LOWEST, Rank
-from offnet.arbitration.states import WAITING, State
+from offnet.arbitration.rank import LOWEST, Rank, Standing
+from offnet.arbitration.states import ON_AIR, WAITING, State
 
 
 class Requester:
@@ -17,17 +17,31 @@ class Requester:
 
     def __init__(self) -> None:
         self.rank = LOWEST
+        self.lateness = 0  # on the air: see `Standing`
+        self.lost: set[Peer] = set()  # the transmitters whose slot it took when they fell silent
         self.c201 = 0  # requests sent
+        self.yielded_to: Peer | None = None  # the rival that last went first in a race
+        self.had_room = True  # or rank, when it sent the latest
         self.began_asking_at = -inf
         self.asked_at = -inf  # the latest Transmission Request or Queue Position Request
         self.left_queue_at = -inf  # because another radio in the queue had lost the arbitrator
         self.position: int | None = None  # in the queue
+        self.former_position: int | None = None  # when it went on the air
         self.anyway_requested = False  # the user wants to transmit even without permission
         self.anyway = False  # this radio is on the air outside the limit
         self.receive_only = False  # it joined a broadcast call (7.2.3.2.9)
         self.confirmed_by: set[Peer] = set()  # the arbitrators that granted the present rank
 
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.rank, -self.lateness)
+
+    def begin_transmitting(self, lateness: int, lost: set[Peer]) -> None:
+        self.lateness, self.lost, self.former_position = lateness, lost, self.position
+
     def entered(self, state: State) -> None:
+        if state not in ON_AIR:
+            self.lateness, self.lost = 0, set()
         if state not in WAITING:
             self.position = None
         if state is not State.HAS_PERMISSION:
@@ -44,22 +58,29 @@ class Requester:
         self.anyway_requested = requested
 
     def begin_anyway(self) -> None:
-        self.anyway = True
+        self.anyway, self.lateness = True, 0
 
     def begin_asking(self, now: float) -> None:
-        self.began_asking_at, self.c201 = now, 0
+        self.began_asking_at, self.c201, self.yielded_to = now, 0, None
+
+    def yield_to(self, rival: Peer) -> None:
+        self.c201, self.yielded_to = 1, rival
+
+    def resume_count(self, c201: int) -> None:
+        self.c201, self.yielded_to = max(self.c201, c201), None
 
     def count_from(self, c201: int) -> None:
         self.c201 = c201
 
-    def sent_request(self, now: float) -> None:
+    def sent_request(self, now: float, *, had_room: bool) -> None:
         self.c201 += 1
+        self.had_room = had_room
         self.asked_at = now
 
     def sent_poll(self, now: float) -> None:
         self.asked_at = now
 
-    def queued_at_position(self, position: int) -> None:
+    def queued_at_position(self, position: int | None) -> None:
         self.position = position
 
     def leave_queue(self, now: float) -> None:

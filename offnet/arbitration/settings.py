@@ -49,6 +49,21 @@ class Timers(NamedTuple):
         return 4 * self.keep_alive
 
     @property
+    def busy_announce(self) -> float:
+        """How often a radio on the air announces itself while others are on the air too."""
+        return max(2 * self.keep_alive, self.T201)
+
+    @property
+    def idle_announce(self) -> float:
+        """How often it does so when it is alone."""
+        return max(1.0, self.busy_announce)
+
+    @property
+    def role_timeout(self) -> float:
+        """A holder asks again when its arbitrator has not announced itself for this long."""
+        return 1.625 * self.busy_announce
+
+    @property
     def poll(self) -> float:
         """How often a radio in the queue shows that it is still there."""
         return 6 * self.T205

@@ -72,6 +72,7 @@ OFF_AIR = SILENT + RECEIVING
 ASKING = PENDING + HOLDING
 # Where a radio would be refused or pre-empted, it has permission instead if it transmits anyway.
 REFUSED = RECEIVING + HOLDING
+GIVEN_WAY = RECEIVING + PENDING  # with a queue, it may ask for its turn again
 PRE_EMPTED = DELEGATING + HOLDING
 
 _I, _T = Input, Timer
@@ -106,7 +107,8 @@ ROWS = (
     Transition(OFF_AIR + DELEGATING, _T.REPEAT_RELEASE, lambda m, _: m.repeat_release()),
     Transition(ASKING + QUEUED, _I.MEDIA, listening.media),
     Transition(ASKING + QUEUED, _I.GRANTED_TO_OTHER, listening.granted_to_other),
-    Transition(ASKING + QUEUED, _I.RELEASE, listening.release),
+    Transition(HOLDING + QUEUED, _I.RELEASE, listening.release),
+    Transition(PENDING, _I.RELEASE, requesting.rival_gone),
     Transition(ASKING + QUEUED, _I.REVOKED_OTHER, listening.revoked_other),
     Transition(ASKING + ARBITRATING + QUEUED, _T.T203, listening.t203_expired),
     # O: pending request
@@ -121,14 +123,14 @@ ROWS = (
     # O: has permission
     Transition(ON_AIR, _T.T206, holding.t206_expired),
     Transition(HOLDING, _T.T207, holding.t207_expired, OFF_AIR),
-    Transition(HOLDING, _I.REVOKED_ME, holding.revoked, RECEIVING + PENDING),
+    Transition(HOLDING, _I.REVOKED_ME, holding.revoked, GIVEN_WAY),
     Transition(HOLDING, _I.GRANTED_TO_ME, holding.granted_again),
-    Transition(HOLDING, _I.REJECTED_ME, holding.rejected, RECEIVING),
+    Transition(HOLDING, _I.REJECTED_ME, holding.rejected, GIVEN_WAY),
     Transition(HOLDING, _I.TAKEN, holding.arbitration_taken),
     Transition(HOLDING, _I.ARBITRATION_RELEASE, holding.arbitration_release),
     Transition(HOLDING, _T.CHECK_ARBITRATOR, holding.check_arbitrator),
-    Transition(HOLDING, _T.T201, holding.t201_expired, ARBITRATING + RECEIVING),
-    Transition(HOLDING, _T.ANSWER, holding.decide_alone, ARBITRATING + RECEIVING),
+    Transition(HOLDING, _T.T201, holding.t201_expired, ARBITRATING + GIVEN_WAY),
+    Transition(HOLDING, _T.ANSWER, holding.decide_alone, ARBITRATING + GIVEN_WAY),
     # O: transmission arbitration
     Transition(ARBITRATING, _I.REQUEST, arbitrating.request, PRE_EMPTED),
     Transition(ARBITRATING, _I.RELEASE, arbitrating.release),
@@ -155,7 +157,7 @@ ROWS = (
     Transition(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),
     # The queue
     Transition(PENDING + QUEUED, _I.MY_POSITION, waiting.position_info, QUEUED + HOLDING),
-    Transition(HOLDING, _I.MY_POSITION, holding.rejected, RECEIVING),
+    Transition(HOLDING, _I.MY_POSITION, holding.rejected, GIVEN_WAY),
     Transition(OFF_AIR, _I.MY_POSITION, listening.release_again),
     Transition(RECEIVING + ASKING + QUEUED, _I.OTHERS_POSITION, waiting.overhear),
     Transition(OFF_AIR + ASKING + QUEUED, _I.POLL, listening.request),

@@ -57,7 +57,9 @@ class TransmitterList:
         return now < peer.presence.left_at + self._timers.quiet
 
     def add(self, peer: Peer, now: float) -> None:
-        """Enter a transmitter, or restart its T203."""
+        """Enter a transmitter, or restart its T203. One that has just left stays out."""
+        if self.just_left(peer, now):
+            return
         if peer not in self._listed:
             if len(self._listed) >= MAX_LISTED:
                 self.remove(min(self._listed, key=self._importance), "too many transmitters")

@@ -99,7 +99,7 @@ def test_taken_is_repeated_each_second_with_the_rank():
 def test_unknown_media_draws_taken_promptly_but_not_for_each_packet():
     b = arbitrating(2).wait(0.5).media(A).wait(0.1, A)
     assert b.times(TAKEN) == [0, 40, 80]
-    assert len(b.wait(1, A).clear().wait(2.4, A).messages(TAKEN)) == 10
+    assert len(b.wait(1, A).clear().wait(2.4, A).messages(TAKEN)) == 15
 
 
 @pytest.mark.parametrize(
@@ -293,7 +293,7 @@ def test_a_restarted_radio_gets_its_own_slot_back():
 def test_an_arbitrator_that_shares_the_air_announces_often_enough_to_meet_a_rival():
     # The holder may have claimed the role during an outage, and its media would not show that.
     bench = arbitrating(2, A).wait(1, A).clear().wait(1, A)
-    assert bench.times(TAKEN)[:4] == [0, 240, 480, 720]
+    assert bench.times(TAKEN)[:4] == [0, 160, 320, 480]
 
 
 def test_revoked_says_which_rank_was_pre_empted():

@@ -78,12 +78,10 @@ def test_radios_that_disagree_warn_once_and_keep_the_limit():
     assert (b.told("mismatch"), b.users(REVOKED)) == ([(A, "arbitration")], [A])
 
 
-def test_with_room_for_both_the_loser_of_a_race_is_on_the_air_within_300_ms():
-    b = silent(2, arbitration=Approach.SELF).do("press").wait(0.079)
-    for _ in range(3):
-        b.wait(0.04).hear(REQUEST, Z, bits=SELF)
-    assert not b.wait(0.04).radio.transmitting
-    assert says(b, Z).wait(0.04).radio.transmitting
+@pytest.mark.parametrize(("limit", "waits"), [(1, True), (2, False)])
+def test_a_higher_request_holds_a_press_back_only_without_room_for_both(limit, waits):
+    b = silent(limit, arbitration=Approach.SELF).do("press").wait(0.079)
+    assert b.hear(REQUEST, Z, bits=SELF).wait(0.045).radio.transmitting is not waits
 
 
 @pytest.mark.parametrize("approach", Approach)

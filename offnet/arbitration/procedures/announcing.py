@@ -9,8 +9,6 @@ from offnet.arbitration.states import ON_AIR, State
 from offnet.arbitration.timers import Timer
 from offnet.wire import MessageType
 
-ANNOUNCE_PERIOD = 1.0
-
 
 def announce(m: Machine, _: object = None) -> None:
     """About once a second, and more often with others on the air."""
@@ -55,4 +53,4 @@ def _period(m: Machine) -> float:
     if lately and not m.requester.anyway and (unconfirmed or m.is_over_limit):
         return m.timers.T201
     # Another transmitter may have taken the role without our hearing it. Announcing reveals that.
-    return max(3 * m.timers.keep_alive if m.transmitters else ANNOUNCE_PERIOD, m.timers.T201)
+    return m.timers.busy_announce if m.transmitters else m.timers.idle_announce

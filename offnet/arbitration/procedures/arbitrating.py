@@ -7,11 +7,11 @@ permission from another arbitrator, and its rank is not relied on until it sends
 from math import inf
 
 from offnet.arbitration.machine import Machine, Received
-from offnet.arbitration.messages import ANYWAY, ControlMessage
+from offnet.arbitration.messages import ANYWAY, MAX_LATENESS, ControlMessage
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, listening
-from offnet.arbitration.queue import MAX_QUEUE
-from offnet.arbitration.rank import LOWEST, Rank
+from offnet.arbitration.queue import MAX_QUEUE, lease, poll_interval
+from offnet.arbitration.rank import LOWEST, Rank, Standing
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
 from offnet.arbitration.transmitters import MAX_LISTED
@@ -45,7 +45,7 @@ def request(m: Machine, heard: Received) -> None:
     peer = heard.sender
     listening.request(m, heard)
     _stop_revoking(m, peer)
-    _drop_quiet(m, asking=peer)
+    _drop_quiet(m)
     on_air = peer in m.arbitrator.admitted or heard.message.next_arbitrator
     if delegating.can_wait(m, heard) and not on_air:
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
@@ -57,7 +57,8 @@ def request(m: Machine, heard: Received) -> None:
         serve_queue(m)  # those who have waited come first
         if m.state is State.TRANSMISSION_ARBITRATION:
             _decide(m, heard)
-    if m.state is State.TRANSMISSION_ARBITRATION:
+    polled = heard.message.type is MessageType.QUEUE_POSITION_REQUEST and peer in m.queue
+    if m.state is State.TRANSMISSION_ARBITRATION and not polled:
         announcing.announce(m)  # the answers do not name their sender, and this does
 
 
@@ -79,9 +80,24 @@ def serve_queue(m: Machine, _: None = None) -> None:
         full = Cause(RejectCause.NO_RESOURCES.value, "the queue is full")
         m.send(ControlMessage(MessageType.REJECTED, peer.name, peer.rank, full))
     for peer, position in m.queue.take_unreported():
-        m.send(
-            ControlMessage(MessageType.QUEUE_POSITION_INFO, peer.name, peer.rank, position=position)
-        )
+        _send_position(m, peer, position, poll_interval(position))
+
+
+def _send_position(m: Machine, peer: Peer, position: int, interval: int | None) -> None:
+    """A lease is never shortened by this, since the radio may not hear it."""
+    until = peer.presence.asked_at + lease(interval, m.timers)
+    peer.presence.wait_until(max(until, peer.presence.waits_until))
+    kind = MessageType.QUEUE_POSITION_INFO
+    m.send(ControlMessage(kind, peer.name, peer.rank, duration=interval, position=position))
+
+
+def _call_roll(m: Machine) -> None:
+    """A radio has vanished from the queue, and others may have gone with it. Have all poll now."""
+    until = m.now + m.timers.queue_timeout - m.timers.poll
+    for position, peer in enumerate(m.queue, 1):
+        if peer.presence.waits_until > until + m.timers.poll:
+            peer.presence.wait_until(until)
+            _send_position(m, peer, position, None)
 
 
 def declared(m: Machine, heard: Received) -> None:
@@ -138,6 +154,7 @@ def t205_expired(m: Machine, peer: Peer) -> None:
         _grant(m, peer, count + 1)
     else:
         m.drop(peer, "no media followed the grant")
+        _call_roll(m)
 
 
 def repeat_revoked(m: Machine, peer: Peer) -> None:
@@ -191,14 +208,16 @@ def _enqueue(m: Machine, heard: Received) -> None:
 
 def _fits(m: Machine, peer: Peer) -> bool:
     """7.2.1.2: there is room, or the request outranks a transmitter."""
-    # Unadmitted transmitters get the slots in the order that they ask, so they ignore each other.
+    # Unadmitted transmitters of equal standing get the slots in the order that they ask.
     on_air, admitted = peer in m.transmitters, m.arbitrator.admitted
+    theirs = peer.standing if on_air else Standing(peer.rank, -MAX_LATENESS)
     others = [
-        p.rank for p in m.transmitters.counted if p is not peer and (p in admitted or not on_air)
+        p
+        for p in m.transmitters.counted
+        if p is not peer and (p in admitted or not on_air or p.standing > theirs)
     ]
-    return (
-        sum(rank >= peer.rank for rank in (m.requester.rank, *others)) < m.settings.max_transmitters
-    )
+    standings = m.requester.standing, *(other.standing for other in others)
+    return sum(standing >= theirs for standing in standings) < m.settings.max_transmitters
 
 
 def _accept(m: Machine, peer: Peer) -> None:
@@ -224,10 +243,10 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
         return True
     admitted = m.arbitrator.admitted
 
-    def standing(peer: Peer | None) -> tuple[Rank, bool, Rank]:
+    def standing(peer: Peer | None) -> tuple[Rank, bool, Standing]:
         if peer is None:
-            return m.requester.rank, True, m.requester.rank
-        return peer.rank if peer in admitted else LOWEST, peer in admitted, peer.rank
+            return m.requester.rank, True, m.requester.standing
+        return peer.rank if peer in admitted else LOWEST, peer in admitted, peer.standing
 
     losers = sorted([None, *m.transmitters.counted], key=standing, reverse=True)
     del losers[: m.settings.max_transmitters]
@@ -259,16 +278,15 @@ def _watch_overlap(m: Machine) -> None:
         m.start(Timer.OVERLAP, m.timers.C201 * m.timers.T201)
 
 
-def _drop_quiet(m: Machine, *, admitted_too: bool = False, asking: Peer | None = None) -> None:
+def _drop_quiet(m: Machine, *, admitted_too: bool = False) -> None:
     """Free the slots of radios that have gone without a release.
 
     A radio that follows only the printed standard may be silent while it has permission. It keeps
-    its slot until T203, unless it has restarted and is `asking` under new SSRCs.
+    its slot until T203.
     """
     for peer in m.transmitters:
         if m.transmitters.is_live(peer, m.now):
             continue
-        restarted = asking is not None and peer.user == asking.user
-        may_be_silent = not (admitted_too or restarted or peer.keeps_alive)
+        may_be_silent = not (admitted_too or peer.keeps_alive)
         if not (may_be_silent and peer in m.arbitrator.admitted):
             m.drop(peer, "lost")

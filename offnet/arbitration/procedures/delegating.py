@@ -84,7 +84,7 @@ def media(m: Machine, peer: Peer) -> None:
     """7.2.3.8.2: receive RTP media. From the radio just granted, it is an answer."""
     listening.media(m, peer)
     if m.schedule.running(Timer.T205, peer) and peer is m.hand_over.successor:
-        m.transmitters.set_arbitrator(peer)
+        listening.follow(m, peer)
         m.listen(f"media from {peer}")
 
 

@@ -114,19 +114,18 @@ def declared(m: Machine, heard: Received) -> None:
 
 
 def check_arbitrator(m: Machine, _: None) -> None:
-    if m.transmitters.arbitrator and m.arbitrator_is_live:
-        m.schedule.start(
-            Timer.CHECK_ARBITRATOR, m.transmitters.live_until(m.transmitters.arbitrator)
-        )
+    if m.arbitrator_is_live:
+        m.schedule.start(Timer.CHECK_ARBITRATOR, m.arbitrator_live_until)
         return
-    m.start(Timer.CHECK_ARBITRATOR, m.timers.quiet)
-    m.requester.forget_confirmations()
+    m.start(Timer.CHECK_ARBITRATOR, m.timers.role_timeout)
+    if not _arbitrator_is_heard(m):
+        m.requester.forget_confirmations()
     if not m.schedule.running(Timer.T201):
         requesting.ask(m)
 
 
 def t201_expired(m: Machine, _: None) -> None:
-    rounds = requesting.CLAIM_AFTER if m.arbitrator_is_live else 1
+    rounds = requesting.CLAIM_AFTER if _arbitrator_is_heard(m) else 1
     if not requesting.repeat_request(m, rounds):
         decide_alone(m, None)
 
@@ -141,42 +140,51 @@ def decide_alone(m: Machine, _: None) -> None:
 
 
 def meet_arbitrator(m: Machine, heard: Received) -> None:
-    """Of two arbitrators, the lower (call type, priority, SSRC) gives up the role."""
-    message, rival, _ = heard
+    """Of two arbitrators, the one of lower standing gives up the role."""
+    rival = heard.sender
     listening.note_on_air(m, heard)
-    # The ranks as announced, so that both sides agree even if their member tables do not.
-    if (message.rank or rival.rank, rival.ssrc or 0) < (m.requester.rank, m.me.ssrc):
+    if not m.stands_below(rival):
         arbitrating.outrank_rival(m, rival)
         return
-    m.transmitters.set_arbitrator(rival)
+    listening.follow(m, rival)
     cause = f"{rival} is the higher arbitrator"
-    if m.may_go_unanswered:
+    # With more than one slot, only the new arbitrator can tell who has to leave.
+    if m.may_go_unanswered or m.settings.max_transmitters > 1:
         m.go_on_air(State.HAS_PERMISSION, cause)
         m.schedule.stop(Timer.ANNOUNCE)
         m.requester.forget_confirmations()
-        m.start(Timer.CHECK_ARBITRATOR, m.timers.quiet)
-        requesting.ask(m)
-    elif (
-        m.settings.queueing and rival.rank == m.requester.rank and not m.requester.anyway_requested
-    ):
-        # Equal rank: this radio lost on SSRC alone, so it is first in the queue.
-        m.emit(events.Revoked("pre-empted", RevokeCause.PRE_EMPTED.value))
-        m.enter(State.PENDING_REQUEST, cause)
-        m.requester.queued_at_position(1)
+        m.start(Timer.CHECK_ARBITRATOR, m.timers.role_timeout)
         requesting.ask(m)
     else:
-        give_way(m, cause, "pre-empted", RevokeCause.PRE_EMPTED.value)
+        give_way(
+            m, cause, "pre-empted", RevokeCause.PRE_EMPTED.value, tie=rival.rank == m.requester.rank
+        )
 
 
-def give_way(m: Machine, cause: str, reason: str, code: int) -> None:
+def give_way(m: Machine, cause: str, reason: str, code: int, *, tie: bool = False) -> None:
+    """Leave the air. With a queue, a radio keeps its turn if it has only lost a tie, or if the
+    transmitter whose slot it took is back."""
     if announcing.transmit_anyway(m, cause):
         return
     m.emit(events.Revoked(reason, code))
+    too_soon = not m.requester.lost.isdisjoint(m.transmitters.live(m.now))
+    if m.settings.queueing and (too_soon or tie):
+        position = m.requester.former_position if too_soon else 1
+        m.enter(State.PENDING_REQUEST, cause)
+        m.requester.queued_at_position(position)
+        requesting.ask(m)
+        return
     m.listen(cause)
     m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def _stay_if_within_limit(m: Machine) -> None:
     m.stop_asking()
-    if not m.has_room_or_rank(m.requester.rank):
+    if not m.has_place:
         give_way(m, "over the limit", "pre-empted", RevokeCause.PRE_EMPTED.value)
+
+
+def _arbitrator_is_heard(m: Machine) -> bool:
+    """Its media still comes, so it has probably kept the role and only its messages were lost."""
+    arbitrator = m.transmitters.arbitrator
+    return arbitrator is not None and m.transmitters.is_live(arbitrator, m.now)

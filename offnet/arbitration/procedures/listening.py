@@ -3,16 +3,15 @@
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ANYWAY
 from offnet.arbitration.peers import Peer
-from offnet.arbitration.queue import MAX_QUEUE
+from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import LOWEST, effective
 from offnet.arbitration.states import LISTENING, State
 
 
 def media(m: Machine, peer: Peer) -> None:
     """7.2.3.2.8, 7.2.3.3.3, 7.2.3.4.7, 7.2.3.6.5, 7.2.3.7.2: receive RTP media."""
-    if not m.transmitters.just_left(peer, m.now):
-        m.transmitters.add(peer, m.now)
-        _update_state(m, "media from", peer)
+    m.transmitters.add(peer, m.now)
+    _update_state(m, "media from", peer)
 
 
 def granted_to_other(m: Machine, heard: Received) -> None:
@@ -37,7 +36,7 @@ def arbitration_taken(m: Machine, heard: Received) -> None:
     """
     note_on_air(m, heard)
     heard.sender.took_role()
-    m.transmitters.set_arbitrator(heard.sender)
+    follow(m, heard.sender)
     _update_state(m, "Arbitration Taken by", heard.sender)
 
 
@@ -54,7 +53,10 @@ def declared(m: Machine, heard: Received) -> None:
 def request(m: Machine, heard: Received) -> None:
     """Remember an overheard rank: a hand-over does not carry it."""
     message, sender, _ = heard
-    sender.requested(effective(message.rank or LOWEST, sender.user, m.settings), m.now)
+    sender.requested(effective(message.rank or LOWEST, sender.user, m.settings))
+    sender.presence.asked(m.now, m.timers.C201 * m.timers.T201)
+    sender.set_lateness(message.lateness)
+    sender.presence.wait_until(m.now + m.timers.queue_timeout)
     m.requester.forget_confirmation(sender)
     if message.subject.video_ssrc is None and sender not in m.transmitters:
         m.directory.forget_streams(sender)  # it may choose new SSRCs for each transmission
@@ -64,6 +66,7 @@ def request(m: Machine, heard: Received) -> None:
 def release(m: Machine, heard: Received) -> None:
     """7.2.3.4.3, 7.2.3.6.3, 7.2.3.7.13: receive Release."""
     m.drop_departed(heard.sender, "released")
+    m.drop_earlier_runs(heard.sender)  # a hand-over may have brought one back
     _update_state(m, "Release from", heard.sender)
 
 
@@ -105,9 +108,10 @@ def t203_expired(m: Machine, peer: Peer | None) -> None:
 
 def follow(m: Machine, arbitrator: Peer) -> None:
     """Store the arbitrator. It is on the air too, so T203 will forget it if it dies."""
-    if not m.arbitrates_itself:
-        m.transmitters.set_arbitrator(arbitrator)
     m.transmitters.add(arbitrator, m.now)
+    if not m.arbitrates_itself and arbitrator in m.transmitters:
+        arbitrator.contact.heard_in_role(m.now)
+        m.transmitters.set_arbitrator(arbitrator)
 
 
 def note_on_air(m: Machine, heard: Received, *, anyway: bool = False) -> None:
@@ -115,12 +119,13 @@ def note_on_air(m: Machine, heard: Received, *, anyway: bool = False) -> None:
     if message.rank:
         sender.set_rank(effective(message.rank, sender.user, m.settings))
     sender.announced(message.rank, anyway=anyway)
+    sender.set_lateness(message.lateness)
     m.transmitters.add(sender, m.now)
 
 
 def list_indirectly(m: Machine, peer: Peer) -> None:
-    """List a radio that another's message shows to be on the air, unless it has just left."""
-    if (peer.user or peer.ssrc) and not m.transmitters.just_left(peer, m.now):
+    """List a radio that another's message shows to be on the air."""
+    if peer.user or peer.ssrc:
         m.transmitters.add(peer, m.now)
 
 
@@ -137,7 +142,8 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
         if name.user != m.me.user_id:
             peer = m.directory.named(name)
             peer.set_rank(peer.rank._replace(priority=priority))
-            peer.presence.waiting(m.now)
+            # We do not know how seldom it was told to poll. Its next poll settles that.
+            peer.presence.wait_until(m.now + lease(MAX_POLL_INTERVAL, m.timers))
             m.queue.place(peer, ticket)
     return [peer for peer in peers if peer in m.transmitters.counted]
 
@@ -149,7 +155,7 @@ def prune_queue(m: Machine) -> None:
 def has_left_queue(m: Machine, peer: Peer) -> bool:
     """Whether a queued radio has got on the air, withdrawn or timed out."""
     return (
-        peer.presence.waiting_at <= m.now - m.timers.queue_timeout
+        peer.presence.waits_until <= m.now
         or peer.anyway
         or (peer in m.transmitters and m.transmitters.is_live(peer, m.now))
         or m.transmitters.just_left(peer, m.now)
@@ -171,7 +177,7 @@ def _note_hand_over(m: Machine, heard: Received) -> None:
         adopt_list(m, heard)
         if successor in m.transmitters:
             successor.was_named_successor()
-            m.transmitters.set_arbitrator(successor)
+            follow(m, successor)
 
 
 def _update_state(m: Machine, cause: str, who: object) -> None:

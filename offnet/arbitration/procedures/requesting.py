@@ -5,6 +5,7 @@ from math import inf
 from offnet.arbitration import events
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import SELF_ARBITRATION, ControlMessage, describe
+from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, arbitrating, listening
 from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Kind
@@ -56,11 +57,16 @@ def t201_expired(m: Machine, _: None) -> None:
 
 def contested_rounds(m: Machine) -> int:
     """How many rounds to ask while a transmitter is heard, when no answer means packet loss."""
-    return CLAIM_AFTER if m.has_room_or_rank(m.requester.rank) else REFUSE_AFTER
+    return CLAIM_AFTER if m.has_place else REFUSE_AFTER
 
 
 def repeat_request(m: Machine, rounds: int) -> bool:
-    """Ask again, unless this many rounds of C201 requests are used up."""
+    """Ask again, unless this many rounds of C201 requests are used up.
+
+    When room appears, the count starts again. All who wait for it then race on equal terms.
+    """
+    if m.may_go_unanswered and not m.requester.had_room:
+        m.requester.count_from(0)
     if m.requester.c201 >= rounds * m.timers.C201:
         return False
     send_request(m)
@@ -90,7 +96,9 @@ def granted(m: Machine, heard: Received) -> None:
     m.requester.forget_confirmations()
     if message.covers(m.requester.rank):
         m.requester.confirm(sender)
-    m.start(Timer.CHECK_ARBITRATOR, m.timers.quiet)
+    m.start(Timer.CHECK_ARBITRATOR, m.timers.role_timeout)
+    if m.requester.lateness:  # only a request tells the arbitrator that
+        ask(m)
 
 
 def rejected(m: Machine, heard: Received) -> None:
@@ -111,6 +119,8 @@ def rival_request(m: Machine, heard: Received) -> None:
     listening.request(m, heard)
     if m.state is State.HAS_PERMISSION and heard.sender not in m.transmitters:
         return  # it hears our media and so waits longer; a holder is the quicker successor
+    if not _must_race(m, heard.sender):
+        return
     # When a queue has lost its arbitrator, its order decides before the SSRC does.
     rival = heard.message.rank or LOWEST, -(heard.message.position or inf), heard.sender.ssrc or 0
     if m.schedule.running(Timer.T201) and rival > (
@@ -118,8 +128,32 @@ def rival_request(m: Machine, heard: Received) -> None:
         -(m.requester.position or inf),
         m.me.ssrc,
     ):
-        m.requester.count_from(1)
+        m.requester.yield_to(heard.sender)
         m.start(Timer.T201, m.timers.T201)
+
+
+def rival_gone(m: Machine, heard: Received) -> None:
+    """Receive Release. If we were waiting for that radio in a race, one more request is enough."""
+    listening.release(m, heard)
+    end_race(m, heard.sender)
+
+
+def end_race(m: Machine, rival: Peer) -> None:
+    if rival is m.requester.yielded_to and m.may_go_unanswered:
+        m.requester.resume_count(m.timers.C201 - 1)
+        send_request(m)
+
+
+def _must_race(m: Machine, rival: Peer) -> bool:
+    """With room for all who ask, only the arbitrator's role is at stake. A rival that began later
+    then waits for us, or one new press after another could hold us back."""
+    since = m.now - m.timers.C201 * m.timers.T201
+    asking = {p for p in m.directory.peers if p.presence.asked_at > max(since, p.presence.left_at)}
+    slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
+    if len(asking.union(m.transmitters.live(m.now))) >= slots:
+        return True
+    together = rival.presence.began_asking_at < m.requester.began_asking_at + m.timers.T201
+    return together and not m.arbitrates_itself
 
 
 def arbitration_taken(m: Machine, heard: Received) -> None:
@@ -164,7 +198,7 @@ def _request(m: Machine) -> ControlMessage:
 
 def send_request(m: Machine) -> None:
     m.send(_request(m))
-    m.requester.sent_request(m.now)
+    m.requester.sent_request(m.now, had_room=m.may_go_unanswered)
     m.start(Timer.T201, m.timers.T201)
 
 

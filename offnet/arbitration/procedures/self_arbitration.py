@@ -1,7 +1,7 @@
 """Self arbitration. 7.1 describes it; the procedures are offnet's own.
 
 Every transmitter declares its rank by announcing it. All radios order the transmitters in the same
-way, by rank and then by SSRC, so each can decide alone whether it is the one that must leave.
+way, by standing and then by SSRC, so each can decide alone whether it is the one that must leave.
 """
 
 from offnet.arbitration import events
@@ -58,7 +58,7 @@ def request(m: Machine, heard: Received) -> None:
     full = len(others) + 1 >= m.settings.max_transmitters
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
-    elif full and all(_outranks_us(m, other) for other in others if other.declared):
+    elif full and all(m.stands_below(other) for other in others if other.declared):
         if peer.rank > m.requester.rank:
             _give_way_to(m, peer)
             return
@@ -78,7 +78,7 @@ def declared(m: Machine, heard: Received) -> None:
     """After simultaneous requests or a merge, leave if higher transmitters fill the limit."""
     listening.declared(m, heard)
     live = m.transmitters.live(m.now)
-    above = sum(peer.declared and _outranks_us(m, peer) for peer in live)
+    above = sum(peer.declared and m.stands_below(peer) for peer in live)
     if above < m.settings.max_transmitters:
         if m.is_over_limit:
             announcing.announce_soon(m)
@@ -120,8 +120,3 @@ def _give_way_to(m: Machine, peer: Peer) -> None:
     m.send_repeated_release(
         ControlMessage(MessageType.REVOKED, m.name, cause=Cause(_PRE_EMPTED)), granted
     )
-
-
-def _outranks_us(m: Machine, peer: Peer) -> bool:
-    # The ranks as announced, so that both sides agree even if their member tables do not.
-    return (peer.announced_rank, peer.ssrc or 0) > (m.requester.rank, m.me.ssrc)

@@ -4,7 +4,7 @@ from offnet.arbitration import events
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.procedures import announcing, listening, requesting
-from offnet.arbitration.queue import MAX_QUEUE
+from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -19,7 +19,9 @@ def position_info(m: Machine, heard: Received) -> None:
         if m.state is State.QUEUED
         else m.accepts_answer_from(sender)
     )
-    if not (counts and message.covers(m.requester.rank._replace(priority=0))):
+    if sender.gave_up_role or not (
+        counts and message.covers(m.requester.rank._replace(priority=0))
+    ):
         return
     listening.follow(m, sender)
     if message.position is None or announcing.transmit_anyway(m, "no room"):
@@ -29,8 +31,9 @@ def position_info(m: Machine, heard: Received) -> None:
     m.requester.queued_at_position(message.position)
     m.enter(State.QUEUED, f"queued by {sender}")
     # Count from our last request: a position can arrive although the arbitrator does not hear us.
-    m.schedule.start(Timer.POLL, max(m.requester.asked_at + m.timers.poll, m.now))
-    m.start(Timer.ANSWER, m.timers.queue_timeout)
+    interval = min(message.duration or 0, MAX_POLL_INTERVAL)
+    m.schedule.start(Timer.POLL, max(m.requester.asked_at + max(interval, m.timers.poll), m.now))
+    m.start(Timer.ANSWER, lease(interval, m.timers))
     check_arbitrator(m, None)
 
 
@@ -45,7 +48,8 @@ def overhear(m: Machine, heard: Received) -> None:
         listening.prune_queue(m)
         if subject in m.queue or len(m.queue) < MAX_QUEUE:
             subject.set_rank(message.rank or subject.rank)
-            subject.presence.waiting(max(subject.presence.waiting_at, m.now - m.timers.poll))
+            interval = min(message.duration or 0, MAX_POLL_INTERVAL)
+            subject.presence.wait_until(m.now + lease(interval, m.timers))
             m.queue.place(subject, message.position)
 
 
@@ -106,10 +110,8 @@ def declared(m: Machine, heard: Received) -> None:
 
 
 def check_arbitrator(m: Machine, _: None) -> None:
-    if m.transmitters.arbitrator and m.arbitrator_is_live:
-        m.schedule.start(
-            Timer.CHECK_ARBITRATOR, m.transmitters.live_until(m.transmitters.arbitrator)
-        )
+    if m.arbitrator_is_live:
+        m.schedule.start(Timer.CHECK_ARBITRATOR, m.arbitrator_live_until)
     else:
         _ask_again(m, "the arbitrator is gone")
 
