@@ -18,6 +18,7 @@ from offnet.wire import (
     Value,
     encode,
 )
+from offnet.wire.fields import LATENESS_MASK, LATENESS_SHIFT
 
 SELF_NAMING = frozenset(
     {
@@ -32,7 +33,7 @@ SELF_NAMING = frozenset(
 
 BROADCAST, QUEUEING = Indicator.BROADCAST.value, Indicator.QUEUEING.value
 SELF_ARBITRATION, ANYWAY = Indicator.SELF_ARBITRATION.value, Indicator.ANYWAY.value
-MAX_LATENESS, _LATENESS_SHIFT = 7, 5  # indicator bits I to K
+MAX_LATENESS = LATENESS_MASK >> LATENESS_SHIFT
 
 _BITS = {
     CallType.EMERGENCY: Indicator.EMERGENCY.value,
@@ -61,7 +62,7 @@ class ControlMessage(NamedTuple):
     @property
     def lateness(self) -> int:
         """Its sender's: see `Standing`."""
-        return self.flags >> _LATENESS_SHIFT & MAX_LATENESS
+        return (self.flags & LATENESS_MASK) >> LATENESS_SHIFT
 
     def covers(self, rank: Rank) -> bool:
         """False if this answers an earlier request of a lower rank than `rank`."""
@@ -69,7 +70,7 @@ class ControlMessage(NamedTuple):
 
 
 def lateness_flags(lateness: int) -> int:
-    return lateness << _LATENESS_SHIFT
+    return lateness << LATENESS_SHIFT
 
 
 def names_its_sender(message: Message) -> bool:
@@ -144,18 +145,24 @@ def write(control: ControlMessage, me: Identity, sequence: int, flags: int) -> M
         (Field.PRIORITY, rank.priority if rank else None),
         (Field.REJECT_CAUSE, control.cause),
         (Field.TRANSMITTING_USER, party),
-        *zip(_NAME_FIELDS, subject, strict=True),
+        (Field.USER_ID, subject.user),
+        (Field.AUDIO_SSRC, subject.audio_ssrc),
         (Field.QUEUED_USER_ID, queued),
         (Field.QUEUE_INFO, QueueInfo(position, rank.priority) if position and rank else None),
         (Field.SEQUENCE_NUMBER, sequence),
         (Field.INDICATOR, bits),
     )
-    message = Message(kind, me.ssrc, fields)
+    # A reader that knows Video SSRC only as ID 24 may lose every later field, so it goes last.
+    last = _present((Field.VIDEO_SSRC, subject.video_ssrc))
+    message = Message(kind, me.ssrc, fields + last)
     if not (control.transmitters or control.queue):
         return message
+    if control.transmitters:  # after their User IDs, it would be read as one of theirs
+        fields, last = fields + last, ()
     # A radio left out for lack of room will send the new arbitrator a request of its own.
     for entry in _list_entries(control):
-        longer = message._replace(fields=message.fields + entry)
+        fields += entry
+        longer = message._replace(fields=fields + last)
         if len(encode(longer)) > MAX_DATAGRAM:
             break
         message = longer

@@ -176,7 +176,7 @@ def in_clear(entries: list[AnyEntry]) -> list[bool]:
 
 
 def _messages(datagram: Datagram) -> list[Said]:
-    """Unlike the daemon, this keeps all that can be read of a broken datagram."""
+    """All that can be read, even of a datagram that the daemon would refuse."""
     data, start = datagram.payload, 0
     cut = "cut short in the capture" if len(data) < datagram.length else None
     found: list[Said] = []
@@ -192,9 +192,12 @@ def _messages(datagram: Datagram) -> list[Said]:
             said = Said(datagram, ssrc, None, name.decode(), subtype, protocol.types.get(subtype))
             found.append(said)
             body = packet[12:] if end > len(data) else next(split_packets(packet)).body
-            for number, octets in split_fields(body):
-                known = protocol.fields.get(number)
-                said.items.append(Item(number, known, read_value(known, octets)))
+            try:
+                for number, octets in split_fields(body):
+                    known = protocol.fields.get(number)
+                    said.items.append(Item(number, known, read_value(known, octets)))
+            except MalformedError as error:  # the next message can still be found
+                said.problem = f"malformed: {error}"
             if end > len(data):
                 raise MalformedError("the packet runs past the datagram")
     except MalformedError as error:
@@ -233,8 +236,10 @@ def _claims(said: Said) -> Iterator[tuple[int, str, str | None]]:
     fields = tuple((item.field, item.value) for item in items if isinstance(item.field, Field))
     if isinstance(said.kind, MessageType) and names_its_sender(Message(said.kind, 0, fields)):
         yield said.ssrc, user, None
+    in_queue = False  # there, the Audio SSRC field holds a waiting radio's control SSRC
     for item in items:
+        in_queue |= item.field is Field.QUEUE_SIZE
         if item.field is Field.USER_ID:
             user = item.value
-        elif medium := _MEDIA.get(item.field):
+        elif (medium := _MEDIA.get(item.field)) and not (in_queue and medium == "audio"):
             yield item.value, user, medium

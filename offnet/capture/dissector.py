@@ -4,15 +4,24 @@ import json
 from importlib.resources import files
 
 from offnet import __version__
-from offnet.capture.indicator import BITS
+from offnet.capture.indicator import BITS, LATENESS
 from offnet.wire import MessageType
-from offnet.wire.catalogue import CAUSES, MEANINGS, PROTOCOLS, AnyField, AnyType, Protocol
+from offnet.wire.catalogue import (
+    CAUSES,
+    DURATIONS,
+    MEANINGS,
+    PROTOCOLS,
+    AnyField,
+    AnyType,
+    Protocol,
+)
 
 
 def source() -> str:
     tables = {
         "VERSION": __version__,
         "INDICATOR": BITS,
+        "LATENESS": LATENESS,
         "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},
         "PROTOCOLS": {
             name.decode(): {
@@ -39,7 +48,8 @@ def _field(field: AnyField) -> dict[str, object]:
 
 def _type(subtype: int, kind: AnyType) -> dict[str, object]:
     ack = subtype != kind.subtype if isinstance(kind, MessageType) else None
-    return {"name": kind.name.lower(), "title": kind.title, "ack": ack, "causes": CAUSES.get(kind)}
+    row = {"name": kind.name.lower(), "title": kind.title, "ack": ack}
+    return {**row, "causes": CAUSES.get(kind), "duration": DURATIONS.get(kind)}
 
 
 def _lua(value: object, indent: str = "") -> str:

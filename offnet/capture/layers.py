@@ -19,7 +19,7 @@ from scapy.fields import (
 from scapy.fields import Field as ScapyField
 from scapy.packet import Packet, Raw, bind_bottom_up, bind_top_down
 
-from offnet.capture import repair
+from offnet.capture import indicator, repair
 from offnet.text import printable
 from offnet.wire import Field, MessageType
 from offnet.wire.bearers import (
@@ -29,7 +29,7 @@ from offnet.wire.bearers import (
     NotificationField,
     Subchannel,
 )
-from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
+from offnet.wire.catalogue import DURATIONS, PROTOCOLS, AnyField, AnyType, read_value
 from offnet.wire.codec import FIRST_LONG_FIELD, RTCP_APP
 from offnet.wire.messages import ACK_BIT
 
@@ -92,7 +92,13 @@ class _Value(StrLenField):
         return read_value(pkt.table.get(pkt.id), x)
 
     def i2repr(self, pkt: Any, x: Any) -> str:
-        return repr(self.i2h(pkt, x))
+        field, value = pkt.table.get(pkt.id), self.i2h(pkt, x)
+        kind = pkt.parent.kind if isinstance(pkt.parent, MCVideo) else None
+        if field is Field.INDICATOR and isinstance(value, int):
+            return f"{value:#06x} ({indicator.describe(value)})"
+        if field is Field.DURATION and isinstance(value, int) and kind in DURATIONS:
+            return f"{value} ({DURATIONS[kind]})"
+        return repr(value)
 
 
 class _Pad(XStrLenField):

@@ -62,9 +62,20 @@ function codings.indicator(filter, row)
     local name = INDICATOR[mask]
     if name then flags[#flags + 1] = declare("bool", filter .. "." .. name, name, 16, nil, mask) end
   end
+  flags[#flags + 1] = declare(
+    "uint16", filter .. "." .. LATENESS.name, LATENESS.name, base.DEC, nil, LATENESS.mask)
   return function(tree, value)
     local item = show(tree, value)
     for _, flag in ipairs(item and flags or {}) do item:add(flag, value) end
+    return item
+  end
+end
+
+function codings.duration(filter, row)
+  local show = codings.uint16(filter, row)
+  return function(tree, value, kind)
+    local item = show(tree, value)
+    if item and kind.duration then item:append_text(" (" .. kind.duration .. ")") end
     return item
   end
 end
@@ -161,8 +172,8 @@ codings.mbs_subchannel = subchannel(true)
 
 for prefix, rows in pairs(FIELDS) do
   for _, row in pairs(rows) do
-    row.show = codings[row.name == "indicator" and row.name or row.coding](
-      prefix .. "." .. row.name, row)
+    local coding = codings[row.name] or codings[row.coding] -- a few fields have their own
+    row.show = coding(prefix .. "." .. row.name, row)
   end
 end
 local all = {}

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from offnet.capture import indicator
 from offnet.capture.conversation import AnyEntry, Entry, Item, Repair, Run, Said, in_clear
 from offnet.capture.datagrams import Tally
-from offnet.capture.indicator import BITS
 from offnet.text import printable
 from offnet.wire import Cause, Field, MessageType
-from offnet.wire.catalogue import CAUSES, MEANINGS
+from offnet.wire.catalogue import CAUSES, DURATIONS, MEANINGS
 from offnet.wire.messages import ACK_BIT
 
 _WIDEST_SENDER = 32
@@ -158,9 +158,9 @@ def _item(item: Item, said: Said) -> str:
     if isinstance(value, bytes):
         text = f"<{value.hex()}>"
     elif field is Field.INDICATOR:
-        flags = [name for bit, name in BITS.items() if value & bit]
-        spare = value & ~sum(BITS)
-        text = "+".join([*flags, f"{spare:#06x}"] if spare or not flags else flags)
+        text = indicator.describe(value)
+    elif field is Field.DURATION and said.kind in DURATIONS:
+        text = f"{value} ({DURATIONS[said.kind]})"
     elif isinstance(value, Cause):
         text = _coded(value.code, CAUSES.get(said.kind, {}))
         text += f" {_word(value.phrase)}" if value.phrase else ""

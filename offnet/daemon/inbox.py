@@ -16,14 +16,18 @@ class Inbox:
         self.malformed = self.impostors = 0
 
     def messages(self, event: core.Control) -> list[wire.Message]:
+        faults: list[str] = []
         try:
-            messages = wire.decode(event.data)
+            messages = wire.decode(event.data, faults.append)
             if len(messages) > MAX_MESSAGES:
                 raise wire.MalformedError(f"{len(messages)} messages in one datagram")
         except wire.MalformedError as error:
             self.malformed += 1
             self._journal.complain(f"dropped a malformed packet from {event.source}: {error}")
             return []
+        if faults:
+            self.malformed += 1
+            self._journal.complain(f"a malformed packet from {event.source}: {faults[0]}")
         if not (self._authenticator and event.sender):
             return messages
         admitted = []

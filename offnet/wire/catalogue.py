@@ -53,6 +53,11 @@ CAUSES: dict[AnyType | None, dict[int, str]] = {
 }
 """One field carries both kinds of cause, so its meaning depends on the message."""
 
+DURATIONS: dict[AnyType | None, str] = {
+    MessageType.QUEUE_POSITION_INFO: "seconds until the next poll",
+}
+"""What Duration means where it is not the time that a radio may transmit. This use is offnet's."""
+
 MEANINGS: dict[AnyField | None, dict[int, str]] = {
     Field.SOURCE: {
         0: "participant",

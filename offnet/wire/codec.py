@@ -1,6 +1,6 @@
 """Framing: RTCP APP packets (9.1.2), their fields (9.1.3) and what to skip (9.1.4)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from struct import Struct
 from typing import Any, NamedTuple
 
@@ -17,6 +17,15 @@ FIRST_LONG_FIELD = 192  # from this ID up, a field's length takes two octets
 _HEADER = Struct("!BBHI4s")
 _VERSION_2 = 0x80
 _PADDING_BIT = 0x20
+
+_NAMES = frozenset({Field.USER_ID, Field.AUDIO_SSRC, Field.VIDEO_SSRC})
+_SUBJECT_FIELDS = {
+    MessageType.GRANTED: _NAMES,
+    MessageType.REJECTED: _NAMES,
+    MessageType.REVOKED: _NAMES,
+    MessageType.QUEUE_POSITION_INFO: frozenset({Field.QUEUED_USER_ID}),
+}
+"""The messages that speak of another radio than their sender, and the fields that say which."""
 
 
 class MalformedError(ValueError):
@@ -63,13 +72,26 @@ def pack(messages: Iterable[Message]) -> list[bytes]:
     return datagrams
 
 
-def decode(datagram: bytes) -> list[Message]:
-    """The messages that we know. A datagram with broken framing is refused whole."""
-    return [
-        Message(kind, ssrc, _decode_fields(body), bool(subtype & ACK_BIT))
-        for name, subtype, ssrc, body in split_packets(datagram)
-        if (kind := TYPES.get((name, subtype)))  # 9.1.4, rule 1
-    ]
+def decode(datagram: bytes, report: Callable[[str], None] = lambda _: None) -> list[Message]:
+    """The messages that we know. A datagram that is not whole RTCP packets is refused.
+
+    A field that runs past its message hides all later fields. The earlier ones are kept, and
+    `report` is told. A message that loses its indicator counts as a normal call. One that loses
+    its subject is left out, since a Revoked that names nobody would stop the wrong radio.
+    """
+    messages = []
+    for name, subtype, ssrc, body in split_packets(datagram):
+        if not (kind := TYPES.get((name, subtype))):  # 9.1.4, rule 1
+            continue
+        fields, fault = _decode_fields(body)
+        naming = _SUBJECT_FIELDS.get(kind)
+        if fault and naming and naming.isdisjoint(field for field, _ in fields):
+            report(f"{fault}, so a {kind.title} names nobody and is ignored")
+            continue
+        if fault:
+            report(f"{fault}; the rest of a {kind.title} is used")
+        messages.append(Message(kind, ssrc, fields, bool(subtype & ACK_BIT)))
+    return messages
 
 
 def split_packets(datagram: bytes) -> Iterator[Packet]:
@@ -123,12 +145,17 @@ def _encode(message: Message) -> bytes:
     return _HEADER.pack(first, RTCP_APP, 2 + len(body) // 4, ssrc, kind.app_name) + body
 
 
-def _decode_fields(body: bytes) -> tuple[tuple[Field, Value], ...]:
-    fields = []
-    for number, data in split_fields(body):
-        if field := FIELDS.get(number):  # 9.1.4, rule 2
-            try:
-                fields.append((field, field.coding.read(data)))
-            except SYNTAX_ERRORS:  # 9.1.4, rule 3
-                continue
-    return tuple(fields)
+def _decode_fields(body: bytes) -> tuple[tuple[tuple[Field, Value], ...], str | None]:
+    """The readable fields (9.1.4, rules 2 and 3), and any fault that may have cost the subject."""
+    fields, fault = [], None
+    try:
+        for number, data in split_fields(body):
+            if field := FIELDS.get(number):
+                try:
+                    fields.append((field, field.coding.read(data)))
+                except SYNTAX_ERRORS:
+                    if field in _NAMES:
+                        fault = f"field {number} is unreadable"
+    except MalformedError as error:
+        fault = str(error)
+    return tuple(fields), fault

@@ -64,6 +64,10 @@ class Indicator(IntFlag):
     ANYWAY = 0x0100
 
 
+LATENESS_MASK, LATENESS_SHIFT = 0x00E0, 5
+"""offnet's own use of the indicator's bits I to K: a number, which arbitration explains."""
+
+
 class RejectCause(IntEnum):
     """9.2.6.2"""
 

@@ -164,7 +164,7 @@ def test_what_is_no_capture(path, capsys, make, error):
 def test_offnets_own_indicator_bits(path, capsys):
     capture(path, bytes(craft(MessageType.GRANTED, (Field.INDICATOR, 0x8780))))
     assert main(["decode", str(path)]) == 0
-    named = "normal+offnet_queueing+offnet_self_arbitration+offnet_anyway+0x0080"
+    named = "normal+offnet_queueing+offnet_self_arbitration+offnet_anyway+offnet_lateness_4"
     assert f"indicator={named}" in capsys.readouterr().out
 
 
@@ -172,3 +172,20 @@ def test_offnets_own_indicator_bits(path, capsys):
 def test_a_grant_to_itself_names_its_sender(path, decode, bits, sender):
     granted = craft(MessageType.GRANTED, (Field.USER_ID, ALPHA), (Field.INDICATOR, bits))
     assert decode(capture(path, bytes(granted)))[0]["sender"] == sender
+
+
+def test_the_poll_interval_and_lateness_are_named(path, capsys):
+    fields = (Field.DURATION, 2), (Field.INDICATOR, 0x1061)
+    info, granted = (craft(MessageType[k], *fields) for k in ("QUEUE_POSITION_INFO", "GRANTED"))
+    assert main(["decode", str(capture(path, bytes(info), bytes(granted)))]) == 0
+    shown = [each.show(dump=True) + each.show2(dump=True) for each in (info, granted)]
+    for text, times in (capsys.readouterr().out, 1), ("".join(shown), 2):
+        assert text.count("2 (seconds until the next poll)") == times
+        assert text.count("emergency+offnet_lateness_3+0x0001") == 2 * times
+
+
+def test_a_message_after_an_overlong_field_is_read(path, decode):
+    overlong = bytes.fromhex("80cc0003 00000001 4d435630 15096162")
+    first, second, _ = decode(capture(path, overlong + REQUEST))
+    assert first["problem"] == "malformed: field 21 runs past the message"
+    assert (second["sender"], second["problem"]) == (ALPHA, None)

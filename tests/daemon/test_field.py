@@ -99,6 +99,18 @@ def test_a_snooping_bridge_with_no_querier(network, new_radio, new_group):
     assert bravo.press()["event"] == "rejected"
 
 
+def test_a_request_with_an_overlong_field_is_answered(network, new_radio, new_group):
+    group, other = new_group(), network.host()
+    radio = new_radio("alpha", group, host=network.host()).start()
+    until(lambda: other.is_running() and radio.status()["link"]["up"])
+    assert radio.press()["event"] == "granted"
+    fields = (Field.USER_ID, "sip:x"), (Field.INDICATOR, 0x1000), (Field.FUNCTIONAL_ALIAS, "ab")
+    request = wire.encode(Message(MessageType.REQUEST, 9, fields)).replace(b"\2ab", b"\xffab")
+    until(lambda: send(other, request, group, "control_port") or not radio.status()["transmitting"])
+    assert radio.status()["counters"]["malformed"]
+    assert "field 21 runs past the message; the rest of a Transmission Request" in radio.log
+
+
 def test_a_datagram_stuffed_with_requests_is_dropped(network, new_radio, new_group):
     group, other = new_group(), network.host()
     radio = new_radio("alpha", group, host=network.host()).start()

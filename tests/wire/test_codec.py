@@ -120,6 +120,25 @@ def test_9_1_4_unknown_and_incorrect_fields_are_skipped():
     assert decode(app(body + frame_field(1, b"\0\7")))[0].fields == ((Field.DURATION, 7),)
 
 
+@pytest.mark.parametrize("overlong", [b"\x15\x09ab", b"\x63\xffab", b"\xc8\1\0a", b"\x0d\3\x10\0"])
+def test_9_1_4_an_overlong_field_costs_only_itself_and_what_follows(overlong):
+    faults = []
+    before, cut, after = decode(REQUEST + app(b"\0\2\5\0" + overlong) + REQUEST, faults.append)
+    assert [before] == [after] == decode(REQUEST)
+    assert cut.fields == ((Field.PRIORITY, 5),)
+    assert len(faults) == 1
+
+
+@pytest.mark.parametrize("damage", [b"\6\x09ab", b"\x15\x09ab", frame_field(6, b"\xff")])
+@pytest.mark.parametrize(("subtype", "subject"), [(0, 6), (1, 6), (4, 6), (5, 9)])
+def test_a_verdict_that_has_lost_its_subject_is_ignored(subtype, subject, damage):
+    def verdict(body):
+        return decode(app(frame_field(2, b"\0\4") + body, 0x80 | subtype, b"MCV1") + REQUEST)
+
+    assert verdict(damage) == decode(REQUEST)
+    assert len(verdict(b"")) == len(verdict(frame_field(subject, b"sip:a") + damage)) == 2
+
+
 def test_gap_video_ssrc_is_23_or_24():
     for number in (23, 24):
         assert decode(app(frame_field(number, b"\0\0\0\5\0\0")))[0].get(Field.VIDEO_SSRC) == 5
@@ -137,7 +156,6 @@ def test_rtcp_padding_is_not_read_as_a_field():
         REQUEST[:-1],
         b"\x40" + REQUEST[1:],
         REQUEST + b"\0",
-        app(b"\6\x09ab"),
         bytes.fromhex("80cc0001 00000001"),
         bytes.fromhex("80600000"),
         app(b"\0\0\0\xff", 0xA0),

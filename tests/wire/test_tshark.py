@@ -3,6 +3,7 @@
 import subprocess
 
 from offnet.wire import Cause, Field, Message, MessageType, encode
+from tests.wire.samples import HAND_OVERS, PLAIN, written
 
 GRANTED = Message(
     MessageType.GRANTED,
@@ -58,3 +59,16 @@ def test_field_framing(tmp_path):
     assert read[:2] == ["1,0,6,4,8,14,13", "30"]
     assert int(read[2]) in (5, 5 << 8)
     assert read[3:] == ["sip:alpha@fire.example", "513", "4096"]
+
+
+def test_the_emergency_shows_to_a_reader_that_does_not_know_field_23(tmp_path):
+    messages = [written(control) for control in PLAIN + HAND_OVERS]
+    capture = tmp_path / "all.pcap"
+    dump = "".join(
+        f"0000 {(data[:8] + b'MCPT' + data[12:]).hex(' ')}\n" for data in map(encode, messages)
+    )
+    command = ["text2pcap", "-q", "-u", "20032,20032", "-", capture]
+    subprocess.run(command, input=dump.encode(), check=True)
+    command = ["tshark", "-r", capture, "-d", "udp.port==20032,rtcp", "-Tfields"]
+    shown = subprocess.check_output([*command, "-ertcp.app_data.mcptt.floor_ind"], text=True)
+    assert shown.split() == ["4096"] * len(messages)

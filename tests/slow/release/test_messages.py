@@ -1,0 +1,22 @@
+"""The release reads today's messages as they are meant."""
+
+import json
+
+from offnet.arbitration.messages import is_about_its_sender, read
+from offnet.wire import encode
+from tests.wire.samples import HAND_OVERS, PLAIN, written
+
+
+def test_the_release_gets_the_same_meaning(old):
+    controls = PLAIN + HAND_OVERS
+    messages = [written(control) for control in controls]
+    meant = [
+        [
+            read(message)._replace(duration=None)._asdict(),  # the release reads no Duration
+            is_about_its_sender(message),
+            control.subject.video_ssrc,  # it takes the first, to detect a collision
+        ]
+        for control, message in zip(controls, messages, strict=True)
+    ]
+    got = old.script("read_messages.py", *(encode(message).hex() for message in messages))
+    assert got == json.loads(json.dumps(meant, default=repr))

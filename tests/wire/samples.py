@@ -1,0 +1,35 @@
+"""One emergency message of each shape that a radio writes."""
+
+from offnet.arbitration import CallType, Identity, Rank
+from offnet.arbitration.messages import ControlMessage, write
+from offnet.arbitration.peers import Name
+from offnet.wire import Cause, MessageType
+
+ME = Identity("sip:me@x", 1, 2, 3)
+_RANK, _OTHER = Rank(CallType.EMERGENCY, 5), Name("sip:other@x", 12, 13)
+_LISTED = Name("sip:a@x", 22, 23), Name("sip:b@x", 32), Name("sip:c@x", 42, 43)
+_QUEUE = tuple((Name(f"sip:waiting{n}@x", 100 + n), n % 3) for n in range(60))  # not all fit
+
+PLAIN = [
+    *(
+        ControlMessage(MessageType[kind], Name(ME.user_id, 2, 3), _RANK)
+        for kind in ("REQUEST", "RELEASE", "QUEUE_POSITION_REQUEST", "ARBITRATION_TAKEN")
+    ),
+    ControlMessage(MessageType.GRANTED, _OTHER, _RANK, duration=30),
+    ControlMessage(MessageType.REJECTED, _OTHER, _RANK, Cause(1)),
+    ControlMessage(MessageType.REVOKED, _OTHER, _RANK, Cause(4)),
+    ControlMessage(MessageType.QUEUE_POSITION_INFO, _OTHER, _RANK, duration=2, position=3),
+]
+HAND_OVERS = [
+    ControlMessage(kind, subject, _RANK, None, _OTHER.user, _LISTED[:listed], queue=_QUEUE[:queued])
+    for kind, subject in (
+        (MessageType.GRANTED, _OTHER),
+        (MessageType.ARBITRATION_RELEASE, Name(ME.user_id, 2, 3)),
+    )
+    for listed in (0, 1, 3)
+    for queued in (0, 2, 60)
+]
+
+
+def written(control):
+    return write(control, ME, 7, 0)
