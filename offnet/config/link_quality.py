@@ -1,4 +1,4 @@
-"""Channel use, loss and repair in words, for `status`, `monitor` and `doctor`.
+"""Channel use, loss, repair and hidden talkers in words, for `status`, `monitor` and `doctor`.
 
 Each function takes a group of the status reply. With an older daemon's, it yields nothing.
 """
@@ -14,6 +14,11 @@ _REPAIR_HEADER, _SRTP_TRAILER = 24, 28
 _NEARLY_FULL = 0.9  # of link_rate
 _NOTICEABLE_LOSS = 0.02  # after repair
 _CURRENT = 3.0  # seconds; while anybody is on the air, the daemon measures each second
+
+HIDDEN_TALKERS_FIX = (
+    "bring the talkers within range of each other, or relay between them with a mesh, "
+    "and check that every radio has the same max_transmitters"
+)
 
 _FIXES = {  # for the daemon's own warnings
     "overload": "lower the encoder's bit rate, or set link_rate in [radio] to the link's true rate "
@@ -47,6 +52,8 @@ def figures(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, str]]:
     """What is wrong, and its fix. Measurements older than `within` seconds are left out."""
+    if users := group.get("hidden_talkers"):
+        yield too_many_talkers(users, group["max_transmitters"])
     if fault := group.get("repair_fault"):
         fix = (
             "free the port (`ss -ulpn` names its holder) and restart the daemon, "
@@ -59,6 +66,13 @@ def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, 
     if mtu := group.get("mtu"):
         keyed, repair = bool(group["protection"]), bool(group["repair_port"])
         yield from small_mtu(mtu, group["address"], keyed=keyed, repair=repair)
+
+
+def too_many_talkers(users: list[str | None], limit: int) -> tuple[str, str]:
+    """A warning and its fix. The names come early, since a screen may cut the text."""
+    names = ", ".join(user or "an unnamed radio" for user in users)
+    text = f"hidden talkers: {names} are on the air together, over the limit of {limit}"
+    return f"{text}, so some cannot hear each other", HIDDEN_TALKERS_FIX
 
 
 def small_mtu(mtu: int, address: str, *, keyed: bool, repair: bool) -> Iterator[tuple[str, str]]:

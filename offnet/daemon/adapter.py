@@ -9,6 +9,7 @@ from offnet import core
 from offnet.arbitration import Event, Participant
 from offnet.arbitration.events import Rejected, Released
 from offnet.config import Group, Radio
+from offnet.config.link_quality import too_many_talkers
 from offnet.daemon.authenticator import SenderAuthenticator
 from offnet.daemon.control import Json
 from offnet.daemon.flow import MediaFlow
@@ -23,6 +24,7 @@ from offnet.daemon.quality import QualityMeter
 from offnet.daemon.reactor import earliest
 from offnet.daemon.status import group_status
 from offnet.session import GroupSession, draw_identity
+from offnet.session.hidden_talkers import HiddenTalkers
 
 Publish = Callable[[str, Json], None]
 Arguments = TypeVarTuple("Arguments")
@@ -57,6 +59,7 @@ class GroupAdapter:
         self._journal = Journal(log, group.name, self.channel)
         self._flow = MediaFlow(radio, group, self.channel, self.session)
         self._quality = QualityMeter(self.channel.counters, self._journal.complain)
+        self._hidden = HiddenTalkers(self.participant)
         self._publish = publish
         self._logged_collision = self.session.last_collision
         self._inbox = Inbox(authenticator, self._journal)
@@ -92,6 +95,7 @@ class GroupAdapter:
                 self.apply(self.session.receive, messages, source_of(event))
             case core.StreamHeard() if self._inbox.admits(event):
                 self.apply(self.session.media, event.medium, event.ssrc, source_of(event))
+                self._watch_limit(event.ssrc)
             case core.Collision():
                 self.apply(self.session.collision, event.ssrc, event.source)
             case core.NewEncoder():
@@ -143,9 +147,11 @@ class GroupAdapter:
     def status(self) -> Json:
         counters = {**self.channel.counters(), "malformed": self._inbox.malformed}
         counters["impostor"] += self._inbox.impostors
+        counters["over_limit"] = self._hidden.episodes
         protection = self._authenticator and self._authenticator.status(time.monotonic())
         return {
             **group_status(self.group, self.participant, self.channel, self.outputs),
+            "hidden_talkers": self._hidden.users(time.monotonic()),
             "link": self.sockets.status(),
             **self.sockets.settings(),
             "video_rate": self.group.video_in and self._flow.video_rate,
@@ -174,6 +180,11 @@ class GroupAdapter:
             self._announce("output", change)
         self._journal.summarise(now, session.transmitting, transmitters)
         self._quality.follow(now, session.transmitting or bool(transmitters))
+
+    def _watch_limit(self, ssrc: int) -> None:
+        if self._hidden.media(now := time.monotonic(), ssrc):
+            limit = self.group.settings.max_transmitters
+            self._journal.complain("; ".join(too_many_talkers(self._hidden.users(now), limit)))
 
     def _follow_gate(self) -> None:
         self._gate.follow(self.session.transmitting, time.monotonic(), self.session.preroll)

@@ -43,8 +43,8 @@ def _timers(group: Group, rate: int) -> Iterator[str]:
             f"video, longer than T201 x C201, so a radio may transmit over the limit; "
             f"raise T201 to {show_duration(needed)} and T205 to {show_duration(2 * needed)}"
         )
-    # With others on the air, a transmitter announces itself at every third keep-alive.
-    control = talkers * (_bits(_KEEP_ALIVE) + _bits(_MESSAGE) / 3) / timers.keep_alive
+    each = _bits(_KEEP_ALIVE) / timers.keep_alive + _bits(_MESSAGE) / timers.busy_announce
+    control = talkers * each
     if control > _MOST_FOR_CONTROL * rate:
         yield (
             f"T205: keep-alives and announcements can take {control / rate:.0%} of "

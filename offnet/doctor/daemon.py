@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from shlex import quote
 
+from offnet.config.link_quality import HIDDEN_TALKERS_FIX
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Subject
 
@@ -14,6 +15,10 @@ _ERROR_COUNTERS = {  # a counter: what it counts, and the fix
     "malformed": (
         "control packets that made no sense",
         "something else may use this address and port: capture it and run `offnet decode`",
+    ),
+    "over_limit": (
+        "times that talkers stayed over the limit (the log names them)",
+        HIDDEN_TALKERS_FIX,
     ),
     "gate_lapses": (
         "stalls of the daemon that shut the media gate",

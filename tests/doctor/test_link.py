@@ -2,7 +2,9 @@
 
 import pytest
 
-from offnet.cli import main
+from offnet.cli import _describe, main
+from offnet.monitor.session import Snapshot
+from offnet.monitor.view import View
 from tests.support.rtp import udp_socket
 from tests.support.waiting import until
 
@@ -19,6 +21,28 @@ def test_loss_and_repair_are_shown(station, doctor, group, new_source, capsys):
     for text in shown, capsys.readouterr().out:
         assert "% of 1Mbit/s" in text
         assert " repaired, " in text
+
+
+def test_hidden_talkers_are_named_everywhere(station, doctor, capsys):
+    west, middle, east = (station(name).start() for name in ("west", "middle", "east"))
+    west.host.ignore(east.host)
+    east.host.ignore(west.host)
+    assert [west.press()["event"], east.press()["event"]] == ["granted"] * 2
+    until(lambda: middle.status()["hidden_talkers"] == [west.id, east.id])
+    assert west.status()["hidden_talkers"] == []
+
+    found = doctor(middle).at("warning", "link")
+    assert main(["status", "--socket", str(middle.socket)]) == 0
+    for text in found, capsys.readouterr().out, middle.log:
+        assert f"hidden talkers: {west.id}, {east.id} are on the air together" in text
+        assert "within range of each other" in text
+    status = middle.ask("status")
+    screen = View(Snapshot(status, status["groups"][0]), _describe, 80, utf8=True).lines(24)
+    assert any(f"! hidden talkers: {west.id}, {east.id}" in line.text for line in screen)
+
+    east.release()
+    until(lambda: middle.status()["hidden_talkers"] == [])
+    assert "talkers stayed over the limit" in doctor(middle).at("warning", "daemon")
 
 
 def test_a_small_mtu_is_foreseen_and_then_seen(station, doctor, group, new_source):

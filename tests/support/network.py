@@ -111,6 +111,16 @@ class Host(Namespace):
         }}"""
         self.run("nft", "-f", "-", script=rules)
 
+    def ignore(self, other):
+        """Hear nothing from that host, as if it were out of range."""
+        rules = f"""table inet range {{
+            chain input {{
+                type filter hook input priority 0
+                ip saddr {other.ipv4} drop
+            }}
+        }}"""
+        self.run("nft", "-f", "-", script=rules)
+
     def unplug(self):
         self.ip(f"link delete {self.interface}")
 
