@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-release test-drills demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup demo test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -36,6 +36,9 @@ test-release: ## slow: the last release's clients, files and daemon still work w
 test-drills: ## slow: the sweeps, the deep search, and every short drill between real daemons
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest tests/slow/test_{sweeps,search,real_drills}.py $(ARGS)
+
+test-random: setup ## a minute of random drills, always the same; ARGS="--random 50000" runs more
+	$(BIN)/offnet drill --random 1500 --out build/random $(ARGS)
 
 test-arm: ## slow: the C tests for arm64 and 32-bit armhf, under qemu-user
 	@scripts/system-packages.sh cross arm

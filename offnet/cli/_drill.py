@@ -1,23 +1,36 @@
 """Carries out `offnet drill`: one run or a sweep, and its results."""
 
 import argparse
-import json
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
+from offnet.cli._drill_output import progress, remark, report
 from offnet.drill import scenario as scenarios
 from offnet.drill import sim, summary, sweep
 from offnet.drill.model import Scenario
 from offnet.drill.promises import Verdict, judge
 from offnet.drill.record import Record
 from offnet.errors import InputError
-from offnet.text import printable
 
 _KEYED_SIM = "Keys change nothing in simulation, which has no cipher; test them with --on netns."
+# Flags, each with the value that it has when it is not given.
+_ONLY_WITH_RANDOM: dict[str, object] = dict.fromkeys(
+    ("config", "group", "time_limit", "shrink_time")
+)
+_NOT_WITH_RANDOM: dict[str, object] = {
+    **dict.fromkeys(("roster", "loss", "max_transmitters")),
+    **dict.fromkeys(("list", "show", "keyed"), False),
+    "seeds": [1],
+}
 
 
 def run(args: argparse.Namespace) -> int:
+    _refuse_stray_flags(args)
+    if args.random:
+        from offnet.cli import _drill_random
+
+        _prepare(args.out)
+        return _drill_random.run(args)
     if args.list:
         return _list(args)
     if args.drill is None:
@@ -36,19 +49,32 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("a sweep runs only in simulation; give one seed, loss and limit")
     if (args.on == "fleet") != bool(args.roster):
         raise InputError("--on fleet and --roster FILE go together")
-    if args.out:
+    _prepare(args.out)
+    return _sweep(variants, args) if sweeping else _once(variants[0], args)
+
+
+def _refuse_stray_flags(args: argparse.Namespace) -> None:
+    if args.random and args.on != "sim":
+        raise InputError("--random runs only in simulation; leave out --on")
+    for name, unused in (_NOT_WITH_RANDOM if args.random else _ONLY_WITH_RANDOM).items():
+        if getattr(args, name) != unused:
+            fault = "does not go with --random" if args.random else "goes only with --random N"
+            raise InputError(f"--{name.replace('_', '-')} {fault}; leave it out")
+
+
+def _prepare(out: Path | None) -> None:
+    if out:
         from offnet.drill import archive
 
-        if args.out == Path("-"):
+        if out == Path("-"):
             raise InputError("--out -: the results are several files; name a directory")
-        archive.prepare(args.out)
-    return _sweep(variants, args) if sweeping else _once(variants[0], args)
+        archive.prepare(out)
 
 
 def _list(args: argparse.Namespace) -> int:
     found = {name: scenarios.find(name).description for name in scenarios.shipped()}
     listing = [{"name": name, "description": text} for name, text in found.items()]
-    _print(args, {"drills": listing}, (f"{name:<22} {text}" for name, text in found.items()))
+    report(args, {"drills": listing}, (f"{name:<22} {text}" for name, text in found.items()))
     return 0
 
 
@@ -69,7 +95,7 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
     lines = list(summary.lines(brief))
     if args.out:
         lines.append(f"Report: {_save(args.out, record, verdict, brief)}")
-    _print(args, brief, lines)
+    report(args, brief, lines)
     return 0 if brief["ok"] else 1
 
 
@@ -77,8 +103,8 @@ def _save(out: Path, record: Record, verdict: Verdict, brief: summary.Json) -> P
     from offnet.drill import archive
 
     page, aside = archive.save(out, record, verdict, brief)
-    if aside:  # not on standard output, which may be JSON
-        print(printable(f"The earlier run's files are now in {aside}"), file=sys.stderr)
+    if aside:
+        remark(f"The earlier run's files are now in {aside}")
     return page
 
 
@@ -105,7 +131,7 @@ def _perform(scenario: Scenario, seed: int, args: argparse.Namespace) -> Record:
 
 def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
     seeds = range(args.seed, args.seed + args.seeds[0])
-    rows = sweep.sweep(variants, seeds, _progress)
+    rows = sweep.sweep(variants, seeds, progress)
     ok, name = all(row["ok"] for row in rows), variants[0].name
     result = {
         "format": summary.FORMAT,
@@ -127,21 +153,5 @@ def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
         page = _save(args.out, record, verdict, summary.summarise(record, verdict))
         archive.save_json(args.out / "sweep.json", result)
         lines.append(f"Report of seed {record.seed}: {page}")
-    _print(args, result, lines)
+    report(args, result, lines)
     return 0 if ok else 1
-
-
-def _progress(done: int, total: int) -> None:
-    if sys.stderr.isatty():
-        print(
-            f"\r{done} of {total} runs" if done < total else "\r\x1b[K",
-            end="",
-            file=sys.stderr,
-            flush=True,
-        )
-    elif 10 * done // total > 10 * (done - 1) // total:
-        print(f"{done} of {total} runs", file=sys.stderr)
-
-
-def _print(args: argparse.Namespace, result: summary.Json, lines: Iterable[str]) -> None:
-    print(json.dumps(result) if args.json else "\n".join(map(printable, lines)))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from offnet.arbitration import MAX_TRANSMITTERS
-from offnet.config.values import integer
+from offnet.config.values import duration, integer
 from offnet.drill.steps import share
 
 T = TypeVar("T")
@@ -40,12 +40,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keyed", action="store_true", help="protect the group with a throw-away key")
     add("--out", type=Path, metavar="DIR", help="save the events, a pcap and an HTML report")
     add("--json", action="store_true", help="print JSON")
+    add = parser.add_argument_group("random drills").add_argument
+    runs, time = _one(integer(1, 10_000_000)), _one(duration(0, 30 * 86_400))
+    add("--random", type=runs, metavar="N", help="run N random scenarios, from --seed on")
+    add("--config", metavar="FILE", help="keep this radio's rules, timers and link rate")
+    add("--group", metavar="NAME", help="the group of --config, if it has several")
+    add("--time-limit", type=time, metavar="TIME", help="end the runs after this, such as 10min")
+    add(
+        "--shrink-time",
+        type=time,
+        metavar="TIME",
+        help="with --out, shrink each kind of failure for at most this (default: 20s)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     from offnet.cli import _drill
 
     return _drill.run(args)
+
+
+def _one(read: Callable[[object], T]) -> Callable[[str], T]:
+    return lambda text: _each(read, 1)(text)[0]
 
 
 def _each(read: Callable[[object], T], most: int = 100) -> Callable[[str], list[T]]:

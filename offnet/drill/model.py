@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Settings
+from offnet.wire import MessageType
 
 
 class DrillRadio(NamedTuple):
@@ -32,15 +33,26 @@ class Link(NamedTuple):
         return self.carries(one, other) and self.carries(other, one)
 
 
+class Drop(NamedTuple):
+    """The next messages of one type from any of `senders` reach none of `receivers`."""
+
+    type: MessageType
+    messages: int  # how many
+    senders: frozenset[str]
+    receivers: frozenset[str]
+
+
 class Action(NamedTuple):
     time: float
-    verb: str  # "press", "release", "kill", "restart" or "link"
+    verb: str  # "press", "release", "join", "kill", "restart", "link" or "drop"
     radio: str = ""
     priority: int | None = None
     call_type: CallType = CallType.NORMAL
     link: Link | None = None  # for "link": the whole state of the air from now on
-    note: str = ""  # for "link": the change in words
+    note: str = ""  # for "link" and "drop": the change in words
     anyway: bool = False  # for "press": go over the limit if need be
+    call: str = ""  # by call control: "start" is a "press", "end" a "release", "join" a "join"
+    drop: Drop | None = None  # for "drop"
 
 
 class RandomPresses(NamedTuple):

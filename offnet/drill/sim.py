@@ -13,6 +13,7 @@ from offnet.arbitration import Identity, Medium, Participant, Settings
 from offnet.drill.air import Air
 from offnet.drill.camera import Packet, Player
 from offnet.drill.channel import SharedChannel, cost
+from offnet.drill.drops import Drops
 from offnet.drill.model import MEDIA_PERIOD, Action, DrillRadio, Scenario
 from offnet.drill.plan import plan
 from offnet.drill.record import Crossing, RadioEvent, Record, SentDatagram
@@ -57,6 +58,7 @@ class _World:
         self._keep_media = media
         self._make_core = core
         self._air = Air(seed, self._record.outages)
+        self._drops = Drops()
         self._random = Random(f"radios {seed}")
         self._radios = {radio.name: radio for radio in scenario.radios}
         self._stations: dict[str, _Station] = {}
@@ -76,6 +78,7 @@ class _World:
             step(*arguments)
         for played in self._record.played.values():
             played.sort()
+        self._record.notes += self._drops.notes()
         return self._record
 
     def at(self, time: float, step: Callable[..., None], *arguments: object) -> None:
@@ -98,6 +101,8 @@ class _World:
         station = self._stations.get(action.radio)
         if action.link:
             self._air.change(self.now, action.link)
+        elif action.drop:
+            self._drops.add(action.drop)
         elif action.verb in ("kill", "restart"):
             if station:
                 self._stations.pop(action.radio).alive = False
@@ -106,11 +111,7 @@ class _World:
             if action.verb == "restart":
                 self._boot(action.radio)
         elif station:
-            if action.verb == "press":
-                press = Press(action.priority, action.call_type, action.anyway)
-                station.session.press(self.now, press)
-            else:
-                station.session.release(self.now, "released")
+            _command(station.session, self.now, action)
             self._step(station)
 
     def _step(self, station: _Station) -> None:
@@ -148,8 +149,9 @@ class _World:
 
     def _spread_control(self, sender: _Station, data: bytes) -> None:
         messages, heard_by = wire.decode(data), []
+        deaf = {sender.name, *self._drops.missed_by(sender.name, messages)}
         for name, station in self._stations.items():
-            if name != sender.name and (times := self._air.arrivals(self.now, sender.name, name)):
+            if name not in deaf and (times := self._air.arrivals(self.now, sender.name, name)):
                 heard_by.append(name)
                 for time in times:
                     self.at(time, self._hear_control, station, messages, sender.name)
@@ -201,6 +203,21 @@ class _World:
         if station.alive:
             station.session.media(self.now, medium, ssrc, source)
             self._step(station)
+
+
+def _command(session: GroupSession, now: float, action: Action) -> None:
+    press = Press(action.priority, action.call_type, action.anyway)
+    match action.call or action.verb:
+        case "press":
+            session.press(now, press)
+        case "release":
+            session.release(now, "released")
+        case "start":
+            session.start_call(now, press)
+        case "join":
+            session.join_call(now)
+        case "end":
+            session.end_call(now)
 
 
 def _rtp(sender: _Station, packet: Packet, ssrc: int) -> bytes:

@@ -6,9 +6,10 @@ from itertools import permutations, product
 from typing import Any, NamedTuple
 
 from offnet.arbitration import CallType
-from offnet.config.table import Table
+from offnet.config.table import Table, fold
 from offnet.config.values import boolean, duration, integer, show, show_duration, suggestion, text
-from offnet.drill.model import Action, Link
+from offnet.drill.model import Action, Drop, Link
+from offnet.wire import MessageType
 
 ALL = "all"
 # TOML gives a line to the last heading above it.
@@ -93,8 +94,25 @@ _QUALITY: dict[str, Callable[[object], Any]] = {
 _RANGE = ("partition", "hidden", "one_way")
 LINK_KEYS = (*_QUALITY, *_RANGE)
 CHANNEL_KEYS = ("rate", "rate_stated")  # of the link too, but no step can change them
-_VERBS = ("release", "kill", "restart")
+_VERBS = {  # a step's key, with the verb and the `call` of its actions
+    "release": ("release", ""),
+    "call_end": ("release", "end"),
+    "kill": ("kill", ""),
+    "restart": ("restart", ""),
+    "call_join": ("join", "join"),
+}
+_PRESSES = {"press": "", "call_start": "start"}
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
+_DROP_OPTIONS = ("count", "from", "to")
+_STEP_KEYS = ("at", *_PRESSES, *_PRESS_OPTIONS, *_VERBS, "drop", *_DROP_OPTIONS, "heal", *LINK_KEYS)
+_OFF_NETWORK_MESSAGES = {
+    name: MessageType[name.upper()]
+    for name in (
+        *("request", "granted", "rejected", "revoked", "release"),
+        *("arbitration_taken", "arbitration_release"),
+        *("queue_position_request", "queue_position_info"),
+    )
+}
 
 
 def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
@@ -106,7 +124,7 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
     for table in tables:
         for key in filter(table.__contains__, CHANNEL_KEYS):
             raise table.error(key, "cannot change during a drill; move it to link")
-        table.expect(("at", "press", *_PRESS_OPTIONS, *_VERBS, "heal", *LINK_KEYS))
+        table.expect(_STEP_KEYS)
     for time, table in sorted(
         ((t.require("at", reader.time, '"1s"'), t) for t in tables), key=lambda s: s[0]
     ):
@@ -114,8 +132,9 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
         if note := _describe(table):
             link = _changed(link, table, reader)
             actions.append(Action(time, "link", link=link, note=note))
-        for verb in _VERBS:
-            actions += [Action(time, verb, radio) for radio in table.get(verb, reader.radios, ())]
+        actions += _drops(time, table, reader)
+        for key, (verb, call) in _VERBS.items():
+            actions += [Action(time, verb, r, call=call) for r in table.get(key, reader.radios, ())]
         actions += _presses(time, table, reader)
         if len(actions) == count:
             raise table.error("at", "this step does nothing; add press, release, kill or a fault")
@@ -124,7 +143,7 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
 
 def _presses(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
     for option in _PRESS_OPTIONS:
-        if option in table and "press" not in table:
+        if option in table and not any(key in table for key in _PRESSES):
             raise table.error(option, "goes with press; name the radio that presses")
     call_type = CallType.NORMAL
     if table.get("imminent_peril", boolean, False):
@@ -133,10 +152,37 @@ def _presses(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
         call_type = CallType.EMERGENCY
     priority = table.get("priority", integer(0, 255), None)
     anyway = table.get("anyway", boolean, False)
-    for radio in table.get("press", reader.radios, ()):
-        yield Action(time, "press", radio, priority, call_type, anyway=anyway)
-        if hold := table.get("hold", duration(0.001, 86_400), None):
-            yield Action(time + hold, "release", radio)
+    if anyway and "call_start" in table:
+        raise table.error("anyway", "does not go with call_start; use press")
+    for key, call in _PRESSES.items():
+        for radio in table.get(key, reader.radios, ()):
+            yield Action(time, "press", radio, priority, call_type, anyway=anyway, call=call)
+            if hold := table.get("hold", duration(0.001, 86_400), None):
+                yield Action(time + hold, "release", radio)
+
+
+def _drops(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
+    if "drop" not in table:
+        for option in filter(table.__contains__, _DROP_OPTIONS):
+            raise table.error(option, 'goes with drop; add a message, such as drop = "granted"')
+        return
+    kind = table.require("drop", _message_type, '"granted"')
+    count = table.get("count", integer(1, 1_000_000), 1)
+    ends = {key: table.get(key, reader.radios, reader.names) for key in ("from", "to")}
+    if not any(sender != receiver for sender, receiver in product(*ends.values())):
+        raise table.error("drop", "no message goes that way; name different radios in from and to")
+    words = [f"drop {count} {kind.title}"]
+    words += [f"{key} {', '.join(radios)}" for key, radios in ends.items() if key in table]
+    drop = Drop(kind, count, frozenset(ends["from"]), frozenset(ends["to"]))
+    yield Action(time, "drop", note=" ".join(words), drop=drop)
+
+
+def _message_type(value: object) -> MessageType:
+    """Its short name, or its title in the standard."""
+    name = fold(text(64)(value)).removeprefix("transmission_")
+    if name not in _OFF_NETWORK_MESSAGES:
+        raise ValueError(f"must be one of {', '.join(_OFF_NETWORK_MESSAGES)}")
+    return _OFF_NETWORK_MESSAGES[name]
 
 
 def _changed(link: Link, table: Table, reader: StepReader) -> Link:

@@ -1,9 +1,6 @@
 """Many simulated runs, on all cores, pooled for each variant of a scenario."""
 
-import os
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from multiprocessing import get_context
 from typing import NamedTuple
 
 from offnet.drill import sim
@@ -12,6 +9,7 @@ from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
 from offnet.drill.promises.bounds import Bounds, seconds
 from offnet.drill.summary import Json, access_figures, air_figures, queue_figures, wait
+from offnet.drill.workers import workers
 
 
 class _Outcome(NamedTuple):
@@ -32,10 +30,8 @@ def sweep(
     """A row of figures for each variant. `progress` is told how many runs are done, of how many."""
     jobs = ((scenario, seed, core) for scenario in variants for seed in seeds)
     total = len(variants) * len(seeds)
-    workers = min(total, len(os.sched_getaffinity(0)))
     outcomes = []
-    # Ctrl-C is the parent's business: leaving the block ends the workers.
-    with get_context("fork").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with workers(total) as pool:
         for outcome in pool.imap(_run, jobs):
             outcomes.append(outcome)
             progress(len(outcomes), total)

@@ -87,6 +87,8 @@ def _refuse_impossible(scenario: Scenario) -> None:
     }
     if scenario.rate:
         faults["a set link rate"] = None
+    if any(action.drop for action in scenario.actions):
+        faults["dropped messages"] = None
     if faults:
         raise InputError(
             f"{scenario.name} asks for {', '.join(faults)}, which a fleet's real air cannot be "

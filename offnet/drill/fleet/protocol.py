@@ -11,6 +11,9 @@ VERSION = 1
 SILENCE = 15.0
 """Seconds without a word after which each side gives the other up."""
 
+_VERBS = {verb: verb for verb in ("press", "release", "kill", "restart")}
+_VERBS |= {"call start": "press", "call join": "join", "call end": "release"}
+
 
 def pack_key(key: Key | None) -> list[Any] | None:
     return [key.gmk.hex(), key.gmk_id, key.rand.hex()] if key else None
@@ -24,12 +27,15 @@ def unpack_key(packed: list[Any] | None) -> Key | None:
 
 
 def pack_action(action: Action) -> list[Any]:
+    """A call has a verb of its own here, so that an older agent refuses it and does not press."""
     flags = ["anyway"] * action.anyway
-    return [action.time, action.verb, action.priority, action.call_type.name, *flags]
+    verb = f"call {action.call}" if action.call else action.verb
+    return [action.time, verb, action.priority, action.call_type.name, *flags]
 
 
 def unpack_action(radio: str, packed: list[Any]) -> Action:
     time, verb, priority, call_type, *flags = packed
-    if verb not in ("press", "release", "kill", "restart"):
+    if verb not in _VERBS:
         raise ValueError(f"unknown action {verb!r}")
-    return Action(float(time), verb, radio, priority, CallType[call_type], anyway="anyway" in flags)
+    action = Action(float(time), verb, radio, priority, CallType[call_type])
+    return action._replace(verb=_VERBS[verb], call=verb.partition(" ")[2], anyway="anyway" in flags)

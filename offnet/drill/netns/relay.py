@@ -6,11 +6,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from offnet import wire
 from offnet.drill.air import Air
 from offnet.drill.channel import cost
+from offnet.drill.drops import Drops
 from offnet.drill.live.config import KINDS
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.record import MEDIA, Crossing, Record, SentDatagram
+from offnet.security import Key
 
 _ETH_P_IP = 0x0800
 _SOL_PACKET, _PACKET_STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
@@ -30,8 +33,15 @@ class Relay:
         listening: Callable[[str], bool],
         *,
         media: bool,
+        key: Key | None = None,
     ) -> None:
         self.air = Air(record.seed, record.outages)
+        self.drops = Drops()
+        self._opener = None
+        if key:  # a message's type is encrypted
+            from offnet.capture.protection import Opener
+
+            self._opener = Opener([key])
         self.worst_lag = 0.0  # the longest that a packet was held past its time
         self._loop, self._record, self._listening, self._keep_media = loop, record, listening, media
         self._ports = ports
@@ -76,8 +86,11 @@ class Relay:
             self._last_sent = max(self._last_sent + 1e-6, now + bits / rate)
         sent = self._last_sent if rate else now
         elapsed = sent - self._start
+        deaf = {sender}
+        if self.drops and kind == "control":
+            deaf |= self.drops.missed_by(sender, self._messages(payload))
         for name, port in self._ports.items():
-            if name == sender or not self._listening(name):
+            if name in deaf or not self._listening(name):
                 continue
             if arrivals := self.air.arrivals(elapsed, sender, name):
                 heard_by.append(name)
@@ -94,6 +107,14 @@ class Relay:
             record.datagrams.append(SentDatagram(sent, sender, kind, payload, tuple(heard_by)))
         if rate:
             record.crossings.append(Crossing(sent, sender, kind, bits, bool(heard_by)))
+
+    def _messages(self, payload: bytes) -> list[wire.Message]:
+        if self._opener and (opened := self._opener.open(payload)):
+            payload = opened[0]
+        try:
+            return wire.decode(payload)
+        except wire.MalformedError:
+            return []
 
     def _deliver(self, packet: bytes, port: str, due: float) -> None:
         self.worst_lag = max(self.worst_lag, time.monotonic() - due)

@@ -56,7 +56,7 @@ class _Drill:
             station = Station(self._loop, self, radio.name, (own, group), space.entered, key)
             self._stations[radio.name] = owner.enter_context(closing(station))
         ports = {name: space.port for name, space in zip(self._stations, spaces, strict=True)}
-        self._relay = Relay(self._loop, self._record, ports, self._is_up, media=media)
+        self._relay = Relay(self._loop, self._record, ports, self._is_up, media=media, key=key)
 
     def run(self) -> Record:
         record, loop, stations = self._record, self._loop, self._stations.values()
@@ -79,6 +79,7 @@ class _Drill:
         record.notes.append(f"Actions and relayed packets were at most {lag * 1000:.0f} ms late.")
         if lost := self._relay.close():
             record.notes.append(f"The relay was overloaded, and lost {lost} packets by itself.")
+        record.notes += self._relay.drops.notes()
         return finish(record, start)
 
     def acted(self, action: Action) -> None:
@@ -110,6 +111,9 @@ class _Drill:
             # The first state of the air holds from the very start: nothing was sent before.
             self.acted(action._replace(time=now if action.time else due))
             self._relay.air.change(action.time, action.link)
+        elif action.drop:
+            self.acted(action._replace(time=now))
+            self._relay.drops.add(action.drop)
         else:
             self._stations[action.radio].perform(action)
 

@@ -39,6 +39,8 @@ def happenings(record: Record, verdict: Verdict) -> list[Happening]:
             # --loss replaces the figure that the note was written with.
             text = _link(action.link) if action is record.actions[0] else action.note
             rest.append(Happening("fault", time, time, (), text))
+        elif action.drop:
+            rest.append(Happening("fault", time, time, (), action.note))
         elif what := _RADIO_FAULTS.get(action.verb):
             rest.append(Happening("fault", time, time, (radio,), f"{radio} {what}"))
     rest.sort(key=lambda each: (each.start, each.kind != "fault"))

@@ -1,0 +1,113 @@
+"""Carries out `offnet drill --random`."""
+
+import argparse
+import shlex
+from collections.abc import Iterator
+
+from offnet.cli._drill_output import progress, remark, report
+from offnet.config.radio import load_without_keys
+from offnet.config.values import show
+from offnet.drill import scenario as scenarios
+from offnet.drill.randomized import runs
+from offnet.drill.randomized.base import Base
+from offnet.drill.summary import FORMAT, Json
+from offnet.errors import InputError, OffnetError
+
+_SHRINK_TIME = 20.0  # seconds for each kind of failure
+_SEEDS_SHOWN = 8
+
+
+def run(args: argparse.Namespace) -> int:
+    base = _base(args)
+    done, failed = _run_seeds(args, base)
+    failures = runs.by_kind(failed, base)
+    entries = [_entry(failure, args) for failure in failures]
+    if failures and args.out:
+        seconds = _SHRINK_TIME if args.shrink_time is None else args.shrink_time
+        remark(f"Shrinking a run of each kind, for at most {seconds:g} s each")
+        cases = runs.shrunk(failures, base, seconds)
+        for entry, failure, case in zip(entries, failures, cases, strict=True):
+            path = runs.save(args.out, failure, case)
+            replay = shlex.join(["offnet", "drill", str(path), "--seed", str(case.seed)])
+            entry |= {"example": case.text, "file": str(path), "replay": replay}
+    result = {
+        "format": FORMAT,
+        "ok": not failed,
+        "seeds": [args.seed, args.seed + done - 1],
+        "runs": done,
+        "failed": len(failed),
+        "out_of_time": done < args.random,
+        "failures": entries,
+    }
+    report(args, result, _lines(result))
+    return 1 if failed else 0
+
+
+def _base(args: argparse.Namespace) -> Base | None:
+    if args.drill is not None and args.config is not None:
+        raise InputError("the settings come from --config or from a drill; give only one")
+    if args.config is None:
+        if args.group is not None:
+            raise InputError("--group names a group of --config FILE; add that")
+        if args.drill is None:
+            return None
+        scenario = scenarios.find(args.drill)
+        return Base(scenario.settings, scenario.rate, scenario.rate_stated, scenario.camera)
+    config = load_without_keys(args.config)
+    chosen = [group for group in config.groups if args.group in (None, group.name)]
+    if len(chosen) != 1:
+        fault = "has several groups" if chosen else f"has no group {show(args.group)}"
+        names = ", ".join(group.name for group in config.groups)
+        raise InputError(f"{args.config} {fault}; give --group with one of: {names}")
+    return Base(chosen[0].settings, config.radio.link_rate)
+
+
+def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[runs.Outcome]]:
+    """How many ran, and those that failed."""
+    done, failed, kinds = 0, [], set[str]()
+    for outcome in runs.outcomes(range(args.seed, args.seed + args.random), base, args.time_limit):
+        done += 1
+        if outcome.failures:
+            failed.append(outcome)
+        for kind in sorted(outcome.failures.keys() - kinds):  # at once: the user may not wait
+            kinds.add(kind)
+            remark(f"Seed {outcome.seed} failed: {outcome.failures[kind]}")
+        progress(done, args.random, f", {len(failed)} failed")
+    if not done:
+        raise OffnetError("no run finished in time; raise --time-limit")
+    if done < args.random:
+        remark(f"The time limit ended the runs after {done} of {args.random}")
+    return done, failed
+
+
+def _entry(failure: runs.Failure, args: argparse.Namespace) -> Json:
+    words = ["offnet", "drill", *[args.drill] * (args.drill is not None)]
+    words += ["--random", "1", "--seed", str(failure.example.seed)]
+    for flag, value in (("--config", args.config), ("--group", args.group)):
+        words += [flag, value] * (value is not None)
+    return {
+        "kind": failure.kind,
+        "seeds": failure.seeds,
+        "example": failure.example.text,
+        "file": None,
+        "replay": shlex.join(words),
+    }
+
+
+def _lines(result: Json) -> Iterator[str]:
+    (first, last), failures = result["seeds"], result["failures"]
+    cut = ", ended by the time limit" * result["out_of_time"]
+    yield f"Random drills on sim, seeds {first} to {last}{cut}"
+    for failure in failures:
+        seeds = failure["seeds"]
+        more = f" and {len(seeds) - _SEEDS_SHOWN} more" * (len(seeds) > _SEEDS_SHOWN)
+        yield ""
+        yield failure["kind"]
+        yield f"  seeds    {', '.join(map(str, seeds[:_SEEDS_SHOWN]))}{more}"
+        yield f"  example  {failure['example']}"
+        yield f"  replay   {failure['replay']}"
+    yield ""
+    if failures and not failures[0]["file"]:
+        yield "Add --out DIR to shrink each kind of failure to a small scenario file."
+    total = f"{result['runs']} run{'s' * (result['runs'] > 1)}"
+    yield f"FAILED: {result['failed']} of {total}" if failures else f"PASSED: {total}"
