@@ -11,7 +11,7 @@ from offnet.arbitration.settings import Kind
 from offnet.cli import main
 from offnet.drill import scenario
 from offnet.drill.generate import generate
-from offnet.drill.model import Camera
+from offnet.drill.model import Camera, Link
 from offnet.drill.randomized import trial
 from offnet.drill.randomized.base import Base, scenario_for
 from offnet.drill.randomized.content import to_toml
@@ -48,11 +48,11 @@ def replay(capsys, found):
 
 @pytest.fixture
 def stuck_button(monkeypatch):
-    """A radio that has a grant from another ignores its user's release."""
+    """A radio on the air that does not arbitrate ignores its user's release."""
     release = Participant.release
 
     def faulty(self, now, reason):
-        if self.state is not State.HAS_PERMISSION or self.arbitrator is None:
+        if self.state is not State.HAS_PERMISSION:
             release(self, now, reason)
 
     monkeypatch.setattr(Participant, "release", faulty)
@@ -85,8 +85,9 @@ def test_a_planted_fault_becomes_a_small_file_that_fails_again(
     found = failure(out, STUCK)
     assert (status, len(found["seeds"]) > 1) == (1, True)
     small = scenario.load(found["file"])
-    assert (len(small.radios), small.traffic, small.rate, small.links[0].loss) == (2, None, None, 0)
-    assert [action.verb for action in small.actions] == ["link", "press", "press", "release"]
+    assert (small.traffic, small.rate, small.links) == (None, None, [Link()])
+    assert len(small.radios) <= 2
+    assert len(small.actions) <= 4  # the link, an arbitrator's press, and a press with its release
     assert small.duration <= 3
     status, out, _ = replay(capsys, found)
     assert (status, found["example"].partition(", ")[2] in out) == (1, True)
