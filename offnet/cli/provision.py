@@ -6,15 +6,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach
+from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Timers
 from offnet.cli._options import add_json
 from offnet.config.board import shipped_boards
+from offnet.config.link_timers import suitable_timers
 from offnet.config.timers import PRESETS
 from offnet.config.values import bit_rate, choice, integer, show, verbatim
 from offnet.errors import InputError
 from offnet.provision import network
 from offnet.provision.addresses import group_address
-from offnet.provision.cards import FOLDER, groups_in, write_cards
+from offnet.provision.cards import FOLDER, groups_in, timers_in, write_cards
 from offnet.provision.keys import FleetKeys, fleet_keys
 from offnet.provision.roster import Defaults, board_name, read_roster
 from offnet.text import printable
@@ -22,6 +23,7 @@ from offnet.text import printable
 T = TypeVar("T")
 
 _USUAL = network.Network()
+_SLOWEST_WIFI = 1_000_000  # bit/s of multicast
 _FLAGS = (
     ("--out", "DIR", "cards", "a new or empty directory"),
     ("--network", "KIND", _USUAL.kind, ", ".join(network.KINDS)),
@@ -31,7 +33,7 @@ _FLAGS = (
     ("--subnet", "CIDR", "10.58.0.0/16", "for the radios' addresses"),
     ("--interface", "NAME", "wlan0", "for rows that name none"),
     ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
-    ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: wifi on Wi-Fi)"),
+    ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: to suit the link)"),
     ("--link-rate", "RATE", None, "the multicast rate that the radios share, such as 1Mbit/s"),
     ("--max-transmitters", "N", 1, "the limit in each group"),
     ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
@@ -66,6 +68,10 @@ def run(args: Namespace) -> int:
     write_cards(args.roster, members, defaults, keys, out, earlier)
     if defaults.network.kind in network.WIFI and not defaults.network.country:
         notes.append("no --country was given, so each radio keeps its system's Wi-Fi rules")
+    if rate := defaults.link_rate:
+        needed = suitable_timers(rate, defaults.max_transmitters, defaults.timers)
+        if needed != defaults.timers:
+            notes.append("the timers are too short for --link-rate; run `offnet check` on a card")
     if bare := sum(member.board is None for member in members):
         notes.append(f"{bare} of {len(members)} have no board, so no buttons; see --board")
     if args.json:
@@ -95,7 +101,8 @@ def run(args: Namespace) -> int:
 def _defaults(args: Namespace) -> Defaults:
     kind = _flag(args, "network", choice(*network.KINDS))
     country = None if args.country is None else _flag(args, "country", network.country)
-    usual_preset = "wifi" if kind in network.WIFI else "sidelink"
+    limit = _flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS))
+    rate = None if args.link_rate is None else _flag(args, "link_rate", bit_rate)
     arbitration = Approach(_flag(args, "arbitration", choice(*Approach)))
     if args.queueing and arbitration is Approach.SELF:
         raise InputError("--queueing: a queue needs an arbitrator; drop it, or --arbitration self")
@@ -109,13 +116,22 @@ def _defaults(args: Namespace) -> Defaults:
         subnet=_flag(args, "subnet", network.subnet),
         interface=_flag(args, "interface", network.plain_interface),
         board=None if args.board is None else _flag(args, "board", _shipped_board),
-        preset=usual_preset if args.preset is None else _flag(args, "preset", choice(*PRESETS)),
-        max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
+        timers=_timers(args, rate or (_SLOWEST_WIFI if kind in network.WIFI else None), limit),
+        max_transmitters=limit,
         arbitration=arbitration,
         queueing=args.queueing,
         allow_anyway=not args.forbid_anyway,
-        link_rate=None if args.link_rate is None else _flag(args, "link_rate", bit_rate),
+        link_rate=rate,
     )
+
+
+def _timers(args: Namespace, rate: int | None, limit: int) -> Timers:
+    if args.preset is not None:
+        return PRESETS[_flag(args, "preset", choice(*PRESETS))]
+    # A radio that is added to a fleet needs the timers of the cards in the field.
+    if args.keys_from is not None and (kept := timers_in(Path(_flag(args, "keys_from", verbatim)))):
+        return kept
+    return suitable_timers(rate, limit, Timers()) if rate else Timers()
 
 
 def _shipped_board(value: object) -> str:

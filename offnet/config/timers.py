@@ -8,7 +8,7 @@ from offnet.config.values import choice, duration, integer, show_duration
 
 PRESETS = {
     "sidelink": Timers(),
-    # Chosen from the drills of the same names. docs/how-to/service.md has the figures.
+    # docs/how-to/service.md compares them.
     "wifi": Timers(T201=0.060, T205=0.120),
     "wifi-power-save": Timers(T201=0.160, T205=0.220),
 }

@@ -3,16 +3,10 @@
 from collections.abc import Iterator
 
 from offnet.config import Config, ConfigError, Group
+from offnet.config.link_timers import suitable_timers, timer_faults
 from offnet.config.values import show, show_bit_rate, show_duration
-from offnet.core import LINK_OVERHEAD
 from offnet.media.settings import FILE, MediaSettings, read_settings
-from offnet.media.streams import MAX_PACKET
 from offnet.session.rate import MIN_VIDEO, RateController
-
-_KEEP_ALIVE, _MESSAGE = 12, 80  # octets; a message's size varies with the user ID
-_HEADERS = 28  # octets of IPv4 and UDP
-_IN_KERNEL = 2  # video packets of each transmitter that a message may wait behind
-_MOST_FOR_CONTROL = 0.25  # of the channel
 
 
 def warnings(config: Config) -> Iterator[str]:
@@ -28,28 +22,14 @@ def warnings(config: Config) -> Iterator[str]:
         yield f"the feed's bit rate was not checked: {error}; correct {FILE}"
 
 
-def _bits(octets: int) -> int:
-    """The channel time of one packet."""
-    return 8 * (octets + _HEADERS + LINK_OVERHEAD)
-
-
 def _timers(group: Group, rate: int) -> Iterator[str]:
     timers, talkers = group.settings.timers, group.settings.max_transmitters
-    round_trip = (talkers * _IN_KERNEL * _bits(MAX_PACKET) + 2 * _bits(_MESSAGE)) / rate
-    if round_trip > timers.T201 * timers.C201:
-        needed = round(round_trip / timers.C201 + 0.005, 2)
-        yield (
-            f"T201: at {show_bit_rate(rate)} an answer can wait {round_trip * 1000:.0f} ms behind "
-            f"video, longer than T201 x C201, so a radio may transmit over the limit; "
-            f"raise T201 to {show_duration(needed)} and T205 to {show_duration(2 * needed)}"
-        )
-    each = _bits(_KEEP_ALIVE) / timers.keep_alive + _bits(_MESSAGE) / timers.busy_announce
-    control = talkers * each
-    if control > _MOST_FOR_CONTROL * rate:
-        yield (
-            f"T205: keep-alives and announcements can take {control / rate:.0%} of "
-            f"{show_bit_rate(rate)}; raise T205, or lower max_transmitters"
-        )
+    better = suitable_timers(rate, talkers, timers)
+    fix = "lower max_transmitters, or use a faster link"
+    if not any(timer_faults(rate, talkers, better)):
+        t201, t205 = show_duration(better.T201), show_duration(better.T205)
+        fix = f"raise T201 to {t201} and T205 to {t205} on every radio"
+    return (f"{fault}; {fix}" for fault in timer_faults(rate, talkers, timers))
 
 
 def _transmitters(group: Group, rate: int) -> Iterator[str]:

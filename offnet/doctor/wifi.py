@@ -30,7 +30,7 @@ def check(subject: Subject) -> Iterator[Finding]:
 def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Finding:
     state = {True: "is on", False: "is off", None: "is not reported by the driver"}[saving]
     text = f"power save {state}"
-    preset = "wifi-power-save" if saving else "wifi"
+    preset = "wifi-power-save" if saving else "sidelink"
     fix = f'set preset = "{preset}" in [timers] on every radio, and override no timer with less'
     if saving:
         fix = f"`iw dev {quote(name)} set power_save off` on every radio, or {fix}"

@@ -8,9 +8,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from offnet.arbitration import Timers
 from offnet.config import ConfigError, load
 from offnet.config.table import Table
-from offnet.config.values import show_bit_rate
+from offnet.config.timers import PRESETS, read_timers
+from offnet.config.values import show_bit_rate, show_duration
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
 from offnet.provision.addresses import group_address
@@ -84,6 +86,20 @@ def _check(path: Path, roster: str, member: RosterEntry) -> None:
         raise ConfigError(roster, f"row {member.row}: {problem}") from None
 
 
+def timers_in(earlier: Path) -> Timers | None:
+    """T201 and T205 of the cards in an earlier --out, if any card is left there."""
+    for path in sorted(earlier.glob(f"*/{FOLDER}/offnet.toml")):
+        timers = read_timers(Table.read(str(path)).table("timers", "[timers]"), Timers())
+        return Timers(T201=timers.T201, T205=timers.T205)
+    return None
+
+
+def _timer_lines(timers: Timers) -> list[str]:
+    if name := next((name for name, preset in PRESETS.items() if preset == timers), None):
+        return [f"preset = {literal(name)}"]
+    return [f"{key} = {literal(show_duration(getattr(timers, key)))}" for key in ("T201", "T205")]
+
+
 def _radio_file(
     radio: RosterEntry, members: Sequence[RosterEntry], defaults: Defaults, keys: FleetKeys
 ) -> Iterator[str]:
@@ -95,7 +111,8 @@ def _radio_file(
         yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
     if radio.board:
         yield f"board = {literal(radio.board)}"
-    yield f"\n[timers]\npreset = {literal(defaults.preset)}"
+    yield "\n[timers]"
+    yield from _timer_lines(defaults.timers)
     for index, group in enumerate(radio.groups):
         yield f"\n[[group]]\nname = {literal(group)}"
         yield f"address = {literal(str(group_address(group)))}"

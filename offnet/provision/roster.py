@@ -6,6 +6,7 @@ from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
 
+from offnet.arbitration import Timers
 from offnet.config.files import ConfigError, read_text
 from offnet.config.group import KEYS, identity
 from offnet.config.radio import MAX_GROUPS
@@ -39,7 +40,7 @@ class Defaults(NamedTuple):
     subnet: IPv4Network
     interface: str
     board: str | None
-    preset: str
+    timers: Timers
     max_transmitters: int
     arbitration: str
     queueing: bool

@@ -74,7 +74,14 @@ def test_a_repair_port_in_use(station, doctor, group):
         ("1Mbit/s", {}, "bitrate = true", ["correct media.toml"]),
         ("1Mbit/s", {"timers": {"T201": "2ms", "T205": "4ms"}}, "", ["T201: ", "T205: "]),
         ("1Mbit/s", {"max_transmitters": 12}, "", ["T201: ", "T205: ", "from 12 radios"]),
-        ("100kbit/s", {}, "", ["raise T201 to 90ms", "no room for a picture"]),
+        ("100kbit/s", {}, "", ["raise T201 to 100ms", "T205 to 200ms", "no room for a picture"]),
+        ("400kbit/s", {"max_transmitters": 2}, "", ["T201 to 60ms and T205 to 120ms"]),
+        (
+            "50kbit/s",
+            {"max_transmitters": 4},
+            "",
+            ["a faster link", "a faster link", "no room for a picture"],
+        ),
     ],
 )
 def test_the_files_alone_are_judged(new_radio, group, capsys, rate, keys, media, wanted):

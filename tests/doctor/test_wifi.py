@@ -25,7 +25,8 @@ def switch(tmp_path, monkeypatch):
         (True, {"preset": "wifi"}, 'preset = "wifi-power-save"'),
         (True, {"preset": "wifi-power-save"}, None),
         (True, {"preset": "wifi-power-save", "C201": 1}, 'preset = "wifi-power-save"'),
-        (False, {}, 'preset = "wifi"'),
+        (False, {"T201": "20ms"}, 'preset = "sidelink"'),
+        (False, {}, None),
         (False, {"preset": "wifi"}, None),
     ],
 )

@@ -6,6 +6,7 @@ from ipaddress import IPv4Network
 import pytest
 
 from offnet.config import load, roster
+from offnet.doctor import capacity
 from offnet.provision import cards, network
 from offnet.provision.addresses import group_address, host_addresses
 from offnet.provision.network import load_network
@@ -32,6 +33,32 @@ def test_the_fleet_shares_its_rules(provision):
     assert rules("--queueing") == ("single", True, True)
     assert rules("--arbitration", "self", "--forbid-anyway") == ("self", False, False)
     provision(ROSTER, "--arbitration", "self", "--queueing", status=2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "t201", "t205"),
+    [
+        ("", 0.04, 0.08),
+        ("--max-transmitters 5", 0.06, 0.12),
+        ("--link-rate 6Mbit/s --max-transmitters 5", 0.04, 0.08),
+        ("--link-rate 400kbit/s", 0.04, 0.08),
+        ("--link-rate 400kbit/s --max-transmitters 2", 0.06, 0.12),
+        ("--link-rate 400kbit/s --max-transmitters 3", 0.1, 0.2),
+        ("--link-rate 400kbit/s --preset wifi-power-save", 0.16, 0.22),
+    ],
+)
+def test_the_timers_suit_the_link_and_are_kept_for_added_radios(provision, flags, t201, t205):
+    first = provision(ROSTER, *flags.split())
+    for out in first, provision(ROSTER, keys_from=first):
+        config = load(out / "charlie/offnet/offnet.toml")
+        timers = config.groups[0].settings.timers
+        assert (t201, t205) == (timers.T201, timers.T205)
+        assert not [text for text in capacity.warnings(config) if " T20" in text]
+
+
+def test_a_preset_that_is_too_quick_for_the_link_is_noted(provision, capsys):
+    provision(ROSTER, "--link-rate", "100kbit/s", "--preset", "wifi")
+    assert "note: the timers are too short" in capsys.readouterr().out
 
 
 def test_the_link_rate_is_written_if_given(provision):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ipaddress import IPv4Network
 from pathlib import Path
 
-from offnet.arbitration.settings import Approach
+from offnet.arbitration.settings import Approach, Timers
 from offnet.cli._describe import key_roles
 from offnet.cli.check import radio, record
 from offnet.cli.check.detect import card_folders
@@ -26,7 +26,7 @@ _ANY_FLEET = Defaults(
     subnet=IPv4Network("0.0.0.0/0"),
     interface="wlan0",
     board=None,
-    preset="wifi",
+    timers=Timers(),
     max_transmitters=1,
     arbitration=Approach.SINGLE,
     queueing=False,
