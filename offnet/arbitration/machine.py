@@ -93,11 +93,12 @@ class Machine:
 
     def _note_predecessors(self) -> None:
         """A transmitter that fell silent without a release may only be out of range."""
+        since = self.now - self.timers.T203
         known = [
             peer
             for peer in self.directory.peers
-            if peer.contact.on_air_at > self.now - self.timers.T203
-            and not self.transmitters.just_left(peer, peer.contact.on_air_at)
+            if (at := max(peer.contact.on_air_at, peer.presence.listed_at)) > since
+            and not self.transmitters.just_left(peer, at)
             and peer.rank >= self.requester.rank
             and not peer.anyway
         ]
@@ -122,6 +123,19 @@ class Machine:
         peer.presence.left(self.now)
         self.queue.remove(peer)
         self.drop(peer, reason)
+
+    def drop_quiet(self, *, admitted_too: bool = False) -> None:
+        """Free the slots of radios that have gone without a release.
+
+        A radio that follows only the printed standard may be silent while it has permission. If we
+        admitted it, it keeps its slot until T203.
+        """
+        for peer in self.transmitters:
+            may_be_silent = (
+                not (admitted_too or peer.keeps_alive) and peer in self.arbitrator.admitted
+            )
+            if not (may_be_silent or self.transmitters.is_live(peer, self.now)):
+                self.drop(peer, "lost")
 
     def drop_earlier_runs(self, sender: Peer) -> None:
         """A radio that restarts has new SSRCs. Its former slot or place in the queue is free."""

@@ -169,6 +169,7 @@ ROWS = (
     Transition(QUEUED, _I.TAKEN, waiting.arbitration_taken),
     Transition(QUEUED, _I.ARBITRATION_RELEASE, waiting.arbitration_release, PENDING),
     Transition(QUEUED, _I.RENAME, waiting.poll),
+    Transition(QUEUED, _I.REVOKED_ME, waiting.poll),  # it missed its grant, and keeps its place
     Transition(QUEUED, _T.POLL, waiting.poll),
     Transition(QUEUED, _T.CHECK_ARBITRATOR, waiting.check_arbitrator, PENDING),
     Transition(QUEUED, _T.ANSWER, waiting.unanswered, PENDING),

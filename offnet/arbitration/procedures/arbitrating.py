@@ -21,7 +21,7 @@ from offnet.wire import Cause, MessageType, RejectCause, RevokeCause
 def take_arbitration(m: Machine, cause: str) -> None:
     """7.2.3.7.6, 7.2.3.6.11: send Arbitration Taken."""
     m.transmitters.set_arbitrator(None)
-    _drop_quiet(m, admitted_too=True)
+    m.drop_quiet(admitted_too=True)
     m.go_on_air(State.TRANSMISSION_ARBITRATION, cause)
     m.announcer.needed(m.now)
     announcing.announce(m)
@@ -30,14 +30,18 @@ def take_arbitration(m: Machine, cause: str) -> None:
 
 def take_over(m: Machine, heard: Received) -> None:
     """7.2.3.6.11, 7.2.3.7.8: the arbitrator names this radio as the next."""
-    if not m.accepts_as_arbitrator(heard.sender):
+    if heard.sender.handed_role_to_us or not m.accepts_as_arbitrator(heard.sender):
         return
+    heard.sender.handed_over_to_us()
     listening.drop_arbitrator(m, heard.sender)
     inherited = listening.adopt_list(m, heard)
     for peer in inherited:
         m.arbitrator.admit(peer)
         m.transmitters.add_granted(peer, m.now)
     take_arbitration(m, f"handed over by {heard.sender}")
+    for peer in inherited:  # it may have missed its grant, or be gone: T205 will tell
+        if peer.keeps_alive and m.now > peer.contact.on_air_at + m.timers.quiet:
+            _grant(m, peer)
 
 
 def request(m: Machine, heard: Received) -> None:
@@ -45,9 +49,10 @@ def request(m: Machine, heard: Received) -> None:
     peer = heard.sender
     listening.request(m, heard)
     _stop_revoking(m, peer)
-    _drop_quiet(m)
-    on_air = peer in m.arbitrator.admitted or heard.message.next_arbitrator
-    if delegating.can_wait(m, heard) and not on_air:
+    m.drop_quiet()
+    if heard.message.next_arbitrator:  # it says that it is on the air
+        m.transmitters.add(peer, m.now)
+    elif delegating.can_wait(m, heard) and peer not in m.arbitrator.admitted:
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
@@ -66,7 +71,7 @@ def serve_queue(m: Machine, _: None = None) -> None:
     """Give what room there is to those who wait, and send the rest their positions."""
     if not m.queue:
         return
-    _drop_quiet(m)
+    m.drop_quiet()
     listening.prune_queue(m)
     for peer in m.queue:
         if not _fits(m, peer):
@@ -169,7 +174,7 @@ def repeat_revoked(m: Machine, peer: Peer) -> None:
 def overlap_expired(m: Machine, _: None) -> None:
     """The unadmitted transmitters have had time to send a request. Now enforce the limit."""
     if len(m.transmitters.counted) >= m.settings.max_transmitters:
-        _drop_quiet(m, admitted_too=True)
+        m.drop_quiet(admitted_too=True)
         _keep_limit(m)
 
 
@@ -187,7 +192,7 @@ def _assert_role(m: Machine) -> None:
 
 def _decide(m: Machine, heard: Received) -> None:
     peer = heard.sender
-    if peer in m.arbitrator.admitted or _fits(m, peer):
+    if (peer in m.arbitrator.admitted and not peer.lateness) or _fits(m, peer):
         _accept(m, peer)
     elif peer in m.transmitters:
         _revoke(m, peer, RevokeCause.PRE_EMPTED)
@@ -276,17 +281,3 @@ def _watch_overlap(m: Machine) -> None:
     over = len(m.transmitters.counted) >= m.settings.max_transmitters
     if over and not m.schedule.running(Timer.OVERLAP):
         m.start(Timer.OVERLAP, m.timers.C201 * m.timers.T201)
-
-
-def _drop_quiet(m: Machine, *, admitted_too: bool = False) -> None:
-    """Free the slots of radios that have gone without a release.
-
-    A radio that follows only the printed standard may be silent while it has permission. It keeps
-    its slot until T203.
-    """
-    for peer in m.transmitters:
-        if m.transmitters.is_live(peer, m.now):
-            continue
-        may_be_silent = not (admitted_too or peer.keeps_alive)
-        if not (may_be_silent and peer in m.arbitrator.admitted):
-            m.drop(peer, "lost")

@@ -24,6 +24,7 @@ def t207_expired(m: Machine, _: None) -> None:
 
 
 def hand_over(m: Machine, cause: str) -> None:
+    m.drop_quiet()
     _name_successor(m, _successor_candidates(m), cause)
 
 

@@ -141,7 +141,9 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
     for ticket, (name, priority) in enumerate(waiting, 1):
         if name.user != m.me.user_id:
             peer = m.directory.named(name)
-            peer.set_rank(peer.rank._replace(priority=priority))
+            # The list has no types of call. What we overheard counts only if it is of this press.
+            overheard = peer.rank if peer.presence.waits_until > m.now else LOWEST
+            peer.set_rank(overheard._replace(priority=priority))
             # We do not know how seldom it was told to poll. Its next poll settles that.
             peer.presence.wait_until(m.now + lease(MAX_POLL_INTERVAL, m.timers))
             m.queue.place(peer, ticket)

@@ -45,8 +45,12 @@ def press_again(m: Machine, rank: Rank) -> None:
 def withdraw(m: Machine, reason: str) -> None:
     """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
     m.emit(events.Released(reason))
+    queued = m.state is State.QUEUED
     m.listen(reason)
-    m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))
+    if queued:  # it blocks no slot, and a position or a grant makes it send Release again
+        m.send_release()
+    else:
+        m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def t201_expired(m: Machine, _: None) -> None:
@@ -145,12 +149,14 @@ def end_race(m: Machine, rival: Peer) -> None:
 
 
 def _must_race(m: Machine, rival: Peer) -> bool:
-    """With room for all who ask, only the arbitrator's role is at stake. A rival that began later
-    then waits for us, or one new press after another could hold us back."""
+    """With room for us beside all who ask, only the arbitrator's role is at stake.
+
+    A rival that began later then waits for us. Otherwise new presses could hold us back for long.
+    """
     since = m.now - m.timers.C201 * m.timers.T201
     asking = {p for p in m.directory.peers if p.presence.asked_at > max(since, p.presence.left_at)}
     slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
-    if len(asking.union(m.transmitters.live(m.now))) >= slots:
+    if sum(p.rank >= m.requester.rank for p in asking.union(m.transmitters.live(m.now))) >= slots:
         return True
     together = rival.presence.began_asking_at < m.requester.began_asking_at + m.timers.T201
     return together and not m.arbitrates_itself
@@ -183,8 +189,8 @@ def ask(m: Machine) -> None:
 
 def _request(m: Machine) -> ControlMessage:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
-    # With a queue, the arbitrator must distinguish a holder from a radio whose release it missed.
-    holder = m.me.user_id if m.settings.queueing and m.state is State.HAS_PERMISSION else None
+    # The arbitrator must tell a holder from a new press, and from a radio whose release it missed.
+    holder = m.me.user_id if m.state is State.HAS_PERMISSION and not m.arbitrates_itself else None
     return ControlMessage(
         MessageType.REQUEST,
         m.name,

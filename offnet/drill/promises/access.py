@@ -68,9 +68,7 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
         found.append(
             JudgedPress(action.time, action.radio, rank, outcome, end, False, queued, anyway)
         )
-    for index, press in enumerate(found):  # in order, since each depends on those before it
-        found[index] = _with_entitlement(press, found, history, bounds)
-    return found
+    return [_with_entitlement(press, found, history, bounds) for press in found]
 
 
 def _with_entitlement(
@@ -79,20 +77,19 @@ def _with_entitlement(
     # A press that was cut short says nothing, unless it had already waited too long.
     if press.outcome not in ("granted", "refused") and press.end - press.time <= bounds.access:
         return press
-    # A slot is taken when the arbitrator decides, which is before its radio hears of it. That
-    # radio may even have given up by then. Two radios refused with room do not excuse each other.
+    # A slot is taken when the arbitrator decides, which is before its radio hears of it. So any
+    # other open press may hold one, even if it is then pre-empted or given up.
     end, since = press.answered, press.time - (bounds.news if _turned_away(press) else 0)
     first, last = (bisect_left(every, (t,)) for t in (press.time - bounds.answer, end + 1e-9))
     rivals = {
         p.radio: p.rank
         for p in every[first:last]
-        if p.queued > p.end
-        if p.end >= since
-        or (p.end >= since - bounds.settle and history.stopped(p.radio, p.end, p.end))
-        if p.outcome != "refused" or (p.time < press.time and not p.entitled)
-        if p.outcome != "granted" or p.radio not in history.on_grant(p.radio, p.end).anyway
+        # It takes longer to learn that a radio has died, or has gone outside the limit.
+        if p.answered
+        >= since - bounds.settle * (p.anyway or history.stopped(p.radio, p.end, p.end))
+        if p.radio != press.radio
     }
-    quick = press.access_time <= bounds.access
+    quick = press.access_time <= bounds.access and not _turned_away(press)
     return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
 
 
@@ -155,7 +152,8 @@ def _fits(
         near = history.island(press.radio, moment.link)
         ahead = moment.counted | moment.waiting  # a free slot belongs to the queue
         others = winners | vanished | {r: rank for r, rank in ahead.items() if r in near}
-        others.pop(press.radio, None)
+        if not history.stopped(press.radio, since - bounds.settle, end):  # then its slot lingers
+            others.pop(press.radio, None)
         no_lower = sum(rank >= press.rank for rank in others.values())
         if no_lower >= settings.max_transmitters or (receives_only and others):
             return False
