@@ -8,7 +8,7 @@ from offnet.arbitration.settings import Timers
 
 MAX_QUEUE = 32
 
-FRONT = 8
+FRONT = 4
 """Radios up to this position are told of each change. The others learn of it when they poll."""
 
 MAX_POLL_INTERVAL = 6

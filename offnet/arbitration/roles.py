@@ -165,6 +165,9 @@ class PendingRelease:
     def begin(self, *messages: ControlMessage) -> None:
         self.messages, self.times_sent = messages, 0
 
+    def shorten(self, message: ControlMessage) -> None:
+        self.messages = (message,)
+
     def count_sent(self) -> None:
         self.times_sent += 1
 

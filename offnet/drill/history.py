@@ -111,6 +111,15 @@ class History:
         """Whether it was killed or restarted."""
         return any(start <= time <= end for time in self._stops[radio])
 
+    def stopped_while_asking(self, start: float, end: float) -> bool:
+        """Whether a radio died with its request open. The arbitrator may have queued it."""
+        return any(
+            span.state == State.PENDING_REQUEST.value and self.stopped(radio, span.end, span.end)
+            for radio, lane in self.spans.items()
+            for span in lane
+            if start <= span.end <= end
+        )
+
     def in_range(self, radios: Collection[str], start: float, end: float) -> bool:
         """Whether these radios all heard each other throughout."""
         return not any(

@@ -93,6 +93,8 @@ def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.8.9: the successor has answered, or another has stepped in."""
     listening.arbitration_taken(m, heard)
     m.listen(f"Arbitration Taken by {heard.sender}")
+    # Listeners may still have missed that we left. They do not need the lists again.
+    m.pending_release.shorten(ControlMessage(MessageType.RELEASE, m.name))
 
 
 def transmitter_left(m: Machine, heard: Received) -> None:

@@ -1,10 +1,12 @@
 """Waiting in the queue: 'O: queued'. 4.1.1.5 promises it; the procedures are offnet's own."""
 
+from math import inf
+
 from offnet.arbitration import events
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ControlMessage
 from offnet.arbitration.procedures import announcing, listening, requesting
-from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
+from offnet.arbitration.queue import FRONT, MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import Rank
 from offnet.arbitration.states import State
 from offnet.arbitration.timers import Timer
@@ -34,7 +36,7 @@ def position_info(m: Machine, heard: Received) -> None:
     interval = min(message.duration or 0, MAX_POLL_INTERVAL)
     m.schedule.start(Timer.POLL, max(m.requester.asked_at + max(interval, m.timers.poll), m.now))
     m.start(Timer.ANSWER, lease(interval, m.timers))
-    check_arbitrator(m, None)
+    _watch_arbitrator(m)
 
 
 def overhear(m: Machine, heard: Received) -> None:
@@ -80,11 +82,7 @@ def request(m: Machine, heard: Received) -> None:
     listening.request(m, heard)
     if m.now < m.requester.left_queue_at + m.timers.poll:
         return  # the arbitrator has answered us since, so it is only hidden from that radio
-    if (
-        m.requester.position
-        and heard.message.position
-        and heard.message.position > m.requester.position
-    ):
+    if not _patience(m) and (heard.message.position or 0) > (m.requester.position or inf):
         m.requester.leave_queue(m.now)
         _ask_again(m, f"{heard.sender} has lost the arbitrator")
 
@@ -101,19 +99,33 @@ def arbitration_taken(m: Machine, heard: Received) -> None:
 
 def arbitration_release(m: Machine, heard: Received) -> None:
     listening.arbitration_release(m, heard)
-    check_arbitrator(m, None)
+    _watch_arbitrator(m)
 
 
 def declared(m: Machine, heard: Received) -> None:
     listening.declared(m, heard)
-    check_arbitrator(m, None)
+    _watch_arbitrator(m)
+
+
+def _watch_arbitrator(m: Machine) -> None:
+    if m.arbitrator_is_live or _patience(m):
+        due = max(m.arbitrator_live_until, m.now) + _patience(m)
+        m.schedule.start(Timer.CHECK_ARBITRATOR, due)
+    else:
+        _ask_again(m, "the arbitrator is gone")
 
 
 def check_arbitrator(m: Machine, _: None) -> None:
-    if m.arbitrator_is_live:
-        m.schedule.start(Timer.CHECK_ARBITRATOR, m.arbitrator_live_until)
+    if m.now < (due := m.arbitrator_live_until + _patience(m)):
+        m.schedule.start(Timer.CHECK_ARBITRATOR, due)
     else:
         _ask_again(m, "the arbitrator is gone")
+
+
+def _patience(m: Machine) -> float:
+    """The front of the queue elects the next arbitrator. All at once would jam a slow link."""
+    position = m.requester.position or 0
+    return min(position, 3 * FRONT) * m.timers.T201 if position > FRONT else 0
 
 
 def unanswered(m: Machine, _: None) -> None:

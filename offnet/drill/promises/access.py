@@ -26,6 +26,7 @@ class JudgedPress(NamedTuple):
     entitled: bool  # it had room or rank from the press to the answer; a race's loser has not
     queued: float = inf  # when it was first told to wait
     anyway: bool = False  # it may go over the limit
+    joined: bool = False  # its radio has joined the call, so in a broadcast it only receives
 
     @property
     def answered(self) -> float:
@@ -48,7 +49,12 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
         answers[name] += [(time, "withdrawn") for time in ends]
         answers[name].sort(key=lambda answer: answer[0])
     found = []
+    joined: set[str] = set()
     for action in record.actions:
+        if action.call == "join":
+            joined.add(action.radio)
+        elif action.call or action.verb in STOPS:
+            joined.discard(action.radio)
         lane = history.spans.get(action.radio, [])
         if action.verb != "press" or not lane:
             continue
@@ -66,7 +72,17 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
         rank = rank_of(action, record.scenario)
         anyway = action.anyway and bounds.settings.allow_anyway
         found.append(
-            JudgedPress(action.time, action.radio, rank, outcome, end, False, queued, anyway)
+            JudgedPress(
+                action.time,
+                action.radio,
+                rank,
+                outcome,
+                end,
+                False,
+                queued,
+                anyway,
+                action.radio in joined,
+            )
         )
     return [_with_entitlement(press, found, history, bounds) for press in found]
 
@@ -144,6 +160,8 @@ def _fits(
     """Whether the press had room or rank all the time from `since` to its answer."""
     settings, end = bounds.settings, press.answered
     receives_only = settings.kind is Kind.BROADCAST and press.rank.call_type < CallType.EMERGENCY
+    if receives_only and press.joined:
+        return False
     if press.anyway and not receives_only:
         return not winners  # it, too, waits for the end of a race
     vanished = history.vanished(since - bounds.settle, end, "counted")

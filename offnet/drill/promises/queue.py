@@ -26,8 +26,10 @@ def turns(record: Record, history: History, bounds: Bounds) -> list[Episode]:
         if not waiters or radio not in before.counted or _room(radio, before, history, bounds) < 0:
             continue
         end, taker = _next_on_air(time, radio, waiters, history, served)
-        if history.vanished(time - bounds.stall, end, "waiting") or history.vanished(
-            time - bounds.settle, end, "counted"
+        if (
+            history.vanished(time - bounds.stall, end, "waiting")
+            or history.stopped_while_asking(time - bounds.stall, end)
+            or history.vanished(time - bounds.settle, end, "counted")
         ):
             continue  # the others need time to notice, and `_stalls` bounds that
         # A turn that was cut short says nothing, unless it had already taken too long.
