@@ -114,6 +114,8 @@ class Machine:
 
     def drop(self, peer: Peer, reason: str) -> None:
         """Take a radio off the transmitter list, and forget it as arbitrator."""
+        if not self.transmitters.just_left(peer, self.now):
+            self.arbitrator.lost(peer, self.now, self.now + self.timers.T203)
         self.transmitters.remove(peer, reason)
         self.requester.forget_confirmation(peer)
         self.transmitters.forget_arbitrator(peer)
@@ -121,6 +123,7 @@ class Machine:
     def drop_departed(self, peer: Peer, reason: str) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.presence.left(self.now)
+        self.arbitrator.forget_missing(peer)
         self.queue.remove(peer)
         self.drop(peer, reason)
 

@@ -103,12 +103,23 @@ class Arbitrator:
         self.admitted: set[Peer] = set()  # the transmitters that it has given a slot
         self.c205: dict[Peer, int] = {}  # how often Granted was sent to each
         self.revoking: dict[Peer, ControlMessage] = {}  # the Revoked that is repeated to each
+        self.missing: dict[Peer, float] = {}  # admitted, then lost: until when each may return
 
     def admit(self, peer: Peer) -> None:
         self.admitted.add(peer)
 
     def free_slot(self, peer: Peer) -> None:
         self.admitted.discard(peer)
+
+    def lost(self, peer: Peer, now: float, until: float) -> None:
+        if peer in self.admitted:
+            self.missing = {p: at for p, at in self.missing.items() if at > now} | {peer: until}
+
+    def is_back(self, peer: Peer, now: float) -> bool:
+        return now < self.missing.pop(peer, -inf)
+
+    def forget_missing(self, peer: Peer) -> None:
+        self.missing.pop(peer, None)
 
     def sent_grant(self, peer: Peer, count: int) -> None:
         self.c205[peer] = count
@@ -128,6 +139,7 @@ class Arbitrator:
         self.c205.pop(peer, None)
 
     def reset(self) -> None:
+        self.missing.clear()
         self.admitted.clear()
         self.c205.clear()
         self.revoking.clear()

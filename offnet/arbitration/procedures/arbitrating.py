@@ -132,10 +132,12 @@ def media(m: Machine, peer: Peer) -> None:
     m.schedule.stop(Timer.T205, peer)
     known = peer in m.transmitters
     listening.media(m, peer)
-    if not known and peer in m.transmitters:
-        _assert_role(m)
-    else:
+    if known or peer not in m.transmitters:
         _watch_overlap(m)
+        return
+    if m.arbitrator.is_back(peer, m.now):  # it may not know that it was gone, and so not ask
+        m.arbitrator.admit(peer)
+    _assert_role(m)
 
 
 def rival_grants(m: Machine, heard: Received) -> None:

@@ -121,7 +121,8 @@ def rejected(m: Machine, heard: Received) -> None:
 def rival_request(m: Machine, heard: Received) -> None:
     """7.2.3.7.11: let a higher request, or an equal one from a higher SSRC, go first."""
     listening.request(m, heard)
-    if m.state is State.HAS_PERMISSION and heard.sender not in m.transmitters:
+    holds = heard.message.next_arbitrator if m.settings.queueing else heard.sender in m.transmitters
+    if m.state is State.HAS_PERMISSION and not holds:
         return  # it hears our media and so waits longer; a holder is the quicker successor
     if not _must_race(m, heard.sender):
         return
