@@ -205,8 +205,14 @@ class Machine:
         return self.now >= self.requester.asked_at + self.timers.T201 / 2
 
     def accepts_as_arbitrator(self, sender: Peer) -> bool:
-        """True for the stored arbitrator, and for any radio once that one has gone quiet."""
-        return sender is self.transmitters.arbitrator or not self.arbitrator_is_live
+        """True for the stored arbitrator, and for any radio once that one has gone quiet.
+
+        A successor that we know only by name could be any sender whose name we do not know.
+        """
+        stored = self.transmitters.arbitrator
+        if stored and stored.ssrc is None and sender.user is None:
+            return True
+        return sender is stored or not self.arbitrator_is_live
 
     def accepts_answer_from(self, sender: Peer) -> bool:
         """Two arbitrators may be out of each other's range. Either may answer our press."""

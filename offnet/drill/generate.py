@@ -30,7 +30,7 @@ def generate(seed: int) -> Content:
     duration = random.randint(5, 8)
     link, timers = _link(random, preset), {"preset": preset}
     if link.get("rate") == "400kbit/s" and preset != "wifi-power-save":
-        timers = {"T201": "100ms", "T205": "200ms"}  # as `offnet check` advises for such a link
+        timers = {"T201": "100ms", "T205": "200ms"}  # enough for any limit on such a link
     if random.random() < 0.1:  # so that a short run reaches the time limit
         timers |= {"T206": "1.5s", "T207": "500ms"}
     return {

@@ -91,14 +91,14 @@ def test_a_free_slot_goes_to_the_first():
 def test_the_queue_travels_with_the_role():
     (message,) = full(A, B, C).do("release").messages(ARBITRATION_RELEASE)
     assert message.get(Field.TRANSMITTING_USER) == A
-    assert message.fields[-7:] == (
+    assert message.fields[-8:-1] == (
         (Field.QUEUE_SIZE, 2),
         (Field.AUDIO_SSRC, SSRC[B]),
         *position(1, B),
         (Field.AUDIO_SSRC, SSRC[C]),
         *position(2, C),
     )
-    b = queued().hear(ARBITRATION_RELEASE, A, successor=ME, more=message.fields[-7:])
+    b = queued().hear(ARBITRATION_RELEASE, A, successor=ME, more=message.fields[-8:-1])
     assert (b.state, told(b)) == (State.TRANSMISSION_ARBITRATION, [(B, 1), (C, 2)])
 
 

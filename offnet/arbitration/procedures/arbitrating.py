@@ -52,7 +52,8 @@ def request(m: Machine, heard: Received) -> None:
     m.drop_quiet()
     if heard.message.next_arbitrator:  # it says that it is on the air
         m.transmitters.add(peer, m.now)
-    elif delegating.can_wait(m, heard) and peer not in m.arbitrator.admitted:
+    elif delegating.can_wait(m, heard) and not _missed_grant(m, peer):
+        m.arbitrator.free_slot(peer)
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
@@ -65,6 +66,12 @@ def request(m: Machine, heard: Received) -> None:
     polled = heard.message.type is MessageType.QUEUE_POSITION_REQUEST and peer in m.queue
     if m.state is State.TRANSMISSION_ARBITRATION and not polled:
         announcing.announce(m)  # the answers do not name their sender, and this does
+
+
+def _missed_grant(m: Machine, peer: Peer) -> bool:
+    """Whether a request repeats one that was granted. If not, we missed the radio's release."""
+    same_press = peer.presence.began_asking_at < m.now or m.schedule.running(Timer.T205, peer)
+    return same_press and peer in m.arbitrator.admitted
 
 
 def serve_queue(m: Machine, _: None = None) -> None:
@@ -215,13 +222,13 @@ def _enqueue(m: Machine, heard: Received) -> None:
 
 def _fits(m: Machine, peer: Peer) -> bool:
     """7.2.1.2: there is room, or the request outranks a transmitter."""
-    # Unadmitted transmitters of equal standing get the slots in the order that they ask.
+    # An unadmitted transmitter of equal rank does not count until it asks, and tells its lateness.
     on_air, admitted = peer in m.transmitters, m.arbitrator.admitted
     theirs = peer.standing if on_air else Standing(peer.rank, -MAX_LATENESS)
     others = [
         p
         for p in m.transmitters.counted
-        if p is not peer and (p in admitted or not on_air or p.standing > theirs)
+        if p is not peer and (p in admitted or not on_air or p.rank > peer.rank)
     ]
     standings = m.requester.standing, *(other.standing for other in others)
     return sum(standing >= theirs for standing in standings) < m.settings.max_transmitters

@@ -144,6 +144,7 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
             # The list has no types of call. What we overheard counts only if it is of this press.
             overheard = peer.rank if peer.presence.waits_until > m.now else LOWEST
             peer.set_rank(overheard._replace(priority=priority))
+            peer.presence.returned()  # we may have heard its release and missed its next request
             # We do not know how seldom it was told to poll. Its next poll settles that.
             peer.presence.wait_until(m.now + lease(MAX_POLL_INTERVAL, m.timers))
             m.queue.place(peer, ticket)

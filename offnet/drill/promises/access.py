@@ -121,7 +121,7 @@ def violations(
         if end - time > bounds.answer:
             text = f"{radio} had no answer for {seconds(end - time)}"
             yield Violation("access", time, end, (radio,), text)
-        elif press.entitled and how and _fits(press, time - bounds.settle, history, bounds, {}):
+        elif press.entitled and how and _plainly_fits(press, history, bounds):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
     entitled = [
         p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)
@@ -131,6 +131,14 @@ def violations(
         for press in late:
             text = f"{press.radio} had room or rank, but no grant in {seconds(bounds.access)}"
             yield Violation("access", press.time, press.end, (press.radio,), text)
+
+
+def _plainly_fits(press: JudgedPress, history: History, bounds: Bounds) -> bool:
+    """Heavy loss can take every copy of a release. The slot is then freed only after a time."""
+    since = press.time - bounds.settle
+    lossy = (m for m in history.during(since, press.time) if m.link.loss > PROMISED_LOSS)
+    lingering = {radio: rank for moment in lossy for radio, rank in moment.counted.items()}
+    return _fits(press, since, history, bounds, lingering)
 
 
 def is_timed(

@@ -78,7 +78,7 @@ def _silent_endings(record: Record, bounds: Bounds) -> Iterator[Violation]:
     for time, radio, event in record.events:
         if event["event"] in ("rejected", "revoked", "released"):
             told[radio] = time
-        elif event["event"] == "state" and event["previous"] in pressed:
+        elif event["event"] == "state" and event.get("previous") in pressed:
             leaves = event["state"] not in (ON_AIR if event["previous"] in ON_AIR else pressed)
             if leaves and time > told.pop(radio, -inf) + bounds.settle:
                 text = f"{radio} dropped its press without telling its user"

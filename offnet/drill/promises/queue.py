@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 from math import inf
 
-from offnet.arbitration.queue import FRONT
+from offnet.arbitration.queue import FRONT, poll_interval
 from offnet.drill.history import History, Moment
 from offnet.drill.promises.access import JudgedPress, is_timed, too_many
 from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
@@ -17,6 +17,8 @@ def turns(record: Record, history: History, bounds: Bounds) -> list[Episode]:
     """From each release that frees a slot to the next waiting radio on the air."""
     found = []
     served: set[tuple[str, float]] = set()  # one grant answers for one release
+    longest = max((len(moment.waiting) for moment in history.moments), default=0)
+    unnoticed = bounds.stall + (poll_interval(longest) or 0)  # a dead radio may keep its place
     for action in record.actions:
         time, radio = action.time, action.radio
         if action.verb != "release":
@@ -27,8 +29,8 @@ def turns(record: Record, history: History, bounds: Bounds) -> list[Episode]:
             continue
         end, taker = _next_on_air(time, radio, waiters, history, served)
         if (
-            history.vanished(time - bounds.stall, end, "waiting")
-            or history.stopped_while_asking(time - bounds.stall, end)
+            history.vanished(time - unnoticed, end, "waiting")
+            or history.stopped_while_asking(time - unnoticed, end)
             or history.vanished(time - bounds.settle, end, "counted")
         ):
             continue  # the others need time to notice, and `_stalls` bounds that

@@ -1,0 +1,131 @@
+"""The rules by which a group recovers from any state. docs/explanation/protocol.md lists them."""
+
+from offnet.arbitration import State
+from offnet.arbitration.messages import lateness_flags
+from offnet.arbitration.queue import FRONT
+from offnet.wire import Field
+from tests.arbitration.bench import (
+    ARBITRATION_RELEASE,
+    GRANTED,
+    ME,
+    RELEASE,
+    REQUEST,
+    REVOKED,
+    SSRC,
+    TAKEN,
+    A,
+    B,
+    C,
+    Y,
+    Z,
+    arbitrating,
+    delegating,
+    holding,
+    receiving,
+)
+from tests.arbitration.test_queueing import INFO, POLL, WAITS, full, order, position, queued, told
+
+LATE = 0x8000 | lateness_flags(1)
+
+
+def sequenced(number):
+    """The field by which a radio is known to be an offnet, which announces itself."""
+    return [(Field.SEQUENCE_NUMBER, number)]
+
+
+def test_a_holder_elects_itself_when_the_arbitrator_only_sends_media():
+    b = holding().hear(TAKEN, A, more=sequenced(1)).wait(0.25, A)
+    assert not b.messages(REQUEST)
+    assert b.wait(0.25, A).state is State.TRANSMISSION_ARBITRATION
+
+
+def test_a_hand_over_does_not_revive_a_radio_that_has_left():
+    b = holding().media(B).hear(RELEASE, B).hear(ARBITRATION_RELEASE, A, successor=B)
+    assert b.listed == []
+    assert b.wait(0.13).state is State.TRANSMISSION_ARBITRATION
+
+
+def test_an_inherited_slot_is_freed_if_its_holder_is_never_heard():
+    b = holding(2).hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B]).wait(0.33)
+    assert b.clear().hear(REQUEST, C).users(GRANTED) == [C]
+
+
+def test_a_holders_request_says_that_it_is_on_the_air():
+    (request,) = holding().hear(TAKEN, Z).messages(REQUEST)
+    assert request.get(Field.TRANSMITTING_USER) == ME
+
+
+def test_a_radio_that_starts_during_a_fade_gives_the_air_back():
+    b = receiving().wait(0.4).do("press").wait(0.13)
+    assert b.messages(TAKEN)[0].get(Field.INDICATOR) == LATE
+    assert b.hear(TAKEN, A).state is State.HAS_NO_PERMISSION  # although it has the higher SSRC
+
+
+def test_an_arbitrator_keeps_the_air_against_a_later_equal():
+    assert arbitrating().hear(TAKEN, Z, bits=LATE).radio.transmitting
+    assert not arbitrating().hear(TAKEN, Z).radio.transmitting
+
+
+def test_a_waiting_radio_that_gives_the_air_back_keeps_its_place():
+    b = queued(2).wait(0.6)
+    assert b.radio.transmitting
+    request = b.clear().hear(TAKEN, A).messages(REQUEST)[0]
+    assert request.get(Field.QUEUE_INFO).position == 2
+
+
+def test_a_talker_that_returns_unaware_of_its_fade_keeps_its_slot():
+    b = arbitrating(2).hear(REQUEST, B, more=sequenced(1)).media(B).wait(0.5)
+    b.hear(REQUEST, C).media(C).hear(REQUEST, C, bits=LATE, successor=C)
+    assert b.listed == [C]
+    assert set(b.wait(0.2, B, C).users(REVOKED)) == {C}
+
+
+def test_a_waiting_radio_that_is_revoked_has_missed_its_grant_and_polls():
+    (poll,) = queued().hear(REVOKED, A, ME, cause=4).messages(POLL)
+    assert poll.get(Field.QUEUE_INFO).position == 1
+
+
+def test_an_inherited_queue_keeps_a_radio_whose_new_request_was_missed():
+    waiting = [(Field.QUEUE_SIZE, 1), (Field.AUDIO_SSRC, SSRC[B]), *position(1, B)]
+    b = queued().hear(RELEASE, B).hear(ARBITRATION_RELEASE, A, successor=ME, more=waiting)
+    assert order(b) == [B]
+
+
+def test_only_the_front_of_the_queue_asks_at_once_when_the_arbitrator_leaves():
+    assert queued(FRONT).hear(ARBITRATION_RELEASE, A).state is State.PENDING_REQUEST
+    b = queued(FRONT + 1).hear(ARBITRATION_RELEASE, A)
+    assert b.wait(0.19).state is State.QUEUED
+    assert b.wait(0.02).state is State.PENDING_REQUEST
+
+
+def test_a_radio_polls_at_the_interval_that_it_is_told_within_a_bound():
+    def first_poll(seconds):
+        b = queued().hear(INFO, A, more=[*position(20), (Field.DURATION, seconds)])
+        while not b.messages(POLL):
+            b.wait(0.1, A).hear(TAKEN, A)
+        return round(b.now)
+
+    assert (first_poll(3), first_poll(60000)) == (3, 6)
+
+
+def test_only_the_front_of_the_queue_is_told_of_each_change(monkeypatch):
+    b = full(A)
+    for n in range(10):
+        monkeypatch.setitem(SSRC, f"sip:{n}", 1000 + n)
+        b.hear(REQUEST, f"sip:{n}", bits=WAITS)
+    assert [place for _, place in told(b.clear().hear(RELEASE, A))] == [1, 2, 3, 4]
+
+
+def test_a_finished_hand_over_is_repeated_without_its_lists():
+    b = delegating(A).hear(TAKEN, A).wait(0.2, A)
+    assert (len(b.messages(ARBITRATION_RELEASE)), len(b.messages(RELEASE))) == (0, 3)
+
+
+def test_a_talker_whose_release_was_lost_queues_behind_those_who_wait():
+    b = full(A, limit=2).wait(0.2, Y).hear(REQUEST, Y, bits=WAITS)
+    assert (b.users(GRANTED), order(b)) == ([A], [Y])
+
+
+def test_a_grant_counts_from_a_successor_whose_taken_was_missed():
+    b = queued().hear(ARBITRATION_RELEASE, A, successor=B)
+    assert b.hear(GRANTED, B, ME).state is State.HAS_PERMISSION

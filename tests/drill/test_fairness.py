@@ -1,0 +1,127 @@
+"""Each allowance that the judge makes, beside a planted fault that it must still catch."""
+
+from offnet.arbitration import Kind
+from offnet.arbitration.queue import FRONT
+from offnet.drill.model import Action, Link
+from offnet.drill.record import Outage, SentDatagram
+from tests.drill.story import HOLDS, Story
+
+
+def knows_of_a(story, radio, time):
+    return story.tell(time, radio, "transmitter_started", id=story.record.scenario.radio("a").id)
+
+
+def cut_off(intruder, *, knew):
+    story = Story().talks("a", 1, 3.1).talks(intruder, 3, 9).tell(3.1, "a", "revoked")
+    if intruder == "c":
+        story.record.events[3].event["priority"] = 5
+    return (knows_of_a(story, intruder, 1) if knew else story).faults()
+
+
+def test_a_talker_is_not_cut_off_by_an_equal_that_knew_of_it():
+    assert cut_off("b", knew=True) == "a was cut off by b, which knew of it and had no rank"
+    assert cut_off("b", knew=False) == ""
+    assert cut_off("c", knew=True) == ""
+
+
+def test_a_press_does_not_end_without_a_word_to_its_user():
+    def ends():
+        story = Story().act(0.9, "press", "a").state(1, "a", "transmission_arbitration")
+        story.tell(1, "a", "granted", call_type="normal", priority=0)
+        return story.tell(3, "a", "state", state="silence", previous="transmission_arbitration")
+
+    assert ends().faults() == "a dropped its press without telling its user"
+    assert ends().tell(2.99, "a", "revoked").faults() == ""
+
+
+def test_an_outage_counts_as_out_of_range_only_while_it_lasts():
+    def faults(*outages):
+        story = Story().talks("a", 1, 5).talks("b", 2, 3)
+        story.record.outages += [Outage(start, end, "a", "b") for start, end in outages]
+        return story.faults()
+
+    assert faults((1.5, 2.6)) == ""
+    assert "over the limit for 600 ms: a, b" in faults((1.5, 2.4))
+    too_short_to_take_a_round_of_requests = [(2 + n / 10, 2.07 + n / 10) for n in range(10)]
+    assert "over the limit for 1.0 s" in faults(*too_short_to_take_a_round_of_requests)
+
+
+def test_a_violation_names_only_the_radios_involved():
+    in_turn = Story(max_transmitters=2).talks("a", 1, 1.4, HOLDS).talks("b", 1.3, 1.7, HOLDS)
+    assert in_turn.faults() == ""
+    (violation,) = in_turn.talks("d", 1.5, 2.1, HOLDS).verdict().violations
+    assert violation.radios == ("d",)
+
+
+def test_a_restart_ends_a_press():
+    assert Story().act(1, "press", "a").act(1.2, "restart", "a").faults() == ""
+    assert "no answer" in Story().act(1, "press", "a").act(2.5, "restart", "a").faults()
+
+
+def test_a_slot_that_a_rival_won_was_no_room():
+    assert Story().talks("a", 1.05, 1.06).refused("b", 1).faults() == ""
+    assert "refused with room" in Story().talks("a", 1.2, 1.3).refused("b", 1).faults()
+
+
+def test_only_heavy_loss_excuses_slots_that_were_released_one_after_the_other():
+    def faults(loss, pressed):
+        story = Story(Link(loss=loss), max_transmitters=2).talks("a", 1, 2).talks("b", 2.2, 5)
+        return story.refused("d", pressed).faults()
+
+    assert faults(0.3, 2.3) == ""
+    assert faults(0.1, 2.3) == faults(0.3, 2.6) == "d was refused with room or rank"
+
+
+def test_a_radio_that_joined_a_broadcast_may_be_refused():
+    def faults(*calls):
+        story = Story(kind=Kind.BROADCAST).refused("b", 2)
+        story.record.actions += [Action(1, "join", radio, call="join") for radio in calls]
+        return story.faults()
+
+    assert faults("b") == ""
+    assert faults("a").startswith("b was refused with room or rank")
+
+
+def passed_over(position=1):
+    """B waits, and then D, but D is served first."""
+    story = Story(queueing=True).talks("a", 1, 4).waits("b", 2, position).waits("d", 3)
+    return story.granted("d", 4.1, 5).granted("b", 5.1, 6)
+
+
+JUMPED = "d was served before b, which was queued first"
+
+
+def test_order_is_promised_while_fewer_than_c201_datagrams_in_a_row_are_lost():
+    def faults(lost):
+        story = passed_over()
+        story.record.datagrams += [
+            SentDatagram(3.5 + n / 25, "a", "control", b"", ("c", "d")) for n in range(lost)
+        ]
+        return story.faults()
+
+    assert (faults(2), faults(3)) == (JUMPED, "")
+
+
+def test_order_is_promised_while_the_radios_involved_are_in_range():
+    def faults(*deaf):
+        story = passed_over()
+        story.record.outages.append(Outage(3.2, 3.5, *deaf))
+        return story.faults()
+
+    assert (faults("a", "c"), faults("a", "b")) == (JUMPED, "")
+
+
+def test_only_the_front_of_the_queue_keeps_its_order_when_a_transmitter_dies():
+    assert passed_over(FRONT + 1).faults() == JUMPED
+    assert passed_over(FRONT).act(3.95, "kill", "a").faults() == JUMPED
+    assert passed_over(FRONT + 1).act(3.95, "kill", "a").faults() == ""
+
+
+def test_a_radio_that_died_while_asking_may_delay_the_next_turn_for_a_time():
+    def faults(died):
+        story = Story(queueing=True).talks("a", 1, 6).waits("b", 2).granted("b", 6.4, 7)
+        story.act(died - 0.05, "press", "d").state(died - 0.05, "d", "pending_request")
+        return story.act(died, "kill", "d").faults()
+
+    assert faults(5.5) == ""
+    assert "stayed free for 400 ms" in faults(3)
