@@ -76,7 +76,7 @@ def test_lanes_and_figures_tell_the_story(page):
     page.show(run("islands-meet"))
     assert "Passed" in page.text("#verdict")
     assert page.colours(0, 4) == page.colours(2, 1.76) == {ARBITRATOR}
-    assert page.colours(1, 1.8) == page.colours(2, 4) == {PERMISSION}
+    assert page.colours(1, 1.76) == page.colours(2, 4) == {PERMISSION}
     assert PERMISSION not in page.colours(1, 4)
     assert "2.500 s fault heal" in page.text("#happenings")
     assert "100% of 4 with room or rank" in page.text("#headlines")
