@@ -97,8 +97,8 @@ class Machine:
         known = [
             peer
             for peer in self.directory.peers
-            if (at := max(peer.contact.on_air_at, peer.presence.listed_at)) > since
-            and not self.transmitters.just_left(peer, at)
+            if max(peer.contact.on_air_at, peer.presence.listed_at) > since
+            and not peer.presence.off_air
             and peer.rank >= self.requester.rank
             and not peer.anyway
         ]

@@ -65,15 +65,16 @@ class Presence:
     def __init__(self) -> None:
         self.listed_at = -inf  # it entered the transmitter list, or was granted
         self.left_at = -inf  # it released, or was revoked
+        self.off_air = True  # it has left, and has not been listed since
         self.asked_at = -inf  # it sent a request, or asked for its position
         self.began_asking_at = -inf  # the first of that run of requests
         self.waits_until = -inf  # its place in the queue lapses then, unless it is heard again
 
     def listed(self, now: float) -> None:
-        self.listed_at = now
+        self.listed_at, self.off_air = now, False
 
     def left(self, now: float) -> None:
-        self.left_at = now
+        self.left_at, self.off_air = now, True
 
     def returned(self) -> None:
         self.left_at = -inf

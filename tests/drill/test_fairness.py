@@ -125,3 +125,9 @@ def test_a_radio_that_died_while_asking_may_delay_the_next_turn_for_a_time():
 
     assert faults(5.5) == ""
     assert "stayed free for 400 ms" in faults(3)
+
+
+def test_a_talker_on_another_island_excuses_nothing():
+    apart = Link(deaf=frozenset(pair for r in "bcd" for pair in ((r, "a"), ("a", r))))
+    assert "b was refused with room" in Story(apart).talks("a", 1, 5).refused("b", 2).faults()
+    assert "no grant in 300" in Story(apart).talks("a", 1, 5).talks("b", 2, 3, wait=0.4).faults()

@@ -201,12 +201,25 @@ def _assert_role(m: Machine) -> None:
 
 def _decide(m: Machine, heard: Received) -> None:
     peer = heard.sender
-    if (peer in m.arbitrator.admitted and not peer.lateness) or _fits(m, peer):
+    if peer in m.transmitters and _awaits_an_equal(m, peer):
+        m.arbitrator.admit(peer)  # it will ask again
+        _watch_overlap(m)
+    elif (peer in m.arbitrator.admitted and not peer.lateness) or _fits(m, peer):
         _accept(m, peer)
     elif peer in m.transmitters:
         _revoke(m, peer, RevokeCause.PRE_EMPTED)
     else:
         delegating.reject(m, heard)
+
+
+def _awaits_an_equal(m: Machine, peer: Peer) -> bool:
+    """Too many are on the air, and an equal that has just appeared is yet to tell its lateness."""
+    since, counted = m.now - m.timers.C201 * m.timers.T201, m.transmitters.counted
+    return len(counted) >= m.settings.max_transmitters and any(
+        p.rank == peer.rank and p.presence.listed_at > max(since, p.presence.asked_at)
+        for p in counted
+        if p is not peer
+    )
 
 
 def _enqueue(m: Machine, heard: Received) -> None:

@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from math import ceil, inf
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Kind, Rank
-from offnet.drill.history import DOWN, STOPS, History, rank_of
+from offnet.drill.history import DOWN, STOPS, History, Moment, rank_of
 from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 
@@ -142,7 +142,7 @@ def _plainly_fits(press: JudgedPress, history: History, bounds: Bounds) -> bool:
 
 
 def is_timed(
-    radios: Iterable[str], start: float, end: float, history: History, bounds: Bounds
+    radios: Collection[str], start: float, end: float, history: History, bounds: Bounds
 ) -> bool:
     """The times are promised only up to a certain loss, and not in the wake of more. The radios
     must also be in two-way range of those on the air, or no answer can come."""
@@ -151,8 +151,15 @@ def is_timed(
     ):
         return False
     since = start - bounds.settle
-    talkers = {radio for moment in history.during(since, end) for radio in moment.on_air}
-    return history.in_range(talkers.union(radios), since, end)
+    moments = history.during(since, end)
+    talkers = {radio for moment in moments for radio in moment.on_air}
+    return history.in_range((talkers & _near(radios, moments, history)).union(radios), since, end)
+
+
+def _near(radios: Collection[str], moments: list[Moment], history: History) -> set[str]:
+    """The radios that could bear on these at any of the moments."""
+    links = {moment.link for moment in moments}
+    return {other for link in links for radio in radios for other in history.island(radio, link)}
 
 
 def too_many(late: int, total: int, record: Record) -> bool:
@@ -174,6 +181,8 @@ def _fits(
         return not winners  # it, too, waits for the end of a race
     vanished = history.vanished(since - bounds.settle, end, "counted")
     vanished |= history.vanished(since - bounds.stall, end, "waiting")
+    known = _near([press.radio], history.during(since - bounds.stall, end), history)
+    vanished = {radio: rank for radio, rank in vanished.items() if radio in known}
     for moment in history.during(since, end):
         near = history.island(press.radio, moment.link)
         ahead = moment.counted | moment.waiting  # a free slot belongs to the queue

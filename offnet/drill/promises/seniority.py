@@ -61,10 +61,7 @@ def _still_known(
     return (
         not history.stopped(radio, told, time)
         and all(talker in moment.counted for moment in history.during(told, time))
-        and (
-            told == recent
-            or any(m.link.carries(talker, radio) for m in history.during(recent, time))
-        )
+        and any(m.link.carries(talker, radio) for m in history.during(recent, time))
     )
 
 
