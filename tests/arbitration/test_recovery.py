@@ -21,7 +21,9 @@ from tests.arbitration.bench import (
     arbitrating,
     delegating,
     holding,
+    pending,
     receiving,
+    silent,
 )
 from tests.arbitration.test_queueing import INFO, POLL, WAITS, full, order, position, queued, told
 
@@ -129,3 +131,26 @@ def test_a_talker_whose_release_was_lost_queues_behind_those_who_wait():
 def test_a_grant_counts_from_a_successor_whose_taken_was_missed():
     b = queued().hear(ARBITRATION_RELEASE, A, successor=B)
     assert b.hear(GRANTED, B, ME).state is State.HAS_PERMISSION
+
+
+def test_a_new_arbitrator_pre_empts_nobody_for_a_radio_that_it_has_only_overheard():
+    b = pending(2, queueing=True).hear(INFO, A, priority=9, more=position(1, B))
+    b.hear(ARBITRATION_RELEASE, A).wait(0.3, C)
+    assert (b.state, b.users(REVOKED), order(b)) == (State.TRANSMISSION_ARBITRATION, [], [B])
+    assert b.hear(POLL, B, priority=9, bits=WAITS, more=position(1, B)).users(GRANTED) == [B]
+
+
+def test_a_radio_that_released_and_asks_again_makes_nobody_late():
+    b = receiving().hear(ARBITRATION_RELEASE, A).hear(REQUEST, A).do("press").wait(0.13)
+    assert b.messages(TAKEN)[0].get(Field.INDICATOR) == 0x8000
+
+
+def test_an_arbitrator_hears_both_equals_before_it_chooses():
+    b = arbitrating(2).media(B).media(C).hear(REQUEST, B, bits=LATE, successor=B)
+    assert not b.messages(REVOKED) + b.messages(GRANTED)
+    assert b.hear(REQUEST, C, successor=C).users(REVOKED) == [B]
+
+
+def test_a_newcomer_does_not_race_past_a_radio_that_polls():
+    b = silent(queueing=True).do("press").wait(0.1).hear(POLL, A, bits=WAITS, more=position(1, A))
+    assert b.wait(0.1).state is State.PENDING_REQUEST

@@ -81,7 +81,7 @@ def serve_queue(m: Machine, _: None = None) -> None:
     m.drop_quiet()
     listening.prune_queue(m)
     for peer in m.queue:
-        if not _fits(m, peer):
+        if not _fits(m, peer) or _too_soon_to_pre_empt(m, peer):
             break
         m.queue.remove(peer)
         _accept(m, peer)
@@ -93,6 +93,14 @@ def serve_queue(m: Machine, _: None = None) -> None:
         m.send(ControlMessage(MessageType.REJECTED, peer.name, peer.rank, full))
     for peer, position in m.queue.take_unreported():
         _send_position(m, peer, position, poll_interval(position))
+
+
+def _too_soon_to_pre_empt(m: Machine, peer: Peer) -> bool:
+    """A new arbitrator has only overheard the queue. For such a radio, it revokes no transmitter
+    that is yet to tell its rank."""
+    counted = m.transmitters.counted
+    full = len(counted) + 1 >= m.settings.max_transmitters
+    return full and peer.presence.asked_at < m.now and not m.arbitrator.admitted.issuperset(counted)
 
 
 def _send_position(m: Machine, peer: Peer, position: int, interval: int | None) -> None:
