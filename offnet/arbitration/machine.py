@@ -64,6 +64,8 @@ class Machine:
         if state is self.state:
             return
         self.emit(events.StateChanged(self.state.value, state.value, cause))
+        if State.TRANSMISSION_ARBITRATION in (self.state, state):
+            self.queue.forget_lapsed()
         if self.state is State.TRANSMISSION_ARBITRATION:
             self.arbitrator.reset()
         self.state = state

@@ -111,7 +111,7 @@ class Peer:
         self.anyway = False  # it is on the air outside the limit
         self.claims_role = False  # it has sent Arbitration Taken, and still arbitrates
         self.gave_up_role = False  # it has stopped arbitrating, so its rejections do not count
-        self.handed_role_to_us = False  # so a repeat of that hand-over is out of date
+        self.handed_role_at = -inf  # to us; a repeat of that hand-over is out of date
 
         # What the user has been warned of
         self.differs = frozenset[str]()  # the settings in which it differs from this radio
@@ -146,7 +146,8 @@ class Peer:
     def requested(self, rank: Rank) -> None:
         """A radio that asks neither arbitrates nor transmits anyway."""
         self.rank = rank
-        self.anyway = self.claims_role = self.handed_role_to_us = False
+        self.anyway = self.claims_role = False
+        self.handed_role_at = -inf
         self.presence.returned()
 
     def granted(self) -> None:
@@ -156,7 +157,8 @@ class Peer:
         """It has said that it is on the air."""
         self.announced_rank = rank or self.rank
         self.anyway = anyway
-        self.claims_role = self.gave_up_role = self.handed_role_to_us = False
+        self.claims_role = self.gave_up_role = False
+        self.handed_role_at = -inf
         self.presence.returned()
 
     def declared_rank(self) -> None:
@@ -168,8 +170,8 @@ class Peer:
     def was_named_successor(self) -> None:
         self.gave_up_role = False
 
-    def handed_over_to_us(self) -> None:
-        self.handed_role_to_us = True
+    def handed_over_to_us(self, now: float) -> None:
+        self.handed_role_at = now
 
     def released_role(self) -> None:
         self.gave_up_role = True

@@ -34,7 +34,9 @@ class Queue:
     """
 
     def __init__(self) -> None:
-        self._tickets: dict[Peer, float] = {}
+        self._tickets: dict[Peer, tuple[float, int]] = {}  # with the number of its arrival
+        self._lapsed: dict[Peer, tuple[float, int]] = {}  # at most MAX_QUEUE
+        self._arrivals = 0
         self._reported: dict[Peer, int] = {}
 
     def __iter__(self) -> Iterator[Peer]:
@@ -47,8 +49,20 @@ class Queue:
         return peer in self._tickets
 
     def place(self, peer: Peer, ticket: float = inf) -> None:
-        self._tickets[peer] = ticket
+        self._arrivals += 1
+        self._tickets[peer] = ticket, self._arrivals
         self.sort()
+
+    def place_again(self, peer: Peer, ticket: float) -> None:
+        """A radio that was out of range gets its old place, if that was in this very queue."""
+        if peer in self._lapsed:
+            self._tickets[peer] = self._lapsed.pop(peer)
+        elif peer not in self._tickets:
+            self.place(peer, ticket)
+        self.sort()
+
+    def forget_lapsed(self) -> None:
+        self._lapsed.clear()
 
     def sort(self) -> None:
         by_ticket = sorted(self._tickets.items(), key=lambda item: item[1])
@@ -57,10 +71,14 @@ class Queue:
     def remove(self, peer: Peer) -> None:
         self._tickets.pop(peer, None)
         self._reported.pop(peer, None)
+        self._lapsed.pop(peer, None)
 
     def remove_if(self, gone: Callable[[Peer], bool]) -> None:
         for peer in filter(gone, self):
+            ticket = self._tickets[peer]
             self.remove(peer)
+            if ticket[0] == inf:
+                self._lapsed = dict([*self._lapsed.items(), (peer, ticket)][-MAX_QUEUE:])
 
     def report_again(self, peer: Peer) -> None:
         self._reported[peer] = 0

@@ -3,13 +3,16 @@
 import argparse
 import shlex
 from collections.abc import Iterator
+from math import ceil
 
 from offnet.cli._drill_output import progress, remark, report
 from offnet.config.radio import load_without_keys
 from offnet.config.values import show
 from offnet.drill import scenario as scenarios
+from offnet.drill.promises.access import PROMISED_SHARE
 from offnet.drill.randomized import runs
 from offnet.drill.randomized.base import Base
+from offnet.drill.randomized.trial import Outcome
 from offnet.drill.summary import FORMAT, Json
 from offnet.errors import InputError, OffnetError
 
@@ -19,7 +22,7 @@ _SEEDS_SHOWN = 8
 
 def run(args: argparse.Namespace) -> int:
     base = _base(args)
-    done, failed = _run_seeds(args, base)
+    done, failed, presses = _run_seeds(args, base)
     failures = runs.by_kind(failed, base)
     entries = [_entry(failure, args) for failure in failures]
     if failures and args.out:
@@ -30,17 +33,20 @@ def run(args: argparse.Namespace) -> int:
             path = runs.save(args.out, failure, case)
             replay = shlex.join(["offnet", "drill", str(path), "--seed", str(case.seed)])
             entry |= {"example": case.text, "file": str(path), "replay": replay}
+    # One late press may be bad luck, as in a single run.
+    presses["ok"] = presses["late"] <= ceil(round((1 - PROMISED_SHARE) * presses["timed"], 6))
     result = {
         "format": FORMAT,
-        "ok": not failed,
+        "ok": not failed and presses["ok"],
         "seeds": [args.seed, args.seed + done - 1],
         "runs": done,
         "failed": len(failed),
         "out_of_time": done < args.random,
+        "presses": presses,
         "failures": entries,
     }
-    report(args, result, _lines(result))
-    return 1 if failed else 0
+    report(args, result, _lines(result, args.config or args.drill))
+    return 0 if result["ok"] else 1
 
 
 def _base(args: argparse.Namespace) -> Base | None:
@@ -62,11 +68,14 @@ def _base(args: argparse.Namespace) -> Base | None:
     return Base(chosen[0].settings, config.radio.link_rate)
 
 
-def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[runs.Outcome]]:
-    """How many ran, and those that failed."""
+def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[Outcome], Json]:
+    """How many ran, those that failed, and the count of their presses."""
+    presses = {"timed": 0, "late": 0}
     done, failed, kinds = 0, [], set[str]()
     for outcome in runs.outcomes(range(args.seed, args.seed + args.random), base, args.time_limit):
         done += 1
+        presses["timed"] += outcome.timed
+        presses["late"] += outcome.late
         if outcome.failures:
             failed.append(outcome)
         for kind in sorted(outcome.failures.keys() - kinds):  # at once: the user may not wait
@@ -77,7 +86,7 @@ def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[r
         raise OffnetError("no run finished in time; raise --time-limit")
     if done < args.random:
         remark(f"The time limit ended the runs after {done} of {args.random}")
-    return done, failed
+    return done, failed, presses
 
 
 def _entry(failure: runs.Failure, args: argparse.Namespace) -> Json:
@@ -94,10 +103,13 @@ def _entry(failure: runs.Failure, args: argparse.Namespace) -> Json:
     }
 
 
-def _lines(result: Json) -> Iterator[str]:
+def _lines(result: Json, source: str | None) -> Iterator[str]:
     (first, last), failures = result["seeds"], result["failures"]
     cut = ", ended by the time limit" * result["out_of_time"]
     yield f"Random drills on sim, seeds {first} to {last}{cut}"
+    yield f"Settings: {f'those of {show(source)}' if source else 'random'}"
+    timed, late = result["presses"]["timed"], result["presses"]["late"]
+    yield f"Presses with room or rank: {late} of {timed} granted late; 1% may be"
     for failure in failures:
         seeds = failure["seeds"]
         more = f" and {len(seeds) - _SEEDS_SHOWN} more" * (len(seeds) > _SEEDS_SHOWN)
@@ -110,4 +122,7 @@ def _lines(result: Json) -> Iterator[str]:
     if failures and not failures[0]["file"]:
         yield "Add --out DIR to shrink each kind of failure to a small scenario file."
     total = f"{result['runs']} run{'s' * (result['runs'] > 1)}"
-    yield f"FAILED: {result['failed']} of {total}" if failures else f"PASSED: {total}"
+    if failures:
+        yield f"FAILED: {result['failed']} of {total}"
+    else:
+        yield f"PASSED: {total}" if result["ok"] else f"FAILED: too many late grants in {total}"

@@ -1,6 +1,6 @@
 """The rules by which a group recovers from any state. docs/explanation/protocol.md lists them."""
 
-from offnet.arbitration import State
+from offnet.arbitration import Kind, State
 from offnet.arbitration.messages import lateness_flags
 from offnet.arbitration.queue import FRONT
 from offnet.wire import Field
@@ -154,3 +154,18 @@ def test_an_arbitrator_hears_both_equals_before_it_chooses():
 def test_a_newcomer_does_not_race_past_a_radio_that_polls():
     b = silent(queueing=True).do("press").wait(0.1).hear(POLL, A, bits=WAITS, more=position(1, A))
     assert b.wait(0.1).state is State.PENDING_REQUEST
+
+
+def test_radios_that_return_from_a_fade_get_their_old_places():
+    b = full(A, B, C).wait(3)
+    for user, told_elsewhere in ((C, 2), (A, 1), (B, 1)):
+        b.hear(POLL, user, bits=WAITS, more=position(told_elsewhere, user))
+    assert order(b) == [A, B, C]
+
+
+def test_a_second_grant_in_a_private_call_is_no_repeat():
+    b = silent(kind=Kind.PRIVATE)
+    for _ in range(2):
+        b.do("press").hear(GRANTED, A, ME, successor=ME)
+        assert b.state is State.TRANSMISSION_ARBITRATION
+        b.wait(1).do("release").wait(1)

@@ -1,5 +1,7 @@
 """Each allowance that the judge makes, beside a planted fault that it must still catch."""
 
+import pytest
+
 from offnet.arbitration import Kind
 from offnet.arbitration.queue import FRONT
 from offnet.drill.model import Action, Link
@@ -131,3 +133,16 @@ def test_a_talker_on_another_island_excuses_nothing():
     apart = Link(deaf=frozenset(pair for r in "bcd" for pair in ((r, "a"), ("a", r))))
     assert "b was refused with room" in Story(apart).talks("a", 1, 5).refused("b", 2).faults()
     assert "no grant in 300" in Story(apart).talks("a", 1, 5).talks("b", 2, 3, wait=0.4).faults()
+
+
+def test_two_refused_presses_do_not_excuse_each_other():
+    faults = Story().refused("a", 1).refused("b", 1).faults()
+    assert "a was refused with room" in faults
+    assert "b was refused with room" in faults
+
+
+@pytest.mark.parametrize(("lossy_from", "excused"), [(1, True), (4, False)])
+def test_the_spare_late_press_must_have_met_loss(lossy_from, excused):
+    story = Story().talks("a", 2, 5, wait=0.4)
+    story.record.actions.append(Action(lossy_from, "link", link=Link(loss=0.01)))
+    assert (story.faults() == "") is excused

@@ -67,7 +67,10 @@ def config(tmp_path):
 def test_runs_that_pass(capsys, tmp_path):
     status, out, err = drill(capsys, "--random", 3, "--seed", 5, "--json", "--out", tmp_path)
     assert (status, "3 of 3 runs" in err, list(tmp_path.iterdir())) == (0, True, [])
-    assert json.loads(out) == {
+    result = json.loads(out)
+    presses = result.pop("presses")
+    assert (presses["timed"] > 0, presses["late"], presses["ok"]) == (True, 0, True)
+    assert result == {
         "format": 1,
         "ok": True,
         "seeds": [5, 7],
@@ -76,6 +79,12 @@ def test_runs_that_pass(capsys, tmp_path):
         "out_of_time": False,
         "failures": [],
     }
+
+
+def test_one_late_press_in_each_run_fails_the_series(capsys, monkeypatch):
+    monkeypatch.setattr(trial, "run", lambda _, seed: trial.Outcome(seed, {}, 20, 1))
+    status, out, _ = drill(capsys, "--random", 10)
+    assert (status, "10 of 200 granted late" in out, "FAILED: too many" in out) == (1, True, True)
 
 
 def test_a_planted_fault_becomes_a_small_file_that_fails_again(
@@ -114,7 +123,7 @@ def test_a_run_that_raises_is_a_named_failure(capsys, tmp_path, monkeypatch):
 
 def test_an_endless_run_is_a_failure(monkeypatch):
     monkeypatch.setattr(Participant, "expire", lambda *_: None)  # so its timer stays due
-    assert list(trial.failures(generate(1), 1, limit=0.2)) == [trial.ENDLESS]
+    assert list(trial.run(generate(1), 1, limit=0.2).failures) == [trial.ENDLESS]
 
 
 def test_the_time_limit(capsys):

@@ -30,9 +30,10 @@ def take_arbitration(m: Machine, cause: str) -> None:
 
 def take_over(m: Machine, heard: Received) -> None:
     """7.2.3.6.11, 7.2.3.7.8: the arbitrator names this radio as the next."""
-    if heard.sender.handed_role_to_us or not m.accepts_as_arbitrator(heard.sender):
+    repeated = m.now < heard.sender.handed_role_at + m.timers.quiet
+    if repeated or not m.accepts_as_arbitrator(heard.sender):
         return
-    heard.sender.handed_over_to_us()
+    heard.sender.handed_over_to_us(m.now)
     listening.drop_arbitrator(m, heard.sender)
     inherited = listening.adopt_list(m, heard)
     for peer in inherited:
@@ -233,10 +234,9 @@ def _awaits_an_equal(m: Machine, peer: Peer) -> bool:
 def _enqueue(m: Machine, heard: Received) -> None:
     """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
     peer, position = heard.sender, heard.message.position
-    if position is None or peer not in m.queue:
+    if position is None:
         m.queue.remove(peer)
-        m.queue.place(peer, position or inf)
-    m.queue.sort()
+    m.queue.place_again(peer, position or inf)
     m.queue.report_again(peer)
     serve_queue(m)
 

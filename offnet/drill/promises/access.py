@@ -103,7 +103,7 @@ def _with_entitlement(
         # It takes longer to learn that a radio has died, or has gone outside the limit.
         if p.answered
         >= since - bounds.settle * (p.anyway or history.stopped(p.radio, p.end, p.end))
-        if p.radio != press.radio
+        if p.radio != press.radio and p.outcome != "refused"
     }
     quick = press.access_time <= bounds.access and not _turned_away(press)
     return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
@@ -113,9 +113,7 @@ def _turned_away(press: JudgedPress) -> str:
     return "queued" if press.queued < inf else "refused" if press.outcome == "refused" else ""
 
 
-def violations(
-    record: Record, history: History, bounds: Bounds, found: list[JudgedPress]
-) -> Iterator[Violation]:
+def violations(history: History, bounds: Bounds, found: list[JudgedPress]) -> Iterator[Violation]:
     for press in found:
         time, radio, end, how = press.time, press.radio, press.answered, _turned_away(press)
         if end - time > bounds.answer:
@@ -123,14 +121,17 @@ def violations(
             yield Violation("access", time, end, (radio,), text)
         elif press.entitled and how and _plainly_fits(press, history, bounds):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
-    entitled = [
-        p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)
-    ]
+    entitled = timed(found, history, bounds)
     late = [press for press in entitled if press.access_time > bounds.access]
-    if too_many(len(late), len(entitled), record):
+    if too_many([(press.time, press.end) for press in late], len(entitled), history, bounds):
         for press in late:
             text = f"{press.radio} had room or rank, but no grant in {seconds(bounds.access)}"
             yield Violation("access", press.time, press.end, (press.radio,), text)
+
+
+def timed(found: list[JudgedPress], history: History, bounds: Bounds) -> list[JudgedPress]:
+    """The presses of which 99% must be granted in time."""
+    return [p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)]
 
 
 def _plainly_fits(press: JudgedPress, history: History, bounds: Bounds) -> bool:
@@ -162,11 +163,18 @@ def _near(radios: Collection[str], moments: list[Moment], history: History) -> s
     return {other for link in links for radio in radios for other in history.island(radio, link)}
 
 
-def too_many(late: int, total: int, record: Record) -> bool:
-    """One run has too few cases to show 1%, so round up. A sweep holds the total to it."""
-    loss = max(link.loss for link in record.scenario.links)
+def too_many(late: list[tuple[float, float]], total: int, history: History, bounds: Bounds) -> bool:
+    """One run has too few cases to show 1%, so round up for a case that met loss.
+
+    A sweep and a series of random drills hold their total to it.
+    """
     spare = round((1 - PROMISED_SHARE) * total, 6)
-    return late > (ceil(spare) if loss else int(spare))
+    unlucky = any(
+        moment.link.loss
+        for start, end in late
+        for moment in history.during(start - bounds.stall, end)
+    )
+    return len(late) > (ceil(spare) if unlucky else int(spare))
 
 
 def _fits(

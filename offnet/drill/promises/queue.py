@@ -65,7 +65,7 @@ def violations(
     yield from _jumps(record, history, bounds, presses)
     taken = [turn for turn in taken if is_timed(turn.radios, turn.start, turn.end, history, bounds)]
     late = [turn for turn in taken if turn.end - turn.start > bounds.access]
-    if too_many(len(late), len(taken), record):
+    if too_many([(turn.start, turn.end) for turn in late], len(taken), history, bounds):
         for start, end, radios in late:
             text = f"a released slot stayed free for {seconds(end - start)}: {names(radios)} waited"
             yield Violation("queue", start, end, radios, text)

@@ -30,7 +30,7 @@ def violations(record: Record, history: History, bounds: Bounds) -> Iterator[Vio
                 and _cut_off(radio, time, intrusion, history, bounds)
             ):
                 text = f"{radio} was cut off by {intrusion.radio}, which knew of it and had no rank"
-                yield Violation("limit", intrusion.time, time, (radio, intrusion.radio), text)
+                yield Violation("limit", time, time, (radio, intrusion.radio), text)
 
 
 def _intrusions(record: Record, history: History, bounds: Bounds) -> Iterator[_Intrusion]:

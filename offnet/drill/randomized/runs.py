@@ -7,18 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
 from offnet.drill.randomized import trial
 from offnet.drill.randomized.base import Base, scenario_for
 from offnet.drill.randomized.content import to_toml
 from offnet.drill.randomized.shrink import Case, shrink
+from offnet.drill.randomized.trial import Outcome
 from offnet.drill.workers import workers
-
-
-class Outcome(NamedTuple):
-    seed: int
-    failures: dict[str, str]  # as from `trial.failures`
 
 
 @dataclass
@@ -48,7 +43,7 @@ def outcomes(seeds: range, base: Base | None, seconds: float | None) -> Iterator
 def by_kind(failed: list[Outcome], base: Base | None) -> list[Failure]:
     """The most frequent first."""
     found: dict[str, Failure] = {}
-    for seed, failures in failed:
+    for seed, failures, *_ in failed:
         content = scenario_for(seed, base)
         for kind, text in failures.items():
             case = Case(content, seed, text)
@@ -78,4 +73,4 @@ def save(directory: Path, failure: Failure, case: Case) -> Path:
 
 
 def _run(base: Base | None, seed: int) -> Outcome:
-    return Outcome(seed, trial.failures(scenario_for(seed, base), seed))
+    return trial.run(scenario_for(seed, base), seed)

@@ -56,7 +56,7 @@ def _first_failing(
                 return None
             # A run that the deadline cuts short must not count as an endless one.
             limit = trial.MAX_RUN_TIME if kind == trial.ENDLESS else left
-            if text := trial.failures(content, each, limit).get(kind):
+            if text := trial.run(content, each, limit).failures.get(kind):
                 return Case(content, each, text)
     return None
 

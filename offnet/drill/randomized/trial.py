@@ -6,12 +6,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from offnet.config.table import Table
 from offnet.drill import scenario, sim
 from offnet.drill.generate import Content
 from offnet.drill.model import Scenario
-from offnet.drill.promises import judge
+from offnet.drill.promises import access, judge
 
 MAX_RUN_TIME = 60.0
 """Seconds of CPU time, after which a run is taken to be in an endless loop."""
@@ -26,30 +27,39 @@ class _OverrunError(Exception):
     pass
 
 
+class Outcome(NamedTuple):
+    seed: int
+    failures: dict[str, str]  # each kind, with the text of its first case
+    timed: int = 0  # presses of which 99% must be granted in time
+    late: int = 0
+
+
 def read(content: Content) -> Scenario:
     return scenario.read(Table("random", "", content))
 
 
-def failures(content: Content, seed: int, limit: float = MAX_RUN_TIME) -> dict[str, str]:
-    """Each kind of failure, with the text of its first case.
+def run(content: Content, seed: int, limit: float = MAX_RUN_TIME) -> Outcome:
+    """Simulate and judge a scenario.
 
     Two violations are of one kind if their texts differ only in radios and times. Two exceptions
     are of one kind if they have one type and come from one function.
     """
     try:
         with _cpu_limit(limit):
-            violations = judge(sim.run(read(content), seed)).violations
+            verdict = judge(sim.run(read(content), seed))
     except _OverrunError:
-        return {ENDLESS: f"the run did not end in {limit:g} s of CPU time"}
+        return Outcome(seed, {ENDLESS: f"the run did not end in {limit:g} s of CPU time"})
     except Exception as error:
         place, name = traceback.extract_tb(error.__traceback__)[-1], type(error).__name__
         file = Path(place.filename).name
-        return {f"crash: {name} in {place.name} of {file}": f"{name}: {error}"}
+        return Outcome(seed, {f"crash: {name} in {place.name} of {file}": f"{name}: {error}"})
     found: dict[str, str] = {}
-    for promise, start, _, _, text in violations:
+    for promise, start, _, _, text in verdict.violations:
         general = _TIME.sub("TIME", _RADIOS.sub("RADIO", text))
         found.setdefault(f"{promise}: {general}", f"at {start:.3f} s, {text}")
-    return found
+    timed = access.timed(verdict.presses, verdict.history, verdict.bounds)
+    late = sum(press.access_time > verdict.bounds.access for press in timed)
+    return Outcome(seed, found, len(timed), late)
 
 
 @contextmanager
