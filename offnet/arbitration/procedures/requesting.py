@@ -1,5 +1,6 @@
 """Asking for permission: 'O: pending request' (7.2.3.7)."""
 
+from itertools import islice
 from math import inf
 
 from offnet.arbitration import events
@@ -125,15 +126,10 @@ def rival_request(m: Machine, heard: Received) -> None:
     holds = heard.message.next_arbitrator if m.settings.queueing else heard.sender in m.transmitters
     if m.state is State.HAS_PERMISSION and not holds:
         return  # it hears our media and so waits longer; a holder is the quicker successor
-    if not _must_race(m, heard.sender):
-        return
     # When a queue has lost its arbitrator, its order decides before the SSRC does.
     rival = heard.message.rank or LOWEST, -(heard.message.position or inf), heard.sender.ssrc or 0
-    if m.schedule.running(Timer.T201) and rival > (
-        m.requester.rank,
-        -(m.requester.position or inf),
-        m.me.ssrc,
-    ):
+    ours = m.requester.rank, -(m.requester.position or inf), m.me.ssrc
+    if m.schedule.running(Timer.T201) and rival > ours and _must_race(m, heard.sender):
         m.requester.yield_to(heard.sender)
         m.start(Timer.T201, m.timers.T201)
 
@@ -155,13 +151,18 @@ def _must_race(m: Machine, rival: Peer) -> bool:
 
     A rival that began later then waits for us. Otherwise new presses could hold us back for long.
     """
-    since = m.now - m.timers.C201 * m.timers.T201
-    asking = {p for p in m.directory.peers if p.presence.asked_at > max(since, p.presence.left_at)}
-    slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
-    if sum(p.rank >= m.requester.rank for p in asking.union(m.transmitters.live(m.now))) >= slots:
-        return True
     together = rival.presence.began_asking_at < m.requester.began_asking_at + m.timers.T201
-    return together and not m.arbitrates_itself
+    slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
+    if slots == 1 or (together and not m.arbitrates_itself):
+        return True
+    since, live = m.now - m.timers.C201 * m.timers.T201, m.transmitters.live(m.now)
+    rivals = (
+        p
+        for p in m.directory.peers
+        if p.rank >= m.requester.rank
+        and (p.presence.asked_at > max(since, p.presence.left_at) or p in live)
+    )
+    return len(list(islice(rivals, slots))) == slots
 
 
 def arbitration_taken(m: Machine, heard: Received) -> None:
