@@ -50,10 +50,11 @@ void playout_start(struct playout *playout, uint32_t ssrc, int64_t asks_until)
     playout->receiver.asks_until = asks_until;
 }
 
-/* The last words are worth a gap. The last pictures would only leave a damaged one on screen. */
+/* The last words are worth a gap. The last pictures would only leave a damaged one on screen.
+ * But a talker that has sent no repair may have none, and must lose nothing by our waiting. */
 void playout_stop(struct playout *playout)
 {
-    if (playout->medium == ON_AUDIO)
+    if (playout->medium == ON_AUDIO || playout->receiver.asks_until != NEVER)
         repair_receiver_flush(&playout->receiver);
     repair_receiver_stop(&playout->receiver);
     output_switch(&playout->output);
