@@ -51,7 +51,7 @@ class Queue:
     def place(self, peer: Peer, ticket: float = inf) -> None:
         self._arrivals += 1
         self._tickets[peer] = ticket, self._arrivals
-        self.sort()
+        self._sort()
 
     def place_again(self, peer: Peer, ticket: float) -> None:
         """A radio that was out of range gets its old place, if that was in this very queue."""
@@ -59,12 +59,12 @@ class Queue:
             self._tickets[peer] = self._lapsed.pop(peer)
         elif peer not in self._tickets:
             self.place(peer, ticket)
-        self.sort()
+        self._sort()
 
     def forget_lapsed(self) -> None:
         self._lapsed.clear()
 
-    def sort(self) -> None:
+    def _sort(self) -> None:
         by_ticket = sorted(self._tickets.items(), key=lambda item: item[1])
         self._tickets = dict(sorted(by_ticket, key=lambda item: item[0].rank, reverse=True))
 

@@ -39,6 +39,12 @@ class Timers(NamedTuple):
     C208: int = 4
 
     @property
+    def stretch(self) -> float:
+        """The promised times hold at the standard's timers, and grow by this with slower ones."""
+        usual = Timers()
+        return max(1, self.T201 * self.C201 / (usual.T201 * usual.C201), self.T205 / usual.T205)
+
+    @property
     def keep_alive(self) -> float:
         """A radio with permission is never silent for longer than this."""
         return self.T205

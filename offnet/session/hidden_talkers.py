@@ -17,9 +17,7 @@ Talker = Peer | None  # None is this radio
 
 
 def settle_time(timers: Timers) -> float:
-    usual = Timers()
-    asking = timers.T201 * timers.C201 / (usual.T201 * usual.C201)
-    return SETTLE * max(1, asking, timers.T205 / usual.T205)
+    return SETTLE * timers.stretch
 
 
 class HiddenTalkers:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from offnet.arbitration import Settings, Timers
+from offnet.arbitration import Settings
 from offnet.drill.history import Moment
 
 
@@ -19,9 +19,8 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Bounds":
-        mine, usual = settings.timers, Timers()
-        scale = max(1, mine.T201 * mine.C201 / (usual.T201 * usual.C201), mine.T205 / usual.T205)
-        settle, poll = 0.5 * scale, 6 * mine.T205
+        scale, poll = settings.timers.stretch, settings.timers.poll
+        settle = 0.5 * scale
         return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll, 0.08 * scale)
 
 
