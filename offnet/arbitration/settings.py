@@ -39,10 +39,20 @@ class Timers(NamedTuple):
     C208: int = 4
 
     @property
+    def request_round(self) -> float:
+        """How long C201 requests take."""
+        return self.C201 * self.T201
+
+    @property
+    def settle(self) -> float:
+        """The limit on transmitters is promised to be restored within this time."""
+        return 0.5 * self.stretch
+
+    @property
     def stretch(self) -> float:
         """The promised times hold at the standard's timers, and grow by this with slower ones."""
         usual = Timers()
-        return max(1, self.T201 * self.C201 / (usual.T201 * usual.C201), self.T205 / usual.T205)
+        return max(1, self.request_round / usual.request_round, self.T205 / usual.T205)
 
     @property
     def keep_alive(self) -> float:

@@ -3,13 +3,12 @@
 import argparse
 import shlex
 from collections.abc import Iterator
-from math import ceil
 
 from offnet.cli._drill_output import progress, remark, report
 from offnet.config.radio import load_without_keys
 from offnet.config.values import show
 from offnet.drill import scenario as scenarios
-from offnet.drill.promises.access import PROMISED_SHARE
+from offnet.drill.promises.access import allowed_late
 from offnet.drill.randomized import runs
 from offnet.drill.randomized.base import Base
 from offnet.drill.randomized.trial import Outcome
@@ -34,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
             replay = shlex.join(["offnet", "drill", str(path), "--seed", str(case.seed)])
             entry |= {"example": case.text, "file": str(path), "replay": replay}
     # One late press may be bad luck, as in a single run.
-    presses["ok"] = presses["late"] <= ceil(round((1 - PROMISED_SHARE) * presses["timed"], 6))
+    presses["ok"] = presses["late"] <= allowed_late(presses["timed"], round_up=True)
     result = {
         "format": FORMAT,
         "ok": not failed and presses["ok"],

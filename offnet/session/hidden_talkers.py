@@ -7,17 +7,11 @@ can only tell its user.
 from collections.abc import Iterator
 from itertools import islice
 
-from offnet.arbitration import MAX_TRANSMITTERS, Participant, Peer, Timers
+from offnet.arbitration import MAX_TRANSMITTERS, Participant, Peer
 
 MAX_TALKERS = 2 * MAX_TRANSMITTERS  # followed at once
-SETTLE = 0.5
-"""Seconds in which the limit is promised to be restored, at the standard's timers."""
 
 Talker = Peer | None  # None is this radio
-
-
-def settle_time(timers: Timers) -> float:
-    return SETTLE * timers.stretch
 
 
 class HiddenTalkers:
@@ -31,7 +25,7 @@ class HiddenTalkers:
         self._participant = participant
         self._limit = participant.settings.max_transmitters
         self._quiet = participant.settings.timers.quiet
-        self._settle = settle_time(participant.settings.timers)
+        self._settle = participant.settings.timers.settle
         self._heard: dict[Talker, tuple[float, float]] = {}  # first and last, with no long gap
         self._found: list[Talker] = []
         self.episodes = 0

@@ -9,7 +9,7 @@ from offnet.config.table import Table
 from offnet.config.timers import PRESETS
 from offnet.drill import scenario, sim
 from offnet.drill.promises.bounds import Bounds
-from offnet.session.hidden_talkers import HiddenTalkers, settle_time
+from offnet.session.hidden_talkers import HiddenTalkers
 
 
 class Watched(Participant):
@@ -49,7 +49,6 @@ def test_the_radio_between_names_them_once_the_promised_time_is_over(preset, arb
     due = 1 + timers.T201 * timers.C201 + Bounds.of(Settings(timers)).settle
     assert (radio, names) == ("middle", ["east", "west"])
     assert due < at < due + 3 * timers.keep_alive
-    assert settle_time(timers) == pytest.approx(Bounds.of(Settings(timers)).settle)
 
 
 def test_this_radio_counts_and_so_does_a_talker_that_cannot_hear_its_revoked():

@@ -223,7 +223,7 @@ def _decide(m: Machine, heard: Received) -> None:
 
 def _awaits_an_equal(m: Machine, peer: Peer) -> bool:
     """Too many are on the air, and an equal that has just appeared is yet to tell its lateness."""
-    since, counted = m.now - m.timers.C201 * m.timers.T201, m.transmitters.counted
+    since, counted = m.now - m.timers.request_round, m.transmitters.counted
     return len(counted) >= m.settings.max_transmitters and any(
         p.rank == peer.rank and p.presence.listed_at > max(since, p.presence.asked_at)
         for p in counted
@@ -310,4 +310,4 @@ def _stop_revoking(m: Machine, peer: Peer) -> None:
 def _watch_overlap(m: Machine) -> None:
     over = len(m.transmitters.counted) >= m.settings.max_transmitters
     if over and not m.schedule.running(Timer.OVERLAP):
-        m.start(Timer.OVERLAP, m.timers.C201 * m.timers.T201)
+        m.start(Timer.OVERLAP, m.timers.request_round)

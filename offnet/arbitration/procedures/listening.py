@@ -54,7 +54,7 @@ def request(m: Machine, heard: Received) -> None:
     """Remember an overheard rank: a hand-over does not carry it."""
     message, sender, _ = heard
     sender.requested(effective(message.rank or LOWEST, sender.user, m.settings))
-    sender.presence.asked(m.now, m.timers.C201 * m.timers.T201)
+    sender.presence.asked(m.now, m.timers.request_round)
     sender.set_lateness(message.lateness)
     sender.presence.wait_until(m.now + m.timers.queue_timeout)
     m.requester.forget_confirmation(sender)

@@ -155,7 +155,7 @@ def _must_race(m: Machine, rival: Peer) -> bool:
     slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
     if slots == 1 or (together and not m.arbitrates_itself):
         return True
-    since, live = m.now - m.timers.C201 * m.timers.T201, m.transmitters.live(m.now)
+    since, live = m.now - m.timers.request_round, m.transmitters.live(m.now)
     rivals = (
         p
         for p in m.directory.peers
@@ -186,7 +186,7 @@ def arbitration_release(m: Machine, heard: Received) -> None:
 
 def ask(m: Machine) -> None:
     m.requester.begin_asking(m.now)
-    m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.C201 * m.timers.T201)
+    m.start(Timer.ANSWER, ANSWER_AFTER * m.timers.request_round)
     send_request(m)
 
 

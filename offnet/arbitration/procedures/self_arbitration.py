@@ -41,7 +41,7 @@ def rival_declared(m: Machine, heard: Received) -> None:
     """The winner of a race is on the air. If we have waited a round for it, ask once more only."""
     is_new = heard.sender not in m.transmitters
     listening.declared(m, heard)
-    if is_new and m.now >= m.requester.began_asking_at + m.timers.C201 * m.timers.T201:
+    if is_new and m.now >= m.requester.began_asking_at + m.timers.request_round:
         m.requester.count_from(max(m.requester.c201, m.timers.C201 - 1))
         requesting.send_request(m)
 

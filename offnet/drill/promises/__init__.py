@@ -37,6 +37,11 @@ class Verdict(NamedTuple):
         return sorted(press.access_time for press in self.presses if press.entitled)
 
     @property
+    def timed_presses(self) -> list[JudgedPress]:
+        """Those of which 99% must be granted in time."""
+        return access.timed(self.presses, self.history, self.bounds)
+
+    @property
     def turn_times(self) -> list[float]:
         return sorted(turn.end - turn.start for turn in self.turns)
 

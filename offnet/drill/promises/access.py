@@ -168,13 +168,17 @@ def too_many(late: list[tuple[float, float]], total: int, history: History, boun
 
     A sweep and a series of random drills hold their total to it.
     """
-    spare = round((1 - PROMISED_SHARE) * total, 6)
     unlucky = any(
         moment.link.loss
         for start, end in late
         for moment in history.during(start - bounds.stall, end)
     )
-    return len(late) > (ceil(spare) if unlucky else int(spare))
+    return len(late) > allowed_late(total, round_up=unlucky)
+
+
+def allowed_late(total: int, *, round_up: bool) -> int:
+    spare = round((1 - PROMISED_SHARE) * total, 6)
+    return ceil(spare) if round_up else int(spare)
 
 
 def _fits(

@@ -19,8 +19,7 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Bounds":
-        scale, poll = settings.timers.stretch, settings.timers.poll
-        settle = 0.5 * scale
+        scale, poll, settle = settings.timers.stretch, settings.timers.poll, settings.timers.settle
         return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll, 0.08 * scale)
 
 

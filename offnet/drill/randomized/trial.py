@@ -12,7 +12,7 @@ from offnet.config.table import Table
 from offnet.drill import scenario, sim
 from offnet.drill.generate import Content
 from offnet.drill.model import Scenario
-from offnet.drill.promises import access, judge
+from offnet.drill.promises import judge
 
 MAX_RUN_TIME = 60.0
 """Seconds of CPU time, after which a run is taken to be in an endless loop."""
@@ -57,7 +57,7 @@ def run(content: Content, seed: int, limit: float = MAX_RUN_TIME) -> Outcome:
     for promise, start, _, _, text in verdict.violations:
         general = _TIME.sub("TIME", _RADIOS.sub("RADIO", text))
         found.setdefault(f"{promise}: {general}", f"at {start:.3f} s, {text}")
-    timed = access.timed(verdict.presses, verdict.history, verdict.bounds)
+    timed = verdict.timed_presses
     late = sum(press.access_time > verdict.bounds.access for press in timed)
     return Outcome(seed, found, len(timed), late)
 
