@@ -254,6 +254,11 @@ void on_channel_protect(struct on_channel *channel, struct on_protection *p)
     streams_drop_protected(&channel->streams); /* they never authenticated */
 }
 
+bool on_channel_has_backlog(const struct on_channel *channel)
+{
+    return udp_has_unsent(channel->air.ports[ON_CONTROL_PORT].sender);
+}
+
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size)
 {
     bool sent = air_send_now(&channel->air, ON_CONTROL_PORT, data, size);

@@ -205,6 +205,13 @@ void on_channel_detach(struct on_channel *channel);
 bool on_channel_send(struct on_channel *channel, const uint8_t *data, size_t size);
 
 /**
+ * Whether a control datagram still waits in the kernel for its turn on the link.
+ * @param channel  The channel.
+ * @return         False also if the channel is detached.
+ */
+bool on_channel_has_backlog(const struct on_channel *channel);
+
+/**
  * Say which packets to count as `oversized`.
  * @param channel  The channel.
  * @param mtu      The interface's MTU in octets, or 0 to count none.

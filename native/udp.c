@@ -1,7 +1,9 @@
 #include "udp.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <time.h>
 
 /* The kernel stamps packets with the date. Slewing moves both clocks alike, so their offset
@@ -118,4 +120,10 @@ size_t udp_send(int fd, struct packet *packets, size_t count)
         }
     }
     return count - refused;
+}
+
+bool udp_has_unsent(int fd)
+{
+    int octets = 0;
+    return ioctl(fd, SIOCOUTQ, &octets) == 0 && octets > 0;
 }

@@ -19,3 +19,6 @@ size_t udp_receive(struct udp_receiver *receiver, void *buffers, size_t each, si
 /* Send up to BATCH packets, and return how many went. A packet that the kernel refuses gets
  * size 0, leaves its cause in errno and does not hold up the rest. */
 size_t udp_send(int fd, struct packet *packets, size_t count);
+
+/* Whether a datagram of this socket has yet to leave the interface. */
+bool udp_has_unsent(int fd);

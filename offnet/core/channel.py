@@ -162,6 +162,10 @@ class Channel:
         """Send a control datagram without blocking. If False, `last_error` says why."""
         return bool(lib.on_channel_send(self._c, datagram, len(datagram)))
 
+    def has_backlog(self) -> bool:
+        """Whether a control datagram still waits in the kernel for its turn on the link."""
+        return bool(lib.on_channel_has_backlog(self._c))
+
     @property
     def last_error(self) -> int:
         """The errno of the latest send to the air, control or media; 0 if it went out."""

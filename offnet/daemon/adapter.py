@@ -166,7 +166,7 @@ class GroupAdapter:
         if session.last_collision is not self._logged_collision:
             self._follow_collision()
         self._follow_gate()
-        while datagrams := session.take_datagrams():
+        while datagrams := session.take_datagrams(time.monotonic(), self.channel.has_backlog):
             fault = self._send(datagrams, send_at)
             session.sent(time.monotonic(), fault)
             self._follow_gate()

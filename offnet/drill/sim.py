@@ -49,6 +49,10 @@ class _Station:
         self.sequences = dict.fromkeys(_STREAMS, 0)
         self.interval = session.participant.media_interval
         self.reported: dict[int, float] = {}  # when each stream was last reported to the core
+        self.control_waiting = 0  # datagrams that the shared channel has yet to carry
+
+    def has_backlog(self) -> bool:
+        return self.control_waiting > 0
 
 
 class _World:
@@ -117,7 +121,7 @@ class _World:
     def _step(self, station: _Station) -> None:
         """Carry out the session's decisions."""
         session = station.session
-        while datagrams := session.take_datagrams():
+        while datagrams := session.take_datagrams(self.now, station.has_backlog):
             for data in datagrams:
                 self._send_control(station, data)
             session.sent(self.now, None)
@@ -142,12 +146,14 @@ class _World:
             self._step(station)
 
     def _send_control(self, sender: _Station, data: bytes) -> None:
+        sender.control_waiting += 1
         if self._channel:
             self._channel.send(sender.name, cost(len(data)), self._spread_control, sender, data)
         else:
             self._spread_control(sender, data)
 
     def _spread_control(self, sender: _Station, data: bytes) -> None:
+        sender.control_waiting -= 1
         messages, heard_by = wire.decode(data), []
         deaf = {sender.name, *self._drops.missed_by(sender.name, messages)}
         for name, station in self._stations.items():

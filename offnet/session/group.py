@@ -6,6 +6,7 @@ from offnet import wire
 from offnet.arbitration import Event, Participant
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
 from offnet.medium import Medium
+from offnet.session.outbox import Outbox
 from offnet.session.presses import Press, Presses
 from offnet.session.ssrcs import Collisions, RandomBytes, collides
 
@@ -27,7 +28,7 @@ class GroupSession:
     After each input the caller does this, in order:
 
     1. Opens the media gate if `transmitting`. Otherwise it buffers `preroll` seconds, or nothing.
-    2. Sends `take_datagrams()` and reports with `sent`. If there were any, it goes back to 1.
+    2. Sends `take_datagrams(...)` and reports with `sent`. If there were any, it goes back to 1.
     3. Publishes `take_events()`.
     4. Arranges to call `expire` at `deadline`.
     """
@@ -41,9 +42,10 @@ class GroupSession:
         self._collisions = Collisions(random)
         self._former_ssrcs: list[int] = []  # ours before a reload; a slow link may return them
         self._events: list[Event] = []
-        self._datagrams: list[bytes] = []
+        self._outbox = Outbox(participant.settings.timers.T201)
         self._outage: str | None = None  # why the link can carry nothing
         self._stopped: str | None = None  # why no press will ever be taken again
+        self._ended = False
         self._resume_at: float | None = None
         self._unsent: str | None = None  # why no datagram has left since the press
         self._claim: Granted | None = None  # a grant that waits for a datagram to leave
@@ -144,6 +146,7 @@ class GroupSession:
 
     def finish_release(self, _: float) -> None:
         """Make at once the repeats of a release that are still owed. The session ends here."""
+        self._ended = True
         while (due := self.participant.deadline) is not None and due < self.releasing_until:
             self.participant.expire(due)
             self._pack()  # one datagram for each, or one loss would take them all
@@ -156,12 +159,17 @@ class GroupSession:
 
     @property
     def deadline(self) -> float | None:
-        due, resume_at = self.participant.deadline, self._resume_at
-        return due if resume_at is None else resume_at if due is None else min(due, resume_at)
+        due = self.participant.deadline
+        for other in (self._resume_at, self._outbox.deadline):
+            if other is not None and (due is None or other < due):
+                due = other
+        return due
 
-    def take_datagrams(self) -> list[bytes]:
-        datagrams, self._datagrams = self._datagrams, []
-        return datagrams
+    def take_datagrams(self, now: float, backlog: Callable[[], bool] = bool) -> list[bytes]:
+        """`backlog` tells whether an earlier control datagram still waits in the kernel."""
+        if not self._outbox:
+            return []
+        return self._outbox.take(now, backlog=not self._ended and backlog())
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -192,15 +200,14 @@ class GroupSession:
         self.presses.clear()
 
     def _pack(self) -> None:
-        if messages := self.participant.take_messages():
-            self._datagrams += wire.pack(messages)
+        self._outbox.add(self.participant.take_messages())
 
     def _collect(self, now: float) -> None:
         """Take in what arbitration has decided."""
         self._pack()
         for event in self.participant.take_events():
             self._follow(now, event)
-        if self._claim and not self._datagrams:
+        if self._claim and not self._outbox:
             self._settle_claim(now)
         if self.participant.rank is None:
             self.presses.lapse()

@@ -3,6 +3,8 @@ import socket
 
 import pytest
 
+from tests.support.waiting import until
+
 GROUPS = ["239.255.58.1", "ff15::58:1", "ff02::58:1"]
 
 
@@ -89,3 +91,31 @@ def test_a_recreated_interface_can_be_attached_again(network, new_channel, air, 
         alpha.attach(alpha.air)
     assert all([alpha.send(b"a"), bravo.send(b"b")])
     assert heard(2) == {(bravo, b"a", alpha.air.source), (alpha, b"b", bravo.air.source)}
+
+
+def test_a_control_datagram_that_waits_for_the_link_is_a_backlog(network, new_channel, air):
+    a = network.host()
+    alpha = new_channel(on(a, air, GROUPS[0]), a)
+    assert alpha.send(bytes(1000))
+    until(lambda: not alpha.has_backlog())
+    a.run(
+        *[
+            "tc",
+            "qdisc",
+            "add",
+            "dev",
+            "air0",
+            "root",
+            "tbf",
+            "rate",
+            "40kbit",
+            "burst",
+            "1600",
+            "limit",
+            "100000",
+        ]
+    )
+    assert all(alpha.send(bytes(1000)) for _ in range(4))
+    assert alpha.has_backlog()
+    until(lambda: not alpha.has_backlog())
+    assert len(network.wire(air.control_port)) == 5

@@ -27,7 +27,7 @@ class Radio:
         getattr(self.session, action)(self.now, *arguments)
         self.gate_opened |= self.session.transmitting
         left = []
-        while datagrams := self.session.take_datagrams():
+        while datagrams := self.session.take_datagrams(0):
             left += [] if self.fault else datagrams
             self.session.sent(self.now, self.fault)
             self.gate_opened |= self.session.transmitting
@@ -111,14 +111,14 @@ def test_media_is_buffered_from_the_press_and_for_less_long_in_the_queue():
 def test_a_session_that_ends_makes_the_repeats_of_its_release_at_once():
     radio = Radio().do("press", Press()).wait(1).do("release", "up")
     radio.session.finish_release(radio.now)
-    owed = [[m.type for m in wire.decode(d)] for d in radio.session.take_datagrams()]
+    owed = [[m.type for m in wire.decode(d)] for d in radio.session.take_datagrams(0)]
     assert owed == [[wire.MessageType.ARBITRATION_RELEASE]] * 3
 
 
 def test_late_packets_from_before_a_reload_are_not_another_radio():
     old, new = Radio().do("press", Press()).wait(1), Radio(ssrc=50)
     old.session.expire(2)
-    (taken,) = old.session.take_datagrams()
+    (taken,) = old.session.take_datagrams(0)
     new.do("take_over_from", old.do("suspend", "reload").session)
     new.do("receive", wire.decode(taken), "self").do("media", Medium.VIDEO, 3, "self")
     assert new.session.participant.transmitters == []
