@@ -43,7 +43,7 @@ class Moment(NamedTuple):
     link: Link
     anyway: frozenset[str]  # those of `on_air` that are outside the limit
     waiting: dict[str, Rank]  # in a queue
-    trailing: frozenset[str]  # have given up a slot, but are in a Tail
+    trailing: dict[str, Rank]  # have given up a slot, but are in a Tail
 
     @property
     def counted(self) -> dict[str, Rank]:
@@ -209,7 +209,7 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
     asked: dict[str, Rank] = {}
     states: dict[str, str] = {}  # of the radios on the air
     queued: set[str] = set()
-    trailing: frozenset[str] = frozenset()
+    trailing: dict[str, Rank] = {}
     link, start = Link(), 0.0
     for time, radio, change in [*changes, (end, "", "")]:
         if time > start:
@@ -225,7 +225,9 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
             link = change
         elif isinstance(change, Tail):
             begins = time == change.start and not grants[radio].anyway
-            trailing = trailing | {radio} if begins else trailing - {radio}
+            trailing = {name: rank for name, rank in trailing.items() if name != radio}
+            if begins:
+                trailing[radio] = grants[radio].rank
         elif isinstance(change, _Grant):
             grants[radio] = change
         elif isinstance(change, Rank):

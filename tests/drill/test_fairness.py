@@ -5,7 +5,7 @@ import pytest
 from offnet.arbitration import Kind
 from offnet.arbitration.queue import FRONT
 from offnet.drill.model import Action, Link
-from offnet.drill.record import Outage, SentDatagram
+from offnet.drill.record import Crossing, Outage, SentDatagram
 from tests.drill.story import HOLDS, Story
 
 
@@ -146,3 +146,85 @@ def test_the_spare_late_press_must_have_met_loss(lossy_from, excused):
     story = Story().talks("a", 2, 5, wait=0.4)
     story.record.actions.append(Action(lossy_from, "link", link=Link(loss=0.01)))
     assert (story.faults() == "") is excused
+
+
+def test_a_refused_rival_took_the_room_only_if_it_was_given_a_slot():
+    story = Story().refused("a", 1).refused("b", 1.005)
+    assert "b was refused" in story.faults()
+    assert "b was refused" not in knows_of_a(story, "c", 1.004).faults()
+    assert "a was refused" in story.faults()
+
+
+def test_a_race_against_a_rival_that_was_then_refused_may_take_time():
+    def faults(rival_pressed):
+        story = Story(Link(loss=0.0)).talks("a", 2.4, 5, wait=0.4).act(rival_pressed, "press", "b")
+        return story.tell(rival_pressed + 0.4, "b", "rejected").faults()
+
+    assert faults(2.05) == ""
+    assert "a had room or rank, but no grant" in faults(3)
+
+
+def test_a_slot_is_no_room_while_its_media_still_arrives():
+    def faults(last_packet):
+        story = Story().talks("a", 1, 2).talks("b", 2.5, 3, wait=0.35)
+        story.record.crossings.append(Crossing(last_packet, "a", "video", 800, True))
+        return story.faults()
+
+    assert faults(2.2) == ""
+    assert "b had room or rank, but no grant" in faults(2.05)
+
+
+def test_a_talker_that_is_back_at_once_was_not_cut_off():
+    def faults(back):
+        story = Story(max_transmitters=2).talks("c", 0.5, 3.12, HOLDS).talks("a", 1, 3.1)
+        story.talks("b", 3, 9, HOLDS).tell(3.1, "a", "revoked").granted("a", back, 9)
+        story.tell(0.6, "b", "transmitter_started", id=story.record.scenario.radio("c").id)
+        return knows_of_a(story, "b", 1).faults()
+
+    assert "cut off" not in faults(3.15)
+    assert "a was cut off by b" in faults(3.3)
+
+
+def test_a_talker_that_the_arbitrator_cannot_hear_may_lose_its_slot():
+    def faults(*deaf):
+        story = Story().talks("a", 1, 3.1).talks("b", 3, 9).tell(3.1, "a", "revoked")
+        story.record.outages.append(Outage(2.9, 3.3, *deaf))
+        return knows_of_a(story, "b", 1).faults()
+
+    assert faults("a", "b") == ""
+    assert "a was cut off by b" in faults("b", "a")
+
+
+def test_a_radio_that_is_served_a_moment_later_was_not_passed_over():
+    def faults(served):
+        story = Story(queueing=True).talks("a", 1, 4).waits("b", 2).waits("d", 3)
+        return story.granted("d", 4.1, served - 0.01).granted("b", served, 6).faults()
+
+    assert (faults(4.15), faults(4.3)) == ("", JUMPED)
+
+
+def test_a_radio_that_presses_again_at_once_may_keep_its_turn():
+    def faults(let_go):
+        return passed_over().waits("d", 1.5).leaves("d", let_go).faults()
+
+    assert (faults(2.8), faults(2.6)) == ("", JUMPED)
+
+
+def test_a_place_in_the_queue_may_outlast_a_restart():
+    def faults(restarted):
+        story = Story(queueing=True).talks("a", 1, 24).waits("b", 22).waits("d", 23)
+        story.granted("d", 24.1, 25).granted("b", 25.1, 26)
+        return story.act(restarted, "restart", "d").faults()
+
+    assert (faults(20), faults(10)) == ("", JUMPED)
+
+
+def test_a_turn_may_go_to_a_radio_that_the_talker_cannot_hear():
+    def faults(served):
+        story = Story(Link(deaf=frozenset({("b", "a")})), queueing=True).talks("a", 1, 4)
+        story.record.actions.append(Action(4.2, "link", link=Link()))
+        story.waits("b", 2).waits("d", 3).granted("b", 4.1, 10).granted("d", served, 11)
+        return story.faults()
+
+    assert faults(10.1) == ""
+    assert "stayed free for 900 ms" in faults(10.9)

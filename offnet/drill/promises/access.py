@@ -84,7 +84,28 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
                 action.radio in joined,
             )
         )
-    return [_with_entitlement(press, found, history, bounds) for press in found]
+    slots = _slots_given(record)
+    contenders = [
+        press
+        for press in found
+        if press.outcome != "refused"
+        or any(press.time <= time <= press.end + bounds.news for time in slots[press.radio])
+    ]
+    # Any rival can delay a press in a race, but only one that got a slot explains a refusal.
+    return [
+        _with_entitlement(press, contenders if _turned_away(press) else found, history, bounds)
+        for press in found
+    ]
+
+
+def _slots_given(record: Record) -> defaultdict[str, list[float]]:
+    """When each radio was entered as a transmitter. A refusal can overtake or cross its grant."""
+    names = {radio.id: radio.name for radio in record.scenario.radios}
+    times = defaultdict(list)
+    for time, _, event in record.events:
+        if event["event"] == "transmitter_started" and event["id"] in names:
+            times[names[event["id"]]].append(time)
+    return times
 
 
 def _with_entitlement(
@@ -103,7 +124,7 @@ def _with_entitlement(
         # It takes longer to learn that a radio has died, or has gone outside the limit.
         if p.answered
         >= since - bounds.settle * (p.anyway or history.stopped(p.radio, p.end, p.end))
-        if p.radio != press.radio and p.outcome != "refused"
+        if p.radio != press.radio
     }
     quick = press.access_time <= bounds.access and not _turned_away(press)
     return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
@@ -197,8 +218,11 @@ def _fits(
     vanished = {radio: rank for radio, rank in vanished.items() if radio in known}
     for moment in history.during(since, end):
         near = history.island(press.radio, moment.link)
-        ahead = moment.counted | moment.waiting  # a free slot belongs to the queue
-        others = winners | vanished | {r: rank for r, rank in ahead.items() if r in near}
+        # A release is no quicker than the media before it, and a free slot belongs to the queue.
+        ahead = moment.trailing | moment.counted | moment.waiting
+        present = ((radio, rank) for radio, rank in ahead.items() if radio in near)
+        # A radio that appears twice counts with its higher rank.
+        others = dict(sorted([*winners.items(), *vanished.items(), *present]))
         if not history.stopped(press.radio, since - bounds.settle, end):  # then its slot lingers
             others.pop(press.radio, None)
         no_lower = sum(rank >= press.rank for rank in others.values())

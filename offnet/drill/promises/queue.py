@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 from math import inf
 
-from offnet.arbitration.queue import FRONT, poll_interval
+from offnet.arbitration.queue import FRONT, MAX_POLL_INTERVAL, lease, poll_interval
 from offnet.drill.history import History, Moment
 from offnet.drill.promises.access import JudgedPress, is_timed, too_many
 from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
@@ -46,7 +46,7 @@ def _next_on_air(
     """When the slot was taken and by whom, or else when the last waiter left."""
     for before, after in pairwise(history.since(time)):
         for taker in sorted(after.counted.keys() - before.counted.keys()):
-            if (taker, after.start) not in served and after.link.joins(radio, taker):
+            if (taker, after.start) not in served and taker in history.island(radio, after.link):
                 served.add((taker, after.start))
                 return after.start, taker
         if not waiters & after.waiting.keys():
@@ -108,7 +108,9 @@ def _jumps(
 
 def _passed_over(first: JudgedPress, second: JudgedPress, history: History, bounds: Bounds) -> bool:
     served = history.on_grant(second.radio, second.end)
-    if first.rank < second.rank or first.end <= second.end or second.radio in served.anyway:
+    if first.rank < second.rank or second.radio in served.anyway:
+        return False
+    if first.end <= second.end + bounds.news:  # it lost next to nothing
         return False
     if second.radio in history.at(second.time - 1e-9).on_air:  # it had its slot already
         return False
@@ -127,6 +129,10 @@ def _order_promised(
     start, end = first.time - bounds.settle, second.end
     involved = {first.radio, second.radio}.union(*(m.on_air for m in history.during(start, end)))
     if not history.in_range(involved, start, end):
+        return False
+    if history.stopped(second.radio, start - lease(MAX_POLL_INTERVAL, bounds.settings.timers), end):
+        return False  # a hand-over names a radio by its ID, so a place can outlast a restart
+    if _may_keep_its_turn(second, record, history, bounds):
         return False
     told = [
         event["position"]
@@ -149,3 +155,16 @@ def _order_promised(
                 if missed[sender, receiver] >= bounds.settings.timers.C201:
                     return False
     return True
+
+
+def _may_keep_its_turn(
+    press: JudgedPress, record: Record, history: History, bounds: Bounds
+) -> bool:
+    """A radio that lets go and presses again at once may be answered for its earlier press."""
+    return any(
+        press.radio in history.at(action.time - 1e-9).waiting
+        or press.end < action.time + bounds.access
+        for action in record.actions
+        if (action.radio, action.verb) == (press.radio, "release")
+        and press.time - bounds.access < action.time <= press.time
+    )

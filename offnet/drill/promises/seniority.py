@@ -73,6 +73,11 @@ def _cut_off(
     after = history.during(time, time + bounds.settle)
     if not all(radio in m.counted and m.link.loss <= PROMISED_LOSS for m in before):
         return False
+    if radio in history.at(time + bounds.news).counted:  # it lost no more than a few pictures
+        return False
+    deciders = before[-1].arbitrators | after[0].arbitrators
+    if not all(before[-1].link.carries(radio, other) for other in deciders - {radio}):
+        return False  # an arbitrator cannot keep a slot for a radio that it does not hear
     rank = before[-1].counted[radio]
     if not all(m.counted.get(intrusion.radio, rank._replace(priority=256)) <= rank for m in after):
         return False
