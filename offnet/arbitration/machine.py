@@ -25,6 +25,11 @@ class Received(NamedTuple):
     subject: Peer  # the sender again, if the message speaks of this radio
 
 
+def lateness_after(predecessors: list[Peer]) -> int:
+    """See `Standing`."""
+    return min(max((peer.lateness + 1 for peer in predecessors), default=0), messages.MAX_LATENESS)
+
+
 class Machine:
     """Holds the parts of the state together. A step that changes several parts is a method here."""
 
@@ -93,22 +98,28 @@ class Machine:
         self.enter(state, cause)
         self.stop_asking()
 
-    def _note_predecessors(self) -> None:
-        """A transmitter that fell silent without a release may only be out of range."""
+    def predecessors(self, rank: Rank, newcomer: Peer | None = None) -> list[Peer]:
+        """The transmitters that may still fill the limit against a newcomer (None: this radio).
+
+        A transmitter that fell silent without a release may only be out of range.
+        """
         since = self.now - self.timers.T203
         known = [
             peer
             for peer in self.directory.peers
             if max(peer.contact.on_air_at, peer.presence.listed_at) > since
             and not peer.presence.off_air
-            and peer.rank >= self.requester.rank
+            and peer.rank >= rank
             and not peer.anyway
+            and peer is not newcomer
         ]
-        if len(known) < self.settings.max_transmitters or self.requester.anyway:
-            known = []
-        lateness = min(max((peer.lateness + 1 for peer in known), default=0), messages.MAX_LATENESS)
+        ours = newcomer is not None and self.requester.rank >= rank
+        return known if len(known) + ours >= self.settings.max_transmitters else []
+
+    def _note_predecessors(self) -> None:
+        known = [] if self.requester.anyway else self.predecessors(self.requester.rank)
         lost = {peer for peer in known if not self.transmitters.is_live(peer, self.now)}
-        self.requester.begin_transmitting(lateness, lost)
+        self.requester.begin_transmitting(lateness_after(known), lost)
 
     def stop_asking(self) -> None:
         self.schedule.stop(Timer.T201)
@@ -125,6 +136,8 @@ class Machine:
     def drop_departed(self, peer: Peer, reason: str) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.presence.left(self.now)
+        if reason == "released":  # its next press is likely to have the same priority, but not type
+            peer.set_rank(Rank(priority=peer.rank.priority))
         self.arbitrator.forget_missing(peer)
         self.queue.remove(peer)
         self.drop(peer, reason)
@@ -177,6 +190,10 @@ class Machine:
         return self.has_place or self.requester.rank.call_type is CallType.EMERGENCY
 
     @property
+    def may_go_anyway(self) -> bool:
+        return self.requester.anyway_requested and self.settings.allow_anyway
+
+    @property
     def is_over_limit(self) -> bool:
         """Whether the others fill the limit, so that this radio on the air is one too many."""
         return len(self.transmitters.live(self.now)) >= self.settings.max_transmitters
@@ -192,10 +209,13 @@ class Machine:
         on_air = self.transmitters.live_until(arbitrator)
         if not arbitrator.keeps_alive:  # by the printed standard, it need never announce itself
             return on_air
+        timers, contact = self.timers, arbitrator.contact
+        seldom = contact.in_role_at + timers.idle_announce + timers.quiet
+        if self.state is not State.HAS_PERMISSION:
+            return min(on_air, seldom)
         knows_us = arbitrator in self.requester.confirmed_by or not arbitrator.claims_role
-        often = self.state is State.HAS_PERMISSION and knows_us
-        limit = self.timers.role_timeout if often else self.timers.idle_announce + self.timers.quiet
-        return min(on_air, arbitrator.contact.in_role_at + limit)
+        heard_at = contact.in_role_at if knows_us else max(contact.in_role_at, contact.on_air_at)
+        return min(on_air, seldom, heard_at + timers.role_timeout)
 
     @property
     def arbitrator_is_live(self) -> bool:

@@ -197,7 +197,11 @@ class Participant:
         m = self._m
         m.advance(now)
         if trigger and (row := self._row(trigger)):
+            had_arbitrator = m.transmitters.arbitrator is not None
             self._apply(row, argument)
+            lost = had_arbitrator and m.transmitters.arbitrator is None
+            if lost and (row := self._row(Input.ARBITRATOR_LOST)):
+                self._apply(row, None)
             if m.queue and (row := self._row(Input.SERVE_QUEUE)):  # any input may have made room
                 self._apply(row, None)
             if (arbitrator := self.arbitrator) != self._reported_arbitrator:

@@ -74,7 +74,7 @@ class Presence:
         self.listed_at, self.off_air = now, False
 
     def left(self, now: float) -> None:
-        self.left_at, self.off_air = now, True
+        self.left_at, self.off_air, self.waits_until = now, True, -inf
 
     def returned(self) -> None:
         self.left_at = -inf

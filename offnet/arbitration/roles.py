@@ -19,9 +19,10 @@ class Requester:
         self.rank = LOWEST
         self.lateness = 0  # on the air: see `Standing`
         self.lost: set[Peer] = set()  # the transmitters whose slot it took when they fell silent
+        self.claims_slot = False  # it was revoked by an arbitrator that had not heard its standing
         self.c201 = 0  # requests sent
         self.yielded_to: Peer | None = None  # the rival that last went first in a race
-        self.had_room = True  # or rank, when it sent the latest
+        self.room_since = inf  # every request since then was sent with room or rank
         self.began_asking_at = -inf
         self.asked_at = -inf  # the latest Transmission Request or Queue Position Request
         self.left_queue_at = -inf  # because another radio in the queue had lost the arbitrator
@@ -39,7 +40,11 @@ class Requester:
     def begin_transmitting(self, lateness: int, lost: set[Peer]) -> None:
         self.lateness, self.lost, self.former_position = lateness, lost, self.position
 
+    def claim_slot(self, lateness: int) -> None:
+        self.claims_slot, self.lateness = True, lateness
+
     def entered(self, state: State) -> None:
+        self.claims_slot = False
         if state not in ON_AIR:
             self.lateness, self.lost = 0, set()
         if state not in WAITING:
@@ -62,6 +67,7 @@ class Requester:
 
     def begin_asking(self, now: float) -> None:
         self.began_asking_at, self.c201, self.yielded_to = now, 0, None
+        self.room_since = inf
 
     def yield_to(self, rival: Peer) -> None:
         self.c201, self.yielded_to = 1, rival
@@ -74,7 +80,7 @@ class Requester:
 
     def sent_request(self, now: float, *, had_room: bool) -> None:
         self.c201 += 1
-        self.had_room = had_room
+        self.room_since = min(self.room_since, now) if had_room else inf
         self.asked_at = now
 
     def sent_poll(self, now: float) -> None:

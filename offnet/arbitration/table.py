@@ -48,6 +48,7 @@ class Input(Enum):
     MY_POSITION = "R: Queue Position Info"
     OTHERS_POSITION = "R: Queue Position Info for other"
     SERVE_QUEUE = "queue served"  # follows every input while radios wait
+    ARBITRATOR_LOST = "arbitrator lost"  # follows any input that ends the stored arbitrator's role
 
     __hash__ = object.__hash__  # members are singletons, and Enum's own hash runs in Python
 
@@ -128,6 +129,7 @@ ROWS = (
     Transition(HOLDING, _I.REJECTED_ME, holding.rejected, GIVEN_WAY),
     Transition(HOLDING, _I.TAKEN, holding.arbitration_taken),
     Transition(HOLDING, _I.ARBITRATION_RELEASE, holding.arbitration_release),
+    Transition(HOLDING, _I.ARBITRATOR_LOST, holding.arbitrator_lost),
     Transition(HOLDING, _T.CHECK_ARBITRATOR, holding.check_arbitrator),
     Transition(HOLDING, _T.T201, holding.t201_expired, ARBITRATING + GIVEN_WAY),
     Transition(HOLDING, _T.ANSWER, holding.decide_alone, ARBITRATING + GIVEN_WAY),
@@ -168,7 +170,8 @@ ROWS = (
     Transition(QUEUED, _I.PRESS, waiting.press, ASKING),
     Transition(QUEUED, _I.REQUEST, waiting.request, PENDING),
     Transition(QUEUED, _I.TAKEN, waiting.arbitration_taken),
-    Transition(QUEUED, _I.ARBITRATION_RELEASE, waiting.arbitration_release, PENDING),
+    Transition(QUEUED, _I.ARBITRATION_RELEASE, listening.arbitration_release),
+    Transition(QUEUED, _I.ARBITRATOR_LOST, waiting.watch_arbitrator),
     Transition(QUEUED, _I.RENAME, waiting.poll),
     Transition(QUEUED, _I.REVOKED_ME, waiting.poll),  # it missed its grant, and keeps its place
     Transition(QUEUED, _T.POLL, waiting.poll),
@@ -176,8 +179,7 @@ ROWS = (
     Transition(QUEUED, _T.ANSWER, waiting.unanswered, PENDING),
     # Radios on the air without an arbitrator's permission
     Transition(LISTENING + PENDING, _I.DECLARED, listening.declared, RECEIVING),
-    Transition(HOLDING, _I.DECLARED, holding.declared),
-    Transition(QUEUED, _I.DECLARED, waiting.declared, PENDING),
+    Transition(HOLDING + QUEUED, _I.DECLARED, listening.declared),
     Transition(ARBITRATING, _I.DECLARED, arbitrating.declared),
     Transition(DELEGATING, _I.DECLARED, delegating.declared, OFF_AIR),
 )

@@ -67,6 +67,10 @@ class Schedule:
     def start(self, timer: Timer, due: float, peer: Peer | None = None) -> None:
         self.due[timer, peer] = due
 
+    def start_by(self, timer: Timer, due: float) -> None:
+        """Start a timer, unless it will expire sooner already."""
+        self.start(timer, min(due, self.due.get((timer, None), due)))
+
     def stop(self, timer: Timer, peer: Peer | None = None) -> None:
         self.due.pop((timer, peer), None)
 

@@ -1,5 +1,7 @@
 """One participant in virtual time, and scripted radios that speak as the standard prints it."""
 
+from math import inf
+
 from offnet.arbitration import Identity, Medium, Participant, Settings, State, Timers
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo, decode, encode
 
@@ -36,6 +38,10 @@ class Bench:
     @property
     def state(self):
         return self.radio.state
+
+    @property
+    def deadline(self):
+        return inf if self.radio.deadline is None else self.radio.deadline
 
     @property
     def listed(self):
@@ -82,7 +88,7 @@ class Bench:
         """Let time pass, with a media packet from each of `talking` every 20 ms."""
         end = self.now + seconds + 1e-9
         packet = self.now + 0.02 if talking else end + 1
-        while (due := min(self.radio.deadline or end + 1, packet)) <= end:
+        while (due := min(packet, self.deadline)) <= end:
             self.now = due
             if due == packet:
                 packet += 0.02

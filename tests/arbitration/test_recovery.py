@@ -1,11 +1,13 @@
 """The rules by which a group recovers from any state. docs/explanation/protocol.md lists them."""
 
-from offnet.arbitration import Kind, State
+from offnet.arbitration import CallType, Kind, State
 from offnet.arbitration.messages import lateness_flags
 from offnet.arbitration.queue import FRONT
+from offnet.arbitration.settings import Approach
 from offnet.wire import Field
 from tests.arbitration.bench import (
     ARBITRATION_RELEASE,
+    EMERGENCY,
     GRANTED,
     ME,
     RELEASE,
@@ -88,13 +90,12 @@ def test_a_waiting_radio_that_is_revoked_has_missed_its_grant_and_polls():
 
 
 def test_an_inherited_queue_keeps_a_radio_whose_new_request_was_missed():
-    waiting = [(Field.QUEUE_SIZE, 1), (Field.AUDIO_SSRC, SSRC[B]), *position(1, B)]
-    b = queued().hear(RELEASE, B).hear(ARBITRATION_RELEASE, A, successor=ME, more=waiting)
+    b = queued().hear(RELEASE, B).hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B))
     assert order(b) == [B]
 
 
 def test_only_the_front_of_the_queue_asks_at_once_when_the_arbitrator_leaves():
-    assert queued(FRONT).hear(ARBITRATION_RELEASE, A).state is State.PENDING_REQUEST
+    assert queued(FRONT).hear(ARBITRATION_RELEASE, A).wait(0).state is State.PENDING_REQUEST
     b = queued(FRONT + 1).hear(ARBITRATION_RELEASE, A)
     assert b.wait(0.19).state is State.QUEUED
     assert b.wait(0.02).state is State.PENDING_REQUEST
@@ -169,3 +170,118 @@ def test_a_second_grant_in_a_private_call_is_no_repeat():
         b.do("press").hear(GRANTED, A, ME, successor=ME)
         assert b.state is State.TRANSMISSION_ARBITRATION
         b.wait(1).do("release").wait(1)
+
+
+def test_a_holder_starts_an_election_when_the_named_successor_releases():
+    b = holding().media(B).hear(ARBITRATION_RELEASE, A, successor=B).hear(TAKEN, B)
+    b.hear(GRANTED, B, ME).clear().hear(RELEASE, B)
+    assert b.wait(0.13).state is State.TRANSMISSION_ARBITRATION
+
+
+def test_a_repeated_hand_over_does_not_prolong_the_wait_for_a_successor():
+    b = holding().hear(REQUEST, B, more=sequenced(1)).media(B)
+    for _ in range(7):
+        b.hear(ARBITRATION_RELEASE, A, successor=B).wait(0.04, B)
+    assert b.state is State.TRANSMISSION_ARBITRATION
+
+
+def test_a_holder_that_loses_every_race_still_asks_and_is_elected_in_time():
+    b = holding().media(Z).hear(ARBITRATION_RELEASE, A)
+    for _ in range(7):
+        b.hear(REQUEST, Z, successor=Z).wait(0.03, Z)
+    assert b.times(REQUEST) == [0, 40, 80, 120]
+    assert b.state is State.TRANSMISSION_ARBITRATION
+
+
+def test_a_race_for_the_role_alone_does_not_hold_a_press_past_its_time():
+    def state_after_300_ms(limit):
+        b = silent(limit).do("press")
+        for _ in range(10):
+            b.hear(REQUEST, Z).wait(0.03)
+        return b.state
+
+    assert state_after_300_ms(2) is State.TRANSMISSION_ARBITRATION
+    assert state_after_300_ms(1) is State.PENDING_REQUEST
+
+
+def test_an_unanswered_anyway_press_waits_no_longer_than_one_with_room():
+    b = receiving().do("press", None, CallType.NORMAL, True)
+    assert b.wait(0.25, A).radio.anyway
+
+
+def test_a_revoked_talker_claims_its_slot_while_a_later_equal_has_it():
+    def claims(bits):
+        b = holding(2).hear(TAKEN, Z).media(B).hear(REQUEST, B, bits=bits, successor=B)
+        b.clear().hear(REVOKED, Z, ME, cause=3).wait(0.05, Z, B)
+        return [request.get(Field.TRANSMITTING_USER) for request in b.messages(REQUEST)]
+
+    assert claims(LATE) == [ME, ME]
+    assert claims(0x8000) == [ME, None]
+
+
+def test_an_arbitrator_knows_that_a_radio_granted_during_a_fade_is_late():
+    b = arbitrating(2).hear(REQUEST, B, more=sequenced(1)).media(B).wait(0.5)
+    b.hear(REQUEST, C).media(C).wait(0.2, C)
+    assert b.hear(REQUEST, B, successor=B).users(REVOKED) == [C]
+
+
+def test_a_waiting_radio_polls_when_a_newcomer_gets_no_answer():
+    b = queued().wait(0.1, A).wait(0.01).hear(REQUEST, B).wait(0.04)
+    assert b.hear(REQUEST, B).users(POLL) == [ME]
+    b = queued().wait(0.1, A).hear(REQUEST, B).wait(0.04, A)
+    assert b.hear(REQUEST, B).users(POLL) == []
+
+
+def test_a_waiting_radio_polls_when_another_is_given_its_position():
+    b = queued(2).hear(INFO, A, more=position(2, B))
+    assert b.wait(0.05).users(POLL) == [ME]
+    b = queued(2).hear(INFO, A, more=position(2, B)).hear(INFO, A, more=position(3))
+    assert b.wait(0.05).users(POLL) == []
+
+
+def inherited(*users):
+    fields = [(Field.QUEUE_SIZE, len(users))]
+    for n, user in enumerate(users, 1):
+        fields += [(Field.AUDIO_SSRC, SSRC[user]), *position(n, user)]
+    return fields
+
+
+def test_an_emergency_that_has_ended_does_not_count_in_an_inherited_queue():
+    b = queued().hear(REQUEST, C, bits=EMERGENCY).hear(RELEASE, C)
+    b.hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B, C))
+    assert (b.state, order(b)) == (State.TRANSMISSION_ARBITRATION, [B, C])
+
+
+def test_an_inherited_queue_keeps_a_radio_whose_release_was_missed():
+    b = queued().hear(REQUEST, B).media(B)
+    b.hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B))
+    assert (order(b), b.listed) == ([B], [])
+
+
+def test_a_radio_that_is_pre_empted_before_it_starts_stays_first_in_the_queue():
+    b = full(A, B, limit=2).hear(RELEASE, Y).hear(REQUEST, C, priority=9, bits=WAITS)
+    assert (b.users(GRANTED), b.users(REVOKED), order(b)) == ([A, C], [A], [A, B])
+    assert order(b.hear(RELEASE, A)) == [B]
+
+
+def test_a_new_press_does_not_get_the_unused_grant_of_the_one_before():
+    b = full(A, B, limit=2).wait(0.2, Y).hear(RELEASE, Y).clear()
+    assert (b.hear(REQUEST, A, bits=WAITS).users(GRANTED), order(b)) == ([B], [A])
+
+
+def test_under_self_arbitration_a_request_shows_that_a_talker_is_lower():
+    b = silent(2, arbitration=Approach.SELF).do("press", 5).wait(0.13)
+    b.hear(REQUEST, B).wait(0.12).media(B)
+    assert b.hear(REQUEST, C, bits=EMERGENCY).radio.transmitting
+
+
+def test_an_empty_inherited_queue_replaces_the_overheard_one():
+    b = queued().hear(INFO, A, more=position(2, B))
+    assert order(b) == [B]
+    assert order(b.hear(ARBITRATION_RELEASE, A, successor=ME, bits=WAITS)) == []
+
+
+def test_an_emergency_that_has_ended_does_not_protect_the_next_transmission():
+    b = holding(2).hear(REQUEST, B, bits=EMERGENCY).hear(RELEASE, B).wait(0.4, A).media(B)
+    b.hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B])
+    assert b.hear(REQUEST, C, priority=1).users(REVOKED) == [B]

@@ -36,7 +36,7 @@ def announce_soon(m: Machine, _: object = None) -> None:
 
 def transmit_anyway(m: Machine, cause: str) -> bool:
     """Where a press would fail: go on the air outside the limit, if its user chose that."""
-    if not (m.requester.anyway_requested and m.settings.allow_anyway):
+    if not m.may_go_anyway:
         return False
     m.requester.begin_anyway()
     if m.state in ON_AIR:

@@ -6,7 +6,7 @@ permission from another arbitrator, and its rank is not relied on until it sends
 
 from math import inf
 
-from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.machine import Machine, Received, lateness_after
 from offnet.arbitration.messages import ANYWAY, MAX_LATENESS, ControlMessage
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, delegating, listening
@@ -53,7 +53,7 @@ def request(m: Machine, heard: Received) -> None:
     m.drop_quiet()
     if heard.message.next_arbitrator:  # it says that it is on the air
         m.transmitters.add(peer, m.now)
-    elif delegating.can_wait(m, heard) and not _missed_grant(m, peer):
+    elif delegating.can_wait(m, heard) and not _missed_grant(m, heard):
         m.arbitrator.free_slot(peer)
         m.drop(peer, "released")  # it is not on the air, and must wait like any other
     if delegating.only_receives(m, peer):
@@ -69,9 +69,10 @@ def request(m: Machine, heard: Received) -> None:
         announcing.announce(m)  # the answers do not name their sender, and this does
 
 
-def _missed_grant(m: Machine, peer: Peer) -> bool:
+def _missed_grant(m: Machine, heard: Received) -> bool:
     """Whether a request repeats one that was granted. If not, we missed the radio's release."""
-    same_press = peer.presence.began_asking_at < m.now or m.schedule.running(Timer.T205, peer)
+    message, peer, _ = heard
+    same_press = peer.presence.began_asking_at < m.now or message.position is not None
     return same_press and peer in m.arbitrator.admitted
 
 
@@ -85,7 +86,9 @@ def serve_queue(m: Machine, _: None = None) -> None:
         if not _fits(m, peer) or _too_soon_to_pre_empt(m, peer):
             break
         m.queue.remove(peer)
-        _accept(m, peer)
+        _stop_revoking(m, peer)
+        peer.presence.returned()
+        _accept(m, peer, on_air=False)
         if m.state is not State.TRANSMISSION_ARBITRATION:
             return
     for peer in list(m.queue)[MAX_QUEUE:]:
@@ -97,11 +100,9 @@ def serve_queue(m: Machine, _: None = None) -> None:
 
 
 def _too_soon_to_pre_empt(m: Machine, peer: Peer) -> bool:
-    """A new arbitrator has only overheard the queue. For such a radio, it revokes no transmitter
-    that is yet to tell its rank."""
-    counted = m.transmitters.counted
-    full = len(counted) + 1 >= m.settings.max_transmitters
-    return full and peer.presence.asked_at < m.now and not m.arbitrator.admitted.issuperset(counted)
+    """An overheard radio may have gone, or changed its rank. It pre-empts only when it asks."""
+    full = len(m.transmitters.counted) + 1 >= m.settings.max_transmitters
+    return full and peer.presence.asked_at < m.now
 
 
 def _send_position(m: Machine, peer: Peer, position: int, interval: int | None) -> None:
@@ -214,7 +215,7 @@ def _decide(m: Machine, heard: Received) -> None:
         m.arbitrator.admit(peer)  # it will ask again
         _watch_overlap(m)
     elif (peer in m.arbitrator.admitted and not peer.lateness) or _fits(m, peer):
-        _accept(m, peer)
+        _accept(m, peer, on_air=bool(heard.message.next_arbitrator))
     elif peer in m.transmitters:
         _revoke(m, peer, RevokeCause.PRE_EMPTED)
     else:
@@ -255,7 +256,9 @@ def _fits(m: Machine, peer: Peer) -> bool:
     return sum(standing >= theirs for standing in standings) < m.settings.max_transmitters
 
 
-def _accept(m: Machine, peer: Peer) -> None:
+def _accept(m: Machine, peer: Peer, *, on_air: bool) -> None:
+    if not on_air:  # until it tells its lateness, go by what we know
+        peer.set_lateness(lateness_after(m.predecessors(peer.rank, peer)))
     m.transmitters.add_granted(peer, m.now)
     m.arbitrator.admit(peer)
     if _keep_limit(m, peer):
@@ -296,7 +299,11 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
 def _revoke(m: Machine, peer: Peer, cause: RevokeCause) -> None:
     message = ControlMessage(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
     m.send(message)
+    still_waits = m.schedule.running(Timer.T205, peer) and m.now < peer.presence.waits_until
     m.drop_departed(peer, "revoked")
+    if still_waits and m.settings.queueing and "queueing" not in peer.differs:
+        peer.presence.wait_until(m.now + m.timers.queue_timeout)  # it may have missed its grant
+        m.queue.place(peer, 0)
     if len(m.arbitrator.revoking) < MAX_LISTED:
         m.arbitrator.begin_revoking(peer, message)
         m.start(Timer.REVOKE, m.timers.T201, peer)

@@ -32,7 +32,7 @@ def revoke_self(m: Machine, peer: Peer | None) -> None:
     """7.2.3.5.7: the lowest transmitter is the arbitrator, so the role goes with the grant."""
     code, cause = RevokeCause.PRE_EMPTED.value, f"pre-empted by {peer}" if peer else "outranked"
     revoked = ControlMessage(MessageType.REVOKED, m.name, cause=Cause(code))
-    if m.requester.anyway_requested and m.settings.allow_anyway:
+    if m.may_go_anyway:
         m.send(revoked, *([_grant_with_role(m, peer)] if peer else []))
         announcing.transmit_anyway(m, cause)
         return

@@ -55,7 +55,9 @@ def revoked(m: Machine, heard: Received) -> None:
     if cause.code == RevokeCause.NO_PERMISSION or not rank_known:
         # The arbitrator judged without knowing our rank, and this may be an emergency.
         m.emit(events.Revoked(reason, cause.code))
+        lateness = m.requester.lateness
         m.enter(State.PENDING_REQUEST, f"Revoked by {sender}: {reason}")
+        m.requester.claim_slot(lateness)
         requesting.ask(m)
     else:
         give_way(m, f"Revoked by {sender}", reason, cause.code)
@@ -103,14 +105,15 @@ def arbitration_release(m: Machine, heard: Received) -> None:
     """7.2.3.6.13: receive Arbitration Release for another, or for nobody."""
     requesting.arbitration_release(m, heard)
     check_arbitrator(m, None)
+    successor = m.transmitters.arbitrator
+    if not (successor in m.requester.confirmed_by or m.schedule.running(Timer.T201)):
+        requesting.ask(m)  # it needs our rank, and if it never answers, the election has begun
 
 
-def declared(m: Machine, heard: Received) -> None:
-    """An arbitrator that now transmits anyway has left the role, and named no successor."""
-    was_arbitrator = heard.sender is m.transmitters.arbitrator
-    listening.declared(m, heard)
-    if was_arbitrator:
-        check_arbitrator(m, None)
+def arbitrator_lost(m: Machine, _: None) -> None:
+    """Check after this datagram: its next message may name a successor."""
+    if m.schedule.running(Timer.CHECK_ARBITRATOR):
+        m.start(Timer.CHECK_ARBITRATOR, 0)
 
 
 def check_arbitrator(m: Machine, _: None) -> None:
@@ -131,7 +134,9 @@ def t201_expired(m: Machine, _: None) -> None:
 
 
 def decide_alone(m: Machine, _: None) -> None:
-    if not m.arbitrator_is_live:
+    stored = m.transmitters.arbitrator
+    only_named = stored is not None and stored.keeps_alive and not stored.claims_role
+    if only_named or not m.arbitrator_is_live:
         arbitrating.take_arbitration(m, "the arbitrator is gone")
     elif m.requester.rank.call_type is CallType.EMERGENCY:
         m.stop_asking()  # an emergency gives way only to a radio that answers it

@@ -1,7 +1,7 @@
 """Keeping track of who is on the air, which a radio does in every state."""
 
 from offnet.arbitration.machine import Machine, Received
-from offnet.arbitration.messages import ANYWAY
+from offnet.arbitration.messages import ANYWAY, QUEUEING
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import LOWEST, effective
@@ -136,11 +136,13 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
     for peer in peers:
         list_indirectly(m, peer)
     waiting = heard.message.queue[:MAX_QUEUE] if m.settings.queueing else ()
-    if waiting:
+    if waiting or heard.message.flags & QUEUEING:  # an empty queue, too, outweighs ours
         m.queue.remove_if(lambda _: True)
     for ticket, (name, priority) in enumerate(waiting, 1):
         if name.user != m.me.user_id:
             peer = m.directory.named(name)
+            if peer in m.transmitters:
+                m.drop(peer, "released")
             # The list has no types of call. What we overheard counts only if it is of this press.
             overheard = peer.rank if peer.presence.waits_until > m.now else LOWEST
             peer.set_rank(overheard._replace(priority=priority))
@@ -161,7 +163,6 @@ def has_left_queue(m: Machine, peer: Peer) -> bool:
         peer.presence.waits_until <= m.now
         or peer.anyway
         or (peer in m.transmitters and m.transmitters.is_live(peer, m.now))
-        or m.transmitters.just_left(peer, m.now)
     )
 
 
@@ -178,7 +179,7 @@ def _note_hand_over(m: Machine, heard: Received) -> None:
         successor = subject if subject is not sender else m.directory.user(message.next_arbitrator)
         list_indirectly(m, successor)
         adopt_list(m, heard)
-        if successor in m.transmitters:
+        if successor in m.transmitters and successor is not m.transmitters.arbitrator:
             successor.was_named_successor()
             follow(m, successor)
 

@@ -63,7 +63,7 @@ def t201_expired(m: Machine, _: None) -> None:
 
 def contested_rounds(m: Machine) -> int:
     """How many rounds to ask while a transmitter is heard, when no answer means packet loss."""
-    return CLAIM_AFTER if m.has_place else REFUSE_AFTER
+    return CLAIM_AFTER if m.has_place or m.may_go_anyway else REFUSE_AFTER
 
 
 def repeat_request(m: Machine, rounds: int) -> bool:
@@ -71,12 +71,24 @@ def repeat_request(m: Machine, rounds: int) -> bool:
 
     When room appears, the count starts again. All who wait for it then race on equal terms.
     """
-    if m.may_go_unanswered and not m.requester.had_room:
+    if m.may_go_unanswered and m.requester.room_since == inf and not m.may_go_anyway:
         m.requester.count_from(0)
-    if m.requester.c201 >= rounds * m.timers.C201:
+    if m.requester.c201 >= rounds * m.timers.C201 or _is_overdue(m, rounds):
         return False
     send_request(m)
     return True
+
+
+def _is_overdue(m: Machine, rounds: int) -> bool:
+    """A race restarts the count. If only the arbitrator's role is at stake, that has a limit."""
+    asker, timers = m.requester, m.timers
+    if m.state is State.HAS_PERMISSION:
+        arbitrator = m.transmitters.arbitrator
+        lost_at = m.transmitters.live_until(arbitrator) if arbitrator else -inf
+        due = max(asker.began_asking_at + rounds * timers.request_round, lost_at + timers.T201)
+        return m.now >= due + timers.T201
+    due = asker.room_since + CLAIM_AFTER * timers.request_round
+    return m.now >= due and not _rivals_fill_limit(m)
 
 
 def decide_alone(m: Machine, _: None) -> None:
@@ -129,9 +141,13 @@ def rival_request(m: Machine, heard: Received) -> None:
     # When a queue has lost its arbitrator, its order decides before the SSRC does.
     rival = heard.message.rank or LOWEST, -(heard.message.position or inf), heard.sender.ssrc or 0
     ours = m.requester.rank, -(m.requester.position or inf), m.me.ssrc
-    if m.schedule.running(Timer.T201) and rival > ours and _must_race(m, heard.sender):
+    if not (m.schedule.running(Timer.T201) and rival > ours):
+        return
+    if m.state is not State.HAS_PERMISSION and (_slots(m) == 1 or _rivals_fill_limit(m)):
         m.requester.yield_to(heard.sender)
         m.start(Timer.T201, m.timers.T201)
+    elif _races_for_role(m, heard.sender):
+        m.requester.yield_to(heard.sender)  # it still asks, in case there is an arbitrator
 
 
 def rival_gone(m: Machine, heard: Received) -> None:
@@ -146,15 +162,18 @@ def end_race(m: Machine, rival: Peer) -> None:
         send_request(m)
 
 
-def _must_race(m: Machine, rival: Peer) -> bool:
-    """With room for us beside all who ask, only the arbitrator's role is at stake.
-
-    A rival that began later then waits for us. Otherwise new presses could hold us back for long.
-    """
+def _races_for_role(m: Machine, rival: Peer) -> bool:
+    """A rival that began later waits for us. Otherwise new presses could hold us back for long."""
     together = rival.presence.began_asking_at < m.requester.began_asking_at + m.timers.T201
-    slots = 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
-    if slots == 1 or (together and not m.arbitrates_itself):
-        return True
+    return m.state is State.HAS_PERMISSION or (together and not m.arbitrates_itself)
+
+
+def _slots(m: Machine) -> int:
+    return 1 if m.settings.kind is Kind.BROADCAST else m.settings.max_transmitters
+
+
+def _rivals_fill_limit(m: Machine) -> bool:
+    """Whether radios of no lower rank, asking or on the air, leave no room for us."""
     since, live = m.now - m.timers.request_round, m.transmitters.live(m.now)
     rivals = (
         p
@@ -162,7 +181,7 @@ def _must_race(m: Machine, rival: Peer) -> bool:
         if p.rank >= m.requester.rank
         and (p.presence.asked_at > max(since, p.presence.left_at) or p in live)
     )
-    return len(list(islice(rivals, slots))) == slots
+    return len(list(islice(rivals, _slots(m)))) == _slots(m)
 
 
 def arbitration_taken(m: Machine, heard: Received) -> None:
@@ -193,7 +212,7 @@ def ask(m: Machine) -> None:
 def _request(m: Machine) -> ControlMessage:
     flags = SELF_ARBITRATION if m.arbitrates_itself else 0
     # The arbitrator must tell a holder from a new press, and from a radio whose release it missed.
-    holder = m.me.user_id if m.state is State.HAS_PERMISSION and not m.arbitrates_itself else None
+    holder = m.me.user_id if _holds_slot(m) and not m.arbitrates_itself else None
     return ControlMessage(
         MessageType.REQUEST,
         m.name,
@@ -202,6 +221,17 @@ def _request(m: Machine) -> ControlMessage:
         holder,
         flags=flags,
         position=m.requester.position,
+    )
+
+
+def _holds_slot(m: Machine) -> bool:
+    """Also true for the first request after a Revoked, and while a later equal has the slot."""
+    asker = m.requester
+    if not asker.claims_slot or m.now == asker.began_asking_at:
+        return asker.claims_slot or m.state is State.HAS_PERMISSION
+    return m.now < asker.began_asking_at + CLAIM_AFTER * m.timers.request_round and any(
+        peer.rank == asker.rank and peer.lateness > asker.lateness
+        for peer in m.transmitters.live(m.now)
     )
 
 

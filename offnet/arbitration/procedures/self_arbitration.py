@@ -58,13 +58,21 @@ def request(m: Machine, heard: Received) -> None:
     full = len(others) + 1 >= m.settings.max_transmitters
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
-    elif full and all(m.stands_below(other) for other in others if other.declared):
+    elif full and not any(_is_lower(m, other) for other in others):
         if peer.rank > m.requester.rank:
             _give_way_to(m, peer)
             return
         if all(other.rank >= peer.rank for other in others):
             delegating.reject(m, heard)
     announcing.announce_soon(m)
+
+
+def _is_lower(m: Machine, peer: Peer) -> bool:
+    """If we have missed its declaration, its request may have told its rank."""
+    if peer.declared:
+        return not m.stands_below(peer)
+    asked = peer.presence.asked_at > peer.presence.listed_at - m.timers.quiet
+    return asked and peer.rank < m.requester.rank
 
 
 def media(m: Machine, peer: Peer) -> None:

@@ -5,6 +5,7 @@ from math import inf
 from offnet.arbitration import events
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ControlMessage
+from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, listening, requesting
 from offnet.arbitration.queue import FRONT, MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import Rank
@@ -36,7 +37,7 @@ def position_info(m: Machine, heard: Received) -> None:
     interval = min(message.duration or 0, MAX_POLL_INTERVAL)
     m.schedule.start(Timer.POLL, max(m.requester.asked_at + max(interval, m.timers.poll), m.now))
     m.start(Timer.ANSWER, lease(interval, m.timers))
-    _watch_arbitrator(m)
+    watch_arbitrator(m)
 
 
 def overhear(m: Machine, heard: Received) -> None:
@@ -53,9 +54,11 @@ def overhear(m: Machine, heard: Received) -> None:
             interval = min(message.duration or 0, MAX_POLL_INTERVAL)
             subject.presence.wait_until(m.now + lease(interval, m.timers))
             m.queue.place(subject, message.position)
+    if m.state is State.QUEUED and message.position == m.requester.position:
+        _poll_soon(m)  # unless our own new position follows, the arbitrator has lost us
 
 
-def poll(m: Machine, _: None) -> None:
+def poll(m: Machine, _: object = None) -> None:
     """Send Queue Position Request, until answered. It also shows that we are still here."""
     m.send(
         ControlMessage(
@@ -69,6 +72,10 @@ def poll(m: Machine, _: None) -> None:
     m.start(Timer.POLL, m.timers.T205)
 
 
+def _poll_soon(m: Machine) -> None:
+    m.schedule.start_by(Timer.POLL, m.now + m.timers.T201)
+
+
 def press(m: Machine, rank: Rank) -> None:
     if rank > m.requester.rank:
         m.requester.set_rank(rank)
@@ -80,11 +87,19 @@ def press(m: Machine, rank: Rank) -> None:
 def request(m: Machine, heard: Received) -> None:
     """A radio behind us has lost the arbitrator and asks again. Ask too, to stay ahead of it."""
     listening.request(m, heard)
+    if not _patience(m) and _goes_unanswered(m, heard.sender) and m.may_ask_at_once:
+        poll(m)  # our position keeps that radio from taking the air before us
     if m.now < m.requester.left_queue_at + m.timers.poll:
         return  # the arbitrator has answered us since, so it is only hidden from that radio
     if not _patience(m) and (heard.message.position or 0) > (m.requester.position or inf):
         m.requester.leave_queue(m.now)
         _ask_again(m, f"{heard.sender} has lost the arbitrator")
+
+
+def _goes_unanswered(m: Machine, asker: Peer) -> bool:
+    arbitrator, began = m.transmitters.arbitrator, asker.presence.began_asking_at
+    heard_at = arbitrator.contact.on_air_at if arbitrator else -inf
+    return heard_at < began <= m.now - m.timers.T201 / 2
 
 
 def arbitration_taken(m: Machine, heard: Received) -> None:
@@ -94,25 +109,11 @@ def arbitration_taken(m: Machine, heard: Received) -> None:
     if ours and ours.claims_role and m.transmitters.is_live(ours, m.now):
         m.transmitters.set_arbitrator(ours)
     elif heard.sender is not ours and m.may_ask_at_once:
-        poll(m, None)
+        poll(m)
 
 
-def arbitration_release(m: Machine, heard: Received) -> None:
-    listening.arbitration_release(m, heard)
-    _watch_arbitrator(m)
-
-
-def declared(m: Machine, heard: Received) -> None:
-    listening.declared(m, heard)
-    _watch_arbitrator(m)
-
-
-def _watch_arbitrator(m: Machine) -> None:
-    if m.arbitrator_is_live or _patience(m):
-        due = max(m.arbitrator_live_until, m.now) + _patience(m)
-        m.schedule.start(Timer.CHECK_ARBITRATOR, due)
-    else:
-        _ask_again(m, "the arbitrator is gone")
+def watch_arbitrator(m: Machine, _: None = None) -> None:
+    m.schedule.start(Timer.CHECK_ARBITRATOR, max(m.arbitrator_live_until, m.now) + _patience(m))
 
 
 def check_arbitrator(m: Machine, _: None) -> None:
