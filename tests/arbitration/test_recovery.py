@@ -285,3 +285,45 @@ def test_an_emergency_that_has_ended_does_not_protect_the_next_transmission():
     b = holding(2).hear(REQUEST, B, bits=EMERGENCY).hear(RELEASE, B).wait(0.4, A).media(B)
     b.hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B])
     assert b.hear(REQUEST, C, priority=1).users(REVOKED) == [B]
+
+
+def test_an_inherited_queue_keeps_its_order_although_a_type_of_call_was_missed():
+    b = queued().hear(REQUEST, C, bits=EMERGENCY).wait(0.2, A)
+    assert order(b.hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B, C))) == [B, C]
+
+
+def test_under_self_arbitration_the_loser_of_a_race_finishes_after_the_winner():
+    b = silent(arbitration=Approach.SELF).do("press").hear(REQUEST, Z)
+    assert not b.wait(0.15).radio.transmitting
+    assert b.wait(0.02).radio.transmitting
+
+
+def test_an_emergency_that_crosses_a_hand_over_is_granted_at_once():
+    b = queued().hear(REQUEST, B, bits=WAITS | EMERGENCY).wait(0.01)
+    assert b.hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B)).users(GRANTED) == [B]
+
+
+def test_a_radio_that_is_queued_although_it_has_rank_polls_at_once():
+    def polls(call_type):
+        b = receiving(queueing=True).do("press", None, call_type).hear(INFO, A, more=position(1))
+        return b.wait(0.05, A).users(POLL)
+
+    assert (polls(CallType.EMERGENCY), polls(CallType.NORMAL)) == ([ME], [])
+
+
+def test_an_overheard_radio_does_not_hold_up_a_pre_emption():
+    b = pending(queueing=True).hear(INFO, A, priority=9, more=position(1, B))
+    b.hear(ARBITRATION_RELEASE, A).wait(0.3)
+    assert b.hear(REQUEST, C, priority=5, bits=WAITS).users(GRANTED) == [C]
+
+
+def test_a_newcomer_asks_for_longer_while_it_knows_of_a_queue():
+    b = receiving(queueing=True).hear(INFO, A, more=position(1, B)).hear(ARBITRATION_RELEASE, A)
+    assert b.do("press").wait(0.2).state is State.PENDING_REQUEST
+    assert b.wait(0.05).state is State.TRANSMISSION_ARBITRATION
+
+
+def test_a_new_arbitrator_repeats_a_grant_that_no_media_has_followed():
+    b = holding().hear(REQUEST, B, more=sequenced(1)).media(B).hear(RELEASE, B).wait(0.2, A)
+    b.hear(REQUEST, B).hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B])
+    assert b.users(GRANTED) == [B]

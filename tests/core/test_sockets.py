@@ -98,23 +98,8 @@ def test_a_control_datagram_that_waits_for_the_link_is_a_backlog(network, new_ch
     alpha = new_channel(on(a, air, GROUPS[0]), a)
     assert alpha.send(bytes(1000))
     until(lambda: not alpha.has_backlog())
-    a.run(
-        *[
-            "tc",
-            "qdisc",
-            "add",
-            "dev",
-            "air0",
-            "root",
-            "tbf",
-            "rate",
-            "40kbit",
-            "burst",
-            "1600",
-            "limit",
-            "100000",
-        ]
-    )
+    shaper = "tc qdisc add dev air0 root tbf rate 40kbit burst 1600 limit 100000"
+    a.run(*shaper.split())
     assert all(alpha.send(bytes(1000)) for _ in range(4))
     assert alpha.has_backlog()
     until(lambda: not alpha.has_backlog())

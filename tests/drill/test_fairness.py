@@ -228,3 +228,23 @@ def test_a_turn_may_go_to_a_radio_that_the_talker_cannot_hear():
 
     assert faults(10.1) == ""
     assert "stayed free for 900 ms" in faults(10.9)
+
+
+def test_a_slot_lingers_while_the_arbitrator_has_heard_no_copy_of_the_release():
+    def faults(*heard_by):
+        story = Story(Link(loss=0.1), max_transmitters=3).talks("c", 0.5, 5)
+        story.talks("a", 1, 2, HOLDS).talks("b", 2.1, 5, HOLDS, wait=0.01).refused("d", 2.3)
+        story.record.datagrams.append(SentDatagram(2, "a", "control", b"", heard_by))
+        return story.faults()
+
+    assert faults("b", "d") == ""
+    assert faults("b", "c", "d") == "d was refused with room or rank"
+
+
+def test_a_radio_that_restarted_on_the_air_fills_two_slots_for_a_time():
+    def faults(pressed):
+        story = Story(max_transmitters=2).talks("a", 1, 2).act(2, "restart", "a")
+        return story.talks("a", 2.2, 5).refused("b", pressed).faults()
+
+    assert faults(2.3) == ""
+    assert "b was refused with room" in faults(3.1)

@@ -41,7 +41,8 @@ def take_over(m: Machine, heard: Received) -> None:
         m.transmitters.add_granted(peer, m.now)
     take_arbitration(m, f"handed over by {heard.sender}")
     for peer in inherited:  # it may have missed its grant, or be gone: T205 will tell
-        if peer.keeps_alive and m.now > peer.contact.on_air_at + m.timers.quiet:
+        since = max(m.now - m.timers.quiet, peer.presence.began_asking_at)
+        if peer.keeps_alive and peer.contact.on_air_at < since:
             _grant(m, peer)
 
 
@@ -83,8 +84,10 @@ def serve_queue(m: Machine, _: None = None) -> None:
     m.drop_quiet()
     listening.prune_queue(m)
     for peer in m.queue:
-        if not _fits(m, peer) or _too_soon_to_pre_empt(m, peer):
+        if not _fits(m, peer):
             break
+        if _too_soon_to_pre_empt(m, peer):
+            continue
         m.queue.remove(peer)
         _stop_revoking(m, peer)
         peer.presence.returned()
@@ -100,9 +103,9 @@ def serve_queue(m: Machine, _: None = None) -> None:
 
 
 def _too_soon_to_pre_empt(m: Machine, peer: Peer) -> bool:
-    """An overheard radio may have gone, or changed its rank. It pre-empts only when it asks."""
+    """An overheard radio may have gone, or changed its rank. It pre-empts only as it asks."""
     full = len(m.transmitters.counted) + 1 >= m.settings.max_transmitters
-    return full and peer.presence.asked_at < m.now
+    return full and peer.presence.asked_at < m.now - m.timers.request_round
 
 
 def _send_position(m: Machine, peer: Peer, position: int, interval: int | None) -> None:

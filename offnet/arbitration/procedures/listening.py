@@ -1,7 +1,7 @@
 """Keeping track of who is on the air, which a radio does in every state."""
 
 from offnet.arbitration.machine import Machine, Received
-from offnet.arbitration.messages import ANYWAY, QUEUEING
+from offnet.arbitration.messages import ANYWAY, QUEUEING, ControlMessage
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
 from offnet.arbitration.rank import LOWEST, effective
@@ -135,9 +135,16 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
     peers = [m.directory.named(name) for name in names if not name.means(m.me)]
     for peer in peers:
         list_indirectly(m, peer)
-    waiting = heard.message.queue[:MAX_QUEUE] if m.settings.queueing else ()
-    if waiting or heard.message.flags & QUEUEING:  # an empty queue, too, outweighs ours
+    if m.settings.queueing:
+        _adopt_queue(m, heard.message)
+    return [peer for peer in peers if peer in m.transmitters.counted]
+
+
+def _adopt_queue(m: Machine, message: ControlMessage) -> None:
+    waiting = message.queue[:MAX_QUEUE]
+    if waiting or message.flags & QUEUEING:  # an empty queue, too, outweighs ours
         m.queue.remove_if(lambda _: True)
+    listed = []
     for ticket, (name, priority) in enumerate(waiting, 1):
         if name.user != m.me.user_id:
             peer = m.directory.named(name)
@@ -149,8 +156,11 @@ def adopt_list(m: Machine, heard: Received) -> list[Peer]:
             peer.presence.returned()  # we may have heard its release and missed its next request
             # We do not know how seldom it was told to poll. Its next poll settles that.
             peer.presence.wait_until(m.now + lease(MAX_POLL_INTERVAL, m.timers))
-            m.queue.place(peer, ticket)
-    return [peer for peer in peers if peer in m.transmitters.counted]
+            listed.append((ticket, peer))
+    behind = LOWEST
+    for ticket, peer in reversed(listed):  # the list is in order, so none is below the next
+        peer.set_rank(behind := max(peer.rank, behind))
+        m.queue.place(peer, ticket)
 
 
 def prune_queue(m: Machine) -> None:

@@ -57,8 +57,15 @@ def withdraw(m: Machine, reason: str) -> None:
 
 def t201_expired(m: Machine, _: None) -> None:
     """7.2.3.7.10: ask again; or 7.2.3.7.6: nobody answers, so take arbitration."""
-    if not repeat_request(m, contested_rounds(m) if m.transmitters.live(m.now) else 1):
+    contested = m.transmitters.live(m.now) or _others_wait_ahead(m)
+    if not repeat_request(m, contested_rounds(m) if contested else 1):
         decide_alone(m, None)
+
+
+def _others_wait_ahead(m: Machine) -> bool:
+    return m.requester.position is None and any(
+        peer.rank >= m.requester.rank and not listening.has_left_queue(m, peer) for peer in m.queue
+    )
 
 
 def contested_rounds(m: Machine) -> int:
@@ -145,7 +152,8 @@ def rival_request(m: Machine, heard: Received) -> None:
         return
     if m.state is not State.HAS_PERMISSION and (_slots(m) == 1 or _rivals_fill_limit(m)):
         m.requester.yield_to(heard.sender)
-        m.start(Timer.T201, m.timers.T201)
+        # With no arbitrator to refuse it, the loser must be sure to finish after the winner.
+        m.start(Timer.T201, m.timers.T201 * (2 if m.arbitrates_itself else 1))
     elif _races_for_role(m, heard.sender):
         m.requester.yield_to(heard.sender)  # it still asks, in case there is an arbitrator
 

@@ -31,11 +31,14 @@ def position_info(m: Machine, heard: Received) -> None:
         return
     if m.state is not State.QUEUED or message.position != m.requester.position:
         m.emit(events.Queued(message.position))
+    doubtful = m.state is not State.QUEUED and message.position == 1 and m.has_place
     m.requester.queued_at_position(message.position)
     m.enter(State.QUEUED, f"queued by {sender}")
     # Count from our last request: a position can arrive although the arbitrator does not hear us.
     interval = min(message.duration or 0, MAX_POLL_INTERVAL)
     m.schedule.start(Timer.POLL, max(m.requester.asked_at + max(interval, m.timers.poll), m.now))
+    if doubtful:  # a new arbitrator may not have heard our request itself
+        _poll_soon(m)
     m.start(Timer.ANSWER, lease(interval, m.timers))
     watch_arbitrator(m)
 

@@ -56,7 +56,7 @@ def judge(record: Record) -> Verdict:
         *limit.false_claims(record),
         *seniority.violations(record, history, bounds),
         *queue.violations(record, history, bounds, presses, turns),
-        *access.violations(history, bounds, presses),
+        *access.violations(record, history, bounds, presses),
         *sticking.violations(record, history, bounds),
         *consistency.violations(record, history, bounds, presses),
         *expectations.violations(record, history, presses),

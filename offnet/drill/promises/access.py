@@ -134,13 +134,15 @@ def _turned_away(press: JudgedPress) -> str:
     return "queued" if press.queued < inf else "refused" if press.outcome == "refused" else ""
 
 
-def violations(history: History, bounds: Bounds, found: list[JudgedPress]) -> Iterator[Violation]:
+def violations(
+    record: Record, history: History, bounds: Bounds, found: list[JudgedPress]
+) -> Iterator[Violation]:
     for press in found:
         time, radio, end, how = press.time, press.radio, press.answered, _turned_away(press)
         if end - time > bounds.answer:
             text = f"{radio} had no answer for {seconds(end - time)}"
             yield Violation("access", time, end, (radio,), text)
-        elif press.entitled and how and _plainly_fits(press, history, bounds):
+        elif press.entitled and how and _plainly_fits(press, record, history, bounds):
             yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
     entitled = timed(found, history, bounds)
     late = [press for press in entitled if press.access_time > bounds.access]
@@ -155,12 +157,27 @@ def timed(found: list[JudgedPress], history: History, bounds: Bounds) -> list[Ju
     return [p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)]
 
 
-def _plainly_fits(press: JudgedPress, history: History, bounds: Bounds) -> bool:
-    """Heavy loss can take every copy of a release. The slot is then freed only after a time."""
+def _plainly_fits(press: JudgedPress, record: Record, history: History, bounds: Bounds) -> bool:
+    """Loss can take every copy of a release. The slot is then freed only after a time."""
     since = press.time - bounds.settle
-    lossy = (m for m in history.during(since, press.time) if m.link.loss > PROMISED_LOSS)
-    lingering = {radio: rank for moment in lossy for radio, rank in moment.counted.items()}
+    lingering = {
+        radio: rank
+        for moment in history.during(since, press.time)
+        for radio, rank in moment.counted.items()
+        if moment.link.loss > PROMISED_LOSS
+        or _went_unheard(radio, moment.end, press.answered - bounds.news / 2, record, history)
+    }
     return _fits(press, since, history, bounds, lingering)
+
+
+def _went_unheard(radio: str, start: float, end: float, record: Record, history: History) -> bool:
+    """Whether some transmitter missed all that the radio said in that time."""
+    heard = [
+        set(heard_by)
+        for time, sender, kind, _, heard_by in record.datagrams
+        if start <= time <= end and (sender, kind) == (radio, "control") and heard_by is not None
+    ]
+    return bool(heard and history.at(end).counted.keys() - {radio}.union(*heard))
 
 
 def is_timed(
@@ -225,7 +242,12 @@ def _fits(
         others = dict(sorted([*winners.items(), *vanished.items(), *present]))
         if not history.stopped(press.radio, since - bounds.settle, end):  # then its slot lingers
             others.pop(press.radio, None)
-        no_lower = sum(rank >= press.rank for rank in others.values())
+        restarted = [  # and back already, so that each fills two slots
+            rank
+            for radio, rank in vanished.items()
+            if radio in ahead and history.stopped(radio, since - bounds.settle, moment.start)
+        ]
+        no_lower = sum(rank >= press.rank for rank in (*others.values(), *restarted))
         if no_lower >= settings.max_transmitters or (receives_only and others):
             return False
     return True
