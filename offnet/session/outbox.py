@@ -49,7 +49,7 @@ def _without_repeats(messages: list[wire.Message]) -> list[wire.Message]:
     kept = []
     for message in messages:
         control = read(message)
-        if latest.get(control.subject) != control:
-            latest[control.subject] = control
+        if latest.get(key := (message.ssrc, control.subject)) != control:
+            latest[key] = control
             kept.append(message)
     return kept

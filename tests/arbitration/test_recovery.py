@@ -237,6 +237,8 @@ def test_a_waiting_radio_polls_when_another_is_given_its_position():
     assert b.wait(0.05).users(POLL) == [ME]
     b = queued(2).hear(INFO, A, more=position(2, B)).hear(INFO, A, more=position(3))
     assert b.wait(0.05).users(POLL) == []
+    b = queued(2).hear(INFO, Z, more=position(2, B))  # in a hidden arbitrator's queue
+    assert b.wait(0.05).users(POLL) == []
 
 
 def inherited(*users):

@@ -162,6 +162,7 @@ def test_a_race_against_a_rival_that_was_then_refused_may_take_time():
 
     assert faults(2.05) == ""
     assert "a had room or rank, but no grant" in faults(3)
+    assert "no grant" in Story().refused("a", 1).talks("b", 1.9, 5, wait=0.9).faults()
 
 
 def test_a_slot_is_no_room_while_its_media_still_arrives():

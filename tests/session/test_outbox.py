@@ -44,3 +44,10 @@ def test_the_wait_is_bounded_in_time_and_in_messages():
     assert outbox.take(0.04, backlog=True)
     outbox = after_one_datagram([about(GRANTED, f"sip:{n}") for n in range(MAX_HELD)])
     assert sum(map(len, contents(outbox.take(0, backlog=True)))) == MAX_HELD
+
+
+def test_a_message_under_a_new_ssrc_is_no_repeat():
+    granted = about(GRANTED, "sip:a")
+    outbox = after_one_datagram([granted], [granted._replace(ssrc=2)])
+    assert outbox.take(0, backlog=True) == []
+    assert [m.ssrc for m in wire.decode(*outbox.take(0, backlog=False))] == [1, 2]

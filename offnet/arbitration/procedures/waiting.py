@@ -57,7 +57,8 @@ def overhear(m: Machine, heard: Received) -> None:
             interval = min(message.duration or 0, MAX_POLL_INTERVAL)
             subject.presence.wait_until(m.now + lease(interval, m.timers))
             m.queue.place(subject, message.position)
-    if m.state is State.QUEUED and message.position == m.requester.position:
+    ours = m.state is State.QUEUED and sender is m.transmitters.arbitrator
+    if ours and message.position == m.requester.position:
         _poll_soon(m)  # unless our own new position follows, the arbitrator has lost us
 
 

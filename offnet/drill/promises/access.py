@@ -85,17 +85,13 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
             )
         )
     slots = _slots_given(record)
-    contenders = [
+    slotless = {
         press
         for press in found
-        if press.outcome != "refused"
-        or any(press.time <= time <= press.end + bounds.news for time in slots[press.radio])
-    ]
-    # Any rival can delay a press in a race, but only one that got a slot explains a refusal.
-    return [
-        _with_entitlement(press, contenders if _turned_away(press) else found, history, bounds)
-        for press in found
-    ]
+        if press.outcome == "refused"
+        and not any(press.time <= time <= press.end + bounds.news for time in slots[press.radio])
+    }
+    return [_with_entitlement(press, found, slotless, history, bounds) for press in found]
 
 
 def _slots_given(record: Record) -> defaultdict[str, list[float]]:
@@ -109,7 +105,11 @@ def _slots_given(record: Record) -> defaultdict[str, list[float]]:
 
 
 def _with_entitlement(
-    press: JudgedPress, every: list[JudgedPress], history: History, bounds: Bounds
+    press: JudgedPress,
+    every: list[JudgedPress],
+    slotless: set[JudgedPress],
+    history: History,
+    bounds: Bounds,
 ) -> JudgedPress:
     # A press that was cut short says nothing, unless it had already waited too long.
     if press.outcome not in ("granted", "refused") and press.end - press.time <= bounds.access:
@@ -125,6 +125,8 @@ def _with_entitlement(
         if p.answered
         >= since - bounds.settle * (p.anyway or history.stopped(p.radio, p.end, p.end))
         if p.radio != press.radio
+        # A rival that got no slot explains no refusal, and a delay only for as long as it raced.
+        if p not in slotless or (not _turned_away(press) and p.end >= end - bounds.news)
     }
     quick = press.access_time <= bounds.access and not _turned_away(press)
     return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
