@@ -10,6 +10,7 @@ from tests.arbitration.bench import (
     EMERGENCY,
     GRANTED,
     ME,
+    REJECTED,
     RELEASE,
     REQUEST,
     REVOKED,
@@ -329,3 +330,14 @@ def test_a_new_arbitrator_repeats_a_grant_that_no_media_has_followed():
     b = holding().hear(REQUEST, B, more=sequenced(1)).media(B).hear(RELEASE, B).wait(0.2, A)
     b.hear(REQUEST, B).hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B])
     assert b.users(GRANTED) == [B]
+
+
+def test_a_repeated_request_keeps_its_place_in_the_queue():
+    b = full(A, B).wait(0.04)
+    assert order(b.hear(REQUEST, A, bits=WAITS)) == [A, B]
+    assert order(b.wait(0.2).hear(REQUEST, A, bits=WAITS)) == [B, A]
+
+
+def test_a_refused_radio_withdraws_a_repeat_that_may_have_crossed_the_refusal():
+    assert pending().hear(REJECTED, A, ME).users(RELEASE) == []
+    assert pending().wait(0.05, A).hear(REJECTED, A, ME).users(RELEASE) == [ME]

@@ -238,7 +238,7 @@ def _awaits_an_equal(m: Machine, peer: Peer) -> bool:
 def _enqueue(m: Machine, heard: Received) -> None:
     """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
     peer, position = heard.sender, heard.message.position
-    if position is None:
+    if position is None and peer.presence.began_asking_at == m.now:  # not a repeat: a new press
         m.queue.remove(peer)
     m.queue.place_again(peer, position or inf)
     m.queue.report_again(peer)

@@ -256,6 +256,8 @@ def _refuse(m: Machine, reason: str, cause: int) -> None:
         reason += "; this group forbids transmitting anyway"
     m.emit(events.Rejected(reason, cause))
     m.listen(f"refused: {reason}")
+    if m.requester.asked_at > m.requester.began_asking_at:
+        m.send_release()  # a repeat of the request may still be on its way, and be granted
 
 
 def _only_receives(m: Machine) -> bool:
