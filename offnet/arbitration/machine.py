@@ -133,10 +133,10 @@ class Machine:
         self.requester.forget_confirmation(peer)
         self.transmitters.forget_arbitrator(peer)
 
-    def drop_departed(self, peer: Peer, reason: str) -> None:
+    def drop_departed(self, peer: Peer, reason: str, *, keep_rank: bool = False) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.presence.left(self.now)
-        if reason == "released":  # its next press is likely to have the same priority, but not type
+        if not keep_rank:  # its next press is likely to have the same priority, but not type
             peer.set_rank(Rank(priority=peer.rank.priority))
         self.arbitrator.forget_missing(peer)
         self.queue.remove(peer)

@@ -21,7 +21,7 @@ _INPUTS: dict[MessageType, tuple[Input | None, Input | None]] = {
     _M.REQUEST: (None, Input.REQUEST),
     _M.RELEASE: (None, Input.RELEASE),
     _M.GRANTED: (Input.GRANTED_TO_ME, Input.GRANTED_TO_OTHER),
-    _M.REJECTED: (Input.REJECTED_ME, None),
+    _M.REJECTED: (Input.REJECTED_ME, Input.REJECTED_OTHER),
     _M.REVOKED: (Input.REVOKED_ME, Input.REVOKED_OTHER),
     _M.QUEUE_POSITION_REQUEST: (None, Input.POLL),
     _M.QUEUE_POSITION_INFO: (Input.MY_POSITION, Input.OTHERS_POSITION),

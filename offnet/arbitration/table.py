@@ -38,6 +38,7 @@ class Input(Enum):
     GRANTED_TO_ME = "R: Granted to me"
     GRANTED_TO_OTHER = "R: Granted to other"
     REJECTED_ME = "R: Rejected"
+    REJECTED_OTHER = "R: Rejected other"
     REVOKED_ME = "R: Revoked me"
     REVOKED_OTHER = "R: Revoked other"
     TAKEN = "R: Taken"
@@ -117,6 +118,7 @@ ROWS = (
     Transition(ASKING + QUEUED, _I.HANDED_TO_ME, arbitrating.take_over, ARBITRATING),
     Transition(PENDING + QUEUED, _I.GRANTED_TO_ME, requesting.granted, HOLDING),
     Transition(PENDING + QUEUED, _I.REJECTED_ME, requesting.rejected, REFUSED),
+    Transition(PENDING, _I.REJECTED_OTHER, requesting.rival_refused),
     Transition(PENDING, _I.TAKEN, requesting.arbitration_taken),
     Transition(PENDING, _I.ARBITRATION_RELEASE, requesting.arbitration_release),
     Transition(PENDING, _T.T201, requesting.t201_expired, ARBITRATING + REFUSED),

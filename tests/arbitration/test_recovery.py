@@ -341,3 +341,14 @@ def test_a_repeated_request_keeps_its_place_in_the_queue():
 def test_a_refused_radio_withdraws_a_repeat_that_may_have_crossed_the_refusal():
     assert pending().hear(REJECTED, A, ME).users(RELEASE) == []
     assert pending().wait(0.05, A).hear(REJECTED, A, ME).users(RELEASE) == [ME]
+
+
+def test_late_media_does_not_take_a_radio_that_pressed_again_out_of_the_queue():
+    b = full(A, B, limit=2).wait(0.2, Y).hear(REQUEST, Y, bits=WAITS).media(Y)
+    assert (order(b), b.listed) == ([B, Y], [A])
+
+
+def test_a_radio_asks_again_as_soon_as_the_rival_that_it_waits_for_is_refused():
+    b = pending().hear(REQUEST, Z).wait(0.01).hear(REJECTED, A, B)
+    assert b.users(REQUEST) == []
+    assert b.hear(REJECTED, A, Z).users(REQUEST) == [ME]

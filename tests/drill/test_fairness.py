@@ -249,3 +249,12 @@ def test_a_radio_that_restarted_on_the_air_fills_two_slots_for_a_time():
 
     assert faults(2.3) == ""
     assert "b was refused with room" in faults(3.1)
+
+
+def test_a_radio_that_died_while_asking_may_hold_a_place_for_a_time():
+    def faults(died):
+        story = Story(queueing=True).act(died - 0.05, "press", "d").act(died, "kill", "d")
+        return story.waits("b", 5).leaves("b", 6).faults()
+
+    assert faults(4) == ""
+    assert "b was queued with room" in faults(3)

@@ -54,9 +54,9 @@ def request(m: Machine, heard: Received) -> None:
     m.drop_quiet()
     if heard.message.next_arbitrator:  # it says that it is on the air
         m.transmitters.add(peer, m.now)
-    elif delegating.can_wait(m, heard) and not _missed_grant(m, heard):
-        m.arbitrator.free_slot(peer)
-        m.drop(peer, "released")  # it is not on the air, and must wait like any other
+    elif peer in m.transmitters and delegating.can_wait(m, heard) and not _missed_grant(m, heard):
+        m.drop_departed(peer, "released", keep_rank=True)  # it must wait like any other
+        peer.presence.wait_until(m.now + m.timers.queue_timeout)
     if delegating.only_receives(m, peer):
         delegating.reject(m, heard, RejectCause.RECEIVE_ONLY)
     elif peer not in m.transmitters and delegating.can_wait(m, heard):
@@ -303,7 +303,7 @@ def _revoke(m: Machine, peer: Peer, cause: RevokeCause) -> None:
     message = ControlMessage(MessageType.REVOKED, peer.name, peer.rank, Cause(cause.value))
     m.send(message)
     still_waits = m.schedule.running(Timer.T205, peer) and m.now < peer.presence.waits_until
-    m.drop_departed(peer, "revoked")
+    m.drop_departed(peer, "revoked", keep_rank=True)
     if still_waits and m.settings.queueing and "queueing" not in peer.differs:
         peer.presence.wait_until(m.now + m.timers.queue_timeout)  # it may have missed its grant
         m.queue.place(peer, 0)

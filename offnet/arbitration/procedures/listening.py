@@ -83,7 +83,7 @@ def revoked_other(m: Machine, heard: Received) -> None:
         sender.released_role()
     elif subject.anyway or not m.accepts_as_arbitrator(sender):
         return
-    m.drop_departed(subject, "revoked")
+    m.drop_departed(subject, "revoked", keep_rank=True)
     _update_state(m, "Revoked for", subject)
 
 

@@ -164,6 +164,13 @@ def rival_gone(m: Machine, heard: Received) -> None:
     end_race(m, heard.sender)
 
 
+def rival_refused(m: Machine, heard: Received) -> None:
+    """Receive Rejected for another. Somebody answers requests, so waiting for it gains nothing."""
+    if heard.subject is m.requester.yielded_to:
+        m.requester.resume_count(0)
+        send_request(m)
+
+
 def end_race(m: Machine, rival: Peer) -> None:
     if rival is m.requester.yielded_to and m.may_go_unanswered:
         m.requester.resume_count(m.timers.C201 - 1)

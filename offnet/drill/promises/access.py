@@ -117,13 +117,15 @@ def _with_entitlement(
     # A slot is taken when the arbitrator decides, which is before its radio hears of it. So any
     # other open press may hold one, even if it is then pre-empted or given up.
     end, since = press.answered, press.time - (bounds.news if _turned_away(press) else 0)
-    first, last = (bisect_left(every, (t,)) for t in (press.time - bounds.answer, end + 1e-9))
+    # It takes longer to learn that a radio has died, and longest if it may have been queued.
+    unnoticed = bounds.stall if bounds.settings.queueing else bounds.settle
+    earliest = press.time - max(bounds.answer, unnoticed + bounds.access)
+    first, last = (bisect_left(every, (t,)) for t in (earliest, end + 1e-9))
     rivals = {
         p.radio: p.rank
         for p in every[first:last]
-        # It takes longer to learn that a radio has died, or has gone outside the limit.
-        if p.answered
-        >= since - bounds.settle * (p.anyway or history.stopped(p.radio, p.end, p.end))
+        if p.answered >= since - bounds.settle * p.anyway
+        or (p.answered >= since - unnoticed and history.stopped(p.radio, p.end, p.end))
         if p.radio != press.radio
         # A rival that got no slot explains no refusal, and a delay only for as long as it raced.
         if p not in slotless or (not _turned_away(press) and p.end >= end - bounds.news)
