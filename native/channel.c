@@ -64,7 +64,7 @@ struct on_channel *channel_new(struct channel_set *set)
     channel->set = set;
     air_init(&channel->air, &channel->counters, reporter_of(channel));
     sender_init(&channel->sender, &channel->counters, &channel->air);
-    gate_init(&channel->gate, &channel->counters, &channel->sender, set->read_scratch);
+    gate_init(&channel->gate, &channel->counters, &channel->sender, set->encoder_scratch);
     streams_init(&channel->streams, &channel->counters, reporter_of(channel));
     for (enum on_port port = ON_VIDEO; port <= ON_REPAIR_PORT; port++)
         channel->air_readers[port] = (struct reader){
@@ -344,6 +344,22 @@ int64_t on_gate_wait(const struct on_channel *channel)
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium)
 {
     return channel->sender.media[medium].traffic;
+}
+
+struct on_input on_gate_input(const struct on_channel *channel, enum on_port medium)
+{
+    return gate_input(&channel->gate, medium);
+}
+
+void on_output_subscribers(struct on_channel *channel, enum on_port medium, size_t slot,
+                           const int *sockets, size_t count)
+{
+    playout_subscribe(&channel->streams.media[medium].playouts[slot], sockets, count, monotonic());
+}
+
+bool on_output_playing(const struct on_channel *channel, enum on_port medium, size_t slot)
+{
+    return channel->streams.media[medium].playouts[slot].output.playing;
 }
 
 void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,

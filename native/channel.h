@@ -10,6 +10,7 @@ struct channel_set {
     struct on_channel *first;
     struct event_list events;
     uint8_t read_scratch[BATCH * ON_MAX_MEDIA];
+    uint8_t encoder_scratch[BATCH * MAX_DATAGRAM]; /* only the pages that are used take memory */
 };
 
 /* One of a channel's sockets. */

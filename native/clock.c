@@ -1,5 +1,6 @@
 #include "clock.h"
 
+#include "amr_wb.h"
 #include "rtp.h"
 
 #define MAX_FRAME (250 * MILLISECOND) /* for all packets of one frame to arrive */
@@ -7,12 +8,16 @@
 /* Every usual RTP rate divides 720 kHz. Multiplied up to that rate, timestamps of different media
  * can be compared modulo 2^32, however often each has wrapped. */
 enum { COMMON_RATE = 720000 };
-enum { FIRST_DYNAMIC_TYPE = 96 };
 
-/* All video uses 90 kHz, Opus uses 48 kHz, and the telephone codecs use 8 kHz. */
-uint32_t clock_rate(enum on_port medium, const uint8_t *data)
+/* All video uses 90 kHz, Opus 48 kHz, AMR-WB 16 kHz and the telephone codecs 8 kHz. */
+uint32_t clock_rate(struct timeline *line, enum on_port medium, const struct packet *packet)
 {
-    return medium == ON_VIDEO ? 90000 : (data[1] & 0x7f) >= FIRST_DYNAMIC_TYPE ? 48000 : 8000;
+    if (medium == ON_VIDEO)
+        return 90000;
+    if (rtp_payload_type(packet->data) <= LAST_STATIC_TYPE)
+        return 8000;
+    line->not_amr_wb = line->not_amr_wb || !amr_wb_fits(packet);
+    return line->not_amr_wb ? 48000 : 16000;
 }
 
 uint32_t clock_ticks(int64_t time, uint32_t rate)
@@ -47,7 +52,8 @@ void clock_stamp(struct capture_clock *c, const struct capture_clock *other, enu
                  uint32_t origin, bool fixed, struct packet *packet)
 {
     uint32_t timestamp = rtp_timestamp(packet->data), ssrc = rtp_ssrc(packet->data);
-    uint32_t rate = clock_rate(medium, packet->data), before = c->line.timestamp;
+    c->line.not_amr_wb &= ssrc == c->ssrc;
+    uint32_t rate = clock_rate(&c->line, medium, packet), before = c->line.timestamp;
     bool restarted = clock_jumped(&c->line, rate, packet) || ssrc != c->ssrc;
     if (restarted || timestamp != before || !c->in_frame || packet->time - c->began > MAX_FRAME) {
         int64_t clock = packet->time + origin * MILLISECOND;

@@ -7,6 +7,7 @@
 struct timeline {
     uint32_t rate, timestamp, offset;
     int64_t time;
+    bool not_amr_wb; /* one of this stream's packets has shown that */
 };
 
 /* Maps one encoder's timestamps to the clock that the radio's video and audio share. */
@@ -17,8 +18,8 @@ struct capture_clock {
     bool in_frame; /* more packets of that frame may follow */
 };
 
-/* An RTP packet's clock rate in Hz, guessed from its payload type since there is no SDP. */
-uint32_t clock_rate(enum on_port medium, const uint8_t *data);
+/* An RTP packet's clock rate in Hz, guessed from the stream so far since there is no SDP. */
+uint32_t clock_rate(struct timeline *line, enum on_port medium, const struct packet *packet);
 
 /* A time as an RTP timestamp. */
 uint32_t clock_ticks(int64_t time, uint32_t rate);

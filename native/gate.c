@@ -73,34 +73,66 @@ static void report_encoder(struct gate *gate, enum on_port medium, int64_t now)
     events_add(gate->sender->air->reporter, event, NULL);
 }
 
-/* Read one batch from the encoder, retaining the media that is new enough to leave.
+static void note_invalid(struct encoder *encoder, const struct packet *packet)
+{
+    enum { TS_SYNC = 0x47, TS_PACKET = 188 };
+    if (packet->size > 0 && packet->data[0] == TS_SYNC && packet->size % TS_PACKET == 0)
+        encoder->mpeg_ts_at = packet->time;
+    if (packet->size == 0 || packet->data[0] >> 6 != 2) /* RTCP has RTP's version number */
+        encoder->junk_at = packet->time;
+}
+
+/* Queue a packet, if it is new enough to leave. */
+static void admit(struct gate *gate, enum on_port medium, const struct packet *packet)
+{
+    if (packet->size > ON_MAX_MEDIA) {
+        gate->counters->truncated++;
+        gate->encoders[medium].too_long_at = packet->time;
+    } else if (packet->time >= gate->since && (gate->until != 0 || gate->buffering)) {
+        sender_add(gate->sender, medium, packet);
+    } else {
+        gate->counters->media_blocked++;
+    }
+}
+
+static void admit_video(void *gate, const struct packet *packet)
+{
+    admit(gate, ON_VIDEO, packet);
+}
+
+/* Read one batch from the encoder. True if more may be waiting.
  * The encoder's keep-alives are dropped, since the sender makes its own. */
-static void read_encoder(struct gate *gate, enum on_port medium, struct batch *batch)
+static bool read_encoder(struct gate *gate, enum on_port medium)
 {
     struct encoder *encoder = &gate->encoders[medium];
     const struct encoder *other = &gate->encoders[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO];
-    gate->counters->truncated +=
-        udp_receive(&encoder->input, gate->scratch, ON_MAX_MEDIA, BATCH, batch);
+    struct batch batch;
+    udp_receive(&encoder->input, gate->scratch, MAX_DATAGRAM, BATCH, &batch);
     /* The video SSRC serves as the random origin of timestamps (RFC 3550 5.1) for both media. */
     uint32_t origin = gate->sender->media[ON_VIDEO].ssrc;
-    size_t kept = 0;
-    for (struct packet *packet = batch->packets; packet < batch->packets + batch->count; packet++) {
+    bool h264 = gate->sender->media[medium].queue.h264;
+    for (struct packet *packet = batch.packets; packet < batch.packets + batch.count; packet++) {
         enum rtp_kind kind = rtp_classify(packet->data, packet->size);
-        gate->counters->media_malformed += kind == RTP_INVALID;
+        if (kind == RTP_INVALID) {
+            gate->counters->media_malformed++;
+            note_invalid(encoder, packet);
+        }
         if (kind != RTP_MEDIA)
             continue;
         if (is_second_encoder(encoder, packet)) {
             gate->counters->second_encoder++;
             continue;
         }
+        if (h264 && rtp_ssrc(packet->data) != encoder->clock.ssrc)
+            gate->h264 = (struct h264_input){0};
         bool fixed = gate->until != 0 || gate->buffering;
         clock_stamp(&encoder->clock, &other->clock, medium, origin, fixed, packet);
-        if (packet->time >= gate->since)
-            batch->packets[kept++] = *packet;
+        if (h264)
+            h264_input_add(&gate->h264, packet, admit_video, gate);
         else
-            gate->counters->media_blocked++;
+            admit(gate, medium, packet);
     }
-    batch->count = kept;
+    return batch.full;
 }
 
 /* Nothing that has arrived so far may leave. The sockets are emptied too, since a packet's time
@@ -109,26 +141,36 @@ static void discard_input(struct gate *gate)
 {
     gate->since = NEVER;
     for (enum on_port medium = ON_VIDEO; medium <= ON_AUDIO; medium++) {
-        struct batch batch;
-        batch.full = gate->encoders[medium].input.fd >= 0;
-        for (int i = 0; batch.full && i < MAX_DISCARDS; i++)
-            read_encoder(gate, medium, &batch);
+        bool more = gate->encoders[medium].input.fd >= 0;
+        for (int i = 0; more && i < MAX_DISCARDS; i++)
+            more = read_encoder(gate, medium);
     }
     gate->since = monotonic();
 }
 
 void gate_read(struct gate *gate, enum on_port medium)
 {
-    struct batch batch;
-    read_encoder(gate, medium, &batch);
     int64_t now = monotonic();
+    is_open(gate, now); /* to shut it if it has lapsed */
+    read_encoder(gate, medium);
     if (gate->encoders[medium].clock.line.rate != 0)
         report_encoder(gate, medium, now);
-    if (!is_open(gate, now) && !gate->buffering)
-        gate->counters->media_blocked += batch.count;
-    else
-        for (size_t i = 0; i < batch.count; i++)
-            sender_add(gate->sender, medium, &batch.packets[i]);
+}
+
+struct on_input gate_input(const struct gate *gate, enum on_port medium)
+{
+    const struct encoder *encoder = &gate->encoders[medium];
+    bool video = medium == ON_VIDEO;
+    return (struct on_input){
+        .ssrc = encoder->clock.ssrc,
+        .rtp_at = encoder->clock.line.time,
+        .junk_at = encoder->junk_at,
+        .mpeg_ts_at = encoder->mpeg_ts_at,
+        .too_long_at = encoder->too_long_at,
+        .foreign_at = video ? gate->h264.foreign_at : 0,
+        .key_frame_at = video ? gate->h264.key_frame_at : 0,
+        .has_parameter_sets = video && h264_input_has_sets(&gate->h264),
+    };
 }
 
 void gate_tick(struct gate *gate, int64_t now)

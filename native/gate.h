@@ -2,6 +2,7 @@
 #pragma once
 
 #include "clock.h"
+#include "h264_input.h"
 #include "sender.h"
 
 /* Where one medium comes from. */
@@ -11,12 +12,13 @@ struct encoder {
     uint32_t displaced; /* the SSRC of the encoder before the present one */
     uint32_t reported;  /* the SSRC that Python was last told of */
     int64_t next_report;
+    int64_t junk_at, mpeg_ts_at, too_long_at; /* see `struct on_input` */
 };
 
 struct gate {
     struct on_counters *counters;
     struct sender *sender;
-    uint8_t *scratch;     /* BATCH * ON_MAX_MEDIA octets, to read into */
+    uint8_t *scratch;     /* BATCH * MAX_DATAGRAM octets, to read into */
     int64_t until;        /* when the gate shuts by itself; 0 while it is shut */
     int64_t since;        /* no frame that began before this may leave */
     bool buffering;       /* between a press and its answer */
@@ -24,6 +26,7 @@ struct gate {
     int line, line_error; /* the transmit-enable line or -1, and the errno of its latest failure */
     bool line_active;
     struct encoder encoders[MEDIA];
+    struct h264_input h264;
 };
 
 /* `gate` must be all zeros. It starts shut. */
@@ -44,4 +47,5 @@ void gate_keep(struct gate *gate, int64_t age);
 void gate_open(struct gate *gate, int64_t until);
 void gate_shut(struct gate *gate);
 bool gate_is_open(struct gate *gate);
+struct on_input gate_input(const struct gate *gate, enum on_port medium);
 void gate_line(struct gate *gate, int line);

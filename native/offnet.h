@@ -12,11 +12,12 @@
 #include <stdint.h>
 
 enum {
-    ON_MAX_CONTROL = 4096,  /* octets in a control datagram */
-    ON_MAX_MEDIA = 2048,    /* octets in an RTP packet */
-    ON_MAX_STREAMS = 128,   /* streams remembered for each medium of a channel */
-    ON_MAX_SLOTS = 16,      /* players' ports for each medium */
-    ON_LINK_OVERHEAD = 104, /* octets of channel time that a packet takes besides its IP size */
+    ON_MAX_CONTROL = 4096,   /* octets in a control datagram */
+    ON_MAX_MEDIA = 2048,     /* octets in an RTP packet */
+    ON_MAX_STREAMS = 128,    /* streams remembered for each medium of a channel */
+    ON_MAX_SLOTS = 16,       /* players' ports for each medium */
+    ON_MAX_SUBSCRIBERS = 16, /* sockets that get a copy of one output */
+    ON_LINK_OVERHEAD = 104,  /* octets of channel time that a packet takes besides its IP size */
 };
 
 /* A channel's ports on the air. The first two also name the media. */
@@ -82,7 +83,7 @@ struct on_counters {
     uint64_t untried;          /* from an unknown sender, while a flood limited key derivation */
     uint64_t protected;        /* they look like SRTP or SRTCP, in a clear group */
     uint64_t oversized;        /* sent in fragments, since they exceeded the interface's MTU */
-    uint64_t second_encoder; /* dropped, since another encoder was sending to the same port */
+    uint64_t second_encoder;   /* dropped, since another encoder was sending to the same port */
     uint64_t media_dropped;    /* by the send queue, since the link could not carry them */
     uint64_t pictures_dropped; /* the pictures that those made up */
     uint64_t media_lost;       /* of other radios, that did not come in their turn */
@@ -391,6 +392,26 @@ int64_t on_gate_wait(const struct on_channel *channel);
  */
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium);
 
+/* What has come to an encoder's port. Each time is that of the latest case, or 0 for none. */
+struct on_input {
+    uint32_t ssrc;           /* of the present encoder */
+    int64_t rtp_at;          /* an RTP packet with media */
+    int64_t junk_at;         /* a datagram that is neither RTP nor RTCP */
+    int64_t mpeg_ts_at;      /* one of those that is an MPEG transport stream */
+    int64_t too_long_at;     /* an RTP packet over ON_MAX_MEDIA that could not be split */
+    int64_t foreign_at;      /* with H.264: a packet of another codec */
+    int64_t key_frame_at;    /* with H.264: a key frame */
+    bool has_parameter_sets; /* with H.264: they have come from the present encoder */
+};
+
+/**
+ * Get what has come to an encoder's port, whether the gate was open or not.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @return         The description.
+ */
+struct on_input on_gate_input(const struct on_channel *channel, enum on_port medium);
+
 /* ---- Outputs, which are the players' ports ---- */
 
 /* Where an output's RTP stream stands. */
@@ -404,7 +425,7 @@ struct on_position {
  * @param channel  The channel.
  * @param medium   The medium.
  * @param slot     The output's number. The video and audio of one slot are kept in step.
- * @param port     The player's UDP port on 127.0.0.1, in host byte order.
+ * @param port     The player's UDP port on 127.0.0.1, in host byte order. 0 for none.
  * @param at       The SSRC to use, and the sequence number to go on from.
  * @param h264     Whether each newly routed stream waits for an H.264 key frame.
  */
@@ -420,6 +441,28 @@ void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot
  */
 struct on_position on_output_position(const struct on_channel *channel, enum on_port medium,
                                       size_t slot);
+
+/**
+ * Send a copy of each packet of an output to these sockets, until its stream is unrouted.
+ * A copy keeps the talker's SSRC. If a socket is new to a stream that plays, the talker is asked
+ * for a key frame. A full socket loses the packet, which counts in `forward_errors`.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param slot     The output's number.
+ * @param sockets  Connected sockets, in place of the earlier ones.
+ * @param count    Their number: at most ON_MAX_SUBSCRIBERS.
+ */
+void on_output_subscribers(struct on_channel *channel, enum on_port medium, size_t slot,
+                           const int *sockets, size_t count);
+
+/**
+ * Tell whether an output has begun to play its stream.
+ * @param channel  The channel.
+ * @param medium   The medium.
+ * @param slot     The output's number.
+ * @return         False while it waits for a first packet, or for a key frame.
+ */
+bool on_output_playing(const struct on_channel *channel, enum on_port medium, size_t slot);
 
 /* ---- Streams, from the air to the outputs ---- */
 

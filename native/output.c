@@ -53,7 +53,7 @@ bool output_rewrite(struct output *out, const struct output *partner, enum on_po
 {
     uint32_t timestamp = rtp_timestamp(packet->data);
     bool new_frame = timestamp != out->line.timestamp || !out->playing;
-    if (clock_jumped(&out->line, clock_rate(medium, packet->data), packet) || !out->anchored)
+    if (clock_jumped(&out->line, clock_rate(&out->line, medium, packet), packet) || !out->anchored)
         anchor(out, partner, packet);
     if (!renumber(out, packet))
         return false;
@@ -64,12 +64,15 @@ bool output_rewrite(struct output *out, const struct output *partner, enum on_po
     out->sent_at = packet->time;
     rtp_set_timestamp(packet->data, out->timestamp);
     rtp_set_ssrc(packet->data, out->at.ssrc);
+    if (out->h264 && rtp_payload_type(packet->data) > LAST_STATIC_TYPE)
+        rtp_set_payload_type(packet->data, H264_TYPE);
     packet->peer = out->player;
     return true;
 }
 
 void output_switch(struct output *out)
 {
+    out->line.not_amr_wb = false;
     out->anchored = false;
     out->playing = false;
 }

@@ -4,7 +4,7 @@
 #include "clock.h"
 
 struct output {
-    union address player; /* its port is 0 until the output is opened */
+    union address player; /* all zeros until the output is opened; port 0 for no player */
     struct on_position at;
     struct timeline line;
     uint32_t timestamp; /* the latest sent */

@@ -8,6 +8,8 @@
 
 enum { BATCH = 32 }; /* the most datagrams that one system call reads or sends */
 
+enum { MAX_DATAGRAM = 65536 }; /* octets: no UDP payload is longer */
+
 /* What a packet costs on the channel besides its UDP payload, in octets: the IPv4 and UDP headers,
  * and Wi-Fi's preamble, back-off and MAC header, which take 0.8 ms at 1 Mbit/s. */
 enum { IPV4_HEADERS = 28, IPV6_HEADERS = 48, PACKET_OVERHEAD = IPV4_HEADERS + ON_LINK_OVERHEAD };

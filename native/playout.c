@@ -12,6 +12,21 @@ static void ask_for_key_frame(struct playout *playout, int64_t time)
     playout->key_frame_at = time + repair_receiver_backoff(&playout->receiver, KEY_FRAME_BACKOFF);
 }
 
+/* A subscriber gets several talkers on one socket, so each keeps its own SSRC. */
+static void forward(struct playout *playout, struct packet packet)
+{
+    size_t size = packet.size, due = playout->subscriber_count, sent = 0;
+    if (playout->output.player.v4.sin_port != 0) {
+        due++;
+        sent += udp_send(playout->socket, &packet, 1);
+    }
+    rtp_set_ssrc(packet.data, playout->ssrc);
+    for (size_t i = 0; i < playout->subscriber_count; i++)
+        sent += send(playout->subscribers[i], packet.data, size, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+    playout->counters->media_forwarded += sent > 0;
+    playout->counters->forward_errors += due - sent;
+}
+
 static void deliver(void *context, struct packet *packet, bool after_loss)
 {
     struct playout *playout = context;
@@ -27,11 +42,21 @@ static void deliver(void *context, struct packet *packet, bool after_loss)
              !playout->key_frame_at)
         ask_for_key_frame(playout, packet->time);
     playout->damaged = false;
-    if (!output_rewrite(output, &playout->partner->output, playout->medium, packet))
-        return;
-    size_t sent = udp_send(playout->socket, packet, 1);
-    playout->counters->media_forwarded += sent;
-    playout->counters->forward_errors += 1 - sent;
+    if (output_rewrite(output, &playout->partner->output, playout->medium, packet))
+        forward(playout, *packet);
+}
+
+void playout_subscribe(struct playout *playout, const int *sockets, size_t count, int64_t now)
+{
+    size_t known = 0;
+    for (size_t i = 0; i < count; i++)
+        for (size_t k = 0; k < playout->subscriber_count; k++)
+            known += sockets[i] == playout->subscribers[k];
+    if (known < count && playout->medium == ON_VIDEO && playout->output.playing)
+        ask_for_key_frame(playout, now);
+    for (size_t i = 0; i < count; i++)
+        playout->subscribers[i] = sockets[i];
+    playout->subscriber_count = count;
 }
 
 void playout_init(struct playout *playout, struct on_counters *counters, enum on_port medium,
@@ -59,6 +84,7 @@ void playout_stop(struct playout *playout)
     repair_receiver_stop(&playout->receiver);
     output_switch(&playout->output);
     playout->key_frame_at = 0;
+    playout->subscriber_count = 0;
 }
 
 void playout_repair(struct playout *playout, const struct repair_packet *repair, int64_t now)

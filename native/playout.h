@@ -13,6 +13,8 @@ struct playout {
     uint32_t ssrc;                 /* of the stream */
     int64_t key_frame_at;          /* when to ask for one; 0 if none is needed */
     bool damaged;                  /* a packet was given up since the last with media */
+    int subscribers[ON_MAX_SUBSCRIBERS];
+    size_t subscriber_count;
     struct output output;
     struct repair_receiver receiver;
 };
@@ -25,6 +27,9 @@ void playout_init(struct playout *playout, struct on_counters *counters, enum on
  * `asks_until`, and for good once it has sent any. */
 void playout_start(struct playout *playout, uint32_t ssrc, int64_t asks_until);
 void playout_stop(struct playout *playout);
+
+/* See on_output_subscribers(). */
+void playout_subscribe(struct playout *playout, const int *sockets, size_t count, int64_t now);
 
 /* Take in the talker's repair symbol, or another listener's request. */
 void playout_repair(struct playout *playout, const struct repair_packet *repair, int64_t now);

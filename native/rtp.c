@@ -38,6 +38,16 @@ enum rtp_kind rtp_classify(const uint8_t *data, size_t size)
     return size < overhead ? RTP_INVALID : size == overhead ? RTP_KEEP_ALIVE : RTP_MEDIA;
 }
 
+size_t rtp_payload_size(const uint8_t *data, size_t size)
+{
+    return size - rtp_header_size(data, size) - (data[0] & PADDING ? data[size - 1] : 0);
+}
+
+uint8_t rtp_payload_type(const uint8_t *data)
+{
+    return data[1] & (uint8_t)~RTP_MARKER;
+}
+
 uint16_t rtp_sequence(const uint8_t *data)
 {
     return get16(data + 2);
@@ -51,6 +61,11 @@ uint32_t rtp_timestamp(const uint8_t *data)
 uint32_t rtp_ssrc(const uint8_t *data)
 {
     return get32(data + 8);
+}
+
+void rtp_set_payload_type(uint8_t *data, uint8_t type)
+{
+    data[1] = (data[1] & RTP_MARKER) | type;
 }
 
 void rtp_set_sequence(uint8_t *data, uint16_t sequence)

@@ -254,7 +254,7 @@ static void unroute(struct stream *stream)
 int streams_route(struct streams *streams, enum on_port medium, uint32_t ssrc, size_t slot)
 {
     struct incoming *in = &streams->media[medium];
-    if (slot >= ON_MAX_SLOTS || in->playouts[slot].output.player.v4.sin_port == 0)
+    if (slot >= ON_MAX_SLOTS || in->playouts[slot].output.player.any.sa_family == 0)
         return -EINVAL;
     struct playout *playout = &in->playouts[slot];
     accept_as_clear(streams, medium, ssrc);

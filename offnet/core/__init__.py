@@ -15,6 +15,7 @@ from offnet.core.channel import (
     MAX_MEDIA,
     MAX_SLOTS,
     MAX_STREAMS,
+    MAX_SUBSCRIBERS,
     Channel,
 )
 from offnet.core.events import (
@@ -31,7 +32,7 @@ from offnet.core.events import (
 from offnet.core.loop import Loop
 from offnet.core.protection import Protection
 from offnet.core.sockets import Endpoint
-from offnet.core.values import Position, Sender, Traffic
+from offnet.core.values import Input, Position, Sender, Traffic
 from offnet.medium import Medium
 
 __all__ = [
@@ -40,12 +41,14 @@ __all__ = [
     "MAX_MEDIA",
     "MAX_SLOTS",
     "MAX_STREAMS",
+    "MAX_SUBSCRIBERS",
     "Channel",
     "ChannelEvent",
     "Collision",
     "Control",
     "Endpoint",
     "Event",
+    "Input",
     "KeyFrameNeeded",
     "Loop",
     "Medium",

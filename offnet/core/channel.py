@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
@@ -11,13 +12,14 @@ from offnet.core import sockets
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
 from offnet.core.protection import Protection
-from offnet.core.values import Position, Traffic
+from offnet.core.values import Input, Position, Traffic
 from offnet.medium import Medium
 
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
 MAX_MEDIA: int = lib.ON_MAX_MEDIA  # octets in an RTP packet
 MAX_STREAMS: int = lib.ON_MAX_STREAMS  # streams remembered, for each medium
 MAX_SLOTS: int = lib.ON_MAX_SLOTS  # players' ports, for each medium
+MAX_SUBSCRIBERS: int = lib.ON_MAX_SUBSCRIBERS  # of one output
 LINK_OVERHEAD: int = lib.ON_LINK_OVERHEAD  # octets of channel time for each IP packet
 
 _COUNTERS = [name for name, _ in ffi.typeof("struct on_counters").fields]
@@ -231,6 +233,11 @@ class Channel:
         """For how many seconds the oldest video packet has waited behind an open gate."""
         return float(lib.on_gate_wait(self._c) / 1e9)
 
+    def input(self, medium: Medium) -> Input:
+        found = lib.on_gate_input(self._c, Medium(medium))
+        times = (getattr(found, name) / 1e9 for name in Input._fields[2:])
+        return Input(found.ssrc, found.has_parameter_sets, *times)
+
     # Streams heard
 
     def set_report_interval(self, seconds: float) -> None:
@@ -243,8 +250,22 @@ class Channel:
         """Make `port` on 127.0.0.1 one RTP stream that goes on from `at`, whatever is routed to it.
 
         A slot's video and audio are kept in step. With `h264`, each route waits for a key frame.
+        Port 0 makes an output for subscribers alone.
         """
         lib.on_output_open(self._c, Medium(medium), _slot(slot), port, at, h264)
+
+    def subscribe(self, medium: Medium, slot: int, sockets: Sequence[int]) -> None:
+        """Copy an output's packets to these descriptors, until its stream is unrouted.
+
+        They are borrowed: take one back before closing it.
+        """
+        if len(sockets) > MAX_SUBSCRIBERS:
+            raise ValueError(f"an output has at most {MAX_SUBSCRIBERS} subscribers")
+        lib.on_output_subscribers(self._c, Medium(medium), _slot(slot), sockets, len(sockets))
+
+    def is_playing(self, medium: Medium, slot: int) -> bool:
+        """False while an output waits for its stream's first packet, or for a key frame."""
+        return bool(lib.on_output_playing(self._c, Medium(medium), _slot(slot)))
 
     def position(self, medium: Medium, slot: int) -> Position:
         at = lib.on_output_position(self._c, Medium(medium), _slot(slot))

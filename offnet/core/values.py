@@ -22,3 +22,16 @@ class Sender(NamedTuple):
 
     key_id: int
     id: int
+
+
+class Input(NamedTuple):
+    """What has come to an encoder's port. See `struct on_input` in native/offnet.h."""
+
+    ssrc: int
+    has_parameter_sets: bool
+    rtp_at: float
+    junk_at: float
+    mpeg_ts_at: float
+    too_long_at: float
+    foreign_at: float
+    key_frame_at: float
