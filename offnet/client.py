@@ -40,7 +40,8 @@ class Client:
     """A daemon's controls. It connects on first use, and afresh if the connection has ended.
 
     `socket` defaults to `$OFFNET_SOCKET`, then to the service's. Without `group`, `status` and
-    `events` cover every group and the rest act on the first. `timeout` is the wait for a reply.
+    `events` cover every group. The rest act on the group that was last selected, or else the
+    first. `timeout` is the wait for a reply.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Client:
         With `anyway`, the radio goes on air outside the limit if there is no room within it.
         With `hold`, the daemon releases when this client is closed or its process ends.
         """
-        group = self._group if self._group is not None else self.status()["groups"][0]["name"]
+        group = self._group if self._group is not None else default_group(self.status())["name"]
         # The answer comes on a connection of its own. Were the holding one subscribed, a program
         # that never reads events would be dropped for its backlog, and so taken off the air.
         with Events(self._path, group, self._timeout) as events:
@@ -124,6 +125,10 @@ class Client:
     def show(self, user_id: str | None) -> None:
         """Give this user the first output ports whenever they are on air. None goes by rank."""
         self._request("show", id=user_id)
+
+    def select(self, group: str) -> None:
+        """Move the buttons, the player and every later request without a group to this group."""
+        self._request("select", group=group)
 
     def reload(self) -> None:
         """Have the daemon read its configuration file again."""
@@ -263,6 +268,12 @@ class _Connection:
 
     def _fault(self, what: str) -> DaemonError:
         return DaemonError(f"the daemon at {self._path} {what}")
+
+
+def default_group(status: dict[str, Any]) -> dict[str, Any]:
+    """The entry of the group that a request acts on: the only one listed, or the default."""
+    groups: list[dict[str, Any]] = status["groups"]
+    return next((each for each in groups if each["name"] == status.get("default_group")), groups[0])
 
 
 def engaged(group: dict[str, Any]) -> bool:

@@ -27,6 +27,7 @@ TASKS = {
     "Talk and listen": {
         "press": "ask to transmit",
         "release": "stop transmitting, or withdraw a request",
+        "select": "switch the buttons, camera and speaker to a group",
         "monitor": "open a live screen, with keys to talk",
         "feed": "send a camera and microphone to the daemon",
         "play": "play the video and sound that the daemon receives",

@@ -21,6 +21,10 @@ _STATES = {  # of TS 24.581 clause 7.2.3
     "transmission_arbitration": "transmitting as arbitrator",
     "pending_delegated": "handing over arbitration",
 }
+_FORMS = {
+    "twin": "another radio, at {source}, also uses the ID {id}",
+    "media_fault": "{text}; {fix}",
+}
 
 
 def print_answer(event: dict[str, Any], *, as_json: bool) -> None:
@@ -52,8 +56,8 @@ def describe(event: dict[str, Any]) -> str:
             return f"output {slot}: {who(user) if active else 'free'}{ports(event)}"
         case {"event": "arbitrator", "id": user}:
             return f"arbitrator: {user or 'none'}"
-        case {"event": "twin", "id": user, "source": source}:
-            return f"another radio, at {source}, also uses the ID {user}"
+    if form := _FORMS.get(event["event"]):
+        return form.format_map(event)
     details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)
     return words(event["event"]) + (f": {details}" if details else "")
 

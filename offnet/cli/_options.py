@@ -9,7 +9,7 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, one object a line")
 
 
-def add_client_options(parser: ArgumentParser, default_group: str = "the first") -> None:
+def add_client_options(parser: ArgumentParser, default_group: str = "the selected one") -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--config", metavar="FILE", type=filled, help="use the socket that this configuration names"

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
 from offnet.cli._describe import print_answer
-from offnet.client import Client, Events, engaged
+from offnet.client import Client, Events, default_group, engaged
 
 _ACCEPTED = ("granted", "queued")
 
@@ -23,10 +23,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    socket = _options.socket(args)
-    with Client(socket, args.group) as radio:
+    socket, group = _options.socket(args), args.group
+    if args.hold:  # the press must be followed in its own group, wherever the switch goes
+        with Client(socket, group) as radio:
+            group = default_group(radio.status())["name"]
+    with Client(socket, group) as radio:
         if args.hold:
-            return _hold(radio, socket, args)
+            return _hold(radio, args)
         try:
             print_answer(answer := _press(radio, args), as_json=args.json)
             return 0 if answer["event"] in _ACCEPTED else 1
@@ -45,10 +48,9 @@ def _press(radio: Client, args: Namespace) -> dict[str, object]:
     )
 
 
-def _hold(radio: Client, socket: str | None, args: Namespace) -> int:
+def _hold(radio: Client, args: Namespace) -> int:
     """The daemon releases when our connection closes, however this process ends."""
-    group = radio.status()["groups"][0]["name"]
-    with Client(socket, group).events() as events:
+    with radio.events() as events:
         answer = _press(radio, args)
         try:
             print_answer(answer, as_json=args.json)

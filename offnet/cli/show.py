@@ -4,6 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
+from offnet.client import default_group
 from offnet.text import printable
 
 
@@ -20,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     with _options.client(args) as radio:
         radio.show(args.id)
-        group = radio.status()["groups"][0]
+        group = default_group(radio.status())
     pinned = group["pinned"]  # the full ID, which the daemon finds from a short name
     if args.json:
         print('{"ok": true}')

@@ -9,6 +9,7 @@ from offnet.cli import _options
 from offnet.cli._describe import key_roles, ports, rank, state, who, words
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
+from offnet.media.faults import client_faults, transmission_faults
 from offnet.security.mismatch import mismatches
 from offnet.text import printable
 
@@ -27,8 +28,11 @@ def run(args: Namespace) -> int:
         print(json.dumps(status))
         return 0
     lines = [f"radio {status['id']} on {status['interface']}"]
+    lines += (f"  {'warning':<11} {fault.text}; {fault.fix}" for fault in client_faults(status))
     for group in status["groups"]:
         lines.append(f"{group['name']}: {state(group['state'])}")
+        if group["name"] == status.get("selected") and len(status["groups"]) > 1:
+            lines.append(f"  {'selected':<11} the buttons and the player are here")
         lines += (f"  {label:<11} {text}" for label, text in _rows(group))
     print(*map(printable, lines), sep="\n")
     return 0
@@ -68,6 +72,8 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
     for text, fix in (*disagreements(group), *troubles(group)):
         yield "warning", f"{text}; {fix}"
+    for fault in transmission_faults(group):
+        yield "warning", f"{fault.text}; {fault.fix}"
     counters = {name: n for name, n in group["counters"].items() if name not in _CHANNEL_TIME}
     for kind, shown in (("control", ()), ("media", ("forwarded", "blocked"))):
         names = ("sent", "received", *shown)

@@ -18,15 +18,27 @@ from offnet.config.values import (
     verbatim,
 )
 
-BUTTON_ROLES = ("talk", "emergency", "anyway")
+PRESS_ROLES = ("talk", "emergency", "anyway")
+SELECT = "select"
+BUTTON_ROLES = (*PRESS_ROLES, SELECT)
 SIGNALS = ("granted", "receiving", "refused", "warning", "queued")
 TRANSMIT_ENABLE = "transmit-enable"
-MAX_PARTS = 16  # of buttons, and of outputs
+MAX_PARTS = 32  # of buttons, and of outputs
 MAX_NAMES = 8  # in a list of chips or devices
 DEBOUNCE = 0.01
 
 _LINE_KEYS = ("line", "chip", "active_low")
-_BUTTON_KEYS = ("role", "name", *_LINE_KEYS, "bias", "key", "device", "debounce", "mode")
+_BUTTON_KEYS = (
+    "role",
+    "name",
+    *_LINE_KEYS,
+    "bias",
+    "key",
+    "device",
+    "debounce",
+    "mode",
+    "position",
+)
 _OUTPUT_KEYS = ("role", "name", *_LINE_KEYS, "led")
 _TOP_KEYS = ("chip", "group", "button", "output")
 _ABOVE = {"group": "no heading, at the top of the file"}
@@ -70,6 +82,7 @@ class Button(NamedTuple):
     place: Pin | InputKey
     debounce: float = DEBOUNCE
     mode: str = "hold"
+    position: int | None = None  # of a rotary switch: the group that it selects, from 1
 
 
 class Output(NamedTuple):
@@ -167,13 +180,19 @@ def _button(table: Table, chips: tuple[str, ...]) -> Button:
             fix = f'write "{resting}", or active_low = {str(not place.active_low).lower()}'
             raise table.error("bias", f"{bias} would hold the button pressed; {fix}")
         place = place._replace(bias=bias)
+    position = table.get("position", integer(1, 64), None)
+    if position and role != SELECT:
+        raise table.error("position", f'goes only with role = "{SELECT}"; remove one of them')
+    if role == SELECT and "mode" in table:
+        raise table.error("mode", f'does not go with role = "{SELECT}"; remove it')
     return Button(
-        table.get("name", text(24), role),
+        table.get("name", text(24), f"{role} {position}" if position else role),
         role,
         place,
         # An input device's driver has debounced its keys already.
         table.get("debounce", duration(0, 0.5), DEBOUNCE if isinstance(place, Pin) else 0.0),
         table.get("mode", choice("hold", "toggle"), "hold"),
+        position,
     )
 
 

@@ -36,9 +36,9 @@ def figures(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if quality:
         use = quality["channel_use"]
         share = f"{use / link_rate:.0%} of {show_bit_rate(link_rate)}, " if link_rate else ""
-        yield "channel", f"{share}{use / 1000:.0f} kbit/s in use{_when(quality)}"
+        yield "channel", f"{share}{use / 1000:.0f} kbit/s in use{how_long_ago(quality['age'])}"
         if quality["loss"] is not None:
-            yield "loss", _loss(quality) + _when(quality)
+            yield "loss", _loss(quality) + how_long_ago(quality["age"])
     else:
         rate = show_bit_rate(link_rate) if link_rate else "not set"
         yield "channel", f"use not measured yet, link_rate {rate}"
@@ -62,7 +62,9 @@ def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, 
         yield f"loss repair could not start: {fault}", fix
     quality = group.get("quality")
     if quality and quality["age"] <= within:
-        yield from ((text + _when(quality), fix) for text, fix in _measured(group, quality))
+        yield from (
+            (text + how_long_ago(quality["age"]), fix) for text, fix in _measured(group, quality)
+        )
     if mtu := group.get("mtu"):
         keyed, repair = bool(group["protection"]), bool(group["repair_port"])
         yield from small_mtu(mtu, group["address"], keyed=keyed, repair=repair)
@@ -119,8 +121,7 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
-def _when(quality: dict[str, Any]) -> str:
-    age = quality["age"]
+def how_long_ago(age: float) -> str:
     if age < _CURRENT:
         return ""
     return f" ({age:.0f} s ago)" if age < 120 else f" ({age / 60:.0f} min ago)"

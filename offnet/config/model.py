@@ -1,5 +1,6 @@
 """A radio's configuration as frozen values. Equal values mean that nothing has changed."""
 
+import os
 from typing import NamedTuple
 
 from offnet.arbitration.settings import Settings
@@ -17,6 +18,12 @@ class Radio(NamedTuple):
     audio_dscp: int = 46  # EF: voice
     board: Board | None = None
     link_rate: int | None = None  # bit/s of multicast, which all radios in range share
+
+    @property
+    def media_socket(self) -> str:
+        """An abstract Unix address, so that feeds and players need no right to any file."""
+        path = os.path.realpath(self.socket).encode("unicode_escape").decode()
+        return f"\0offnet-media:{path[-90:]}"
 
 
 class Group(NamedTuple):

@@ -112,12 +112,19 @@ def suggestion(typo: str, words: Iterable[str]) -> str | None:
     return f"did you mean {show(known[close[0]])}?" if close else None
 
 
+def has_password(text: str) -> bool:
+    """Whether the text has a URL with a login before its host, or in its path or query."""
+    return bool(re.search(r"(?i)(?:://|rtsp).*(?::.*@|pass|pwd|token)", text))
+
+
 def show(value: object) -> str:
     """A value much as TOML writes it, cut to fit a message."""
     try:
         written = json.dumps(value, ensure_ascii=False, default=str)
     except (ValueError, RecursionError):  # thousands of digits, or of dots in a key
         return "..."
+    if has_password(written[:1000]):
+        return "(a URL with a password)"
     return written if len(written) <= 70 else f"{written[:67]}..."
 
 

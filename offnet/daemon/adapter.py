@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVarTuple
 
 from offnet import core
-from offnet.arbitration import Event, Participant
+from offnet.arbitration import Event, Participant, Peer
 from offnet.arbitration.events import Rejected, Released
 from offnet.config import Group, Radio
 from offnet.config.link_quality import too_many_talkers
@@ -19,6 +19,7 @@ from offnet.daemon.inbox import Inbox, source_of
 from offnet.daemon.journal import Journal
 from offnet.daemon.link import LinkState
 from offnet.daemon.log import Log
+from offnet.daemon.media_faults import Fault, MediaFaults
 from offnet.daemon.outputs import Outputs
 from offnet.daemon.quality import QualityMeter
 from offnet.daemon.reactor import earliest
@@ -46,7 +47,10 @@ class GroupAdapter:
         log: Log,
         publish: Publish,
         positions: Mapping[int, core.Position],
+        changed: Callable[[], None],
     ) -> None:
+        """`changed` is called whenever feeds or players may have to be told something."""
+        self.selected = False
         self.radio = radio
         self.group = group
         self.sockets = sockets
@@ -57,9 +61,11 @@ class GroupAdapter:
         self.outputs = Outputs(self.channel, group, positions)
         self._gate = Gate(self.channel)
         self._journal = Journal(log, group.name, self.channel)
-        self._flow = MediaFlow(radio, group, self.channel, self.session)
+        self.flow = MediaFlow(radio, group, self.channel, self.session)
         self._quality = QualityMeter(self.channel.counters, self._journal.complain)
         self._hidden = HiddenTalkers(self.participant)
+        self.faults = MediaFaults(group, self.channel, self.outputs, self._report_fault)
+        self._changed = changed
         self._publish = publish
         self._logged_collision = self.session.last_collision
         self._inbox = Inbox(authenticator, self._journal)
@@ -99,11 +105,11 @@ class GroupAdapter:
             case core.Collision():
                 self.apply(self.session.collision, event.ssrc, event.source)
             case core.NewEncoder():
-                self._flow.new_encoder(event)
-                self._flow.follow(time.monotonic())
+                self.flow.new_encoder(event)
+                self._follow_encoder(time.monotonic())
             case core.KeyFrameNeeded():
-                self._flow.encoder.key_frame_needed()
-                self._flow.follow(time.monotonic())
+                self.flow.encoder.key_frame_needed()
+                self._follow_encoder(time.monotonic())
             case core.SendFailed():
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
@@ -112,7 +118,7 @@ class GroupAdapter:
         self.sockets.follow(link, time.monotonic())
         if str(self.sockets) != before:
             self._journal.say(str(self.sockets))
-            self._announce("link", self.sockets.status())
+            self.announce("link", self.sockets.status())
             if self.sockets.awaited:
                 self.apply(self.session.suspend, self.sockets.awaited)
             else:
@@ -129,19 +135,21 @@ class GroupAdapter:
             self._act(send_at=due)
         else:
             self._follow_gate()
-            self._flow.follow(now)
+            self._follow_encoder(now)
             self._quality.follow(now, self.session.transmitting)
+            self._watch_media(now, self.participant.transmitters)
 
     def bar(self, barred: bool) -> None:
         """Keep the gate shut, whatever the session says; or stop doing so."""
         self._gate.barred = barred
-        self._flow.encoder.key_frame_needed()  # the shut gate drops pictures without a trace
+        self.flow.encoder.key_frame_needed()  # the shut gate drops pictures without a trace
         self._follow_gate()
 
     def close(self) -> None:
         self.apply(self.session.finish_release)
         for change in self.outputs.follow([]):
-            self._announce("output", change)
+            self.announce("output", change)
+        self.outputs.route()
         self.channel.close()
 
     def status(self) -> Json:
@@ -154,8 +162,9 @@ class GroupAdapter:
             "hidden_talkers": self._hidden.users(time.monotonic()),
             "link": self.sockets.status(),
             **self.sockets.settings(),
-            "video_rate": self.group.video_in and self._flow.video_rate,
+            "video_rate": self.group.video_in and self.flow.video_rate,
             "quality": self._quality.status(time.monotonic()),
+            "media_faults": self.faults.status(time.monotonic()),
             "protection": protection,
             "counters": counters,
         }
@@ -171,15 +180,29 @@ class GroupAdapter:
             session.sent(time.monotonic(), fault)
             self._follow_gate()
         now, transmitters = time.monotonic(), participant.transmitters
-        self._flow.follow(now)
+        self.flow.follow(now)
         changes = self.outputs.follow(transmitters)
+        self._changed()
+        self.outputs.route()
         self.channel.set_report_interval(participant.media_interval)
         for event in session.take_events():
             self._report(event)
         for change in changes:
-            self._announce("output", change)
+            self.announce("output", change)
         self._journal.summarise(now, session.transmitting, transmitters)
         self._quality.follow(now, session.transmitting or bool(transmitters))
+        self._watch_media(now, transmitters)
+
+    def _follow_encoder(self, now: float) -> None:
+        self.flow.follow(now)
+        self._changed()
+
+    def _watch_media(self, now: float, transmitters: list[Peer]) -> None:
+        self.faults.follow(now, self.session.transmitting, transmitters, self.selected)
+
+    def _report_fault(self, fault: Fault) -> None:
+        self._journal.complain(f"{fault.text}; {fault.fix}")
+        self.announce("media_fault", fault._asdict())
 
     def _watch_limit(self, ssrc: int) -> None:
         if self._hidden.media(now := time.monotonic(), ssrc):
@@ -220,9 +243,9 @@ class GroupAdapter:
         values = event._asdict()
         if isinstance(event, Rejected | Released):
             values["resumes"] = self.session.presses.suspended
-        self._announce(event.name, values)
+        self.announce(event.name, values)
 
-    def _announce(self, name: str, values: Json) -> None:
+    def announce(self, name: str, values: Json) -> None:
         group = self.group.name
         when = {"time": time.time(), "monotonic": time.monotonic()}
         self._publish(group, {"event": name, "group": group, **values, **when})

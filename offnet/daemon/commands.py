@@ -18,11 +18,12 @@ MAX_HOLDS, MAX_EMERGENCY_HOLDS = 64, 96
 
 class Commands:
     def __init__(
-        self, groups: Groups, reload: Callable[[], None], hardware: Callable[[], Json | None]
+        self, groups: Groups, reload: Callable[[], None], parts: Callable[[], Json]
     ) -> None:
+        """`parts` gives the status of what belongs to no one group."""
         self._groups = groups
         self._reload = reload
-        self._hardware = hardware
+        self._parts = parts
 
     def answer(self, client: Connection, request: Request) -> Json:
         """The reply's keys other than "ok". Raises `RequestError`."""
@@ -39,7 +40,10 @@ class Commands:
                     self._check_room_to_hold(request)
                 adapter.apply(session.press, _press(request), holder)
             case "release":
-                adapter.apply(session.release, "the user let go")
+                for each in self._groups.take_defaults() if request.group is None else [adapter]:
+                    each.apply(each.session.release, "the user let go")
+            case "select":
+                self._groups.select(adapter)
             case "call":
                 _call(adapter, request)
             case "show":
@@ -52,7 +56,9 @@ class Commands:
                     "id": adapter.radio.id,
                     "interface": adapter.radio.interface,
                     "version": __version__,
-                    "hardware": self._hardware(),
+                    "selected": self._groups.selected.group.name,
+                    "default_group": self._groups.named(None).group.name,
+                    **self._parts(),
                     "groups": [each.status() for each in adapters],
                 }
         return {}

@@ -1,7 +1,8 @@
 """The groups that this radio is in, kept in step with the configuration and the link."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ipaddress import ip_address
+from weakref import WeakSet
 
 from offnet.config import Config, Group, Radio
 from offnet.core import Channel
@@ -13,12 +14,25 @@ from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.requests import show
+from offnet.daemon.selection import Selection
 
 MAX_IDLE_AUTHENTICATORS = 8  # replay states kept for keyed groups that a reload took away
 
 
 class Groups:
-    def __init__(self, reactor: Reactor, links: LinkWatch, log: Log, publish: Publish) -> None:
+    def __init__(
+        self,
+        reactor: Reactor,
+        links: LinkWatch,
+        log: Log,
+        publish: Publish,
+        changed: Callable[[], None],
+        selection: Selection,
+    ) -> None:
+        """`changed` is called whenever feeds or players may have to be told something."""
+        self._changed = changed
+        self._selection = selection
+        self._pressed_defaults: WeakSet[GroupAdapter] = WeakSet()
         self._reactor = reactor
         self._links = links
         self._log = log
@@ -37,13 +51,54 @@ class Groups:
         return self._adapters.get(channel)
 
     def named(self, name: str | None) -> GroupAdapter:
-        """None means the first. Letter case counts only if it tells two groups apart."""
-        exact = [a for a in self if name in (None, a.group.name)]
-        alike = [a for a in self if name and name.casefold() == a.group.name.casefold()]
+        """None means the group that was last selected, or else the first.
+
+        Letter case counts only if it tells two groups apart.
+        """
+        if name is None:
+            return self._first_of(self._selection.name)
+        exact = [a for a in self if name == a.group.name]
+        alike = [a for a in self if name.casefold() == a.group.name.casefold()]
         if exact or len(alike) == 1:
             return (exact or alike)[0]
         names = ", ".join(adapter.group.name for adapter in self)
         raise RefusalError(f"unknown group {show(name)}; this radio's groups are: {names}")
+
+    @property
+    def selected(self) -> GroupAdapter:
+        """Where the buttons and the player are. Until a group is selected, the board may say."""
+        return next((adapter for adapter in self if adapter.selected), None) or self.named(None)
+
+    def select(self, adapter: GroupAdapter) -> None:
+        """A press that is under way stays in its own group."""
+        moved = adapter is not self.selected
+        if (default := self.named(None)).participant.rank is not None:
+            self._pressed_defaults.add(default)
+        self._selection.choose(adapter.group.name)
+        self._mark(adapter)
+        if moved:
+            self._log.say(f"selected {adapter.group.name}")
+            adapter.announce("selected", {})
+
+    def select_next(self) -> None:
+        adapters = list(self)
+        self.select(adapters[(adapters.index(self.selected) + 1) % len(adapters)])
+
+    def take_defaults(self) -> list[GroupAdapter]:
+        """The default group, and each that was the default when a press in it was under way.
+
+        So a press and a release that name no group match, even if the switch moves between them.
+        """
+        found, self._pressed_defaults = {self.named(None), *self._pressed_defaults}, WeakSet()
+        return [adapter for adapter in self if adapter in found]
+
+    def _first_of(self, *names: str | None) -> GroupAdapter:
+        return next((a for name in names for a in self if a.group.name == name), next(iter(self)))
+
+    def _mark(self, selected: GroupAdapter) -> None:
+        for adapter in self:
+            adapter.selected = adapter is selected
+        self._changed()
 
     def configure(self, config: Config) -> None:
         """Touch only the groups that differ. Raises `SetupError` if one cannot be set up."""
@@ -76,7 +131,14 @@ class Groups:
                     sockets = self._attach(radio, group)
                     authenticator = authenticators.get(group.name)
                     adapter = GroupAdapter(
-                        radio, group, sockets, authenticator, self._log, self._publish, positions
+                        radio,
+                        group,
+                        sockets,
+                        authenticator,
+                        self._log,
+                        self._publish,
+                        positions,
+                        self._changed,
                     )
                     kept[group.name] = adapter
                     self._reactor.schedule(adapter)
@@ -86,6 +148,9 @@ class Groups:
         finally:
             adapters = [kept[group.name] for group in config.groups if group.name in kept]
             self._adapters = {adapter.channel: adapter for adapter in adapters}
+            if adapters:
+                board = config.radio.board
+                self._mark(self._first_of(self._selection.name, board and board.group))
             idle = [
                 name
                 for name, authenticator in self._authenticators.items()

@@ -17,8 +17,10 @@ from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
+from offnet.daemon.media_router import MediaRouter
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
+from offnet.daemon.selection import Selection
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.hardware import Panel, record
 from offnet.text import printable
@@ -57,8 +59,15 @@ class Daemon:
         )
         listener = resources.enter_context(closing(Listener(config.radio.socket)))
         links = resources.enter_context(closing(LinkWatch()))
-        self._groups = Groups(self._reactor, links, log, self._publish)
-        commands = Commands(self._groups, self._reload, self._hardware)
+        selection = Selection(config.radio.socket)
+        self._groups = Groups(
+            self._reactor, links, log, self._publish, self._refresh_media, selection
+        )
+        self._media = MediaRouter(
+            config.radio.media_socket, self._reactor, self._groups, LimitedLog(log)
+        )
+        resources.callback(self._media.close)
+        commands = Commands(self._groups, self._reload, self._parts)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._groups.configure(config)
@@ -130,17 +139,21 @@ class Daemon:
 
     def _publish(self, group: str, event: Json) -> None:
         self._control.publish(group, event)
+        self._media.note(event)
         if self._panel:
             self._panel.note(event)
         if event["event"] == "link":
             self._show_status()
 
+    def _refresh_media(self) -> None:
+        self._media.refresh()
+
     def _show_status(self) -> None:
         links = "; ".join(f"{adapter.group.name}: {adapter.sockets}" for adapter in self._groups)
         self._supervisor.status(printable(links[:500]))
 
-    def _hardware(self) -> Json | None:
-        return self._panel.status() if self._panel else None
+    def _parts(self) -> Json:
+        return {"hardware": self._panel and self._panel.status(), "media": self._media.status()}
 
     def _fit_board(self) -> None:
         """Take the configured buttons and lights. An emergency on the old ones ends first."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from offnet.arbitration import CallType
 from offnet.arbitration.states import State
-from offnet.config.board import Board
+from offnet.config.board import SELECT, Board
 from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.control import Json
 from offnet.daemon.groups import Groups
@@ -13,7 +13,9 @@ from offnet.daemon.log import LimitedLog
 from offnet.hardware import Lights, Panel
 from offnet.session import Press
 
-OpenPanel = Callable[[Board, Callable[[str, bool], None], Callable[[str | None], None]], Panel]
+OpenPanel = Callable[
+    [Board, Callable[[str, bool], None], Callable[[str | None], None], Callable[[int], None]], Panel
+]
 
 
 class PanelController:
@@ -25,7 +27,7 @@ class PanelController:
         self._log = log
         self._down: set[str] = set()  # the buttons that hold the live press
         self._keyed: GroupAdapter | None = None
-        self._panel = open_panel(board, self._button, self._fault)
+        self._panel = open_panel(board, self._button, self._fault, self._position)
 
     @property
     def deadline(self) -> float | None:
@@ -73,15 +75,27 @@ class PanelController:
             adapter.apply(adapter.session.let_go, role, reason)
 
     def _button(self, role: str, down: bool) -> None:
-        if down:
+        if role == SELECT:
+            if down:
+                self._groups.select_next()
+        elif down:
             self._down.add(role)
             call_type = CallType.EMERGENCY if role == "emergency" else CallType.NORMAL
-            adapter = self._groups.named(self.board.group)
+            adapter = self._groups.selected
             adapter.apply(adapter.session.press, Press(None, call_type, role == "anyway"), role)
         else:
             self._down.discard(role)
             self._let_go(role, f"the {role} button is up")
         self.refresh(time.monotonic())
+
+    def _position(self, position: int) -> None:
+        adapters = list(self._groups)
+        if position <= len(adapters):
+            self._groups.select(adapters[position - 1])
+            return
+        stays = self._groups.selected.group.name
+        self._log.say(f"hardware: position {position} has no group, so the radio stays in {stays}")
+        self._panel.refused(time.monotonic())
 
     def _fault(self, text: str | None) -> None:
         self._log.say(f"hardware: {text or 'every part works again'}")

@@ -17,6 +17,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "events": ("group",),
     "call": ("group", "action", *_RANK),
     "show": ("group", "id"),
+    "select": ("group",),
     "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
 }
 
@@ -35,7 +36,7 @@ class Request(NamedTuple):
 
 def parse(line: bytes) -> Request:
     """Raises `RequestError`, naming the cause. An option that is null counts as absent."""
-    fields = _load(line)
+    fields = load_object(line)
     command = fields.pop("command", None)
     if not isinstance(command, str) or command not in _OPTIONS:
         found = 'missing "command"' if command is None else f"unknown command {show(command)}"
@@ -50,6 +51,8 @@ def parse(line: bytes) -> Request:
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
     if command == "call" and request.action is None:
         raise RefusalError(f'call needs "action": one of {", ".join(_ACTIONS)}')
+    if command == "select" and request.group is None:
+        raise RefusalError('select needs "group"')
     ranked = request.priority is not None or request.emergency or request.imminent_peril
     if request.action in ("join", "end") and ranked:
         raise RefusalError(f'{", ".join(_RANK)} go only with the action "start"')
@@ -78,7 +81,7 @@ def _fault(key: str, value: object) -> str | None:
     return None if isinstance(value, bool) else "true or false"
 
 
-def _load(line: bytes) -> dict[str, object]:
+def load_object(line: bytes) -> dict[str, object]:
     try:
         value = json.loads(line.decode().removeprefix("\ufeff"), object_pairs_hook=_unique)
         _check_depth(value, MAX_DEPTH)

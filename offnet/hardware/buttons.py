@@ -42,7 +42,10 @@ class LiveButton:
             self._lose(error)
             return
         self._debouncer = Debouncer(self.button.debounce, self._level)
-        self.fault = parts.held_fault(self.button) if self._level else device.caveat
+        if self.button.position:  # a switch rests in a position, and that counts from the start
+            self.down = self._level
+        held = self._level and not self.down
+        self.fault = parts.held_fault(self.button) if held else device.caveat
 
     def close(self) -> None:
         if self.device:

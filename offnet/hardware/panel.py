@@ -29,7 +29,8 @@ class Panel:
     """Hardware that is missing or fails never raises: it is listed in `faults`, and retried.
 
     Call `tick` at `deadline`. The callbacks come only from `tick` and from `watch`, never from
-    the constructor or another method. `on_button(role, down)` alternates for each role, and
+    the constructor or another method. `on_button(role, down)` alternates for each role.
+    `on_position` gets each position that a rotary switch reaches, its first too.
     `on_fault` gets all the faults as one text, or None when the last has gone.
     """
 
@@ -39,7 +40,10 @@ class Panel:
         board: Board,
         on_button: Callable[[str, bool], None],
         on_fault: Callable[[str | None], None],
+        on_position: Callable[[int], None],
     ) -> None:
+        self._on_position = on_position
+        self._positions: set[int] = set()  # the closed contacts; some switches close two at once
         self._on_button = on_button
         self._on_fault = on_fault
         self._buttons = [LiveButton(button, watch, self._publish) for button in board.buttons]
@@ -161,8 +165,12 @@ class Panel:
         if (faults := self.faults) != self._told:
             self._told = faults
             self._on_fault("; ".join(faults) or None)
+        closed = [live.button for live in self._buttons if live.down]
+        before, self._positions = self._positions, {b.position for b in closed if b.position}
+        if self._positions != before and len(self._positions) == 1:
+            self._on_position(*self._positions)
         for role in BUTTON_ROLES:
-            down = any(live.down for live in self._buttons if live.button.role == role)
+            down = any(button.role == role and not button.position for button in closed)
             if down != self._down[role]:
                 self._down[role] = down
                 self._on_button(role, down)

@@ -38,6 +38,7 @@ class Snapshot:
     rates: dict[tuple[str, str], float] = field(default_factory=dict)
     log: tuple[tuple[float, str], ...] = ()  # the latest first
     notice: str = ""  # why the last press ended, or the last key did nothing
+    emergencies: int = 0  # how many have begun, in any group
 
 
 class Session:
@@ -123,6 +124,10 @@ class Session:
             heard, name, text = True, event["event"], self._describe(event)
             if self._hold:
                 self._hold.on_event(event)
+            if name == "transmitter_started" and event["call_type"] == "emergency":
+                self._now = replace(self._now, emergencies=self._now.emergencies + 1)
+            if name == "selected" and not self._hold:
+                self._change_group(event["group"])
             if event["group"] != self._name:
                 text = f"[{event['group']}] {text}"
             elif name in ("rejected", "revoked", "released", "granted"):
@@ -143,7 +148,7 @@ class Session:
     def _refresh(self) -> None:
         status = self._radio.status()
         groups = {group["name"]: group for group in status["groups"]}
-        self._name = self._name and match_case(self._name, list(groups))
+        self._name = match_case(self._name, list(groups)) if self._name else status.get("selected")
         if self._name is not None and self._name not in groups:
             if not self._now.taken:
                 raise InputError(f'there is no group "{self._name}"; there is {", ".join(groups)}')
@@ -219,8 +224,12 @@ class Session:
             if self._hold:
                 self._end_press()
                 self._notify(f"released in {self._name}, to change group")
-            self._name = names[(names.index(self._name) + 1) % len(names)]
-            self._rates = Rates()
+            self._change_group(name := names[(names.index(self._name) + 1) % len(names)])
+            if "selected" in self._now.status:  # an older daemon has no channel switch
+                self._radio.select(name)
+
+    def _change_group(self, name: str) -> None:
+        self._name, self._rates = name, Rates()
 
     def _notify(self, notice: str, *, log: bool = False) -> None:
         self._now = replace(self._now, notice=notice)

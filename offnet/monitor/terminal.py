@@ -62,6 +62,7 @@ class _Monitor:
         self._asked: float | None = None  # when the unanswered question went out
         self._answered = time.monotonic()
         self._stalled_at = 0.0
+        self._emergencies = 0  # those that the bell has rung for
 
     def run(self) -> None:
         self._loop.set_alarm_in(0, self._begin)
@@ -111,6 +112,10 @@ class _Monitor:
         self._watch(now)
         if snapshot.pressed and self._asked is None and now - self._answered > _PATIENCE / 4:
             self._query_terminal()
+        if snapshot.emergencies > self._emergencies:
+            self._emergencies = snapshot.emergencies
+            self._screen.write("\a")
+            self._screen.flush()
         width, height = self._screen.get_cols_rows()
         lines = View(snapshot, self._phrases, width, utf8=self._utf8).lines(height)
         self._text.set_text([part for line in lines for part in ("\n", line[::-1])][1:])

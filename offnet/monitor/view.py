@@ -10,6 +10,7 @@ import urwid
 from offnet.client import engaged
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
+from offnet.media.faults import client_faults, transmission_faults
 from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
@@ -132,6 +133,8 @@ class View:
     def _faults(self, status: Json) -> Iterator[Line]:
         group = self._now.group
         found = [] if group["link"]["up"] else [f"link down: {group['link']['reason']}"]
+        if status.get("selected", group["name"]) != group["name"]:
+            found.append(f"the buttons and the player are in {status['selected']}")
         for other in status["groups"]:
             if other["name"] != group["name"]:
                 if engaged(other):
@@ -140,6 +143,8 @@ class View:
                     found.append(f"EMERGENCY in {other['name']}")
         found += (mismatch.text for mismatch in mismatches(group))
         found += (f"hardware: {fault}" for fault in (status["hardware"] or {}).get("faults", ()))
+        found += (fault.text for fault in client_faults(status))
+        found += (fault.text for fault in transmission_faults(group) if fault.age <= _NEWS)
         found += (text for text, _ in disagreements(group))
         found += (f"the radio at {source} also uses this ID" for source in group["twins"])
         found += (text for text, _ in troubles(group, within=_NEWS))

@@ -8,7 +8,9 @@ RATE_STEP = 0.05  # a smaller change of rate is not passed on
 
 class EncoderControl:
     def __init__(self) -> None:
-        self._rate: int | None = None  # as last told
+        self.rate = 0  # as last told; 0 while nobody presses
+        self.key_frames = 0  # asked for so far
+        self._rate: int | None = None  # what the present encoder knows
         self._key_frame = False  # one is wanted
         self._buffered_since: float | None = None  # the key frame of a press that awaits its grant
         self._preroll = 0.0
@@ -38,5 +40,6 @@ class EncoderControl:
         told = self._rate
         if not key_frame and told is not None and abs(rate - told) <= told * RATE_STEP:
             return None
-        self._rate = rate
+        self._rate = self.rate = rate
+        self.key_frames += key_frame
         return Feedback(rate, key_frame)

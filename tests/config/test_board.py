@@ -55,6 +55,9 @@ def test_keys(read, written, code, name):
     ("text", "message"),
     [
         ("", "a board needs"),
+        (f"{TALK}line = 1\nposition = 2", 'goes only with role = "select"'),
+        ('[[button]]\nrole = "select"\nline = 1\nposition = 0', "from 1 to 64"),
+        ('[[button]]\nrole = "select"\nline = 1\nmode = "toggle"', "does not go with"),
         (f'{TALK}line = 1\n{LIGHT}line = 1\nchip = "b"', r"named twice: \[\[button\]\] number 1"),
         (f'{TALK}device = "d"\nkey = 59\n{TALK}device = "d"\nkey = "F1"', "named twice"),
         (f'{LIGHT}led = "x"\n{LIGHT}led = "x"', "named twice"),

@@ -13,6 +13,7 @@ from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor
+from offnet.daemon.selection import Selection
 from offnet.hardware import Lights
 from offnet.session import Press
 from tests.support.waiting import until
@@ -20,8 +21,15 @@ from tests.support.waiting import until
 
 class Rig:
     def __init__(self, config, loop, links):
-        self.lights, self.keyed, self.endings = Lights(), None, 0
-        groups = Groups(Reactor(loop), links, Log(None), lambda *_: None)
+        self.lights, self.keyed, self.endings, self.refusals = Lights(), None, 0, 0
+        groups = Groups(
+            Reactor(loop),
+            links,
+            Log(None),
+            lambda *_: None,
+            lambda: None,
+            Selection(config.radio.socket),
+        )
         groups.configure(config)
         self.groups, self.config, self.loop = groups, config, loop
         self.controller = PanelController(
@@ -32,7 +40,8 @@ class Rig:
     def adapter(self):
         return self.groups.named(None)
 
-    def open(self, board, on_button, on_fault):
+    def open(self, board, on_button, on_fault, on_position):
+        self.turn = on_position
         self.button = on_button
         return self
 
@@ -44,6 +53,9 @@ class Rig:
 
     def ended(self, role):
         self.endings += 1
+
+    def refused(self, now):
+        self.refusals += 1
 
     def close(self):
         self.follow(None)
@@ -149,3 +161,20 @@ def test_missing_hardware_is_reported_and_the_radio_still_works(new_radio, new_g
     until(lambda: "hardware: talk" in radio.log)
     assert "no-such-chip" in radio.ask("status")["hardware"]["faults"][0]
     assert radio.status()["transmitting"]
+
+
+def test_the_select_button_and_a_rotary_switch_move_the_talk_button(new_radio, new_group, own):
+    radio = new_radio("alpha", new_group(), new_group("medic"))
+    rig = Rig(load(radio.config), own(Loop()), own(LinkWatch()))
+    fire, medic = rig.groups
+    for down in True, False:
+        rig.button("select", down)
+    rig.button("talk", True)
+    rig.until(Lights(granted=True))
+    assert (fire.participant.transmitting, medic.participant.transmitting) == (False, True)
+    rig.turn(1)  # the press stays in its group, and its own button still ends it
+    assert (rig.groups.selected, medic.participant.transmitting) == (fire, True)
+    rig.button("talk", False)
+    assert not medic.participant.transmitting
+    rig.turn(3)
+    assert (rig.groups.selected, rig.refusals) == (fire, 1)

@@ -4,7 +4,7 @@ import json
 import socket
 import sys
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 if __name__ == "__main__":
     import atheris
@@ -12,7 +12,9 @@ if __name__ == "__main__":
 with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" else nullcontext():
     from offnet import wire
     from offnet.arbitration import Approach, CallType, Identity, Medium, Participant, Settings
+    from offnet.daemon import media_socket
     from offnet.daemon.control import ControlServer
+    from offnet.daemon.errors import RefusalError
     from offnet.daemon.log import LimitedLog, Log
     from offnet.daemon.requests import Request
 
@@ -81,6 +83,8 @@ class _Desk:
 
 def control(data):
     """Bytes through a real socket into the control server. Each reply must be a line of JSON."""
+    with suppress(RefusalError):  # the media socket's messages are JSON too
+        media_socket.parse(data)
     ours, theirs = socket.socketpair()
     with ours, theirs:
         ours.sendall(b"\n".join(data.split(b"\n")[:20]))
@@ -106,6 +110,7 @@ def seeds(name):
     if name == "control":
         return [
             b'{"command": "press", "priority": 5, "emergency": true, "group": "a"}\n',
+            b'{"role": "feed", "ssrcs": [1], "faults": [{"medium": "", "text": "", "fix": ""}]}',
             b'{"command": "call", "action": "start"}\n{"command": "status", "group": null}',
         ]
     peer = Participant(Identity("peer", 4, 5, 6), Settings())

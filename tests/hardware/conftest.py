@@ -23,7 +23,7 @@ class Bench:
         self.now = time.monotonic()
         self.levels = [False] * 8
         self.requests, self.refusals, self.keys = {}, {}, {}
-        self.presses, self.reports = [], []
+        self.presses, self.reports, self.positions = [], [], []
         self.broken = False
         self._lines, self._queues, self._ready = {}, {}, {}
         (root / "input").mkdir()
@@ -37,7 +37,11 @@ class Bench:
     def start(self, text):
         board = self.board(text)
         self.panel = Panel(
-            self, board, lambda *press: self.presses.append(press), self.reports.append
+            self,
+            board,
+            lambda *press: self.presses.append(press),
+            self.reports.append,
+            self.positions.append,
         )
         self.run(0)
         return self.panel

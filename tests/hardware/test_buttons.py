@@ -125,3 +125,14 @@ def test_a_key_by_path(bench):
     bench.key("event2", F1, 1)
     bench.run(0)
     assert bench.presses == [("emergency", True)]
+
+
+def test_a_rotary_switch_counts_from_the_start_and_only_where_it_rests(bench):
+    bench.levels[2] = True
+    bench.start(
+        "".join(f'[[button]]\nrole = "select"\nposition = {n}\nline = {n}\n' for n in (1, 2, 3))
+    )
+    assert (bench.positions, bench.panel.faults) == ([2], [])
+    for line, level in (3, True), (2, False), (3, False), (1, True):  # make before break, and after
+        bench.move(line, (level, 0.05))
+    assert (bench.positions, bench.presses) == ([2, 3, 1], [])

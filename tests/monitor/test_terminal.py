@@ -114,3 +114,24 @@ def test_without_a_terminal(short_path):
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
     assert done.returncode == 2
     assert "needs a terminal" in done.stderr
+
+
+def test_the_group_key_is_the_channel_switch_and_an_emergency_rings(new_radio, new_group, monitor):
+    groups = new_group(), new_group("medic")
+    alpha, bravo = (new_radio(name, *groups).start() for name in ("alpha", "bravo"))
+    screen = monitor(alpha)
+    screen.shows("fire (1 of 2)")
+    screen.keys("g")
+    assert alpha.events.event("selected")["group"] == "medic"
+    alpha.ask("select", group="fire")
+    screen.shows("fire (1 of 2)")
+
+    def has_rung():
+        return screen.tmux("display", "-p", "#{window_bell_flag}").strip() == "1"
+
+    bravo.press()
+    screen.shows("LISTENING")
+    assert not has_rung()
+    bravo.press(group="medic", emergency=True)
+    screen.shows("EMERGENCY in medic")
+    until(has_rung)

@@ -1,0 +1,154 @@
+"""Why a transmission has no picture or sound, as the talker and as a listener see it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from offnet.arbitration import Peer
+from offnet.config import Group
+from offnet.core import MAX_MEDIA, Channel, Medium
+from offnet.daemon.control import Json
+from offnet.daemon.media_socket import Report
+from offnet.daemon.outputs import Outputs, streams
+from offnet.ports import bound_ports
+
+PATIENCE = 1.0  # seconds on the air before anything counts as missing
+KEY_FRAME_PATIENCE = 2.5  # a camera that cannot be asked may send one every 2 s
+PERIOD = 0.25  # between checks, which are made on the back of other work
+
+_WHAT = {Medium.VIDEO: "picture", Medium.AUDIO: "sound"}
+_CONVERT = "or let `offnet feed` take the camera's stream and convert it"
+_ASK_TALKER = "run `offnet doctor` on that radio"
+
+
+class Fault(NamedTuple):
+    cause: str
+    medium: str | None  # None for both
+    text: str
+    fix: str
+    id: str | None = None  # the talker, if it is another radio
+
+
+class MediaFaults:
+    """The faults of the latest transmission sent, and of the latest heard, stay until the next."""
+
+    def __init__(
+        self, group: Group, channel: Channel, outputs: Outputs, tell: Callable[[Fault], None]
+    ) -> None:
+        self.feeds: list[Report] = []  # those that serve this group
+        self._group, self._channel, self._outputs, self._tell = group, channel, outputs, tell
+        self._on_air_since: float | None = None
+        self._heard: dict[
+            Peer, tuple[float, dict[Medium, int]]
+        ] = {}  # since when, and packets then
+        self._found: dict[bool, tuple[float, list[Fault]]] = {}  # by whether they are this radio's
+        self._told: set[Fault] = set()
+        self._check_at = 0.0
+
+    def follow(self, now: float, transmitting: bool, talkers: list[Peer], selected: bool) -> None:
+        self._on_air_since = (self._on_air_since or now) if transmitting else None
+        if talkers or self._heard:
+            self._heard = {p: self._heard.get(p) or (now, self._packets(p)) for p in talkers}
+        if not (transmitting or talkers):
+            self._told.clear()
+        elif now >= self._check_at:
+            self._check_at = now + PERIOD
+            if self._on_air_since and now >= self._on_air_since + PATIENCE:
+                self._note(True, now, list(self._own(self._on_air_since, now)))
+            if due := [p for p, (since, _) in self._heard.items() if now >= since + PATIENCE]:
+                self._note(False, now, [f for p in due for f in self._theirs(p, now, selected)])
+
+    def status(self, now: float) -> list[Json]:
+        found = self._found.values()
+        return [fault._asdict() | {"age": now - at} for at, faults in found for fault in faults]
+
+    def _note(self, own: bool, now: float, faults: list[Fault]) -> None:
+        self._found[own] = now, faults
+        for fault in faults:
+            if fault not in self._told:
+                self._tell(fault)
+        self._told = {fault for at, found in self._found.values() for fault in found} & (
+            self._told | set(faults)
+        )
+
+    def _own(self, since: float, now: float) -> Iterator[Fault]:
+        ports = {Medium.VIDEO: self._group.video_in, Medium.AUDIO: self._group.audio_in}
+        if not any(ports.values()):
+            text = "no picture or sound is sent: the group has no video_in or audio_in"
+            yield Fault("no_ports", None, text, "add them to the file, and reload the daemon")
+        arriving = [m for m in Medium if self._channel.input(m).rtp_at > now - PATIENCE]
+        for medium, port in ports.items():
+            if not port:
+                continue
+            if medium in arriving:
+                found = self._unusable(medium, since, now)
+            else:
+                found = self._absent(medium, port, now, others_arrive=bool(arriving))
+            if found:
+                cause, why, fix = found
+                yield Fault(cause, medium.name.lower(), f"no {_WHAT[medium]} is sent: {why}", fix)
+
+    def _absent(
+        self, medium: Medium, port: int, now: float, *, others_arrive: bool
+    ) -> tuple[str, str, str] | None:
+        name, found = medium.name.lower(), self._channel.input(medium)
+        key = f"{name}_in {port}"
+        if found.junk_at > now - PATIENCE:
+            form = "MPEG-TS, not RTP" if found.mpeg_ts_at > now - PATIENCE else "not RTP"
+            return "not_rtp", f"what comes to {key} is {form}", f"send RTP there, {_CONVERT}"
+        for fault in (fault for feed in self.feeds for fault in feed.faults):
+            if fault["medium"] == name:
+                return "source", str(fault["text"]), str(fault["fix"])
+        if any(getattr(feed, name) for feed in self.feeds):
+            return "source", "the feed's source gives nothing", "try it with `offnet doctor --try`"
+        if self.feeds and others_arrive:  # a voice radio, or a camera with no microphone
+            return None
+        if self.feeds:
+            return "source", "the feed has no source for it", "plug one in, or name one"
+        fix = f"start `offnet feed` or the service offnet-feed, or remove {name}_in"
+        return "no_encoder", f"no encoder sends to {key}", fix
+
+    def _unusable(self, medium: Medium, since: float, now: float) -> tuple[str, str, str] | None:
+        found = self._channel.input(medium)
+        if found.too_long_at > since:
+            fix = 'set the encoder\'s packet size to 1200, or with H.264, video_codec = "h264"'
+            return "too_long", f"the encoder's packets are over {MAX_MEDIA} octets", fix
+        if medium is not Medium.VIDEO or self._group.video_codec != "h264":
+            return None
+        if found.foreign_at > now - PATIENCE:
+            return "wrong_codec", "the encoder's video is not H.264", f"choose H.264, {_CONVERT}"
+        if not found.has_parameter_sets and (
+            found.key_frame_at or now > since + KEY_FRAME_PATIENCE
+        ):
+            fix = f"have the encoder repeat them with each key frame, {_CONVERT}"
+            return "no_parameter_sets", "the encoder has sent no parameter sets (SPS and PPS)", fix
+        if found.key_frame_at < since - PATIENCE and now > since + KEY_FRAME_PATIENCE:
+            fix = f"have it make one every second, {_CONVERT}"
+            return "no_key_frame", "the encoder has made no key frame since the press", fix
+        return None
+
+    def _theirs(self, peer: Peer, now: float, selected: bool) -> Iterator[Fault]:
+        since, before = self._heard[peer]
+        arrived = [m for m, count in self._packets(peer).items() if count > before.get(m, 0)]
+        ports = [port for port in self._outputs.ports(peer).values() if isinstance(port, int)]
+        subscribed = any(stream in self._outputs.subscribers for stream in streams(peer))
+        if not arrived and (ports or subscribed):
+            text = f"{peer} is on the air, but sends no picture or sound"
+            yield Fault("no_media", None, text, _ASK_TALKER, peer.user)
+        if not arrived:
+            return
+        if selected and not (subscribed or self._outputs.subscribers or _any_bound(ports)):
+            fix = "start `offnet play` or the service offnet-play"
+            yield Fault("no_player", None, f"no player takes the media of {peer}", fix, peer.user)
+        waits = Medium.VIDEO in arrived and self._outputs.awaits_key_frame(peer)
+        if waits and now > since + KEY_FRAME_PATIENCE:
+            text = f"no picture from {peer}: its video has had no H.264 key frame"
+            yield Fault("no_key_frame", "video", text, _ASK_TALKER, peer.user)
+
+    def _packets(self, peer: Peer) -> dict[Medium, int]:
+        return {stream[0]: self._channel.received(*stream).packets for stream in streams(peer)}
+
+
+def _any_bound(ports: list[int]) -> bool:
+    """Whether some program listens on one of these UDP ports. If we cannot tell, it does."""
+    bound = bound_ports() if ports else set()
+    return bound is None or not bound.isdisjoint(ports)
