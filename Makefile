@@ -55,7 +55,7 @@ deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless give
 
 test-video: ## slow: real encoders and players, and the time to a first picture
 	@scripts/setup.sh test video
-	$(BIN)/python -m pytest -rP tests/slow/test_video.py $(ARGS)
+	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources}.py $(ARGS)
 
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz

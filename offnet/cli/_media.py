@@ -1,7 +1,6 @@
 """What `offnet feed` and `offnet play` share."""
 
 import os
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from offnet.config import Config, ConfigError, Group
 from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.errors import InputError
 from offnet.media import gstreamer, pipeline, tools
+from offnet.media.connection import warn
 from offnet.media.settings import FILE, TOOLS, MediaSettings, read_settings
 from offnet.media.streams import find_group
 from offnet.text import match_case
@@ -22,7 +22,9 @@ def add_media_options(parser: ArgumentParser) -> None:
         help=f"the radio's file; a {FILE} beside it is read too (default: {DEFAULT_CONFIG})",
     )
     parser.add_argument(
-        "--group", metavar="NAME", help="the group, in any letter case (default: the first)"
+        "--group",
+        metavar="NAME",
+        help="the group, in any letter case (default: follow `offnet select`)",
     )
     parser.add_argument(
         "--with", metavar="TOOL", help=f"{' or '.join(TOOLS)} (default: whichever is installed)"
@@ -30,11 +32,12 @@ def add_media_options(parser: ArgumentParser) -> None:
     parser.add_argument("--print", action="store_true", help="show the command, and run nothing")
 
 
-def read(args: Namespace) -> tuple[Config, Group, MediaSettings]:
+def read(args: Namespace, **defaults: object) -> tuple[Config, Group, MediaSettings]:
+    """The group is the one that is named, or else the first. The settings spell it as it does."""
     config = load_without_keys(args.config)
-    settings = read_settings(config.path, vars(args))
+    settings = read_settings(config.path, vars(args), **defaults)
     name = settings.group and match_case(settings.group, [group.name for group in config.groups])
-    return config, find_group(config, name), settings
+    return config, find_group(config, name), settings._replace(group=name)
 
 
 def choose_tool(args: Namespace, settings: MediaSettings, *own: str) -> tools.Tool:
@@ -50,19 +53,14 @@ def choose_tool(args: Namespace, settings: MediaSettings, *own: str) -> tools.To
     return tools.choose("gstreamer" if given else settings.tool)
 
 
-def in_process(args: Namespace, tool: tools.Tool, command: tools.Command, limits: str) -> bool:
-    """Whether `command` can run in this process. `limits` tells what is lost otherwise."""
+def in_process(args: Namespace, tool: tools.Tool, limits: str) -> bool:
+    """Whether GStreamer can run in this process. `limits` tells what is lost otherwise."""
     if args.print or tool is not gstreamer:
         return False
     if not pipeline.load_gst():
         warn(f"PyGObject is missing, so {limits}; install the packages {pipeline.PACKAGES}")
         return False
-    tools.require(tool, command)
     return True
-
-
-def warn(text: str) -> None:
-    print(f"offnet: {text}", file=sys.stderr, flush=True)
 
 
 def start(args: Namespace, tool: tools.Tool, *commands: tools.Command) -> int:

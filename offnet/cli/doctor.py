@@ -32,6 +32,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--levels", action="store_true", help="show live button levels instead, until Ctrl-C"
     )
+    parser.add_argument(
+        "--try",
+        dest="try_devices",
+        action="store_true",
+        help="also read the camera and the microphone for 2 s, and beep on the speaker",
+    )
 
 
 def run(args: Namespace) -> int:
@@ -47,6 +53,10 @@ def run(args: Namespace) -> int:
     elif args.listen:
         print("Not listening: that takes a daemon that answers.", file=sys.stderr)
     findings = list(examine(subject))
+    if args.try_devices:
+        from offnet.doctor import trial
+
+        findings += (("devices", finding) for finding in trial.check(subject))
     if args.json:
         print(report.as_json(findings))
     else:

@@ -1,69 +1,102 @@
-"""`offnet feed`: encode a camera and a microphone into a group's `video_in` and `audio_in`."""
+"""`offnet feed`: encode a camera and a microphone into the groups' `video_in` and `audio_in`."""
 
-import socket
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _media
-from offnet.config import ConfigError, Group
-from offnet.config.values import show
-from offnet.media import encoder, gstreamer, tools
-from offnet.media.settings import COLOURS, MediaSettings, Source
-from offnet.media.streams import Ports, listen
+from offnet.config import Config, ConfigError, Group
+from offnet.config.values import has_password, show
+from offnet.errors import InputError, OffnetError
+from offnet.media import devices, pipeline, tools
+from offnet.media.feed import network
+from offnet.media.feed.camera import choose_camera
+from offnet.media.feed.main import Feed
+from offnet.media.feed.microphone import choose_microphone
+from offnet.media.settings import FILE, MediaSettings, Source
+from offnet.media.streams import Ports
+from offnet.media.tasks import serve
 
-_LIMITS = "the encoder never pauses, keeps one bit rate, and spends it on frequent key frames"
+_LIMITS = "the encoder never pauses, keeps one bit rate, and stays in one group"
+_OWN_ONLY = "a network camera and AMR-WB need GStreamer in this process"
+_AUTO, _NONE = Source("auto"), Source("none")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     _media.add_media_options(parser)
     usual = MediaSettings()
+    cameras = "auto, /dev/videoN, pi, rtsp://CAMERA/PATH, udp://ADDRESS:PORT, none, test:COLOUR"
+    microphones = "auto, a name that `offnet doctor` lists, none, test:HERTZ"
     for flag, name, meaning in (
-        ("--video", "SOURCE", f"/dev/videoN, pi, none, test:{'|'.join(COLOURS)} (default: test)"),
-        ("--audio", "SOURCE", "an ALSA name such as default, none, test:HERTZ (default: test)"),
+        ("--video", "SOURCE", f"{cameras} (default: test)"),
+        ("--audio", "SOURCE", f"{microphones} (default: a lone USB headset, else test)"),
         ("--size", "WxH", "of the picture (default: {}x{})".format(*usual.size)),
         ("--fps", "N", f"pictures a second (default: {usual.fps})"),
         ("--bitrate", "N", f"kbit/s of video, at most (default: {usual.bitrate})"),
+        ("--codec", "NAME", f"of speech: opus or amr-wb (default: {usual.codec})"),
         ("--video-source", "ELEMENTS", "GStreamer elements that give raw video, for --video"),
         ("--audio-source", "ELEMENTS", "GStreamer elements that give raw audio, for --audio"),
     ):
         parser.add_argument(flag, metavar=name, help=meaning)
+    parser.add_argument(
+        "--auto", action="store_true", help="default to what is plugged in, and never to a test"
+    )
 
 
 def run(args: Namespace) -> int:
-    config, group, settings = _media.read(args)
+    automatic = ("video", "audio") if args.auto else ("audio",) if devices.headset() else ()
+    config, group, settings = _media.read(args, **dict.fromkeys(automatic, _AUTO))
+    if has_password(args.video_source or ""):
+        raise InputError(f"every user can read a command line; put the camera's URL in {FILE}")
     if args.video_source:
         settings = settings._replace(video=Source("pipeline", args.video_source))
     if args.audio_source:
         settings = settings._replace(audio=Source("pipeline", args.audio_source))
-    name = show(group.name)
-    ports = []
-    for medium, port in ("video", group.video_in), ("audio", group.audio_in):
-        kind = getattr(settings, medium).kind
-        if not port and kind != "none" and (kind != "test" or getattr(args, medium)):
-            raise ConfigError(config.path, f"the group {name} has no {medium}_in; add that port")
-        ports.append(None if kind == "none" else port)
-    if not (group.video_in or group.audio_in):
-        fix = "set one, such as video_in = 5004, and reload the daemon"
-        raise ConfigError(config.path, f"the group {name} has no video_in or audio_in; {fix}")
-    if not any(ports):
-        raise ConfigError(
-            config.path, f"nothing to feed: each port of the group {name} has the source none"
-        )
+    groups = [group] if settings.group else list(config.groups)
+    settings = _with_ports(config, groups, settings, args)
+    own_only = settings.video.kind in network.KINDS or settings.codec != "opus"
+    if own_only and (args.print or settings.tool == "ffmpeg"):
+        raise InputError(f"{_OWN_ONLY}; leave out --print and --with ffmpeg")
     tool = _media.choose_tool(args, settings, "video_source", "audio_source")
-    camera = [tools.pi_camera(settings)] if settings.video.kind == "pi" else []
-    fed = Ports(*ports)
-    command = gstreamer.feed(settings, fed, feedback=True)
-    if camera or not _media.in_process(args, tool, command, _LIMITS):
-        return _media.start(args, tool, *camera, tool.feed(settings, fed))
-    encoder.run(command, settings.bitrate, _feedback_socket(group, fed))
-    return 0
+    if _media.in_process(args, tool, _LIMITS):
+        ports = Ports(group.video_in, group.audio_in)
+        stand_in = settings._replace(video=Source("test"))  # a camera's own faults are reported
+        tools.require(tool, tool.feed(stand_in, _ports(groups, settings)))
+        serve(Feed(config.radio.media_socket, settings.group, ports, settings).run())
+        return 0
+    if own_only:
+        raise OffnetError(f"{_OWN_ONLY}; install it, and the packages {pipeline.PACKAGES}")
+    settings = _with_ports(config, [group], settings, args)._replace(
+        video=choose_camera(settings.video) or _NONE,
+        audio=choose_microphone(settings.audio) or _NONE,
+    )
+    if not any(ports := _ports([group], settings)):
+        raise OffnetError("no camera or microphone is plugged in; `offnet doctor` lists them")
+    camera = [tools.pi_camera(settings)] if settings.video.kind == "pi" and ports.video else []
+    return _media.start(args, tool, *camera, tool.feed(settings, ports))
 
 
-def _feedback_socket(group: Group, fed: Ports) -> list[socket.socket]:
-    # A feed of sound alone leaves the port to whichever program feeds the group's video.
-    if not group.feedback_out or (group.video_in and not fed.video):
-        return []
-    try:
-        return [listen(group.feedback_out)]
-    except OSError as error:
-        _media.warn(f"feedback_out {group.feedback_out}: {error.strerror}, so {_LIMITS}")
-        return []
+def _ports(groups: list[Group], settings: MediaSettings) -> Ports:
+    """The first port of each medium that has a source."""
+    found = {
+        medium: next(filter(None, (getattr(group, f"{medium}_in") for group in groups)), None)
+        for medium in Ports._fields
+        if getattr(settings, medium) != _NONE
+    }
+    return Ports(found.get("video"), found.get("audio"))
+
+
+def _with_ports(
+    config: Config, groups: list[Group], settings: MediaSettings, args: Namespace
+) -> MediaSettings:
+    """A medium that no group takes has no source, unless the user has named one."""
+    name = f"the group {show(groups[0].name)}"
+    if not any(group.video_in or group.audio_in for group in groups):
+        fix = "set one, such as video_in = 5004, and reload the daemon"
+        raise ConfigError(config.path, f"{name} has no video_in or audio_in; {fix}")
+    for medium, port in _ports(groups, settings)._asdict().items():
+        kind = getattr(settings, medium).kind
+        if not port and kind != "none" and (kind not in ("test", "auto") or getattr(args, medium)):
+            raise ConfigError(config.path, f"{name} has no {medium}_in; add that port")
+        settings = settings if port else settings._replace(**{medium: _NONE})  # type: ignore[arg-type]
+    if not any(_ports(groups, settings)):
+        raise ConfigError(config.path, f"nothing to feed: each port of {name} has the source none")
+    return settings

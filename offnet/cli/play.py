@@ -1,66 +1,134 @@
-"""`offnet play`: show, record or describe one slot of a group's `video_out` and `audio_out`."""
+"""`offnet play`: show, record, forward or describe what the radio receives."""
 
 import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from offnet.cli import _media
-from offnet.config import ConfigError
+from offnet.config import Config, ConfigError, Group
 from offnet.errors import InputError
-from offnet.media import gstreamer, player, tools
+from offnet.media import gstreamer, tools
+from offnet.media.connection import Connection
+from offnet.media.play.player import MAX_TALKERS, Player
+from offnet.media.play.program import Program
+from offnet.media.play.relay import Relay
+from offnet.media.play.screen import Screen
+from offnet.media.play.speaker import Speaker
 from offnet.media.settings import MediaSettings
 from offnet.media.streams import Ports, sdp, slot_ports
+from offnet.media.tasks import serve
+
+_LIMITS = "one talker plays at a time, out of step and without tones"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     _media.add_media_options(parser)
-    parser.add_argument(
-        "--slot", metavar="N", type=int, default=0, help="which output, from 0 (default: 0)"
-    )
-    parser.add_argument("--only", choices=Ports._fields, help="leave the other medium out")
-    for medium, sink in gstreamer.Sinks()._asdict().items():
-        meaning = f"GStreamer elements that take the raw {medium} (default: {sink})"
-        parser.add_argument(f"--{medium}-sink", metavar="ELEMENTS", help=meaning)
+    add = parser.add_argument
+    add("--slot", metavar="N", type=int, help="only the talker on this output, from 0")
+    add("--only", choices=Ports._fields, help="leave the other medium out")
+    speakers = "auto, none, or a name that `offnet doctor` lists (default: auto)"
+    add("--speaker", metavar="NAME", help=speakers)
+    headset = "the speaker cannot reach the microphone, so it plays while this radio talks"
+    add("--headset", action="store_const", const=True, help=headset)
+    for medium, place in ("video", "screen"), ("audio", "speaker"):
+        meaning = f"GStreamer elements that take the raw {medium}, in place of the {place}"
+        add(f"--{medium}-sink", metavar="ELEMENTS", help=meaning)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--record", metavar="FILE.ts", help="write a new MPEG-TS file instead")
     instead.add_argument("--sdp", metavar="FILE", help="write SDP for any player; - prints it")
+    forward = "send RTP to another program instead: video to PORT, and audio to PORT + 2"
+    add("--forward", metavar="PORT", type=int, help=forward)
 
 
 def run(args: Namespace) -> int:
-    if args.slot < 0:
-        raise InputError(f"--slot {args.slot}: slots count from 0")
+    _check_flags(args)
     config, group, settings = _media.read(args)
-    ports = slot_ports(config, group, args.slot)
-    if args.only:
-        ports = Ports(ports.video, None) if args.only == "video" else Ports(None, ports.audio)
-        if not any(ports):
-            raise ConfigError(config.path, f"{args.only}_out has no port for slot {args.slot}")
-    if (args.video_sink or args.audio_sink) and (args.sdp, args.record) != (None, None):
-        raise InputError("--video-sink and --audio-sink do not go with --record or --sdp")
+    if args.slot is not None:
+        settings = settings._replace(group=group.name)
+    ports = _ports(args, config, group, settings)
+    connection = Connection(
+        config.radio.media_socket, role="player", group=settings.group, slot=args.slot
+    )
     if args.sdp is not None:
         _write_sdp("-" if args.print else args.sdp, sdp(ports))
+    if args.forward and not args.print:
+        serve(Relay(connection).run(ports))
+    if args.sdp is not None or args.forward:
         return 0
     if args.record is None:
-        return _play(args, settings, ports)
+        return _play(args, settings, ports, connection)
     # GStreamer writes a file's tables only beside video, so sound alone would be unreadable.
     tool = tools.choose(settings.tool, prefer="ffmpeg")
     if not args.record.lower().endswith(".ts"):
         raise ConfigError(args.record, "a recording is MPEG-TS; end its name with .ts")
-    if not args.print:
-        _media.check_new(args.record)
-    return _media.start(args, tool, tool.record(ports, args.record))
+    if args.print:
+        return _media.start(args, tool, tool.record(ports, args.record))
+    _media.check_new(args.record)
+    tools.require(tool, tool.record(ports, None))
+    with open(args.record, "xb") as file:
+        serve(Program(connection, ports, lambda at: tool.record(at, None), file).run())
+    return 0
 
 
-def _play(args: Namespace, settings: MediaSettings, ports: Ports) -> int:
+def _check_flags(args: Namespace) -> None:
+    if args.slot is not None and args.slot < 0:
+        raise InputError(f"--slot {args.slot}: slots count from 0")
+    if args.forward is not None and not 1024 <= args.forward <= 65532:
+        raise InputError(f"--forward {args.forward}: the port must be from 1024 to 65532")
+    if args.forward and args.record:
+        raise InputError("--forward does not go with --record; run one `offnet play` for each")
+    if (args.video_sink or args.audio_sink) and {args.sdp, args.record, args.forward} != {None}:
+        raise InputError("the two sinks do not go with --record, --sdp or --forward")
+
+
+def _ports(args: Namespace, config: Config, group: Group, settings: MediaSettings) -> Ports:
+    """Where the media come to. For a program that we feed ourselves, only which media they are."""
+    if args.forward:
+        _check_not_an_input(config, args.forward)
+        ports = Ports(args.forward, args.forward + 2)
+    elif args.slot is not None or args.print or args.sdp is not None:
+        ports = slot_ports(config, group, args.slot or 0)
+    else:
+        groups = [group] if settings.group else config.groups
+        video, audio = any(g.video_out for g in groups), any(g.audio_out for g in groups)
+        ports = Ports(1 if video or not audio else None, 1 if audio or not video else None)
+    if args.only:
+        ports = Ports(ports.video, None) if args.only == "video" else Ports(None, ports.audio)
+        if not any(ports):
+            raise ConfigError(config.path, f"{args.only}_out has no port for slot {args.slot or 0}")
+    return ports
+
+
+def _check_not_an_input(config: Config, port: int) -> None:
+    for group in config.groups:
+        if {group.video_in, group.audio_in} & {port, port + 2}:
+            raise InputError(f"--forward {port}: what is heard would loop back onto the air")
+
+
+def _play(args: Namespace, settings: MediaSettings, ports: Ports, connection: Connection) -> int:
+    if settings.speaker.kind == "none" and not args.audio_sink:
+        ports = Ports(ports.video, None)
+    if not any(ports):
+        raise InputError("nothing to play: the speaker is none, and there is no video")
     tool = _media.choose_tool(args, settings, "video_sink", "audio_sink")
+    if _media.in_process(args, tool, _LIMITS):
+        screen = Screen(connection, args.video_sink) if ports.video else None
+        speaker = Speaker(connection, settings, args.audio_sink) if ports.audio else None
+        connection.update(talkers=MAX_TALKERS)
+        serve(Player(connection, screen, speaker).run())
+        return 0
     usual = gstreamer.Sinks()
     sinks = gstreamer.Sinks(args.video_sink or usual.video, args.audio_sink or usual.audio)
-    command = gstreamer.play_timed(ports, sinks)
-    if _media.in_process(args, tool, command, "picture and sound play as they come, out of step"):
-        player.run(command, ports)
-        return 0
-    command = gstreamer.play(ports, sinks) if tool is gstreamer else tool.play(ports)
-    return _media.start(args, tool, command)
+
+    def command(at: Ports) -> list[str]:
+        return gstreamer.play(at, sinks) if tool is gstreamer else tool.play(at)
+
+    if args.print:
+        return _media.start(args, tool, command(ports))
+    tools.require(tool, command(ports))
+    connection.update(loudspeaker=bool(ports.audio and not settings.headset))
+    serve(Program(connection, ports, command).run())
+    return 0
 
 
 def _write_sdp(path: str, description: str) -> None:

@@ -15,7 +15,7 @@ _NO_PROBING = ["-probesize", "32", "-analyzeduration", "1", "-fpsprobesize", "0"
 
 
 def feed(settings: MediaSettings, ports: Ports) -> list[str]:
-    """A Pi camera's H.264 comes on standard input."""
+    """A Pi camera's pictures come on standard input."""
     inputs: list[str] = []
     outputs: list[str] = []
     if ports.video:
@@ -37,14 +37,25 @@ def play(ports: Ports) -> list[str]:
     return ["ffplay", *_QUIET, *screen, *_NO_PROBING, *_receive(ports)]
 
 
-def record(ports: Ports, path: str) -> list[str]:
+def record(ports: Ports, path: str | None) -> list[str]:
+    """Without a path, it writes to standard output."""
     # With no RTCP, only the time of arrival relates the two streams.
     clock = ["-use_wallclock_as_timestamps", "1"] if all(ports) else []
     # The first picture has no timestamp. If probing ended there, FFmpeg would count the video
     # from 0 and the sound from 1970.
     probing = ["-analyzeduration", "200000", "-fpsprobesize", "0"] if all(ports) else _NO_PROBING
-    mux = "-map 0 -c copy -max_interleave_delta 100000 -muxdelay 0 -flush_packets 1 -f mpegts"
-    return [*_FFMPEG, *clock, *probing, *_receive(ports), *mux.split(), f"file:{path}"]
+    # B-frames leave pictures without a decoding time, and the muxer would give up at the first.
+    in_order = r"-bsf:v setts=ts=max(max(PTS\,DTS)\,max(PREV_OUTDTS+1\,0))" * bool(ports.video)
+    mux = f"-map 0 -c copy {in_order} -max_interleave_delta 100000 -muxdelay 0 -flush_packets 1"
+    mux += " -f mpegts"
+    return [
+        *_FFMPEG,
+        *clock,
+        *probing,
+        *_receive(ports),
+        *mux.split(),
+        f"file:{path}" if path else "pipe:1",
+    ]
 
 
 def repack(recording: str, path: str) -> list[str]:
@@ -71,7 +82,9 @@ def _camera(settings: MediaSettings) -> list[str]:
     kind, detail = settings.video
     size = "{}x{}".format(*settings.size)
     if kind == "pi":
-        return [*_NO_PROBING, *["-use_wallclock_as_timestamps", "1", "-f", "h264", "-i", "pipe:0"]]
+        return "-f rawvideo -video_size {}x{} -framerate {} -i pipe:0".format(
+            *settings.pi_size, settings.fps
+        ).split()
     if kind == "device":
         return [*f"-f v4l2 -video_size {size} -framerate {settings.fps} -i".split(), detail]
     graph = f"testsrc2=s={size}:r={settings.fps}"
@@ -86,8 +99,6 @@ def _camera(settings: MediaSettings) -> list[str]:
 
 
 def _encoder(settings: MediaSettings) -> list[str]:
-    if settings.video.kind == "pi":
-        return ["-c:v", "copy"]
     width, height = settings.size
     return (
         f"-s {width}x{height} -r {settings.fps} -pix_fmt yuv420p -c:v libx264 -preset veryfast "

@@ -1,4 +1,4 @@
-"""Pipelines for gst-launch-1.0. Each medium is a branch that never waits for the other."""
+"""GStreamer's pipelines, for gst-launch-1.0 and for this process. No medium waits for the other."""
 
 import re
 import subprocess
@@ -13,17 +13,27 @@ PROGRAM = "gst-launch-1.0"
 
 _PACKAGES = {
     "plugins-base": "videotestsrc audiotestsrc videoconvert videoscale videorate audioconvert "
-    "audioresample opusenc opusdec decodebin appsrc",
-    "plugins-good": "udpsrc udpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
-    "rtpjitterbuffer v4l2src autovideosink autoaudiosink mp4mux matroskamux capssetter",
-    "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit",
-    "plugins-ugly": "x264enc",
+    "audioresample opusenc opusdec decodebin parsebin appsrc appsink compositor volume "
+    "rawvideoparse",
+    "plugins-good": "udpsrc udpsink multiudpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
+    "rtpamrpay rtpjitterbuffer rtspsrc v4l2src autovideosink autoaudiosink pulsesink mp4mux "
+    "matroskamux capssetter mulawdec alawdec",
+    "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit voamrwbenc watchdog kmssink "
+    "waylandsink",
+    "plugins-ugly": "x264enc amrwbdec",
     "libav": "avdec_h264",
-    "alsa": "alsasrc",
+    "alsa": "alsasrc alsasink",
+    "x": "textoverlay",
 }
 
-_BYTE_STREAM = "video/x-h264,stream-format=byte-stream,alignment=au"
-_VALVE = "valve drop-mode=forward-sticky-events"
+BYTE_STREAM = "video/x-h264,stream-format=byte-stream,alignment=au"
+PCM = f"audio/x-raw,format=S16LE,layout=interleaved,rate={streams.AUDIO_CLOCK},channels=1"
+VALVE = "valve name=valve drop-mode=forward-sticky-events"
+OPUS = (
+    f"opusenc name=speech audio-type=voice bitrate={streams.AUDIO_BITRATE} "
+    f"frame-size={streams.AUDIO_FRAME_MS}"
+)
+_WATCHDOG = "watchdog timeout=5000"  # a device that stalls is opened again
 
 # The muxer waits for every stream, so each is told ten times a second that time has passed.
 _GAPS = (
@@ -31,7 +41,7 @@ _GAPS = (
     "identity drop-probability=1",
 )
 
-_VIDEO_RTP, _AUDIO_RTP = (
+VIDEO_RTP, _AUDIO_RTP = (
     f"application/x-rtp,media={medium},encoding-name={codec},payload={payload},clock-rate={clock}"
     for medium, codec, payload, clock in (
         ("video", "H264", streams.VIDEO_TYPE, streams.VIDEO_CLOCK),
@@ -50,17 +60,13 @@ class Sinks(NamedTuple):
 _AUTOMATIC = Sinks()
 
 
-def feed(settings: MediaSettings, ports: Ports, feedback: bool = False) -> list[str]:
-    """With `feedback`, it is for `encoder.run`. A Pi camera's H.264 comes on standard input."""
+def feed(settings: MediaSettings, ports: Ports) -> list[str]:
+    """A Pi camera's pictures come on standard input."""
     branches = []
     if ports.video:
-        # The byte stream has parameter sets before each key frame. The payloader's own
-        # config-interval would put them before each slice, which cuts the picture in two.
-        pay = f"rtph264pay pt={streams.VIDEO_TYPE} aggregate-mode=zero-latency"
-        branches.append([*_camera(settings, feedback), *_send(pay, ports.video)])
+        branches.append([*camera(settings, camera_source(settings), port=ports.video)])
     if ports.audio:
-        pay = f"rtpopuspay pt={streams.AUDIO_TYPE}"
-        branches.append([*_microphone(settings, feedback), *_send(pay, ports.audio)])
+        branches.append([*microphone(settings, port=ports.audio)])
     return _launch(*branches)
 
 
@@ -77,28 +83,18 @@ def play(ports: Ports, sinks: Sinks = _AUTOMATIC) -> list[str]:
     return _launch(*([f"( async-handling=true {' ! '.join(branch)} )"] for branch in branches))
 
 
-def play_timed(ports: Ports, sinks: Sinks) -> list[str]:
-    """For `player.run`. The daemon has put the packets in order, so a step back is a restart."""
-    source = "appsrc is-live=true format=time max-bytes=8000000 leaky-type=downstream"
-    branches = []
-    if ports.video:
-        receive = f"{source} name=video", _VIDEO_RTP, "rtph264depay max-reorder=0"
-        branches.append([*receive, *_DECODE_VIDEO, sinks.video])
-    if ports.audio:
-        receive = f"{source} name=audio", _AUDIO_RTP, "rtpopusdepay max-reorder=0"
-        branches.append([*receive, *_DECODE_AUDIO, sinks.audio])
-    return _launch(*branches)
-
-
-def record(ports: Ports, path: str) -> list[str]:
-    sink = _with("filesink async=false sync=false buffer-mode=unbuffered", location=path)
+def record(ports: Ports, path: str | None) -> list[str]:
+    """Without a path, it writes to standard output."""
+    sink = "fdsink async=false sync=false"
+    if path:
+        sink = quoted("filesink async=false sync=false buffer-mode=unbuffered", location=path)
     branches = [["mpegtsmux name=mux", sink]]
     for name, port, receive, form in (
-        ("video", ports.video, _video_in, _BYTE_STREAM),
+        ("video", ports.video, _video_in, BYTE_STREAM),
         ("audio", ports.audio, _audio_in, "audio/x-opus,channel-mapping-family=0,channels=2"),
     ):
         if port and all(ports):
-            same_form = _with("capssetter join=false replace=true", caps=form)
+            same_form = quoted("capssetter join=false replace=true", caps=form)
             branches.append(
                 [*receive(port), form, f"funnel name={name}", same_form, "queue", "mux."]
             )
@@ -111,7 +107,7 @@ def record(ports: Ports, path: str) -> list[str]:
 def repack(recording: str, path: str) -> list[str]:
     """A recording's video as MP4 or Matroska."""
     mux = "mp4mux" if path.lower().endswith(".mp4") else "matroskamux"
-    source, sink = _with("filesrc", location=recording), _with("filesink", location=path)
+    source, sink = quoted("filesrc", location=recording), quoted("filesink", location=path)
     # Encoded again at a steady rate, since these muxers refuse two pictures with one time.
     steady = (
         "avdec_h264",
@@ -126,79 +122,120 @@ def thumbnails(recording: str, side: int) -> list[str]:
     """Each picture of a recording on standard output, as a square of RGB."""
     form = f"video/x-raw,format=RGB,width={side},height={side}"
     decode = "tsdemux", "h264parse", "avdec_h264", "videoconvert", "videoscale add-borders=false"
-    return _launch([_with("filesrc", location=recording), *decode, form, "fdsink sync=false"])
+    return _launch([quoted("filesrc", location=recording), *decode, form, "fdsink sync=false"])
 
 
 def missing(command: list[str]) -> Iterator[tuple[str, str]]:
     """The plug-ins that the command needs and this machine lacks, each with its package."""
     listing = subprocess.run(["gst-inspect-1.0"], capture_output=True, check=False).stdout
     present = re.findall(r"(?m)^\S+: +(\w+):", listing.decode(errors="replace"))
-    for package, elements in _PACKAGES.items():
-        for element in elements.split():
-            if element in command and element not in present:
-                yield f"GStreamer's {element}", f"gstreamer1.0-{package}"
+    for element in dict.fromkeys(command):
+        if (package := package_of(element)) and element not in present:
+            yield f"GStreamer's {element}", package
 
 
-def _camera(settings: MediaSettings, feedback: bool) -> Iterator[str]:
+def package_of(element: str) -> str | None:
+    found = (name for name, elements in _PACKAGES.items() if element in elements.split())
+    return next((f"gstreamer1.0-{name}" for name in found), None)
+
+
+def camera_source(settings: MediaSettings) -> str:
     kind, detail = settings.video
     if kind == "pi":
-        yield from ("fdsrc do-timestamp=true", "h264parse", _BYTE_STREAM)
-        return
+        size = "width={} height={}".format(*settings.pi_size)
+        return f"fdsrc ! rawvideoparse format=i420 {size} framerate={settings.fps}/1"
     if kind == "device":
-        yield _with("v4l2src", device=detail)
-    elif kind == "pipeline":
-        yield from (detail, "clocksync")
-    elif detail:
-        yield f"videotestsrc is-live=true pattern=ball background-color=0xff{COLOURS[detail]:06x}"
-    else:
-        yield "videotestsrc is-live=true horizontal-speed=2"
-    if feedback:
-        yield f"{_VALVE} name=video_valve"
+        mode = "width={},height={},framerate={}/1".format(*settings.size, settings.fps)
+        return f"{quoted('v4l2src', device=detail)} ! video/x-raw,{mode};image/jpeg,{mode}"
+    if kind == "pipeline":
+        return f"{detail} ! clocksync"
+    if detail:
+        return f"videotestsrc is-live=true pattern=ball background-color=0xff{COLOURS[detail]:06x}"
+    return "videotestsrc is-live=true horizontal-speed=2"
+
+
+def camera(
+    settings: MediaSettings, source: str, *, port: int | None = None, controlled: bool = False
+) -> Iterator[str]:
+    """A `controlled` pipeline has the named elements that `feed.encoder.Encoder` looks for."""
+    kind = settings.video.kind
+    yield source
+    if controlled:
+        yield from (_WATCHDOG, VALVE) if kind in ("device", "pi") else (VALVE,)
     if kind == "device":
         yield "decodebin"  # many USB cameras give JPEG
-    if kind != "test":
-        yield from ("videorate drop-only=true", "videoscale", "videoconvert")
-    width, height = settings.size
-    yield f"video/x-raw,format=I420,width={width},height={height},framerate={settings.fps}/1"
-    interval = settings.fps * streams.KEY_SECONDS if feedback else settings.key_interval
+    yield from h264(settings, controlled=controlled)
+    yield from send_video(port)
+
+
+def h264(settings: MediaSettings, *, controlled: bool) -> Iterator[str]:
+    form = "video/x-raw,format=I420,width={},height={}".format(*settings.size)
+    if settings.video.kind == "test":
+        yield f"{form},framerate={settings.fps}/1"
+    else:  # a slower camera keeps its own rate
+        yield f"videorate drop-only=true max-rate={settings.fps}"
+        yield from ("videoscale", "videoconvert", f"{form},pixel-aspect-ratio=1/1")
+    interval = settings.fps * streams.KEY_SECONDS if controlled else settings.key_interval
     yield (
-        f"x264enc name=encoder tune=zerolatency speed-preset=veryfast threads={settings.threads} "
+        f"x264enc name=x264 tune=zerolatency speed-preset=veryfast threads={settings.threads} "
         f"bitrate={settings.bitrate} vbv-buf-capacity={streams.BUFFER_MS} key-int-max={interval} "
         "aud=false option-string=scenecut=0"
     )
-    yield f"{_BYTE_STREAM},profile=constrained-baseline"
+    yield f"{BYTE_STREAM},profile=constrained-baseline"
 
 
-def _microphone(settings: MediaSettings, feedback: bool) -> Iterator[str]:
+def send_video(port: int | None) -> Iterator[str]:
+    # The byte stream has parameter sets before each key frame. The payloader's own
+    # config-interval would put them before each slice, which cuts the picture in two.
+    return _send(f"rtph264pay pt={streams.VIDEO_TYPE} aggregate-mode=zero-latency", port)
+
+
+def microphone_source(settings: MediaSettings) -> str:
     kind, detail = settings.audio
     if kind == "device":
-        yield _with("alsasrc provide-clock=false", device=detail)
-    elif kind == "pipeline":
-        yield from (detail, "clocksync")
-    else:
-        yield f"audiotestsrc is-live=true freq={detail} volume=0.125 samplesperbuffer=960"
+        return quoted("alsasrc provide-clock=false", device=detail)
+    if kind == "pipeline":
+        return f"{detail} ! clocksync"
+    return f"audiotestsrc is-live=true freq={detail} volume=0.125 samplesperbuffer=960"
+
+
+def microphone(
+    settings: MediaSettings, *, port: int | None = None, controlled: bool = False
+) -> Iterator[str]:
+    kind = settings.audio.kind
+    yield microphone_source(settings)
+    if controlled and kind == "device":
+        yield _WATCHDOG
     if kind != "test":
         yield from ("audioconvert", "audioresample")
-    yield f"audio/x-raw,rate={streams.AUDIO_CLOCK},channels=1"
-    if feedback:
+    yield f"audio/x-raw,rate={streams.SPEECH_CLOCKS[settings.codec]},channels=1"
+    if controlled:
         # Whole frames pass the valve, so the encoder keeps no sound from before a pause.
+        yield "volume name=volume"
         yield f"audiobuffersplit output-buffer-duration={streams.AUDIO_FRAME_MS}/1000"
-        yield f"{_VALVE} name=audio_valve"
-    yield (
-        f"opusenc name=speech audio-type=voice bitrate={streams.AUDIO_BITRATE} "
-        f"frame-size={streams.AUDIO_FRAME_MS}"
-    )
+        yield VALVE
+    if settings.codec == "amr-wb":
+        yield "voamrwbenc name=speech band-mode=7"  # 23.05 kbit/s
+        packet_time = f"min-ptime={streams.AUDIO_FRAME_MS * 10**6}"
+        yield from _send(f"rtpamrpay pt={streams.AMR_WB_TYPE} {packet_time}", port)
+    else:
+        yield OPUS
+        yield from _send(f"rtpopuspay pt={streams.AUDIO_TYPE}", port)
 
 
-def _send(payloader: str, port: int) -> Iterator[str]:
+def _send(payloader: str, port: int | None) -> Iterator[str]:
     # Both media count from the pipeline's start, so the daemon keeps them on one time line.
     # The payloader draws a random SSRC, which tells the daemon of a new encoder.
-    yield f"{payloader} mtu={streams.MAX_PACKET} timestamp-offset=0 perfect-rtptime=false"
-    yield f"udpsink host={LOOPBACK} port={port} bind-address={LOOPBACK} sync=false async=false"
+    timing = f"mtu={streams.MAX_PACKET} timestamp-offset=0 perfect-rtptime=false"
+    options = f"bind-address={LOOPBACK} sync=false async=false"
+    if port:
+        yield from (f"{payloader} {timing}", f"udpsink host={LOOPBACK} port={port} {options}")
+    else:
+        yield from (f"{payloader} name=payloader {timing}", f"multiudpsink name=sink {options}")
 
 
 def _video_in(port: int) -> Iterator[str]:
-    yield from _receive(port, _VIDEO_RTP)
+    yield from _receive(port, VIDEO_RTP)
     yield "rtph264depay"
 
 
@@ -217,7 +254,7 @@ def _receive(port: int, form: str, *options: str) -> Iterator[str]:
     yield " ".join([f"rtpjitterbuffer latency={streams.REORDER_MS}", no_gaps, *options])
 
 
-def _with(element: str, **texts: str) -> str:
+def quoted(element: str, **texts: str) -> str:
     """A user's text stays one value, whatever it holds of the pipeline's own syntax."""
     escaped = {name: re.sub(r'(["\\])', r"\\\1", text) for name, text in texts.items()}
     return " ".join([element, *(f'{name}="{text}"' for name, text in escaped.items())])

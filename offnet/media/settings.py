@@ -4,10 +4,12 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
+from ipaddress import IPv4Address
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlsplit
 
 from offnet.config.table import Table
-from offnet.config.values import choice, integer, show, text, verbatim
+from offnet.config.values import boolean, choice, has_password, integer, show, text, verbatim
 from offnet.errors import InputError
 from offnet.media.streams import KEY_FRAMES
 
@@ -19,8 +21,24 @@ _PIXELS_PER_THREAD = 640 * 480 * 30  # a second
 
 
 class Source(NamedTuple):
-    kind: str  # "test", "device", "pi", "pipeline" or "none"
-    detail: str = ""  # a test pattern's colour, a tone's frequency, a device's name or elements
+    kind: str  # "auto", "test", "device", "pi", "rtsp", "udp", "pipeline" or "none"
+    detail: str = ""  # a test pattern's colour, a tone's frequency, a device, a URL or elements
+
+    @property
+    def label(self) -> str:
+        """Its name for the user, which never holds a password."""
+        if self.kind == "rtsp":
+            return "/".join(split_login(self.detail)[0].partition("?")[0].split("/")[:3])
+        if self.kind == "pipeline":
+            return "pipeline"
+        return self.detail if self.kind in ("device", "udp") else ":".join(filter(None, self))
+
+
+class UdpAddress(NamedTuple):
+    host: str
+    port: int
+    interface: str
+    sdp: str
 
 
 class MediaSettings(NamedTuple):
@@ -31,6 +49,15 @@ class MediaSettings(NamedTuple):
     size: tuple[int, int] = (640, 360)
     fps: int = 25
     bitrate: int = 300  # kbit/s of video
+    codec: str = "opus"  # of the speech that is sent
+    speaker: Source = Source("auto")
+    headset: bool | None = None  # the speaker cannot reach the microphone; None goes by the device
+
+    @property
+    def pi_size(self) -> tuple[int, int]:
+        """rpicam-vid pads each row unless the width is a multiple of 128."""
+        width = math.ceil(self.size[0] / 128) * 128
+        return width, round(self.size[1] * width / self.size[0] / 2) * 2
 
     @property
     def key_interval(self) -> int:
@@ -49,27 +76,68 @@ def nearest_colour(pixels: bytes) -> str:
     return min(COLOURS, key=lambda name: math.dist(seen, COLOURS[name].to_bytes(3)))
 
 
+def split_login(url: str) -> tuple[str, str, str]:
+    """A URL without its user and password, and those two. A password may hold any character."""
+    scheme, _, rest = url.partition("://")
+    login, _, place = rest.rpartition("@")
+    user, _, password = login.partition(":")
+    return f"{scheme.lower()}://{place}", user, password
+
+
+def udp_address(url: str) -> UdpAddress:
+    form = "must be like udp://192.168.1.10:5000, with this radio's address on the camera's LAN"
+    try:
+        parts = urlsplit(url)
+        host, port = IPv4Address(parts.hostname), parts.port
+    except ValueError:
+        raise ValueError(form) from None
+    options = dict(parse_qsl(parts.query))
+    if not port or parts.path not in ("", "/"):
+        raise ValueError(form)
+    if unknown := options.keys() - {"interface", "sdp"}:
+        raise ValueError(f"has the unknown option {min(unknown)}; there are interface and sdp")
+    if host.is_multicast and "interface" not in options:
+        raise ValueError("is multicast; add the camera's interface, such as ?interface=eth0")
+    return UdpAddress(str(host), port, options.get("interface", ""), options.get("sdp", ""))
+
+
 def _video(value: object) -> Source:
     written = verbatim(value)
-    kind, _, colour = written.lower().partition(":")
+    kind, _, rest = written.lower().partition(":")
     if written.startswith("/"):
         return Source("device", written)
-    if written.lower() in ("test", "pi", "none") or (kind == "test" and colour in COLOURS):
-        return Source(kind, colour)
+    if kind in ("rtsp", "rtsps") and re.match(r"\w+://[\w\[]", split_login(written)[0]):
+        return Source("rtsp", written)
+    if kind in ("udp", "rtp"):
+        udp_address(written)
+        return Source("udp", written)
+    if written.lower() in ("auto", "test", "pi", "none") or (kind == "test" and rest in COLOURS):
+        return Source(kind, rest)
     patterns = ", ".join(f"test:{name}" for name in COLOURS)
-    raise ValueError(f"must be a V4L2 device such as /dev/video0, pi, none, test, {patterns}")
+    raise ValueError(
+        "must be auto, a V4L2 device such as /dev/video0, pi, rtsp://CAMERA/PATH, "
+        f"udp://ADDRESS:PORT, none, test, {patterns}"
+    )
+
+
+def _sound_device(value: object) -> Source:
+    written = verbatim(value)
+    if written.lower() in ("auto", "none"):
+        return Source(written.lower())
+    if not re.fullmatch(r"\w[\w:,=.+&()/ -]*", written):
+        raise ValueError("must be auto, none, or a name that `offnet doctor` or `arecord -L` lists")
+    return Source("device", written)
 
 
 def _audio(value: object) -> Source:
-    written = verbatim(value)
-    kind, _, hertz = written.lower().partition(":")
+    kind, _, hertz = verbatim(value).lower().partition(":")
     if kind == "test":
         return Source(kind, str(integer(50, 8000)(hertz or 440)))
-    if kind == "none":
-        return Source(kind)
-    if not re.fullmatch(r"\w[\w:,=.-]*", written, re.ASCII):
-        raise ValueError("must be test, test:HERTZ, none, or a name that `arecord -L` lists")
-    return Source("device", written)
+    return _sound_device(value)
+
+
+def _codec(value: object) -> str:
+    return choice("opus", "amr-wb")(re.sub(r"(?i)^\s*amr[_ ]?wb", "amr-wb", str(value)))
 
 
 def _size(value: object) -> tuple[int, int]:
@@ -88,20 +156,25 @@ KEYS: dict[str, Callable[[object], Any]] = {
     "size": _size,
     "fps": integer(KEY_FRAMES, 60),
     "bitrate": integer(50, 20_000),
+    "codec": _codec,
+    "speaker": _sound_device,
+    "headset": boolean,
 }
 
 
-def read_settings(config_path: str, flags: Mapping[str, object]) -> MediaSettings:
+def read_settings(config_path: str, flags: Mapping[str, object], **defaults: Any) -> MediaSettings:
     """A flag overrides the file, which need not exist."""
-    found: dict[str, Any] = {}
+    found = dict(defaults)
     path = os.path.join(os.path.dirname(config_path), FILE)
     if os.path.lexists(path):
         table = Table.read(path)
         table.expect(tuple(KEYS))
-        found = {key: table.get(key, read, None) for key, read in KEYS.items() if key in table}
+        found |= {key: table.get(key, read, None) for key, read in KEYS.items() if key in table}
     for key, read in KEYS.items():
         if (value := flags.get(key)) is not None:
             try:
+                if has_password(str(value)):
+                    raise ValueError(f"every user can read a command line; put it in {FILE}")
                 found[key] = read(value)
             except ValueError as error:
                 raise InputError(f"--{key} {show(value)}: {error}") from None

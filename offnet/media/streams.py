@@ -1,6 +1,5 @@
 """What every pipeline agrees on, so that either tool plays what the other feeds."""
 
-import socket
 from typing import NamedTuple
 
 from offnet.config import Config, ConfigError, Group
@@ -9,6 +8,8 @@ from offnet.config.values import show
 LOOPBACK = "127.0.0.1"
 VIDEO_TYPE, VIDEO_CLOCK = 96, 90_000  # H.264, RFC 6184
 AUDIO_TYPE, AUDIO_CLOCK = 97, 48_000  # Opus, RFC 7587
+AMR_WB_TYPE = 98  # RFC 4867
+SPEECH_CLOCKS = {"opus": AUDIO_CLOCK, "amr-wb": 16_000, "pcmu": 8000, "pcma": 8000}
 AUDIO_BITRATE = 24_000
 MAX_PACKET = 1200  # octets: leaves room for SRTP and IPv6 on any link
 AUDIO_FRAME_MS = 40  # a packet's headers cost more channel time than 40 ms of speech does
@@ -57,14 +58,3 @@ def sdp(ports: Ports) -> str:
             f"a=rtpmap:{AUDIO_TYPE} opus/{AUDIO_CLOCK}/2",  # always 2, even for one channel
         ]
     return "".join(f"{line}\n" for line in lines)
-
-
-def listen(port: int) -> socket.socket:
-    """Without reuse, so that a second program cannot silently take the packets."""
-    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        sock.bind((LOOPBACK, port))
-    except OSError:
-        sock.close()
-        raise
-    return sock

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from typing import NoReturn, Protocol
 
 from offnet.errors import OffnetError
-from offnet.media import ffmpeg, gstreamer
+from offnet.media import devices, ffmpeg, gstreamer
 from offnet.media.settings import MediaSettings
 from offnet.media.streams import Ports
 
@@ -20,7 +20,7 @@ _PACKAGES = {
     gstreamer.PROGRAM: "gstreamer1.0-tools",
     ffmpeg.PROGRAM: "ffmpeg",
     "ffplay": "ffmpeg",
-    "rpicam-vid": "rpicam-apps",
+    **dict.fromkeys(devices.PI_PROGRAMS, "rpicam-apps-lite"),
 }
 
 
@@ -29,7 +29,7 @@ class Tool(Protocol):
 
     def feed(self, settings: MediaSettings, ports: Ports) -> Command: ...
     def play(self, ports: Ports) -> Command: ...
-    def record(self, ports: Ports, path: str) -> Command: ...
+    def record(self, ports: Ports, path: str | None) -> Command: ...
     def repack(self, recording: str, path: str) -> Command: ...
     def thumbnails(self, recording: str, side: int) -> Command: ...
     def missing(self, command: Command) -> Iterator[tuple[str, str]]: ...
@@ -61,13 +61,11 @@ def require(tool: Tool, *commands: Command) -> None:
 
 
 def pi_camera(settings: MediaSettings) -> Command:
-    """H.264 on standard output. --libav-format is for the Pi 5, which encodes in software."""
-    width, height = settings.size
+    """Raw pictures on standard output. Every model can give those; a Pi 5 has no encoder."""
+    width, height = settings.pi_size
     return (
-        "rpicam-vid --timeout 0 --nopreview --verbose 0 --codec h264 --libav-format h264 "
-        f"--profile baseline --inline --flush --intra {settings.key_interval} --width {width} "
-        f"--height {height} --framerate {settings.fps} --bitrate {settings.bitrate * 1000} "
-        "--output -"
+        f"{devices.pi_program()} --timeout 0 --nopreview --verbose 0 --codec yuv420 --flush "
+        f"--width {width} --height {height} --framerate {settings.fps} --output -"
     ).split()
 
 

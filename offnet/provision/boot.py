@@ -1,5 +1,6 @@
 """Take a radio's identity from its boot partition."""
 
+import grp
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from offnet.config import Config, ConfigError, load
 from offnet.config.files import read_text
 from offnet.config.keyfile import service_gid
 from offnet.config.radio import load_without_keys
+from offnet.config.values import has_password
 from offnet.errors import InputError, OffnetError
 from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.media.settings import read_settings
@@ -215,6 +217,8 @@ def _store(files: dict[str, bytes], keys: dict[str, bytes], folder: Path) -> Non
                 file.write(data)
                 file.flush()
                 _set_permissions(file.fileno(), secret=name in keys)
+                if name.startswith(MEDIA_FILE) and has_password(data.decode(errors="replace")):
+                    _keep_to_video_group(file.fileno())
                 os.fsync(file.fileno())  # radios are switched off by pulling the battery
         for name in changes:
             Path(scratch, name).replace(folder / name)
@@ -227,6 +231,13 @@ def _set_permissions(descriptor: int, *, secret: bool) -> None:
     if group is not None:
         os.fchown(descriptor, 0, group)
     os.fchmod(descriptor, 0o644 if not secret else 0o600 if group is None else 0o640)
+
+
+def _keep_to_video_group(descriptor: int) -> None:
+    """For a camera's password. The feed and play services are in that group."""
+    os.fchmod(descriptor, 0o640)
+    with suppress(KeyError, PermissionError):
+        os.fchown(descriptor, -1, grp.getgrnam("video").gr_gid)
 
 
 def _mark_unmanaged(interface: str, root: Path, run: Run) -> None:

@@ -10,6 +10,7 @@ import pytest
 from offnet.cli import main
 from offnet.config import load
 from offnet.media.settings import TOOLS
+from tests.support.waiting import until
 
 RADIO = """\
 [radio]
@@ -87,8 +88,9 @@ def test_sdp(offnet, tmp_path):
 def test_flags_override_the_file(offnet, tmp_path):
     (tmp_path / "media.toml").write_text('with = "FFmpeg"\nvideo = "pi"\nfps = 30\nbitrate = 900')
     camera, sender = offnet("feed --print --fps 14").split(" | ")
-    assert "--intra 2 --width 640 --height 360 --framerate 14 --bitrate 900000" in camera
+    assert "--codec yuv420 --flush --width 640 --height 360 --framerate 14" in camera
     assert sender.startswith("ffmpeg ")
+    assert "-g 2 -threads 1 -b:v 900k" in sender
 
 
 @pytest.mark.parametrize(
@@ -108,7 +110,17 @@ def test_flags_override_the_file(offnet, tmp_path):
         ("play --slot 2", "its last is 1"),
         ("play --slot -1", "count from 0"),
         ("play --slot 1 --only audio", "audio_out has no port"),
-        ("play --group voice", "give it video_out or audio_out"),
+        ("feed --video rtsp://admin:secret@camera/live", "put it in media.toml"),
+        ("feed --video 'rtsp://camera/user=a&password=secret'", "put it in media.toml"),
+        ("feed --video-source 'rtspsrc location=rtsp://a:secret@camera'", "media.toml"),
+        ("feed --video rtsp://camera/live --print", "need GStreamer in this process"),
+        ("feed --codec AMRWB --with ffmpeg", "need GStreamer in this process"),
+        ("feed --video udp://camera:5000", "this radio's address"),
+        ("feed --video udp://239.1.1.1:5000", "?interface=eth0"),
+        ("play --forward 6002", "loop back onto the air"),
+        ("play --forward 80", "from 1024"),
+        ("play --only audio --speaker none", "nothing to play"),
+        ("play --group voice --print", "give it video_out or audio_out"),
         ("play --with ffmpeg --record a.mp4", "end its name with .ts"),
         ("play --with ffmpeg --record old.ts", "already exists"),
         ("play --with ffmpeg --record absent/a.ts", "cannot be written"),
@@ -117,19 +129,20 @@ def test_flags_override_the_file(offnet, tmp_path):
 )
 def test_bad_input_is_named_and_nothing_is_lost(offnet, install, tmp_path, line, message):
     (tmp_path / "old.ts").write_text("evidence")
-    assert message in offnet(line, status=2)
+    assert message in (said := offnet(line, status=2))
+    assert "secret" not in said
     assert (tmp_path / "old.ts").read_text() == "evidence"
 
 
 def test_a_file_with_no_ports_is_told_what_to_add(offnet, config):
     config.write_text(RADIO.partition("video_in")[0])
     assert "video_in = 5004, and reload" in offnet("feed", status=2)
-    assert "video_out = [5104], and reload" in offnet("play", status=2)
+    assert "video_out = [5104], and reload" in offnet("play --sdp -", status=2)
 
 
 def test_what_is_missing_is_named_with_its_package(offnet, install):
     assert "neither GStreamer nor FFmpeg" in offnet("feed", status=1)
-    assert "package gstreamer1.0-tools" in offnet("play --with gstreamer", status=1)
+    assert "package gstreamer1.0-tools" in offnet("feed --with gstreamer", status=1)
     install("ffmpeg", "echo ' A..... libopus'")
     assert offnet("feed", status=1).count("libx264 is not installed") == 1
     assert "package rpicam-apps" in offnet("feed --video pi", status=1)
@@ -140,6 +153,11 @@ def test_what_is_missing_is_named_with_its_package(offnet, install):
     assert "udpsink" not in complaint
 
 
+def any_port(command):
+    """A player's program gets ports of its own."""
+    return re.sub(r"(udpsrc \S+ port=)\d+", r"\1", command)
+
+
 @pytest.mark.parametrize(("command", "limit"), [("feed", "never pauses"), ("play", "out of step")])
 def test_without_pygobject_gst_launch_runs_with_a_warning(config, install, command, limit):
     (config.parent / "gi.py").write_text("raise ImportError")
@@ -148,23 +166,52 @@ def test_without_pygobject_gst_launch_runs_with_a_warning(config, install, comma
     printed = subprocess.check_output([*line, "--print"], text=True)
     install("gst-inspect-1.0", "printf 'a: %s: b\\n' " + " ".join(re.findall(r"\w+", printed)))
     done = subprocess.run(line, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == shlex.split(printed)[1:]
+    assert any_port(done.stdout).split() == shlex.split(any_port(printed))[1:]
     assert limit in done.stderr
     assert "python3-gi" in done.stderr
 
 
-def test_the_printed_command_is_the_one_that_runs(config, install):
+def test_a_printed_command_is_quoted_for_a_shell(offnet, install):
     install("ffmpeg", 'printf "%s\\0" "$@"')
-    play = [sys.executable, "-m", "offnet", "play", "--config", config, "--record", "$(a) 'b'.ts"]
-    printed = subprocess.check_output([*play, "--print"])
-    ran = subprocess.check_output(play)
-    assert ran == subprocess.check_output(["/bin/sh", "-c", printed])
-    assert ran.endswith(b"\0file:$(a) 'b'.ts\0")
+    printed = offnet("""play --record "$(a) 'b'.ts" --print""")
+    assert subprocess.check_output(["/bin/sh", "-c", printed]).endswith(b"\0file:$(a) 'b'.ts\0")
+
+
+def test_a_recorder_that_ends_is_started_again_and_its_file_grows(config, install, own):
+    install("ffmpeg", "echo run; exit 1")
+    play = [sys.executable, "-m", "offnet", "play", "--config", config, "--record", "a.ts"]
+    with subprocess.Popen(play, stderr=subprocess.PIPE, text=True) as recorder:
+        try:
+            assert "ffmpeg ended with status 1" in recorder.stderr.readline()
+            until(lambda: (config.parent / "a.ts").read_text().startswith("run\nrun\n"))
+        finally:
+            recorder.terminate()
+    assert recorder.returncode == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'video = "rtsp://admin:secret@"',
+        'video = "rtps://admin:secret@camera"',
+        'vidoe = "rtsp://admin:secret@camera"',
+        'audio = "rtsp://admin:secret@camera"',
+        "video = rtsp://admin:secret@camera",
+        'video = "rtsp://admin:secret@camera',
+        'video = "rtsp://admin:se/cr@et-secret@camera/live?pwd=secret"',
+    ],
+)
+def test_check_never_shows_a_cameras_password(tmp_path, capsys, text):
+    (tmp_path / "media.toml").write_text(text)
+    assert main(["check", str(tmp_path / "media.toml")]) == (0 if "live" in text else 2)
+    assert "secret" not in "".join(capsys.readouterr())
 
 
 def test_a_feed_ends_with_its_pi_camera(config, install):
     install("rpicam-vid", "exit 1")
-    install("ffmpeg", 'case "$*" in *-encoders) echo libopus;; *) exec /bin/sleep 100;; esac')
+    install(
+        "ffmpeg", 'case "$*" in *-encoders) echo libopus libx264;; *) exec /bin/sleep 100;; esac'
+    )
     feed = [sys.executable, "-m", "offnet", "feed", "--config", config, "--video", "pi"]
     done = subprocess.run(feed, capture_output=True, text=True, check=False, timeout=30)
     assert (done.returncode, "rpicam-vid has stopped" in done.stderr) == (1, True)

@@ -1,21 +1,20 @@
 """The player's delay, in virtual time."""
 
 import random
-import struct
 from itertools import pairwise
 
 import pytest
 
-from offnet.media.playout import AUDIO_AHEAD, MAX_DELAY, MIN_DELAY, VIDEO_BEHIND, Playout
+from offnet.media.play.playout import AUDIO_AHEAD, MAX_DELAY, MIN_DELAY, VIDEO_BEHIND, Playout
 
 FRAME = 0.04
 CLOCKS = {"video": 90_000, "audio": 48_000}
 
 
 def packet(medium, sequence, made):
-    return struct.pack(
-        "!BBHII", 0x80, 96, sequence % 2**16, round(made * CLOCKS[medium]) % 2**32, 1
-    )
+    """The arguments that describe it."""
+    timestamp = round(made * CLOCKS[medium]) % 2**32
+    return (timestamp, sequence % 2**16, CLOCKS[medium]) if medium == "audio" else (timestamp,)
 
 
 def talk(playout, start, frames=100, late=None, lost=(), burst=0.12):
@@ -30,7 +29,7 @@ def talk(playout, start, frames=100, late=None, lost=(), burst=0.12):
                 arrivals.append((now, n, medium, packet(medium, 65_500 + n, made)))
     played = {medium: {} for medium in CLOCKS}
     for now, n, medium, data in sorted(arrivals):
-        played[medium][n] = now, getattr(playout, medium)(data, now)
+        played[medium][n] = now, getattr(playout, medium)(*data, now)
     return played["video"], played["audio"]
 
 
@@ -85,7 +84,7 @@ def test_lost_sound_is_concealed_in_time_unless_it_is_long():
 
 def test_a_stray_timestamp_does_not_put_later_talkers_out_of_step():
     playout = Playout()
-    playout.video(packet("video", 0, 7000), 90)
+    playout.video(*packet("video", 0, 7000), 90)
     video, audio = talk(playout, 100)
     assert video[50][1].at == pytest.approx(audio[50][1].at, abs=1e-4)
 
@@ -95,6 +94,6 @@ def test_any_timestamp_plays_soon():
     for n in range(5000):
         now, medium = 100 + n / 100, draw.choice(list(CLOCKS))
         made = now + draw.uniform(-1, 1) * draw.choice([1, 5, 50_000])
-        timing = getattr(playout, medium)(packet(medium, draw.getrandbits(16), made), now)
+        timing = getattr(playout, medium)(*packet(medium, draw.getrandbits(16), made), now)
         assert abs(timing.at - now) < 4.01
         assert MIN_DELAY <= playout.delay <= MAX_DELAY

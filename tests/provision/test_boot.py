@@ -139,3 +139,10 @@ def test_what_an_earlier_identity_left_is_kept_and_named(provision, root, capsys
     said = "".join(capsys.readouterr())
     assert ("no group uses fire.key" in said, "media.toml does not fit" in said) == (True, True)
     assert (root / "etc/offnet/fire.key").exists()
+
+
+@pytest.mark.parametrize(("login", "mode"), [("", 0o644), ("admin:secret@", 0o640)])
+def test_a_cameras_password_is_kept_from_other_users(out, root, login, mode):
+    (out / "alpha/offnet/media.toml").write_text(f'video = "rtsp://{login}camera/live"')
+    assert start(out / "alpha", root) == 0
+    assert (root / "etc/offnet/media.toml").stat().st_mode & 0o777 == mode

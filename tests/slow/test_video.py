@@ -8,178 +8,31 @@ import json
 import math
 import os
 import random
-import re
-import shlex
 import statistics
 import subprocess
-import sys
 import threading
 import time
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import pytest
 
-from offnet.media import ffmpeg
-from offnet.media.settings import TOOLS, nearest_colour
-from offnet.wire import feedback
-from offnet.wire.feedback import Feedback
-from tests.support.rtp import udp_socket
+from offnet.media.settings import TOOLS
+from tests.support.media import (
+    LOOKS,
+    OFFNET,
+    FakeDaemon,
+    Player,
+    Process,
+    Recorder,
+    each_tool,
+    offnet,
+    recorded,
+    recorded_tone,
+    sockets,
+    unit_types,
+)
+from tests.support.rtp import ssrc_of
 from tests.support.waiting import until
-
-OFFNET = [sys.executable, "-m", "offnet"]
-SIDE = 8
-PICTURE = 3 * SIDE**2
-LOOKS = {"alpha": ("blue", 440), "bravo": ("green", 700), "charlie": ("red", 1000)}
-each_tool = pytest.mark.parametrize("tool", TOOLS)
-
-
-class Process:
-    def __init__(self, radio, command, **options):
-        with radio.host.entered():
-            self.process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *command], stdin=subprocess.DEVNULL, **options
-            )
-
-    def close(self):
-        self.process.kill()
-        self.process.wait()
-
-
-class Player(Process):
-    """`pictures` has the time and the colour of each one decoded."""
-
-    def __init__(self, radio, tool):
-        self.pictures = []
-        self._name = f"the tone from {tool}"
-        self._sound = radio.config.with_suffix(".pcm")
-        if tool == "gstreamer":
-            screen = "videoscale add-borders=false ! "
-            screen += f"video/x-raw,format=RGB,width={SIDE},height={SIDE} ! fdsink"
-            speaker = "audio/x-raw,format=S16LE,channels=2 ! "
-            speaker += f"filesink buffer-mode=unbuffered location={self._sound}"
-            words = offnet("play", radio, tool, "--video-sink", screen, "--audio-sink", speaker)
-            super().__init__(radio, words, stdout=subprocess.PIPE)
-            self._pipe, read = self.process.stdout, self._read_pixels
-        else:
-            printed = subprocess.check_output(offnet("play", radio, tool, "--print"), text=True)
-            words = shlex.split(printed)
-            words[words.index("-vf") + 1] += f",scale={SIDE}:{SIDE},format=yuv420p,showinfo"
-            files = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "disk"}
-            files["SDL_DISKAUDIOFILE"] = str(self._sound)
-            words += ["-loglevel", "info", "-nostats"]
-            super().__init__(radio, words, stderr=subprocess.PIPE, env=os.environ | files)
-            self._pipe, read = self.process.stderr, self._read_means
-        self._thread = threading.Thread(target=read, daemon=True)
-        self._thread.start()
-        until(lambda: "127.0.0.1:5204" in sockets(radio), "the player to listen")
-
-    def _read_pixels(self):
-        while pixels := self._pipe.read(PICTURE):
-            self.pictures.append((time.monotonic(), nearest_colour(pixels)))
-
-    def _read_means(self):
-        for line in self._pipe:
-            if found := re.search(rb"mean:\[(\d+) (\d+) (\d+)", line):
-                y, u, v = (int(each) - 128 for each in found.groups())
-                rgb = y + 1.402 * v, y - 0.344 * u - 0.714 * v, y + 1.772 * u
-                pixel = bytes(min(255, max(0, round(each + 128))) for each in rgb)
-                self.pictures.append((time.monotonic(), nearest_colour(pixel)))
-
-    def sees(self, name, count=15):
-        start, colour = len(self.pictures), LOOKS[name][0]
-        until(lambda: [c for _, c in self.pictures[start:]].count(colour) >= count, name)
-
-    def hears(self, name):
-        until(lambda: self._sound.exists() and tone(self._sound.read_bytes()) == name, self._name)
-
-    def order(self):
-        return runs(colour for _, colour in self.pictures)
-
-    def close(self):
-        super().close()
-        self._thread.join()
-        self._pipe.close()
-
-
-def offnet(command, radio, tool, *options):
-    return [*OFFNET, command, "--config", radio.config, "--with", tool, *options]
-
-
-def sockets(radio):
-    with radio.host.entered():
-        return [line.split()[3] for line in subprocess.getoutput("ss -Huan").splitlines()]
-
-
-def runs(colours):
-    owners = {colour: name for name, (colour, _) in LOOKS.items()}
-    return [owners.get(colour, colour) for colour, _ in groupby(colours)]
-
-
-def tone(pcm):
-    """Whose tone fills the last 50 ms of 48 kHz stereo, if anyone's does."""
-    samples = array.array("h", pcm[: len(pcm) // 4 * 4][-9600:])[::2]
-    for name, (_, hertz) in LOOKS.items():
-        turn = complex(math.cos(step := math.tau * hertz / 48_000), math.sin(step))
-        if abs(sum(sample * turn**n for n, sample in enumerate(samples))) > 2400 * 500:
-            return name
-    return None
-
-
-def unit_types(payload):
-    """The type of the NAL unit, or of each one in an aggregate (RFC 6184, 5.7.1)."""
-    if payload[0] & 31 != 24:
-        yield payload[0] & 31
-        return
-    rest = payload[1:]
-    while rest:
-        yield rest[2] & 31
-        rest = rest[2 + int.from_bytes(rest[:2]) :]
-
-
-def recorded(path):
-    pixels = subprocess.run(
-        ffmpeg.thumbnails(str(path), SIDE), capture_output=True, check=False
-    ).stdout
-    return runs(nearest_colour(pixels[at : at + PICTURE]) for at in range(0, len(pixels), PICTURE))
-
-
-def recorded_tone(path):
-    decode = ["ffmpeg", "-i", path, *["-vn", "-ac", "2", "-ar", "48000", "-f", "s16le", "-"]]
-    return tone(
-        subprocess.run(decode, stdin=subprocess.DEVNULL, capture_output=True, check=False).stdout
-    )
-
-
-@pytest.fixture
-def fleet(network, new_radio, short_path):
-    def make(*names, keyed=False):
-        group = {"name": "fire", "address": "239.255.58.1", "video_codec": "h264"}
-        group |= {"video_in": 5004, "audio_in": 5006, "video_out": [5104], "audio_out": [5204]}
-        if keyed:
-            group["key_file"] = str(short_path / "fire.key")
-            subprocess.run([*OFFNET, "keygen", group["key_file"]], check=True, capture_output=True)
-        timers = {"T206": "600s"}
-        return [new_radio(n, group, host=network.host(), timers=timers).start() for n in names]
-
-    return make
-
-
-@pytest.fixture
-def feed(own):
-    def start(radio, tool, *options):
-        def offered():
-            counters = radio.status()["counters"]
-            return counters["media_blocked"] + counters["media_sent"]
-
-        colour, hertz = LOOKS[radio.name]
-        sources = "--video", f"test:{colour}", "--audio", f"test:{hertz}", "--size", "160x90"
-        before = offered()
-        command = offnet("feed", radio, tool, *sources, *options)
-        encoder = own(Process(radio, command, stdout=subprocess.DEVNULL))
-        until(lambda: offered() > before, f"{radio.name}'s encoder")
-        return encoder
-
-    return start
 
 
 @each_tool
@@ -189,8 +42,7 @@ def test_a_listener_sees_and_hears_whoever_has_permission(fleet, feed, own, tool
     daemons = {each for radio in radios for each in sockets(radio)}
     player = own(Player(delta, tool))
     file = echo.config.with_suffix(".ts")
-    own(Process(echo, offnet("play", echo, tool, "--record", file)))
-    until(lambda: "127.0.0.1:5204" in sockets(echo), "the recorder to listen")
+    own(Recorder(echo, tool, file))
     encoder = feed(alpha, "gstreamer")
     feed(bravo, "gstreamer")
     feed(charlie, "ffmpeg", "--size", "192x108")
@@ -222,7 +74,7 @@ def test_players_outlast_silences_and_talkers_with_one_medium(fleet, feed, own):
     players = [own(Player(radio, tool)) for radio, tool in zip(listeners, TOOLS, strict=False)]
     files = [radio.config.with_suffix(".ts") for radio in listeners[2:]]
     for radio, tool, file in zip(listeners[2:], TOOLS, files, strict=True):
-        own(Process(radio, offnet("play", radio, tool, "--record", file)))
+        own(Recorder(radio, tool, file))
     feed(alpha, "gstreamer", "--video", "none")
     feed(bravo, "ffmpeg", "--audio", "none")
     for silence, talker in (22, alpha), (12, bravo), (12, alpha), (0, bravo):
@@ -242,7 +94,7 @@ def test_players_outlast_restarts_of_their_daemon(fleet, feed, own, tool):
     """Each start draws new sequence numbers, and half of those fall behind the old ones."""
     alpha, watcher, keeper = fleet("alpha", "watcher", "keeper")
     player, file = own(Player(watcher, tool)), keeper.config.with_suffix(".ts")
-    own(Process(keeper, offnet("play", keeper, tool, "--record", file)))
+    own(Recorder(keeper, tool, file))
     feed(alpha, tool)
     for _ in range(8):
         size = file.stat().st_size if file.exists() else 0
@@ -257,12 +109,13 @@ def test_players_outlast_restarts_of_their_daemon(fleet, feed, own, tool):
 
 
 @each_tool
-def test_a_pi_cameras_stream_is_passed_on(fleet, feed, own, tool, tmp_path, monkeypatch):
-    """The stand-in writes what rpicam-vid is asked for: H.264 with parameter sets inline."""
+def test_a_pi_cameras_pictures_are_encoded(fleet, feed, own, tool, tmp_path, monkeypatch):
+    """The stand-in writes what rpicam-vid is asked for: raw pictures, 256 wide."""
     camera = tmp_path / "rpicam-vid"
     camera.write_text(
-        "#!/bin/sh\nexec ffmpeg -v fatal -nostdin -re -f lavfi -i color=blue:160x90:25 "
-        "-c:v libx264 -tune zerolatency -profile:v baseline -g 5 -flush_packets 1 -f h264 -\n"
+        '#!/bin/sh\ncase "$*" in *"yuv420 "*"--width 256 --height 144"*) ;; *) exit 1; esac\n'
+        "exec ffmpeg -v fatal -nostdin -re -f lavfi -i color=blue:256x144:25 "
+        "-pix_fmt yuv420p -f rawvideo -\n"
     )
     camera.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
@@ -321,17 +174,17 @@ def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink
     assert times[:6] == [0, 200, 400, 600, 800, 1000] if tool == "ffmpeg" else len(times) >= 4
 
 
-def test_the_encoder_follows_feedback(network, new_radio, new_sink, own):
+def test_the_encoder_follows_the_daemon(network, new_radio, new_sink, own):
     group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004, "audio_in": 5006}
     radio = new_radio("alpha", group, host=network.host())
     video, audio = new_sink(5004, radio.host), new_sink(5006, radio.host)
-    daemon = own(udp_socket(radio.host))
+    daemon = own(FakeDaemon(radio))
     own(Process(radio, offnet("feed", radio, "gstreamer", "--size", "320x180")))
-    until(video.packets, "the encoder")
+    daemon.accept("video", "audio")
 
-    def after(news, pictures):
-        start = len(video.packets())
-        daemon.sendto(feedback.write(news, 1, 2), ("127.0.0.1", 5005))
+    def after(rate, pictures, key_frames=0):
+        start, ports = len(video.packets()), {"video_ports": [5004], "audio_ports": [5006]}
+        daemon.tell(rate=rate, key_frames=key_frames, **ports if rate else {})
         until(lambda: sum(p[1] >> 7 for p in video.packets()[start:]) >= pictures, "pictures")
         return video.packets()[start:]
 
@@ -341,20 +194,20 @@ def test_the_encoder_follows_feedback(network, new_radio, new_sink, own):
     def kbits(packets):
         return sum(len(p) - 12 for p in packets) * 8 * 25 / sum(p[1] >> 7 for p in packets) / 1000
 
-    daemon.sendto(b"junk", ("127.0.0.1", 5005))
-    after(Feedback(0), 0)
+    after(10**8, 5)
+    after(0, 0)
     time.sleep(1)
     counts = len(video.packets()), len(audio.packets())
     time.sleep(1)
     assert counts == (len(video.packets()), len(audio.packets()))
 
-    resumed = after(Feedback(10**8), 20)
+    resumed = after(10**8, 20)
     assert key_frames(resumed[:1]) == key_frames(resumed) == 1
     picture, sound = resumed[0], audio.packets()[counts[1]]
     assert seconds(picture, 90_000) == pytest.approx(seconds(sound, 48_000), abs=0.5)
-    assert key_frames(after(Feedback(key_frame=True), 15)) == 1
-    assert 200 < kbits(after(Feedback(10**8), 75)) < 340
-    assert 70 < kbits(after(Feedback(100_000), 75)) < 130
+    assert key_frames(after(10**8, 15, 1)) == 1
+    assert 200 < kbits(after(10**8, 75, 1)) < 340
+    assert 70 < kbits(after(100_000, 75, 1)) < 130
 
 
 def seconds(packet, clock):
@@ -379,7 +232,7 @@ def clip(network, new_radio, new_sink, own, tmp_path):
     return radio, video.packets(), audio.packets()[:150]
 
 
-def replay(radio, video, audio, stalls, lost):
+def replay(daemon, video, audio, stalls, lost):
     """As a daemon would: 120 ms in a burst, and in order behind each stall of 400 ms."""
     start, plan = time.monotonic() + 0.1, []
     for port, clock, packets in (5104, 90_000, video), (5204, 48_000, audio):
@@ -390,10 +243,12 @@ def replay(radio, video, audio, stalls, lost):
             if (port, index) not in lost:
                 due = start + max(0, max([made, *held]) - 0.12)
                 plan.append((due, port, packet[:4] + stamp + packet[8:]))
-    with udp_socket(radio.host) as daemon:
-        for due, port, packet in sorted(plan, key=lambda step: step[0]):
-            time.sleep(max(0, due - time.monotonic()))
-            daemon.sendto(packet, ("127.0.0.1", port))
+    ssrcs = {"video_ssrc": ssrc_of(video[0]), "audio_ssrc": ssrc_of(audio[0])}
+    talker = {"group": "fire", "id": "sip:alpha", "call_type": "normal", **ssrcs}
+    daemon.tell(group="fire", talkers=[talker], mute=False)
+    for due, _, packet in sorted(plan, key=lambda step: step[0]):
+        time.sleep(max(0, due - time.monotonic()))
+        daemon.socket.send(packet)
 
 
 @pytest.mark.parametrize(
@@ -410,20 +265,20 @@ def test_picture_and_sound_play_in_step(clip, own, stalls, lost):
     radio, video, audio = clip
     screen = "videoscale ! video/x-raw,format=GRAY8,width=4,height=4 ! fdsink fd=1"
     speaker = "audio/x-raw,format=S16LE,channels=1 ! fdsink fd=2"
+    daemon = own(FakeDaemon(radio))
     command = offnet("play", radio, "gstreamer", "--video-sink", screen, "--audio-sink", speaker)
     player = own(Process(radio, command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)).process
     pictures, sound = [], []
 
     def collect(pipe, size, into):
         with pipe:
-            while data := pipe.read(size):
-                into.append((time.monotonic(), data))
+            while pipe.peek(1):  # a frame of sound comes in parts, and counts from the first
+                into.append((time.monotonic(), pipe.read(size)))
 
     for job in (player.stdout, 16, pictures), (player.stderr, 3840, sound):
         threading.Thread(target=collect, args=job, daemon=True).start()
-    until(lambda: "127.0.0.1:5204" in sockets(radio), "the player to listen")
-    time.sleep(1)
-    replay(radio, video, audio, stalls, lost)
+    daemon.accept("video", "audio")
+    replay(daemon, video, audio, stalls, lost)
     # Every late packet is played, and every lost one is concealed.
     until(lambda: len(pictures) == len(sound) == 150, "all pictures and sound")
     marked = list(range(2, 150, 12))
@@ -443,10 +298,11 @@ def test_picture_and_sound_play_in_step(clip, own, stalls, lost):
 def test_a_recording_lasts_as_long_as_the_talk(clip, own, tmp_path, tool, first):
     radio, video, audio = clip
     file = tmp_path / "seen.ts"
+    daemon = own(FakeDaemon(radio))
     own(Process(radio, offnet("play", radio, tool, "--record", file)))
-    until(lambda: "127.0.0.1:5204" in sockets(radio), "the recorder to listen")
+    daemon.accept("video", "audio")
     both = (video, audio[8:]) if first == "video" else (video[8:], audio)
-    replay(radio, *both, {5204: (3,)}, ())
+    replay(daemon, *both, {5204: (3,)}, ())
     probe = ["ffprobe", "-v", "fatal", "-show_entries", "format=duration", "-of", "csv=p=0", file]
     assert 4 < float(subprocess.check_output(probe)) < 10
 

@@ -53,7 +53,7 @@ def _media(path: str) -> Report:
 
 def _setting(value: object) -> object:
     if isinstance(value, settings.Source):
-        return value.detail if value.kind == "device" else ":".join(filter(None, value))
+        return value.label
     return "x".join(map(str, value)) if isinstance(value, tuple) else value
 
 

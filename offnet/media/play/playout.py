@@ -1,4 +1,4 @@
-"""When to play each packet of a slot. Times are seconds on the monotonic clock.
+"""When to play each packet of a talker. Times are seconds on the monotonic clock.
 
 The daemon stamps both media from that clock, so one delay for both keeps them in step. The delay
 grows at once for a late packet, so that it is still played. It shrinks only where both media
@@ -46,22 +46,23 @@ class _Stream:
 
 
 class Playout:
-    """Each method takes an RTP packet of at least 12 octets, and its time of arrival."""
+    """Each method takes fields of an RTP packet's header, and its time of arrival."""
 
     def __init__(self) -> None:
         self.delay = MIN_DELAY
         self._video, self._audio = _Stream(VIDEO_CLOCK), _Stream(AUDIO_CLOCK)
         self._needs: deque[tuple[int, float]] = deque()  # the largest delay needed in each second
 
-    def video(self, packet: bytes, now: float) -> Timing:
-        time = self._video.media_time(int.from_bytes(packet[4:8]), now)
+    def video(self, timestamp: int, now: float) -> Timing:
+        time = self._video.media_time(timestamp, now)
         self._adapt(time, now, now - time - VIDEO_BEHIND)
         self._video.time = time
         return Timing(time + self.delay)
 
-    def audio(self, packet: bytes, now: float) -> Timing:
-        stream, sequence = self._audio, int.from_bytes(packet[2:4])
-        time = stream.media_time(int.from_bytes(packet[4:8]), now)
+    def audio(self, timestamp: int, sequence: int, clock: int, now: float) -> Timing:
+        stream = self._audio
+        stream.clock = clock
+        time = stream.media_time(timestamp, now)
         step, frames = time - stream.time, (sequence - stream.sequence) % 2**16 or 1
         lost = step * (frames - 1) / frames if 0 < step < MAX_OFFSET else 0.0
         lost = lost if lost <= MAX_CONCEALED else 0.0

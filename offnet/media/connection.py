@@ -1,0 +1,110 @@
+"""A feed's or a player's end of the daemon's media socket."""
+
+import asyncio
+import json
+import socket
+import sys
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from offnet.media.faults import MediaError
+from offnet.text import printable
+
+Json = dict[str, Any]
+
+RECONNECT = 0.2  # seconds
+RETRY = 1.0  # between tries of a device that is missing or has failed
+_REPORT_PERIOD = 0.1  # the daemon drops a client that reports too often
+_MAX_FAULTS, _MAX_TEXT = 8, 400  # the daemon's limits
+
+
+def warn(text: str) -> None:
+    print(f"offnet: {printable(text)}", file=sys.stderr, flush=True)
+
+
+class Connection:
+    """Keeps the daemon told of this program and its faults, over restarts of the daemon."""
+
+    def __init__(self, address: str, **report: object) -> None:
+        self._address = address
+        self._report = report
+        self._faults: dict[object, Json] = {}
+        self._socket: socket.socket | None = None
+        self._sending: asyncio.TimerHandle | None = None
+
+    def update(self, **report: object) -> None:
+        if not report.items() <= self._report.items():
+            self._report |= report
+            self._send_soon()
+
+    def set_fault(self, part: object, medium: str, error: MediaError) -> None:
+        fault = {"medium": medium, "text": error.text[:_MAX_TEXT], "fix": error.fix[:_MAX_TEXT]}
+        if self._faults.get(part) != fault:
+            self._faults[part] = fault
+            warn(str(error))
+            self._send_soon()
+
+    def clear_fault(self, part: object) -> None:
+        if self._faults.pop(part, None):
+            self._send_soon()
+
+    async def keep_trying(self, medium: str, run: Callable[[], Awaitable[None]]) -> None:
+        """Run a source or an output until it ends by itself. It clears its own fault."""
+        while True:
+            try:
+                return await run()
+            except MediaError as error:
+                self.set_fault(medium, medium, error)
+                await asyncio.sleep(RETRY)
+
+    async def run(
+        self, on_message: Callable[[Json | None], None], on_packet: Callable[[bytes], None]
+    ) -> None:
+        """`on_message` gets None at the start of each time without a daemon."""
+        told = False
+        while True:
+            with socket.socket(
+                socket.AF_UNIX, socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK
+            ) as sock:
+                if sock.connect_ex(self._address) == 0:
+                    told = False
+                    await self._follow(sock, on_message, on_packet)
+            if not told:
+                told = True
+                on_message(None)
+            await asyncio.sleep(RECONNECT)
+
+    async def _follow(
+        self,
+        sock: socket.socket,
+        on_message: Callable[[Json | None], None],
+        on_packet: Callable[[bytes], None],
+    ) -> None:
+        self._socket, loop = sock, asyncio.get_running_loop()
+        self._send()
+        try:
+            while data := await loop.sock_recv(sock, 65536):
+                if not data.startswith(b"{"):
+                    on_packet(data)
+                elif "error" in (message := json.loads(data)):
+                    warn(f"the daemon dropped this program: {message['error']}")
+                    await asyncio.sleep(5 * RETRY)
+                else:
+                    on_message(message)
+        except ConnectionError:
+            pass
+        finally:
+            self._socket = None
+
+    def _send_soon(self) -> None:
+        if self._socket and not self._sending:
+            self._sending = asyncio.get_running_loop().call_later(_REPORT_PERIOD, self._send)
+
+    def _send(self) -> None:
+        self._sending = None
+        report = self._report | {"faults": list(self._faults.values())[-_MAX_FAULTS:]}
+        try:
+            if self._socket:
+                self._socket.send(json.dumps(report).encode(), socket.MSG_NOSIGNAL)
+        except OSError:
+            self._send_soon()

@@ -1,0 +1,133 @@
+"""The cameras, sound cards and screen that this machine has now."""
+
+import fcntl
+import os
+import re
+import shutil
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from offnet.media.faults import MediaError
+
+ROOT = Path("/")
+
+# From <linux/videodev2.h>
+_VIDIOC_QUERYCAP, _CAPABILITY = 0x80685600, struct.Struct("16s32s32sIII12x")
+_VIDEO_CAPTURE, _VIDEO_M2M = 0x1, 0x8000 | 0x4000
+_PI_RECEIVERS = ("unicam", "rp1-cfe")  # raw sensor data, which only libcamera can use
+_PI_PARTS = ("bcm2835-isp", "bcm2835-codec", "pispbe", "rpivid", "rpi-hevc-dec")
+PI_PROGRAMS = ("rpicam-vid", "libcamera-vid")  # the second is the older name
+
+
+class Camera(NamedTuple):
+    setting: str  # the value of `video` that names it
+    name: str
+
+
+class SoundCard(NamedTuple):
+    id: str
+    name: str
+    usb: bool
+    microphone: int | None  # the number of its first device that captures
+    speaker: int | None
+
+    def alsa_name(self, use: str) -> str:
+        """By ID, since the numbers of cards change with the order in which they are found."""
+        return f"plughw:CARD={self.id},DEV={getattr(self, use)}"
+
+
+def cameras() -> list[Camera]:
+    found = []
+    for path in sorted((ROOT / "dev").glob("video*"), key=lambda path: (len(path.name), path)):
+        driver, name, capabilities = _capability(path)
+        if driver.startswith(_PI_RECEIVERS):
+            found.append(Camera("pi", "Raspberry Pi camera"))
+        elif capabilities & _VIDEO_CAPTURE and not (
+            capabilities & _VIDEO_M2M or driver.startswith(_PI_PARTS)
+        ):
+            found.append(Camera(str(path), name))
+    return list(dict.fromkeys(found))
+
+
+def _capability(path: Path) -> tuple[str, str, int]:
+    with suppress(OSError), open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as device:
+        answer = fcntl.ioctl(device, _VIDIOC_QUERYCAP, bytes(_CAPABILITY.size))
+        driver, card, _, _, _, capabilities = _CAPABILITY.unpack(answer)
+        return _text(driver), _text(card), capabilities
+    return "", "", 0
+
+
+def _text(field: bytes) -> str:
+    return field.partition(b"\0")[0].decode(errors="replace")
+
+
+def pi_program() -> str:
+    return next(filter(shutil.which, PI_PROGRAMS), PI_PROGRAMS[0])
+
+
+def sound_cards() -> list[SoundCard]:
+    folder = ROOT / "proc/asound"
+    try:
+        listing = (folder / "cards").read_text(errors="replace")
+    except OSError:
+        return []
+    found = []
+    for number, id_, driver, name in re.findall(r"(?m)^ *(\d+) \[(\S+) *\]: (.*?) - (.*)", listing):
+        microphone, speaker = (
+            min(
+                (int(pcm.name[3:-1]) for pcm in folder.glob(f"card{number}/pcm*{end}")),
+                default=None,
+            )
+            for end in "cp"
+        )
+        found.append(SoundCard(id_, name.strip(), driver == "USB-Audio", microphone, speaker))
+    return found
+
+
+def headset() -> SoundCard | None:
+    """The one USB device that has both a microphone and a speaker, if there is just one."""
+    found = [c for c in sound_cards() if c.usb and None not in (c.microphone, c.speaker)]
+    return found[0] if len(found) == 1 else None
+
+
+def sound_device(use: str, name: str | None) -> str | None:
+    """The ALSA name of a "microphone" or a "speaker". None if none is named and none stands out.
+
+    `name` is a card's ID, a part of its name, or any ALSA name.
+    """
+    cards = [card for card in sound_cards() if getattr(card, use) is not None]
+    if name is None:
+        if chosen := headset():
+            return chosen.alsa_name(use)
+        candidates = [card for card in cards if card.usb or use == "microphone"]
+        return candidates[0].alsa_name(use) if len(candidates) == 1 else None
+    wanted = name.casefold()
+    exact = [card for card in cards if wanted == card.id.casefold()]
+    named = exact or [card for card in cards if wanted in card.name.casefold()]
+    if name == "default" or not named:
+        return name
+    if len(named) > 1:
+        ids = ", ".join(card.id for card in named)
+        raise MediaError(f'several sound cards are called "{name}"', f"name one of {ids}")
+    return named[0].alsa_name(use)
+
+
+def has_sound_server() -> bool:
+    """PulseAudio or PipeWire holds the cards of a desktop, and chooses among them itself."""
+    runtime = os.environ.get("XDG_RUNTIME_DIR")
+    return bool(runtime and os.path.exists(f"{runtime}/pulse/native"))
+
+
+def screen_sink() -> str | None:
+    """The GStreamer element that shows pictures here, or None on a radio with no screen."""
+    if os.environ.get("DISPLAY"):
+        return "autovideosink"
+    if os.environ.get("WAYLAND_DISPLAY"):
+        return "waylandsink"
+    for status in (ROOT / "sys/class/drm").glob("card*-*/status"):
+        with suppress(OSError):
+            if status.read_text().startswith("connected"):
+                return "kmssink"
+    return None

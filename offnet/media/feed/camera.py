@@ -1,0 +1,117 @@
+"""The feed's picture."""
+
+import asyncio
+import shutil
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from offnet.media import devices, gstreamer, tools
+from offnet.media.faults import MediaError
+from offnet.media.feed import modes, network
+from offnet.media.feed.encoder import Encoder
+from offnet.media.feed.source import Feeder
+from offnet.media.feed.transcoder import Transcoder
+from offnet.media.pipeline import SOURCE, Pipeline
+from offnet.media.settings import MediaSettings, Source
+from offnet.media.tasks import first_of
+
+
+class Capture(NamedTuple):
+    """The start of a pipeline that gives a camera's pictures."""
+
+    elements: str
+    compressed: bool = False  # as a stream, in which a picture can depend on earlier ones
+    drive: Callable[[Pipeline], Coroutine[Any, Any, None]] | None = None  # runs beside it
+    prepare: Callable[[Pipeline], None] | None = None
+
+    async def run(self, pipeline: Pipeline) -> None:
+        if self.prepare:
+            self.prepare(pipeline)
+        pipeline.start()
+        await first_of(pipeline.ended(), *([self.drive(pipeline)] if self.drive else []))
+
+
+def choose_camera(source: Source) -> Source | None:
+    if source.kind != "auto":
+        return source
+    found = [camera.setting for camera in devices.cameras()]
+    return (Source("pi") if found[0] == "pi" else Source("device", found[0])) if found else None
+
+
+def failure(source: Source, why: str) -> MediaError:
+    fix = "plug it in, or set `video` to one that `offnet doctor` lists"
+    if source.kind in network.KINDS:
+        fix = network.advice(why)
+    return MediaError(f"the camera {source.label} does not work: {why}", fix)
+
+
+@asynccontextmanager
+async def open_camera(settings: MediaSettings) -> AsyncIterator[Capture]:
+    source = settings.video
+    fail = partial(failure, source)
+    if source.kind == "rtsp":
+        yield Capture(network.RTSP, True, prepare=partial(network.log_in, source.detail))
+    elif source.kind == "udp":
+        with network.UdpCamera(source.detail, fail) as camera:
+            yield Capture(await camera.elements(), True, camera.drive)
+    elif source.kind == "pi":
+        async with _pi_camera(settings, fail) as capture:
+            yield capture
+    elif source.kind == "device":
+        mode = modes.choose(await modes.of(source.detail, fail), settings.size, settings.fps)
+        if mode is None:
+            raise fail("it offers no raw, JPEG or H.264 pictures")
+        camera_at = f"{gstreamer.quoted('v4l2src', device=source.detail)} ! {mode.caps}"
+        yield Capture(camera_at, mode.is_stream)
+    else:
+        yield Capture(gstreamer.camera_source(settings))
+
+
+@asynccontextmanager
+async def _pi_camera(
+    settings: MediaSettings, fail: Callable[[str], MediaError]
+) -> AsyncIterator[Capture]:
+    command, (width, height) = tools.pi_camera(settings), settings.pi_size
+    if not shutil.which(command[0]):
+        raise MediaError(f"{command[0]} is not installed", "install the package rpicam-apps-lite")
+    size, pipe = width * height * 3 // 2, asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(*command, stdout=pipe, limit=size)
+
+    async def drive(pipeline: Pipeline) -> None:
+        with suppress(asyncio.IncompleteReadError):
+            while process.stdout:
+                pipeline.push("camera", await process.stdout.readexactly(size), time.monotonic())
+        raise fail(f"{command[0]} has stopped")
+
+    form = f"video/x-raw,format=I420,width={width},height={height},framerate={settings.fps}/1"
+    try:
+        yield Capture(f"{SOURCE} name=camera max-buffers=2 caps={form}", drive=drive)
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.communicate()
+
+
+class Camera(Feeder):
+    medium = "video"
+
+    def choose(self) -> Source | None:
+        return choose_camera(self.settings.video)
+
+    async def send(self, source: Source) -> None:
+        settings, fail = self.settings._replace(video=source), partial(failure, source)
+        async with open_camera(settings) as capture:
+            if capture.compressed:
+                async with Transcoder(capture.elements, settings, self.stream, fail) as transcoder:
+                    transcoder.on_first_picture = self.works
+                    self.attach(transcoder.follow)
+                    await first_of(capture.run(transcoder.camera), transcoder.failed())
+                raise fail("its stream has ended")
+            elements = gstreamer.camera(settings, capture.elements, controlled=True)
+            async with Pipeline(" ! ".join(elements), fail, self.origin) as pipeline:
+                self.attach(Encoder(pipeline, self.stream).follow)
+                pipeline.on_first_buffer("valve", self.works)
+                await capture.run(pipeline)

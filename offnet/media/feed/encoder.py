@@ -1,0 +1,62 @@
+"""Makes an encoder's pipeline do what the daemon asks."""
+
+from typing import Any, NamedTuple
+
+from offnet.media.pipeline import Pipeline
+from offnet.media.streams import LOOPBACK
+
+_KEY_FRAME = "GstForceKeyUnit, running-time=(guint64)-1, all-headers=false, count=(uint)0"
+
+
+class Demand(NamedTuple):
+    """What is wanted of one medium."""
+
+    ports: tuple[int, ...] = ()  # none while nobody presses
+    bitrate: int = 0  # kbit/s of video, at most
+    key_frames: int = 0  # one is wanted whenever this changes
+    mute: bool = False
+
+
+class Stream(NamedTuple):
+    """What stays the same however often a medium's pipeline is built."""
+
+    ssrc: int
+    clock: int  # Hz
+    origin: float  # when its timestamps are 0. Both media share it, so that they stay in step
+
+
+class Encoder:
+    """It controls whichever of the elements that `gstreamer` names its pipeline has."""
+
+    def __init__(self, pipeline: Pipeline, stream: Stream) -> None:
+        self._gst = pipeline.gst
+        self._element = pipeline.element
+        self._demand = Demand()
+        if payloader := pipeline.element("payloader"):
+            ticks = round((pipeline.origin - stream.origin) * stream.clock)
+            payloader.set_property("timestamp-offset", ticks % (2**32 - 1))  # all ones is "random"
+            payloader.set_property("ssrc", stream.ssrc)
+
+    def follow(self, demand: Demand) -> None:
+        before, self._demand = self._demand, demand
+        starts = bool(demand.ports and not before.ports)
+        # Before the valve opens, so that the very first picture is the key frame.
+        if (x264 := self._element("x264")) and demand.ports:
+            x264.set_property("bitrate", max(1, demand.bitrate))
+            if starts or demand.key_frames != before.key_frames:
+                request = self._gst.Structure.new_from_string(_KEY_FRAME)
+                event = self._gst.Event.new_custom(self._gst.EventType.CUSTOM_UPSTREAM, request)
+                x264.get_static_pad("src").send_event(event)
+        if (speech := self._element("speech")) and starts:
+            speech.get_static_pad("src").add_probe(self._gst.PadProbeType.BUFFER, self._skip)
+        if volume := self._element("volume"):
+            volume.set_property("mute", demand.mute)
+        if (sink := self._element("sink")) and demand.ports != before.ports:
+            sink.set_property("clients", ",".join(f"{LOOPBACK}:{port}" for port in demand.ports))
+        if valve := self._element("valve"):
+            valve.set_property("drop", not demand.ports)
+
+    def _skip(self, pad: Any, probe: Any) -> Any:
+        """An encoder stamps the frame that spans a press with the time at which it was paused."""
+        pad.remove_probe(probe.id)
+        return self._gst.PadProbeReturn.DROP

@@ -1,0 +1,77 @@
+"""Runs both media, and passes the daemon's wishes on to them."""
+
+import asyncio
+import os
+import time
+
+from offnet.media import streams, tones
+from offnet.media.connection import Connection, Json
+from offnet.media.feed.camera import Camera
+from offnet.media.feed.encoder import Demand, Stream
+from offnet.media.feed.microphone import Microphone
+from offnet.media.feed.source import Feeder
+from offnet.media.settings import MediaSettings
+from offnet.media.streams import Ports
+from offnet.media.tasks import first_of
+
+ECHO_TIME = 0.15  # seconds from a tone's order until it has left the speaker, besides its length
+
+
+class Feed:
+    """`ports` are those of the one group that is fed while no daemon answers."""
+
+    def __init__(
+        self, address: str, group: str | None, ports: Ports, settings: MediaSettings
+    ) -> None:
+        self._settings, self._ports = settings, ports
+        origin = time.monotonic()
+        video, audio = (
+            Stream(int.from_bytes(os.urandom(4)) >> 1, clock, origin)
+            for clock in (streams.VIDEO_CLOCK, streams.SPEECH_CLOCKS[settings.codec])
+        )
+        ssrcs = [video.ssrc, audio.ssrc]
+        self._connection = Connection(address, role="feed", group=group, ssrcs=ssrcs)
+        self._feeders: list[Feeder] = [
+            feeder(settings, stream, self._connection)
+            for feeder, stream in ((Camera, video), (Microphone, audio))
+            if getattr(settings, feeder.medium).kind != "none"
+        ]
+        self._state: Json = {}
+        self._tones_end = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def run(self) -> None:
+        """Until the sources end."""
+        await first_of(self._connection.run(self._hear, lambda _: None), self._feed())
+
+    async def _feed(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for feeder in self._feeders:
+                tasks.create_task(feeder.run())
+
+    def _hear(self, message: Json | None) -> None:
+        if message and "tone" in message:
+            self._tones_end = max(self._tones_end, time.monotonic()) + tones.duration(
+                message["tone"]
+            )
+        else:
+            self._state = message or {"alone": True}
+        self._follow()
+
+    def _follow(self) -> None:
+        now, state = time.monotonic(), self._state
+        wait = self._tones_end + ECHO_TIME - now
+        mute = bool(state.get("mute")) or wait > 0
+        if state.get("alone"):  # an older daemon may be there, which cannot ask for a key frame
+            video, audio = ([port] if port else [] for port in self._ports)
+            state = {"video_ports": video, "audio_ports": audio}
+            state["key_frames"], wait = int(now * streams.KEY_FRAMES), 1 / streams.KEY_FRAMES
+        bitrate = min(self._settings.bitrate, state.get("rate", 10**9) // 1000)
+        for feeder in self._feeders:
+            ports = tuple(state.get(f"{feeder.medium}_ports", ()))
+            feeder.follow(Demand(ports, bitrate, state.get("key_frames", 0), mute))
+        if self._timer:
+            self._timer.cancel()
+        self._timer = (
+            asyncio.get_running_loop().call_later(wait, self._follow) if wait > 0 else None
+        )

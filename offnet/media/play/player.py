@@ -1,0 +1,116 @@
+"""Plays every talker that the daemon sends: speech mixed, pictures tiled."""
+
+import asyncio
+import time
+
+from offnet.media import rtp
+from offnet.media.connection import Connection, Json
+from offnet.media.pipeline import load_gst
+from offnet.media.play.playback import Playback
+from offnet.media.play.playout import Playout
+from offnet.media.play.screen import Screen
+from offnet.media.play.speaker import Speaker
+from offnet.media.play.talkers import Talker, read_talkers
+from offnet.media.play.tiles import Tile
+from offnet.media.tasks import first_of
+from offnet.text import printable
+
+MAX_TALKERS = 4
+LINGER = 0.3  # seconds for which a talker that has left is kept, for its last words
+_CHECK = 0.5  # seconds between looks for faults
+
+
+class Player:
+    def __init__(
+        self, connection: Connection, screen: Screen | None, speaker: Speaker | None
+    ) -> None:
+        self._connection, self._screen, self._speaker = connection, screen, speaker
+        self._playing: list[Playback] = []  # in the daemon's order
+        self._leaving: list[Playback] = []
+        # What one talker has shown of the link's delay holds for the next.
+        self._playouts = [Playout() for _ in range(2 * MAX_TALKERS)]
+        self._idle = ""
+        self._connected = False
+        self._check_at = 0.0
+
+    async def run(self) -> None:
+        for name in ("avdec_h264", "opusdec"):  # loading a plug-in would delay the first talker
+            if factory := load_gst().ElementFactory.find(name):
+                factory.load()
+        outputs = [output.run() for output in (self._screen, self._speaker) if output]
+        try:
+            await first_of(self._connection.run(self._hear, self._take), *outputs)
+        finally:
+            for playback in (*self._playing, *self._leaving):
+                playback.close()
+
+    def _hear(self, message: Json | None) -> None:
+        if message is None:
+            if self._connected and self._speaker:
+                self._speaker.tone("link_lost")
+            self._follow([], "no daemon")
+        elif "tone" in message:
+            if self._speaker:
+                self._speaker.tone(message["tone"])
+        else:
+            if self._speaker:
+                self._speaker.mute(message["mute"])
+            self._follow(read_talkers(message["talkers"]), printable(message["group"]))
+        self._connected = message is not None
+
+    def _follow(self, talkers: list[Talker], idle: str) -> None:
+        known, self._idle = self._playing + self._leaving, idle
+        found = [next((p for p in known if p.talker.is_same(t)), None) for t in talkers]
+        for playback in self._playing:
+            if playback not in found:
+                wait = max(playback.ends_at - time.monotonic(), 0) + LINGER
+                asyncio.get_running_loop().call_later(wait, self._end, playback)
+        self._leaving = [playback for playback in known if playback not in found]
+        for playback in self._leaving[MAX_TALKERS:]:
+            self._end(playback)
+        playing = []
+        for talker, existing in zip(talkers, found, strict=True):
+            playing.append(existing or self._begin(talker))
+            playing[-1].talker = talker
+        self._playing = playing
+        self._show(None)
+
+    def _begin(self, talker: Talker) -> Playback:
+        return Playback(talker, self._playouts.pop(), self._show, self._sound)
+
+    def _end(self, playback: Playback) -> None:
+        if playback in self._leaving:
+            self._leaving.remove(playback)
+            self._playouts.append(playback.playout)
+            playback.close()
+            self._show(None)
+
+    def _take(self, data: bytes) -> None:
+        if packet := rtp.read(data):
+            for playback in (*self._playing, *self._leaving):
+                if medium := playback.talker.medium_of(packet.ssrc):
+                    playback.take(medium, packet)
+                    break
+        if (now := time.monotonic()) >= self._check_at and self._playing:
+            self._check_at = now + _CHECK
+            self._report_faults()
+
+    def _report_faults(self) -> None:
+        """A fault stays in the status until a later talker's medium is played."""
+        for medium in ("video", "audio"):
+            errors = [error for p in self._playing if (error := p.faults().get(medium))]
+            if errors:
+                self._connection.set_fault(f"talker's {medium}", medium, errors[0])
+            else:
+                self._connection.clear_fault(f"talker's {medium}")
+
+    def _sound(self, playback: Playback, at: float, data: bytes) -> None:
+        if self._speaker:
+            self._speaker.speech(playback, at, data)
+
+    def _show(self, changed: Playback | None) -> None:
+        """`changed` has a new picture. None says that the talkers have changed."""
+        shown = self._playing or self._leaving[:1]
+        if self._screen and (changed is None or changed in shown):
+            tiles = [Tile(p.picture, p.talker.label, p.talker.is_urgent) for p in shown]
+            self._screen.show(tiles, self._idle)

@@ -1,0 +1,98 @@
+"""The screen. A radio may have none, and one may be plugged in later."""
+
+import asyncio
+import time
+from typing import Any
+
+from offnet.media import devices
+from offnet.media.connection import RETRY, Connection
+from offnet.media.faults import MediaError
+from offnet.media.pipeline import SOURCE, Pipeline
+from offnet.media.play.tiles import NO_NAMES, Tile, Tiler, layout_of
+
+_AT_ONCE = {"sync": False, "async": False}  # each picture comes when it is due
+_FRAME = 40_000_000  # ns
+_MIN_SPACING = 0.03  # seconds between two joinings of several tiles
+
+
+class Screen:
+    """A `sink` of the user's own gets one ordinary talker's pictures just as they are."""
+
+    def __init__(self, connection: Connection, sink: str | None) -> None:
+        self._connection, self._sink = connection, sink
+        self._pipeline: Pipeline | None = None
+        self._tiler: Tiler | None = None
+        self._tiles: list[Tile] = []
+        self._drawn_at = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def run(self) -> None:
+        await self._connection.keep_trying("video", self._run)
+
+    def show(self, tiles: list[Tile], idle: str) -> None:
+        """`idle` is shown while nobody talks, so that no old picture passes for a live one."""
+        self._tiles = tiles or ([] if self._sink else [Tile(None, idle)])
+        wait = self._drawn_at + _MIN_SPACING - time.monotonic()
+        if len(tiles) < 2 or wait <= 0:
+            self._draw()
+        elif not self._timer:
+            self._timer = asyncio.get_running_loop().call_later(wait, self._draw)
+
+    async def _run(self) -> None:
+        while not (sink := self._sink or devices.screen_sink()):
+            self._connection.clear_fault("video")
+            await asyncio.sleep(RETRY)
+        source = f"{SOURCE} name=source max-buffers=8"
+        scale = "" if self._sink else "videoscale ! "
+        async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", _failure) as pipeline:
+            pipeline.configure(_AT_ONCE)
+            self._pipeline = pipeline.start()
+            self._connection.update(video=True)
+            works = asyncio.get_running_loop().call_later(
+                RETRY, self._connection.clear_fault, "video"
+            )
+            try:
+                self._draw()
+                await pipeline.ended()
+            finally:
+                works.cancel()
+                self._pipeline = None
+                self._close_tiler()
+                self._connection.update(video=False)
+
+    def _draw(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._drawn_at, tiles = None, time.monotonic(), self._tiles
+        if not (self._pipeline and tiles):
+            return
+        if self._sink and len(tiles) == 1 and not tiles[0].urgent:
+            self._close_tiler()
+            if tiles[0].picture:
+                self._push(tiles[0].picture)
+            return
+        if self._tiler and (self._tiler.pipeline.error or self._tiler.layout != layout_of(tiles)):
+            self._close_tiler()
+        try:
+            self._tiler = self._tiler or Tiler(layout_of(tiles), self._push)
+        except MediaError as error:
+            self._connection.set_fault("tiles", "video", error)
+            return
+        if not self._tiler.has_names:
+            self._connection.set_fault("tiles", "video", NO_NAMES)
+        self._tiler.push(tiles)
+
+    def _push(self, picture: Any) -> None:
+        if pipeline := self._pipeline:
+            pipeline.push_picture(
+                "source", picture, pipeline.running_time(time.monotonic()), _FRAME
+            )
+
+    def _close_tiler(self) -> None:
+        if self._tiler:
+            self._tiler.pipeline.close()
+        self._tiler = None
+
+
+def _failure(why: str) -> MediaError:
+    return MediaError(f"the screen does not work: {why}", "plug it in, or use `--only audio`")

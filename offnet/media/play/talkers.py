@@ -1,0 +1,46 @@
+"""Who is being played, as the daemon's messages say."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from offnet.media.connection import Json
+from offnet.text import printable
+
+_MAX_NAME = 40  # characters on the screen
+
+
+class Talker(NamedTuple):
+    group: str
+    id: str | None
+    call_type: str
+    video_ssrc: int | None
+    audio_ssrc: int | None
+
+    @property
+    def name(self) -> str:
+        """alpha, for sip:alpha@fire.example."""
+        short = (self.id or "").partition("@")[0].rpartition(":")[2]
+        return printable(short or self.id or "unnamed radio")[:_MAX_NAME]
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.call_type != "normal"
+
+    @property
+    def label(self) -> str:
+        if not self.is_urgent:
+            return self.name
+        return f"{self.call_type.replace('_', ' ').upper()} in {printable(self.group)}\n{self.name}"
+
+    def is_same(self, other: "Talker") -> bool:
+        """A talker's name and its second stream may become known later."""
+        return any(
+            ours and ours == theirs for ours, theirs in zip(self[3:], other[3:], strict=True)
+        )
+
+    def medium_of(self, ssrc: int) -> str | None:
+        return "video" if ssrc == self.video_ssrc else "audio" if ssrc == self.audio_ssrc else None
+
+
+def read_talkers(entries: Iterable[Json]) -> list[Talker]:
+    return [Talker(*(entry[key] for key in Talker._fields)) for entry in entries]

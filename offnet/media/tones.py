@@ -1,0 +1,42 @@
+"""The tones that tell a user what the radio does. Each has its own pitch and rhythm."""
+
+import math
+from array import array
+from functools import cache
+
+from offnet.media.streams import AUDIO_CLOCK
+
+_LEVEL = 6000  # of 32767: speech can still be understood beside it
+_RAMP = 0.005  # seconds in which a note swells and fades, so that it does not click
+
+TONES: dict[str, tuple[tuple[int, float], ...]] = {  # notes as (hertz, seconds); 0 Hz is a rest
+    "go_ahead": ((1400, 0.06),),  # short, since the microphone is muted meanwhile
+    "refused": ((300, 0.5),),
+    "queued": ((600, 0.1), (0, 0.08), (600, 0.1)),
+    "cut_off": ((1200, 0.12), (800, 0.12), (400, 0.24)),
+    "time_warning": ((2000, 0.04), (0, 0.04), (2000, 0.04), (0, 0.04), (2000, 0.04)),
+    "link_lost": ((500, 0.3), (0, 0.1), (350, 0.3)),
+    "emergency": ((1700, 0.1), (2400, 0.1)) * 3,
+    "selected": ((900, 0.05), (1100, 0.05)),
+}
+
+
+def duration(name: str) -> float:
+    return sum(seconds for _, seconds in TONES.get(name, ()))
+
+
+@cache
+def samples(name: str) -> bytes:
+    """One channel of 16-bit samples. A tone that a newer daemon names is silent."""
+    made = array("h")
+    for hertz, seconds in TONES.get(name, ()):
+        count, ramp = round(seconds * AUDIO_CLOCK), _RAMP * AUDIO_CLOCK
+        made.extend(
+            round(
+                _LEVEL
+                * min(1, n / ramp, (count - n) / ramp)
+                * math.sin(math.tau * hertz * n / AUDIO_CLOCK)
+            )
+            for n in range(count)
+        )
+    return made.tobytes()

@@ -1,0 +1,74 @@
+"""The mixer and the tones, in virtual time."""
+
+from array import array
+from itertools import combinations
+from random import Random
+
+import pytest
+
+from offnet.media import tones
+from offnet.media.play.mixer import LEAD, MAX_LAG, Mixer
+
+RATE = 48_000
+
+
+def sound(value, seconds):
+    return array("h", [value] * round(seconds * RATE)).tobytes()
+
+
+def drain(mixer, now, until=1e9):
+    """The samples that are taken, by their number."""
+    heard = {}
+    while (due := mixer.deadline) is not None and due <= until:
+        now = max(now, due)
+        at, data = mixer.take(now)
+        assert now <= at + LEAD
+        assert round(at * RATE) not in heard
+        heard |= dict(enumerate(array("h", data), round(at * RATE)))
+    return heard
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_what_is_heard_is_the_sum_of_the_sources_each_at_its_time(seed):
+    random, mixer, expected = Random(seed), Mixer(), {}
+    for source in range(random.randint(1, 4)):
+        start, value = 100 * RATE + random.randrange(4800, 14400), random.randint(-8000, 8000)
+        for frame in range(3):
+            rounding = random.uniform(-0.002, 0.002) * bool(frame)
+            mixer.add(source, sound(value, 0.04), start / RATE + frame * 0.04 + rounding, 100)
+        for n in range(start, start + 3 * 1920):
+            expected[n] = expected.get(n, 0) + value
+    assert drain(mixer, 100) == expected
+
+
+@pytest.mark.parametrize(("value", "limit"), [(20000, 32767), (-20000, -32768)])
+def test_a_sum_that_is_too_loud_is_clipped(value, limit):
+    mixer = Mixer()
+    for source in "ab":
+        mixer.add(source, sound(value, 0.04), 10.1, 10)
+    assert set(drain(mixer, 10).values()) == {limit}
+
+
+def test_late_speech_is_played_late_but_never_falls_far_behind():
+    mixer = Mixer()
+    mixer.add("a", sound(1, 0.04), 9.9, 10)
+    mixer.add("a", sound(2, 0.04), 9.94, 10)
+    mixer.add("b", sound(4, 0.04), 10 - MAX_LAG, 10)
+    mixer.add("c", sound(8, 0.04), 20, 10)
+    assert list(drain(mixer, 10).values()) == [1] * 1920 + [2] * 1920
+
+
+def test_tones_follow_each_other_and_outlast_muting():
+    mixer = Mixer()
+    mixer.add("talker", sound(4, 1), 10.02, 10)
+    mixer.add("tones", sound(1, 0.1), None, 10)
+    mixer.add("tones", sound(2, 0.1), None, 10)
+    mixer.keep_only("tones")
+    assert list(drain(mixer, 10).values()) == [1] * 4800 + [2] * 4800
+
+
+def test_no_two_tones_share_a_pitch():
+    pitches = [{hertz for hertz, _ in notes} - {0} for notes in tones.TONES.values()]
+    assert all(one.isdisjoint(other) for one, other in combinations(pitches, 2))
+    assert len(tones.samples("refused")) == 2 * RATE * tones.duration("refused")
+    assert tones.samples("from a newer daemon") == b""

@@ -1,0 +1,80 @@
+"""Telling what a stream is, and whether it fits."""
+
+from random import Random
+
+import pytest
+
+from offnet.media import rtp
+from offnet.media.feed.network import describe
+from offnet.media.feed.transcoder import Meter, Picture
+from offnet.media.play.talkers import Talker
+
+SPEECH = "1" + "01" * 126  # the 253 bits of a frame of type 2
+FRAME = bytes([2 << 3 | 4]) + int(SPEECH + "000", 2).to_bytes(32)
+
+
+def octets(bits):
+    bits += "0" * (-len(bits) % 8)
+    return int(bits, 2).to_bytes(len(bits) // 8)
+
+
+def packet(payload, kind=104):
+    return rtp.Packet(False, kind, 1, 2, 3, payload)
+
+
+def test_amr_wb_is_read_in_both_of_its_modes():
+    aligned = octets("11110000" + "10010100" + "00010100" + (SPEECH + "000") * 2)
+    efficient = octets("1111" + "100101" + "000101" + SPEECH * 2)
+    assert rtp.amr_wb_frames(aligned) == rtp.amr_wb_frames(efficient) == [FRAME, FRAME]
+    assert rtp.amr_wb_frames(efficient + b"\0") is rtp.amr_wb_frames(aligned[:-9]) is None
+
+
+def test_one_packet_that_is_not_amr_wb_settles_the_codec():
+    codec, amr = rtp.SpeechCodec(), packet(octets("1111" + "000101" + SPEECH))
+    kinds = (amr, packet(b"x", 0), packet(b"x", 9), packet(bytes(120)), amr)
+    assert [codec.frames(each)[0] for each in kinds] == ["amr-wb", "pcmu", None, "opus", "opus"]
+
+
+def test_any_bytes_are_read_without_an_error():
+    random = Random(1)
+    data = [bytes([128 + n % 64]) + random.randbytes(n % 90) for n in range(20_000)]
+    read = [each for each in map(rtp.read, data) if each]
+    assert all(rtp.read(each.write()) == each for each in read if not 64 <= each.type <= 95)
+    assert 0 < sum(bool(rtp.amr_wb_frames(each.payload)) for each in read) < len(read) / 20
+
+
+@pytest.mark.parametrize(
+    ("datagram", "word"),
+    [
+        ((b"\x47" + bytes(187)) * 7, "mpegts"),
+        (packet(b"\x47" + bytes(187), 33).write(), "MP2T"),
+        (packet(b"\x7c\x85").write(), "H264"),
+        (packet(b"\x62\x01").write(), "H265"),
+        (packet(b"\0", 26).write(), "JPEG"),
+        (b"hello", None),
+    ],
+)
+def test_a_cameras_datagrams_show_their_form(datagram, word):
+    caps = describe([datagram] * 8)
+    assert word in caps if word else caps is None
+
+
+def fits(kbits=200, key_interval=25, b_frames=False, seconds=6):
+    meter = Meter()
+    for n in range(25 * seconds):
+        at = (n ^ b_frames) / 25
+        meter.add(Picture(bytes(kbits * 5), at, n % key_interval == 0), n / 25)
+    return meter.fits(300, seconds)
+
+
+def test_a_stream_fits_if_it_is_slow_enough_with_frequent_key_frames_and_no_b_frames():
+    assert all([fits(), fits(kbits=300), fits(key_interval=50)])
+    assert not any([fits(kbits=400), fits(key_interval=75), fits(b_frames=True), fits(seconds=1)])
+
+
+def test_a_label_names_the_talker_and_an_emergencys_group():
+    talker = Talker("fire", "sip:al\x1bpha@x", "emergency", 1, None)
+    assert talker.label == "EMERGENCY in fire\nal\\x1bpha"
+    assert talker._replace(call_type="normal", id=None).label == "unnamed radio"
+    assert talker.is_same(talker._replace(id=None, audio_ssrc=2))
+    assert not talker.is_same(talker._replace(video_ssrc=2))
