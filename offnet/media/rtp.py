@@ -8,6 +8,8 @@ _STATIC_SPEECH = {0: "pcmu", 8: "pcma"}  # RFC 3551
 _LAST_STATIC_TYPE = 34
 # The bits of each type of AMR-WB frame (3GPP TS 26.201 table 2). Types 10 to 13 are reserved.
 _AMR_WB_BITS = (132, 177, 253, 285, 317, 365, 397, 461, 477, 40, None, None, None, None, 0, 0)
+_MAX_DOUBTS = 3
+_OPUS_SILENCE = 12  # octets. A packet this short may stand for a longer silence
 
 
 class Packet(NamedTuple):
@@ -69,10 +71,15 @@ class SpeechCodec:
 
     An AMR-WB packet has just the size that its header gives. An Opus packet seldom has, so the
     first packet that does not fit settles it. The daemon's clock goes by the same rule.
+
+    An Opus packet tells its own duration. A stream whose timestamps keep disagreeing with that
+    has some other codec, which would play as loud noise.
     """
 
     def __init__(self) -> None:
         self._may_be_amr_wb = True
+        self._latest: Packet | None = None
+        self._doubts = 0
 
     def frames(self, packet: Packet) -> tuple[str | None, list[bytes]]:
         """The codec, or None for one that we do not know, and the packet's frames."""
@@ -81,4 +88,23 @@ class SpeechCodec:
         if self._may_be_amr_wb and (frames := amr_wb_frames(packet.payload)):
             return "amr-wb", frames
         self._may_be_amr_wb = False
-        return "opus", [packet.payload]
+        self._weigh(packet)
+        return "opus" if self._doubts < _MAX_DOUBTS else None, [packet.payload]
+
+    def _weigh(self, packet: Packet) -> None:
+        before, self._latest = self._latest, packet
+        if before is None or (packet.sequence - before.sequence) % 2**16 != 1:
+            return
+        step = (packet.timestamp - before.timestamp) % 2**32
+        if len(before.payload) > _OPUS_SILENCE and step > 1:  # else it was restamped
+            agrees = abs(step - _opus_ticks(before.payload)) <= step / 4
+            self._doubts = min(max(self._doubts + (-1 if agrees else 1), 0), 2 * _MAX_DOUBTS)
+
+
+def _opus_ticks(payload: bytes) -> int:
+    """At 48 kHz (RFC 6716 3.1)."""
+    mode, code = payload[0] >> 3, payload[0] & 3
+    sizes = (
+        (480, 960, 1920, 2880) if mode < 12 else (480, 960) if mode < 16 else (120, 240, 480, 960)
+    )
+    return sizes[mode % len(sizes)] * (1, 2, 2, payload[1] & 63)[code]

@@ -166,7 +166,7 @@ def read_settings(config_path: str, flags: Mapping[str, object], **defaults: Any
     """A flag overrides the file, which need not exist."""
     found = dict(defaults)
     path = os.path.join(os.path.dirname(config_path), FILE)
-    if os.path.lexists(path):
+    if path := next(filter(os.path.lexists, (path, f"{path}.txt")), ""):  # Notepad adds .txt
         table = Table.read(path)
         table.expect(tuple(KEYS))
         found |= {key: table.get(key, read, None) for key, read in KEYS.items() if key in table}

@@ -78,3 +78,13 @@ def test_a_label_names_the_talker_and_an_emergencys_group():
     assert talker._replace(call_type="normal", id=None).label == "unnamed radio"
     assert talker.is_same(talker._replace(id=None, audio_ssrc=2))
     assert not talker.is_same(talker._replace(video_ssrc=2))
+
+
+@pytest.mark.parametrize(
+    ("first_octet", "step", "codec"),
+    [(0x50, 1920, "opus"), (0xF9, 1920, "opus"), (0x78, 960, "opus"), (0x00, 7168, None)],
+)
+def test_speech_whose_timestamps_do_not_fit_opus_is_not_played(first_octet, step, codec):
+    speech, payload = rtp.SpeechCodec(), bytes([first_octet]) + bytes(range(100))
+    packets = (rtp.Packet(False, 97, n, n * step, 1, payload) for n in range(10))
+    assert [speech.frames(packet)[0] for packet in packets][3:] == [codec] * 7

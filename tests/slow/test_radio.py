@@ -322,3 +322,23 @@ def test_doctor_tries_each_device(fleet, tmp_path):
     found = tried('video = "/dev/video99"\naudio = "nose"\nspeaker = "ear"')
     for (kind, text), name in zip(found, ("/dev/video99", "nose", "ear"), strict=True):
         assert (kind, f"{name} does not work" in text) == ("fault", True)
+
+
+def test_a_recording_has_the_last_words_and_ends_without_complaint(fleet, feed, own, tmp_path):
+    alpha, delta = fleet("alpha", "delta")
+    command = offnet("play", delta, "ffmpeg", "--record", file := tmp_path / "heard.ts")
+    with delta.host.entered():
+        recorder = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    try:
+        until(lambda: [c for c in delta.ask("status")["media"]["clients"] if c["audio"]], "it")
+        feed(alpha)
+        alpha.press()
+        until(lambda: delta.status()["counters"]["media_forwarded"] > 150, "some talk")
+        alpha.release()
+        until(lambda: "heard sip:alpha" in delta.log, "the end")
+    finally:
+        recorder.terminate()
+    assert "rror" not in recorder.communicate()[1]
+    probe = "ffprobe -v error -select_streams a -count_frames -of csv=p=0 -show_entries"
+    count = subprocess.check_output([*probe.split(), "stream=nb_read_frames", file], text=True)
+    assert f"audio {count.split()[0]} packets" in delta.log

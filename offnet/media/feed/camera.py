@@ -43,6 +43,8 @@ def choose_camera(source: Source) -> Source | None:
 
 def failure(source: Source, why: str) -> MediaError:
     fix = "plug it in, or set `video` to one that `offnet doctor` lists"
+    if source.kind == "pipeline":
+        fix = "check the elements of --video-source"
     if source.kind in network.KINDS:
         fix = network.advice(why)
     return MediaError(f"the camera {source.label} does not work: {why}", fix)

@@ -21,6 +21,8 @@ def choose_microphone(source: Source) -> Source | None:
 
 def failure(source: Source, why: str) -> MediaError:
     fix = "plug it in, or set `audio` to one that `offnet doctor` lists"
+    if source.kind == "pipeline":
+        fix = "check the elements of --audio-source"
     return MediaError(f"the microphone {source.label} does not work: {why}", fix)
 
 

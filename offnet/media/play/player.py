@@ -100,7 +100,7 @@ class Player:
         for medium in ("video", "audio"):
             errors = [error for p in self._playing if (error := p.faults().get(medium))]
             if errors:
-                self._connection.set_fault(f"talker's {medium}", medium, errors[0])
+                self._connection.set_fault(f"talker's {medium}", "talker", errors[0])
             else:
                 self._connection.clear_fault(f"talker's {medium}")
 

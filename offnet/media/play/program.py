@@ -2,23 +2,28 @@
 
 import asyncio
 import ctypes
+import os
 import random
 import signal
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
+from offnet.errors import OffnetError
 from offnet.media.connection import RETRY, Connection
 from offnet.media.faults import MediaError
 from offnet.media.play.relay import Relay
-from offnet.media.streams import Ports
+from offnet.media.streams import LOOPBACK, Ports
 from offnet.media.tasks import first_of
 from offnet.ports import bound_ports
 
 _libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
 _PORTS = range(30_000, 32_000, 4)  # below those that the kernel hands out; RTCP takes the odd ones
 _NOWHERE = Ports(None, None)
-_FLUSH_TIME = 0.3  # seconds from SIGINT to SIGKILL. In a silence, FFmpeg ignores the first
+_FLUSH_TIME = 0.3  # seconds that a program has to end, before the next and harder means
+_LEAST_ROOM = 1 << 16  # octets
+_BYE = bytes.fromhex("81cb0001 00000000 00000000")  # RFC 3550 6.6, padded to what FFmpeg reads
 
 
 class Program:
@@ -51,7 +56,9 @@ class Program:
             await first_of(_ended(process), self._subscribe(ports))
         finally:
             self._relay.send_to(_NOWHERE)
-            await _stop(process)
+            await _stop(process, ports)
+        if self._output and _is_full(self._output):
+            raise OffnetError(f"{self._output.name}: the disk is full, so the recording has ended")
         if process.returncode or self._output:  # a player ends when its user closes it
             text = f"{command[0]} ended with status {process.returncode}, and is started again"
             raise MediaError(text, "its own messages say why")
@@ -70,11 +77,20 @@ async def _ended(process: asyncio.subprocess.Process) -> None:
     await process.wait()
 
 
-async def _stop(process: asyncio.subprocess.Process) -> None:
-    for number in (signal.SIGINT, signal.SIGINT, signal.SIGKILL):
+async def _stop(process: asyncio.subprocess.Process, ports: Ports) -> None:
+    """In a silence, only the end of its streams makes FFmpeg write what it still holds."""
+    with socket.socket(type=socket.SOCK_DGRAM) as rtcp, suppress(OSError):
+        for port in filter(None, ports) if process.returncode is None else ():
+            rtcp.sendto(_BYE, (LOOPBACK, port + 1))
+    for number in (0, signal.SIGINT, signal.SIGINT, signal.SIGKILL):
         with suppress(ProcessLookupError, TimeoutError):
             process.send_signal(number)
             await asyncio.wait_for(process.wait(), _FLUSH_TIME)
+
+
+def _is_full(file: BinaryIO) -> bool:
+    disk = os.fstatvfs(file.fileno())
+    return disk.f_bavail * disk.f_frsize < _LEAST_ROOM
 
 
 def _end_with_parent() -> None:

@@ -99,7 +99,7 @@ class Relay:
         else:
             text = f"no sound from {talker.name}: it sends {codec or 'an unknown codec'}"
             fix = f"install the packages {PACKAGES}" if codec else "have that radio send Opus"
-            self._connection.set_fault("codec", "audio", MediaError(text, fix))
+            self._connection.set_fault("codec", "talker", MediaError(text, fix))
 
     def _send_converted(self, _: float, sample: Any) -> None:
         if not sample.get_buffer().has_flags(load_gst().BufferFlags.HEADER):

@@ -27,7 +27,7 @@ class Screen:
         self._timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
-        await self._connection.keep_trying("video", self._run)
+        await (self._run() if self._sink else self._connection.keep_trying("video", self._run))
 
     def show(self, tiles: list[Tile], idle: str) -> None:
         """`idle` is shown while nobody talks, so that no old picture passes for a live one."""
@@ -44,7 +44,7 @@ class Screen:
             await asyncio.sleep(RETRY)
         source = f"{SOURCE} name=source max-buffers=8"
         scale = "" if self._sink else "videoscale ! "
-        async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", _failure) as pipeline:
+        async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", self._failure) as pipeline:
             pipeline.configure(_AT_ONCE)
             self._pipeline = pipeline.start()
             self._connection.update(video=True)
@@ -93,6 +93,7 @@ class Screen:
             self._tiler.pipeline.close()
         self._tiler = None
 
-
-def _failure(why: str) -> MediaError:
-    return MediaError(f"the screen does not work: {why}", "plug it in, or use `--only audio`")
+    def _failure(self, why: str) -> MediaError:
+        if self._sink:
+            return MediaError(f"--video-sink has failed: {why}", "check its elements")
+        return MediaError(f"the screen does not work: {why}", "plug it in, or use `--only audio`")

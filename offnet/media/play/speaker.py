@@ -17,6 +17,7 @@ from offnet.media.tasks import first_of
 
 _ON_TIME = {"sync": True, "async": False, "qos": False, "max-lateness": -1}
 _SOUND_CARD = {"buffer-time": 50_000, "latency-time": 10_000, "discont-wait": 0}  # microseconds
+_OWN_SINK = "--audio-sink"
 _TONES = "tones"  # as a source of the mixer
 
 
@@ -59,7 +60,7 @@ class Speaker:
         self._sent_until = 0.0
 
     async def run(self) -> None:
-        await self._connection.keep_trying("audio", self._run)
+        await (self._run() if self._sink else self._connection.keep_trying("audio", self._run))
 
     def speech(self, talker: Hashable, at: float, data: bytes) -> None:
         if not self._muted:
@@ -81,7 +82,7 @@ class Speaker:
             self._mixer.keep_only(_TONES)
 
     def _choose(self) -> Choice:
-        return Choice("--audio-sink", self._sink) if self._sink else choose_speaker(self._settings)
+        return Choice(_OWN_SINK, self._sink) if self._sink else choose_speaker(self._settings)
 
     async def _run(self) -> None:
         for name in tones.TONES:  # so that none has to be computed at a press
@@ -120,5 +121,7 @@ class Speaker:
 
 
 def failure(choice: Choice, why: str) -> MediaError:
+    if choice.name == _OWN_SINK:
+        return MediaError(f"{_OWN_SINK} has failed: {why}", "check its elements")
     fix = "plug it in, or set `speaker` to one that `offnet doctor` lists"
     return MediaError(f"the speaker {choice.name} does not work: {why}", fix)
