@@ -10,10 +10,12 @@ from struct import unpack_from
 from typing import NamedTuple
 
 from offnet.capture.files import DamageError, Frame, read_frames
+from offnet.wire import batman
 
 COPY_WINDOW = 0.02
 """Seconds within which the same datagram at another interface is a copy. Under T201."""
 _BLIND_WINDOW = 0.002  # for SLL, which does not say which interface it was
+_MESH_WINDOW = 0.5  # within which a mesh repeats a datagram
 _REMEMBERED = 20_000  # dumpcap writes each interface's packets in batches, out of time order
 
 _ETHERNET, _SLL, _SLL2 = 1, 113, 276
@@ -56,14 +58,18 @@ def read_datagrams(file: BufferedReader, tally: Tally) -> Iterator[Datagram]:
                 tally.unknown_links.add(frame.link_type)
                 continue
             try:
-                found = _udp(frame.time, _ip(frame))
+                ip, in_mesh = _ip(frame)
+                found = _udp(frame.time, ip)
             except (struct_error, IndexError):  # it ends within its headers
                 tally.cut_short += 1
                 continue
             if found is None:
                 continue
             datagram, identity = found
-            if copies.is_copy(frame, identity):
+            # Without IPv4's serial number, a request's repeats look alike too.
+            has_serial = ip is not None and ip[0] >> 4 == 4 and any(ip[4:6])
+            window = 0.0 if not in_mesh else _MESH_WINDOW if has_serial else COPY_WINDOW
+            if copies.is_copy(frame, identity, window):
                 tally.copies += 1
             else:
                 tally.cut_short += len(datagram.payload) < datagram.length
@@ -72,14 +78,23 @@ def read_datagrams(file: BufferedReader, tally: Tally) -> Iterator[Datagram]:
         tally.damage = str(error)
 
 
-def _ip(frame: Frame) -> bytes | None:
-    data = frame.data
+def _ip(frame: Frame) -> tuple[bytes | None, bool]:
+    """The IP packet, and whether it came inside a batman-adv frame."""
     if frame.link_type in _BARE_LINKS:
-        return data[_BARE_LINKS[frame.link_type] :]
-    at, end = _TYPED_LINKS[frame.link_type]
+        return frame.data[_BARE_LINKS[frame.link_type] :], False
+    kind, data = _past_link_header(frame.data, frame.link_type)
+    if in_mesh := int.from_bytes(kind) == batman.ETHER_TYPE:
+        if (inner := batman.carried(data)) is None:
+            return None, True
+        kind, data = _past_link_header(inner, _ETHERNET)
+    return data if kind in _IP_TYPES else None, in_mesh
+
+
+def _past_link_header(data: bytes, link_type: int) -> tuple[bytes, bytes]:
+    at, end = _TYPED_LINKS[link_type]
     while (kind := unpack_from("2s", data, at)[0]) in _VLAN_TAGS:
         at, end = end + 2, end + 4
-    return data[end:] if kind in _IP_TYPES else None
+    return kind, data[end:]
 
 
 def _udp(time: float, ip: bytes | None) -> tuple[Datagram, int] | None:
@@ -112,7 +127,8 @@ class _Copies:
     def __init__(self) -> None:
         self._seen: OrderedDict[int, deque[tuple[float, set[object]]]] = OrderedDict()
 
-    def is_copy(self, frame: Frame, identity: int) -> bool:
+    def is_copy(self, frame: Frame, identity: int, repeat_window: float) -> bool:
+        """Within `repeat_window`, even the same place has only a copy."""
         # The cooked headers hold the direction, and SLL2's the interface too.
         cooked = {_SLL: 2, _SLL2: 11}.get(frame.link_type, 0)
         place = frame.interface, frame.data[:cooked]
@@ -122,7 +138,7 @@ class _Copies:
             self._seen.popitem(last=False)
         for time, places in originals:
             apart = abs(frame.time - time)
-            blind = frame.link_type == _SLL and apart < _BLIND_WINDOW
+            blind = apart < max(repeat_window, _BLIND_WINDOW * (frame.link_type == _SLL))
             if blind or (apart < COPY_WINDOW and place not in places and len(places) < 1024):
                 places.add(place)
                 return True

@@ -189,3 +189,14 @@ def test_a_message_after_an_overlong_field_is_read(path, decode):
     first, second, _ = decode(capture(path, overlong + REQUEST))
     assert first["problem"] == "malformed: field 21 runs past the message"
     assert (second["sender"], second["problem"]) == (ALPHA, None)
+
+
+def test_batman_frames_of_each_kind_and_their_repeats(path, decode):
+    def frame(kind, size, serial):
+        ip = IP(src="10.0.0.1", dst="239.1.1.1", id=serial) / UDP(dport=999) / REQUEST
+        header = bytes([kind, 15, 50]).ljust(size, b"\0")
+        return bytes(12) + b"\x43\x05" + header + bytes(12) + b"\x08\x00" + bytes(ip)
+
+    frames = [frame(0x01, 14, 1), frame(0x40, 10, 2), frame(0x42, 18, 3), frame(0x05, 6, 4)]
+    *entries, _ = decode(framed(path, 1, *frames * 3, frame(0x00, 24, 5)))
+    assert [each["sender"] for each in entries] == [ALPHA] * 4
