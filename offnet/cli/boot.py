@@ -3,12 +3,14 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from offnet.errors import InputError
 from offnet.provision.boot import ETC, boot, read_link
 from offnet.provision.link import LinkSupervisor, supervise
-from offnet.provision.system import run_command, say
+from offnet.system.commands import run_command, say
+from offnet.system.problems import set_fault
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,7 +33,7 @@ def run(args: Namespace) -> int:
         raise InputError("--keep-link changes this machine's network, so it takes no --root")
     interface, network = read_link(root / ETC)
     if network.kind != "none":
-        supervise(LinkSupervisor(interface, network, run_command))
+        supervise(LinkSupervisor(interface, network, run_command, partial(set_fault, root, "link")))
     say(f"{interface} is left to the system's own network configuration")
     return 0
 

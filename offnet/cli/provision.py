@@ -1,8 +1,10 @@
 """`offnet provision`: write each radio's files from a roster."""
 
 import json
-from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+import sys
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,71 +13,89 @@ from offnet.cli._options import add_json
 from offnet.config.board import shipped_boards
 from offnet.config.link_timers import suitable_timers
 from offnet.config.timers import PRESETS
-from offnet.config.values import bit_rate, choice, integer, show, verbatim
+from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.provision import network
+from offnet.provision import link_settings, network
 from offnet.provision.addresses import group_address
-from offnet.provision.cards import FOLDER, groups_in, timers_in, write_cards
+from offnet.provision.cards import write_cards
+from offnet.provision.earlier import Earlier, read_earlier
 from offnet.provision.keys import FleetKeys, fleet_keys
-from offnet.provision.roster import Defaults, board_name, read_roster
+from offnet.provision.roster import (
+    DEVICES,
+    Defaults,
+    Parts,
+    RosterEntry,
+    board_name,
+    device_name,
+    read_roster,
+)
+from offnet.system.problems import FOLDER
 from offnet.text import printable
 
 T = TypeVar("T")
 
 _USUAL = network.Network()
-_SLOWEST_WIFI = 1_000_000  # bit/s of multicast
+_MESH_HOPS = 3
+_PROGRESS_STEP = 100  # cards
 _FLAGS = (
     ("--out", "DIR", "cards", "a new or empty directory"),
     ("--network", "KIND", _USUAL.kind, ", ".join(network.KINDS)),
+    ("--hops", "N", None, f"the most between two radios (default: {_MESH_HOPS} on batman-adv)"),
     ("--network-name", "NAME", _USUAL.name, "the SSID or mesh ID"),
-    ("--channel", "N", _USUAL.channel, "the Wi-Fi channel"),
+    ("--channel", "N", _USUAL.channel, "the Wi-Fi channel; 36 and up are on 5 GHz"),
     ("--country", "CODE", None, "where the radios are used, such as DE"),
+    ("--multicast-rate", "N", _USUAL.multicast_rate, "Mbit/s, where the Wi-Fi driver allows"),
     ("--subnet", "CIDR", "10.58.0.0/16", "for the radios' addresses"),
     ("--interface", "NAME", "wlan0", "for rows that name none"),
     ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
+    *((f"--{each}", "NAME", None, "for rows that name none (default: auto)") for each in DEVICES),
     ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: to suit the link)"),
-    ("--link-rate", "RATE", None, "the multicast rate that the radios share, such as 1Mbit/s"),
+    ("--link-rate", "RATE", None, "what the radios share, such as 1Mbit/s (default: by network)"),
+    ("--time-limit", "TIME", "30s", "for one transmission"),
     ("--max-transmitters", "N", 1, "the limit in each group"),
     ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
 )
+_LINK_FLAGS = ("network", "hops", "channel", "multicast_rate")  # the link rate depends on these
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("roster", metavar="ROSTER", help="a CSV file with a column id or name")
+    roster = "a CSV file or an Excel workbook, with a column id or name"
+    parser.add_argument("roster", metavar="ROSTER", help=roster)
     for flag, metavar, default, meaning in _FLAGS:
         told = meaning if default is None else f"{meaning} (default: {default})"
-        parser.add_argument(flag, metavar=metavar, default=default, help=told)
-    parser.add_argument("--queueing", action="store_true", help="a press with no room waits")
-    parser.add_argument("--forbid-anyway", action="store_true", help="nobody may go over the limit")
+        parser.add_argument(flag, metavar=metavar, help=told)
+    for flag, meaning in (
+        ("--queueing", "a press with no room waits"),
+        ("--forbid-anyway", "nobody may go over the limit"),
+    ):
+        parser.add_argument(flag, action=BooleanOptionalAction, help=meaning)
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--keys-from", metavar="DIR", help="keep the keys of this earlier --out, to add radios")
+    add("--keys-from", metavar="DIR", help="keep the keys and settings of this earlier --out")
     add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
     add_json(parser)
 
 
 def run(args: Namespace) -> int:
-    defaults = _defaults(args)
+    source = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
+    earlier = read_earlier(source)
+    given = Namespace(**vars(args))
+    notes = _fill_in(args, earlier)
+    defaults = _defaults(args, given, earlier)
     out = Path(_flag(args, "out", verbatim))
     if out == Path("-"):
         raise InputError("--out -: the cards are several files; name a directory")
-    earlier = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
-    members, notes = read_roster(args.roster, defaults, groups_in(earlier) if earlier else ())
+    members, roster_notes = read_roster(args.roster, defaults, earlier.groups)
+    notes += roster_notes
+    defaults = _with_link_settings(args, defaults, earlier, len(members))
     groups = {name: str(group_address(name)) for member in members for name in member.groups}
     keys: FleetKeys = {}
     if not args.clear:
-        keys, key_notes = fleet_keys(groups, earlier)
+        keys, key_notes = fleet_keys(groups, source)
         notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
-    write_cards(args.roster, members, defaults, keys, out, earlier)
-    if defaults.network.kind in network.WIFI and not defaults.network.country:
-        notes.append("no --country was given, so each radio keeps its system's Wi-Fi rules")
-    if rate := defaults.link_rate:
-        needed = suitable_timers(rate, defaults.max_transmitters, defaults.timers)
-        if needed != defaults.timers:
-            notes.append("the timers are too short for --link-rate; run `offnet check` on a card")
-    if bare := sum(member.board is None for member in members):
-        notes.append(f"{bare} of {len(members)} have no board, so no buttons; see --board")
+    write_cards(args.roster, members, defaults, keys, out, source, partial(_progress, len(members)))
+    notes += _advice(defaults, members)
     if args.json:
-        radios = [member._asdict() for member in members]
+        radios = [{k: v for k, v in m._asdict().items() if k != "media"} for m in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
         report["key_ids"] = {name: list(map(str, own)) for name, own in keys.items()}
         print(json.dumps(report, default=str))
@@ -98,45 +118,117 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _defaults(args: Namespace) -> Defaults:
-    kind = _flag(args, "network", choice(*network.KINDS))
-    country = None if args.country is None else _flag(args, "country", network.country)
-    limit = _flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS))
-    rate = None if args.link_rate is None else _flag(args, "link_rate", bit_rate)
+def _progress(total: int, done: int) -> None:
+    if done % _PROGRESS_STEP == 0 and total > _PROGRESS_STEP:
+        print(f"{done} of {total} cards written and checked", file=sys.stderr, flush=True)
+
+
+def _advice(defaults: Defaults, members: list[RosterEntry]) -> Iterator[str]:
+    link = defaults.network
+    if link.kind in network.WIFI and not link.country:
+        yield "no --country was given, so each radio keeps its system's Wi-Fi rules"
+    if link.kind == "ad-hoc" and link.channel < 14:
+        yield "if every radio has 5 GHz, --channel 36 carries six times as much, over less range"
+    if link.kind not in network.WIFI and link.hops == 1:
+        yield "the timers suit one hop; over a mesh, give --hops and --link-rate"
+    if (rate := defaults.link_rate) and defaults.timers != suitable_timers(
+        rate, defaults.max_transmitters, defaults.timers
+    ):
+        yield "the timers are too short for --link-rate; run `offnet check` on a card"
+    if bare := sum(member.board is None for member in members):
+        yield f"{bare} of {len(members)} have no board, so no buttons; see --board"
+
+
+def _fill_in(args: Namespace, earlier: Earlier) -> list[str]:
+    """Give each absent flag the value of the earlier cards, or else its default."""
+    inherited = dict(earlier.flags)
+    changed = [
+        key
+        for key in _LINK_FLAGS
+        if getattr(args, key) is not None and str(getattr(args, key)) != str(inherited.get(key))
+    ]
+    for key in ("link_rate",) * bool(changed) + ("hops",) * ("network" in changed):
+        inherited.pop(key, None)
+    usual: dict[str, object] = {flag[2:].replace("-", "_"): value for flag, _, value, _ in _FLAGS}
+    kept = []
+    for key, default in (usual | {"queueing": False, "forbid_anyway": False}).items():
+        if getattr(args, key) is None:
+            setattr(args, key, value := default if inherited.get(key) is None else inherited[key])
+            if value != default and (key, value) != ("hops", 1):
+                kept.append(f"--{key.replace('_', '-')}" + f" {show(value)}" * (value is not True))
+    return [f"kept from the earlier cards: {', '.join(kept)}"] if kept else []
+
+
+def _defaults(args: Namespace, given: Namespace, earlier: Earlier) -> Defaults:
     arbitration = Approach(_flag(args, "arbitration", choice(*Approach)))
     if args.queueing and arbitration is Approach.SELF:
-        raise InputError("--queueing: a queue needs an arbitrator; drop it, or --arbitration self")
+        raise InputError(
+            "--queueing: a queue needs an arbitrator; give --no-queueing, or --arbitration single"
+        )
     return Defaults(
-        network=network.Network(
-            kind=kind,
-            name=_flag(args, "network_name", network.network_name),
-            channel=_flag(args, "channel", lambda value: network.channel(value, country)),
-            country=country,
-        ),
+        network=_network(args),
         subnet=_flag(args, "subnet", network.subnet),
-        interface=_flag(args, "interface", network.plain_interface),
-        board=None if args.board is None else _flag(args, "board", _shipped_board),
-        timers=_timers(args, rate or (_SLOWEST_WIFI if kind in network.WIFI else None), limit),
-        max_transmitters=limit,
+        parts=_parts(args, given, earlier),
+        timers=Timers(),
+        max_transmitters=_flag(args, "max_transmitters", integer(1, MAX_TRANSMITTERS)),
         arbitration=arbitration,
         queueing=args.queueing,
         allow_anyway=not args.forbid_anyway,
-        link_rate=rate,
     )
 
 
-def _timers(args: Namespace, rate: int | None, limit: int) -> Timers:
-    if args.preset is not None:
-        return PRESETS[_flag(args, "preset", choice(*PRESETS))]
+def _network(args: Namespace) -> network.Network:
+    kind = _flag(args, "network", choice(*network.KINDS))
+    country = _optional(args, "country", network.country)
+    channel = _flag(args, "channel", lambda value: network.channel(value, country))
+    hops = _optional(args, "hops", lambda value: network.hops(value, kind))
+    is_mesh = kind == network.BATMAN or (kind not in network.WIFI and args.interface[:3] == "bat")
+    return network.Network(
+        kind=kind,
+        name=_flag(args, "network_name", network.network_name),
+        channel=channel,
+        country=country,
+        multicast_rate=_flag(args, "multicast_rate", partial(network.multicast_rate, channel)),
+        hops=hops or (_MESH_HOPS if is_mesh else 1),
+    )
+
+
+def _parts(args: Namespace, given: Namespace, earlier: Earlier) -> Callable[[str], Parts]:
+    """A flag comes first, then what that radio had before, and then what most radios had."""
+    if has_password(given.camera or ""):
+        raise InputError("--camera: every user can read a command line; put the URL in the roster")
+    readers: dict[str, Callable[[object], str | None]] = {
+        "interface": network.plain_interface,
+        "board": _shipped_board,
+        **{column: partial(device_name, column) for column in DEVICES},
+    }
+    usual = {column: _optional(args, column, read) for column, read in readers.items()}
+    flags = {column: usual[column] for column in readers if getattr(given, column) is not None}
+    return lambda name: {**earlier.parts.get(name, usual), **flags}
+
+
+def _with_link_settings(
+    args: Namespace, defaults: Defaults, earlier: Earlier, radios: int
+) -> Defaults:
+    link = defaults.network
+    rate = _optional(args, "link_rate", bit_rate) or link_settings.link_rate(link, radios)
+    preset = _optional(args, "preset", choice(*PRESETS))
     # A radio that is added to a fleet needs the timers of the cards in the field.
-    if args.keys_from is not None and (kept := timers_in(Path(_flag(args, "keys_from", verbatim)))):
-        return kept
-    return suitable_timers(rate, limit, Timers()) if rate else Timers()
+    kept = earlier.timers if earlier.flags.get("hops") == link.hops else None
+    timers = PRESETS[preset] if preset else kept
+    timers = timers or link_settings.timers(link, rate, defaults.max_transmitters)
+    limit = _flag(args, "time_limit", duration(timers.T207 + 1, 86_400))
+    return defaults._replace(link_rate=rate, timers=timers._replace(T206=limit - timers.T207))
 
 
-def _shipped_board(value: object) -> str:
+def _shipped_board(value: object) -> str | None:
     """Checked here, or a mistyped flag would be blamed on the roster's first row."""
-    return choice(*shipped_boards())(board_name(value).replace("_", "-"))
+    name = choice(*shipped_boards(), "none")(board_name(value).replace("_", "-"))
+    return None if name == "none" else name
+
+
+def _optional(args: Namespace, name: str, read: Callable[[object], T]) -> T | None:
+    return None if getattr(args, name) is None else _flag(args, name, read)
 
 
 def _flag(args: Namespace, name: str, read: Callable[[object], T]) -> T:

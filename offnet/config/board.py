@@ -21,7 +21,7 @@ from offnet.config.values import (
 PRESS_ROLES = ("talk", "emergency", "anyway")
 SELECT = "select"
 BUTTON_ROLES = (*PRESS_ROLES, SELECT)
-SIGNALS = ("granted", "receiving", "refused", "warning", "queued")
+SIGNALS = ("granted", "receiving", "refused", "warning", "queued", "fault")
 TRANSMIT_ENABLE = "transmit-enable"
 MAX_PARTS = 32  # of buttons, and of outputs
 MAX_NAMES = 8  # in a list of chips or devices

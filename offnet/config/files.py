@@ -46,7 +46,10 @@ class ConfigError(InputError):
 
 def read_text(path: str, *, secret: bool = False) -> str:
     """Return the file's text, with every line ending as "\\n"."""
-    data = _read_bytes(path)
+    return decode(path, read_bytes(path), secret=secret)
+
+
+def decode(path: str, data: bytes, *, secret: bool = False) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -78,7 +81,7 @@ def read_toml(path: str, *, secret: bool = False) -> dict[str, object]:
         raise ConfigError(path, _explain(str(error), lines, secret)) from None
 
 
-def _read_bytes(path: str) -> bytes:
+def read_bytes(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_FILE + 1)

@@ -54,6 +54,7 @@ def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, 
     """What is wrong, and its fix. Measurements older than `within` seconds are left out."""
     if users := group.get("hidden_talkers"):
         yield too_many_talkers(users, group["max_transmitters"])
+    yield from shared_address(group)
     if fault := group.get("repair_fault"):
         fix = (
             "free the port (`ss -ulpn` names its holder) and restart the daemon, "
@@ -68,6 +69,15 @@ def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, 
     if mtu := group.get("mtu"):
         keyed, repair = bool(group["protection"]), bool(group["repair_port"])
         yield from small_mtu(mtu, group["address"], keyed=keyed, repair=repair)
+
+
+def shared_address(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """A warning and its fix, if another radio was heard from this radio's own address."""
+    own = group.get("link", {}).get("address") or ""
+    users = [peer["id"] or "a radio" for peer in group.get("peers", ()) if peer["source"] == own]
+    if users and not own.startswith(("127.", "::1")):
+        fix = "give each radio its own address, unless both daemons run on this machine"
+        yield f"duplicate address: {users[0]} also sends from {own}", fix
 
 
 def too_many_talkers(users: list[str | None], limit: int) -> tuple[str, str]:

@@ -5,7 +5,8 @@ import io
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
-from offnet.config.files import ConfigError, read_text
+from offnet.config.files import ConfigError
+from offnet.config.spreadsheets import read_spreadsheet
 from offnet.config.table import Table
 from offnet.config.values import integer, show, suggestion
 
@@ -53,6 +54,9 @@ class Sheet:
             problem = f"nothing is listed below the header in row {top}; add a row"
             raise ConfigError(path, ". Also, ".join((problem, *self.notes)))
 
+    def has(self, heading: str) -> bool:
+        return _fold(heading) in _headings(self._header)
+
     def row(self, number: int, cells: list[str], fix: str) -> Row:
         """`fix` is the advice for a line that is wider than the header."""
         if any(cells[len(self._header) :]):
@@ -79,14 +83,15 @@ def read_sheet(
     path: str, required: Sequence[str], optional: Sequence[str] = ()
 ) -> tuple[list[Row], list[str]]:
     """The rows, each of which must fill the `required` columns, and notes on what was left out."""
-    sheet = Sheet(path, read_text(path), required, (*required, *optional))
+    text, notes = read_spreadsheet(path, lambda text: has_columns(path, text, required))
+    sheet = Sheet(path, text, required, (*required, *optional))
     rows = []
     for number, cells in sheet.lines:
         rows.append(row := sheet.row(number, cells, "quote a cell with a separator"))
         for key in required:
             if key not in row:
                 raise row.error(key, "empty; fill it in, or remove the row")
-    return rows, sheet.notes
+    return rows, notes + sheet.notes
 
 
 def has_columns(path: str, text: str, columns: Sequence[str]) -> bool:

@@ -18,31 +18,34 @@ from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.media.settings import read_settings
 from offnet.media.streams import find_group
 from offnet.provision import delivery
-from offnet.provision.cards import FLEET_FILE, FOLDER, NETWORK_FILE, RADIO_FILE
+from offnet.provision.cards import FLEET_FILE, NETWORK_FILE, RADIO_FILE
 from offnet.provision.network import Network, load_network, plain_interface
-from offnet.provision.system import Run, say
 from offnet.security.storage import sync_folder
+from offnet.system.commands import Run, say
+from offnet.system.problems import BOOT_MOUNTS, FOLDER, find_card, set_fault, write_to_card
 
 ETC = "etc/offnet"
-PROBLEM_FILE = "problem.txt"
-BOOT_MOUNTS = ("boot/firmware", "boot", "boot/efi")  # the last is Debian's, on GPT
 _KEY = re.compile(rb"(?im)^[^#\n]*\bgmk\W*=")  # a key file may be named *.toml too
 
 
 def boot(partition: Path | None, root: Path, run: Run) -> None:
     """Whatever is wrong with the card, the last good identity is put to use before raising."""
     places = [partition] if partition else [root / place for place in BOOT_MOUNTS]
-    card = next((place / FOLDER for place in places if (place / FOLDER).is_dir()), None)
+    card = find_card(places)
+    set_fault(root, "boot", None)
     try:
         if card:
             _apply_card(card, root, run)
         else:
             _explain_absence(places, root)
+    except OffnetError as error:
+        set_fault(root, "boot", str(error))
+        raise
     finally:
         if all((root / ETC / name).exists() for name in (RADIO_FILE, NETWORK_FILE)):
             interface, network = read_link(root / ETC)
             if network.kind != "none":
-                _mark_unmanaged(interface, root, run)
+                _mark_unmanaged(list(filter(None, (interface, network.device))), root, run)
 
 
 def read_link(folder: Path) -> tuple[str, Network]:
@@ -88,23 +91,17 @@ def _apply_card(card: Path, root: Path, run: Run) -> None:
         outcome = "the last good identity is kept" if kept else "this radio has no identity yet"
         if any(card.glob("[!.]*.key")):
             outcome += "; the keys stay on the boot partition until this is fixed"
-        _write_problem_file(card, f"{error}\n{outcome}")
+        write_to_card(card, f"{error}\n{outcome}")
         fault = InputError if isinstance(error, InputError) else OffnetError
         raise fault(f"{error}\n{outcome}") from None
-    with suppress(OSError):
-        (card / PROBLEM_FILE).unlink()
+    write_to_card(card, None)
     if root != Path("/") and (card.resolve().parent.parent / FLEET_FILE).exists():
         say("this is a trial of `offnet provision`'s own output, so nothing is taken from it")
     elif why := _take_keys(keys, stored, card, root):
         note = f"keys stay in {card}, where anyone who holds the card can read them: {why}"
         say(note)
-        _write_problem_file(card, note)
-
-
-def _write_problem_file(card: Path, text: str) -> None:
-    """With no keyboard or screen, the card is where a technician can read the cause."""
-    with suppress(OSError):
-        (card / PROBLEM_FILE).write_text(f"{text}\n", "utf-8", newline="\r\n")
+        write_to_card(card, note)
+        set_fault(root, "keys", note)
 
 
 def _take_keys(names: list[str], stored: bool, card: Path, root: Path) -> str | None:
@@ -127,7 +124,11 @@ def _read_card(card: Path) -> dict[str, bytes]:
             raise ConfigError(str(card / f"{name}.txt"), "the editor added .txt; take it off")
     # macOS leaves a binary ._name beside each file that it copies.
     names = {RADIO_FILE, NETWORK_FILE, *(path.name for path in card.glob("[!.]*.toml"))}
-    return {name: read_text(str(card / name)).encode() for name in sorted(names)}
+    paths = {name: card / name for name in sorted(names)}
+    for path in card.glob("[!.]*.toml.txt"):  # as Notepad saves a new file
+        if paths.setdefault(path.stem, path) != path:
+            say(f"{path.name} is not used, since there is {path.stem}")
+    return {name: read_text(str(path)).encode() for name, path in paths.items()}
 
 
 def _install(files: dict[str, bytes], card: Path, root: Path, run: Run) -> tuple[list[str], bool]:
@@ -240,14 +241,16 @@ def _keep_to_video_group(descriptor: int) -> None:
         os.fchown(descriptor, -1, grp.getgrnam("video").gr_gid)
 
 
-def _mark_unmanaged(interface: str, root: Path, run: Run) -> None:
-    """Keep network managers off the interface. All is under /run, so it lasts for one boot."""
+def _mark_unmanaged(interfaces: list[str], root: Path, run: Run) -> None:
+    """Keep network managers off the interfaces. All is under /run, so it lasts for one boot.
+
+    netplan writes files for these same two managers, and neither lets them override ours.
+    """
+    devices = ";".join(f"interface-name:{name}" for name in interfaces)
     files = {
-        "NetworkManager/conf.d/90-offnet.conf": (
-            f"[keyfile]\nunmanaged-devices+=interface-name:{interface}\n"
-        ),
+        "NetworkManager/conf.d/90-offnet.conf": f"[keyfile]\nunmanaged-devices+={devices}\n",
         "systemd/network/00-offnet.network": (
-            f"[Match]\nName={interface}\n\n[Link]\nUnmanaged=yes\n"
+            f"[Match]\nName={' '.join(interfaces)}\n\n[Link]\nUnmanaged=yes\n"
         ),
     }
     for name, content in files.items():
@@ -255,6 +258,10 @@ def _mark_unmanaged(interface: str, root: Path, run: Run) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(content, encoding="utf-8")
     # The general wpa_supplicant.service touches only what NetworkManager hands to it.
-    enabled = (root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{interface}.service")
+    wifi = interfaces[-1]
+    enabled = [
+        *(root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{wifi}.service"),
+        *(root / "run/systemd").glob(f"*/netplan-wpa-{wifi}.service"),
+    ]
     if units := sorted({path.name for path in enabled}):
         run(["systemctl", "mask", "--runtime", "--now", "--no-block", *units])

@@ -4,28 +4,28 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from offnet.arbitration import Timers
 from offnet.config import ConfigError, load
-from offnet.config.table import Table
-from offnet.config.timers import PRESETS, read_timers
-from offnet.config.values import show_bit_rate, show_duration
+from offnet.config.timers import PRESETS
+from offnet.config.values import has_password, show_bit_rate, show_duration
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
+from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.provision.addresses import group_address
 from offnet.provision.keys import FleetKeys, own_copy
 from offnet.provision.names import key_name
-from offnet.provision.network import WIFI
+from offnet.provision.network import BATMAN, WIFI, Network
 from offnet.provision.roster import Defaults, RosterEntry
 from offnet.security import storage
+from offnet.system.problems import FOLDER
 
-FOLDER = "offnet"  # on the boot partition
 RADIO_FILE = "offnet.toml"
 NETWORK_FILE = "network.toml"
 FLEET_FILE = "fleet.csv"
+MESH_INTERFACE = "bat0"
 
 _PORT_STEP = 300  # between one group's loopback ports and the next's
 
@@ -37,8 +37,9 @@ def write_cards(
     keys: FleetKeys,
     out: Path,
     earlier: Path | None,
+    progress: Callable[[int], None],
 ) -> None:
-    """Make `out` whole or not at all. It must be new or empty."""
+    """Make `out` whole or not at all. It must be new or empty. `progress` counts the cards."""
     try:
         target = Path(os.path.realpath(out))
         if target.exists() and target.samefile(os.curdir):  # the shell would stay in the old one
@@ -48,33 +49,29 @@ def write_cards(
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
-            draft.mkdir(0o700 if keys else 0o777)
+            secret = keys or any(has_password(str(member.media)) for member in members)
+            draft.mkdir(0o700 if secret else 0o777)
             for group, own in keys.items():  # the fleet's own copies, which no boot takes away
                 storage.create(draft / key_name(group), own_copy(group, own, earlier))
-            for member in members:
+            for count, member in enumerate(members, 1):
                 folder = draft / member.name / FOLDER
                 folder.mkdir(parents=True)
                 for group in keys.keys() & member.groups:
                     shutil.copy(draft / key_name(group), folder)
                 _write(folder / RADIO_FILE, _radio_file(member, members, defaults, keys))
                 _write(folder / NETWORK_FILE, _network_file(member, defaults))
+                if member.media:
+                    lines = (f"{key} = {literal(value)}" for key, value in member.media.items())
+                    _write(folder / MEDIA_FILE, lines)
                 _check(folder / RADIO_FILE, roster, member)
-            _write(draft / FLEET_FILE, _fleet_file(members))
+                progress(count)
+            _write(draft / FLEET_FILE, _fleet_file(members, defaults))
             draft.rename(target)  # the kernel refuses if anything has been put there meanwhile
     except OSError as error:
         raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
 
 
-def groups_in(out: Path) -> set[str]:
-    """As an earlier output spells them. Only its keys must be there, so the rest may be bad."""
-    names = set()
-    for path in out.glob(f"*/{FOLDER}/{RADIO_FILE}"):
-        with suppress(ConfigError):
-            names |= {group.get("name", str, "") for group in Table.read(str(path)).tables("group")}
-    return names
-
-
-def _write(path: Path, lines: Iterator[str]) -> None:
+def _write(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
@@ -86,18 +83,16 @@ def _check(path: Path, roster: str, member: RosterEntry) -> None:
         raise ConfigError(roster, f"row {member.row}: {problem}") from None
 
 
-def timers_in(earlier: Path) -> Timers | None:
-    """T201 and T205 of the cards in an earlier --out, if any card is left there."""
-    for path in sorted(earlier.glob(f"*/{FOLDER}/offnet.toml")):
-        timers = read_timers(Table.read(str(path)).table("timers", "[timers]"), Timers())
-        return Timers(T201=timers.T201, T205=timers.T205)
-    return None
+def _timer_lines(timers: Timers) -> Iterator[str]:
+    link = timers._replace(T206=Timers().T206)
+    if name := next((name for name, preset in PRESETS.items() if preset == link), None):
+        yield f"preset = {literal(name)}"
+    for key in ("T201", "T205") * (not name) + ("T206",) * (link != timers):
+        yield f"{key} = {literal(show_duration(getattr(timers, key)))}"
 
 
-def _timer_lines(timers: Timers) -> list[str]:
-    if name := next((name for name, preset in PRESETS.items() if preset == timers), None):
-        return [f"preset = {literal(name)}"]
-    return [f"{key} = {literal(show_duration(getattr(timers, key)))}" for key in ("T201", "T205")]
+def _interface(radio: RosterEntry, defaults: Defaults) -> str:
+    return MESH_INTERFACE if defaults.network.kind == BATMAN else radio.interface
 
 
 def _radio_file(
@@ -106,7 +101,7 @@ def _radio_file(
     yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
     yield "[radio]"
     yield f"id = {literal(radio.id)}"
-    yield f"interface = {literal(radio.interface)}"
+    yield f"interface = {literal(_interface(radio, defaults))}"
     if defaults.link_rate:
         yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
     if radio.board:
@@ -144,11 +139,18 @@ def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:
         yield f"channel = {network.channel}"
         if network.country:
             yield f"country = {literal(network.country)}"
+        if network.multicast_rate != Network().multicast_rate:
+            yield f"multicast_rate = {network.multicast_rate}"
+    if network.hops > 1:
+        yield f"hops = {network.hops}"
+    if network.kind == BATMAN:
+        yield f"device = {literal(radio.interface)}"
 
 
-def _fleet_file(members: Sequence[RosterEntry]) -> Iterator[str]:
+def _fleet_file(members: Sequence[RosterEntry], defaults: Defaults) -> Iterator[str]:
     yield "name,host,interface,id"
     for member in members:
         # The ID is only for a report's notes, so one that could be a formula is left out.
         user = member.id if re.fullmatch(r"\w[\w:@.+-]*", member.id) else ""
-        yield f"{member.name},{member.address or member.name},{member.interface},{user}"
+        interface = _interface(member, defaults)
+        yield f"{member.name},{member.address or member.name},{interface},{user}"

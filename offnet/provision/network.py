@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import partial
 from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
 from typing import NamedTuple
@@ -10,9 +11,14 @@ from offnet.config.radio import interface_name
 from offnet.config.table import Table
 from offnet.config.values import choice, integer, text, verbatim
 
-WIFI = ("ad-hoc", "802.11s")
+BATMAN = "batman-adv"  # over an ad-hoc link
+WIFI = ("ad-hoc", BATMAN, "802.11s")
 KINDS = (*WIFI, "static", "none")
 
+MAX_HOPS = 8
+
+_SLOW_RATES = ("1", "2")  # Mbit/s that only 2.4 GHz has
+_RATES = ("6", "9", "12", "18", "24", "36", "48", "54")
 _WORLD_CHANNELS = range(1, 12)  # where the kernel lets a radio start a network with no country
 _CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4))  # none needs radar detection
 _NOT_HOSTS = tuple(map(IPv4Network, ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3")))
@@ -27,6 +33,9 @@ class Network(NamedTuple):
     name: str = "offnet"
     channel: int = 6
     country: str | None = None
+    multicast_rate: int = 6  # Mbit/s, where the driver allows a choice
+    hops: int = 1  # the most that lie between two radios
+    device: str | None = None  # with batman-adv, the Wi-Fi interface under the radio's interface
 
     @property
     def frequency(self) -> int:
@@ -38,17 +47,38 @@ def load_network(path: str) -> Network:
     table = Table.read(path)
     table.expect(Network._fields)
     kind = table.require("kind", choice(*KINDS), '"ad-hoc"')
+    reach = table.get("hops", lambda value: hops(value, kind), 1)
     if kind == "none":
-        return Network(kind)
+        return Network(kind, hops=reach)
+    if "device" in table and kind != BATMAN:
+        raise table.error("device", f'goes only with kind = "{BATMAN}"; remove it')
     usual = Network()
     where = table.get("country", country, None)
+    number = table.get("channel", lambda value: channel(value, where), usual.channel)
+    read_rate = partial(multicast_rate, number)
     return Network(
         kind=kind,
         address=table.require("address", host_address, '"10.58.0.1/16"'),
         name=table.get("name", network_name, usual.name),
-        channel=table.get("channel", lambda value: channel(value, where), usual.channel),
+        channel=number,
         country=where,
+        multicast_rate=table.get("multicast_rate", read_rate, usual.multicast_rate),
+        hops=reach,
+        device=table.require("device", plain_interface, '"wlan0"') if kind == BATMAN else None,
     )
+
+
+def hops(value: object, kind: str) -> int:
+    number = integer(1, MAX_HOPS)(value)
+    if number > 1 and kind == "ad-hoc":
+        raise ValueError(f"an ad-hoc network reaches one hop; use the network {BATMAN}")
+    return number
+
+
+def multicast_rate(number: int, value: object) -> int:
+    """In Mbit/s, for a channel."""
+    written = re.sub(r"(?i) ?mbit/s$", "", str(value).strip())
+    return int(choice(*_SLOW_RATES * (number < 14), *_RATES)(written))
 
 
 def channel(value: object, where: str | None) -> int:

@@ -1,21 +1,24 @@
 """A technician's roster as checked radios. docs/how-to/provisioning.md describes the format."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
 
 from offnet.arbitration import Timers
-from offnet.config.files import ConfigError, read_text
+from offnet.config.files import ConfigError
 from offnet.config.group import KEYS, identity
 from offnet.config.radio import MAX_GROUPS
 from offnet.config.sheet import NoHeaderError, Row, Sheet, has_columns, refuse_repeats, whole_number
+from offnet.config.spreadsheets import read_spreadsheet
 from offnet.config.values import list_of, show, text, verbatim
+from offnet.media import settings
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
 from offnet.provision.network import Network, host_address, plain_interface
-from offnet.provision.spelling import choose_spellings
+from offnet.provision.spelling import EVERYONE, choose_spellings, lonely_groups
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -31,15 +34,28 @@ _HEADINGS = {
     "board": ("board",),
     "interface": ("interface",),
 }
+# These count only where the roster has none of the column's usual headings.
+_OTHER_HEADINGS = {
+    "name": ("callsign",),
+    "groups": ("channel", "channels", "team", "teams"),
+    "camera": ("camera",),
+    "microphone": ("microphone",),
+    "speaker": ("speaker",),
+}
+_MARKS = (*_HEADINGS["id"], *_HEADINGS["name"], *_OTHER_HEADINGS["name"])
+
+DEVICES = {"camera": "video", "microphone": "audio", "speaker": "speaker"}  # keys of media.toml
+
+Parts = Mapping[str, str | None]
+"""A radio's interface, its board and each of `DEVICES`, by column."""
 
 
 class Defaults(NamedTuple):
-    """What holds for the whole fleet, unless a row says otherwise."""
+    """What holds for the whole fleet."""
 
     network: Network
     subnet: IPv4Network
-    interface: str
-    board: str | None
+    parts: Callable[[str], Parts]  # for the empty cells of the radio with this name
     timers: Timers
     max_transmitters: int
     arbitration: str
@@ -57,6 +73,7 @@ class RosterEntry(NamedTuple):
     address: IPv4Address | None
     board: str | None
     interface: str
+    media: Mapping[str, str]  # for media.toml, which may hold a password
 
 
 def read_roster(
@@ -67,11 +84,14 @@ def read_roster(
     rows = _rows(path, sheet)
     if len(rows) > MAX_RADIOS:
         raise ConfigError(path, f"lists {len(rows)} radios; keep at most {MAX_RADIOS}")
-    found = {row: _member(row, defaults) for row in rows}
+    found = {row: _member(row, defaults, sheet.notes) for row in rows}
     _refuse_repeats(found)
     members = sorted(found.values(), key=lambda member: member.name)
     _refuse_shared_addresses(path, members)
     members, spellings = _with_one_spelling(members, in_use)
+    unnamed = {row.number for row in rows if not _group_cells(row)}
+    members, notes = _with_every_group(members, unnamed)
+    spellings += notes + lonely_groups(_rows_by_group(members), unnamed)
     if defaults.network.kind == "none":
         return members, sheet.notes + spellings
     members, displaced = _with_addresses(path, members, defaults.subnet)
@@ -79,7 +99,7 @@ def read_roster(
 
 
 def has_header(path: str, content: str) -> bool:
-    return any(has_columns(path, content, [key]) for key in (*_HEADINGS["id"], *_HEADINGS["name"]))
+    return any(has_columns(path, content, [key]) for key in _MARKS)
 
 
 def board_name(value: object) -> str:
@@ -88,12 +108,24 @@ def board_name(value: object) -> str:
     return name
 
 
+def device_name(column: str, value: object) -> str:
+    settings.KEYS[DEVICES[column]](value)
+    return verbatim(value)
+
+
 def _sheet(path: str) -> Sheet:
     """Either column marks the header, since one row may give its ID and the next its name."""
-    content = read_text(path)
-    for key in (*_HEADINGS["id"], *_HEADINGS["name"]):
+    content, notes = read_spreadsheet(path, lambda content: has_header(path, content))
+    known = sum(_HEADINGS.values(), ())
+    for key in _MARKS:
         with suppress(NoHeaderError):
-            return Sheet(path, content, [key], sum(_HEADINGS.values(), ()))
+            sheet = Sheet(path, content, [key], known)
+            for column, headings in _OTHER_HEADINGS.items():
+                if not any(map(sheet.has, _HEADINGS.get(column, ()))):
+                    known += tuple(filter(sheet.has, headings))
+            sheet = Sheet(path, content, [key], known)
+            sheet.notes += notes
+            return sheet
     raise ConfigError(path, "no header row names id or name; start with one such as name,groups")
 
 
@@ -106,14 +138,22 @@ def _rows(path: str, sheet: Sheet) -> list[Row]:
     return rows
 
 
+def _headings(column: str) -> tuple[str, ...]:
+    return _HEADINGS.get(column, ()) + _OTHER_HEADINGS.get(column, ())
+
+
+def _group_cells(row: Row) -> list[str]:
+    return [heading for heading in _headings("groups") if heading in row]
+
+
 def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T | D:
-    filled = [heading for heading in _HEADINGS[column] if heading in row]
+    filled = [heading for heading in _headings(column) if heading in row]
     if len(filled) > 1:
         raise row.error(" and ".join(filled), "these columns mean the same; keep one")
     return row.get(filled[0], read, default) if filled else default
 
 
-def _member(row: Row, defaults: Defaults) -> RosterEntry:
+def _member(row: Row, defaults: Defaults, notes: list[str]) -> RosterEntry:
     user = _cell(row, "id", _user_id, "")
     user_part = re.sub(r"(?i)^(sips?|tel):|(?<=.)@.*", "", user)
     written = _cell(row, "name", _spaced, user_part or user)
@@ -121,16 +161,38 @@ def _member(row: Row, defaults: Defaults) -> RosterEntry:
         raise row.error("id and name", "both empty; fill in either, or remove the row")
     name = plain_name(written)
     block = None if defaults.network.kind == "none" else defaults.subnet
+    usual = defaults.parts(name)
     return RosterEntry(
         row=row.number,
         name=name,
         id=user or f"sip:{name}@offnet.invalid",
         priority=_cell(row, "priority", whole_number(0, 255), 0),
-        groups=_cell(row, "groups", _groups, ("all",)),
+        groups=_row_groups(row),
         address=_cell(row, "address", lambda value: _address(value, block), None),
-        board=_cell(row, "board", board_name, defaults.board),
-        interface=_cell(row, "interface", plain_interface, defaults.interface),
+        board=_cell(row, "board", board_name, usual["board"]),
+        interface=_cell(row, "interface", plain_interface, usual["interface"] or "wlan0"),
+        media=_media(row, usual, notes),
     )
+
+
+def _row_groups(row: Row) -> tuple[str, ...]:
+    """A radio is in its channel and in its team, where a roster has both."""
+    if set(cells := _group_cells(row)) <= set(_HEADINGS["groups"]):
+        return _cell(row, "groups", _groups, (EVERYONE,))
+    return _distinct([name for cell in cells for name in row.get(cell, _groups, ())])
+
+
+def _media(row: Row, usual: Parts, notes: list[str]) -> dict[str, str]:
+    """A bad cell is only noted: an older roster may use such a heading for its inventory."""
+    found: dict[str, str] = {}
+    for column, key in DEVICES.items():
+        value = usual[column]
+        try:
+            value = _cell(row, column, partial(device_name, column), value)
+        except ConfigError as error:
+            notes.append(f"ignored: {str(error).removeprefix(f'{row.path}: ')}")
+        found |= {key: value} if value else {}
+    return found
 
 
 def _spaced(value: object) -> str:
@@ -150,7 +212,10 @@ def _groups(value: object) -> tuple[str, ...]:
     written = [" ".join(part.split()) for part in re.split(r"[,;|\n]", str(value)) if part.strip()]
     if not written:
         raise ValueError("names no group; name one, or empty the cell")
-    names = list_of(text(64), MAX_GROUPS)(written)
+    return _distinct(list_of(text(64), MAX_GROUPS)(written))
+
+
+def _distinct(names: Collection[str]) -> tuple[str, ...]:
     return tuple({name.casefold(): name for name in names}.values())
 
 
@@ -199,15 +264,37 @@ def _refuse_shared_addresses(path: str, members: list[RosterEntry]) -> None:
             )
 
 
-def _with_one_spelling(
-    members: list[RosterEntry], in_use: Collection[str]
-) -> tuple[list[RosterEntry], list[str]]:
+def _rows_by_group(members: list[RosterEntry]) -> dict[str, list[int]]:
     rows: dict[str, list[int]] = {}
     for member in members:
         for name in member.groups:
             rows.setdefault(name, []).append(member.row)
-    chosen, notes = choose_spellings(rows, in_use)
+    return rows
+
+
+def _with_one_spelling(
+    members: list[RosterEntry], in_use: Collection[str]
+) -> tuple[list[RosterEntry], list[str]]:
+    chosen, notes = choose_spellings(_rows_by_group(members), in_use)
     return [m._replace(groups=tuple(chosen[name] for name in m.groups)) for m in members], notes
+
+
+def _with_every_group(
+    members: list[RosterEntry], unnamed: Collection[int]
+) -> tuple[list[RosterEntry], list[str]]:
+    """One row that says "all" means every group. Several rows make it a group like any other."""
+    groups = _rows_by_group(members)
+    rows = [row for name in groups if name.casefold() == EVERYONE for row in groups[name]]
+    others = sorted((n for n in groups if n.casefold() != EVERYONE), key=str.casefold)
+    if not others or set(rows) <= set(unnamed):
+        return members, []
+    if rows[1:]:
+        return members, [f'{len(rows)} rows are in "all", so it is one group and not every group']
+    member = next(member for member in members if member.row == rows[0])
+    named = [name for name in member.groups if name in others]
+    widened = member._replace(groups=_distinct(named + others))
+    note = f'row {member.row}: "all" was read as every group'
+    return [widened if each is member else each for each in members], [note]
 
 
 def _with_addresses(

@@ -1,9 +1,13 @@
 """One spelling for each group of a roster, with notes on names that may be misspelt."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 
 from offnet.config.values import show
+
+EVERYONE = "all"  # the group of a row that names none
 
 
 def choose_spellings(
@@ -38,6 +42,26 @@ def choose_spellings(
         if names[1:]
     ]
     return chosen, notes
+
+
+def lonely_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) -> list[str]:
+    """A note for each group of one radio. `unnamed` are the rows that name no group."""
+    shared = {name.casefold(): name for name in rows if rows[name][1:]}
+    if len({row for each in rows.values() for row in each}) < 2:
+        return []
+    notes = []
+    for row, name in sorted((rows[name][0], name) for name in rows if not rows[name][1:]):
+        parts = [part.strip() for part in re.split(r"[/+&]| and ", name) if part.strip()]
+        close = get_close_matches(name.casefold(), shared, n=1)
+        if row in unnamed:
+            largest = max(shared.values(), key=lambda each: len(rows[each]), default=None)
+            fix = "its cell is empty; name a group" + f", such as {show(largest)}" * bool(largest)
+        elif parts[1:]:
+            fix = f"for several groups, write {show(', '.join(parts))}"
+        else:
+            fix = f"did you mean {show(shared[close[0]])}?" if close else "add another radio to it"
+        notes.append(f"row {row} is alone in the group {show(name)}, so nobody hears it: {fix}")
+    return notes
 
 
 def _bare(name: str) -> str:

@@ -146,3 +146,9 @@ def test_a_cameras_password_is_kept_from_other_users(out, root, login, mode):
     (out / "alpha/offnet/media.toml").write_text(f'video = "rtsp://{login}camera/live"')
     assert start(out / "alpha", root) == 0
     assert (root / "etc/offnet/media.toml").stat().st_mode & 0o777 == mode
+
+
+def test_a_media_file_as_notepad_names_it(out, root):
+    (out / "alpha/offnet/media.toml.txt").write_text('video = "pi"')
+    assert start(out / "alpha", root) == 0
+    assert (root / "etc/offnet/media.toml").read_text() == 'video = "pi"'

@@ -61,11 +61,11 @@ def test_a_preset_that_is_too_quick_for_the_link_is_noted(provision, capsys):
     assert "note: the timers are too short" in capsys.readouterr().out
 
 
-def test_the_link_rate_is_written_if_given(provision):
+def test_the_link_rate_may_be_given(provision):
     def rate(*flags):
         return load(provision(ROSTER, *flags) / "charlie/offnet/offnet.toml").radio.link_rate
 
-    assert (rate(), rate("--link-rate", "5.5 Mbps")) == (None, 5_500_000)
+    assert (rate(), rate("--link-rate", "5.5 Mbps")) == (1_000_000, 5_500_000)
     provision(ROSTER, "--link-rate", "1", status=2)
 
 
@@ -173,7 +173,7 @@ def test_nothing_is_overwritten(provision):
 
 
 def test_a_full_disk_leaves_nothing(provision, monkeypatch):
-    def full(_):
+    def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(cards, "_fleet_file", full)
@@ -182,10 +182,10 @@ def test_a_full_disk_leaves_nothing(provision, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["ad-hoc", "none"])
 def test_skipped_rows_and_ignored_columns_are_named(provision, capsys, kind):
-    provision("name,Priority (0-255),team\n#1 Engine,5,red\na,5,red\n", "--network", kind)
+    provision("name,Priority (0-255),helmet\n#1 Engine,5,red\na,5,red\n", "--network", kind)
     said = capsys.readouterr().out
     assert 'note: roster rows skipped for starting with #: 2 ("#1 Engine")\n' in said
-    assert 'note: roster columns ignored as unknown: "Priority (0-255)", "team"\n' in said
+    assert 'note: roster columns ignored as unknown: "Priority (0-255)", "helmet"\n' in said
 
 
 def test_a_heading_needs_no_spaces(provision):

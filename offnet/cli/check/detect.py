@@ -14,8 +14,9 @@ from offnet.capture.files import DamageError, NotACaptureError, read_frames
 from offnet.config.files import ConfigError, read_text
 from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.sheet import has_columns
-from offnet.provision.cards import FOLDER, NETWORK_FILE, RADIO_FILE
+from offnet.provision.cards import NETWORK_FILE, RADIO_FILE
 from offnet.provision.roster import has_header
+from offnet.system.problems import FOLDER
 
 _BY_NAME = {
     "media.toml": "media",
@@ -24,6 +25,7 @@ _BY_NAME = {
     "*.key": "key",
     "fleet.csv": "fleet",
     "*.[ct]sv": "roster",
+    "*.xls*": "roster",
     "*.pcap*": "capture",
 }
 _KEY_LINE = re.compile(r"""(?im)^[^\S\n]*["']?gmk["']?[^\S\n]*[=:]""")

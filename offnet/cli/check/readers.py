@@ -18,14 +18,13 @@ from offnet.drill import scenario
 from offnet.media import settings
 from offnet.provision.boot import check_card
 from offnet.provision.network import WIFI, Network, load_network
-from offnet.provision.roster import Defaults, read_roster
+from offnet.provision.roster import DEVICES, Defaults, read_roster
 
 # The options of `offnet provision` are unknown here. With no network, no subnet is enforced.
 _ANY_FLEET = Defaults(
     network=Network("none"),
     subnet=IPv4Network("0.0.0.0/0"),
-    interface="wlan0",
-    board=None,
+    parts=lambda _: dict.fromkeys(("interface", "board", *DEVICES)),
     timers=Timers(),
     max_transmitters=1,
     arbitration=Approach.SINGLE,
@@ -65,7 +64,8 @@ def _network(path: str) -> Report:
 def _network_summary(network: Network) -> str:
     wifi = f" {network.name}, channel {network.channel}" if network.kind in WIFI else ""
     address = f", address {network.address}" if network.address else ""
-    return f"network {network.kind}{wifi}{address}"
+    hops = f", {network.hops} hops" if network.hops > 1 else ""
+    return f"network {network.kind}{wifi}{address}{hops}"
 
 
 def _key(path: str) -> Report:

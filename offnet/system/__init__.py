@@ -1,0 +1,1 @@
+"""The machine around a radio, as the boot units and `offnet doctor` both see it."""
