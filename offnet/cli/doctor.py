@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import signal
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
@@ -38,12 +39,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="also read the camera and the microphone for 2 s, and beep on the speaker",
     )
+    to_card = "run on, and keep the faults in problem.txt on the boot partition"
+    parser.add_argument("--to-card", action="store_true", help=to_card)
 
 
 def run(args: Namespace) -> int:
     from offnet.doctor import examine, levels, peers, report
     from offnet.doctor.subject import Subject
 
+    if args.to_card:
+        from offnet.doctor import card
+
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that the LED is given back
+        return card.watch(args.config or DEFAULT_CONFIG, args.socket)
     subject = Subject.find(args.config or DEFAULT_CONFIG, bool(args.config), args.socket)
     if args.levels:
         return levels.show(subject, args.listen or math.inf, as_json=args.json)

@@ -93,7 +93,7 @@ class Daemon:
         self._reactor.run_due()
         now = time.monotonic()
         if self._panel:
-            self._panel.refresh(now)
+            self._panel.refresh(now, self._media.broken)
         if self._board_waits:
             self._fit_board()
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes

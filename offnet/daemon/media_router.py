@@ -24,6 +24,7 @@ class MediaRouter:
     def __init__(self, address: str, reactor: Reactor, groups: Groups, log: LimitedLog) -> None:
         self._groups = groups
         self._log = log
+        self.broken: set[object] = set()  # the media whose device does not work
         self._logged: set[object] = set()  # the clients' faults
         self._waiting: set[object] = set()  # the groups in whose queue this radio is
         self._server = MediaServer(address, reactor, log, self._reported)
@@ -59,6 +60,7 @@ class MediaRouter:
         for role, text, fix in faults - self._logged:
             self._log.say(f"{role}: {text}; {fix}")
         self._logged = set(faults)
+        self.broken = {f["medium"] for client in self._server.clients for f in client.report.faults}
         self._route()
 
     def _route(self) -> None:

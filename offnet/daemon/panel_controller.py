@@ -1,7 +1,7 @@
 """The board's buttons as presses, and the groups' states as its lights."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from offnet.arbitration import CallType
 from offnet.arbitration.states import State
@@ -26,6 +26,7 @@ class PanelController:
         self._groups = groups
         self._log = log
         self._down: set[str] = set()  # the buttons that hold the live press
+        self._is_broken = False
         self._keyed: GroupAdapter | None = None
         self._panel = open_panel(board, self._button, self._fault, self._position)
 
@@ -44,7 +45,7 @@ class PanelController:
         if event["event"] in ("rejected", "revoked"):
             self._panel.refused(time.monotonic())
 
-    def refresh(self, now: float) -> None:
+    def refresh(self, now: float, broken_media: Container[object] = ()) -> None:
         """Bring the outputs up to date. Call it after anything that may have changed a group."""
         # A button that is held past a refusal or the time limit no longer counts.
         for role in [
@@ -59,7 +60,14 @@ class PanelController:
         receiving = any(adapter.participant.transmitters for adapter in self._groups)
         warning = any(_warned(adapter, now) for adapter in on_air)
         queued = any(adapter.participant.state is State.QUEUED for adapter in self._groups)
-        self._panel.show(Lights(bool(on_air), receiving, warning, queued))
+        faults = (  # the first gives one flash, the second two, and so on
+            any(adapter.sockets.awaited for adapter in self._groups),
+            self._is_broken,
+            "video" in broken_media,
+            "audio" in broken_media,
+        )
+        fault = faults.index(True) + 1 if any(faults) else 0
+        self._panel.show(Lights(bool(on_air), receiving, warning, queued, fault))
 
     def status(self) -> Json:
         lines = [reading._asdict() for reading in self._panel.readings()]
@@ -98,6 +106,7 @@ class PanelController:
         self._panel.refused(time.monotonic())
 
     def _fault(self, text: str | None) -> None:
+        self._is_broken = text is not None
         self._log.say(f"hardware: {text or 'every part works again'}")
 
 

@@ -3,7 +3,7 @@
 An area is a module with `check(subject)`, which yields findings. To add one, list it in `_AREAS`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from pyroute2.netlink.exceptions import NetlinkError
 
@@ -12,15 +12,18 @@ from offnet.doctor import (
     configuration,
     daemon,
     duplicate_ids,
+    firewall,
     hardware,
     interface,
     keys,
     link,
     media,
+    mesh,
     multicast,
     peers,
     permissions,
     routes,
+    units,
     wifi,
 )
 from offnet.doctor.finding import Finding, warning
@@ -28,11 +31,14 @@ from offnet.doctor.subject import Subject
 
 # Causes come before their effects, so that the first fault is the one to fix first.
 _AREAS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
+    "boot": units.check,
     "config": configuration.check,
     "daemon": daemon.check,
     "wifi": wifi.check,
     "interface": interface.check,
     "multicast": multicast.check,
+    "firewall": firewall.check,
+    "mesh": mesh.check,
     "routes": routes.check,
     "keys": keys.check,
     "peers": peers.check,
@@ -45,11 +51,11 @@ _AREAS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
 }
 
 
-def examine(subject: Subject) -> Iterator[tuple[str, Finding]]:
+def examine(subject: Subject, areas: Container[str] = _AREAS) -> Iterator[tuple[str, Finding]]:
     """Every finding, with its area. If one area cannot be read, the others are still checked."""
     for area, check in _AREAS.items():
         try:
-            for finding in check(subject):
+            for finding in check(subject) if area in areas else ():
                 yield area, finding
         except (OSError, NetlinkError) as error:
             yield area, warning(f"could not be checked: {error}", "run `offnet doctor` as root")

@@ -29,6 +29,9 @@ class Interface(NamedTuple):
     snooping: bool  # this and the next are false unless it is a bridge
     querier: bool
     mtu: int
+    master: int | None = None  # of any kind
+    is_batman: bool = False
+    mac: str = ""
 
     @property
     def name(self) -> str:
@@ -70,10 +73,10 @@ def memberships(link: Interface, version: int) -> set[Address]:
     return joined
 
 
-def rp_filter(link: Interface) -> int:
-    """0 for off, 1 for strict, 2 for loose. The kernel takes the higher of the two settings."""
+def ipv4_setting(link: Interface, name: str) -> int:
+    """For those of which the kernel takes the higher: the interface's own, or that for all."""
     conf = Path("/proc/sys/net/ipv4/conf")
-    return max(int((conf / name / "rp_filter").read_text()) for name in ("all", link.name))
+    return max(int((conf / each / name).read_text()) for each in ("all", link.name))
 
 
 def _link(message: Any, addresses: list[Any]) -> Interface:
@@ -97,6 +100,9 @@ def _link(message: Any, addresses: list[Any]) -> Interface:
         snooping=bool(settings and settings.get_attr("IFLA_BR_MCAST_SNOOPING")),
         querier=bool(settings and settings.get_attr("IFLA_BR_MCAST_QUERIER")),
         mtu=message.get_attr("IFLA_MTU"),
+        master=message.get_attr("IFLA_MASTER"),
+        is_batman=message.get_nested("IFLA_LINKINFO", "IFLA_INFO_KIND") == "batadv",
+        mac=message.get_attr("IFLA_ADDRESS") or "",
     )
 
 

@@ -45,4 +45,5 @@ def _programs(subject: Subject) -> Iterator[Finding]:
         running = [client for client in clients if client["role"] == role]
         for client in running:
             media = " and ".join(filter(client.get, ("video", "audio"))) or "no device"
-            yield ok(f"a {role} runs in {client['group'] or 'every group'}, with {media}")
+            place = f"runs in {client['group']}" if client["group"] else "follows the switch"
+            yield ok(f"a {role} {place}, with {media}")

@@ -27,11 +27,17 @@ def check(subject: Subject) -> Iterator[Finding]:
         yield ok(f"every group leaves by {link.name}; no default route is needed")
     if any(to.version == 4 for to in wanted):
         yield _reverse_path(subject, link)
+        if not kernel.ipv4_setting(link, "accept_local"):
+            own = quote(f"net/ipv4/conf/{link.name}/accept_local=1")
+            yield warning(
+                "accept_local is off, so a radio with this one's address would not be heard",
+                f"`sysctl -w {own}`, and keep that in /etc/sysctl.d",
+            )
 
 
 def _reverse_path(subject: Subject, link: kernel.Interface) -> Finding:
     """rp_filter drops what comes from an address with no route back, multicast included."""
-    mode = kernel.rp_filter(link)
+    mode = kernel.ipv4_setting(link, "rp_filter")  # 0 for off, 1 for strict, 2 for loose
     if not mode:
         return ok("rp_filter is off, so radios in any subnet are heard")
     strict = mode == 1

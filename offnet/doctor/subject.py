@@ -81,3 +81,11 @@ class Subject:
     @property
     def link(self) -> kernel.Interface | None:
         return next((link for link in self.links if self.interface in link.names), None)
+
+    @property
+    def carriers(self) -> list[kernel.Interface]:
+        """The radio's interface, and those under it: a bridge's ports, or a mesh's Wi-Fi."""
+        found = [self.link] if self.link else []
+        for upper in found:
+            found += [link for link in self.links if link.master == upper.number]
+        return found

@@ -14,17 +14,20 @@ from offnet.config import Config
 from offnet.config.timers import PRESETS
 from offnet.config.values import show_duration
 from offnet.doctor.finding import Finding, fault, ok, warning
+from offnet.doctor.kernel import Interface
 from offnet.doctor.subject import Subject
 
 _NET = Path("/sys/class/net")
 
 
 def check(subject: Subject) -> Iterator[Finding]:
-    link = subject.link
-    if link is None or not (phy := _NET / link.name / "phy80211").exists():
-        return
-    yield from _rfkill(link.name, phy)
-    yield _check_power_save(subject, link.name, _power_save(link.number))
+    for link in filter(is_wifi, subject.carriers):
+        yield from _rfkill(link.name, _NET / link.name / "phy80211")
+        yield _check_power_save(subject, link.name, _power_save(link.number))
+
+
+def is_wifi(link: Interface) -> bool:
+    return (_NET / link.name / "phy80211").exists()
 
 
 def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Finding:
@@ -36,7 +39,7 @@ def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Findi
         fix = f"`iw dev {quote(name)} set power_save off` on every radio, or {fix}"
     if subject.config is None:
         return warning(f"{text}, and the timers are unknown", fix) if saving else ok(text)
-    if hasty := _groups_with_short_timers(subject.config, preset):
+    if hasty := groups_with_short_timers(subject.config, preset):
         link = "holds multicast for 205 ms or more" if saving else "delays and loses multicast"
         return warning(
             f"{text}; such a link {link}, so two radios may both get the air: {'; '.join(hasty)}",
@@ -45,7 +48,7 @@ def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Findi
     return ok(f'{text}, and the timers are no shorter than the preset "{preset}"')
 
 
-def _groups_with_short_timers(config: Config, preset: str) -> list[str]:
+def groups_with_short_timers(config: Config, preset: str) -> list[str]:
     """The groups that give up on an answer, or on a transmitter, sooner than the preset does."""
     least = PRESETS[preset]
     hasty = []

@@ -16,6 +16,7 @@ RETRY = 1.0  # seconds between looks for a part that is missing
 REFUSED_STEP = 0.1  # on, off, on, off, on
 REFUSED_STEPS = 5
 WARNING_STEP = 0.5
+FAULT_STEP, FAULT_STEPS = 0.2, 20  # a count of flashes, and then a pause
 
 
 class Lights(NamedTuple):
@@ -23,6 +24,7 @@ class Lights(NamedTuple):
     receiving: bool = False
     warning: bool = False
     queued: bool = False
+    fault: int = 0  # the number of flashes that stands for it
 
 
 class Panel:
@@ -130,13 +132,25 @@ class Panel:
 
     def _drive(self, now: float) -> None:
         pulses = self._pulses(now)
-        steady = self._lights._asdict()
+        steady, flash = self._lights._asdict() | {"fault": False}, self._flash(now)
         for live in self._signals:
             roles, was_open = live.output.roles, live.device is not None
             # On a shared output a pattern goes before a steady light, or it could not be seen.
             patterns = [level for role, level in pulses.items() if role in roles]
-            live.set(patterns[0] if patterns else any(steady.get(role) for role in roles))
+            level = any(steady.get(role) for role in roles) or (flash and "fault" in roles)
+            live.set(patterns[0] if patterns else level)
             self._due |= was_open and live.device is None
+
+    def _flash(self, now: float) -> bool:
+        """The level of the fault's pattern, which gives way to every other use of its output."""
+        count = self._lights.fault
+        if not (count and any("fault" in live.output.roles for live in self._signals)):
+            return False
+        step = int(now / FAULT_STEP + 1e-6)
+        phase = step % FAULT_STEPS
+        change = (step + (1 if phase < 2 * count - 1 else FAULT_STEPS - phase)) * FAULT_STEP
+        self._next_step = min(change, self._next_step or change)
+        return phase < 2 * count and phase % 2 == 0
 
     def _pulses(self, now: float) -> dict[str, bool]:
         """The level of each pattern that is running, the more urgent first."""

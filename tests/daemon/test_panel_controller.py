@@ -178,3 +178,14 @@ def test_the_select_button_and_a_rotary_switch_move_the_talk_button(new_radio, n
     assert not medic.participant.transmitting
     rig.turn(3)
     assert (rig.groups.selected, rig.refusals) == (fire, 1)
+
+
+@pytest.mark.parametrize(
+    ("broken", "flashes"), [({"video", "audio"}, 3), ({"audio"}, 4), ({"talker"}, 0)]
+)
+def test_the_fault_light_tells_the_first_part_that_fails(rig, broken, flashes):
+    rig.controller.refresh(time.monotonic(), broken)
+    assert rig.lights.fault == flashes
+    rig.adapter.sockets.awaited = "no carrier"
+    rig.controller.refresh(time.monotonic(), broken)
+    assert rig.lights.fault == 1

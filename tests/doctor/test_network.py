@@ -16,6 +16,8 @@ def set_rp_filter(host, mode, where="air0"):
 
 def test_a_healthy_radio_with_no_default_route_has_no_fault(station, doctor, new_group):
     radio = station("alpha", new_group(), new_group("six", address="ff15::58")).start()
+    with radio.host.entered():
+        Path("/proc/sys/net/ipv4/conf/air0/accept_local").write_text("1")  # as on a card
     report = doctor(radio)
     assert report.status == 0
     assert {f["area"] for f in report.findings if f["level"] == "warning"} == {"peers"}

@@ -59,3 +59,14 @@ def test_a_failure_to_drive_transmit_enable_in_c_is_reported(bench):
     channel.close()
     bench.run(1.1)
     assert (panel.faults, panel.readings()[0].level) == ([], False)
+
+
+def test_a_fault_is_a_count_of_flashes_that_gives_way_to_a_steady_light(bench):
+    panel = bench.start('[[output]]\nrole = ["receiving", "fault"]\nline = 1\n')
+    panel.show(Lights(fault=3))
+    bench.run(8 - bench.now % 4)
+    assert trace(bench, 1, 0.2, 22) == "#.#.#" + "." * 15 + "#."
+    panel.show(Lights(receiving=True, fault=3))
+    assert trace(bench, 1, 0.2, 20) == "#" * 20
+    panel.show(Lights())
+    assert (bench.levels[1], panel.deadline) == (False, None)

@@ -1,0 +1,19 @@
+"""The faults that the boot units have reported: of the card's files, and of joining the link."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from offnet.doctor.finding import Finding, fault, warning
+from offnet.doctor.subject import Subject
+from offnet.system.problems import fault_of
+
+ROOT = Path("/")
+
+
+def check(_: Subject) -> Iterator[Finding]:
+    if text := fault_of(ROOT, "boot"):
+        yield fault(text.replace("\n", "; "), "correct the card's files, and start the radio again")
+    if text := fault_of(ROOT, "keys"):
+        yield warning(text, "until then, keep the card safe")
+    if text := fault_of(ROOT, "link"):
+        yield fault(text, "check the Wi-Fi adapter, and the card's network.toml and interface")
