@@ -29,7 +29,7 @@ offnet ($version) unstable; urgency=medium
 END
     # The libraries are in the sysroot, where dpkg's check of build dependencies does not look.
     (cd "$work/$arch" && PATH=/usr/sbin:/usr/bin:/sbin:/bin DEB_BUILD_OPTIONS=noautodbgsym \
-        CC="$triplet-gcc-12 --sysroot=$sysroot" \
+        CC="$triplet-gcc --sysroot=$sysroot" \
         dpkg-buildpackage --host-arch "$arch" --build=binary --no-sign --no-check-builddeps \
         --no-pre-clean) >"$work/log" 2>&1 || { cat "$work/log" >&2; exit 1; }
     mv "$work/offnet_${version}_$arch.deb" dist/

@@ -10,7 +10,7 @@ sysroot=$(scripts/sysroot.sh "$1")
 triplet=$(dpkg-architecture -a "$1" -q DEB_HOST_GNU_TYPE 2>/dev/null)
 out=native/build/$2
 make --silent --always-make -C native "build/$2/test-plain" BUILD="build/$2" \
-    CC="$triplet-gcc-12 --sysroot=$sysroot -DOFFNET_REQUIRE_SRTP ${*:3}" >&2
+    CC="$triplet-gcc --sysroot=$sysroot -DOFFNET_REQUIRE_SRTP ${*:3}" >&2
 
 headers=$(LC_ALL=C "$triplet-readelf" --program-headers --dynamic "$out/test-plain")
 loader=$(sed -n 's|.*program interpreter: .*/\(.*\)]|\1|p' <<<"$headers")

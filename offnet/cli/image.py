@@ -25,6 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         help="offnet's Debian package (default: the one for the base, in dist/ or here)",
     )
+    small = "leave out the codecs: the cards then have no picture or sound"
+    parser.add_argument("--no-media", action="store_true", help=small)
     add_json(parser)
 
 
@@ -32,10 +34,14 @@ def run(args: Namespace) -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):  # clean up as after Ctrl-C
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
-    build(args.base, args.out, args.package, lambda step: print(printable(step), file=sys.stderr))
+    build(args.base, args.out, args.package, _say, media=not args.no_media)
     if args.json:
         print(json.dumps({"ok": True, "path": str(args.out.absolute())}))
     else:
         print(printable(f"Wrote {args.out}. Flash it to each card, then copy that radio's files"))
         print("from `offnet provision` to the card's boot partition.")
     return 0
+
+
+def _say(step: str) -> None:
+    print(printable(step), file=sys.stderr)

@@ -10,10 +10,13 @@ from tempfile import TemporaryDirectory
 
 from offnet.image import disk, files, host, packages, system
 
-ROOM = 256 << 20  # bytes free before installing: the packages take about a third of it
+ROOM = 160 << 20  # bytes that stay free, for a card whose root never grows
 
 
-def build(base: Path, out: Path, package: Path | None, say: Callable[[str], None]) -> None:
+def build(
+    base: Path, out: Path, package: Path | None, say: Callable[[str], None], *, media: bool = True
+) -> None:
+    """With `media`, the cards have the codecs, and start the feed and the player."""
     files.check_output(out)
     unpack = files.unpacker(base)
     if package:
@@ -29,13 +32,14 @@ def build(base: Path, out: Path, package: Path | None, say: Callable[[str], None
         host.require_root()
         host.require_emulator(target.architecture)
         say(f"Fetching what {package.name} needs on {target.release}")
-        debs = packages.fetch(package, target, work / "apt")
+        debs = packages.fetch(package, packages.MEDIA if media else (), target, work / "apt")
         say("Installing; for another architecture this takes a few minutes")
-        _install(image, disk.make_room(image, target.root, ROOM), debs)
+        room = ROOM + packages.installed_size(debs) * 6 // 5  # small files fill whole blocks
+        _install(image, disk.make_room(image, target.root, room), debs, media=media)
         files.publish(image, out)
 
 
-def _install(image: Path, root: disk.Partition, debs: Path) -> None:
+def _install(image: Path, root: disk.Partition, debs: Path, *, media: bool) -> None:
     """Mounts and processes live in namespaces of their own, so none can outlast a failure."""
     mount_point = image.with_name("root")
     mount_point.mkdir()
@@ -43,5 +47,6 @@ def _install(image: Path, root: disk.Partition, debs: Path) -> None:
         host.run(
             *("unshare", "--mount", "--pid", "--net", "--uts", "--fork", "--kill-child"),
             *(sys.executable, "-P", "-m", "offnet.image.inside", device, mount_point, debs),
+            "media" if media else "bare",
             doing="installing into the image",
         )

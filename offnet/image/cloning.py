@@ -44,6 +44,15 @@ def prepare(root: Path) -> None:
     _unblock_wifi(root)
 
 
+def enable_media(root: Path) -> None:
+    """The preset keeps them enabled at a first boot, which applies every preset."""
+    units = ("offnet-feed.service", "offnet-play.service")
+    for unit in units:
+        _link(root / _UNITS / "multi-user.target.wants" / unit, f"/lib/systemd/system/{unit}")
+    preset = "".join(f"enable {unit}\n" for unit in units)
+    _write(root / "etc/systemd/system-preset/50-offnet-media.preset", preset)
+
+
 def _forget_identity(root: Path) -> None:
     for pattern in _PRIVATE:
         for path in root.glob(pattern):

@@ -43,6 +43,7 @@ def _install() -> None:
     run(
         *("apt-get", "-qy", "install", "--reinstall", "--allow-downgrades", "--no-remove"),
         *("--no-install-recommends", "-oDpkg::Use-Pty=0", "-oDpkg::Options::=--force-confold"),
+        "-oDpkg::Options::=--force-unsafe-io",  # the whole image is flushed once, at the end
         *("-oDir::Etc::SourceList=/dev/null", "-oDir::Etc::SourceParts=/dev/null"),
         *("-oAPT::Get::List-Cleanup=0", "-oDir::Cache::pkgcache=", "-oDir::Cache::srcpkgcache="),
         *sorted(Path("/", _DEBS).glob("*.deb")),
@@ -57,6 +58,8 @@ if __name__ == "__main__":
         _enter(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]))
         _install()
         cloning.prepare(Path("/"))
+        if sys.argv[4] == "media":
+            cloning.enable_media(Path("/"))
         # Leaves the file system clean now; the kernel unmounts it a moment after we end.
         _mount("-o", "remount,ro", "--options-mode=ignore", "--options-source=disable", "none", "/")
     except (OffnetError, OSError) as error:

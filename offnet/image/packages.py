@@ -6,6 +6,7 @@ them ends up in the image. It works on lists of its own and changes nothing here
 
 import re
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from offnet import __version__
@@ -14,6 +15,13 @@ from offnet.image.host import run
 from offnet.image.system import System
 
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
+
+# What `offnet feed` and `offnet play` use. Raspberry Pi OS has its own rpicam-vid already.
+MEDIA = (
+    *("python3-gi", "gir1.2-gstreamer-1.0", "fonts-dejavu-core"),
+    *(f"gstreamer1.0-{part}" for part in ("tools", "libav", "alsa", "x")),
+    *(f"gstreamer1.0-plugins-{part}" for part in ("base", "good", "bad", "ugly")),
+)
 
 
 def architecture(package: Path) -> str:
@@ -58,7 +66,7 @@ def sources(release: str) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def fetch(package: Path, target: System, work: Path) -> Path:
+def fetch(package: Path, others: Sequence[str], target: System, work: Path) -> Path:
     """Returns a directory of every package to install."""
     debs = work / "archives"
     for directory in (debs / "partial", work / "lists/partial", work / "none"):
@@ -86,8 +94,15 @@ def fetch(package: Path, target: System, work: Path) -> Path:
     run(*apt, "update", "--error-on=any", doing="reading the mirror's package lists")
     run(
         *(*apt, "install", "--download-only", "--no-install-recommends", "--no-remove"),
-        *("--allow-downgrades", ours),
+        *("--allow-downgrades", ours, *others),
         doing="fetching packages",
     )
     shutil.move(ours, debs)
     return debs
+
+
+def installed_size(debs: Path) -> int:
+    """Bytes, as the packages state them."""
+    form = "--showformat=${Installed-Size}"
+    sizes = (run("dpkg-deb", "--show", form, deb, doing="reading") for deb in debs.glob("*.deb"))
+    return sum(int(size or 0) for size in sizes) << 10

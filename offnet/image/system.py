@@ -6,9 +6,10 @@ from pathlib import Path
 
 from offnet.errors import InputError
 from offnet.image import disk
+from offnet.system.problems import BOOT_MOUNTS
 
 _OLDEST = 12  # the first Debian with Python 3.11
-_BOOT_MOUNTS = ("/boot/firmware", "/boot", "/boot/efi")  # where `offnet boot` looks
+_BOOT_MOUNTS = [f"/{place}" for place in BOOT_MOUNTS]
 
 
 @dataclass(frozen=True)
