@@ -47,7 +47,7 @@ test-arm: ## slow: the C tests for arm64 and 32-bit armhf, under qemu-user
 test-emulation: ## slow, as root: make an image, boot it under QEMU and use the radio
 	@scripts/setup.sh test cross arm deb emulation
 	arch-test arm64 || update-binfmts --enable qemu-aarch64
-	$(BIN)/python -m pytest tests/slow/emulation $(ARGS)
+	$(BIN)/python -m pytest -rP tests/slow/emulation $(ARGS)
 
 deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless given
 	@scripts/system-packages.sh cross deb

@@ -71,6 +71,9 @@ def _forget_identity(root: Path) -> None:
 
 def _ask_nothing(root: Path) -> None:
     _link(root / _UNITS / "systemd-firstboot.service", "/dev/null")
+    # cloud-init holds up the boot for these, and with no other network they take minutes to fail.
+    for manager in ("systemd-networkd", "NetworkManager"):
+        _link(root / _UNITS / f"{manager}-wait-online.service", "/dev/null")
     if (root / "usr/lib/userconf-pi").is_dir():
         _write(root / _UNITS / "userconfig.service.d/offnet.conf", _NO_WIZARD)
 

@@ -1,11 +1,8 @@
 import os
-import shutil
-from pathlib import Path
 
 import pytest
 
 from tests.slow.emulation import images
-from tests.support.disks import tool
 
 
 def pytest_collection_modifyitems(items):
@@ -21,15 +18,13 @@ def _root():
 
 @pytest.fixture(scope="session")
 def image():
-    """It stays in build/emulation/pi/ with the consoles' logs. OFFNET_IMAGE names one to reuse."""
-    if made := os.environ.get("OFFNET_IMAGE"):
-        return Path(made).absolute()
-    directory = images.PROJECT / "build/emulation/pi"
-    shutil.rmtree(directory, ignore_errors=True)
-    directory.mkdir(parents=True)
-    base, out = images.pi_like_base(directory), directory / "offnet.img"
-    tool(*images.OFFNET, "image", base, out, "--package", images.package("arm64"))
-    return out
+    return images.made("arm64", "bookworm", "--no-media")
+
+
+@pytest.fixture(scope="session", params=["bookworm", "trixie"])
+def full_image(request):
+    """For amd64, which is emulated faster."""
+    return images.made("amd64", request.param)
 
 
 @pytest.fixture

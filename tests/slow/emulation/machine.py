@@ -1,4 +1,4 @@
-"""A card booted under QEMU. It has no network device: all traffic stays in its simulated Wi-Fi."""
+"""A card booted under QEMU. All traffic stays in simulated Wi-Fi, or goes to one other guest."""
 
 import json
 import socket
@@ -20,19 +20,33 @@ ALPHA, BRAVO = "sip:alpha@fire.example", "sip:bravo@fire.example"
 CARD = "/boot/firmware/offnet"
 _PL061_LEVELS = 0x90303FC  # its data register, with every line selected
 
-# Bravo has the second Wi-Fi device in a network namespace, and sets it up from its own files.
-# Its key, like alpha's, is refused where it lies on the FAT partition.
-_START_BRAVO = """
-ip netns add bravo
-ip -n bravo link set lo up
-iw phy "$(cat /sys/class/net/wlan1/phy80211/name)" set netns name bravo
-mkdir -p /run/bravo /run/bravo-root
-offnet boot --boot /boot/firmware/second --root /run/bravo-root
-start="systemd-run -p NetworkNamespacePath=/run/netns/bravo
-    -p BindPaths=/run/bravo-root/etc/offnet:/etc/offnet -p BindPaths=/run/bravo:/run/offnet"
-$start -u bravo-link offnet boot --keep-link
-$start -u bravo -p Type=notify offnet run --config /etc/offnet/offnet.toml
+# A further radio has a Wi-Fi device in a network namespace, its own files, and copies of the
+# real units. Its key, like the first radio's, is refused where it lies on the FAT partition.
+_START_BESIDE = r"""
+ip netns add $name
+ip -n $name link set lo up
+iw phy "$(cat /sys/class/net/$device/phy80211/name)" set netns name $name
+mkdir -p /run/$name-root
+offnet boot --boot /boot/firmware/others/$name --root /run/$name-root
+for part in "" -link; do
+    { sed "/^RuntimeDirectory=/s/offnet/$name/" /lib/systemd/system/offnet$part.service
+      printf '[Service]\nNetworkNamespacePath=/run/netns/%s\n' $name
+      echo BindPaths=/run/$name-root/etc/offnet:/etc/offnet
+      [ -n "$part" ] || echo BindPaths=/run/$name:/run/offnet
+    } >/run/systemd/system/$name$part.service
+done
+systemctl daemon-reload
+systemctl start $name-link $name
 """
+_FASTER = (  # none of these is of use in a guest, and emulating them takes long
+    "mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 cryptomgr.notests "
+    "loglevel=3 systemd.ssh_auto=no systemd.default_device_timeout_sec=600 "
+    "modprobe.blacklist=ata_piix,ata_generic,floppy,i2c_piix4,pcspkr,psmouse,ppdev,parport_pc"
+)
+_MACHINES = {
+    "arm64": ("qemu-system-aarch64 -M virt -cpu cortex-a72", "ttyAMA0"),
+    "amd64": ("qemu-system-x86_64 -M pc -cpu Nehalem", "ttyS0"),
+}
 
 
 def until(check, what, seconds=90):
@@ -44,8 +58,21 @@ def until(check, what, seconds=90):
 
 
 class Machine:
-    def __init__(self, agent, monitor):
-        self._agent, self._monitor = agent, monitor
+    def __init__(self, agent, monitor, console):
+        self._agent, self._monitor, self.console = agent, monitor, console
+
+    def await_start(self):
+        assert self._agent.readline() == '"ready"\n'
+        self.wait("systemctl is-active multi-user.target", 300)
+        self.wait("systemctl is-active offnet")
+
+    def start_beside(self, name, device):
+        self.sh(f"name={name} device={device}{_START_BESIDE}")
+
+    def key(self, name, *, down):
+        """Move a key of the PC keyboard, from outside."""
+        event = {"type": "key", "data": {"down": down, "key": {"type": "qcode", "data": name}}}
+        self._order("input-send-event", events=[event])
 
     def attempt(self, command):
         """Exit status, output and errors of a shell command, run as root."""
@@ -56,15 +83,17 @@ class Machine:
         assert status == 0, f"{command}\n{output}{errors}"
         return output.strip()
 
-    def wait(self, command):
-        until(lambda: self.attempt(command)[0] == 0, command)
+    def wait(self, command, seconds=90):
+        until(lambda: self.attempt(command)[0] == 0, command, seconds)
 
     def unit(self, key, name="offnet"):
         return self.sh(f"systemctl show --value -p {key} {name}")
 
     def monitor(self, line):
-        order = {"execute": "human-monitor-command", "arguments": {"command-line": line}}
-        reply = _exchange(self._monitor, order)
+        return self._order("human-monitor-command", **{"command-line": line})
+
+    def _order(self, name, **arguments):
+        reply = _exchange(self._monitor, {"execute": name, "arguments": arguments})
         while "event" in reply:
             reply = json.loads(self._monitor.readline())
         return reply["return"]
@@ -78,18 +107,25 @@ class Machine:
         return levels >> 4 & 1, levels >> 5 & 1
 
     def status(self, radio="offnet"):
-        return json.loads(self.sh(f"offnet status --json --socket /run/{radio}/control.sock"))
+        return self.ask(radio, "status")
+
+    def ask(self, radio, command, **options):
+        """A request on a daemon's socket. Starting `offnet` takes seconds under emulation."""
+        return _exchange(
+            self._agent, [f"/run/{radio}/control.sock", {"command": command} | options]
+        )
 
     def on_air(self, radio="offnet"):
-        return [each["id"] for each in self.status(radio)["groups"][0]["transmitters"]]
+        return [t["id"] for g in self.status(radio).get("groups", ()) for t in g["transmitters"]]
 
-    def await_air(self, *users):
-        """Both daemons must agree."""
-        for radio in ("offnet", "bravo"):
+    def await_air(self, *users, radios=("offnet", "bravo")):
+        """All these daemons must agree."""
+        for radio in radios:
             until(lambda at=radio: self.on_air(at) == list(users), f"{radio} has {users} on air")
 
     def log(self):
-        return self.sh("journalctl -b -o short-monotonic -n 80 -u 'offnet*' -u 'bravo*'")
+        units = " ".join(f"-u '{name}*'" for name in ("offnet", "bravo", "charlie", "delta"))
+        return self.sh(f"journalctl -b -o short-monotonic -n 80 {units}")
 
 
 def _exchange(stream, message):
@@ -98,53 +134,80 @@ def _exchange(stream, message):
     return json.loads(stream.readline())
 
 
-def _flash(image, directory, network):
-    (directory / "roster.csv").write_text(ROSTER)
-    cards, card = directory / "cards", directory / "card.img"
-    options = ("--out", cards, "--network", network, "--country", "DE")
-    tool(*OFFNET, "provision", directory / "roster.csv", *options)
+def provision(directory, roster, *flags):
+    (directory / "roster.csv").write_text(roster)
+    tool(*OFFNET, "provision", directory / "roster.csv", "--out", directory / "cards", *flags)
+    return directory / "cards"
+
+
+def flash(image, cards, name, extras=()):
+    """A card for one radio. The other radios' folders are in others/."""
+    card = cards.with_name(f"{name}.img")
     tool("cp", "--sparse=always", image, card)
-    tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", *(cards / "alpha").iterdir(), "::")
-    tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", cards / "bravo", "::second")
+    copy = ("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}")
+    tool(*copy, cards / name / "offnet", "::")
+    tool("mmd", *copy[2:], "::others")
+    for other in cards.iterdir():
+        if other.is_dir() and other.name != name:
+            tool(*copy, other, "::others")
+    for target, path in extras:
+        tool(*copy, path, f"::{target}")
     return card
 
 
 @contextmanager
-def booted(image, network, options="rw", extras=()):
-    """Alpha's card, with bravo started beside it and the two in range of each other."""
+def switched_on(image, card, options="rw", devices="-smp 2", cable=None):
+    """Leaving the block cuts the power. `cable` is one end of a datagram socket pair."""
+    emulator, serial = _MACHINES[image.parent.name.partition("-")[0]]
+    console = image.with_name(f"console-{card.stem}.log")
+    console.write_text("")
     with ExitStack() as stack:
-        directory = Path(stack.enter_context(TemporaryDirectory()))
-        card = _flash(image, directory, network)
-        for name, path in extras:
-            tool("mcopy", "-s", "-i", f"{card}@@{BOOT_AT}", path, f"::{name}")
         pairs = [[stack.enter_context(end) for end in socket.socketpair()] for _ in range(2)]
         theirs = [pair[1].fileno() for pair in pairs]
-        command = f"""qemu-system-aarch64 -M virt -cpu cortex-a72 -smp 2 -m 1024 -nodefaults
-            -nic none -display none -serial file:{image.with_name(f"console-{network}.log")}
+        command = f"""{emulator} -m 1024 -nodefaults -display none -serial file:{console}
             -kernel {image.with_name("vmlinuz")} -initrd {image.with_name("initrd.img")}
-            -drive file={card},format=raw,if=virtio,cache=unsafe
+            -drive file={card},format=raw,if=virtio,cache=unsafe {devices}
             -device virtio-rng-pci -device virtio-serial-pci
             -chardev socket,id=agent,fd={theirs[0]} -device virtserialport,chardev=agent,name=tests
             -chardev socket,id=monitor,fd={theirs[1]} -mon monitor,mode=control"""
-        kernel = f"root=LABEL=rootfs console=ttyAMA0 {options}"
+        if cable:
+            theirs.append(cable.fileno())
+            command += (
+                f" -netdev socket,id=cable,fd={theirs[2]} -device virtio-net-pci,netdev=cable"
+            )
+            command += f",romfile=,mac=02:00:00:00:00:{theirs[2]:02x}"
+        kernel = f"root=LABEL=rootfs console={serial} net.ifnames=0 {_FASTER} {options}"
         qemu = subprocess.Popen([*command.split(), "-append", kernel], pass_fds=theirs)
         stack.callback(qemu.wait)
         stack.callback(qemu.kill)
         for ours, other in pairs:
             other.close()
-            ours.settimeout(400)
+            ours.settimeout(600)
         agent, monitor = (stack.enter_context(pair[0].makefile("rw")) for pair in pairs)
         monitor.readline()
         _exchange(monitor, {"execute": "qmp_capabilities"})
-        assert agent.readline() == '"ready"\n'
-        machine = Machine(agent, monitor)
+        machine = Machine(agent, monitor, console)
         try:
-            machine.wait("systemctl is-active multi-user.target")
-            machine.wait("systemctl is-active offnet")
-            machine.sh(_START_BRAVO)
+            yield machine
+        except AssertionError as error:
+            error.add_note(console.read_text(errors="replace")[-2000:])
+            raise
+
+
+def with_wifi(radios):
+    """Kernel options for simulated Wi-Fi devices."""
+    return f"modules-load=mac80211_hwsim mac80211_hwsim.radios={radios}"
+
+
+@contextmanager
+def booted(image, network, options="rw", extras=()):
+    """Alpha's card, with bravo started beside it and the two in range of each other."""
+    with TemporaryDirectory() as directory:
+        cards = provision(Path(directory), ROSTER, "--network", network, "--country", "DE")
+        card = flash(image, cards, "alpha", extras)
+        with switched_on(image, card, f"{options} {with_wifi(2)}") as machine:
+            machine.await_start()
+            machine.start_beside("bravo", "wlan1")
             machine.wait("iw dev wlan0 station dump | grep 'authorized:.*yes'")
             machine.wait("ip netns exec bravo iw dev wlan1 station dump | grep 'authorized:.*yes'")
-        except AssertionError as error:
-            error.add_note(machine.log() + machine.sh("systemctl list-jobs; iw dev; rfkill"))
-            raise
-        yield machine
+            yield machine

@@ -16,7 +16,7 @@ from tests.support.disks import ROOT_AT, in_root, put, tool
 def command(tmp_path_factory):
     base = images.debian_base(tmp_path_factory.mktemp("debian"))
     before = tool("cksum", base)
-    yield [*images.OFFNET, "image", "--package", images.package("amd64"), base]
+    yield [*images.OFFNET, "image", "--no-media", "--package", images.package("amd64"), base]
     assert tool("cksum", base) == before
     base.unlink()
 
@@ -30,6 +30,7 @@ def test_cards_will_share_no_identity(image):
     listing = in_root(image, "ls /etc/ssh")
     assert "sshd_config" in listing
     assert "ssh_host_" not in listing
+    assert "offnet-feed" not in in_root(image, "ls /etc/systemd/system/multi-user.target.wants")
     assert "policy-rc.d" not in in_root(image, "ls /usr/sbin")
 
 
