@@ -1,0 +1,5 @@
+"""Off-network call control (TS 24.281), and offnet's roll call. No socket and no clock.
+
+A clause number in this package is one of TS 24.281. docs/reference/call-control.md lists each
+departure from it.
+"""

@@ -1,0 +1,138 @@
+"""The emergency alert (11.3). A comment's number continues "11.3.3."."""
+
+from functools import partial
+
+from offnet.calls.alarms import Alarm, Alarms
+from offnet.calls.context import MAX_HEARD, Context, Json, digests, is_among
+from offnet.wire.monp import Message, Type
+
+FIRST_GAPS = (0.08, 0.08, 0.12, 0.12, 0.15, 0.15, 0.15, 1.0)
+"""Seconds between a new alert's first repeats. At 30% loss, TFE2 alone would take too long."""
+
+ACK_SPREAD = 0.3  # seconds over which radios spread their acknowledgements
+_CANCEL_REPEATS, _CANCEL_GAP = 6, 0.15
+_MAX_PENDING = 64  # acknowledgements that wait their turn, and cancellations remembered
+
+
+class Alerts:
+    def __init__(self, context: Context, alarms: Alarms) -> None:
+        self._c, self._alarms = context, alarms
+        self.serial: bytes | None = None  # of this user's alert, while it is raised
+        self._since = 0.0
+        self._received_by: dict[str, None] = {}
+        self._cancelled: dict[tuple[str, bytes | None], None] = {}
+        self._pending_acks: set[str] = set()
+
+    def status(self, now: float) -> Json | None:
+        if self.serial is None:
+            return None
+        return {"age": now - self._since, "received_by": list(self._received_by)}
+
+    def raise_(self, serial: bytes | None = None) -> None:
+        """1. With `serial`, it is an earlier alert that goes on after a restart."""
+        if self.serial is None:
+            self.serial, self._since = serial or self._c.station.random(4), self._c.now
+            self._received_by = {}
+            self._c.emit("alert", state="raised")
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Send any alert at once and often, as when the link has returned."""
+        if self.serial:
+            self._c.stop("Alert Cancel")
+            self._send(FIRST_GAPS)
+
+    def cancel(self) -> None:
+        """5"""
+        if self.serial:
+            c = self._c
+            message = c.message(Type.ALERT_CANCEL, originator=c.user, serial=self.serial)
+            self.serial = None
+            c.stop("TFE2")
+            c.repeat("Alert Cancel", _CANCEL_GAP, _CANCEL_REPEATS, lambda: c.send(message))
+            c.emit("alert", state="cancelled")
+
+    def take_over_from(self, other: "Alerts") -> None:
+        """After a reload, with the other's alarms taken over already."""
+        self.serial, self._since, self._received_by = other.serial, other._since, other._received_by
+        self.hurry()
+        for alarm in self._alarms.all.values():
+            if alarm.cause == "alert" and alarm.active:
+                self._await_repeat(alarm.user)
+
+    def receive(self, message: Message) -> None:
+        c = self._c
+        if message.type is Type.ALERT:
+            self._alerted(message)
+        elif message.type is Type.ALERT_CANCEL:
+            self._called_off(message)
+        elif message.type is Type.ALERT_ACK and message.originator == c.user and self.serial:
+            is_new = message.sender not in self._received_by and len(self._received_by) < MAX_HEARD
+            if is_new and message.serial in (None, self.serial):
+                self._received_by[message.sender] = None
+                c.emit("alert_received", id=message.sender)
+
+    def _send(self, gaps: tuple[float, ...]) -> None:
+        """2"""
+        c = self._c
+        c.send(
+            c.message(
+                Type.ALERT,
+                originator=c.user,
+                organization=c.settings.organization,
+                position=c.write_position(),
+                serial=self.serial,
+                heard=digests(self._received_by),
+            )
+        )
+        c.start("TFE2", gaps[0] if gaps else c.timers.TFE2, partial(self._send, gaps[1:]))
+
+    def _alerted(self, message: Message) -> None:
+        """3 and 4."""
+        c, user = self._c, message.originator
+        if (user, message.serial) in self._cancelled:  # the Cancel has overtaken it
+            return
+        alarm = self._alarms.active(user, "alert")
+        if is_new := alarm is None or alarm.serial != message.serial:
+            alarm = Alarm(user, "alert", c.now)
+        assert alarm
+        alarm.serial = message.serial
+        alarm.position = c.read_position(message.position) or alarm.position
+        if is_new:
+            self._alarms.sound(alarm)
+        self._await_repeat(user)
+        if message.heard is None:  # it comes from a radio that asks only once
+            if is_new:
+                self._acknowledge(message)
+        elif not is_among(c.user, message.heard) and self._has_room_for_ack(user):
+            self._pending_acks.add(user)
+            then = partial(self._acknowledge, message)
+            c.start(("Alert Ack", user), c.random() * ACK_SPREAD, then)
+
+    def _has_room_for_ack(self, user: str) -> bool:
+        return user not in self._pending_acks and len(self._pending_acks) < _MAX_PENDING
+
+    def _acknowledge(self, alert: Message) -> None:
+        self._c.send(alert._replace(type=Type.ALERT_ACK, sender=self._c.user))
+        user = alert.originator  # its next repeats may have crossed this answer
+        if user in self._pending_acks:
+            self._c.start(
+                ("Alert Ack", user), ACK_SPREAD, partial(self._pending_acks.discard, user)
+            )
+
+    def _await_repeat(self, user: str) -> None:
+        """7"""
+        c = self._c
+        c.start(("TFE1", user), c.timers.TFE1, partial(self._alarms.lapse, user, "alert"))
+
+    def _called_off(self, message: Message) -> None:
+        """6"""
+        user = message.originator
+        if message.serial:
+            self._cancelled[user, message.serial] = None
+            if len(self._cancelled) > _MAX_PENDING:
+                del self._cancelled[next(iter(self._cancelled))]
+        alarm = self._alarms.all.get((user, "alert"))
+        if alarm and alarm.serial == message.serial:
+            self._alarms.clear(alarm, "cancelled")
+            self._c.send(message._replace(type=Type.ALERT_CANCEL_ACK, sender=self._c.user))

@@ -1,0 +1,122 @@
+"""The broadcast group call (9.4). A comment's number continues "9.4.2.4."."""
+
+from enum import Enum
+
+from offnet.calls.context import Context, Json
+from offnet.wire import sdp
+from offnet.wire.monp import Kind, Message, Type
+
+_END_REPEATS = 3  # a listener that misses the End may not transmit until the call lapses
+_MISSED_REPEATS = 3.5  # of Broadcast, after which its originator counts as gone
+
+
+class State(Enum):
+    """9.4.2.3"""
+
+    NO_CALL = "B1"
+    ACTIVE = "B2"
+    ASKING = "B3"
+    IGNORING = "B4"
+
+
+_SHOWN = {State.ACTIVE: "active", State.ASKING: "incoming", State.IGNORING: "left"}
+
+
+class Broadcast:
+    def __init__(self, context: Context) -> None:
+        self._c = context
+        self.state = State.NO_CALL
+        self.stored: Message | None = None
+        self.is_originator = False
+        self._over: int | None = None  # the latest call that has ended, against a late repeat
+
+    @property
+    def is_declined(self) -> bool:
+        return self.state in (State.ASKING, State.IGNORING)
+
+    @property
+    def forbids_presses(self) -> bool:
+        """While a call that ends with its press is heard, arbitration does the refusing."""
+        listens = self.state is State.ACTIVE and not self.is_originator
+        return listens and not (self.stored and self.stored.one_press)
+
+    def status(self) -> Json | None:
+        if (call := self.stored) is None:
+            return None
+        return {
+            "kind": "broadcast",
+            "state": _SHOWN.get(self.state, "ended"),
+            "call_type": "normal",
+            "call_id": call.call_id,
+            "originator": call.originator,
+        }
+
+    def start(self, *, one_press: bool) -> None:
+        """1"""
+        if self.is_originator:
+            return
+        c = self._c
+        self._forget()
+        self.is_originator = True
+        self.stored = c.message(
+            Type.BROADCAST,
+            call_id=c.new_call_id(),
+            kind=Kind.BROADCAST,
+            originator=c.user,
+            sdp=sdp.write(c.profile.media, c.station.address),
+            one_press=one_press,
+        )
+        self._enter(State.ACTIVE)
+        c.start("TFB1", c.timers.TFB1, self.leave)
+        self._repeat()
+
+    def accept(self) -> None:
+        """3"""
+        if self.is_declined:
+            self._enter(State.ACTIVE)
+
+    def leave(self) -> None:
+        """4 and 6, or 7 for the originator."""
+        if self.stored and self.is_originator:
+            c, end = self._c, self.stored._replace(type=Type.BROADCAST_END)
+            self._forget()
+            c.repeat("Broadcast End", 2 * c.timers.TFG3, _END_REPEATS, lambda: c.send(end))
+        elif self.stored:
+            self._enter(State.IGNORING)
+
+    def receive(self, message: Message) -> None:
+        c, call = self._c, self.stored
+        is_ours = call and (call.call_id, call.originator) == (message.call_id, message.originator)
+        if message.type is Type.BROADCAST_END:  # 8
+            if is_ours and not self.is_originator:
+                self._forget()
+            self._over = message.call_id
+            return
+        if self.is_originator or message.call_id == self._over:
+            return
+        if call and call.originator != message.originator and not call.one_press:
+            return  # where two meet, a listener stays with the first
+        if not is_ours:  # 2
+            self._forget()
+            self.stored = message
+            self._enter(State.ASKING if c.settings.call_ask else State.ACTIVE)
+            if c.settings.call_ask:
+                c.start("TFB3", c.timers.TFB3, self.leave)  # 5
+        c.start("TFB1", min(c.timers.TFB1, _MISSED_REPEATS * c.timers.TFB2), self._forget)  # 10, 11
+
+    def _repeat(self) -> None:
+        """9"""
+        assert self.stored
+        self._c.send(self.stored)
+        self._c.start("TFB2", self._c.timers.TFB2, self._repeat)
+
+    def _forget(self) -> None:
+        self._c.stop("TFB1", "TFB2")
+        self._enter(State.NO_CALL)
+        self.stored, self.is_originator = None, False
+
+    def _enter(self, state: State) -> None:
+        self._c.stop("TFB3")
+        before, self.state = self.state, state
+        if state is not before and (status := self.status()):
+            self._c.emit("call", **status)

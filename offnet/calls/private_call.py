@@ -1,0 +1,299 @@
+"""The private call (10.3), also as a video pull (12.3) or push (13.3).
+
+A comment's number continues "10.3.2.4.".
+"""
+
+from collections.abc import Callable
+from enum import Enum, StrEnum
+from functools import partial
+from ipaddress import ip_address
+from math import inf
+from typing import NamedTuple
+
+from offnet.calls.context import CallError, Context, Json
+from offnet.wire import MalformedError, sdp
+from offnet.wire.monp import Kind, Message, Reason, Type
+
+_PORTS = range(21_000, 29_000, 8)  # a call takes a block; the kernel hands out higher ones
+_TIMERS = "TFP1", "TFP2", "TFP3", "TFP4", "TFP5", "TFP7"
+_SLOW_GAP, _SLOW_REPEATS = 1.0, 30  # after the standard's repeats, which one fade can take
+_REASONS = {
+    Reason.REJECTED: "the call was declined",
+    Reason.MEDIA_FAILURE: "the two radios have no media in common",
+    Reason.BUSY: "that radio is in another call",
+    Reason.SECURITY_FAILURE: "the call could not be given a key",
+    Reason.FAILED: "nobody answered",
+}
+
+
+class State(Enum):
+    """10.3.2.3. P5 is split by whether the call has been accepted."""
+
+    IDLE = "P0"
+    IGNORING = "P1"
+    CALLING = "P2"
+    RELEASING = "P3"
+    CONNECTED = "P4"
+    INCOMING = "P5, ringing"
+    ACCEPTING = "P5"
+
+
+class Mode(StrEnum):
+    CALL = "call"
+    PUSH = "push"  # the caller's camera
+    PULL = "pull"  # the callee's camera
+
+
+class Connection(NamedTuple):
+    """What the daemon needs to carry a call's media."""
+
+    peer: str
+    ours: sdp.Media
+    theirs: sdp.Media
+    is_caller: bool
+    mode: Mode
+
+    @property
+    def sends_camera(self) -> bool:
+        """This radio transmits throughout, without a press."""
+        return self.mode is (Mode.PUSH if self.is_caller else Mode.PULL)
+
+
+class PrivateCall:
+    """One call at a time. `on_result` hears how a call that this radio made has turned out."""
+
+    def __init__(self, context: Context, on_result: Callable[[Reason | None], None]) -> None:
+        self._c, self._on_result = context, on_result
+        self.state = State.IDLE
+        self.connection: Connection | None = None  # while the media are open
+        self._setup = Message(Type.SETUP_REQUEST)
+        self._is_caller, self._mode = False, Mode.CALL
+        self._address: str | None = None  # the peer's, if known
+        self._rings = False
+        self.ended_at = -inf
+
+    @property
+    def is_busy(self) -> bool:
+        return self.state not in (State.IDLE, State.IGNORING)
+
+    def status(self) -> Json | None:
+        return self._describe() if self.is_busy else None
+
+    # From the user
+
+    def dial(self, user: str, address: str | None, mode: Mode, *, automatic: bool) -> None:
+        """2.1. Without an address, the request goes to the whole group, and only `user` answers."""
+        c = self._c
+        if self.is_busy or c.station.is_busy():
+            raise CallError("this radio is in a private call already; `offnet call end` ends it")
+        if user == c.user:
+            raise CallError("a radio cannot call itself")
+        self._is_caller, self._mode, self._address, self._rings = True, mode, address, False
+        self._setup = Message(
+            Type.SETUP_REQUEST,
+            call_id=c.new_call_id(),
+            manual=int(not automatic),
+            kind=Kind.VIDEO_PUSH if mode is Mode.PUSH else Kind.PRIVATE,
+            caller=c.user,
+            callee=user,
+            sdp=sdp.write(self._own_media(), c.station.address),
+        )
+        self._enter(State.CALLING)
+        send = partial(self._send, Type.SETUP_REQUEST)
+        c.repeat("TFP1", c.timers.TFP1, c.timers.CFP1, send, self._unanswered)  # 2.2
+
+    def accept(self) -> None:
+        """3.2 and 4.3."""
+        c, theirs = self._c, sdp.read(self._setup.sdp)
+        ours = self._own_media()._replace(payload_types=theirs.payload_types)
+        self.connection = Connection(self._peer, ours, theirs, False, self._mode)
+        self._enter(State.ACCEPTING)
+        send = partial(self._send, Type.PRIVATE_ACCEPT, sdp=sdp.write(ours, c.station.address))
+        give_up = partial(self._end, "the caller is not heard")  # 3.5, 4.6
+        c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, give_up)  # 3.3, 4.4
+
+    def release(self, why: str = "this radio ended it") -> None:
+        """2.9, 5.1 to 5.3, and 4.7 for a call that rings."""
+        c = self._c
+        if self.state is State.INCOMING:
+            self._reject(Reason.REJECTED)
+        elif self.is_busy and self.state is not State.RELEASING:
+            self._settle(Reason.FAILED)
+            self.connection = None  # at once, so that no camera outlasts its user's wish
+            self._enter(State.RELEASING, why)
+            send = partial(self._send, Type.RELEASE)
+            c.repeat("TFP3", c.timers.TFP3, c.timers.CFP3, send, self._ignore)
+            self._repeat_slowly(Type.RELEASE)
+
+    def heard_media(self) -> None:
+        """3.4 and 4.5: the caller's media stand in for a lost acknowledgement."""
+        if self.state is State.ACCEPTING:
+            self._connect()
+
+    # From the air
+
+    def receive(self, message: Message, source: str) -> None:
+        setup, state = self._setup, self.state
+        parties = message.call_id, message.caller, message.callee
+        is_ours = parties == (setup.call_id, setup.caller, setup.callee)
+        if is_ours and message.type is not Type.SETUP_REQUEST:
+            self._c.stop("Slow Repeat")
+        if state is State.IDLE or not is_ours:
+            if message.type is Type.SETUP_REQUEST and message.callee == self._c.user:
+                self._called(message, source)
+            return
+        match message.type, state:
+            case Type.SETUP_REQUEST, State.INCOMING:  # the first may have been lost
+                self._send(Type.RINGING)
+            case Type.RINGING, State.CALLING if not self._rings:  # 2.3
+                self._rings, self._address = True, source
+                self._c.emit("private_call", **self._describe())
+            case Type.REJECT, State.CALLING:  # 2.7
+                self._settle(reason := Reason(message.reason or 0))
+                self._end(_REASONS[reason])
+            case Type.PRIVATE_ACCEPT, State.CALLING:
+                self._accepted(message, source)
+            case Type.PRIVATE_ACCEPT, State.CONNECTED if self._is_caller:
+                self._send(Type.ACCEPT_ACK)
+            case Type.ACCEPT_ACK, State.ACCEPTING:  # 3.4, 4.5
+                self._connect()
+            case Type.RELEASE, _ if state is not State.CALLING:  # 4.8, 5.4
+                self._send(Type.RELEASE_ACK)
+                self._end("the other radio ended it")
+            case Type.RELEASE_ACK, State.RELEASING:  # 5.5
+                self._ignore()
+
+    def _called(self, setup: Message, source: str) -> None:
+        c = self._c
+        if self.connection and (setup.caller, source) == (self._peer, self._address):
+            self._end("the other radio called again")  # so its Release was lost
+        if self.is_busy or c.station.is_busy():
+            c.send(setup._replace(type=Type.REJECT, reason=Reason.BUSY), source)
+            return
+        self._setup, self._address, self._is_caller, self._rings = setup, source, False, False
+        self._mode = Mode.PUSH if setup.kind == Kind.VIDEO_PUSH else Mode.CALL
+        offer = self._usable(setup, source)
+        if isinstance(offer, Reason):  # 3.1
+            self._send(Type.REJECT, reason=offer)
+            self._ignore()
+            return
+        if offer.direction == "recvonly":  # 12.3 has no call type of its own
+            self._mode = Mode.PULL
+        may_pull = setup.caller in c.settings.camera_access
+        if may_pull if self._mode is Mode.PULL else not (setup.manual or c.settings.call_ask):
+            self.accept()
+        else:  # 4.1
+            self._send(Type.RINGING)
+            self._enter(State.INCOMING)
+            c.start("TFP2", c.timers.TFP2, partial(self._reject, Reason.FAILED))  # 4.2
+
+    def _accepted(self, accept: Message, source: str) -> None:
+        """2.8"""
+        self._address, answer = source, self._usable(accept, source)
+        if isinstance(answer, Reason):
+            self.release(_REASONS[answer])
+            return
+        self.connection = Connection(
+            self._peer, sdp.read(self._setup.sdp), answer, True, self._mode
+        )
+        self._send(Type.ACCEPT_ACK)
+        self._settle(None)
+        self._connect()
+
+    def _usable(self, message: Message, source: str) -> sdp.Media | Reason:
+        """The other side's media. In clear, nothing shows whose any other address is."""
+        try:
+            media = sdp.read(message.sdp)
+        except MalformedError:
+            return Reason.MEDIA_FAILURE
+        address, profile = ip_address(media.address), self._c.profile
+        is_host = not (address.is_multicast or address.is_unspecified)
+        is_theirs = media.address == source or (profile.keyed and not address.is_loopback)
+        same_family = address.version == ip_address(profile.media.address).version
+        if not (is_host and is_theirs and same_family and media.payload_types):
+            return Reason.MEDIA_FAILURE
+        return Reason.SECURITY_FAILURE if bool(media.key) != profile.keyed else media
+
+    def _own_media(self) -> sdp.Media:
+        c, is_pull = self._c, self._mode is Mode.PULL
+        taken = {port // 8 * 8 for port in c.station.ports_in_use()}
+        free = [port for port in _PORTS if port not in taken] or _PORTS
+        first = free[c.new_call_id() % len(free)]
+        return sdp.Media(
+            c.station.address,
+            audio_port=first,
+            video_port=first + 2,
+            control_port=None if is_pull else first + 4,
+            repair_port=c.profile.media.repair_port and first + 5,
+            direction=("recvonly" if self._is_caller else "sendonly") * is_pull,
+            key=c.station.random(16) if c.profile.keyed else b"",
+        )
+
+    def _unanswered(self) -> None:
+        """2.4 to 2.6. A callee may ring for an automatic pull, since that needs consent."""
+        if self._setup.manual or self._rings:
+            self._c.start("TFP2", self._c.timers.TFP2, self._give_up)
+            if not self._rings:
+                self._repeat_slowly(Type.SETUP_REQUEST)
+        else:
+            self._give_up()
+
+    def _repeat_slowly(self, of_type: Type) -> None:
+        """Until the other radio answers."""
+        c, timer = self._c, "Slow Repeat"
+        send = partial(c.send, self._setup._replace(type=of_type), self._address)
+        c.start(timer, _SLOW_GAP, partial(c.repeat, timer, _SLOW_GAP, _SLOW_REPEATS, send))
+
+    def _give_up(self) -> None:
+        self._c.stop("Slow Repeat")
+        self._settle(Reason.FAILED)
+        self._end("nobody answered" if self._rings else "that radio is not heard")
+
+    def _connect(self) -> None:
+        self._enter(State.CONNECTED)
+        self._c.start("TFP5", self._c.timers.TFP5, partial(self._end, "time limit"))  # 5.6
+
+    def _reject(self, reason: Reason) -> None:
+        c = self._c
+        self._end(_REASONS[reason])
+        send = partial(self._send, Type.REJECT, reason=reason)
+        c.repeat("TFP3", c.timers.TFP3, c.timers.CFP3, send)
+
+    def _settle(self, failure: Reason | None) -> None:
+        if self.state is State.CALLING:
+            self._on_result(failure)
+
+    def _end(self, why: str) -> None:
+        if self.is_busy and self.state is not State.RELEASING:
+            self._c.emit("private_call", **self._describe() | {"state": "ended", "reason": why})
+        self._ignore()
+
+    def _ignore(self) -> None:
+        self.connection, self.ended_at = None, self._c.now
+        self._enter(State.IGNORING)
+        self._c.start("TFP7", self._c.timers.TFP7, partial(self._enter, State.IDLE))  # 5.7
+
+    def _enter(self, state: State, why: str | None = None) -> None:
+        self._c.stop(*_TIMERS)
+        self.state = state
+        if self.is_busy:
+            self._c.emit("private_call", **self._describe() | {"reason": why})
+
+    def _send(self, of_type: Type, **values: object) -> None:
+        self._c.send(self._setup._replace(type=of_type, **values), self._address)  # type: ignore[arg-type]
+
+    @property
+    def _peer(self) -> str:
+        return self._setup.callee if self._is_caller else self._setup.caller
+
+    def _describe(self) -> Json:
+        names = {State.RELEASING: "ended", State.ACCEPTING: "connecting"}
+        rings = self.state is State.CALLING and self._rings
+        return {
+            "state": "ringing" if rings else names.get(self.state, self.state.name.lower()),
+            "id": self._peer,
+            "mode": self._mode.value,
+            "outgoing": self._is_caller,
+            "camera": bool(self.connection and self.connection.sends_camera),
+            "reason": None,
+        }

@@ -1,0 +1,78 @@
+"""TS 24.281 9.4. Each test's name begins with its clause."""
+
+from offnet.session import Press
+from offnet.wire.monp import Kind, Type
+from tests.calls.support import EMERGENCY
+
+
+def state(radio):
+    return (radio.status("call") or {}).get("state")
+
+
+def test_9_4_2_4_1_and_2_and_9_a_broadcast_repeats_and_its_listeners_only_listen(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(7)
+    assert (alpha.times(Type.BROADCAST), alpha.sent()[0].kind) == ([0, 3, 6], Kind.BROADCAST)
+    alpha.do("release", "released")
+    air.wait(1)
+    bravo.do("press", Press())
+    assert (state(bravo), bravo.told("rejected", "reason")) == ("active", ["receive only"])
+
+
+def test_9_4_2_4_3_and_4_and_5_the_user_accepts_rejects_or_does_not_answer(air, alpha):
+    users = [air.radio(name, call_ask=True) for name in ("accepts", "rejects", "sleeps")]
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    for radio, accept in zip(users, (True, False), strict=False):
+        radio.signal(radio.calls.answer, accept=accept)
+    assert list(map(state, users)) == ["active", "left", "incoming"]
+    air.wait(30)
+    assert list(map(state, users)) == ["active", "left", "left"]
+
+
+def test_9_4_2_4_6_and_10_a_listener_that_leaves_stays_out(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    bravo.do("end_call")
+    air.wait(20)
+    assert (state(bravo), bravo.sent(), bravo.session.participant.transmitters) == ("left", [], [])
+
+
+def test_9_4_2_4_7_and_8_the_end_frees_the_group(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    alpha.do("end_call")
+    air.wait(0.5)
+    bravo.hear(alpha.sent(Type.BROADCAST)[0])
+    assert state(bravo) is None
+    bravo.do("press", Press())
+    air.wait(1)
+    assert bravo.on_air
+
+
+def test_9_4_2_4_11_a_broadcast_whose_originator_is_gone_lapses(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    alpha.island = 1
+    air.wait(10)
+    assert state(bravo) is None
+
+
+def test_a_broadcast_does_not_hold_up_an_emergency_or_its_answer(air, alpha, bravo):
+    charlie = air.radio("charlie")
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    bravo.do("press", EMERGENCY)
+    air.wait(0.3)
+    assert (alpha.on_air, bravo.on_air) == (False, True)
+    bravo.do("release", "released")
+    charlie.do("press", Press())
+    air.wait(1)
+    assert charlie.on_air
+
+
+def test_a_listener_stays_with_one_of_two_broadcasts(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    bravo.hear(alpha.sent()[0]._replace(originator="sip:other", call_id=1))
+    assert bravo.status("call")["originator"] == alpha.id
