@@ -334,6 +334,11 @@ void on_gate_h264(struct on_channel *channel, bool h264)
     channel->sender.media[ON_VIDEO].queue.h264 = h264;
 }
 
+void on_gate_payload_type(struct on_channel *channel, uint8_t from, uint8_t to)
+{
+    channel->gate.types[from & 127] = to & 127;
+}
+
 int64_t on_gate_wait(const struct on_channel *channel)
 {
     const struct sender *sender = &channel->sender;

@@ -89,6 +89,9 @@ static void admit(struct gate *gate, enum on_port medium, const struct packet *p
         gate->counters->truncated++;
         gate->encoders[medium].too_long_at = packet->time;
     } else if (packet->time >= gate->since && (gate->until != 0 || gate->buffering)) {
+        uint8_t type = gate->types[rtp_payload_type(packet->data)];
+        if (type)
+            rtp_set_payload_type(packet->data, type);
         sender_add(gate->sender, medium, packet);
     } else {
         gate->counters->media_blocked++;

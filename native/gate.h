@@ -27,6 +27,7 @@ struct gate {
     bool line_active;
     struct encoder encoders[MEDIA];
     struct h264_input h264;
+    uint8_t types[128]; /* what each payload type becomes on the air; 0 leaves it */
 };
 
 /* `gate` must be all zeros. It starts shut. */

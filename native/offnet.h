@@ -37,7 +37,7 @@ struct on_loop;       /* waits for sockets and timers */
 struct on_channel;    /* one group's traffic */
 struct on_protection; /* a keyed group's keys, packet indices and replay windows */
 
-/* Whose key a packet was under. `id` is a GUK-ID, or in a private call a CS-ID. */
+/* Whose key a packet was under. `id` is a GUK-ID, or 0 in a private call. */
 struct on_sender {
     uint32_t key_id, id;
 };
@@ -262,7 +262,7 @@ int on_protection_load(void);
  * Create a protection with no keys. It may pass from one channel to the next, and then keeps its
  * packet indices and replay windows.
  * @param private_call  True for a private call, and false for a group.
- * @param random        Five random words, for the first packet indices and a hash seed.
+ * @param random        Six random words: first packet indices, a hash seed and a sender ID.
  * @return              The protection, or NULL if there is no memory.
  */
 struct on_protection *on_protection_new(bool private_call, const uint32_t *random);
@@ -391,6 +391,14 @@ int64_t on_gate_wait(const struct on_channel *channel);
  * @return         Totals since the channel was made.
  */
 struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port medium);
+
+/**
+ * Send the encoders' packets of one payload type under another, as a call's SDP asks.
+ * @param channel  The channel.
+ * @param from     The payload type as it comes.
+ * @param to       The one to send; 0 for the same.
+ */
+void on_gate_payload_type(struct on_channel *channel, uint8_t from, uint8_t to);
 
 /* What has come to an encoder's port. Each time is that of the latest case, or 0 for none. */
 struct on_input {

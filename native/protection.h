@@ -15,15 +15,21 @@ struct sender_keys {
     struct session_keys session;
 };
 
+struct last_sent {
+    uint32_t ssrc;
+    uint64_t index; /* under whichever key */
+};
+
 struct on_protection {
     bool private_call;
     size_t key_count, known_count;
     struct on_key keys[ON_MAX_KEYS];
     struct on_verdicts verdicts;
-    struct {
-        uint32_t ssrc;
-        uint64_t index; /* the latest used, under whichever key */
-    } sent[PORTS];
+    struct last_sent sent[PORTS];
+    /* For a private call only: */
+    struct last_sent sent_without_roc[MEDIA];
+    uint32_t role, run_id;
+    bool peer_is_capable; /* of the group's layout for media */
     struct kdf_limit kdf_limit;
     struct sender_keys known[MAX_SENDER_KEYS];
     struct replay replay;

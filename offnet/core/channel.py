@@ -142,12 +142,14 @@ class Channel:
         self._air = air
 
     def _attach_port(self, air: sockets.Endpoint, index: int, port: int, dscp: int) -> None:
-        receiver = sockets.air_receiver(self._air_sockets, air, port)
+        receiver = sockets.air_receiver(self._air_sockets, air, dict(air.own_ports).get(port, port))
         sender = sockets.air_sender(
             self._air_sockets, air, dscp, paced=index != lib.ON_CONTROL_PORT
         )
         address = socket.inet_pton(air.family, sockets.without_zone(air.address))
-        checked(lib.on_channel_attach(self._c, index, receiver, sender, address, port))
+        checked(
+            lib.on_channel_attach(self._c, index, receiver.fileno(), sender.fileno(), address, port)
+        )
 
     def detach(self) -> None:
         """Leave the air, if attached. Until the next `attach`, sends fail with ENETDOWN."""
@@ -227,6 +229,9 @@ class Channel:
     def set_h264(self, h264: bool) -> None:
         """With H.264, an overloaded gate drops pictures up to the next key frame."""
         lib.on_gate_h264(self._c, h264)
+
+    def set_payload_type(self, ours: int, on_air: int) -> None:
+        lib.on_gate_payload_type(self._c, ours, on_air)
 
     @property
     def queue_wait(self) -> float:

@@ -26,7 +26,8 @@ class Endpoint(NamedTuple):
     multicast group or a private call's peer. A zone (`%wlan0`) on either is ignored.
 
     So that two daemons on one host can hold a private call, a peer in 127.0.0.0/8 decides our
-    address whatever `source` says: .1 pairs with .2, .3 with .4, and so on.
+    address whatever `source` says: .1 pairs with .2, .3 with .4, and so on. A dialled call needs
+    no such rule, since each side has its own ports.
     """
 
     interface: str
@@ -41,6 +42,9 @@ class Endpoint(NamedTuple):
     audio_dscp: int = 0
     repair_port: int | None = None  # None turns loss repair off
     mtu: int = 0  # of the interface; 0 if unknown
+    own_ports: tuple[
+        tuple[int, int], ...
+    ] = ()  # in a dialled call: ours, beside each of the peer's
 
     @property
     def family(self) -> socket.AddressFamily:
@@ -51,7 +55,7 @@ def without_zone(address: str) -> str:
     return address.partition("%")[0]
 
 
-def air_receiver(owner: ExitStack, air: Endpoint, port: int) -> int:
+def air_receiver(owner: ExitStack, air: Endpoint, port: int) -> socket.socket:
     """A socket that hears only this group or peer, on this interface."""
     with _doing(f"listen for {air.address} port {port} on {air.interface}"):
         index = socket.if_nametoindex(air.interface)
@@ -73,10 +77,19 @@ def air_receiver(owner: ExitStack, air: Endpoint, port: int) -> int:
             sock.bind((_own_address(air), port))
             # Port 0 means any port of the peer. The kernel then sorts out calls that share ours.
             sock.connect((without_zone(air.address), 0))
-        return sock.fileno()
+        return sock
 
 
-def air_sender(owner: ExitStack, air: Endpoint, dscp: int, *, paced: bool) -> int:
+def host_receiver(owner: ExitStack, air: Endpoint, port: int) -> socket.socket:
+    """A socket that hears what anybody sends to this radio's own address."""
+    with _doing(f"listen on {air.source} port {port}"):
+        sock = _on_interface(owner, air)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind((without_zone(air.source), port))
+        return sock
+
+
+def air_sender(owner: ExitStack, air: Endpoint, dscp: int, *, paced: bool) -> socket.socket:
     """A socket with a port of its own, by which our echoes differ from a neighbour daemon's."""
     with _doing(f"send from {air.source} on {air.interface}"):
         index = socket.if_nametoindex(air.interface)
@@ -101,7 +114,7 @@ def air_sender(owner: ExitStack, air: Endpoint, dscp: int, *, paced: bool) -> in
         if ip_address(without_zone(air.address)).is_multicast:
             sock.setsockopt(level, _RECVERR[air.family], 1)
         sock.bind((_own_address(air), 0))
-        return sock.fileno()
+        return sock
 
 
 def encoder_side(owner: ExitStack, name: str, port: int) -> int:
@@ -142,7 +155,7 @@ def _enlarge(sock: socket.socket) -> None:
 
 
 def _own_address(air: Endpoint) -> str:
-    if air.address.startswith("127."):
+    if air.address.startswith("127.") and not air.own_ports:
         peer = int.from_bytes(socket.inet_aton(air.address))
         return socket.inet_ntoa((peer + 1 if peer % 2 else peer - 1).to_bytes(4))
     return without_zone(air.source)
