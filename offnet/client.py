@@ -73,7 +73,9 @@ class Client:
         With `anyway`, the radio goes on air outside the limit if there is no room within it.
         With `hold`, the daemon releases when this client is closed or its process ends.
         """
-        group = self._group if self._group is not None else default_group(self.status())["name"]
+        group = self._group
+        if group is None:
+            group = default_group(self.status(), emergency=emergency)["name"]
         # The answer comes on a connection of its own. Were the holding one subscribed, a program
         # that never reads events would be dropped for its backlog, and so taken off the air.
         with Events(self._path, group, self._timeout) as events:
@@ -112,15 +114,48 @@ class Client:
         *,
         emergency: bool = False,
         imminent_peril: bool = False,
+        broadcast: bool = False,
     ) -> None:
-        """Report a call's "start", "join" or "end". Only a start takes the other arguments."""
+        """A call's "start", "join", "end", "downgrade", "accept" or "reject".
+
+        Only a start takes the other arguments.
+        """
         self._request(
             "call",
             action=action,
             priority=priority,
             emergency=emergency,
             imminent_peril=imminent_peril,
+            **({"broadcast": True} if broadcast else {}),
         )
+
+    def dial(self, user_id: str, mode: str = "call", *, automatic: bool = False) -> None:
+        """Start a private "call", or a video "push" or "pull". Events tell how it goes."""
+        self._request("call", action="dial", id=user_id, mode=mode, automatic=automatic)
+
+    def request_push(self, user_id: str, to: str | None = None) -> None:
+        """Ask this user to show their camera to another user, or else to the group."""
+        self._request("call", action="push", id=user_id, to=to)
+
+    def alert(self, action: str = "raise", user_id: str | None = None) -> None:
+        """With "raise" or "cancel", this user's alert. With "ack", one user's alarm, or all."""
+        self._request("alert", action=action, id=user_id)
+
+    def start_roll_call(self) -> None:
+        """As `who`, but it returns at once."""
+        self._request("who")
+
+    def who(self) -> dict[str, Any]:
+        """Call the roll, which takes under 3 s, and return the event "roll_call"."""
+        group = self._group or default_group(self.status(), emergency=True)["name"]
+        with Events(self._path, group, self._timeout) as events:
+            self._request("who", group=group)
+            while True:
+                event = events.get(self._timeout)
+                if event is None:  # as after a reload, which forgets the roll call
+                    self._request("who", group=group)
+                elif event["event"] == "roll_call":
+                    return event
 
     def show(self, user_id: str | None) -> None:
         """Give this user the first output ports whenever they are on air. None goes by rank."""
@@ -270,10 +305,16 @@ class _Connection:
         return DaemonError(f"the daemon at {self._path} {what}")
 
 
-def default_group(status: dict[str, Any]) -> dict[str, Any]:
-    """The entry of the group that a request acts on: the only one listed, or the default."""
+def default_group(status: dict[str, Any], *, emergency: bool = False) -> dict[str, Any]:
+    """The entry of the group that a request acts on: the only one listed, or the default.
+
+    An emergency is never for a private call alone.
+    """
     groups: list[dict[str, Any]] = status["groups"]
-    return next((each for each in groups if each["name"] == status.get("default_group")), groups[0])
+    name = status.get("default_group")
+    if emergency and name == status.get("selected"):
+        name = status.get("home_group", name)
+    return next((each for each in groups if each["name"] == name), groups[0])
 
 
 def engaged(group: dict[str, Any]) -> bool:

@@ -13,3 +13,8 @@ def match_case(typed: str, names: list[str]) -> str:
     if typed in names:
         return typed
     return next((name for name in names if name.casefold() == typed.casefold()), typed)
+
+
+def short_name(user: str) -> str:
+    """alpha, for sip:alpha@fire.example."""
+    return user.partition("@")[0].rpartition(":")[2] or user

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from offnet.arbitration.messages import names_its_sender
 from offnet.capture import repair
 from offnet.capture.datagrams import Datagram
-from offnet.wire import Field, MalformedError, Message, MessageType
+from offnet.wire import Field, MalformedError, Message, MessageType, monp
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
 from offnet.wire.codec import RTCP_APP, split_fields, split_packets
 
@@ -92,7 +92,15 @@ class Repair(Entry):
         self.octets += datagram.length
 
 
-AnyEntry = Said | Run | Repair
+@dataclass
+class Signalled(Entry):
+    """A message of call control. `message` is None if it is malformed."""
+
+    message: monp.Message | None = None
+    problem: str | None = None
+
+
+AnyEntry = Said | Run | Repair | Signalled
 
 
 class _Repairs:
@@ -116,9 +124,11 @@ def converse(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
     runs: dict[tuple[str, str, int, int], Run] = {}
     for datagram in datagrams:
         data = datagram.payload
-        if len(data) < 8 or data[0] >> 6 != 2:
+        if signalled := _signalled(datagram):
+            entries.append(signalled)
+        elif len(data) < 8 or data[0] >> 6 != 2:
             continue
-        if repair.is_repair(data):
+        elif repair.is_repair(data):
             repairs.add(datagram, readable=True)
         elif 192 <= data[1] <= 223:  # RFC 5761 section 4
             entries += _messages(datagram)
@@ -139,6 +149,18 @@ def converse(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
     _name_senders(entries)
     # A quarter of all UDP begins like RTP: accept a stream that counts, or that was announced.
     return [e for e in entries if not isinstance(e, Run) or e.in_sequence or e.medium]
+
+
+def _signalled(datagram: Datagram) -> Signalled | None:
+    carried = monp.unwrap(datagram.payload)
+    if carried is None and datagram.port != monp.PORT:
+        return None
+    ssrc = 0 if carried is None else int.from_bytes(datagram.payload[4:8])
+    try:
+        message = monp.decode(carried or datagram.payload)
+    except MalformedError as error:
+        return Signalled(datagram, ssrc, problem=f"malformed: {error}")
+    return message and Signalled(datagram, ssrc, message=message)
 
 
 def _place(datagram: Datagram) -> tuple[str, int]:
@@ -163,8 +185,9 @@ def _protected_repair_ports(entries: list[AnyEntry]) -> set[tuple[str, int]]:
 def in_clear(entries: list[AnyEntry]) -> list[bool]:
     """Which were captured unprotected. RTP does not show it, so a run goes by its announcement."""
 
-    def readable(entry: Said | Repair) -> bool:
-        named = entry.readable if isinstance(entry, Repair) else entry.app_name is not None
+    def readable(entry: Said | Repair | Signalled) -> bool:
+        named = entry.app_name is not None if isinstance(entry, Said) else True
+        named &= not isinstance(entry, Repair) or entry.readable
         return named and not entry.first.key_id
 
     plain = (entry for entry in entries if isinstance(entry, Said) and readable(entry))
@@ -222,6 +245,21 @@ def _name_senders(entries: list[AnyEntry]) -> None:
         entry.sender, medium = names.get(entry.ssrc, (None, None))
         if isinstance(entry, Run):
             entry.medium = medium
+    _name_by_address(entries)
+
+
+def _name_by_address(entries: list[AnyEntry]) -> None:
+    """Call control has no SSRC. A message that does not name its sender goes by its source."""
+    signalled = [entry for entry in entries if isinstance(entry, Signalled)]
+    users: dict[str, set[str]] = {}
+    for entry in signalled:
+        if entry.message and len(speakers := entry.message.speakers) == 1:
+            entry.sender = speakers[0]
+    for each in entries if signalled else ():
+        users.setdefault(each.first.source, set()).update(filter(None, [each.sender]))
+    for entry in signalled:
+        if entry.sender is None and len(users[entry.first.source]) == 1:
+            (entry.sender,) = users[entry.first.source]
 
 
 def _claims(said: Said) -> Iterator[tuple[int, str, str | None]]:

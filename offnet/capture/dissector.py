@@ -1,11 +1,11 @@
-"""The Wireshark dissector: mcvideo.lua, with the tables of clause 9 written into it."""
+"""The Wireshark dissector: mcvideo.lua, with the tables of both standards written into it."""
 
 import json
 from importlib.resources import files
 
 from offnet import __version__
 from offnet.capture.indicator import BITS, LATENESS
-from offnet.wire import MessageType
+from offnet.wire import MessageType, monp
 from offnet.wire.catalogue import (
     CAUSES,
     DURATIONS,
@@ -22,6 +22,8 @@ def source() -> str:
         "VERSION": __version__,
         "INDICATOR": BITS,
         "LATENESS": LATENESS,
+        "MONP_ELEMENTS": {name: element._asdict() for name, element in monp.ELEMENTS.items()},
+        "MONP_TYPES": {kind.code: _monp_type(kind) for kind in monp.Type},
         "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},
         "PROTOCOLS": {
             name.decode(): {
@@ -50,6 +52,15 @@ def _type(subtype: int, kind: AnyType) -> dict[str, object]:
     ack = subtype != kind.subtype if isinstance(kind, MessageType) else None
     row = {"name": kind.name.lower(), "title": kind.title, "ack": ack}
     return {**row, "causes": CAUSES.get(kind), "duration": DURATIONS.get(kind)}
+
+
+def _monp_type(kind: monp.Type) -> dict[str, object]:
+    return {
+        "name": kind.name.lower(),
+        "title": kind.title,
+        "elements": dict(enumerate(kind.elements, 1)),
+        "optional": {monp.ELEMENTS[name].iei: name for name in kind.optional},
+    }
 
 
 def _lua(value: object, indent: str = "") -> str:

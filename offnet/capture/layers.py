@@ -1,7 +1,8 @@
-"""Scapy layers for TS 24.581 clause 9, and for loss repair. Importing them opens no socket."""
+"""Scapy layers for TS 24.581 clause 9, call control and loss repair. They open no socket."""
 
 import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from scapy.fields import (
@@ -11,9 +12,11 @@ from scapy.fields import (
     ByteField,
     PacketListField,
     ShortField,
+    StrField,
     StrFixedLenField,
     StrLenField,
     XIntField,
+    XStrFixedLenField,
     XStrLenField,
 )
 from scapy.fields import Field as ScapyField
@@ -21,7 +24,7 @@ from scapy.packet import Packet, Raw, bind_bottom_up, bind_top_down
 
 from offnet.capture import indicator, repair
 from offnet.text import printable
-from offnet.wire import Field, MessageType
+from offnet.wire import Field, MalformedError, MessageType, monp
 from offnet.wire.bearers import (
     BearerMessageType,
     MbmsField,
@@ -34,7 +37,10 @@ from offnet.wire.codec import FIRST_LONG_FIELD, RTCP_APP
 from offnet.wire.messages import ACK_BIT
 
 __all__ = [
+    "MONP",
     "BearerMessageType",
+    "CallMessage",
+    "CallMessageType",
     "Field",
     "LossRepair",
     "MCVideo",
@@ -164,6 +170,8 @@ def _layer_for(data: bytes) -> type[Packet]:
         return Raw
     if repair.is_repair(data) and len(data) >= repair.HEADER:
         return LossRepair
+    if monp.unwrap(data) is not None:
+        return CarriedMONP
     ours = data[1] == RTCP_APP and data[8:12] in PROTOCOLS and int.from_bytes(data[2:4]) >= 2
     return MCVideo if ours else OtherRTCP
 
@@ -217,6 +225,53 @@ class LossRepair(_Compound):
 
     def mysummary(self) -> str:
         return str(self.sprintf("Loss repair %subtype% for %medium% %stream%"))
+
+
+CallMessage, CallMessageType = monp.Message, monp.Type
+
+
+class _CallMessage(StrField):
+    """Held as octets, so that nothing is lost, but read and set as a `CallMessage`."""
+
+    def any2i(self, pkt: Any, x: Any) -> Any:
+        return monp.encode(x) if isinstance(x, monp.Message) else x
+
+    def i2h(self, pkt: Any, x: Any) -> Any:
+        with suppress(MalformedError):
+            return monp.decode(x) or x
+        return x
+
+    def i2repr(self, pkt: Any, x: Any) -> str:
+        if isinstance(message := self.i2h(pkt, x), bytes):
+            return repr(message)
+        return f"{message.type.title} {dict(message.items())}"
+
+
+class MONP(Packet):
+    """One message of call control (TS 24.281 clause 17), in its carrier."""
+
+    name = "MCVideo call control"
+    fields_desc = [_CallMessage("message", b"")]  # noqa: RUF012
+
+    def mysummary(self) -> str:
+        is_known = isinstance(self.message, monp.Message)
+        return f"MCVideo {self.message.type.title if is_known else 'call control, unreadable'}"
+
+
+class CarriedMONP(Packet):
+    """The RTCP APP packet in which offnet sends call control on the control port."""
+
+    name = "offnet call control carrier"
+    fields_desc = [  # noqa: RUF012
+        XStrFixedLenField("header", b"", 12),
+        ShortField("size", 0),
+    ]
+
+    def guess_payload_class(self, payload: bytes) -> type[Packet]:
+        return MONP
+
+    def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
+        return s[: self.size], s[self.size :]
 
 
 def _trailer_length(message: Any) -> int:
@@ -274,9 +329,14 @@ def craft(
 
 
 def bind_udp(port: int = 20032) -> None:
-    """Have Scapy dissect this UDP port as MCVideo, and use it in `UDP() / MCVideo()`."""
+    """Have Scapy dissect this UDP port as MCVideo, and use it in `UDP() / MCVideo()`.
+
+    It does the same for `MONP` and port 8809.
+    """
     from scapy.layers.inet import UDP  # reads the machine's interfaces and routes
 
     bind_bottom_up(UDP, MCVideo, dport=port)
     bind_bottom_up(UDP, MCVideo, sport=port)
     bind_top_down(UDP, MCVideo, sport=port, dport=port)
+    bind_bottom_up(UDP, MONP, dport=monp.PORT)
+    bind_top_down(UDP, MONP, sport=monp.PORT, dport=monp.PORT)

@@ -1,5 +1,5 @@
 -- Wireshark dissector for MCVideo media plane control (3GPP TS 24.581 clause 9),
--- and for offnet's loss repair.
+-- for its off-network call control (TS 24.281 clause 17), and for offnet's loss repair.
 -- `offnet decode --dissector` prints it, with the tables filled in from offnet's own.
 
 --[[TABLES]]
@@ -302,3 +302,76 @@ end
 DissectorTable.get("udp.port"):add(DEFAULT_REPAIR_PORT, repair)
 repair:register_heuristic("udp", dissect_repair)
 DissectorTable.get("rtcp.app.name"):add(REPAIR_NAME, repair)
+
+-- Call control: on its own port, or within an RTCP APP packet on a group's control port.
+local MONP_PORT, MONP_CARRIER, MONP_APP, MONP_APP_HEADER = 8809, 0x16, "OFNM", 14
+local call = Proto("mcvideo_call", "MCVideo off-network call control")
+local call_message = ProtoField.string("mcvideo_call.message", "Message")
+local call_unknown = ProtoField.uint8("mcvideo_call.unknown_element", "Unknown element", base.HEX)
+local call_malformed = ProtoExpert.new(
+  "mcvideo_call.malformed", "An element runs past the end", expert.group.MALFORMED,
+  expert.severity.ERROR)
+local call_fields = { call_message, call_unknown }
+for name, row in pairs(MONP_ELEMENTS) do
+  local filter = "mcvideo_call." .. name
+  if row.coding == "number" then
+    row.field = ProtoField[row.size > 4 and "uint64" or "uint32"](
+      filter, row.title, base.DEC, row.meanings)
+  else
+    local kinds = { text = "string", octets = "bytes", flag = "none" }
+    row.field = ProtoField[kinds[row.coding]](filter, row.title)
+  end
+  table.insert(call_fields, row.field)
+end
+call.fields, call.experts = call_fields, { call_malformed }
+
+-- Shows one element, whose length takes `width` octets. Returns its end, or nothing.
+local function show_element(tvb, tree, at, row, width)
+  local size = row and row.coding == "number" and row.size
+  if size then width = 0 end
+  if at + width > tvb:len() then return end
+  size = size or (width > 0 and tvb(at, width):uint() or 0)
+  at = at + width
+  if at + size > tvb:len() then return end
+  if row and row.coding == "flag" then
+    tree:add(row.field, tvb(at - 1, 1))
+  elseif row and size > 0 then
+    (row.coding == "text" and add_text or tree.add)(tree, row.field, tvb(at, size))
+  end
+  return at + size
+end
+
+local function dissect_call(tvb, pinfo, root)
+  if tvb:len() > MONP_APP_HEADER and tvb:raw(8, 4) == MONP_APP then
+    local size = math.min(tvb(12, 2):uint(), tvb:len() - MONP_APP_HEADER)
+    if size < 2 then return false end
+    tvb = tvb(MONP_APP_HEADER, size):tvb()
+  elseif pinfo.dst_port ~= MONP_PORT then
+    return false
+  end
+  local kind = tvb:len() >= 2 and tvb(0, 1):uint() == MONP_CARRIER and MONP_TYPES[tvb(1, 1):uint()]
+  if not kind then return false end
+  local tree, at = root:add(call, tvb(), kind.title), 2
+  tree:add(call_message, tvb(1, 1), kind.name)
+  for _, name in ipairs(kind.elements) do
+    at = at and show_element(tvb, tree, at, MONP_ELEMENTS[name], 2)
+  end
+  while at and at < tvb:len() do
+    local iei = tvb(at, 1):uint()
+    local row = MONP_ELEMENTS[kind.optional[iei]]
+    if not row then tree:add(call_unknown, tvb(at, 1)) end
+    at = show_element(tvb, tree, at + 1, row, iei >= 0x80 and 0 or iei >= 0x78 and 2 or 1)
+  end
+  if not at then tree:add_proto_expert_info(call_malformed) end
+  pinfo.cols.protocol = "MCVideo call"
+  pinfo.cols.info = kind.title
+  return true
+end
+
+function call.dissector(tvb, pinfo, root)
+  return dissect_call(tvb, pinfo, root) and tvb:len() or 0
+end
+
+DissectorTable.get("udp.port"):add(MONP_PORT, call)
+call:register_heuristic("udp", dissect_call)
+DissectorTable.get("rtcp.app.name"):add(MONP_APP, call)

@@ -5,7 +5,17 @@ from datetime import UTC, datetime
 from typing import Any
 
 from offnet.capture import indicator
-from offnet.capture.conversation import AnyEntry, Entry, Item, Repair, Run, Said, in_clear
+from offnet.capture.calls import monp_words
+from offnet.capture.conversation import (
+    AnyEntry,
+    Entry,
+    Item,
+    Repair,
+    Run,
+    Said,
+    Signalled,
+    in_clear,
+)
 from offnet.capture.datagrams import Tally
 from offnet.text import printable
 from offnet.wire import Cause, Field, MessageType
@@ -65,7 +75,7 @@ def objects(entries: list[AnyEntry], tally: Tally) -> Iterator[dict[str, Any]]:
 def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
     return {
         "kind": "summary",
-        "messages": sum(isinstance(entry, Said) for entry in entries),
+        "messages": sum(isinstance(entry, Said | Signalled) for entry in entries),
         "runs": sum(isinstance(entry, Run) for entry in entries),
         "repair_packets": sum(e.symbols + e.requests for e in entries if isinstance(e, Repair)),
         **vars(tally),
@@ -76,7 +86,18 @@ def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
 def _kind_and_keys(entry: AnyEntry) -> tuple[str, dict[str, Any]]:
     if isinstance(entry, Repair):
         return "repair", _repair_keys(entry)
+    if isinstance(entry, Signalled):
+        return "call", _call_keys(entry)
     return ("media", _run_keys(entry)) if isinstance(entry, Run) else ("message", _said_keys(entry))
+
+
+def _call_keys(entry: Signalled) -> dict[str, Any]:
+    items = entry.message.items() if entry.message else ()
+    return {
+        "message": entry.message and entry.message.type.name.lower(),
+        "elements": {name: v.hex() if isinstance(v, bytes) else v for name, v in items},
+        "problem": entry.problem,
+    }
 
 
 def _repair_keys(repair: Repair) -> dict[str, Any]:
@@ -115,7 +136,16 @@ def _wants_ack(said: Said) -> bool:
 def _text(entry: AnyEntry) -> str:
     if isinstance(entry, Repair):
         return _repair(entry)
+    if isinstance(entry, Signalled):
+        return _call(entry)
     return _run(entry) if isinstance(entry, Run) else _said(entry)
+
+
+def _call(entry: Signalled) -> str:
+    if entry.message is None:
+        return f"Call control  [{entry.problem}]"
+    words = (f"{name}={_word(text)}" for name, _, text in monp_words(entry.message))
+    return "  ".join((entry.message.type.title, *words))
 
 
 def _repair(repair: Repair) -> str:

@@ -32,10 +32,12 @@ TASKS = {
         "feed": "send a camera and microphone to the daemon",
         "play": "play the video and sound that the daemon receives",
         "show": "choose which transmitter is seen and heard",
-        "call": "start, join or end a call, for an external call control",
+        "alert": "raise or cancel an emergency alert, or acknowledge another's",
+        "call": "call one radio, answer, or start, join or end a group call",
     },
     "See what is happening": {
         "status": "show who is on air in each group",
+        "who": "call the roll: who is in range now",
         "events": "print events as they happen",
         "doctor": "find out why this radio is not working",
         "decode": "print a packet capture as a conversation",

@@ -56,6 +56,14 @@ def describe(event: dict[str, Any]) -> str:
             return f"output {slot}: {who(user) if active else 'free'}{ports(event)}"
         case {"event": "arbitrator", "id": user}:
             return f"arbitrator: {user or 'none'}"
+    return _describe_other(event)
+
+
+def _describe_other(event: dict[str, Any]) -> str:
+    from offnet.calls.wording import describe_call_event
+
+    if text := describe_call_event(event):
+        return text
     if form := _FORMS.get(event["event"]):
         return form.format_map(event)
     details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)

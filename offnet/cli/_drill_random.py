@@ -57,14 +57,16 @@ def _base(args: argparse.Namespace) -> Base | None:
         if args.drill is None:
             return None
         scenario = scenarios.find(args.drill)
-        return Base(scenario.settings, scenario.rate, scenario.rate_stated, scenario.camera)
+        link = scenario.rate, scenario.rate_stated
+        return Base(scenario.settings, *link, scenario.camera, scenario.calls.call_control)
     config = load_without_keys(args.config)
     chosen = [group for group in config.groups if args.group in (None, group.name)]
     if len(chosen) != 1:
         fault = "has several groups" if chosen else f"has no group {show(args.group)}"
         names = ", ".join(group.name for group in config.groups)
         raise InputError(f"{args.config} {fault}; give --group with one of: {names}")
-    return Base(chosen[0].settings, config.radio.link_rate)
+    has_calls = chosen[0].calls.call_control
+    return Base(chosen[0].settings, config.radio.link_rate, call_control=has_calls)
 
 
 def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[Outcome], Json]:

@@ -55,6 +55,7 @@ _FLAGS = (
     ("--max-transmitters", "N", 1, "the limit in each group"),
     ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
 )
+_SWITCHES = ("queueing", "forbid_anyway", "call_control", "gpsd")
 _LINK_FLAGS = ("network", "hops", "channel", "multicast_rate")  # the link rate depends on these
 
 
@@ -67,6 +68,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, meaning in (
         ("--queueing", "a press with no room waits"),
         ("--forbid-anyway", "nobody may go over the limit"),
+        ("--call-control", "signal calls as TS 24.281 does, which private calls need"),
+        ("--gpsd", "send positions from gpsd with alerts and in the roll call"),
     ):
         parser.add_argument(flag, action=BooleanOptionalAction, help=meaning)
     add = parser.add_mutually_exclusive_group().add_argument
@@ -78,8 +81,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     source = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
     earlier = read_earlier(source)
+    if args.network in network.WIFI and earlier.flags.get("network") not in network.WIFI:
+        earlier = earlier.without("interface")  # it was no Wi-Fi device
     given = Namespace(**vars(args))
     notes = _fill_in(args, earlier)
+    if source and not earlier.parts:
+        notes.append(f"{source} has no radios' folders, so no setting is kept but the keys")
     defaults = _defaults(args, given, earlier)
     out = Path(_flag(args, "out", verbatim))
     if out == Path("-"):
@@ -147,16 +154,22 @@ def _fill_in(args: Namespace, earlier: Earlier) -> list[str]:
         for key in _LINK_FLAGS
         if getattr(args, key) is not None and str(getattr(args, key)) != str(inherited.get(key))
     ]
-    for key in ("link_rate",) * bool(changed) + ("hops",) * ("network" in changed):
+    # On Wi-Fi the rate was worked out from these flags. Elsewhere it was given.
+    is_wifi = (args.network or inherited.get("network")) in network.WIFI
+    stale = ("link_rate",) * bool(changed and is_wifi) + ("hops",) * ("network" in changed)
+    for key in stale:
         inherited.pop(key, None)
     usual: dict[str, object] = {flag[2:].replace("-", "_"): value for flag, _, value, _ in _FLAGS}
     kept = []
-    for key, default in (usual | {"queueing": False, "forbid_anyway": False}).items():
+    for key, default in (usual | dict.fromkeys(_SWITCHES, False)).items():
         if getattr(args, key) is None:
             setattr(args, key, value := default if inherited.get(key) is None else inherited[key])
             if value != default and (key, value) != ("hops", 1):
                 kept.append(f"--{key.replace('_', '-')}" + f" {show(value)}" * (value is not True))
-    return [f"kept from the earlier cards: {', '.join(kept)}"] if kept else []
+    notes = [f"kept from the earlier cards: {', '.join(kept)}"] if kept else []
+    if earlier.flags and {"network", "channel"} & set(changed):
+        notes.append("the earlier cards cannot hear these; give every radio its new files")
+    return notes
 
 
 def _defaults(args: Namespace, given: Namespace, earlier: Earlier) -> Defaults:
@@ -174,6 +187,8 @@ def _defaults(args: Namespace, given: Namespace, earlier: Earlier) -> Defaults:
         arbitration=arbitration,
         queueing=args.queueing,
         allow_anyway=not args.forbid_anyway,
+        call_control=args.call_control,
+        gpsd=args.gpsd,
     )
 
 

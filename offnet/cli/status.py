@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from offnet.calls.wording import status_rows
 from offnet.cli import _options
 from offnet.cli._describe import key_roles, ports, rank, state, who, words
 from offnet.config.agreement import disagreements
@@ -29,6 +30,8 @@ def run(args: Namespace) -> int:
         return 0
     lines = [f"radio {status['id']} on {status['interface']}"]
     lines += (f"  {'warning':<11} {fault.text}; {fault.fix}" for fault in client_faults(status))
+    if status.get("gpsd"):
+        lines.append(f"  {'position':<11} {status['gpsd']}")
     for group in status["groups"]:
         lines.append(f"{group['name']}: {state(group['state'])}")
         if group["name"] == status.get("selected") and len(status["groups"]) > 1:
@@ -50,6 +53,7 @@ def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield from status_rows(group)
     link = group["link"]
     yield "link", f"up, {link['address']}" if link["up"] else f"down: {link['reason']}"
     yield from figures(group)

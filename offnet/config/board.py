@@ -20,8 +20,9 @@ from offnet.config.values import (
 
 PRESS_ROLES = ("talk", "emergency", "anyway")
 SELECT = "select"
-BUTTON_ROLES = (*PRESS_ROLES, SELECT)
-SIGNALS = ("granted", "receiving", "refused", "warning", "queued", "fault")
+ALERT, ACKNOWLEDGE = "alert", "acknowledge"
+BUTTON_ROLES = (*PRESS_ROLES, SELECT, ALERT, ACKNOWLEDGE)
+SIGNALS = ("granted", "receiving", "refused", "warning", "queued", "fault", "alarm")
 TRANSMIT_ENABLE = "transmit-enable"
 MAX_PARTS = 32  # of buttons, and of outputs
 MAX_NAMES = 8  # in a list of chips or devices
@@ -183,8 +184,8 @@ def _button(table: Table, chips: tuple[str, ...]) -> Button:
     position = table.get("position", integer(1, 64), None)
     if position and role != SELECT:
         raise table.error("position", f'goes only with role = "{SELECT}"; remove one of them')
-    if role == SELECT and "mode" in table:
-        raise table.error("mode", f'does not go with role = "{SELECT}"; remove it')
+    if role not in PRESS_ROLES and "mode" in table:
+        raise table.error("mode", f'does not go with role = "{role}"; remove it')
     return Button(
         table.get("name", text(24), f"{role} {position}" if position else role),
         role,

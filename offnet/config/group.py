@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
+from offnet.calls.settings import CallSettings
 from offnet.config.files import ConfigError
 from offnet.config.keyfile import read_keys
 from offnet.config.model import Group, Radio
 from offnet.config.table import Table
-from offnet.config.timers import read_timers
+from offnet.config.timers import read_call_timers, read_timers
 from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
 
 RULE_KEYS = (
@@ -25,6 +26,7 @@ KEYS = (
     *("video_in", "audio_in", "video_out", "audio_out", "video_codec"),
     *("repair", "repair_port", "feedback_out"),
     *("key_file", "members", "timers"),
+    *(key for key in CallSettings._fields if key != "timers"),
 )
 
 identity = text(255)  # a field's length is one octet (9.2.3.8)
@@ -33,11 +35,14 @@ _ports = list_of(_port, MAX_TRANSMITTERS)
 _priority = integer(0, 255)  # 9.2.3.2
 
 
-def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
+def read_group(table: Table, radio: Radio, shared_timers: Table) -> Group:
     homes = dict.fromkeys(Radio._fields, "[radio]")
     table.expect(KEYS, homes | dict.fromkeys(Timers._fields, "[group.timers] or [timers]"))
     name = table.require("name", text(64), '"fire-1"')
-    settings = _settings(table, radio, timers)
+    own_timers = table.table("timers", f"{table.label} [group.timers]")
+    settings = _settings(
+        table, radio, read_timers(own_timers, read_timers(shared_timers, Timers()))
+    )
     read_address = _peer if settings.kind is Kind.PRIVATE else _multicast
     usual = Group._field_defaults
     repair = table.get("repair", boolean, usual["repair"])
@@ -59,7 +64,30 @@ def read_group(table: Table, radio: Radio, timers: Timers) -> Group:
         feedback_out=table.get("feedback_out", _port, None),
         settings=settings,
         key_file=_key_file(table),
+        calls=_calls(table, settings)._replace(
+            timers=read_call_timers((shared_timers, own_timers), settings.timers.T201)
+        ),
     )
+
+
+def _calls(table: Table, settings: Settings) -> CallSettings:
+    usual = CallSettings()
+    calls = CallSettings(
+        call_control=table.get("call_control", boolean, usual.call_control),
+        call_confirm=table.get("call_confirm", boolean, usual.call_confirm),
+        call_ask=table.get("call_ask", boolean, usual.call_ask),
+        camera_access=table.get("camera_access", list_of(identity, 64), usual.camera_access),
+        organization=table.get("organization", identity, usual.organization),
+    )
+    if not calls.call_control:
+        for key in ("call_confirm", "call_ask", "camera_access"):
+            if getattr(calls, key):
+                raise table.error(key, "needs call_control = true")
+    elif "id" not in table:
+        raise table.error("call_control", 'needs the group\'s ID, such as id = "sip:a@b.example"')
+    elif settings.kind is Kind.PRIVATE:
+        raise table.error("call_control", "is for a multicast group; there, `offnet call dial` it")
+    return calls
 
 
 def with_keys(table: Table, group: Group) -> Group:
@@ -107,7 +135,6 @@ def read_rules(table: Table, timers: Timers) -> Settings:
 
 def _settings(table: Table, radio: Radio, timers: Timers) -> Settings:
     members = table.table("members", f"{table.label} [group.members]")
-    timers = read_timers(table.table("timers", f"{table.label} [group.timers]"), timers)
     return read_rules(table, timers)._replace(
         priority=table.get("priority", _priority, Settings().priority),
         members=_members(members, radio) if "members" in table else None,

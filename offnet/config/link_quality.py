@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from offnet.calls.wording import signalling_troubles
 from offnet.config.values import show_bit_rate
 
 FEED_PACKET = 1200  # octets of RTP: the most that `offnet feed` sends
@@ -55,6 +56,7 @@ def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, 
     if users := group.get("hidden_talkers"):
         yield too_many_talkers(users, group["max_transmitters"])
     yield from shared_address(group)
+    yield from signalling_troubles(group)
     if fault := group.get("repair_fault"):
         fix = (
             "free the port (`ss -ulpn` names its holder) and restart the daemon, "

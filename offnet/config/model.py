@@ -4,6 +4,7 @@ import os
 from typing import NamedTuple
 
 from offnet.arbitration.settings import Settings
+from offnet.calls.settings import CallSettings
 from offnet.config.board import Board
 from offnet.security import Key
 
@@ -18,6 +19,7 @@ class Radio(NamedTuple):
     audio_dscp: int = 46  # EF: voice
     board: Board | None = None
     link_rate: int | None = None  # bit/s of multicast, which all radios in range share
+    gpsd: int | None = None  # its port on 127.0.0.1, if positions are to be sent
 
     @property
     def media_socket(self) -> str:
@@ -44,6 +46,7 @@ class Group(NamedTuple):
     repair_port: int | None = None  # on the air; None while loss repair is off
     feedback_out: int | None = None  # on 127.0.0.1, where the encoder hears RTCP feedback
     repair: bool = True  # as the file asks; it is on only if `repair_port` is set too
+    calls: CallSettings = CallSettings()
 
 
 class Config(NamedTuple):

@@ -3,6 +3,7 @@
 import os
 
 from offnet.arbitration.settings import Timers
+from offnet.calls.settings import CallTimers
 from offnet.config.board import Board, load_board
 from offnet.config.clashes import check_clashes
 from offnet.config.default_ports import with_default_ports
@@ -17,12 +18,13 @@ from offnet.config.values import bit_rate, integer, show, verbatim
 
 DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 MAX_GROUPS = 64
+GPSD_PORT = 2947
 MAX_SOCKET_PATH = 107  # sun_path, less its terminator
 MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
 
 _HEADING_OF_KEY = (
     dict.fromkeys(GROUP_KEYS, "[[group]]")
-    | dict.fromkeys(Timers._fields, "[timers]")
+    | dict.fromkeys(Timers._fields + CallTimers._fields, "[timers]")
     | dict.fromkeys(Radio._fields, "[radio]")
     | {"members": "[[group]], as [group.members]"}
 )
@@ -56,13 +58,14 @@ def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
     if "radio" not in file:
         raise file.error("[radio]", "missing; `offnet init` writes a file to start from")
     radio = _radio(file.table("radio", "[radio]"))
-    timers = read_timers(file.table("timers", "[timers]"), Timers())
+    shared = file.table("timers", "[timers]")
+    read_timers(shared, Timers())
     tables = file.tables("group")
     if not tables:
         raise file.error("[[group]]", "missing; add one, with a name and an address")
     if len(tables) > MAX_GROUPS:
         raise file.error("[[group]]", f"there are {len(tables)}; keep at most {MAX_GROUPS}")
-    groups = tuple(read_group(table, radio, timers) for table in tables)
+    groups = tuple(read_group(table, radio, shared) for table in tables)
     check_clashes(list(zip(tables, groups, strict=True)))
     groups = with_default_ports(groups)
     if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
@@ -123,6 +126,15 @@ def _board(value: object, directory: str) -> Board:
         raise ValueError(str(error)) from None  # so that the message names both files
 
 
+def _gpsd_port(value: object) -> int | None:
+    if isinstance(value, bool):
+        return GPSD_PORT if value else None
+    try:
+        return integer(1, 65535)(value)
+    except ValueError:
+        raise ValueError("must be true, false, or the port of gpsd on this machine") from None
+
+
 def _socket(table: Table) -> str:
     default: str = Radio._field_defaults["socket"]
     return table.get(
@@ -145,4 +157,5 @@ def _radio(table: Table) -> Radio:
         audio_dscp=table.get("audio_dscp", dscp, usual["audio_dscp"]),
         board=table.get("board", lambda value: _board(value, directory), None),
         link_rate=table.get("link_rate", bit_rate, None),
+        gpsd=table.get("gpsd", _gpsd_port, None),
     )

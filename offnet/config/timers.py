@@ -1,8 +1,10 @@
-"""The [timers] tables: the timers of 11.1.2 and the counters of 11.2.2."""
+"""The [timers] tables: the timers and counters of TS 24.581 clause 11, and of call control."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from offnet.arbitration.settings import Timers
+from offnet.calls.settings import CallTimers
 from offnet.config.table import Table
 from offnet.config.values import choice, duration, integer, show_duration
 
@@ -26,12 +28,30 @@ _READERS = {
     "C205": integer(1, 255),
     "C208": integer(1, 255),
 }
+_CALL_READERS = {
+    key: integer(1, 255) if key.startswith("C") else duration(0.01, 86_400)
+    for key in CallTimers._fields
+}
+
+
+def read_call_timers(tables: Iterable[Table], t201: float) -> CallTimers:
+    """Of tables that `read_timers` has checked. A later one overrides an earlier."""
+    timers = CallTimers.for_link(t201)
+    for table in tables:
+        given: dict[str, Any] = {
+            key: table.get(key, read, None) for key, read in _CALL_READERS.items() if key in table
+        }
+        timers = timers._replace(**given)
+        if timers.TFE1 < 2 * timers.TFE2:
+            problem = "TFE1 is under twice TFE2, so one lost repeat would end an alert"
+            raise table.error("TFE1" if "TFE1" in table else "TFE2", problem)
+    return timers
 
 
 def read_timers(table: Table, defaults: Timers) -> Timers:
     """`defaults`, with what the table overrides."""
-    table.expect(("preset", *_READERS))
-    given: dict[str, Any] = {k: table.get(k, _READERS[k], None) for k in table if k != "preset"}
+    table.expect(("preset", *_READERS, *_CALL_READERS))
+    given: dict[str, Any] = {k: table.get(k, _READERS[k], None) for k in table if k in _READERS}
     if name := table.get("preset", choice(*PRESETS), None):  # it sets what depends on the link
         defaults = defaults._replace(T201=PRESETS[name].T201, T205=PRESETS[name].T205)
     timers = defaults._replace(**given)

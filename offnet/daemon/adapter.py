@@ -3,14 +3,17 @@
 import os
 import time
 from collections.abc import Callable, Mapping
-from typing import TypeVarTuple
+from typing import NamedTuple, TypeVarTuple
 
 from offnet import core
 from offnet.arbitration import Event, Participant, Peer
 from offnet.arbitration.events import Rejected, Released
-from offnet.config import Group, Radio
+from offnet.calls.context import Position, Station
+from offnet.calls.wording import describe_call_event
+from offnet.config import Config, Group
 from offnet.config.link_quality import too_many_talkers
 from offnet.daemon.authenticator import SenderAuthenticator
+from offnet.daemon.call_link import CallLink, Deliver, profile_of
 from offnet.daemon.control import Json
 from offnet.daemon.flow import MediaFlow
 from offnet.daemon.gate import Gate
@@ -22,10 +25,12 @@ from offnet.daemon.log import Log
 from offnet.daemon.media_faults import Fault, MediaFaults
 from offnet.daemon.outputs import Outputs
 from offnet.daemon.quality import QualityMeter
-from offnet.daemon.reactor import earliest
+from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.status import group_status
+from offnet.ports import bound_ports
 from offnet.session import GroupSession, draw_identity
 from offnet.session.hidden_talkers import HiddenTalkers
+from offnet.session.signalling import Signalling
 
 Publish = Callable[[str, Json], None]
 Arguments = TypeVarTuple("Arguments")
@@ -35,40 +40,56 @@ LEAD = 0.0005
 Python takes to decide therefore does not make them late."""
 
 
+class Surroundings(NamedTuple):
+    """What every group's adapter gets from the daemon."""
+
+    reactor: Reactor
+    log: Log
+    publish: Publish
+    changed: Callable[[], None]  # feeds or players may have to be told something
+    position: Callable[[], Position | None]
+    in_private_call: Callable[[], bool]
+    direct: Deliver  # takes a call message that was sent to this radio's own address
+
+
 class GroupAdapter:
-    """It decides nothing. Give the session every input through `apply`."""
+    """It decides nothing. Give the session every input through `apply` or `signal`."""
 
     def __init__(
         self,
-        radio: Radio,
+        config: Config,
         group: Group,
         sockets: GroupSockets,
         authenticator: SenderAuthenticator | None,
-        log: Log,
-        publish: Publish,
         positions: Mapping[int, core.Position],
-        changed: Callable[[], None],
+        around: Surroundings,
     ) -> None:
-        """`changed` is called whenever feeds or players may have to be told something."""
         self.selected = False
-        self.radio = radio
+        self.radio = radio = config.radio
         self.group = group
         self.sockets = sockets
         self.channel = sockets.channel
         random = os.urandom  # from the kernel: cloned cards must not draw the same SSRCs
         self.participant = Participant(draw_identity(radio.id, random), group.settings)
-        self.session = GroupSession(self.participant, random)
+        station = Station(random, time.time)
+        station.position, station.is_busy = around.position, around.in_private_call
+        station.loss, station.ports_in_use = self._loss, lambda: bound_ports() or ()
+        signalling = Signalling(self.participant, profile_of(config, group), station)
+        self.session = GroupSession(self.participant, random, signalling)
+        self.calls = signalling.calls
         self.outputs = Outputs(self.channel, group, positions)
         self._gate = Gate(self.channel)
-        self._journal = Journal(log, group.name, self.channel)
+        self._journal = Journal(around.log, group.name, self.channel)
         self.flow = MediaFlow(radio, group, self.channel, self.session)
         self._quality = QualityMeter(self.channel.counters, self._journal.complain)
         self._hidden = HiddenTalkers(self.participant)
         self.faults = MediaFaults(group, self.channel, self.outputs, self._report_fault)
-        self._changed = changed
-        self._publish = publish
+        self._changed, self._publish = around.changed, around.publish
         self._logged_collision = self.session.last_collision
         self._inbox = Inbox(authenticator, self._journal)
+        self.call_link = CallLink(
+            around.reactor, group, sockets, self.session, self._inbox, self.signal, around.direct
+        )
         self._authenticator = authenticator
         if authenticator:
             authenticator.use(group, radio.id)
@@ -84,6 +105,10 @@ class GroupAdapter:
         action(time.monotonic(), *arguments)
         self._act()
 
+    def signal(self, action: Callable[[], None]) -> None:
+        """The same for an input of call control, such as `calls.alerts.cancel`."""
+        self.apply(self.session.signal, action)
+
     def rekey(self, group: Group) -> None:
         """Take a group that differs only in its keys, between one packet and the next."""
         if self._authenticator and group.keys != self.group.keys:
@@ -97,6 +122,8 @@ class GroupAdapter:
 
     def hear(self, event: core.ChannelEvent) -> None:
         match event:
+            case core.Control() if self.call_link.hear(event):
+                pass
             case core.Control() if messages := self._inbox.messages(event):
                 self.apply(self.session.receive, messages, source_of(event))
             case core.StreamHeard() if self._inbox.admits(event):
@@ -114,8 +141,10 @@ class GroupAdapter:
                 self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
 
     def follow(self, link: LinkState) -> None:
-        before = str(self.sockets)
+        before, air = str(self.sockets), self.channel.air
         self.sockets.follow(link, time.monotonic())
+        if self.channel.air is not air:
+            self.call_link.follow_link()
         if str(self.sockets) != before:
             self._journal.say(str(self.sockets))
             self.announce("link", self.sockets.status())
@@ -150,6 +179,7 @@ class GroupAdapter:
         for change in self.outputs.follow([]):
             self.announce("output", change)
         self.outputs.route()
+        self.call_link.close()
         self.channel.close()
 
     def status(self) -> Json:
@@ -165,6 +195,7 @@ class GroupAdapter:
             "video_rate": self.group.video_in and self.flow.video_rate,
             "quality": self._quality.status(time.monotonic()),
             "media_faults": self.faults.status(time.monotonic()),
+            **self.call_link.status(),
             "protection": protection,
             "counters": counters,
         }
@@ -175,10 +206,12 @@ class GroupAdapter:
         if session.last_collision is not self._logged_collision:
             self._follow_collision()
         self._follow_gate()
+        self.call_link.act()
         while datagrams := session.take_datagrams(time.monotonic(), self.channel.has_backlog):
             fault = self._send(datagrams, send_at)
             session.sent(time.monotonic(), fault)
             self._follow_gate()
+        self.call_link.act()
         now, transmitters = time.monotonic(), participant.transmitters
         self.flow.follow(now)
         changes = self.outputs.follow(transmitters)
@@ -187,11 +220,19 @@ class GroupAdapter:
         self.channel.set_report_interval(participant.media_interval)
         for event in session.take_events():
             self._report(event)
+        for name, values in session.take_call_events():
+            self._journal.say(describe_call_event({"event": name, **values}) or name)
+            self.announce(name, values)
         for change in changes:
             self.announce("output", change)
         self._journal.summarise(now, session.transmitting, transmitters)
         self._quality.follow(now, session.transmitting or bool(transmitters))
         self._watch_media(now, transmitters)
+
+    def _loss(self) -> float | None:
+        quality = self._quality.status(time.monotonic())
+        loss = quality and quality["loss"]
+        return loss if isinstance(loss, float) else None
 
     def _follow_encoder(self, now: float) -> None:
         self.flow.follow(now)

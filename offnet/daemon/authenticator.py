@@ -69,6 +69,10 @@ class SenderAuthenticator:
         user = message.get(Field.USER_ID) if messages.names_its_sender(message) else None
         return self._claim(sender, user, message.ssrc)
 
+    def is_one_of(self, sender: Sender, users: list[str]) -> bool:
+        """With no users, the message is one that any member may send."""
+        return self._private_call or not users or any(self._may_be(sender, u) for u in users)
+
     def admits_stream(self, ssrc: int, sender: Sender) -> bool:
         return self._claim(sender, None, ssrc)
 

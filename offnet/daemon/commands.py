@@ -3,14 +3,12 @@
 from collections.abc import Callable
 
 from offnet import __version__
-from offnet.arbitration import CallType
 from offnet.daemon.adapter import GroupAdapter
+from offnet.daemon.call_commands import CallCommands, full_id, press_of
 from offnet.daemon.control import Connection, Json
 from offnet.daemon.errors import RefusalError
 from offnet.daemon.groups import Groups
-from offnet.daemon.outputs import answers_to
-from offnet.daemon.requests import Request, show
-from offnet.session import Press
+from offnet.daemon.requests import Request
 
 # A holder is never evicted, so both are below the limit on connections.
 MAX_HOLDS, MAX_EMERGENCY_HOLDS = 64, 96
@@ -31,6 +29,8 @@ class Commands:
             self._reload()
             return {}
         adapter = self._groups.named(request.group)
+        if request.emergency and request.group is None and adapter not in self._groups.configured:
+            adapter = self._groups.home
         session = adapter.session
         match request.command:
             case "press":
@@ -38,28 +38,32 @@ class Commands:
                 holder = client if request.hold or client in session.presses else None
                 if holder and holder not in session.presses:
                     self._check_room_to_hold(request)
-                adapter.apply(session.press, _press(request), holder)
+                adapter.apply(session.press, press_of(request), holder)
             case "release":
                 for each in self._groups.take_defaults() if request.group is None else [adapter]:
                     each.apply(each.session.release, "the user let go")
             case "select":
                 self._groups.select(adapter)
-            case "call":
-                _call(adapter, request)
+            case "call" | "alert" | "who":
+                CallCommands(self._groups, request).carry_out()
             case "show":
                 _show(adapter, request.id)
             case "events":
                 client.topics.add(request.group and adapter.group.name)
             case "status":
                 adapters = self._groups if request.group is None else [adapter]
+                configured = self._groups.configured
                 return {
                     "id": adapter.radio.id,
                     "interface": adapter.radio.interface,
                     "version": __version__,
                     "selected": self._groups.selected.group.name,
                     "default_group": self._groups.named(None).group.name,
+                    "home_group": self._groups.home.group.name,
                     **self._parts(),
-                    "groups": [each.status() for each in adapters],
+                    "groups": [
+                        each.status() | {"dialled": each not in configured} for each in adapters
+                    ],
                 }
         return {}
 
@@ -80,30 +84,4 @@ def _show(adapter: GroupAdapter, user: str | None) -> None:
     group = adapter.group
     if user is not None and not (group.video_out or group.audio_out):
         raise RefusalError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
-    adapter.show(user and _full_id(adapter, user))
-
-
-def _full_id(adapter: GroupAdapter, name: str) -> str:
-    """The ID that a short name stands for. Any other name is kept, for a radio not yet heard."""
-    known = {peer.user for peer in adapter.participant.peers if peer.user}
-    known.update(adapter.group.settings.members or ())
-    found = [name] if name in known else sorted(user for user in known if answers_to(user, name))
-    if len(found) > 1:
-        raise RefusalError(f"{show(name)} could be any of: {', '.join(found[:8])}")
-    return found[0] if found else name
-
-
-def _call(adapter: GroupAdapter, request: Request) -> None:
-    if request.action == "start":
-        adapter.apply(adapter.session.start_call, _press(request))
-    elif request.action == "join":
-        adapter.apply(adapter.session.join_call)
-    else:
-        adapter.apply(adapter.session.end_call)
-
-
-def _press(request: Request) -> Press:
-    lesser = CallType.IMMINENT_PERIL if request.imminent_peril else CallType.NORMAL
-    return Press(
-        request.priority, CallType.EMERGENCY if request.emergency else lesser, request.anyway
-    )
+    adapter.show(user and full_id([adapter], user))

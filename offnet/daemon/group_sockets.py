@@ -20,8 +20,16 @@ _ADVICE = {
 class GroupSockets:
     """Owns the channel. Raises `SetupError` for a fault that waiting for the link cannot fix."""
 
-    def __init__(self, loop: Loop, radio: Radio, group: Group, link: LinkState) -> None:
+    def __init__(
+        self,
+        loop: Loop,
+        radio: Radio,
+        group: Group,
+        link: LinkState,
+        own_ports: tuple[tuple[int, int], ...] = (),
+    ) -> None:
         self._radio = radio
+        self._own_ports = own_ports
         self._group = group
         self._link: LinkState | None = None
         self.awaited: str | None = None  # why nothing can be sent
@@ -64,12 +72,24 @@ class GroupSockets:
                     *marks,
                     group.repair_port,
                     link.mtu,
+                    self._own_ports,
                 )
             )
         except OSError as error:
             self.awaited, self.retry_at = error.strerror or str(error), now + RETRY
             return error
         return None
+
+    def retune(self, group: Group, now: float) -> OSError | None:
+        """Move to this group's ports on the air. Returns what kept it from doing so."""
+        link, before = self._link, self._group
+        if group == before or link is None:
+            return None
+        self._group, self._link = group, None
+        if fault := self.follow(link, now):
+            self._group, self._link = before, None
+            self.follow(link, now)
+        return fault
 
     def status(self) -> Json:
         air = self.channel.air

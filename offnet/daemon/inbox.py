@@ -3,6 +3,7 @@
 from offnet import core, wire
 from offnet.daemon.authenticator import Origin, SenderAuthenticator
 from offnet.daemon.journal import Journal
+from offnet.wire import monp
 
 MAX_MESSAGES = 40  # in a datagram: more than fit in ours, yet few enough to answer at once
 
@@ -37,6 +38,21 @@ class Inbox:
             else:
                 self._refuse_impostor(event.source)
         return admitted
+
+    def call_message(
+        self, data: bytes, source: str, sender: core.Sender | None = None
+    ) -> monp.Message | None:
+        try:
+            message = monp.decode(data)
+        except wire.MalformedError as error:
+            self.malformed += 1
+            self._journal.complain(f"dropped a malformed call message from {source}: {error}")
+            return None
+        check = self._authenticator
+        if message and check and sender and not check.is_one_of(sender, message.speakers):
+            self._refuse_impostor(source)
+            return None
+        return message
 
     def admits(self, event: core.StreamHeard) -> bool:
         if (

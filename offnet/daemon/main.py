@@ -11,8 +11,10 @@ from offnet.config import Config, ConfigError, load
 from offnet.core import Event, Loop, Ready
 from offnet.daemon.commands import Commands
 from offnet.daemon.control import ControlServer, Json
+from offnet.daemon.dialled import DialledCall
 from offnet.daemon.errors import RefusalError, SetupError
 from offnet.daemon.gate import LEASE
+from offnet.daemon.gpsd import Gpsd
 from offnet.daemon.groups import Groups
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.listener import Listener
@@ -20,7 +22,7 @@ from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.media_router import MediaRouter
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
-from offnet.daemon.selection import Selection
+from offnet.daemon.saved import SavedState
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.hardware import Panel, record
 from offnet.text import printable
@@ -59,10 +61,18 @@ class Daemon:
         )
         listener = resources.enter_context(closing(Listener(config.radio.socket)))
         links = resources.enter_context(closing(LinkWatch()))
-        selection = Selection(config.radio.socket)
+        self._gpsd, saved = Gpsd(self._reactor), SavedState(config.radio.socket)
+        self._gpsd.use(config.radio.gpsd)
         self._groups = Groups(
-            self._reactor, links, log, self._publish, self._refresh_media, selection
+            self._reactor,
+            links,
+            log,
+            self._publish,
+            self._refresh_media,
+            saved,
+            self._gpsd.position,
         )
+        self._reactor.schedule(DialledCall(self._groups))
         self._media = MediaRouter(
             config.radio.media_socket, self._reactor, self._groups, LimitedLog(log)
         )
@@ -153,7 +163,11 @@ class Daemon:
         self._supervisor.status(printable(links[:500]))
 
     def _parts(self) -> Json:
-        return {"hardware": self._panel and self._panel.status(), "media": self._media.status()}
+        return {
+            "hardware": self._panel and self._panel.status(),
+            "media": self._media.status(),
+            "gpsd": self._gpsd.status(),
+        }
 
     def _fit_board(self) -> None:
         """Take the configured buttons and lights. An emergency on the old ones ends first."""
@@ -181,6 +195,7 @@ class Daemon:
         self._stopping = True
         self._supervisor.notify("STOPPING=1")
         for adapter in self._groups:
+            adapter.signal(partial(adapter.calls.private_call.release, "the daemon is stopping"))
             adapter.apply(adapter.session.stop, "the daemon is stopping")
 
     def _hang_up(self) -> None:
@@ -201,6 +216,7 @@ class Daemon:
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RefusalError(str(error)) from None
         self._config = config
+        self._gpsd.use(config.radio.gpsd)
         self._fit_board()
         self._show_status()
         self._log.say(f"reloaded {path}")

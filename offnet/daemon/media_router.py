@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from offnet.arbitration import CallType, Peer, State
+from offnet.calls.wording import status_rows
 from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.control import Json
 from offnet.daemon.groups import Groups
@@ -13,6 +14,7 @@ from offnet.daemon.media_socket import MediaClient, MediaServer, Report
 from offnet.daemon.outputs import Stream, streams
 from offnet.daemon.reactor import Reactor
 from offnet.medium import Medium
+from offnet.text import short_name
 
 OTHER_ENCODER = 2.0
 """Seconds after another encoder's last packet in which a group's ports are left to it."""
@@ -67,6 +69,7 @@ class MediaRouter:
         adapters = [adapter for adapter in self._groups if not adapter.channel.closed]
         subscribers: dict[GroupAdapter, dict[Stream, list[int]]] = defaultdict(dict)
         talking = any(_is_talking(adapter) for adapter in adapters)
+        notice = _notice(adapters, talking=talking)
         for client in self._clients("player"):
             talkers = self._talkers(client.report, adapters)
             for adapter, peer in talkers:
@@ -76,6 +79,7 @@ class MediaRouter:
                 "group": self._home(client.report).group.name,
                 "talkers": [_describe(*talker) for talker in talkers],
                 "mute": talking and client.report.loudspeaker,
+                **(notice if client.report.slot is None else {}),
             }
             self._server.tell(client, state)
         loudspeaker = any(client.report.loudspeaker for client in self._clients("player"))
@@ -134,34 +138,51 @@ class MediaRouter:
     def _tone(self, event: Json) -> str | None:
         group = event["group"]
         match event:
-            case {"event": "granted"}:
-                return "go_ahead"
-            case {"event": "rejected"}:
-                return "refused"
-            case {"event": "revoked"} | {"event": "released", "reason": "time limit"}:
-                return "cut_off"
-            case {"event": "time_warning"}:
-                return "time_warning"
-            case {"event": "link", "up": False}:
-                return "link_lost"
-            case {"event": "transmitter_started", "call_type": "emergency"}:
-                return "emergency"
-            case {"event": "selected"}:
-                return "selected"
             case {"event": "queued"} if group not in self._waiting:
                 self._waiting.add(group)
                 return "queued"
             case {"event": "state", "state": state} if state not in _WAITING:
                 self._waiting.discard(group)
-        return None
+        tone, values = _TONES.get(str(event["event"]), (None, {}))
+        return tone if all(event.get(key) == values[key] for key in values) else None
 
 
 _WAITING = State.QUEUED, State.PENDING_REQUEST
+_TONES: dict[str, tuple[str, Json]] = {  # by event: its tone, if it has these values
+    "granted": ("go_ahead", {}),
+    "rejected": ("refused", {}),
+    "revoked": ("cut_off", {}),
+    "released": ("cut_off", {"reason": "time limit"}),
+    "time_warning": ("time_warning", {}),
+    "link": ("link_lost", {"up": False}),
+    "transmitter_started": ("emergency", {"call_type": "emergency"}),
+    "alarm": ("emergency", {"state": "raised", "cause": "alert"}),
+    "alert": ("queued", {"state": "raised"}),
+    "private_call": ("cut_off", {"state": "ended"}),
+    "selected": ("selected", {}),
+}
 
 
 def _is_talking(adapter: GroupAdapter) -> bool:
     """Speech from the press on may be sent, but not from a wait in the queue."""
     return adapter.participant.rank is not None and adapter.participant.state is not State.QUEUED
+
+
+def _notice(adapters: list[GroupAdapter], *, talking: bool) -> Json:
+    """What the screen must say, and the tone to repeat. That tone gives way to urgent speech."""
+    for adapter in adapters:
+        if sounding := adapter.calls.alarms.sounding:
+            is_quiet = talking or any(a.active and a.cause == "emergency" for a in sounding)
+            names = ", ".join(dict.fromkeys(short_name(alarm.user) for alarm in sounding[:4]))
+            text = f"EMERGENCY: {names}, in {adapter.group.name}"
+            return {"notice": text, "repeat": None if is_quiet else "emergency"}
+    for adapter in adapters:
+        call = adapter.calls.private_call.status()
+        if adapter.calls.is_ringing or (call and call["camera"]):
+            rows = status_rows(adapter.calls.status(0) | {"alarms": (), "alert": None}, "")
+            is_quiet = talking or not adapter.calls.is_ringing
+            return {"notice": next(rows)[1], "repeat": None if is_quiet else "ringing"}
+    return {}
 
 
 def _is_emergency(talker: Talker) -> bool:

@@ -8,6 +8,7 @@ from offnet.arbitration import Peer
 from offnet.config import Group
 from offnet.core import MAX_SLOTS, Channel, Medium, Position
 from offnet.daemon.control import Json
+from offnet.text import short_name
 
 Stream = tuple[Medium, int]
 
@@ -21,8 +22,7 @@ def answers_to(user: str | None, name: str | None) -> bool:
     """Whether `name` is this user ID, or its short name: alpha for sip:alpha@fire.example."""
     if not (user and name):
         return False
-    short = user.partition("@")[0].rpartition(":")[2]
-    return name == user or name.casefold() == short.casefold()
+    return name == user or name.casefold() == short_name(user).casefold()
 
 
 class Outputs:

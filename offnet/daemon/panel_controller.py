@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Container
+from functools import partial
+from math import inf
 
 from offnet.arbitration import CallType
 from offnet.arbitration.states import State
-from offnet.config.board import SELECT, Board
+from offnet.config.board import ACKNOWLEDGE, ALERT, SELECT, Board
 from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.control import Json
 from offnet.daemon.groups import Groups
@@ -17,6 +19,8 @@ OpenPanel = Callable[
     [Board, Callable[[str, bool], None], Callable[[str | None], None], Callable[[int], None]], Panel
 ]
 
+LONG_PRESS = 3.0  # seconds for which the alert button is held, to cancel the alert
+
 
 class PanelController:
     def __init__(
@@ -27,6 +31,7 @@ class PanelController:
         self._log = log
         self._down: set[str] = set()  # the buttons that hold the live press
         self._is_broken = False
+        self._cancels_from = inf  # the alert button is down, and was so with an alert raised
         self._keyed: GroupAdapter | None = None
         self._panel = open_panel(board, self._button, self._fault, self._position)
 
@@ -67,7 +72,8 @@ class PanelController:
             "audio" in broken_media,
         )
         fault = faults.index(True) + 1 if any(faults) else 0
-        self._panel.show(Lights(bool(on_air), receiving, warning, queued, fault))
+        alarm = any(each.calls.alarms.sounding or each.calls.is_ringing for each in self._groups)
+        self._panel.show(Lights(bool(on_air), receiving, warning, queued, fault, alarm))
 
     def status(self) -> Json:
         lines = [reading._asdict() for reading in self._panel.readings()]
@@ -86,18 +92,46 @@ class PanelController:
         if role == SELECT:
             if down:
                 self._groups.select_next()
+        elif role == ALERT:
+            self._alert_button(down)
+        elif role == ACKNOWLEDGE:
+            if down:
+                self._acknowledge(answers=True)
         elif down:
+            if not any(button.role == ACKNOWLEDGE for button in self.board.buttons):
+                self._acknowledge(answers=False)  # or nothing on this radio could end an alarm
             self._down.add(role)
             call_type = CallType.EMERGENCY if role == "emergency" else CallType.NORMAL
-            adapter = self._groups.selected
+            adapter = self._groups.home if role == "emergency" else self._groups.selected
             adapter.apply(adapter.session.press, Press(None, call_type, role == "anyway"), role)
         else:
             self._down.discard(role)
             self._let_go(role, f"the {role} button is up")
         self.refresh(time.monotonic())
 
+    def _alert_button(self, down: bool) -> None:
+        now = time.monotonic()
+        raised = [adapter for adapter in self._groups if adapter.calls.alerts.serial]
+        if down:
+            self._cancels_from = now + LONG_PRESS if raised else inf
+            self._groups.home.signal(self._groups.home.calls.alerts.raise_)
+        elif now >= self._cancels_from:
+            for adapter in raised:
+                adapter.signal(adapter.calls.alerts.cancel)
+
+    def _acknowledge(self, *, answers: bool) -> None:
+        """Silence the alarms. With none, answer a call that rings, or end a private call."""
+        if sounding := [adapter for adapter in self._groups if adapter.calls.alarms.sounding]:
+            for adapter in sounding:
+                adapter.signal(partial(adapter.calls.alarms.acknowledge, None))
+        elif answers and (ringing := next((a for a in self._groups if a.calls.is_ringing), None)):
+            ringing.signal(partial(ringing.calls.answer, accept=True))
+        elif answers:
+            for adapter in list(self._groups):
+                adapter.signal(adapter.calls.private_call.release)
+
     def _position(self, position: int) -> None:
-        adapters = list(self._groups)
+        adapters = self._groups.configured
         if position <= len(adapters):
             self._groups.select(adapters[position - 1])
             return

@@ -1,6 +1,7 @@
 """A line from the control socket to a checked request."""
 
 import json
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from offnet.daemon.errors import RefusalError
@@ -8,14 +9,25 @@ from offnet.daemon.errors import RefusalError
 MAX_DEPTH = 8
 """No request nests at all. The margin lets a wrong value be reported as a wrong type."""
 
-_ACTIONS = ("start", "join", "end")
+_ACTIONS = {  # of a command, each with the options that go with it
+    "call": {
+        "start": ("priority", "emergency", "imminent_peril", "broadcast"),
+        **dict.fromkeys(("join", "end", "downgrade", "accept", "reject"), ()),
+        "dial": ("id", "mode", "automatic"),
+        "push": ("id", "to"),
+    },
+    "alert": {"raise": (), "cancel": (), "ack": ("id",)},
+}
+_MODES = ("call", "push", "pull")
 _RANK = ("priority", "emergency", "imminent_peril")
 _OPTIONS: dict[str, tuple[str, ...]] = {
     "press": ("group", *_RANK, "hold", "anyway"),
     "release": ("group",),
     "status": ("group",),
     "events": ("group",),
-    "call": ("group", "action", *_RANK),
+    "call": ("group", "action", *_RANK, "broadcast", "id", "mode", "automatic", "to"),
+    "alert": ("group", "action", "id"),
+    "who": ("group",),
     "show": ("group", "id"),
     "select": ("group",),
     "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
@@ -32,6 +44,10 @@ class Request(NamedTuple):
     anyway: bool = False
     action: str | None = None
     id: str | None = None
+    broadcast: bool = False
+    mode: str = "call"
+    automatic: bool = False
+    to: str | None = None
 
 
 def parse(line: bytes) -> Request:
@@ -45,18 +61,27 @@ def parse(line: bytes) -> Request:
         if key not in _OPTIONS[command]:
             known = ", ".join(_OPTIONS[command])
             raise RefusalError(f"unknown key {show(key)}; {command} takes {known}")
-        if value is not None and (wanted := _fault(key, value)):
+        if value is not None and (wanted := _fault(command, key, value)):
             raise RefusalError(f'"{key}" must be {wanted}, not {show(value)}')
     given = {key: value for key, value in fields.items() if value is not None}
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
-    if command == "call" and request.action is None:
-        raise RefusalError(f'call needs "action": one of {", ".join(_ACTIONS)}')
     if command == "select" and request.group is None:
         raise RefusalError('select needs "group"')
-    ranked = request.priority is not None or request.emergency or request.imminent_peril
-    if request.action in ("join", "end") and ranked:
-        raise RefusalError(f'{", ".join(_RANK)} go only with the action "start"')
+    if command in _ACTIONS:
+        _check_action(request, _ACTIONS[command])
     return request
+
+
+def _check_action(request: Request, actions: Mapping[str, tuple[str, ...]]) -> None:
+    if request.action is None and request.command == "call":
+        raise RefusalError(f'call needs "action": one of {", ".join(actions)}')
+    own = actions[request.action or "raise"]
+    for action, options in actions.items():
+        for key in options:
+            if key not in own and getattr(request, key) is not Request._field_defaults[key]:
+                raise RefusalError(f'{", ".join(options)} go only with the action "{action}"')
+    if request.command == "call" and "id" in own and request.id is None:
+        raise RefusalError(f'the action "{request.action}" needs "id"')
 
 
 def show(value: object) -> str:
@@ -65,19 +90,23 @@ def show(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _fault(key: str, value: object) -> str | None:
+def _fault(command: str, key: str, value: object) -> str | None:
     """What the value should have been, if it is not that."""
     match key:
         case "group":
             return None if isinstance(value, str) else "a string"
-        case "id":
+        case "mode":
+            return None if value in _MODES else f"one of {', '.join(_MODES)}"
+        case "id" | "to":
             fits = isinstance(value, str) and 0 < len(value.encode(errors="replace")) <= 255
+            fits = fits and value == str(value).encode(errors="replace").decode()
             return None if fits else "a user ID of 1 to 255 octets, or null"
         case "priority":
             fits = type(value) is int and 0 <= value <= 255
             return None if fits else "a whole number from 0 to 255"
         case "action":
-            return None if value in _ACTIONS else f"one of {', '.join(_ACTIONS)}"
+            actions = tuple(_ACTIONS[command])
+            return None if value in actions else f"one of {', '.join(actions)}"
     return None if isinstance(value, bool) else "true or false"
 
 

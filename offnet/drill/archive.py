@@ -8,15 +8,15 @@ from pathlib import Path
 
 from offnet.capture.writer import write_pcap
 from offnet.config import Group
-from offnet.drill.model import Action, Scenario
+from offnet.drill.model import GROUP_ADDRESS, Action, Scenario, host_of
 from offnet.drill.page import render
 from offnet.drill.promises import Verdict
 from offnet.drill.record import Record
 from offnet.drill.summary import Json
 from offnet.errors import InputError
+from offnet.wire import monp
 
 FILES = ("summary.json", "events.jsonl", "drill.pcap", "report.html", "sweep.json")
-GROUP_ADDRESS = "239.255.58.1"
 
 
 def prepare(directory: Path) -> None:
@@ -41,8 +41,9 @@ def save(
     (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
 
     start = 0.0 if record.back_end == "sim" else time.time() - record.scenario.duration
-    hosts = {radio.name: f"192.0.2.{n}" for n, radio in enumerate(record.scenario.radios, 1)}
+    hosts = {radio.name: host_of(record.scenario, radio.name) for radio in record.scenario.radios}
     ports = Group._field_defaults | {"repair_port": Group._field_defaults["video_port"] + 1}
+    ports["signalling_port"] = monp.PORT
     packets = (
         (start + max(d.time, 0), hosts[d.sender], GROUP_ADDRESS, ports[f"{d.kind}_port"], d.data)
         for d in record.datagrams

@@ -18,6 +18,7 @@ _RATES = {None: 70, "400kbit/s": 5, "1Mbit/s": 20, "6Mbit/s": 5}
 _PRESETS = {"sidelink": 85, "wifi": 10, "wifi-power-save": 5}
 _HOLDS = {("50ms", "800ms"): 30, ("200ms", "3s"): 45, ("2s", "6s"): 25}
 _FAULTS = {"fade": 25, "one_way": 15, "hidden": 15, "partition": 20, "kill": 10, "restart": 15}
+_CALL_CONTROL, _ALERTS = 0.25, 0.2  # the chance of each, and of each further alert
 _FAULT_SECONDS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 4.0)
 
 
@@ -33,7 +34,7 @@ def generate(seed: int) -> Content:
         timers = {"T201": "100ms", "T205": "200ms"}  # enough for any limit on such a link
     if random.random() < 0.1:  # so that a short run reaches the time limit
         timers |= {"T206": "1.5s", "T207": "500ms"}
-    return {
+    content: Content = {
         "duration": f"{duration}s",
         "radios": radios,
         "group": _group(random, mode),
@@ -47,6 +48,18 @@ def generate(seed: int) -> Content:
         },
         "steps": list(_faults(random, list(radios), duration)),
     }
+    _add_calls(Random(f"calls {seed}"), content, duration)
+    return content
+
+
+def _add_calls(random: Random, content: Content, duration: int) -> None:
+    if content["group"].get("kind") != "private" and random.random() < _CALL_CONTROL:
+        content["group"]["call_control"] = True
+    while random.random() < _ALERTS:
+        start, radio = random.uniform(0, duration - 1), random.choice(list(content["radios"]))
+        content["steps"].append({"at": f"{start:.2f}s", "alert": radio})
+        if (end := start + random.expovariate(0.3)) < duration:
+            content["steps"].append({"at": f"{end:.2f}s", "alert_cancel": radio})
 
 
 def _pick(random: Random, weights: dict[T, Any]) -> T:

@@ -4,7 +4,10 @@ import re
 from typing import NamedTuple
 
 from offnet.arbitration import CallType, Settings
+from offnet.calls.settings import CallSettings
 from offnet.wire import MessageType
+
+GROUP_ADDRESS, GROUP_ID = "239.255.58.1", "sip:group@drill.example"
 
 
 class DrillRadio(NamedTuple):
@@ -44,7 +47,7 @@ class Drop(NamedTuple):
 
 class Action(NamedTuple):
     time: float
-    verb: str  # "press", "release", "join", "kill", "restart", "link" or "drop"
+    verb: str  # a step's key, such as "press", "alert" or "kill"; or "join", or "link"
     radio: str = ""
     priority: int | None = None
     call_type: CallType = CallType.NORMAL
@@ -85,6 +88,8 @@ class Expectation(NamedTuple):
     refused: frozenset[str] = frozenset()  # the latest press of each was refused
     queue: tuple[str, ...] | None = None  # exactly these wait, and were told these places
     anyway: frozenset[str] | None = None  # exactly these are on the air outside the limit
+    calls: int | None = None  # how many different group calls the radios are in
+    alarms: frozenset[str] | None = None  # exactly these have another's alert
 
 
 class Scenario(NamedTuple):
@@ -100,6 +105,7 @@ class Scenario(NamedTuple):
     rate: int | None = None  # bit/s of the channel that all radios share; None has no limit
     rate_stated: bool = True  # the radios have it as their `link_rate`
     camera: Camera = Camera()  # only with a `rate`
+    calls: CallSettings = CallSettings()
 
     @property
     def stated_rate(self) -> int | None:
@@ -129,6 +135,11 @@ class Scenario(NamedTuple):
             else:
                 actions.append(action)
         return self._replace(actions=tuple(actions))
+
+
+def host_of(scenario: Scenario, radio: str) -> str:
+    """A radio's address in the simulator, and in a record's capture."""
+    return f"192.0.2.{1 + [each.name for each in scenario.radios].index(radio)}"
 
 
 MEDIA_PERIOD = 0.020

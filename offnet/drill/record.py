@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from offnet.drill.model import Action, Scenario
 
 MEDIA = ("video", "audio")
+SIGNALLING = "signalling"  # call control, on its own port
 
 
 class RadioEvent(NamedTuple):
@@ -20,7 +21,7 @@ class RadioEvent(NamedTuple):
 class SentDatagram(NamedTuple):
     time: float  # when it was sent
     sender: str
-    kind: str  # "control", one of MEDIA, or "repair" for loss repair and its requests
+    kind: str  # "control", SIGNALLING, one of MEDIA, or "repair" for loss repair and its requests
     data: bytes  # the UDP payload
     heard_by: tuple[str, ...] | None = None  # None where the back end cannot tell
 

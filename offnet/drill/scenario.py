@@ -4,10 +4,11 @@ import os
 import re
 from pathlib import Path
 
-from offnet.arbitration import Timers
+from offnet.arbitration import Kind, Timers
+from offnet.calls.settings import CallSettings
 from offnet.config.group import RULE_KEYS, read_rules
 from offnet.config.table import Table
-from offnet.config.timers import read_timers
+from offnet.config.timers import read_call_timers, read_timers
 from offnet.config.values import (
     bit_rate,
     boolean,
@@ -39,7 +40,8 @@ _KEYS = (
     "steps",
     "expect",
 )
-_GROUP_KEYS = (*RULE_KEYS, "keyed")
+_GROUP_KEYS = (*RULE_KEYS, "keyed", "call_control")
+_DOINGS = ("press", "alert", "who")
 _priority = integer(0, 255)
 
 
@@ -70,11 +72,16 @@ def read(file: Table) -> Scenario:
     group = _section(file, "group")
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     link = _section(file, "link")
+    settings = read_rules(group, read_timers(timers := _section(file, "timers"), Timers()))
+    call_control = group.get("call_control", boolean, False)
+    if call_control and settings.kind is Kind.PRIVATE:
+        raise group.error("call_control", "is for a multicast group; remove it, or change the kind")
     scenario = Scenario(
         name=Path(file.path).stem,
         description=file.get("description", lambda value: " ".join(str(value).split())[:500], ""),
         duration=length,
-        settings=read_rules(group, read_timers(_section(file, "timers"), Timers())),
+        settings=settings,
+        calls=CallSettings(call_control, timers=read_call_timers([timers], settings.timers.T201)),
         keyed=group.get("keyed", boolean, False),
         radios=radios,
         actions=steps.read_actions(file, reader),
@@ -87,7 +94,7 @@ def read(file: Table) -> Scenario:
     for table, key in ((file, "camera"), (link, "rate_stated")):
         if key in table and not scenario.rate:
             raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
-    if not scenario.traffic and not any(action.verb == "press" for action in scenario.actions):
+    if not scenario.traffic and not any(action.verb in _DOINGS for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
     return scenario
 
@@ -157,6 +164,8 @@ def _expectation(table: Table, reader: steps.StepReader) -> Expectation:
         refused=frozenset(table.get("refused", reader.radios, ())),
         queue=table.get("queue", reader.radios, None),
         anyway=frozenset(table.get("anyway", reader.radios, ())) if "anyway" in table else None,
+        calls=table.get("calls", number, None),
+        alarms=frozenset(table.get("alarms", reader.radios, ())) if "alarms" in table else None,
     )
     if expected == Expectation(expected.time):
         raise table.error("at", f"checks nothing; add one of {', '.join(Expectation._fields[1:])}")

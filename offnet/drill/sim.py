@@ -10,19 +10,32 @@ from typing import Any
 
 from offnet import wire
 from offnet.arbitration import Identity, Medium, Participant, Settings
+from offnet.calls.context import GroupProfile, Station
 from offnet.drill.air import Air
 from offnet.drill.camera import Packet, Player
 from offnet.drill.channel import SharedChannel, cost
 from offnet.drill.drops import Drops
-from offnet.drill.model import MEDIA_PERIOD, Action, DrillRadio, Scenario
+from offnet.drill.model import (
+    GROUP_ADDRESS,
+    GROUP_ID,
+    MEDIA_PERIOD,
+    Action,
+    DrillRadio,
+    Scenario,
+    host_of,
+)
 from offnet.drill.plan import plan
-from offnet.drill.record import Crossing, RadioEvent, Record, SentDatagram
+from offnet.drill.record import SIGNALLING, Crossing, RadioEvent, Record, SentDatagram
 from offnet.drill.sender import RTP_HEADER, Sender
 from offnet.session import GroupSession, Press
+from offnet.session.signalling import Signalling
+from offnet.wire import monp, sdp
 
 Core = Callable[[DrillRadio, Identity, Settings], Participant]
 """Makes a radio's protocol core. Tests put the standard as printed here."""
 
+_DATE = 1_800_000_000
+_MEDIA = sdp.Media(GROUP_ADDRESS, 20036, 20034, 20032, 20035)
 _RTP = struct.Struct("!BBHII")
 _STREAMS = {"video": (Medium.VIDEO, 96, 90_000), "audio": (Medium.AUDIO, 111, 48_000)}
 
@@ -64,6 +77,7 @@ class _World:
         self._air = Air(seed, self._record.outages)
         self._drops = Drops()
         self._random = Random(f"radios {seed}")
+        self._call_random = Random(f"calls {seed}")
         self._radios = {radio.name: radio for radio in scenario.radios}
         self._stations: dict[str, _Station] = {}
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
@@ -92,7 +106,7 @@ class _World:
         radio = self._radios[name]
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
         core = self._make_core(radio, identity, self._scenario.settings_of(radio))
-        session = GroupSession(core, self._random.randbytes)
+        session = GroupSession(core, self._random.randbytes, self._signalling(radio, core))
         session.listen(self.now)
         session.take_events()
         self._stations[name] = station = _Station(name, session)
@@ -100,6 +114,14 @@ class _World:
             crossed = partial(self._spread_media, station)
             station.sender = Sender(self, self._channel, self._record, name, session, crossed)
         self._step(station)
+
+    def _signalling(self, radio: DrillRadio, core: Participant) -> Signalling:
+        """Each radio's date is out by its own number of years."""
+        error = self._call_random.choice((0, 0, -50, 10)) * 365 * 86_400
+        station = Station(self._call_random.randbytes, lambda: _DATE + error + self.now)
+        station.address = host_of(self._scenario, radio.name)
+        profile = GroupProfile(radio.id, _MEDIA, GROUP_ID, self._scenario.calls)
+        return Signalling(core, profile, station)
 
     def _act(self, action: Action) -> None:
         station = self._stations.get(action.radio)
@@ -120,14 +142,22 @@ class _World:
 
     def _step(self, station: _Station) -> None:
         """Carry out the session's decisions."""
-        session = station.session
+        session, context = station.session, station.session.calls.context
+        if context.outbox:
+            self._send_signalling(station)
         while datagrams := session.take_datagrams(self.now, station.has_backlog):
             for data in datagrams:
                 self._send_control(station, data)
             session.sent(self.now, None)
+        if context.outbox:
+            self._send_signalling(station)
         for event in session.take_events():
             values = {"event": event.name, **event._asdict()}
             self._record.events.append(RadioEvent(self.now, station.name, values))
+        for name, values in session.take_call_events():
+            self._record.events.append(
+                RadioEvent(self.now, station.name, {"event": name, **values})
+            )
         station.interval = session.participant.media_interval
         due = session.deadline
         if due is not None and (station.wakes_at is None or due < station.wakes_at):
@@ -145,27 +175,42 @@ class _World:
             station.session.expire(self.now)
             self._step(station)
 
-    def _send_control(self, sender: _Station, data: bytes) -> None:
-        sender.control_waiting += 1
-        if self._channel:
-            self._channel.send(sender.name, cost(len(data)), self._spread_control, sender, data)
-        else:
-            self._spread_control(sender, data)
+    def _send_signalling(self, sender: _Station) -> None:
+        for data, on_control_port, _ in sender.session.signalling.take_datagrams():
+            self._send_control(sender, data, "control" if on_control_port else SIGNALLING)
 
-    def _spread_control(self, sender: _Station, data: bytes) -> None:
-        sender.control_waiting -= 1
-        messages, heard_by = wire.decode(data), []
+    def _send_control(self, sender: _Station, data: bytes, kind: str = "control") -> None:
+        sender.control_waiting += kind == "control"
+        if self._channel:
+            self._channel.send(
+                sender.name, cost(len(data)), self._spread_control, sender, data, kind
+            )
+        else:
+            self._spread_control(sender, data, kind)
+
+    def _spread_control(self, sender: _Station, data: bytes, kind: str) -> None:
+        sender.control_waiting -= kind == "control"
+        call = monp.decode(monp.unwrap(data) or data)
+        messages, heard_by = [] if call else wire.decode(data), []
+        hear, heard = (self._hear_call, call) if call else (self._hear_control, messages)
         deaf = {sender.name, *self._drops.missed_by(sender.name, messages)}
         for name, station in self._stations.items():
             if name not in deaf and (times := self._air.arrivals(self.now, sender.name, name)):
                 heard_by.append(name)
                 for time in times:
-                    self.at(time, self._hear_control, station, messages, sender.name)
-        datagram = SentDatagram(self.now, sender.name, "control", data, tuple(heard_by))
-        self._record.datagrams.append(datagram)
+                    self.at(time, hear, station, heard, sender.name)
+        self._record.datagrams.append(
+            SentDatagram(self.now, sender.name, kind, data, tuple(heard_by))
+        )
         if self._channel:
             crossing = Crossing(self.now, sender.name, "control", cost(len(data)), bool(heard_by))
             self._record.crossings.append(crossing)
+
+    def _hear_call(self, station: _Station, message: monp.Message, source: str) -> None:
+        if station.alive:
+            session, address = station.session, host_of(self._scenario, source)
+            session.signal(self.now, partial(session.calls.receive, message, address))
+            self._step(station)
 
     def _hear_control(self, station: _Station, messages: list[wire.Message], source: str) -> None:
         if station.alive:
@@ -224,6 +269,12 @@ def _command(session: GroupSession, now: float, action: Action) -> None:
             session.join_call(now)
         case "end":
             session.end_call(now)
+        case "alert":
+            session.signal(now, session.calls.alerts.raise_)
+        case "alert_cancel":
+            session.signal(now, session.calls.alerts.cancel)
+        case "who":
+            session.signal(now, session.calls.roll_call.start)
 
 
 def _rtp(sender: _Station, packet: Packet, ssrc: int) -> bytes:

@@ -100,6 +100,7 @@ _VERBS = {  # a step's key, with the verb and the `call` of its actions
     "kill": ("kill", ""),
     "restart": ("restart", ""),
     "call_join": ("join", "join"),
+    **{key: (key, "") for key in ("alert", "alert_cancel", "who")},
 }
 _PRESSES = {"press": "", "call_start": "start"}
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")

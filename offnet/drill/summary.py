@@ -37,6 +37,14 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "presses": {kind: outcomes[kind] for kind in kinds},
         "access": access_figures(verdict.access_times, verdict.bounds.access),
         "queue": queue_figures(verdict.turn_times, verdict.bounds.access) if queueing else None,
+        "alerts": _alert_figures(verdict),
+        "calls": len(
+            {
+                (e["originator"], e["call_id"])
+                for _, _, e in record.events
+                if e.get("call_id") is not None
+            }
+        ),
         "anyway_time": sum(m.end - m.start for m in verdict.history.moments if m.anyway),
         "expectations": len(scenario.expectations),
         "violations": [violation._asdict() for violation in verdict.violations],
@@ -74,6 +82,12 @@ def access_figures(times: list[float], within: float) -> Json:
     }
 
 
+def _alert_figures(verdict: Verdict) -> Json | None:
+    """From an alert to the alarm on each radio in range."""
+    figures = access_figures(sorted(each.delay for each in verdict.alerts), verdict.bounds.alert)
+    return {"deliveries": figures.pop("presses"), **figures} if verdict.alerts else None
+
+
 def queue_figures(times: list[float], within: float) -> Json:
     """From a release that frees a slot to the next waiting radio on the air."""
     figures = access_figures(times, within)
@@ -104,6 +118,13 @@ def lines(summary: Json) -> Iterator[str]:
             f"of {queue['in_time']:.1%} of {queue['releases']} releases"
         )
         yield f"              median {wait(queue['p50'])}, p99 {wait(queue['p99'])}"
+    if alerts := summary.get("alerts"):
+        yield (
+            f"  alerts      reached {alerts['in_time']:.1%} of {alerts['deliveries']} radios "
+            f"in range within {seconds(alerts['within'])}"
+        )
+    if summary.get("calls"):
+        yield f"  calls       {summary['calls']} started"
     yield f"  air time    {summary['air_time']:.1f} s"
     if summary["anyway_time"]:
         yield f"  anyway      {summary['anyway_time']:.1f} s of that, by a user's choice"

@@ -16,6 +16,7 @@ RETRY = 1.0  # seconds between looks for a part that is missing
 REFUSED_STEP = 0.1  # on, off, on, off, on
 REFUSED_STEPS = 5
 WARNING_STEP = 0.5
+ALARM_STEP = 0.25
 FAULT_STEP, FAULT_STEPS = 0.2, 20  # a count of flashes, and then a pause
 
 
@@ -25,6 +26,7 @@ class Lights(NamedTuple):
     warning: bool = False
     queued: bool = False
     fault: int = 0  # the number of flashes that stands for it
+    alarm: bool = False
 
 
 class Panel:
@@ -162,6 +164,7 @@ class Panel:
         for role, start, length, steps in (
             ("refused", self._refused_at, REFUSED_STEP, REFUSED_STEPS),
             ("warning", self._warned_at, WARNING_STEP, None),
+            ("alarm", 0.0 if self._lights.alarm else None, ALARM_STEP, None),
         ):
             if start is None or not any(role in live.output.roles for live in self._signals):
                 continue

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import struct
+from array import array
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,10 @@ from typing import NamedTuple
 from offnet.media.faults import MediaError
 
 ROOT = Path("/")
+
+# From <drm/drm.h>
+_DRM_VERSION = struct.Struct("iiiNPNPNP")
+_DRM_IOCTL_VERSION = 0xC0006400 | _DRM_VERSION.size << 16
 
 # From <linux/videodev2.h>
 _VIDIOC_QUERYCAP, _CAPABILITY = 0x80685600, struct.Struct("16s32s32sIII12x")
@@ -120,14 +125,34 @@ def has_sound_server() -> bool:
     return bool(runtime and os.path.exists(f"{runtime}/pulse/native"))
 
 
-def screen_sink() -> str | None:
-    """The GStreamer element that shows pictures here, or None on a radio with no screen."""
+def screen_sinks() -> list[str]:
+    """The GStreamer elements that may show pictures here, the best first. None means no screen."""
     if os.environ.get("DISPLAY"):
-        return "autovideosink"
+        return ["autovideosink"]
     if os.environ.get("WAYLAND_DISPLAY"):
-        return "waylandsink"
-    for status in (ROOT / "sys/class/drm").glob("card*-*/status"):
+        return ["waylandsink"]
+    for port in sorted((ROOT / "sys/class/drm").glob("card*-*")):
         with suppress(OSError):
-            if status.read_text().startswith("connected"):
-                return "kmssink"
-    return None
+            if (port / "status").read_text().startswith("connected"):
+                return _kms_sinks(port)
+    return []
+
+
+def _kms_sinks(port: Path) -> list[str]:
+    """kmssink knows only some drivers by itself, and not every display can scale a picture."""
+    sink, modes = "kmssink", ""
+    with suppress(OSError):
+        modes = (port / "modes").read_text()
+        sink += f" driver-name={_drm_driver(ROOT / 'dev/dri' / port.name.partition('-')[0])}"
+    if not (size := re.match(r"(\d+)x(\d+)", modes)):
+        return [sink]
+    caps = f"video/x-raw,width={size[1]},height={size[2]},pixel-aspect-ratio=1/1"
+    return [sink, f"{caps} ! {sink} force-modesetting=true"]
+
+
+def _drm_driver(path: Path) -> str:
+    name = array("B", bytes(64))
+    with path.open("rb", buffering=0) as card:
+        request = _DRM_VERSION.pack(0, 0, 0, len(name), name.buffer_info()[0], 0, 0, 0, 0)
+        fcntl.ioctl(card, _DRM_IOCTL_VERSION, request)
+    return name.tobytes().rstrip(b"\0").decode()

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from offnet.calls.wording import status_rows
 from offnet.client import Client, DaemonError, Events, RequestError, engaged
 from offnet.errors import InputError
 from offnet.monitor.hold import Hold, Json
@@ -39,6 +40,13 @@ class Snapshot:
     log: tuple[tuple[float, str], ...] = ()  # the latest first
     notice: str = ""  # why the last press ended, or the last key did nothing
     emergencies: int = 0  # how many have begun, in any group
+
+    @property
+    def rings(self) -> bool:
+        groups = self.status["groups"] if self.status else ()
+        alarms = (alarm for group in groups for alarm in group.get("alarms", ()))
+        labels = (label for group in groups for label, _ in status_rows(group))
+        return any(not alarm["acknowledged"] for alarm in alarms) or "incoming" in labels
 
 
 class Session:
@@ -79,8 +87,14 @@ class Session:
             "release": self._release,
             "show": self._show_next,
             "group": self._next_group,
+            "alert": lambda: self._in_group(Client.alert),
+            "cancel": lambda: self._radio.alert("cancel"),
+            "acknowledge": lambda: self._radio.alert("ack"),
+            "who": lambda: self._in_group(Client.start_roll_call),
+            "yes": lambda: self._radio.call("accept"),
+            "no": self._decline,
         }
-        if self.snapshot().status or (name == "emergency" and self._now.status):
+        if self.snapshot().status or (name in ("emergency", "alert") and self._now.status):
             self._actions.append(actions[name])
         elif name in ("talk", "release"):
             self._actions.clear()
@@ -150,6 +164,11 @@ class Session:
         groups = {group["name"]: group for group in status["groups"]}
         self._name = match_case(self._name, list(groups)) if self._name else status.get("selected")
         if self._name is not None and self._name not in groups:
+            if self._now.group.get("dialled") and self._name != status["selected"]:
+                self._end_press()
+                self._change_group(status["selected"])
+                self._refresh()
+                return
             if not self._now.taken:
                 raise InputError(f'there is no group "{self._name}"; there is {", ".join(groups)}')
             self._end_press()
@@ -188,6 +207,9 @@ class Session:
             # If we joined a press made without --hold, our release would end that press too.
             self._notify("this radio is already pressed from elsewhere")
             return
+        if emergency and self._now.status and self._now.group.get("dialled"):
+            self._end_press()  # an emergency is for the whole group
+            self._change_group(self._now.status["home_group"])
         self._hold = self._hold or Hold(self._socket, self._name, timeout=_TIMEOUT)
         self._hold.ask(emergency=emergency, anyway=anyway)
 
@@ -210,8 +232,16 @@ class Session:
         if not users and not pinned:
             self._notify("nobody else is on air to show")
             return
+        user = turns[turns.index(pinned) + 1] if pinned in turns else None
+        self._in_group(lambda radio: radio.show(user))
+
+    def _in_group(self, request: Callable[[Client], None]) -> None:
         with Client(self._socket, self._name, timeout=_TIMEOUT) as radio:
-            radio.show(turns[turns.index(pinned) + 1] if pinned in turns else None)
+            request(radio)
+
+    def _decline(self) -> None:
+        groups = self._now.status["groups"] if self._now.status else ()
+        self._radio.call("end" if any(group.get("private_call") for group in groups) else "reject")
 
     def _next_group(self) -> None:
         assert self._now.status

@@ -14,6 +14,7 @@ from offnet.monitor.session import Session
 from offnet.monitor.view import Phrases, View
 
 _ACTIONS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
+_ACTIONS |= {"!": "alert", "c": "cancel", "k": "acknowledge", "w": "who", "y": "yes", "n": "no"}
 _PALETTE = [  # name, foreground, background, without colour
     ("plain", "default", "default", ""),
     ("strong", "default,bold", "default", "bold"),
@@ -26,6 +27,7 @@ _PALETTE = [  # name, foreground, background, without colour
     ("warning", "brown,bold", "default", "bold"),
 ]
 _TICK = 0.1
+_RING_PERIOD = 3.0  # seconds, while an alarm or a call awaits this user
 _REPEAT = 0.75  # seconds; longer than the usual delays before a held key repeats
 _PATIENCE = 4.0  # seconds that a press outlives a terminal which has stopped
 _BACKLOG = 1.0  # seconds after a stall in which keys may be old ones
@@ -63,6 +65,7 @@ class _Monitor:
         self._answered = time.monotonic()
         self._stalled_at = 0.0
         self._emergencies = 0  # those that the bell has rung for
+        self._ring_at = 0.0
 
     def run(self) -> None:
         self._loop.set_alarm_in(0, self._begin)
@@ -112,8 +115,8 @@ class _Monitor:
         self._watch(now)
         if snapshot.pressed and self._asked is None and now - self._answered > _PATIENCE / 4:
             self._query_terminal()
-        if snapshot.emergencies > self._emergencies:
-            self._emergencies = snapshot.emergencies
+        if snapshot.emergencies > self._emergencies or (snapshot.rings and now >= self._ring_at):
+            self._emergencies, self._ring_at = snapshot.emergencies, now + _RING_PERIOD
             self._screen.write("\a")
             self._screen.flush()
         width, height = self._screen.get_cols_rows()
@@ -134,7 +137,7 @@ class _Monitor:
             self._screen.clear()
         elif key in _ACTIONS and self._repeats.is_new(key, now):
             # A space typed at a stalled screen meant "stop". Arriving late, it must not press.
-            stale = now - self._stalled_at < _BACKLOG and key != "e"
+            stale = now - self._stalled_at < _BACKLOG and key not in "e!"
             if not stale:
                 self._session.submit(_ACTIONS[key])
 

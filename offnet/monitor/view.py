@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import urwid
 
+from offnet.calls.wording import roll_call_rows, status_rows
 from offnet.client import engaged
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
@@ -18,10 +19,11 @@ from offnet.security.mismatch import mismatches
 from offnet.text import printable
 
 _KEYS = (
-    "space talk/stop  e emergency  a anyway  r release  s show  g group  q quit",
-    "space:talk e:emerg a:anyway r:rel s:show g:group q:quit",
-    "q:quit space:talk e:emerg r a s g",
+    "space talk  e emergency  ! alert  a anyway  r release  s show  g group  w who  q quit",
+    "space:talk e:emerg !:alert a:anyway r:release s:show g:group w:who q:quit",
+    "q:quit space:talk e:emerg ! r a s g w",
 )
+_HINTS = {"alarm": "k acknowledges", "alert": "c cancels"}
 _WIDE = 72  # columns that the full table needs
 _NEWS = 60.0  # seconds for which a warning about the last transmission stays
 
@@ -49,8 +51,8 @@ class View:
         if now.status:
             top = [self._title(now.status), self._banner()]
             health = list(self._health(now.status))
-            parts = [list(self._on_air()), list(self._queue()), list(self._faults(now.status))]
-            parts.append(health)
+            parts = [list(self._calls(now.status)), list(self._on_air()), list(self._queue())]
+            parts += [list(self._faults(now.status)), list(self._roll_call()), health]
         else:
             top = [Line(" offnet monitor", "bar"), Line(" NO DAEMON: trying again", "alarm")]
             why = textwrap.wrap(self._safe(now.trouble), max(self._width - 2, 1))
@@ -105,6 +107,29 @@ class View:
         rank = f"{kind or 'normal'}{priority}{' anyway' * bool(radio.get('anyway'))}"
         text = self._row(mark, self._say.who(radio["id"]), rank, rate, ports)
         return Line(text, "urgent" if kind else "plain")
+
+    def _calls(self, status: Json) -> Iterator[Line]:
+        """Of every group. The key comes first, since the line may be cut."""
+        for group in status["groups"]:
+            place = "" if group["name"] == self._now.group["name"] else f"[{group['name']}] "
+            for label, text in status_rows(group, ""):
+                hint = _HINTS.get(label, "y accepts, n rejects" * (label == "incoming"))
+                if "acknowledged" in text[-14:]:
+                    hint = ""
+                elif label == "call" and group["private_call"] and "group call" not in text:
+                    hint = "n ends it"
+                blinks = label == "alarm" and time.monotonic() % 1 < 0.5
+                style = "urgent" if blinks else "alarm" if hint else "plain"
+                yield Line(" " + " | ".join(filter(None, (hint, place + text))), style)
+
+    def _roll_call(self) -> Iterator[Line]:
+        group = self._now.group
+        if (result := group.get("roll_call")) and (result["age"] or 0) < _NEWS:
+            when = "asking" if result["age"] is None else f"{result['age']:.0f} s ago"
+            yield Line(f" ROLL CALL: {len(result['radios'])} in range, {when}", "heading")
+            for user, text in roll_call_rows(group):
+                style = "plain" if text.startswith("answered") else "urgent"
+                yield Line(f"   {self._fit(user, min(30, self._width // 3))} {text}", style)
 
     def _on_air(self) -> Iterator[Line]:
         group = self._now.group

@@ -104,6 +104,8 @@ def _radio_file(
     yield f"interface = {literal(_interface(radio, defaults))}"
     if defaults.link_rate:
         yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
+    if defaults.gpsd:
+        yield "gpsd = true"
     if radio.board:
         yield f"board = {literal(radio.board)}"
     yield "\n[timers]"
@@ -111,6 +113,9 @@ def _radio_file(
     for index, group in enumerate(radio.groups):
         yield f"\n[[group]]\nname = {literal(group)}"
         yield f"address = {literal(str(group_address(group)))}"
+        if defaults.call_control:
+            yield f'id = "sip:{key_name(group).removesuffix(".key")}@offnet.invalid"'
+            yield "call_control = true"
         if keys:
             yield f"key_file = {literal(key_name(group))}"
         yield f"max_transmitters = {defaults.max_transmitters}"

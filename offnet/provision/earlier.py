@@ -23,6 +23,10 @@ class Earlier(NamedTuple):
     groups: set[str]  # as it spells them
     timers: Timers | None  # T201 and T205
 
+    def without(self, part: str) -> "Earlier":
+        parts: dict[str, Parts] = {name: {**own, part: None} for name, own in self.parts.items()}
+        return self._replace(flags=self.flags | {part: None}, parts=parts)
+
 
 def read_earlier(out: Path | None) -> Earlier:
     """Only its keys must be there, so a card that cannot be read is passed over."""
@@ -59,6 +63,8 @@ def _flags(config: Config, network: Network) -> dict[str, object]:
         "arbitration": rules.arbitration,
         "queueing": rules.queueing,
         "forbid_anyway": not rules.allow_anyway,
+        "call_control": config.groups[0].calls.call_control,
+        "gpsd": config.radio.gpsd is not None,
         "time_limit": show_duration(rules.timers.T206 + rules.timers.T207),
         "timers": Timers(T201=rules.timers.T201, T205=rules.timers.T205),
     }

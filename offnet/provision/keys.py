@@ -24,6 +24,9 @@ def fleet_keys(groups: Iterable[str], earlier: Path | None) -> tuple[FleetKeys, 
             keys[group] = (new_key(),)
             if earlier:
                 notes.append(f"{earlier} has no {key_name(group)}, so {group} has a new key")
+    if earlier and (left := {p.name for p in earlier.glob("*.key")} - set(map(key_name, keys))):
+        names = ", ".join(sorted(left))
+        notes.append(f"this roster has no group for {names}, so keep {earlier}, which has that")
     if not earlier:
         notes.append("the keys are new; to add radios to a fleet in use, give --keys-from")
     return keys, notes

@@ -18,7 +18,12 @@ from offnet.media import settings
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
 from offnet.provision.network import Network, host_address, plain_interface
-from offnet.provision.spelling import EVERYONE, choose_spellings, lonely_groups
+from offnet.provision.spelling import (
+    EVERYONE,
+    choose_spellings,
+    joined_groups,
+    lonely_groups,
+)
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -37,7 +42,7 @@ _HEADINGS = {
 # These count only where the roster has none of the column's usual headings.
 _OTHER_HEADINGS = {
     "name": ("callsign",),
-    "groups": ("channel", "channels", "team", "teams"),
+    "groups": ("channel", "channels", "team", "teams", "crew"),
     "camera": ("camera",),
     "microphone": ("microphone",),
     "speaker": ("speaker",),
@@ -62,6 +67,8 @@ class Defaults(NamedTuple):
     queueing: bool
     allow_anyway: bool
     link_rate: int | None = None
+    call_control: bool = False
+    gpsd: bool = False
 
 
 class RosterEntry(NamedTuple):
@@ -92,6 +99,7 @@ def read_roster(
     unnamed = {row.number for row in rows if not _group_cells(row)}
     members, notes = _with_every_group(members, unnamed)
     spellings += notes + lonely_groups(_rows_by_group(members), unnamed)
+    spellings += joined_groups(_rows_by_group(members))
     if defaults.network.kind == "none":
         return members, sheet.notes + spellings
     members, displaced = _with_addresses(path, members, defaults.subnet)
@@ -225,7 +233,8 @@ def _address(value: object, block: IPv4Network | None) -> IPv4Address:
         address = IPv4Address(written)
     except ValueError:
         raise ValueError(
-            "must be the radio's own IPv4 address, with no leading zeros; format the column as text"
+            "must be the radio's own IPv4 address, with no leading zeros; format the column as "
+            "text, or rename it if it holds something else"
         ) from None
     if block is None:
         return address
@@ -289,7 +298,10 @@ def _with_every_group(
     if not others or set(rows) <= set(unnamed):
         return members, []
     if rows[1:]:
-        return members, [f'{len(rows)} rows are in "all", so it is one group and not every group']
+        first = f"rows {', '.join(map(str, sorted(rows)[:8]))}{' and more' * bool(rows[8:])}"
+        cause = " (an empty cell counts as that)" * (not set(rows).isdisjoint(unnamed))
+        fix = f"to hear {', '.join(map(show, others[:4]))} too, write those groups out"
+        return members, [f'{first} are in "all"{cause}, so it is one group like any other; {fix}']
     member = next(member for member in members if member.row == rows[0])
     named = [name for name in member.groups if name in others]
     widened = member._replace(groups=_distinct(named + others))

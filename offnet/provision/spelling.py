@@ -51,7 +51,7 @@ def lonely_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) -> li
         return []
     notes = []
     for row, name in sorted((rows[name][0], name) for name in rows if not rows[name][1:]):
-        parts = [part.strip() for part in re.split(r"[/+&]| and ", name) if part.strip()]
+        parts = _parts(name)
         close = get_close_matches(name.casefold(), shared, n=1)
         if row in unnamed:
             largest = max(shared.values(), key=lambda each: len(rows[each]), default=None)
@@ -62,6 +62,20 @@ def lonely_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) -> li
             fix = f"did you mean {show(shared[close[0]])}?" if close else "add another radio to it"
         notes.append(f"row {row} is alone in the group {show(name)}, so nobody hears it: {fix}")
     return notes
+
+
+def joined_groups(rows: Mapping[str, list[int]]) -> list[str]:
+    """A note for each group of several radios whose name is that of other groups, joined."""
+    known = {name.casefold() for name in rows}
+    return [
+        f"{show(name)} is a group of its own; for several groups, write {show(', '.join(parts))}"
+        for name in rows
+        if rows[name][1:] and (parts := _parts(name))[1:] and known & set(map(str.casefold, parts))
+    ]
+
+
+def _parts(name: str) -> list[str]:
+    return [part.strip() for part in re.split(r"[/+&]| and ", name) if part.strip()]
 
 
 def _bare(name: str) -> str:

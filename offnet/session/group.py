@@ -1,13 +1,16 @@
-"""This radio in one group: its user's presses, faults of its link, and arbitration."""
+"""This radio in one group: its user's presses, faults of its link, calls and arbitration."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from offnet import wire
-from offnet.arbitration import Event, Participant
+from offnet.arbitration import CallType, Event, Participant, State
 from offnet.arbitration.events import Granted, Queued, Rejected, Released, Revoked
+from offnet.calls.context import CallEvent
 from offnet.medium import Medium
 from offnet.session.outbox import Outbox
 from offnet.session.presses import Press, Presses
+from offnet.session.signalling import Signalling, is_urgent
 from offnet.session.ssrcs import Collisions, RandomBytes, collides
 
 PREROLL, PREROLL_IN_QUEUE = 1.0, 0.25
@@ -28,13 +31,20 @@ class GroupSession:
     After each input the caller does this, in order:
 
     1. Opens the media gate if `transmitting`. Otherwise it buffers `preroll` seconds, or nothing.
-    2. Sends `take_datagrams(...)` and reports with `sent`. If there were any, it goes back to 1.
-    3. Publishes `take_events()`.
+    2. Sends `signalling.take_datagrams()`. It then sends `take_datagrams(...)` and reports with
+       `sent`. If there were any of those, it goes back to 1.
+    3. Publishes `take_events()` and `take_call_events()`.
     4. Arranges to call `expire` at `deadline`.
     """
 
-    def __init__(self, participant: Participant, random: RandomBytes) -> None:
+    def __init__(
+        self, participant: Participant, random: RandomBytes, signalling: Signalling
+    ) -> None:
         self.participant = participant  # for the caller to read, never to give inputs to
+        self.signalling = signalling
+        self.calls = signalling.calls  # its inputs go through `signal`
+        self._starting: Press | None = None  # `start_call` waits for the end of the probing
+        self._asked = Press()  # the latest
         self.presses = Presses()
         self.preroll: float | None = None  # set while a press awaits its answer
         self.releasing_until = 0.0  # a release is being repeated until then
@@ -59,24 +69,55 @@ class GroupSession:
     def press(self, now: float, press: Press, holder: object | None = None) -> None:
         """With a `holder`, such as a button, the press lasts until that holder lets go."""
         self.presses.add(holder, press)
-        self._ask(now, lambda: self.participant.press(now, *press))
+        self._press(now, press)
 
-    def start_call(self, now: float, press: Press) -> None:
+    def start_call(self, now: float, press: Press, broadcast: bool = False) -> None:
+        """7.2.3.2.2. With call control, the radio first makes sure that no call is under way."""
         self.presses.add(None, press)
-        self._ask(now, lambda: self.participant.start_call(now, press.priority, press.call_type))
+        if self._outage or self._stopped or not self.calls.is_on:
+            self._originate(now, press)
+        elif press.call_type is CallType.EMERGENCY or self.participant.rank is not None:
+            self._press(now, press)
+        elif broadcast or self.calls.context.profile.is_broadcast:
+            if self.calls.broadcast.stored or self.participant.transmitters:
+                self._press(now, press)
+            else:
+                self._originate(now, press)
+                self.signal(now, partial(self.calls.broadcast.start, one_press=False))
+        else:
+            self._starting = press
+            self.signal(now, partial(self.signalling.start, press.call_type))
 
     def join_call(self, now: float) -> None:
-        self.participant.join_call(now)
+        if self.calls.is_on:
+            self.signal(now, partial(self.signalling.start, CallType.NORMAL))
+            self.participant.listen(now)
+        else:
+            self.participant.join_call(now)
         self._collect(now)
 
     def end_call(self, now: float) -> None:
         self._end_presses("call ended")
         self.participant.end_call(now)
-        self._collect(now)
+        self.signal(now, self.calls.leave)
 
     def release(self, now: float, reason: str) -> None:
         self._end_presses(reason)
         self.participant.release(now, reason)
+        self._collect(now)
+
+    def signal(self, now: float, action: Callable[[], None]) -> None:
+        """Give call control an input, such as `calls.alerts.cancel`. It may raise `CallError`."""
+        self.calls.context.now = now
+        was_declined, media = self.calls.is_declined, self.calls.media[0]
+        action()
+        if self.calls.is_declined and not was_declined and self.participant.rank is None:
+            self.participant.end_call(now)
+        elif was_declined and not self.calls.is_declined:
+            self.participant.listen(now)
+        moved = self.calls.media[0].control_port != media.control_port
+        if moved and self.participant.state is State.PENDING_REQUEST:
+            self._ask_afresh(now)
         self._collect(now)
 
     def let_go(self, now: float, holder: object, reason: str) -> None:
@@ -93,6 +134,7 @@ class GroupSession:
     def suspend(self, now: float, reason: str) -> None:
         """Leave the air for a lost link or a reload. Only a held emergency is kept."""
         self._outage = reason
+        self._stop_starting(Rejected(reason, _OTHER_REASON))
         self.presses.suspend()
         self.participant.release(now, reason)
         self._collect(now)
@@ -100,11 +142,13 @@ class GroupSession:
     def resume(self, now: float) -> None:
         """The link is back."""
         self._outage = None
+        self.signal(now, self.calls.alerts.hurry)
         self._press_again(now)
 
     def take_over_from(self, now: float, suspended: "GroupSession") -> None:
-        """Carry on the held emergency of the session that a reload has replaced."""
+        """Carry on the held emergency and the alerts of the session that a reload has replaced."""
         self.presses = suspended.presses
+        self.signal(now, partial(self.calls.take_over_from, suspended.calls))
         _, *ssrcs = suspended.participant.identity
         self._former_ssrcs = [*ssrcs, *suspended._former_ssrcs][:_MAX_FORMER_SSRCS]
         self._press_again(now)
@@ -112,7 +156,9 @@ class GroupSession:
     # From the air and the clock
 
     def receive(self, now: float, messages: Sequence[wire.Message], source: str) -> None:
-        for message in messages:
+        if self.calls.is_on and any(map(is_urgent, messages)):
+            self.signal(now, self.calls.heard_emergency)
+        for message in () if self._is_deaf else messages:
             if message.ssrc in self._former_ssrcs:
                 continue
             if collides(message, self.participant.identity):
@@ -121,7 +167,7 @@ class GroupSession:
         self._collect(now)
 
     def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
-        if ssrc not in self._former_ssrcs:
+        if ssrc not in self._former_ssrcs and not self._is_deaf:
             self.participant.media(now, medium, ssrc, source)
             self._collect(now)
 
@@ -142,6 +188,8 @@ class GroupSession:
         if self._resume_at is not None and self._resume_at <= now:
             self._press_again(now)
         self.participant.expire(now)
+        if (due := self.calls.context.deadline) is not None and due <= now:
+            self.signal(now, self.calls.context.expire)
         self._collect(now)
 
     def finish_release(self, _: float) -> None:
@@ -160,7 +208,7 @@ class GroupSession:
     @property
     def deadline(self) -> float | None:
         due = self.participant.deadline
-        for other in (self._resume_at, self._outbox.deadline):
+        for other in (self._resume_at, self._outbox.deadline, self.calls.context.deadline):
             if other is not None and (due is None or other < due):
                 due = other
         return due
@@ -174,6 +222,53 @@ class GroupSession:
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
         return events
+
+    def take_call_events(self) -> list[CallEvent]:
+        context = self.calls.context
+        events, context.events = context.events, []
+        return events
+
+    @property
+    def _is_deaf(self) -> bool:
+        return self.calls.is_on and self.calls.is_declined and self.participant.rank is None
+
+    def _press(self, now: float, press: Press) -> None:
+        """Any call is set up beside the request, so that signalling never delays a press."""
+        is_listener = self.calls.broadcast.forbids_presses and self.participant.rank is None
+        if (
+            is_listener
+            and press.call_type is not CallType.EMERGENCY
+            and not self.calls.alerts.serial
+        ):
+            self._events.append(Rejected("receive only", wire.RejectCause.RECEIVE_ONLY.value))
+            self._collect(now)
+            return
+
+        def ask() -> None:
+            self._starting, self._asked = None, press
+            self.participant.press(now, *press)
+            if self.calls.is_on and self.participant.rank is not None:
+                self.calls.context.now = now
+                self.signalling.start(press.call_type)
+
+        self._ask(now, ask)
+
+    def _originate(self, now: float, press: Press) -> None:
+        self._ask(now, lambda: self.participant.start_call(now, press.priority, press.call_type))
+
+    def _ask_afresh(self, now: float) -> None:
+        """The call has turned out to use another port, where nobody has heard the requests."""
+        self._collect(now)
+        self.participant.release(now, "")
+        self.participant.take_messages()
+        self.participant.press(now, *self._asked)
+        self.participant.take_events()
+
+    def _stop_starting(self, answer: Rejected | Released) -> None:
+        if self._starting:
+            self._starting = None
+            self._events.append(answer)
+            self.calls.leave()
 
     def _ask(self, now: float, ask: Callable[[], None]) -> None:
         if reason := self._stopped or self._outage:
@@ -192,9 +287,10 @@ class GroupSession:
     def _press_again(self, now: float) -> None:
         self._resume_at = None
         if emergency := self.presses.resume():
-            self._ask(now, lambda: self.participant.press(now, *emergency))
+            self._press(now, emergency)
 
     def _end_presses(self, reason: str) -> None:
+        self._stop_starting(Released(reason))
         if self.presses.suspended and self.participant.rank is None:
             self._events.append(Released(reason))  # arbitration does not know of this press
         self.presses.clear()
@@ -214,8 +310,21 @@ class GroupSession:
             self.preroll = self._unsent = None
         elif self.transmitting:
             self.preroll = None
+        if self.calls.is_on:
+            self._follow_calls(now)
+
+    def _follow_calls(self, now: float) -> None:
+        calls = self.calls
+        self.signalling.follow(now)
+        if (press := self._starting) and not self.signalling.is_probing:
+            self._starting = None
+            (self._originate if calls.group_call.is_originator else self._press)(now, press)
+        elif calls.wants_press:
+            calls.wants_press = False
+            self.press(now, Press())
 
     def _follow(self, now: float, event: Event) -> None:
+        self.signalling.note(now, event)
         if isinstance(event, Granted) and self._unsent:
             self._claim = event
             return

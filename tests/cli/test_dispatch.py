@@ -39,7 +39,7 @@ def test_version(offnet):
         (("press", "--priority", "256"), "from 0 to 255"),
         (("press", "--group", ""), "must not be empty"),
         (("provision", "a.csv", "--board", "pi4"), '--board "pi4": must be one of'),
-        (("call", "dial"), "invalid choice"),
+        (("call", "hang-up"), "invalid choice"),
     ],
 )
 def test_bad_usage_exits_2(offnet, arguments, message):

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from offnet.arbitration.settings import Kind, Settings, Timers
+from offnet.calls.settings import CallSettings, CallTimers
 from offnet.config import ConfigError, Group, Radio, load
 from offnet.config.advice import warnings
 from offnet.config.clashes import air_ports, loopback_ports
@@ -70,7 +71,13 @@ def test_every_key_is_read(parse, path):
         repair = true
         repair_port = 7010
         feedback_out = 5010
+        call_control = true
+        call_confirm = true
+        call_ask = true
+        camera_access = ["sip:chief@x"]
+        organization = "Hill"
         [group.timers]
+        TFE2 = "2s"
         C201 = 6
         T230 = "2min"
         [group.members]
@@ -81,10 +88,11 @@ def test_every_key_is_read(parse, path):
         "sip:a@x", "wlan0", str(path.parent / "s"), 2, 1, 2, 3, None, 400_000
     )
     rules = Settings(Timers(T201=0.25, C201=6, T230=120), Kind.BROADCAST, 2, 3, 9, {"sip:a@x": 5})
+    call_timers = CallTimers(TFG1=0.9375, TFG3=0.25, TFP1=0.25, TFP3=0.25, TFP4=0.25, TFE2=2)
     ports = (7000, 7002, 7004, 5004, 5006, (5104, 5106), (5204,))
     assert config.groups[0] == Group(
         "fire", "sip:fire@x", "ff15::581", *ports, rules, repair_port=7010, feedback_out=5010
-    )
+    )._replace(calls=CallSettings(True, True, True, ("sip:chief@x",), "Hill", call_timers))
     assert config.groups[1].settings == Settings(Timers(T201=0.25, C201=5))
     assert parse(text) == config
 

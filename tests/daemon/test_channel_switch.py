@@ -3,6 +3,7 @@
 import json
 import socket
 import struct
+from contextlib import nullcontext
 
 import pytest
 
@@ -16,7 +17,8 @@ from tests.support.waiting import PATIENCE, until
 
 class MediaClient:
     def __init__(self, radio, **report):
-        self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with radio.host.entered() if radio.host else nullcontext():
+            self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.socket.settimeout(PATIENCE)
         self.socket.connect(load(radio.config).radio.media_socket)
         self.state, self.tones, self.packets = {}, [], []

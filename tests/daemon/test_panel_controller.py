@@ -13,7 +13,7 @@ from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor
-from offnet.daemon.selection import Selection
+from offnet.daemon.saved import SavedState
 from offnet.hardware import Lights
 from offnet.session import Press
 from tests.support.waiting import until
@@ -28,7 +28,7 @@ class Rig:
             Log(None),
             lambda *_: None,
             lambda: None,
-            Selection(config.radio.socket),
+            SavedState(config.radio.socket),
         )
         groups.configure(config)
         self.groups, self.config, self.loop = groups, config, loop
@@ -189,3 +189,18 @@ def test_the_fault_light_tells_the_first_part_that_fails(rig, broken, flashes):
     rig.adapter.sockets.awaited = "no carrier"
     rig.controller.refresh(time.monotonic(), broken)
     assert rig.lights.fault == 1
+
+
+def test_the_alert_button_raises_and_only_a_long_press_cancels(rig, monkeypatch):
+    for long_press, is_raised in (0, True), (60, True), (0, False):
+        monkeypatch.setattr("offnet.daemon.panel_controller.LONG_PRESS", long_press)
+        rig.button("alert", True)
+        rig.button("alert", False)
+        assert bool(rig.adapter.calls.alerts.serial) == is_raised
+
+
+def test_the_alarm_light_stays_until_a_button_acknowledges(rig):
+    rig.adapter.signal(lambda: rig.adapter.calls.emergency_on_air("sip:bravo", is_on=True))
+    rig.until(Lights(alarm=True))
+    rig.button("acknowledge", True)
+    rig.until(Lights())

@@ -13,7 +13,7 @@ def drill(capsys, *arguments):
 
 def test_list(capsys):
     status, out, _ = drill(capsys, "--list")
-    assert (status, out.split()[0]) == (0, "anyway")
+    assert (status, out.split()[0]) == (0, "alert")
 
 
 def test_out_holds_the_run_and_keeps_an_earlier_one(capsys, tmp_path):

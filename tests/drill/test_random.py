@@ -152,7 +152,7 @@ def test_a_teams_settings_outlast_shrinking(capsys, tmp_path, config, stuck_butt
 @pytest.mark.parametrize(
     "base",
     [
-        Base(Settings(), None),
+        Base(Settings(), None, call_control=True),
         Base(Settings(Timers(T201=0.0125, T203=5, C201=7), Kind.PRIVATE), 400_000, False),
         Base(Settings(allow_anyway=False, priority_levels=3), 10**6, True, Camera(fps=5)),
     ],
@@ -163,7 +163,8 @@ def test_every_scenario_keeps_the_base_and_can_be_saved(base):
         content = scenario_for(seed, base)
         saved = trial.read(tomllib.loads(to_toml(content)))
         assert saved == trial.read(content)
-        assert Base(saved.settings, saved.rate, saved.rate_stated, saved.camera) == base
+        link = saved.rate, saved.rate_stated
+        assert Base(saved.settings, *link, saved.camera, saved.calls.call_control) == base
         assert not saved.links[0].batch
         counts.add(len(saved.radios))
     assert (counts == {2}) == (base.settings.kind is Kind.PRIVATE)

@@ -77,6 +77,8 @@ def test_only_real_cameras_are_listed(plug, tmp_path, monkeypatch):
 def test_a_screen_counts_only_while_it_is_connected(plug, tmp_path):
     (port := tmp_path / "sys/class/drm/card1-HDMI-A-1").mkdir(parents=True)
     (port / "status").write_text("disconnected\n")
-    assert devices.screen_sink() is None
+    assert devices.screen_sinks() == []
     (port / "status").write_text("connected\n")
-    assert devices.screen_sink() == "kmssink"
+    assert devices.screen_sinks() == ["kmssink"]
+    (port / "modes").write_text("800x480\n640x480\n")
+    assert "width=800,height=480" in devices.screen_sinks()[1]

@@ -5,6 +5,7 @@ from ipaddress import IPv4Network
 
 import pytest
 
+from offnet.cli import main
 from offnet.config import load, roster
 from offnet.doctor import capacity
 from offnet.provision import cards, network
@@ -228,3 +229,45 @@ def test_a_country_is_looked_up_where_the_system_has_the_list(provision, tmp_pat
     provision(ROSTER, "--country", "de")
     for code in ("EN", "ZZ"):
         provision(ROSTER, "--country", code, status=2)
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "note"),
+    [
+        ("a,red\nb,red\n", "", "no group for blue.key"),
+        ("a,red\nb,blue\n", "--channel 11", "the earlier cards cannot hear these"),
+        ("a,red\nb,all\nc,\n", "", 'rows 3, 4 are in "all" (an empty cell counts as that)'),
+        ("a,red\nb,red/blue\nc,red/blue\n", "", 'for several groups, write "red, blue"'),
+    ],
+)
+def test_a_change_that_splits_the_fleet_is_noted(provision, capsys, rows, flags, note):
+    first = provision("name,crew\na,red\nb,blue\n")
+    capsys.readouterr()
+    provision(f"name,crew\n{rows}", *flags.split(), keys_from=first)
+    assert note in capsys.readouterr().out
+
+
+def test_what_a_change_of_network_keeps(provision, capsys):
+    first = provision(
+        ROSTER, "--network", "none", "--interface", "eth0", "--link-rate", "500kbit/s"
+    )
+
+    def radio(*flags, earlier=first):
+        return load(
+            provision(ROSTER, *flags, keys_from=earlier) / "charlie/offnet/offnet.toml"
+        ).radio
+
+    assert radio("--hops", "4").link_rate == 500_000
+    assert radio("--network", "ad-hoc").interface == "wlan0"
+    radio(earlier=first / "charlie/offnet")
+    assert "no setting is kept" in capsys.readouterr().out
+
+
+def test_check_compares_the_cards(provision, capsys):
+    cards = provision("name\na\nb\n")
+    (provision("name\na\n", "--channel", "11") / "a").rename(cards / "c")
+    capsys.readouterr()
+    main(["check", str(cards)])
+    said = "".join(capsys.readouterr())
+    faults = "same ID", "same address", "name or channel", "the key of all"
+    assert [said.count(fault) for fault in faults] == [1, 1, 1, 1]

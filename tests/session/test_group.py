@@ -3,11 +3,14 @@
 from random import Random
 
 import pytest
+from tests.calls.support import MEDIA
 
 from offnet import wire
 from offnet.arbitration import CallType, Identity, Participant, Settings
+from offnet.calls.context import GroupProfile, Station
 from offnet.medium import Medium
 from offnet.session import GroupSession, Press
+from offnet.session.signalling import Signalling
 
 EMERGENCY = Press(call_type=CallType.EMERGENCY)
 ANSWERS = ("granted", "queued", "rejected", "revoked", "released")
@@ -16,9 +19,9 @@ ANSWERS = ("granted", "queued", "rejected", "revoked", "released")
 class Radio:
     def __init__(self, name="sip:me", ssrc=1, **settings):
         identity = Identity(name, ssrc, ssrc + 1, ssrc + 2)
-        self.session = GroupSession(
-            Participant(identity, Settings(**settings)), Random(ssrc).randbytes
-        )
+        core, random = Participant(identity, Settings(**settings)), Random(ssrc).randbytes
+        signalling = Signalling(core, GroupProfile(name, MEDIA), Station(random, lambda: 0.0))
+        self.session = GroupSession(core, random, signalling)
         self.now, self.fault, self.peer = 0.0, None, None
         self.answers, self.gate_opened = [], False
         self.do("listen")

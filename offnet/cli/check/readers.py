@@ -17,6 +17,7 @@ from offnet.config.table import Table
 from offnet.drill import scenario
 from offnet.media import settings
 from offnet.provision.boot import check_card
+from offnet.provision.comparison import disagreements
 from offnet.provision.network import WIFI, Network, load_network
 from offnet.provision.roster import DEVICES, Defaults, read_roster
 
@@ -102,9 +103,10 @@ def _scenario(path: str) -> Report:
 
 
 def _card(path: str) -> Report:
-    lines, cards, notes = [], [], []
+    lines, cards, notes, fleet = [], [], [], {}
     for folder in card_folders(Path(path)) or [Path(path)]:
         config, network, absent = check_card(folder)
+        fleet[folder] = config, network
         groups = [group.name for group in config.groups]
         lines.append(
             f"{folder}: {config.radio.id} in {', '.join(groups)}; {_network_summary(network)}"
@@ -115,7 +117,7 @@ def _card(path: str) -> Report:
             f"{folder}: {name} is not on the card; copy it there, unless the radio already has it"
             for name in absent
         ]
-    return Report(lines, {"cards": cards}, notes)
+    return Report(lines, {"cards": cards}, [*notes, *disagreements(fleet)])
 
 
 READERS: dict[str, Callable[[str], Report]] = {

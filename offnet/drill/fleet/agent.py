@@ -103,7 +103,7 @@ class _Agent:
         if "repair_port" in hello:  # an older controller knows no such packets
             taps["repair"] = hello["repair_port"]
         for kind, port in taps.items():
-            tap = socket.socket(fileno=os.dup(air_receiver(self._owner, air, port)))
+            tap = air_receiver(self._owner, air, port).dup()
             self._owner.enter_context(tap).setblocking(False)
             self._loop.watch(tap.fileno(), partial(self._overhear, tap, kind))
         tables = {"id": hello["id"], "interface": self._interface}, group

@@ -221,6 +221,8 @@ class Station:
 
 def _request(action: Action) -> Json:
     request: Json = {"command": action.verb}
+    if action.verb == "alert_cancel":
+        request = {"command": "alert", "action": "cancel"}
     if action.call:
         request = {"command": "call", "action": action.call}
     if action.priority is not None:

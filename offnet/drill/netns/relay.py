@@ -12,7 +12,7 @@ from offnet.drill.channel import cost
 from offnet.drill.drops import Drops
 from offnet.drill.live.config import KINDS
 from offnet.drill.live.loop import EventLoop
-from offnet.drill.record import MEDIA, Crossing, Record, SentDatagram
+from offnet.drill.record import MEDIA, SIGNALLING, Crossing, Record, SentDatagram
 from offnet.security import Key
 
 _ETH_P_IP = 0x0800
@@ -103,10 +103,12 @@ class Relay:
         if kind in MEDIA and elapsed <= record.scenario.duration:
             record.sent[sender] += 1
             record.heard.update((sender, name) for name in heard_by)
-        if kind == "control" or self._keep_media:
+        if kind in ("control", SIGNALLING) or self._keep_media:
             record.datagrams.append(SentDatagram(sent, sender, kind, payload, tuple(heard_by)))
         if rate:
-            record.crossings.append(Crossing(sent, sender, kind, bits, bool(heard_by)))
+            record.crossings.append(
+                Crossing(sent, sender, kind.replace(SIGNALLING, "control"), bits, bool(heard_by))
+            )
 
     def _messages(self, payload: bytes) -> list[wire.Message]:
         if self._opener and (opened := self._opener.open(payload)):

@@ -4,8 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from offnet import wire
+from offnet.capture.calls import monp_words
 from offnet.text import printable
-from offnet.wire import Field, MessageType
+from offnet.wire import Field, MessageType, monp
 
 _CAUSES = {MessageType.REJECTED: wire.RejectCause, MessageType.REVOKED: wire.RevokeCause}
 _UNTOLD = (Field.AUDIO_SSRC, Field.VIDEO_SSRC, Field.SEQUENCE_NUMBER)  # noise at a debrief
@@ -20,6 +21,9 @@ class Wording(NamedTuple):
 @lru_cache(maxsize=1024)  # most messages are repeats
 def describe(datagram: bytes) -> tuple[Wording, ...]:
     try:
+        if call := monp.decode(monp.unwrap(datagram) or datagram):
+            details = (printable(f"{title}: {text}") for _, title, text in monp_words(call))
+            return (Wording(call.type.title, tuple(details), call.originator or None),)
         messages = wire.decode(datagram)
     except wire.MalformedError as error:
         return (Wording("Unreadable", (str(error),), None),)

@@ -22,7 +22,7 @@ const LOOKS = {
 };
 const MARKS = {
   press: "press", urgent: "urgent press", queued: "told its position",
-  refused: "refused", revoked: "revoked",
+  refused: "refused", revoked: "revoked", alert: "alert", call: "call control",
 };
 
 const lookOf = ([, , state, callType, , anyway]) => (
@@ -123,9 +123,12 @@ function paintMark(pen, kind, x, y, r) {
   } else if (kind === "queued") {
     const d = r * 0.6;
     shape(pen, "ink", [x - d, y - d], [x + d, y - d], [x + d, y + d], [x - d, y + d]);
-  } else if (kind === "revoked") {
+  } else if (kind === "call") {
+    stroke(pen, "ink", r * 0.45, [x, y - r], [x, y + r]);
+  } else if (kind === "revoked" || kind === "alert") {
     const d = r * 1.3;
-    shape(pen, "ink", [x - d, y], [x, y - d], [x + d, y], [x, y + d]);
+    shape(pen, kind === "alert" ? "emergency" : "ink",
+      [x - d, y], [x, y - d], [x + d, y], [x, y + d]);
   } else {
     shape(pen, kind === "urgent" ? "emergency" : "ink", [x - r, y - r], [x + r, y - r], [x, y + r]);
   }

@@ -6,17 +6,19 @@ from math import inf
 from typing import Any
 
 from offnet.arbitration.states import ON_AIR
+from offnet.calls.wording import describe_call_event
 from offnet.drill.history import History
 from offnet.drill.page.figures import happenings
 from offnet.drill.page.messages import Wording, describe
 from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
-from offnet.drill.record import Record
+from offnet.drill.record import SIGNALLING, Record
 from offnet.drill.summary import Json
 from offnet.text import printable
 
 Row = list[Any]
 
+_CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "call"}
 _SETBACKS = {"rejected": "refused", "revoked": "revoked"}
 
 
@@ -85,6 +87,9 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
     for time, radio, event in record.events:
         if event["event"] == "queued":
             yield [_time(time), lanes[radio], "queued", printable(f"position {event['position']}")]
+        if event["event"] in _CALL_MARKS and event.get("cause") != "emergency":
+            text = printable(describe_call_event(event) or "")
+            yield [_time(time), lanes[radio], _CALL_MARKS[event["event"]], text]
         if kind := _SETBACKS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]
 
@@ -95,7 +100,7 @@ def _messages(record: Record, history: History, lanes: dict[str, int]) -> Json:
     misses: dict[tuple[int, ...] | None, int] = {}
     rows = []
     for time, sender, kind, data, heard_by in record.datagrams:
-        if kind != "control" or sender not in lanes:
+        if kind not in ("control", SIGNALLING) or sender not in lanes:
             continue
         missed = None
         if heard_by is not None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from offnet.drill.history import History
 from offnet.drill.promises import (
     access,
+    alerts,
     consistency,
     expectations,
     limit,
@@ -14,6 +15,7 @@ from offnet.drill.promises import (
     sticking,
 )
 from offnet.drill.promises.access import JudgedPress
+from offnet.drill.promises.alerts import Delivery
 from offnet.drill.promises.bounds import Bounds, Episode, Violation
 from offnet.drill.record import Record
 
@@ -26,6 +28,7 @@ class Verdict(NamedTuple):
     presses: list[JudgedPress]
     turns: list[Episode]  # from a release to the next waiting radio on the air
     violations: list[Violation]  # in order of time
+    alerts: list[Delivery]
 
     @property
     def over_limit(self) -> float:
@@ -51,7 +54,9 @@ def judge(record: Record) -> Verdict:
     overlaps = limit.overlaps(history, bounds)
     presses = access.presses(record, history, bounds)
     turns = queue.turns(record, history, bounds)
+    delivered = alerts.deliveries(record, history, bounds)
     violations = [
+        *alerts.violations(delivered, bounds),
         *limit.violations(history, bounds, overlaps),
         *limit.false_claims(record),
         *seniority.violations(record, history, bounds),
@@ -67,7 +72,7 @@ def judge(record: Record) -> Verdict:
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations)
+    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations, delivered)
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

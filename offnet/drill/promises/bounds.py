@@ -17,6 +17,11 @@ class Bounds(NamedTuple):
     stall: float  # the longest that a radio stays queued while there is room
     news: float  # the time in which the others hear of a release
 
+    @property
+    def alert(self) -> float:
+        """The time in which an alert arrives."""
+        return self.settings.timers.stretch
+
     @classmethod
     def of(cls, settings: Settings) -> "Bounds":
         scale, poll, settle = settings.timers.stretch, settings.timers.poll, settings.timers.settle
@@ -30,7 +35,7 @@ class Episode(NamedTuple):
 
 
 class Violation(NamedTuple):
-    promise: str  # "limit", "access", "queue", "nothing sticks", "expectation" or "record"
+    promise: str  # "limit", "access", "queue", "nothing sticks", "alert", "expectation", "record"
     start: float
     end: float
     radios: tuple[str, ...]

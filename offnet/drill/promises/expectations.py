@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Expectation
 from offnet.drill.promises.access import JudgedPress
+from offnet.drill.promises.alerts import alarmed_at, calls_at
 from offnet.drill.promises.bounds import Violation, names
 from offnet.drill.record import Record
 
@@ -15,6 +16,7 @@ def violations(record: Record, history: History, presses: list[JudgedPress]) -> 
         latest = {press.radio: press for press in presses if press.time <= time}
         moment = history.at(time)
         unmet = [*_unmet(expected, moment, latest), *_wrong_queue(expected, moment, record)]
+        unmet += _wrong_calls(expected, record, history)
         for radios, text in unmet:
             yield Violation("expectation", time, time, tuple(sorted(radios)), f"expected {text}")
 
@@ -38,6 +40,17 @@ def _unmet(
         press = latest.get(radio)
         if not (press and press.outcome == "refused" and press.end <= expected.time):
             yield frozenset({radio}), f"{radio} to have been refused"
+
+
+def _wrong_calls(
+    expected: Expectation, record: Record, history: History
+) -> Iterator[tuple[frozenset[str], str]]:
+    if expected.calls not in (None, calls := len(calls_at(record, history, expected.time))):
+        yield frozenset(), f"{expected.calls} calls, found {calls}"
+    alarmed = alarmed_at(record, history, expected.time)
+    if expected.alarms is not None and expected.alarms != alarmed:
+        text = f"an alert at {names(expected.alarms)}, found it at {names(alarmed)}"
+        yield expected.alarms ^ alarmed, text
 
 
 def _wrong_queue(

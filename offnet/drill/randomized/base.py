@@ -18,6 +18,7 @@ class Base(NamedTuple):
     rate: int | None
     rate_stated: bool = True
     camera: Camera = Camera()
+    call_control: bool = False
 
 
 def scenario_for(seed: int, base: Base | None) -> Content:
@@ -38,6 +39,8 @@ def scenario_for(seed: int, base: Base | None) -> Content:
         "timers": _changes(settings.timers, Timers()),
         "link": link,
     }
+    if base.call_control:
+        content["group"]["call_control"] = True
     if camera := _changes(base.camera, Camera()):
         content["camera"] = camera | {"bit_rate": show_bit_rate(base.camera.bit_rate)}
     return content

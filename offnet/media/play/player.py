@@ -17,6 +17,7 @@ from offnet.text import printable
 
 MAX_TALKERS = 4
 LINGER = 0.3  # seconds for which a talker that has left is kept, for its last words
+REPEAT = 3.0  # seconds between the tones of an alarm, or of a call that rings
 _CHECK = 0.5  # seconds between looks for faults
 
 
@@ -29,7 +30,9 @@ class Player:
         self._leaving: list[Playback] = []
         # What one talker has shown of the link's delay holds for the next.
         self._playouts = [Playout() for _ in range(2 * MAX_TALKERS)]
-        self._idle = ""
+        self._idle = self._notice = ""
+        self._repeating: asyncio.TimerHandle | None = None
+        self._repeated: str | None = None
         self._connected = False
         self._check_at = 0.0
 
@@ -48,6 +51,8 @@ class Player:
         if message is None:
             if self._connected and self._speaker:
                 self._speaker.tone("link_lost")
+            self._repeat(None)
+            self._notice = ""
             self._follow([], "no daemon")
         elif "tone" in message:
             if self._speaker:
@@ -55,8 +60,23 @@ class Player:
         else:
             if self._speaker:
                 self._speaker.mute(message["mute"])
+            self._repeat(message.get("repeat"))
+            self._notice = printable(message.get("notice", ""))
             self._follow(read_talkers(message["talkers"]), printable(message["group"]))
         self._connected = message is not None
+
+    def _repeat(self, tone: str | None) -> None:
+        def sound() -> None:
+            self._repeating = asyncio.get_running_loop().call_later(REPEAT, sound)
+            if self._speaker and tone:
+                self._speaker.tone(tone)
+
+        if tone != self._repeated:
+            self._repeated = tone
+            if self._repeating:
+                self._repeating.cancel()
+            if tone:
+                sound()
 
     def _follow(self, talkers: list[Talker], idle: str) -> None:
         known, self._idle = self._playing + self._leaving, idle
@@ -113,4 +133,4 @@ class Player:
         shown = self._playing or self._leaving[:1]
         if self._screen and (changed is None or changed in shown):
             tiles = [Tile(p.picture, p.talker.label, p.talker.is_urgent) for p in shown]
-            self._screen.show(tiles, self._idle)
+            self._screen.show(tiles, self._idle, self._notice)

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from itertools import count
 from typing import Any
 
 from offnet.media import devices
@@ -24,13 +25,16 @@ class Screen:
         self._tiler: Tiler | None = None
         self._tiles: list[Tile] = []
         self._drawn_at = 0.0
+        self._tries = count()  # after a failure, the next sink is tried
         self._timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
         await (self._run() if self._sink else self._connection.keep_trying("video", self._run))
 
-    def show(self, tiles: list[Tile], idle: str) -> None:
+    def show(self, tiles: list[Tile], idle: str, notice: str) -> None:
         """`idle` is shown while nobody talks, so that no old picture passes for a live one."""
+        if notice and not self._sink and not any(tile.urgent for tile in tiles):
+            tiles = [*tiles[:3], Tile(None, notice, urgent=True)]
         self._tiles = tiles or ([] if self._sink else [Tile(None, idle)])
         wait = self._drawn_at + _MIN_SPACING - time.monotonic()
         if len(tiles) < 2 or wait <= 0:
@@ -39,9 +43,10 @@ class Screen:
             self._timer = asyncio.get_running_loop().call_later(wait, self._draw)
 
     async def _run(self) -> None:
-        while not (sink := self._sink or devices.screen_sink()):
+        while not (sinks := [self._sink] if self._sink else devices.screen_sinks()):
             self._connection.clear_fault("video")
             await asyncio.sleep(RETRY)
+        sink = sinks[next(self._tries) % len(sinks)]
         source = f"{SOURCE} name=source max-buffers=8"
         scale = "" if self._sink else "videoscale ! "
         async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", self._failure) as pipeline:

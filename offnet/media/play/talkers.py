@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from offnet.media.connection import Json
-from offnet.text import printable
+from offnet.text import printable, short_name
 
 _MAX_NAME = 40  # characters on the screen
 
@@ -19,8 +19,7 @@ class Talker(NamedTuple):
     @property
     def name(self) -> str:
         """alpha, for sip:alpha@fire.example."""
-        short = (self.id or "").partition("@")[0].rpartition(":")[2]
-        return printable(short or self.id or "unnamed radio")[:_MAX_NAME]
+        return printable(short_name(self.id or "") or "unnamed radio")[:_MAX_NAME]
 
     @property
     def is_urgent(self) -> bool:

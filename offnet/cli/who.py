@@ -1,0 +1,31 @@
+"""`offnet who`: the roll call."""
+
+import json
+from argparse import ArgumentParser, Namespace
+
+from offnet.calls.wording import roll_call_rows
+from offnet.cli import _options
+from offnet.errors import OffnetError
+from offnet.text import printable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _options.add_client_options(parser)
+
+
+def run(args: Namespace) -> int:
+    with _options.client(args) as radio:
+        result = radio.who()
+        group = next(each for each in radio.status()["groups"] if each["name"] == result["group"])
+    if not group["link"]["up"]:
+        raise OffnetError(f"nobody can be asked: {group['link']['reason']}")
+    if args.json:
+        print(json.dumps({"ok": True, **result}))
+        return 0
+    rows = [(printable(user), text) for user, text in roll_call_rows(group | {"roll_call": result})]
+    width = min(max((len(user) for user, _ in rows), default=0), 48)
+    counts = f"{len(result['radios'])} in range, {len(rows) - len(result['radios'])} missing"
+    print(printable(f"{group['name']}: {counts}"))
+    for user, text in rows:
+        print(f"  {user:<{width}}  {text}")
+    return 0
