@@ -5,13 +5,24 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup setup-web demo demo-web bench-web test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
 
 setup: ## build offnet into .venv, as .venv/bin/offnet
 	@scripts/setup.sh
+
+setup-web: ## the same, with what `offnet web` and `offnet record` need
+	@scripts/setup.sh web
+
+demo-web: ## serve a command post with three talking radios, until Ctrl-C
+	@scripts/setup.sh video web
+	$(BIN)/offnet demo --web
+
+bench-web: ## slow, and needs root: the page's delay, CPU and memory; ARGS=--help
+	@scripts/setup.sh test web video
+	$(BIN)/python -m benchmarks.web $(ARGS)
 
 demo: setup ## watch three radios take turns on this machine
 	@$(BIN)/offnet demo
@@ -21,7 +32,7 @@ demo-video: ## the same with real video, saved as a listener saw it
 	@$(BIN)/offnet demo --video
 
 test: ## run the C and Python tests; ARGS go to pytest
-	@scripts/setup.sh test
+	@scripts/setup.sh test web
 	$(MAKE) -C native test
 	$(BIN)/python -m pytest -n 3 $(ARGS)
 
@@ -77,11 +88,12 @@ compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed
 
 lint: ## check style, types and the direction of imports
-	@scripts/setup.sh test lint
+	@scripts/setup.sh test web lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+	.venv/node/node_modules/.bin/eslint
 
 format: ## mend what ruff can
 	@scripts/setup.sh lint

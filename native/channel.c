@@ -334,6 +334,13 @@ void on_gate_h264(struct on_channel *channel, bool h264)
     channel->sender.media[ON_VIDEO].queue.h264 = h264;
 }
 
+void on_gate_subscribers(struct on_channel *channel, const int *sockets, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        channel->sender.subscribers[i] = sockets[i];
+    channel->sender.subscriber_count = count;
+}
+
 void on_gate_payload_type(struct on_channel *channel, uint8_t from, uint8_t to)
 {
     channel->gate.types[from & 127] = to & 127;

@@ -400,6 +400,14 @@ struct on_traffic on_gate_traffic(const struct on_channel *channel, enum on_port
  */
 void on_gate_payload_type(struct on_channel *channel, uint8_t from, uint8_t to);
 
+/**
+ * Copy the media that go on the air, in clear, to sockets. They are borrowed.
+ * @param channel  The channel.
+ * @param sockets  Connected sockets, in place of the earlier ones.
+ * @param count    Their number: at most ON_MAX_SUBSCRIBERS.
+ */
+void on_gate_subscribers(struct on_channel *channel, const int *sockets, size_t count);
+
 /* What has come to an encoder's port. Each time is that of the latest case, or 0 for none. */
 struct on_input {
     uint32_t ssrc;           /* of the present encoder */

@@ -87,6 +87,9 @@ static void send_queued(struct sender *sender, enum on_port medium, int64_t now)
         sender->counters->media_sent++;
         out->traffic.packets++;
         out->traffic.octets += packet.size;
+        for (size_t i = 0; i < sender->subscriber_count; i++)
+            sender->counters->forward_errors += send(sender->subscribers[i], packet.data,
+                                                     packet.size, MSG_DONTWAIT | MSG_NOSIGNAL) < 0;
     }
 }
 

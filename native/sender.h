@@ -30,6 +30,8 @@ struct sender {
     int64_t keep_alive, keep_alive_due; /* the interval, and the time of the next */
     int64_t next_key_frame_report;
     struct outgoing media[MEDIA];
+    int subscribers[ON_MAX_SUBSCRIBERS];
+    size_t subscriber_count;
 };
 
 /* `sender` must be all zeros. */

@@ -1,4 +1,4 @@
-"""Headless Chromium, driven through its DevTools pipe, for the report's tests and its picture."""
+"""Headless Chromium, driven through its DevTools pipe, for the pages' tests and pictures."""
 
 import json
 import os
@@ -19,13 +19,13 @@ FLAGS = (
 
 
 class Browser:
-    def __init__(self) -> None:
+    def __init__(self, *more_flags: str) -> None:
         if not CHROMIUM:
             raise FileNotFoundError("`chromium` is not on the PATH; install it")
         self.errors: list[Any] = []  # of scripts, and whatever the page's policy blocked
         self.requests: list[str] = []
         self._home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        flags = [*FLAGS.split(), f"--user-data-dir={self._home.name}"]
+        flags = [*FLAGS.split(), *more_flags, f"--user-data-dir={self._home.name}"]
         flags += ["--no-sandbox"] * (os.geteuid() == 0)  # root cannot start it otherwise
         # Chromium takes commands on descriptor 3 and answers on 4.
         command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", CHROMIUM]
@@ -66,10 +66,13 @@ class Browser:
     def open(self, html: str, width: int = 1440, height: int = 900) -> None:
         page = Path(self._home.name, f"{next(self._ids)}.html")
         page.write_text(html, encoding="utf-8")
+        self.visit(page.as_uri(), width, height)
+
+    def visit(self, url: str, width: int = 1440, height: int = 900) -> None:
         self.errors, self.requests = [], []
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
-        self.call("Page.navigate", url=page.as_uri())
+        self.call("Page.navigate", url=url)
         while self.evaluate("document.readyState") != "complete":
             pass
 

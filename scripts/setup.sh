@@ -66,6 +66,11 @@ for profile; do
     [[ -z $wanted ]] || step "$profile" "$wanted" install_python_packages "$wanted"
 done
 
+if [[ " $* " == *" lint "* ]]; then
+    linters=(eslint@9 @eslint/js@9 globals@16)
+    step eslint "${linters[*]}" npm install --silent --no-audit --prefix .venv/node "${linters[@]}"
+fi
+
 # PyGObject has no wheel, so .venv borrows Debian's, if that was built for this version of Python.
 gi=/usr/lib/python3/dist-packages/gi
 read -r suffix site < <("$python" -c 'import sysconfig as s

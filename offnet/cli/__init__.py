@@ -35,6 +35,11 @@ TASKS = {
         "alert": "raise or cancel an emergency alert, or acknowledge another's",
         "call": "call one radio, answer, or start, join or end a group call",
     },
+    "Run a command post": {
+        "web": "serve this radio to browsers, and print the links to open",
+        "record": "keep every transmission and event in a folder",
+        "report": "make a recording's debrief page",
+    },
     "See what is happening": {
         "status": "show who is on air in each group",
         "who": "call the roll: who is in range now",

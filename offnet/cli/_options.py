@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from offnet.client import DEFAULT_SOCKET, Client
@@ -9,7 +10,7 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, one object a line")
 
 
-def add_client_options(parser: ArgumentParser, default_group: str = "the selected one") -> None:
+def add_socket_options(parser: ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--config", metavar="FILE", type=filled, help="use the socket that this configuration names"
@@ -20,6 +21,10 @@ def add_client_options(parser: ArgumentParser, default_group: str = "the selecte
         type=filled,
         help=f"the daemon's control socket (default: $OFFNET_SOCKET, else {DEFAULT_SOCKET})",
     )
+
+
+def add_client_options(parser: ArgumentParser, default_group: str = "the selected one") -> None:
+    add_socket_options(parser)
     parser.add_argument(
         "--group",
         metavar="NAME",
@@ -52,6 +57,10 @@ def socket(args: Namespace) -> str | None:
 
         path = read_socket(args.config)
     return path
+
+
+def socket_path(args: Namespace) -> str:
+    return socket(args) or os.environ.get("OFFNET_SOCKET") or DEFAULT_SOCKET
 
 
 def client(args: Namespace) -> Client:

@@ -8,9 +8,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli._describe import describe
+from offnet.cli._extras import require_web_libraries
 from offnet.cli._media import check_new
 from offnet.cli._options import add_json
 from offnet.demo import TranscriptLine, film, perform
+from offnet.demo.web import keep_talking
 from offnet.errors import InputError
 from offnet.media import tools
 from offnet.media.settings import TOOLS
@@ -31,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"use real video, and save a listener's view as .mp4 or .mkv (default: {_FILM})",
     )
     parser.add_argument("--with", dest="tool", choices=TOOLS, help="the tool for --video")
+    parser.add_argument("--web", action="store_true", help="keep talking, and serve a command post")
     add_json(parser)
 
 
@@ -38,7 +41,12 @@ def run(args: Namespace) -> int:
     for stop in _STOPS:
         signal.signal(stop, _interrupt)
     tell = _print_json if args.json else _print_words
-    if args.video is not None:
+    if args.web:
+        if args.video or args.tool or args.json:
+            raise InputError("--web goes with no other option")
+        require_web_libraries()
+        keep_talking(lambda text: print(text, flush=True))
+    elif args.video is not None:
         if not args.video.lower().endswith((".mp4", ".mkv")):
             raise InputError(f"--video {args.video}: the name must end with .mp4 or .mkv")
         if args.video != _FILM or not os.path.isfile(_FILM):  # only the demo's own is replaced

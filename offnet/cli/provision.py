@@ -101,6 +101,12 @@ def run(args: Namespace) -> int:
         notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
     write_cards(args.roster, members, defaults, keys, out, source, partial(_progress, len(members)))
     notes += _advice(defaults, members)
+    notes += [
+        f"{m.name} is a command post; for its links, run: offnet web --links --settings "
+        f"{out / m.name / FOLDER / 'web.toml'} --listen {m.address or 'ADDRESS'}:8580"
+        for m in members
+        if m.is_post
+    ]
     if args.json:
         radios = [{k: v for k, v in m._asdict().items() if k != "media"} for m in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}

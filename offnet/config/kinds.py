@@ -8,6 +8,7 @@ KINDS = {
     "radio": "a radio's configuration",
     "board": "a board file",
     "media": "a media.toml",
+    "web": "a web.toml",
     "network": "a card's network.toml",
     "key": "a key file",
     "roster": "a provisioning roster",
@@ -23,6 +24,7 @@ _TOP_LEVEL_KEYS = {  # the first kind that matches is taken
     "key": {"key"},
     "board": {"chip", "button", "output"},
     "scenario": {"duration", "radios", "steps"},
+    "web": {"watch", "talk", "listen"},
     "network": {"kind", "channel", "country"},
     "media": {"with", "video", "audio", "size", "fps", "bitrate"},
 }

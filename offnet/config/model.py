@@ -23,9 +23,13 @@ class Radio(NamedTuple):
 
     @property
     def media_socket(self) -> str:
-        """An abstract Unix address, so that feeds and players need no right to any file."""
-        path = os.path.realpath(self.socket).encode("unicode_escape").decode()
-        return f"\0offnet-media:{path[-90:]}"
+        return media_socket(self.socket)
+
+
+def media_socket(control_socket: str) -> str:
+    """An abstract Unix address, so that feeds and players need no right to any file."""
+    path = os.path.realpath(control_socket).encode("unicode_escape").decode()
+    return f"\0offnet-media:{path[-90:]}"
 
 
 class Group(NamedTuple):

@@ -268,6 +268,12 @@ class Channel:
             raise ValueError(f"an output has at most {MAX_SUBSCRIBERS} subscribers")
         lib.on_output_subscribers(self._c, Medium(medium), _slot(slot), sockets, len(sockets))
 
+    def subscribe_to_gate(self, sockets: Sequence[int]) -> None:
+        """Copy the media that go on the air to these borrowed descriptors."""
+        if len(sockets) > MAX_SUBSCRIBERS:
+            raise ValueError(f"a gate has at most {MAX_SUBSCRIBERS} subscribers")
+        lib.on_gate_subscribers(self._c, sockets, len(sockets))
+
     def is_playing(self, medium: Medium, slot: int) -> bool:
         """False while an output waits for its stream's first packet, or for a key frame."""
         return bool(lib.on_output_playing(self._c, Medium(medium), _slot(slot)))

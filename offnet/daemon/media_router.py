@@ -75,9 +75,12 @@ class MediaRouter:
             for adapter, peer in talkers:
                 for stream in _wanted(client.report, peer):
                     subscribers[adapter].setdefault(stream, []).append(client.socket.fileno())
+            own = [
+                _describe_own(a) for a in adapters if client.report.own and a.session.transmitting
+            ]
             state: Json = {
                 "group": self._home(client.report).group.name,
-                "talkers": [_describe(*talker) for talker in talkers],
+                "talkers": [_describe(*talker) for talker in talkers] + own,
                 "mute": talking and client.report.loudspeaker,
                 **(notice if client.report.slot is None else {}),
             }
@@ -90,7 +93,9 @@ class MediaRouter:
                 feeds[adapter].append(client.report)
             mute = loudspeaker and not talking  # in a queue, the user still listens
             self._server.tell(client, _feed_state(served) | {"mute": mute})
+        copies = [client.socket.fileno() for client in self._clients("player") if client.report.own]
         for adapter in adapters:
+            adapter.channel.subscribe_to_gate(copies)
             adapter.faults.feeds = feeds[adapter]
             adapter.outputs.subscribers = subscribers[adapter]
             adapter.outputs.route()
@@ -105,6 +110,8 @@ class MediaRouter:
 
     def _talkers(self, report: Report, adapters: list[GroupAdapter]) -> list[Talker]:
         """An emergency in another group displaces all but emergencies."""
+        if report.everything:
+            return [(adapter, peer) for adapter in adapters for peer in adapter.outputs.talkers()]
         home = self._home(report)
         if home not in adapters or report.group not in (None, home.group.name):
             return []
@@ -117,10 +124,13 @@ class MediaRouter:
 
     def _served(self, report: Report, adapters: list[GroupAdapter]) -> Iterator[GroupAdapter]:
         """A feed that names no group has the first, and each other that has no encoder."""
+        feeds = [client.report for client in self._clients("feed")]
+        if any(feed.overrides for feed in feeds):
+            yield from adapters if report.overrides else ()
+            return
         if report.group is not None:
             yield from (adapter for adapter in adapters if adapter.group.name == report.group)
             return
-        feeds = [client.report for client in self._clients("feed")]
         ours = {ssrc for feed in feeds if feed.group is None for ssrc in feed.ssrcs}
         since = time.monotonic() - OTHER_ENCODER
         for adapter in adapters:
@@ -199,8 +209,23 @@ def _describe(adapter: GroupAdapter, peer: Peer) -> Json:
         "group": adapter.group.name,
         "id": peer.user,
         "call_type": peer.rank.call_type.label,
+        "priority": peer.rank.priority,
         "video_ssrc": peer.video_ssrc,
         "audio_ssrc": peer.audio_ssrc,
+    }
+
+
+def _describe_own(adapter: GroupAdapter) -> Json:
+    identity, rank = adapter.participant.identity, adapter.participant.rank
+    assert rank
+    return {
+        "group": adapter.group.name,
+        "id": adapter.radio.id,
+        "call_type": rank.call_type.label,
+        "priority": rank.priority,
+        "video_ssrc": identity.video_ssrc,
+        "audio_ssrc": identity.audio_ssrc,
+        "own": True,
     }
 
 

@@ -35,6 +35,9 @@ class Report(NamedTuple):
     slot: int | None = None  # a player of this slot alone
     talkers: int = 1  # how many a player takes at once
     loudspeaker: bool = False  # a player's sound can reach the microphone
+    own: bool = False  # a player also takes this radio's own transmissions
+    everything: bool = False  # a player takes every talker of every group
+    overrides: bool = False  # a feed stands in for all others
     ssrcs: tuple[int, ...] = ()  # a feed's
     faults: tuple[Json, ...] = ()  # each with a medium, a text and a fix
 
@@ -171,7 +174,10 @@ def _is_list(value: object, fits: Callable[[object], bool]) -> bool:
 _CHECKS: dict[str, Callable[[object], bool]] = {
     "role": lambda value: value in ("feed", "player"),
     "group": lambda value: isinstance(value, str) and len(value) <= MAX_TEXT,
-    **dict.fromkeys(("video", "audio", "loudspeaker"), lambda value: isinstance(value, bool)),
+    **dict.fromkeys(
+        ("video", "audio", "loudspeaker", "own", "everything", "overrides"),
+        lambda value: isinstance(value, bool),
+    ),
     "slot": lambda value: _is_number(value, 255),
     "talkers": lambda value: _is_number(value, MAX_TALKERS) and value != 0,
     "ssrcs": lambda value: _is_list(value, lambda ssrc: _is_number(ssrc, 0xFFFFFFFF)),

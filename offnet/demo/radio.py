@@ -40,7 +40,7 @@ class DemoRadio:
         self.events: Events | None = None  # None before it answers, and once it is killed
         self._owner = owner
         self._log = directory / f"{name}.log"
-        config = directory / f"{name}.toml"
+        self.config = config = directory / f"{name}.toml"
         config.write_text(_CONFIG.format(address=address, extra=extra, **vars(self)))
         command = [sys.executable, "-m", "offnet", "run", "--config", str(config)]
         self.process = spawn(owner, command, self._log)

@@ -16,9 +16,10 @@ from offnet.image.system import System
 
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
-# What `offnet feed` and `offnet play` use. Raspberry Pi OS has its own rpicam-vid already.
+# What the feed, the player and the command post use. Raspberry Pi OS has rpicam-vid already.
 MEDIA = (
     *("python3-gi", "gir1.2-gstreamer-1.0", "fonts-dejavu-core"),
+    *("python3-aiohttp", "python3-aiortc", "python3-segno"),
     *(f"gstreamer1.0-{part}" for part in ("tools", "libav", "alsa", "x")),
     *(f"gstreamer1.0-plugins-{part}" for part in ("base", "good", "bad", "ugly")),
 )

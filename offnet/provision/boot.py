@@ -8,7 +8,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.config import Config, ConfigError, load
+from offnet.config import Config, ConfigError, load, web
 from offnet.config.files import read_text
 from offnet.config.keyfile import service_gid
 from offnet.config.radio import load_without_keys
@@ -72,7 +72,9 @@ def check_card(card: Path) -> tuple[Config, Network, list[str]]:
 
 
 def _key_files(files: dict[str, bytes]) -> list[str]:
-    return [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+    """The web page's secrets leave the card as keys do."""
+    keys = [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+    return keys + [web.FILE] * (web.FILE in files)
 
 
 def _explain_absence(places: list[Path], root: Path) -> None:

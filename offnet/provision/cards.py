@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from offnet.arbitration import Timers
-from offnet.config import ConfigError, load
+from offnet.config import ConfigError, load, web
+from offnet.config.files import read_text
 from offnet.config.timers import PRESETS
 from offnet.config.values import has_password, show_bit_rate, show_duration
 from offnet.config.writing import literal
@@ -49,7 +50,7 @@ def write_cards(
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
-            secret = keys or any(has_password(str(member.media)) for member in members)
+            secret = keys or any(m.is_post or has_password(str(m.media)) for m in members)
             draft.mkdir(0o700 if secret else 0o777)
             for group, own in keys.items():  # the fleet's own copies, which no boot takes away
                 storage.create(draft / key_name(group), own_copy(group, own, earlier))
@@ -63,6 +64,8 @@ def write_cards(
                 if member.media:
                     lines = (f"{key} = {literal(value)}" for key, value in member.media.items())
                     _write(folder / MEDIA_FILE, lines)
+                if member.is_post:
+                    storage.create(folder / web.FILE, _web_file(member, earlier))
                 _check(folder / RADIO_FILE, roster, member)
                 progress(count)
             _write(draft / FLEET_FILE, _fleet_file(members, defaults))
@@ -73,6 +76,13 @@ def write_cards(
 
 def _write(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+def _web_file(member: RosterEntry, earlier: Path | None) -> str:
+    """A post keeps its links."""
+    if earlier and (path := earlier / member.name / FOLDER / web.FILE).exists():
+        return read_text(str(path), secret=True)
+    return web.web_text(web.Listen("0.0.0.0"))
 
 
 def _check(path: Path, roster: str, member: RosterEntry) -> None:

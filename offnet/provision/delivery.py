@@ -5,7 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.config import ConfigError
+from offnet.config import ConfigError, web
+from offnet.config.files import read_text
 from offnet.config.keyfile import key_text, read_exposed_keys
 from offnet.security import storage
 
@@ -16,10 +17,17 @@ _MOUNTS = Path("/proc/self/mountinfo")
 
 def delivered(card: Path, named: list[str]) -> dict[str, bytes]:
     """The card's key files, checked: those that the radio names, and any other *.key."""
-    for stray in card.glob("[!.]*.key.txt"):
+    for stray in (*card.glob("[!.]*.key.txt"), *card.glob(f"{web.FILE}.txt")):
         raise ConfigError(str(stray), "the editor added .txt; take it off")
     paths = {*card.glob("[!.]*.key"), *(card / name for name in named if (card / name).is_file())}
-    return {path.name: key_text(read_exposed_keys(str(path))).encode() for path in paths}
+    return {path.name: _checked(path).encode() for path in paths}
+
+
+def _checked(path: Path) -> str:
+    if path.name != web.FILE:
+        return key_text(read_exposed_keys(str(path)))
+    web.read_web(str(path))
+    return read_text(str(path), secret=True)
 
 
 def erase_from_card(card: Path, names: list[str]) -> None:

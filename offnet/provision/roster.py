@@ -46,7 +46,9 @@ _OTHER_HEADINGS = {
     "camera": ("camera",),
     "microphone": ("microphone",),
     "speaker": ("speaker",),
+    "post": ("command_post",),
 }
+_YES = ("yes", "y", "x", "true", "1")
 _MARKS = (*_HEADINGS["id"], *_HEADINGS["name"], *_OTHER_HEADINGS["name"])
 
 DEVICES = {"camera": "video", "microphone": "audio", "speaker": "speaker"}  # keys of media.toml
@@ -81,6 +83,7 @@ class RosterEntry(NamedTuple):
     board: str | None
     interface: str
     media: Mapping[str, str]  # for media.toml, which may hold a password
+    is_post: bool = False  # it serves browsers
 
 
 def read_roster(
@@ -180,6 +183,7 @@ def _member(row: Row, defaults: Defaults, notes: list[str]) -> RosterEntry:
         board=_cell(row, "board", board_name, usual["board"]),
         interface=_cell(row, "interface", plain_interface, usual["interface"] or "wlan0"),
         media=_media(row, usual, notes),
+        is_post=_cell(row, "post", _yes_or_no, False),
     )
 
 
@@ -201,6 +205,13 @@ def _media(row: Row, usual: Parts, notes: list[str]) -> dict[str, str]:
             notes.append(f"ignored: {str(error).removeprefix(f'{row.path}: ')}")
         found |= {key: value} if value else {}
     return found
+
+
+def _yes_or_no(value: object) -> bool:
+    word = verbatim(value).casefold()
+    if word not in (*_YES, "no", "n", "false", "0", "-"):
+        raise ValueError("must be yes or no")
+    return word in _YES
 
 
 def _spaced(value: object) -> str:

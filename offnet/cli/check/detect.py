@@ -20,6 +20,7 @@ from offnet.system.problems import FOLDER
 
 _BY_NAME = {
     "media.toml": "media",
+    "web.toml": "web",
     NETWORK_FILE: "network",
     "*.toml": "radio",
     "*.key": "key",

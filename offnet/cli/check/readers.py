@@ -14,6 +14,7 @@ from offnet.config import ConfigError, roster
 from offnet.config.board import board_path, load_board
 from offnet.config.keyfile import read_keys
 from offnet.config.table import Table
+from offnet.config.web import read_web
 from offnet.drill import scenario
 from offnet.media import settings
 from offnet.provision.boot import check_card
@@ -102,6 +103,11 @@ def _scenario(path: str) -> Report:
     return Report(lines, {"duration": drill.duration, "radios": names})
 
 
+def _web(path: str) -> Report:
+    listen = str(read_web(path).listen)
+    return Report([f"listens on {listen}"], {"listen": listen})
+
+
 def _card(path: str) -> Report:
     lines, cards, notes, fleet = [], [], [], {}
     for folder in card_folders(Path(path)) or [Path(path)]:
@@ -124,6 +130,7 @@ READERS: dict[str, Callable[[str], Report]] = {
     "radio": radio.check,
     "board": _board,
     "media": _media,
+    "web": _web,
     "network": _network,
     "key": _key,
     "roster": _roster,

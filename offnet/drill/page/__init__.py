@@ -4,7 +4,7 @@ from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from offnet.config.values import show_bit_rate
 from offnet.drill.page import figures
@@ -15,26 +15,38 @@ from offnet.drill.record import Record
 from offnet.drill.summary import summarise, wait
 from offnet.text import printable
 
-__all__ = ["render"]
+__all__ = ["fill", "render"]
 
 _SCRIPTS = ("view.js", "paint.js", "axis.js", "lanes.js", "tips.js", "controls.js")
 
 
 def render(record: Record, verdict: Verdict) -> str:
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters.update(seconds=seconds, wait=wait, printable=printable, share=figures.share)
-    environment.filters.update(bit_rate=show_bit_rate)
-    script = '"use strict";\n' + "\n".join(map(_read, _SCRIPTS))
-    return environment.from_string(_read("page.html")).render(
+    return fill(
+        _read("page.html"),
         run=summarise(record, verdict),
         promises=figures.promises(record, verdict),
         happenings=figures.happenings(record, verdict),
         access_bands=figures.access_bands(verdict),
         hearing=figures.hearing(record),
         timeline=timeline(record, verdict),
+    )
+
+
+def fill(template: str, more_script: str = "", **values: object) -> str:
+    """`template` extends frame.html, which draws the value `timeline`."""
+    environment = Environment(
+        loader=FunctionLoader(_read),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(seconds=seconds, wait=wait, printable=printable, share=figures.share)
+    environment.filters.update(bit_rate=show_bit_rate)
+    script = "\n".join(['"use strict";', *map(_read, _SCRIPTS), more_script])
+    return environment.from_string(template).render(
+        values,
         style=_read("page.css"),
         script=script,
         # The page's policy lets this script run and no other.

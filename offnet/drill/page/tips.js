@@ -35,7 +35,10 @@ function laneTip(x, y) {
   const lane = clamp(Math.floor(y / view.lane), 0, drill.radios.length - 1);
   const radio = drill.radios[lane];
   if (radio.missing !== null) return [[`${radio.name}: no record`, radio.missing]];
-  if (x < view.left) return [[radio.name, `Its plain press has priority ${radio.priority}`]];
+  if (x < view.left) {
+    const priority = "priority" in radio ? [`Its plain press has priority ${radio.priority}`] : [];
+    return [[radio.name, ...priority]];
+  }
   const distance = (each) => Math.abs(xOf(each.time) - x);
   const near = (list) => list
     .filter((each) => distance(each) <= REACH)

@@ -72,11 +72,11 @@ def working(machine, role):
 
 
 def colours(machine, path):
-    """Which corners of the RGB cube lie across the middle of the screen, as QEMU shows it."""
+    """Which corners of the RGB cube lie across QEMU's screen, below vivid's own text."""
     machine.monitor(f"screendump {path}")
     _, size, _, pixels = path.read_bytes().split(b"\n", 3)
     width, height = map(int, size.split())
-    row = pixels[3 * width * (height // 2) :][: 3 * width]
+    row = pixels[3 * width * (height * 3 // 4) :][: 3 * width]
     return {tuple(value > 100 for value in row[at : at + 3]) for at in range(0, len(row), 3)}
 
 
@@ -99,7 +99,7 @@ def test_the_services_start_alone_and_cannot_press_or_read_keys(alpha, bravo):
             machine.sh(f"{user} cat /etc/offnet/offnet.toml")
             assert machine.attempt(f"{user} cat /etc/offnet/fire.key")[0] == 1
             assert machine.attempt(f"{user} test -w /run/offnet/control.sock")[0] == 1
-    assert working(bravo, "feed") == set()  # and so no test pattern
+    assert "video" not in working(bravo, "feed")  # no test pattern stands in for a camera
 
 
 def test_a_button_puts_camera_and_microphone_on_the_other_radio(alpha, bravo, full_image):

@@ -1,0 +1,145 @@
+"""Reads a recording's events into transmissions, marks and gaps, on one clock."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from offnet.calls.wording import describe_call_event
+from offnet.debrief import EVENTS_FILE
+from offnet.errors import InputError
+
+Json = dict[str, Any]
+
+_CLIP_NAME = re.compile(r"[\w-]+\.mp4", re.ASCII)
+_SETBACKS = {"rejected": "refused", "revoked": "revoked"}
+
+
+@dataclass
+class Span:
+    user: str
+    group: str
+    call_type: str
+    priority: int
+    start: float
+    end: float = 0.0
+
+
+@dataclass
+class History:
+    """Times are seconds from `date`, which is a Unix time."""
+
+    date: float = 0.0
+    duration: float = 0.0
+    limit: int = 1
+    user: str = ""
+    spans: list[Span] = field(default_factory=list)
+    clips: list[tuple[Span, str]] = field(default_factory=list)  # with the file's name
+    marks: list[tuple[float, str, str, str]] = field(default_factory=list)  # user, kind and text
+    faults: list[tuple[float, str]] = field(default_factory=list)
+    unreadable: int = 0  # lines
+
+
+def read_history(folder: Path) -> History:
+    reader = _Reader()
+    for line in _lines(folder):
+        try:
+            reader.take(json.loads(line))
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            reader.history.unreadable += 1
+    if not reader.history.user:
+        raise InputError(f"{folder / EVENTS_FILE}: is not from `offnet record`")
+    reader.end_all()
+    return reader.history
+
+
+def _lines(folder: Path) -> Iterator[bytes]:
+    try:
+        with (folder / EVENTS_FILE).open("rb") as file:
+            yield from filter(bytes.strip, file)
+    except OSError as error:
+        fix = "name the folder that `offnet record` wrote"
+        raise InputError(f"{folder / EVENTS_FILE}: {error.strerror}; {fix}") from None
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.history = History()
+        self._offset: float | None = None  # from the monotonic clock of the latest run
+        self._open: dict[tuple[str, str], Span] = {}
+
+    def take(self, event: Json) -> None:
+        h = self.history
+        if event["event"] == "recording":
+            self._begin_run(event)
+        if self._offset is None or not isfinite(at := event["monotonic"] + self._offset):
+            raise ValueError
+        at, h.duration = max(at, 0.0), max(h.duration, at)
+        match event:
+            case {"event": "granted"}:
+                self._start(h.user, event, at)
+            case {"event": "transmitter_started", "id": str(user)}:
+                self._start(user, event, at)
+            case {"event": "transmitter_stopped", "id": str(user)}:
+                self._stop(user, event["group"], at)
+            case {"event": "rejected" | "revoked" | "released" as name}:
+                self._stop(h.user, event["group"], at)
+                if kind := _SETBACKS.get(name):
+                    h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
+            case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
+                h.clips.append((_span(event["id"] or "unnamed radio", event, at), name))
+            case _:
+                self._note(event, at)
+
+    def _note(self, event: Json, at: float) -> None:
+        h = self.history
+        match event:
+            case {"event": "alarm", "cause": "alert"} | {"event": "alert"}:
+                h.marks.append(
+                    (at, event.get("id", h.user), "alert", describe_call_event(event) or "")
+                )
+            case {"event": "roll_call" | "private_call"}:
+                h.marks.append((at, h.user, "call", describe_call_event(event) or ""))
+            case {"event": "queued"}:
+                h.marks.append((at, h.user, "queued", f"position {event['position']}"))
+            case {"event": "link", "up": False}:
+                h.faults.append((at, f"the link is down: {event['reason']}"))
+            case {"event": "media_fault"}:
+                h.faults.append((at, str(event["text"])))
+            case {"event": "daemon_lost"}:
+                self.end_all()
+                h.faults.append((at, "the daemon stopped"))
+
+    def _begin_run(self, event: Json) -> None:
+        """The date places a run. A radio's date may go back at a restart, but the page's cannot."""
+        h = self.history
+        self.end_all()
+        if h.user:
+            h.faults.append((h.duration, "the recording was interrupted"))
+        else:
+            h.date = float(event["time"])
+        h.user, h.limit = str(event["id"]), int(event["max_transmitters"])
+        self._offset = max(event["time"] - h.date, h.duration) - event["monotonic"]
+
+    def _start(self, user: str, event: Json, at: float) -> None:
+        span = _span(user, event, at)
+        known = self._open.get((user, span.group))
+        if not known or (known.call_type, known.priority) != (span.call_type, span.priority):
+            self._stop(user, span.group, at)
+            self._open[user, span.group] = span
+
+    def _stop(self, user: str, group: str, at: float) -> None:
+        if span := self._open.pop((user, group), None):
+            span.end = at
+            self.history.spans.append(span)
+
+    def end_all(self) -> None:
+        for user, group in list(self._open):
+            self._stop(user, group, self.history.duration)
+
+
+def _span(user: str, event: Json, at: float) -> Span:
+    return Span(str(user), str(event["group"]), str(event["call_type"]), int(event["priority"]), at)

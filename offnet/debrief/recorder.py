@@ -1,0 +1,81 @@
+"""Keeps every event, and a clip of every transmission that the radio sends or hears."""
+
+import json
+import re
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from offnet.config.model import media_socket
+from offnet.debrief import EVENTS_FILE
+from offnet.debrief.clip import Clip
+from offnet.debrief.disk import Disk, File
+from offnet.media.connection import Connection, Json
+from offnet.media.control import follow_events
+from offnet.media.reception import Frame, Reception, Transmission
+from offnet.media.tasks import first_of
+
+FORMAT = 1
+
+
+class Recorder:
+    """`tell` gets each event that the recorder itself adds."""
+
+    def __init__(
+        self, socket: str, folder: Path, status: Json, tell: Callable[[Json], None]
+    ) -> None:
+        self._socket, self._tell, self._disk = socket, tell, Disk(folder)
+        self._events = self._disk.open(EVENTS_FILE)
+        self._events.write(b"\n" * (folder / EVENTS_FILE).exists())  # a power cut may cut a line
+        self._clips: dict[Transmission, Clip] = {}
+        self._numbers = count(1 + sum(1 for _ in folder.glob("*.mp4")))
+        limit = max(group["max_transmitters"] for group in status["groups"])
+        self._add("recording", format=FORMAT, id=status["id"], max_transmitters=limit)
+
+    async def run(self) -> None:
+        media = dict.fromkeys(("video", "audio", "own", "everything"), True)
+        connection = Connection(media_socket(self._socket), role="player", **media)
+        reception = Reception(lambda: None, self._take, self._end)
+        events = follow_events(self._socket, self._note)
+        try:
+            await first_of(reception.run(connection), events, self._disk.run())
+        finally:
+            for transmission in list(self._clips):
+                self._end(transmission)
+            self._add("recording_ended")
+            self._disk.flush()
+
+    def _note(self, event: Json | None) -> None:
+        if event:
+            self._events.write(json.dumps(event).encode() + b"\n")
+        else:
+            self._add("daemon_lost")
+
+    def _add(self, name: str, at: float | None = None, **values: object) -> None:
+        now = time.monotonic()
+        times = {"time": time.time() + (at or now) - now, "monotonic": at or now}
+        self._note(event := {"event": name, **times, **values})
+        self._tell(event)
+
+    def _take(self, transmission: Transmission, frame: Frame) -> None:
+        if transmission not in self._clips:
+            self._clips[transmission] = Clip(partial(self._new_file, transmission))
+        self._clips[transmission].add(frame)
+
+    def _end(self, transmission: Transmission) -> None:
+        if clip := self._clips.pop(transmission, None):
+            clip.close()
+
+    def _new_file(self, transmission: Transmission, start: float) -> File:
+        talker = transmission.talker
+        date = datetime.fromtimestamp(time.time() + start - time.monotonic(), UTC)
+        words = talker.group, talker.name, talker.call_type
+        label = "-".join(re.sub(r"[^A-Za-z0-9]+", "_", word)[:24] for word in words)
+        names = (f"{n:05}-{date:%Y%m%dT%H%M%SZ}-{label}.mp4" for n in self._numbers)
+        name = next(name for name in names if not (self._disk.folder / name).exists())
+        rank = {"call_type": talker.call_type, "priority": transmission.priority}
+        self._add("clip", start, file=name, id=talker.id, group=talker.group, **rank)
+        return self._disk.open(name)

@@ -1,0 +1,1 @@
+"""`offnet web`: the radio in a browser, and over RTSP."""

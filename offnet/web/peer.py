@@ -1,0 +1,126 @@
+"""One browser's WebRTC connection. This side makes the offer, so a browser can add no stream."""
+
+import asyncio
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+import aioice.ice
+import av
+from aiortc import (
+    MediaStreamTrack,
+    RTCConfiguration,
+    RTCPeerConnection,
+    RTCRtpSender,
+    RTCSessionDescription,
+)
+from aiortc.mediastreams import MediaStreamError
+
+from offnet.media.reception import Frame, Transmission
+from offnet.media.streams import AUDIO_CLOCK, VIDEO_CLOCK
+from offnet.web.tiles import TILES
+
+MAX_WAITING = 64  # frames of one track
+
+_MEDIA = {"video": "video/H264", "audio": "audio/opus"}
+_own_address: ContextVar[str] = ContextVar("own_address")
+
+# aioice has no setting for this. It would listen on every interface, but never on loopback.
+aioice.ice.get_host_addresses = lambda *_, **__: [_own_address.get()]
+
+
+class _Track(MediaStreamTrack):
+    """aiortc sends a packet as it is, without coding it again."""
+
+    def __init__(self, kind: str) -> None:
+        super().__init__()
+        self.kind = kind
+        self._packets: asyncio.Queue[Any] = asyncio.Queue(MAX_WAITING)
+        self._decodable: Transmission | None = None  # whose key frame this viewer has had
+        self._latest = 0
+
+    def put(self, transmission: Transmission, frame: Frame) -> None:
+        if frame.sps or self.kind == "audio":
+            self._decodable = transmission
+        if self._packets.full():
+            self._decodable = None
+        if self._decodable is transmission:
+            # A picture that is timed by its arrival is shown at once.
+            rate, at = AUDIO_CLOCK, frame.time
+            if self.kind == "video":
+                rate, at = VIDEO_CLOCK, time.monotonic()
+            packet = av.Packet(frame.data)
+            packet.pts = self._latest = max(round(at * rate), self._latest + 1)
+            packet.time_base = Fraction(1, rate)
+            self._packets.put_nowait(packet)
+
+    async def recv(self) -> Any:
+        return await self._packets.get()
+
+
+class Peer:
+    """With `on_capture`, the browser's microphone and camera come there, decoded."""
+
+    def __init__(
+        self, on_connected: Callable[[], None], on_capture: Callable[[str, Any], None] | None
+    ) -> None:
+        self._connection = connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
+        self._tracks = {(tile, kind): _Track(kind) for tile in range(TILES) for kind in _MEDIA}
+        self._readers: list[asyncio.Task[None]] = []
+        for track in self._tracks.values():
+            wanted = _MEDIA[track.kind], "video/rtx"
+            codecs = [
+                c for c in RTCRtpSender.getCapabilities(track.kind).codecs if c.mimeType in wanted
+            ]
+            connection.addTransceiver(track, "sendonly").setCodecPreferences(codecs)
+        for kind in _MEDIA if on_capture else ():
+            connection.addTransceiver(kind, "recvonly")
+
+        def read(track: MediaStreamTrack) -> None:
+            if on_capture:
+                self._readers.append(asyncio.ensure_future(_read(track, on_capture)))
+
+        connection.on("track", read)
+        connection.on(
+            "connectionstatechange", lambda: on_connected() if self.is_connected else None
+        )
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection.connectionState == "connected"
+
+    async def offer(self, own_address: str) -> str:
+        """`own_address` is the one at which the browser has reached this machine."""
+        _own_address.set(own_address)
+        await self._connection.setLocalDescription(await self._connection.createOffer())
+        # As one stream, the browser would hold every tile's picture back for the first's sound.
+        first, *parts = self._connection.localDescription.sdp.split("\nm=")
+        numbers = count()
+        parts = [re.sub(r"(?<=msid:)\S+", f"track{next(numbers)}", part) for part in parts]
+        return "\nm=".join([first, *parts])
+
+    async def accept(self, answer: str) -> None:
+        """The browser's own checks tell its address, so it cannot have packets sent elsewhere."""
+        lines = answer.splitlines(keepends=True)
+        kept = (line for line in lines if not line.startswith(("a=candidate", "a=end-of-cand")))
+        await self._connection.setRemoteDescription(RTCSessionDescription("".join(kept), "answer"))
+
+    def send(self, tile: int, transmission: Transmission, frame: Frame) -> None:
+        if self.is_connected:
+            self._tracks[tile, frame.medium].put(transmission, frame)
+
+    async def close(self) -> None:
+        for reader in self._readers:
+            reader.cancel()
+        await self._connection.close()
+
+
+async def _read(track: MediaStreamTrack, on_capture: Callable[[str, Any], None]) -> None:
+    with suppress(MediaStreamError):
+        while True:
+            on_capture(track.kind, await track.recv())

@@ -1,0 +1,81 @@
+"""A press of a browser's talk button. It lasts only while the browser keeps confirming it."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from offnet.client import default_group, engaged
+from offnet.errors import OffnetError
+from offnet.media.connection import Json
+from offnet.media.control import PATIENCE, connected
+from offnet.media.tasks import first_of
+from offnet.text import printable
+from offnet.web.uplink import Uplink
+
+HOLD_TIME = 0.7  # seconds without a confirmation, after which the press ends
+
+
+class Press:
+    """`tell` gets the press's state and a text for its user."""
+
+    def __init__(
+        self, socket: str, uplink: Uplink, tell: Callable[[str, str], None], *, emergency: bool
+    ) -> None:
+        self.uplink, self.is_emergency = uplink, emergency
+        self._socket, self._tell = socket, tell
+        self._why = ""
+        self.confirm()
+        self.task = asyncio.ensure_future(self._run())
+
+    def confirm(self) -> None:
+        self._ends_at = time.monotonic() + HOLD_TIME
+
+    def end(self, why: str = "") -> None:
+        self._why = self._why or why
+        self.task.cancel()
+
+    async def _run(self) -> None:
+        try:
+            await first_of(self._watch(), self._hold())
+        except OffnetError as error:
+            self._why = str(error)
+        finally:
+            self._tell("ended", printable(self._why))
+
+    async def _watch(self) -> None:
+        while (left := self._ends_at - time.monotonic()) > 0:
+            await asyncio.sleep(left)
+        self._why = "Cut off: the connection to the radio is too slow"
+
+    async def _hold(self) -> None:
+        async with connected(self._socket) as control:
+            status = await control.ask("status")
+            if not self.is_emergency and any(map(engaged, status["groups"])):
+                raise OffnetError("Refused: somebody is talking on this radio")
+            group = default_group(status, emergency=self.is_emergency)["name"]
+
+            async def press() -> None:
+                async with asyncio.timeout(PATIENCE):
+                    await self.uplink.is_ready.wait()
+                await control.ask("events", group=group)
+                await control.ask("press", group=group, emergency=self.is_emergency, hold=True)
+                while self._follow(await control.event()):
+                    pass
+
+            await first_of(self.uplink.run(), press())
+
+    def _follow(self, event: Json) -> bool:
+        """Whether the press goes on."""
+        match event:
+            case {"event": "granted"}:
+                self._tell("granted", "You are on the air")
+            case {"event": "queued", "position": position}:
+                self._tell("waiting", f"Queued: position {position}. Keep holding")
+            case {"event": "time_warning", "seconds_left": seconds}:
+                self._tell("warning", f"{seconds:.0f} s left")
+            case {"resumes": True, "reason": reason}:
+                self._tell("waiting", printable(f"Keep holding: {reason}"))
+            case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
+                self._why = f"{'Refused' if name == 'rejected' else 'Cut off'}: {reason}"
+                return False
+        return True
