@@ -29,7 +29,8 @@ function drawLanes() {
     paintMark(pen, kind, xOf(time), y, clamp(view.lane / 5, 3.5, 5.5));
   }
   const hint = shown.length > MOST_IN_FULL ? ": zoom in to read them" : "";
-  const counted = byId("show-messages").checked ? ` · ${shown.length} messages${hint}` : "";
+  const isCounted = messages.length && byId("show-messages").checked;
+  const counted = isCounted ? ` · ${shown.length} messages${hint}` : "";
   byId("range").value = `${clock(view.start)} to ${clock(view.end)}${counted}`;
 }
 

@@ -178,7 +178,9 @@ def test_access_time_and_channel_use_by_hops(chain):
             chain.sh(f"systemctl stop {RADIOS[hops]}")
             chain.wait(f"test $(batctl tg -m | grep -c 01:00:5e:7f) = {hops - 1}")
     chain.sh("systemctl start charlie delta")
-    assert repeats == pytest.approx([6, 3, 1], abs=0.7)  # the link rate of `provision` rests on it
+    # `provision` allows for a copy to each listener. Since Linux 6.8, one packet serves several.
+    shares_packets = tuple(map(int, chain.sh("uname -r").split(".")[:2])) >= (6, 8)
+    assert repeats == pytest.approx([3, 2, 1] if shares_packets else [6, 3, 1], abs=0.7)
 
 
 def test_a_lost_wifi_device_refuses_presses_and_reaches_the_card(chain):
