@@ -13,7 +13,10 @@ PICTURE = Path(__file__).parents[1] / "docs/images/web.png"
 
 def main() -> None:
     command = [sys.executable, "-m", "offnet", "demo", "--web"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo, closing(Browser()) as page:
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo,
+        closing(Browser()) as page,
+    ):
         try:
             assert demo.stdout
             page.visit(demo.stdout.readline().split()[-1], 1100, 560)

@@ -41,6 +41,7 @@ class MediaFaults:
             Peer, tuple[float, dict[Medium, int]]
         ] = {}  # since when, and packets then
         self._found: dict[bool, tuple[float, list[Fault]]] = {}  # by whether they are this radio's
+        self._played_at: dict[Peer, float] = {}
         self._told: set[Fault] = set()
         self._check_at = 0.0
 
@@ -48,6 +49,7 @@ class MediaFaults:
         self._on_air_since = (self._on_air_since or now) if transmitting else None
         if talkers or self._heard:
             self._heard = {p: self._heard.get(p) or (now, self._packets(p)) for p in talkers}
+            self._played_at = {p: at for p, at in self._played_at.items() if p in talkers}
         if not (transmitting or talkers):
             self._told.clear()
         elif now >= self._check_at:
@@ -139,8 +141,9 @@ class MediaFaults:
         if selected and not (subscribed or self._outputs.subscribers or _any_bound(ports)):
             fix = "start `offnet play` or the service offnet-play"
             yield Fault("no_player", None, f"no player takes the media of {peer}", fix, peer.user)
-        waits = Medium.VIDEO in arrived and self._outputs.awaits_key_frame(peer)
-        if waits and now > since + KEY_FRAME_PATIENCE:
+        if not (Medium.VIDEO in arrived and self._outputs.awaits_key_frame(peer)):
+            self._played_at[peer] = now  # a move to another output starts the wait afresh
+        if now > self._played_at.get(peer, since) + KEY_FRAME_PATIENCE:
             text = f"no picture from {peer}: its video has had no H.264 key frame"
             yield Fault("no_key_frame", "video", text, _ASK_TALKER, peer.user)
 

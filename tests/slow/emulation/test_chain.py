@@ -189,4 +189,6 @@ def test_a_lost_wifi_device_refuses_presses_and_reaches_the_card(chain):
     assert chain.attempt("offnet press")[0] == 1
     chain.wait(f"grep 'wlan0: waiting for it to appear' {CARD}/problem.txt", 150)
     chain.sh("ip netns exec drawer iw phy phy0 set netns 1")
-    chain.wait("offnet press; offnet release; offnet doctor")
+    chain.wait("offnet press")
+    chain.await_air(ALPHA, radios=RADIOS)
+    chain.wait(f"! grep 'FAULT.*wlan0' {CARD}/problem.txt", 150)
