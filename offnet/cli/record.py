@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import signal
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from pathlib import Path
@@ -43,6 +44,7 @@ def run(args: Namespace) -> int:
             print(json.dumps(event) if args.json else printable(texts[event["event"]]), flush=True)
 
     _claim(folder)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with suppress(KeyboardInterrupt):
         serve(Recorder(socket, folder, status, tell).run())
     return 0
@@ -55,7 +57,9 @@ def _claim(folder: Path) -> None:
         fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         is_recording = False
         with suppress(FileNotFoundError), (folder / EVENTS_FILE).open("rb") as events:
-            is_recording = b'{"event": "recording"'.startswith(events.read(21))
+            is_recording = b'{"event": "recording"'.startswith(
+                events.read(999).lstrip(b"\n\0")[:21]
+            )
         if not is_recording and any(path.name != "lost+found" for path in folder.iterdir()):
             raise InputError(f"{folder} holds other files; name a new folder")
     except BlockingIOError:

@@ -28,5 +28,5 @@ def run(args: Namespace) -> int:
     except OSError as error:
         raise OffnetError(f"cannot write {path}: {error.strerror}") from None
     result = {"ok": True, "page": str(path), "clips": len(history.clips)}
-    print(json.dumps(result) if args.json else printable(f"{path}: {len(history.clips)} clips"))
+    print(json.dumps(result) if args.json else printable(f"wrote {path}"))
     return 0

@@ -73,16 +73,16 @@ def _settings(path: str, args: Namespace) -> web.WebSettings:
     except ValueError as error:
         raise InputError(f"--listen {args.listen}: {error}") from None
     if not os.path.lexists(path):
-        _create(Path(path), listen or web.Listen())
+        _create(Path(path))
     elif args.renew:
         web.renew(path, web.ROLES if args.renew == "both" else [args.renew])
     settings = web.read_web(path)
     return settings._replace(listen=listen or settings.listen)
 
 
-def _create(path: Path, listen: web.Listen) -> None:
+def _create(path: Path) -> None:
     try:
-        storage.create(path, web.web_text(listen))
+        storage.create(path, web.web_text(web.Listen()))
         if os.geteuid() == 0 and (group := service_gid()) is not None:  # for the service to read
             os.chown(path, 0, group)
             path.chmod(0o640)

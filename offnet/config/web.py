@@ -78,6 +78,8 @@ def read_web(path: str) -> WebSettings:
     )
     if settings.watch == settings.talk:
         raise table.error("talk", "must differ from watch, or every viewer could talk")
+    if settings.private_key and not settings.certificate:
+        raise table.error("private_key", "needs certificate too")
     return settings
 
 

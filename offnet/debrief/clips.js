@@ -25,7 +25,9 @@ byId("lanes").addEventListener("click", ({ offsetX: x, offsetY: y }) => {
   const span = spans.findLast(([start, end]) => xOf(start) - REACH <= x && x <= xOf(end) + REACH);
   if (!span) return;
   // A clip may begin a little before or after its transmission's event.
-  const time = Math.min(Math.max(timeAt(x), span[0] + 1), span[1]);
-  const index = drill.clips.findLastIndex((clip) => clip.lane === lane && clip.start <= time);
-  if (index >= 0) play(index);
+  const ofLane = drill.clips.filter((clip) => clip.lane === lane && clip.start <= span[1] + 1);
+  const own = ofLane.filter((clip) => clip.start >= span[0] - 1);
+  const goesOn = spans.some(([, end]) => end === span[0]); // the same press, at a new rank
+  const clip = own.findLast(({ start }) => start <= timeAt(x)) ?? own[0] ?? (goesOn && ofLane.at(-1));
+  if (clip) play(drill.clips.indexOf(clip));
 });

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isfinite
@@ -48,12 +49,36 @@ def read_history(folder: Path) -> History:
     for line in _lines(folder):
         try:
             reader.take(json.loads(line))
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
             reader.history.unreadable += 1
-    if not reader.history.user:
+    if not (reader.history.user or reader.history.clips):
         raise InputError(f"{folder / EVENTS_FILE}: is not from `offnet record`")
     reader.end_all()
+    _match(reader.history, folder)
     return reader.history
+
+
+def _match(history: History, folder: Path) -> None:
+    """Tell of what has only events or only a file. A clip has the highest rank that it reached."""
+    clips = defaultdict(list)
+    for clip, _ in history.clips:
+        clips[clip.user, clip.group].append(clip)
+    ends: dict[tuple[str, str], tuple[float, Span | None]] = {}
+    for span in history.spans:
+        key = span.user, span.group
+        own = [c for c in clips[key] if span.start - 1 <= c.start <= span.end + 1]
+        end, earlier = ends.get(key, (-1.0, None))
+        if not own and earlier and end == span.start:  # the same press, at a new rank
+            earlier.call_type, earlier.priority = span.call_type, span.priority
+            own = [earlier]
+        if not own and span.end - span.start > 1:
+            history.faults.append((span.start, f"no picture or sound of {span.user} was recorded"))
+        ends[key] = span.end, own[-1] if own else None
+    for name in sorted(
+        {path.name for path in folder.glob("*.mp4")} - {n for _, n in history.clips}
+    ):
+        history.faults.append((history.duration, f"{name} has no event; open it in a player"))
+    history.faults.sort()
 
 
 def _lines(folder: Path) -> Iterator[bytes]:
@@ -75,7 +100,9 @@ class _Reader:
         h = self.history
         if event["event"] == "recording":
             self._begin_run(event)
-        if self._offset is None or not isfinite(at := event["monotonic"] + self._offset):
+        if self._offset is None:  # the first line is damaged
+            h.date, self._offset = float(event["time"]), -float(event["monotonic"])
+        if not isfinite(at := event["monotonic"] + self._offset):
             raise ValueError
         at, h.duration = max(at, 0.0), max(h.duration, at)
         match event:
@@ -90,7 +117,9 @@ class _Reader:
                 if kind := _SETBACKS.get(name):
                     h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
             case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
-                h.clips.append((_span(event["id"] or "unnamed radio", event, at), name))
+                h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))
+                if not any(s.user == clip.user for s in (*h.spans, *self._open.values())):
+                    self._start(clip.user, event, at)  # it began before the recording did
             case _:
                 self._note(event, at)
 
@@ -99,7 +128,7 @@ class _Reader:
         match event:
             case {"event": "alarm", "cause": "alert"} | {"event": "alert"}:
                 h.marks.append(
-                    (at, event.get("id", h.user), "alert", describe_call_event(event) or "")
+                    (at, str(event.get("id", h.user)), "alert", describe_call_event(event) or "")
                 )
             case {"event": "roll_call" | "private_call"}:
                 h.marks.append((at, h.user, "call", describe_call_event(event) or ""))

@@ -1,5 +1,6 @@
 """Keeps every event, and a clip of every transmission that the radio sends or hears."""
 
+import asyncio
 import json
 import re
 import time
@@ -33,20 +34,28 @@ class Recorder:
         self._clips: dict[Transmission, Clip] = {}
         self._numbers = count(1 + sum(1 for _ in folder.glob("*.mp4")))
         limit = max(group["max_transmitters"] for group in status["groups"])
-        self._add("recording", format=FORMAT, id=status["id"], max_transmitters=limit)
+        self._heading = {"format": FORMAT, "id": status["id"], "max_transmitters": limit}
 
     async def run(self) -> None:
+        self._add("recording", **self._heading)
         media = dict.fromkeys(("video", "audio", "own", "everything"), True)
         connection = Connection(media_socket(self._socket), role="player", **media)
         reception = Reception(lambda: None, self._take, self._end)
         events = follow_events(self._socket, self._note)
         try:
-            await first_of(reception.run(connection), events, self._disk.run())
+            await first_of(reception.run(connection), events, self._disk.run(), self._mark_time())
         finally:
             for transmission in list(self._clips):
                 self._end(transmission)
             self._add("recording_ended")
             self._disk.flush()
+
+    async def _mark_time(self) -> None:
+        """So that a transmission which a power cut ends has its length."""
+        while True:
+            await asyncio.sleep(1)
+            if self._clips:
+                self._note({"event": "still_recording", "monotonic": time.monotonic()})
 
     def _note(self, event: Json | None) -> None:
         if event:

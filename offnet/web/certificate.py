@@ -24,7 +24,7 @@ def tls_context(settings: WebSettings, folder: Path) -> ssl.SSLContext:
     try:
         if not (settings.certificate or Path(path).exists()):
             storage.create(Path(path), _self_signed())
-        context.load_cert_chain(path, settings.certificate and settings.private_key, password="")
+        context.load_cert_chain(path, settings.private_key, password="")
     except ssl.SSLError:
         problem = "must be a PEM certificate, with a private key that fits it and has no password"
         raise ConfigError(path, problem) from None

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from offnet.client import default_group, engaged
+from offnet.client import DaemonError, default_group, engaged
 from offnet.errors import OffnetError
 from offnet.media.connection import Json
 from offnet.media.control import PATIENCE, connected
@@ -35,12 +35,15 @@ class Press:
         self.task.cancel()
 
     async def _run(self) -> None:
+        state = "ended"
         try:
-            await first_of(self._watch(), self._hold())
+            state = ("lapsed", "ended")[await first_of(self._watch(), self._hold())]
+        except DaemonError as error:
+            state, self._why = "lapsed", str(error)
         except OffnetError as error:
             self._why = str(error)
         finally:
-            self._tell("ended", printable(self._why))
+            self._tell(state, printable(self._why))
 
     async def _watch(self) -> None:
         while (left := self._ends_at - time.monotonic()) > 0:
@@ -67,6 +70,9 @@ class Press:
     def _follow(self, event: Json) -> bool:
         """Whether the press goes on."""
         match event:
+            case {"event": "granted", "call_type": "emergency"} if not self.is_emergency:
+                self._why = "Cut off: an emergency on the radio itself"  # it needs its microphone
+                return False
             case {"event": "granted"}:
                 self._tell("granted", "You are on the air")
             case {"event": "queued", "position": position}:

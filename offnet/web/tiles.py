@@ -71,7 +71,9 @@ class Tiles:
         live = self._reception.live[:TILES]
         for transmission in (each for each in live if each not in self._seats):
             taken = {self._seats[each][0] for each in live if each in self._seats}
-            tile = min(set(range(TILES)) - taken)
+            # The longest unused, so that no picture of the last talker is still on its way.
+            used = dict(self._seats.values())
+            tile = min(sorted(set(range(TILES)) - taken), key=lambda each: used.get(each, 0))
             self._seats = {each: seat for each, seat in self._seats.items() if seat[0] != tile}
             self._seats[transmission] = tile, next(self._serials)
         self._changed()

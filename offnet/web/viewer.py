@@ -106,7 +106,7 @@ class Viewer:
         if self._press:
             await asyncio.wait([self._press.task])
         self._note(number, "waiting", "Asking…")
-        if not self._peer.is_connected:
+        if not (emergency or self._peer.is_connected):
             raise OffnetError("Refused: this browser's sound does not reach the radio")
         self._press = self._post.start_press(
             lambda state, text: self._note(number, state, text), emergency=emergency, camera=camera

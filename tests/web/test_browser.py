@@ -126,3 +126,24 @@ def test_nothing_is_shown_without_a_proper_link(post, phone, link, words):
     page = phone(link.format(host=post.host.ipv4, talk=post.links["talk"].partition("#")[2]))
     page.says(words)
     assert not {"post", "fire"} & set(page.text().split())
+
+
+def test_a_held_emergency_outlasts_another_finger_and_a_gap(post, phone):
+    page = phone(post.links["talk"])
+    page.prepare_to_talk()
+
+    def touch(kind, button, finger):
+        event = f"new PointerEvent('pointer{kind}', {{pointerId: {finger}, bubbles: true}})"
+        page.evaluate(f"{button}.dispatchEvent({event})")
+
+    touch("down", "emergency", 1)
+    post.events.event("granted", call_type="emergency")
+    touch("down", "talk", 2)
+    touch("up", "talk", 2)
+    assert "You are on the air" in page.text()
+    post.host.ignore(page.host)
+    post.events.event("released")
+    post.host.run("nft", "flush", "ruleset")
+    assert post.events.event("granted")["call_type"] == "emergency"
+    touch("up", "emergency", 1)
+    post.events.event("released")

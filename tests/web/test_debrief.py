@@ -95,3 +95,24 @@ def test_other_speech_codecs_become_opus(kind, payload):
     frames = [frame for packet in packets for frame in talker.frames("audio", packet)]
     assert len(frames) in (24, 25)  # of 40 ms
     assert frames[-1].time - frames[0].time == pytest.approx(0.04 * (len(frames) - 1))
+
+
+def test_a_damaged_recording_shows_all_that_is_left(tmp_path):
+    rank = {"id": "a", "group": "g", "call_type": "normal", "priority": 0}
+    events = [
+        rank | {"event": "clip", "file": "1.mp4"},
+        rank | {"event": "transmitter_started", "call_type": "emergency"},
+        rank | {"event": "transmitter_started", "id": "mute"},
+        rank | {"event": "granted", "priority": 1e999},
+        {"event": "alert", "id": None, "state": "raised"},
+    ]
+    lines = (json.dumps(e | {"time": 2 * n, "monotonic": 2 * n}) for n, e in enumerate(events))
+    (tmp_path / "events.jsonl").write_text("\n".join(['{"event": "rec', *lines]))
+    (tmp_path / "2.mp4").touch()
+    assert main(["report", str(tmp_path)]) == 0
+    history = read_history(tmp_path)
+    assert (history.clips[0][0].call_type, history.unreadable) == ("emergency", 2)
+    assert [text.split()[-4:] for _, text in history.faults] == [
+        ["of", "mute", "was", "recorded"],
+        ["it", "in", "a", "player"],
+    ]

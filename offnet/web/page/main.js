@@ -4,7 +4,7 @@ import { describeAlarm, showAlarms, silenceAlarms } from "./alarms.js";
 import { connect, send } from "./connection.js";
 import { byId, element, setChildren, setText } from "./dom.js";
 import { showSoundButton } from "./sound.js";
-import { connectTalk, release, showPress } from "./talk.js";
+import { connectTalk, loseConnection, showPress } from "./talk.js";
 import { attach, showTiles } from "./tiles.js";
 
 let mayTalk = false;
@@ -18,7 +18,7 @@ function showTrouble(text, isLive) {
   showSoundButton(isLive);
   if (isLive) return;
   showTiles([]);
-  release("Cut off: no connection to the radio");
+  loseConnection();
 }
 
 function showRollCall(rollCall) {

@@ -6,6 +6,7 @@ const TONES = { // pitch in Hz and length in seconds, of each note
   granted: [[880, 0.06], [1320, 0.08]],
   warning: [[1000, 0.06], [0, 0.06], [1000, 0.06]],
   ended: [[330, 0.15], [220, 0.3]],
+  lapsed: [[330, 0.3]],
   alarm: [[960, 0.25], [720, 0.25], [960, 0.25], [720, 0.25]],
 };
 const context = new AudioContext();

@@ -15,7 +15,9 @@ let send = () => {};
 let senders = {};
 let number = 0;
 let confirming = null;
-let arming = null;
+let hasLapsed = false; // the connection ended the press, and not the user or the group
+const held = new Map(); // what each finger or key holds: "talk", "arming" or "emergency"
+const holds = (what) => [...held.values()].includes(what);
 
 export function connectTalk(transceivers, sendRequest) {
   send = sendRequest;
@@ -28,7 +30,8 @@ export function connectTalk(transceivers, sendRequest) {
 export function showPress({ number: answered, state, text }) {
   if (answered !== number || !confirming) return;
   if (state !== document.body.dataset.press) playTone(state);
-  if (state === "ended") stop();
+  hasLapsed = state === "lapsed";
+  if (state === "ended" || hasLapsed) stop();
   show(state, text);
 }
 
@@ -44,7 +47,7 @@ async function open(kind) {
     const stream = await navigator.mediaDevices.getUserMedia({ [kind]: DEVICES[kind] });
     [tracks[kind]] = stream.getTracks();
     tracks[kind].onended = () => close(kind, "has stopped");
-    if (!confirming) show("ended", "");
+    if (!confirming) show("ended", byId("press").textContent);
     else await senders[kind]?.replaceTrack(tracks[kind]);
   } catch (error) {
     close(kind, `cannot be used: ${error.message}`);
@@ -64,6 +67,7 @@ function press(emergency) {
   if (!tracks.audio) open("audio");
   if (!tracks.audio && !emergency) return;
   clearInterval(confirming);
+  hasLapsed = false;
   confirming = setInterval(() => send({ do: "hold" }), CONFIRM);
   for (const [kind, sender] of Object.entries(senders)) sender.replaceTrack(tracks[kind]);
   send({ do: "press", number: ++number, emergency, camera: Boolean(tracks.video) });
@@ -72,42 +76,65 @@ function press(emergency) {
 
 function stop() {
   clearInterval(confirming);
-  clearTimeout(arming);
   confirming = null;
-  byId("emergency").classList.remove("arming");
   for (const sender of Object.values(senders)) sender.replaceTrack(null).catch(() => {});
 }
 
-export function release(why = "") {
-  const wasPressed = confirming;
+function release(why = "") {
+  if (!confirming) return;
   stop();
-  if (!wasPressed) return;
   send({ do: "release" });
   show("ended", why);
   if (why) playTone("ended");
 }
 
-function whileHeld(button, start) {
-  button.addEventListener("pointerdown", (event) => {
-    if (event.button) return;
-    button.setPointerCapture(event.pointerId);
-    start();
-  });
-  button.addEventListener("keydown", (event) => {
-    if ([" ", "Enter"].includes(event.key) && !event.repeat) start();
-  });
-  for (const name of ["pointerup", "pointercancel", "keyup"]) {
-    button.addEventListener(name, () => release());
-  }
-  button.addEventListener("contextmenu", (event) => event.preventDefault());
+export function loseConnection() {
+  hasLapsed ||= Boolean(confirming);
+  release("Cut off: no connection to the radio");
 }
 
-whileHeld(byId("talk"), () => press(false));
-whileHeld(byId("emergency"), () => {
-  clearTimeout(arming);
-  byId("emergency").classList.add("arming");
-  arming = setTimeout(() => press(true), ARM);
+function hold(holder, button) {
+  if (button.id === "talk") {
+    held.set(holder, "talk");
+    if (!confirming) press(false);
+    return;
+  }
+  held.set(holder, "arming");
+  button.classList.add("arming");
+  clearTimeout(button.timer);
+  button.timer = setTimeout(() => {
+    if (held.get(holder) !== "arming") return;
+    held.set(holder, "emergency");
+    press(true);
+  }, ARM);
+}
+
+/** The press lasts until the last holder has let go. */
+function letGo(holders, why) {
+  for (const holder of holders) held.delete(holder);
+  if (!holds("arming") && !holds("emergency")) byId("emergency").classList.remove("arming");
+  if (!holds("talk") && !holds("emergency")) release(why);
+}
+
+for (const button of [byId("talk"), byId("emergency")]) {
+  button.addEventListener("pointerdown", (event) => event.button || hold(event.pointerId, button));
+  button.addEventListener("keydown", ({ key, repeat }) => {
+    if ([" ", "Enter"].includes(key) && !repeat) hold(key, button);
+  });
+  button.addEventListener("contextmenu", (event) => event.preventDefault());
+}
+for (const name of ["pointerup", "pointercancel", "keyup"]) {
+  addEventListener(name, (event) => letGo([event.pointerId ?? event.key]));
+}
+// The browser's question about the microphone takes the focus, and must not end an emergency.
+addEventListener("blur", () => letGo([...held.keys()].filter(
+  (holder) => typeof holder === "string" || held.get(holder) === "talk",
+)));
+document.addEventListener("visibilitychange", () => {
+  letGo([...held.keys()], "Cut off: the page was hidden");
 });
 byId("camera").addEventListener("change", (e) => (e.target.checked ? open : close)("video"));
-addEventListener("blur", () => release());
-document.addEventListener("visibilitychange", () => release("Cut off: the page was hidden"));
+// An emergency that is still held outlasts a lost connection, as on the radio's own button.
+setInterval(() => {
+  if (hasLapsed && holds("emergency") && !document.querySelector("footer").hidden) press(true);
+}, 500);

@@ -143,3 +143,23 @@ def test_old_and_new_take_turns_pre_empt_and_play_each_other(group, loss):
         assert [e["event"] for e in station.radio.events.so_far()].count("revoked") == 2
     if loss:
         assert len(old.played("video")) < len(new.sent["video"]), "nothing was lost"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_keyed_private_call(old, new, network, new_radio, new_sink, own, tmp_path, order):
+    key = old.json("keygen", tmp_path / "call.key", "--private")["path"]
+    table = {"name": "call", "kind": "private", "key_file": key}
+    table |= {f"{medium}_in": port for medium, port in INPUTS.items()}
+    table |= {f"{medium}_out": [port] for medium, port in OUTPUTS.items()}
+    hosts, stations = [network.host(), network.host()][::order], []
+    for name, version, host, peer in zip("ab", (old, new), hosts, hosts[::-1], strict=True):
+        settings = {"host": host, "program": version.program, "timers": {"C201": 8}}
+        stations.append(
+            Station(new_radio(name, table | {"address": peer.ipv4}, **settings), own, new_sink)
+        )
+    group = Group(stations, 0)
+    for station in stations * 2:
+        group.turn(station)
+        station.radio.release()
+        group.agrees_on()
+    group.check_media()
