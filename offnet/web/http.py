@@ -58,7 +58,7 @@ class Site:
         own_address = request.transport.get_extra_info("sockname")[0]
         socket = web.WebSocketResponse(max_msg_size=MAX_MESSAGE, compress=False, timeout=1)
         await socket.prepare(request)
-        secret = await _read_secret(socket)
+        secret, has_h264 = await _read_greeting(socket)
         role = self._post.role_of(secret)
         if role is None:
             code = viewer.NO_ACCESS
@@ -67,7 +67,9 @@ class Site:
         elif seat := self._post.admit(secret, role):
             self._strangers.trust(request.protocol)
             try:
-                code = await viewer.Viewer(self._post, seat, socket).run(own_address)
+                code = await viewer.Viewer(self._post, seat, socket, has_h264=has_h264).run(
+                    own_address
+                )
             finally:
                 self._post.seats.discard(seat)
         else:
@@ -87,8 +89,10 @@ def _is_same_origin(request: web.BaseRequest) -> bool:
         return False
 
 
-async def _read_secret(socket: web.WebSocketResponse) -> str:
+async def _read_greeting(socket: web.WebSocketResponse) -> tuple[str, bool]:
+    """The secret, and whether the browser can play H.264."""
     try:
-        return str(json.loads((await socket.receive(STRANGER_TIME)).data)["secret"])
+        greeting = json.loads((await socket.receive(STRANGER_TIME)).data)
+        return str(greeting["secret"]), bool(greeting.get("h264"))
     except (TimeoutError, TypeError, ValueError, LookupError, RecursionError):
-        return ""
+        return "", False

@@ -27,7 +27,7 @@ from offnet.web.tiles import TILES
 
 MAX_WAITING = 64  # frames of one track
 
-_MEDIA = {"video": "video/H264", "audio": "audio/opus"}
+_MEDIA = ("video", "audio")
 _own_address: ContextVar[str] = ContextVar("own_address")
 
 # aioice has no setting for this. It would listen on every interface, but never on loopback.
@@ -67,13 +67,19 @@ class Peer:
     """With `on_capture`, the browser's microphone and camera come there, decoded."""
 
     def __init__(
-        self, on_connected: Callable[[], None], on_capture: Callable[[str, Any], None] | None
+        self,
+        on_connected: Callable[[], None],
+        on_capture: Callable[[str, Any], None] | None,
+        *,
+        has_h264: bool,
     ) -> None:
         self._connection = connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
         self._tracks = {(tile, kind): _Track(kind) for tile in range(TILES) for kind in _MEDIA}
+        self._has_h264 = has_h264
         self._readers: list[asyncio.Task[None]] = []
         for track in self._tracks.values():
-            wanted = _MEDIA[track.kind], "video/rtx"
+            # Every browser takes VP8. None is sent, but the sound can then be agreed on.
+            wanted = "video/H264" if has_h264 else "video/VP8", "audio/opus", "video/rtx"
             codecs = [
                 c for c in RTCRtpSender.getCapabilities(track.kind).codecs if c.mimeType in wanted
             ]
@@ -111,7 +117,7 @@ class Peer:
         await self._connection.setRemoteDescription(RTCSessionDescription("".join(kept), "answer"))
 
     def send(self, tile: int, transmission: Transmission, frame: Frame) -> None:
-        if self.is_connected:
+        if self.is_connected and (self._has_h264 or frame.medium == "audio"):
             self._tracks[tile, frame.medium].put(transmission, frame)
 
     async def close(self) -> None:

@@ -23,10 +23,13 @@ NO_ACCESS, FULL, NEEDS_HTTPS, BAD_REQUEST = 4401, 4429, 4426, 4400  # the page w
 
 
 class Viewer:
-    def __init__(self, post: Post, seat: Seat, socket: web.WebSocketResponse) -> None:
+    def __init__(
+        self, post: Post, seat: Seat, socket: web.WebSocketResponse, *, has_h264: bool
+    ) -> None:
         self._post, self._seat, self._socket = post, seat, socket
         self._may_talk = seat.role == "talk"
-        self._peer = Peer(post.tiles.ask_for_key_frame, self._capture if self._may_talk else None)
+        capture = self._capture if self._may_talk else None
+        self._peer = Peer(post.tiles.ask_for_key_frame, capture, has_h264=has_h264)
         self._has_answered = False
         self._press: Press | None = None
         self._told = {"number": 0, "state": "ended", "text": ""}

@@ -147,3 +147,14 @@ def test_a_held_emergency_outlasts_another_finger_and_a_gap(post, phone):
     assert post.events.event("granted")["call_type"] == "emergency"
     touch("up", "emergency", 1)
     post.events.event("released")
+
+
+def test_a_browser_without_h264_still_hears(start, post, phone):
+    page = phone("about:blank")
+    source = "RTCRtpReceiver.getCapabilities = () => ({codecs: []})"
+    page.call("Page.addScriptToEvaluateOnNewDocument", source=source)
+    page.visit(post.links["watch"])
+    start("alpha", "blue").press()
+    page.says("Sound only")
+    page.says("No picture")
+    page.hears(500)

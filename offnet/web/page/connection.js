@@ -8,7 +8,9 @@ const REFUSALS = {
   4429: "The radio has too many viewers. Trying again…",
 };
 const LOST = "No connection to the radio. Trying again…";
-const NO_MEDIA = "No picture or sound: WebRTC cannot reach the radio, or cannot play H.264.";
+const NO_MEDIA = "No picture or sound: WebRTC cannot reach the radio.";
+const NO_H264 = "Sound only: this browser's WebRTC cannot play H.264.";
+const h264 = RTCRtpReceiver.getCapabilities("video").codecs.some((c) => /H264/.test(c.mimeType));
 
 let socket = null;
 
@@ -43,7 +45,7 @@ export function connect(page, mediaFault = "") {
   }, 250);
 
   const say = (request) => own.send(JSON.stringify(request));
-  own.onopen = () => say({ secret: location.hash.slice(1) });
+  own.onopen = () => say({ secret: location.hash.slice(1), h264 });
   own.onclose = (event) => lose(event.code);
   let pingedAt = 0;
   own.onmessage = async ({ data }) => {
@@ -53,7 +55,7 @@ export function connect(page, mediaFault = "") {
       pingedAt = heardAt;
       say({ do: "ping" });
     }
-    if (!message.offer) return page.onState(message, mediaFault);
+    if (!message.offer) return page.onState(message, mediaFault || (h264 ? "" : NO_H264));
     await peer.setRemoteDescription({ type: "offer", sdp: message.offer });
     page.onOffer(peer.getTransceivers(), message.may_talk);
     await peer.setLocalDescription();
