@@ -3,7 +3,6 @@
 from random import Random
 
 import pytest
-from tests.calls.support import MEDIA
 
 from offnet import wire
 from offnet.arbitration import CallType, Identity, Participant, Settings
@@ -11,6 +10,7 @@ from offnet.calls.context import GroupProfile, Station
 from offnet.medium import Medium
 from offnet.session import GroupSession, Press
 from offnet.session.signalling import Signalling
+from tests.calls.support import MEDIA
 
 EMERGENCY = Press(call_type=CallType.EMERGENCY)
 ANSWERS = ("granted", "queued", "rejected", "revoked", "released")
