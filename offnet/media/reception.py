@@ -1,6 +1,7 @@
 """Each talker's packets as whole H.264 pictures and Opus frames, for the web page and recorder."""
 
 import asyncio
+import ctypes
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,6 +9,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import av
+import av.logging
 from aiortc.codecs.h264 import h264_depayload
 
 from offnet.media import rtp, streams
@@ -20,6 +22,9 @@ MAX_PICTURE = 1 << 20  # octets
 _IDR, _SPS = 5, 7
 _DECODERS = {"amr-wb": "amrwb", "pcmu": "pcm_mulaw", "pcma": "pcm_alaw"}
 _MAX_DRIFT = 3.0  # seconds by which timestamps may differ from the time of arrival
+
+# Under Debian 12's aiortc, FFmpeg would print statistics at each press, and PyAV cannot stop that.
+ctypes.CDLL(av.logging.__file__).av_log_set_level(av.logging.FATAL)
 
 
 class Frame(NamedTuple):

@@ -104,8 +104,10 @@ class Peer:
         """`own_address` is the one at which the browser has reached this machine."""
         _own_address.set(own_address)
         await self._connection.setLocalDescription(await self._connection.createOffer())
+        # Debian 12's aiortc gives two header extensions one number. Only the first is needed.
+        offer = re.sub(r"a=extmap:(?!1 ).*\n", "", self._connection.localDescription.sdp)
         # As one stream, the browser would hold every tile's picture back for the first's sound.
-        first, *parts = self._connection.localDescription.sdp.split("\nm=")
+        first, *parts = offer.split("\nm=")
         numbers = count()
         parts = [re.sub(r"(?<=msid:)\S+", f"track{next(numbers)}", part) for part in parts]
         return "\nm=".join([first, *parts])

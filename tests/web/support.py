@@ -99,7 +99,8 @@ class Program:
     def close(self):
         if not self.process.stdout.closed:
             self.process.kill()
-            assert self.process.communicate()[1] == ""
+            errors = self.process.communicate()[1]
+            assert not errors, errors
 
 
 class Page(Browser):
