@@ -79,6 +79,7 @@ class SpeechCodec:
     def __init__(self) -> None:
         self._may_be_amr_wb = True
         self._latest: Packet | None = None
+        self._step: int | None = None
         self._doubts = 0
 
     def frames(self, packet: Packet) -> tuple[str | None, list[bytes]]:
@@ -96,9 +97,12 @@ class SpeechCodec:
         if before is None or (packet.sequence - before.sequence) % 2**16 != 1:
             return
         step = (packet.timestamp - before.timestamp) % 2**32
+        is_steady, self._step = self._step in (None, step), step
         if len(before.payload) > _OPUS_SILENCE and step > 1:  # else it was restamped
             agrees = abs(step - _opus_ticks(before.payload)) <= step / 4
-            self._doubts = min(max(self._doubts + (-1 if agrees else 1), 0), 2 * _MAX_DOUBTS)
+            # Uneven steps come from an overloaded talker, and say nothing of its codec.
+            change = -1 if agrees else int(is_steady)
+            self._doubts = min(max(self._doubts + change, 0), 2 * _MAX_DOUBTS)
 
 
 def _opus_ticks(payload: bytes) -> int:

@@ -88,3 +88,9 @@ def test_speech_whose_timestamps_do_not_fit_opus_is_not_played(first_octet, step
     speech, payload = rtp.SpeechCodec(), bytes([first_octet]) + bytes(range(100))
     packets = (rtp.Packet(False, 97, n, n * step, 1, payload) for n in range(10))
     assert [speech.frames(packet)[0] for packet in packets][3:] == [codec] * 7
+
+
+def test_opus_from_an_overloaded_talker_is_still_opus():
+    codec, opus = rtp.SpeechCodec(), b"\x50" + bytes(range(100))  # 40 ms
+    packets = (rtp.Packet(False, 97, n, 3000 * n + 7 * n * n, 1, opus) for n in range(20))
+    assert {codec.frames(packet)[0] for packet in packets} == {"opus"}
