@@ -22,7 +22,7 @@ DRIVERS = {
     "alpha": f"modules-load=vivid,snd-aloop {WEBCAM}",
     "bravo": "modules-load=snd-aloop",
 }
-FORMAT = "-q -f S16_LE -r 48000 -c 1 -D plughw:CARD=Loopback,DEV=1"
+FORMAT = "-q -f S16_LE -r 48000 -c 2 -D plughw:CARD=Loopback,DEV=1"
 
 
 @pytest.fixture(scope="module")
