@@ -28,8 +28,9 @@ offnet ($version) unstable; urgency=medium
  -- $(sed -n 's/^Maintainer: //p' debian/control)  $changed
 END
     # The libraries are in the sysroot, where dpkg's check of build dependencies does not look.
+    # Python's headers come from there too, since this machine may have a newer Python.
     (cd "$work/$arch" && PATH=/usr/sbin:/usr/bin:/sbin:/bin DEB_BUILD_OPTIONS=noautodbgsym \
-        CC="$triplet-gcc --sysroot=$sysroot" \
+        CC="$triplet-gcc --sysroot=$sysroot -I$sysroot/usr/include/python3.11" \
         dpkg-buildpackage --host-arch "$arch" --build=binary --no-sign --no-check-builddeps \
         --no-pre-clean) >"$work/log" 2>&1 || { cat "$work/log" >&2; exit 1; }
     mv "$work/offnet_${version}_$arch.deb" dist/
