@@ -18,3 +18,8 @@ def match_case(typed: str, names: list[str]) -> str:
 def short_name(user: str) -> str:
     """alpha, for sip:alpha@fire.example."""
     return user.partition("@")[0].rpartition(":")[2] or user
+
+
+def display_name(user: str | None) -> str:
+    """The short name as a screen or a page shows it: printable, and at most 40 characters."""
+    return printable(short_name(user or "unnamed radio"))[:40]

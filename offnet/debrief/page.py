@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offnet.debrief.history import History, Json
 from offnet.drill.page import fill
-from offnet.text import printable, short_name
+from offnet.text import display_name, printable
 
 
 def render(history: History, folder: Path) -> str:
@@ -22,7 +22,7 @@ def render(history: History, folder: Path) -> str:
             "lane": lanes[span.user],
             "start": span.start,
             "clock": _date(history, span.start)[11:],
-            "name": _name(span.user),
+            "name": display_name(span.user),
             "group": printable(span.group),
             "call_type": printable(span.call_type.replace("_", " ")),
             "priority": span.priority,
@@ -38,12 +38,8 @@ def render(history: History, folder: Path) -> str:
         happenings=timeline["happenings"],
         history=history,
         date=_date(history, 0),
-        radio=_name(history.user),
+        radio=display_name(history.user),
     )
-
-
-def _name(user: str) -> str:
-    return printable(short_name(user))[:40]
 
 
 def _date(history: History, at: float) -> str:
@@ -54,7 +50,7 @@ def _date(history: History, at: float) -> str:
 
 
 def _timeline(history: History, lanes: dict[str, int]) -> Json:
-    radios: list[Json] = [{"name": _name(u), "missing": None, "spans": []} for u in lanes]
+    radios: list[Json] = [{"name": display_name(u), "missing": None, "spans": []} for u in lanes]
     changes: Counter[float] = Counter()
     for span in sorted(history.spans, key=lambda span: span.start):
         row = [span.start, span.end, "has_permission", span.call_type, span.priority]

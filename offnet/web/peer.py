@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
 from fractions import Fraction
-from itertools import count
 from typing import Any
 
 import aioice.ice
@@ -108,8 +107,7 @@ class Peer:
         offer = re.sub(r"a=extmap:(?!1 ).*\n", "", self._connection.localDescription.sdp)
         # As one stream, the browser would hold every tile's picture back for the first's sound.
         first, *parts = offer.split("\nm=")
-        numbers = count()
-        parts = [re.sub(r"(?<=msid:)\S+", f"track{next(numbers)}", part) for part in parts]
+        parts = [re.sub(r"(?<=msid:)\S+", f"track{n}", part) for n, part in enumerate(parts)]
         return "\nm=".join([first, *parts])
 
     async def accept(self, answer: str) -> None:

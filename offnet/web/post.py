@@ -40,9 +40,12 @@ class Post:
         self._is_stale = asyncio.Event()
 
     def role_of(self, secret: str) -> str | None:
+        self._read_settings()
+        return self._settings.role_of(secret)
+
+    def _read_settings(self) -> None:
         with suppress(ConfigError):  # while it is being edited, the last secrets hold
             self._settings = read_web(self._path)
-        return self._settings.role_of(secret)
 
     def admit(self, secret: str, role: str) -> Seat | None:
         """None if there is no room. The caller takes the seat out of `seats` when it leaves."""
@@ -90,7 +93,7 @@ class Post:
             self._radio = page_state(await self.ask("status"))
         except OffnetError as error:
             self._radio = {"fault": str(error).capitalize()}
-        self.role_of("")
+        self._read_settings()
         for seat in self.seats:
             seat.is_revoked = self._settings.role_of(seat.secret) != seat.role
         self._tell_all()

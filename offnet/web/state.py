@@ -2,9 +2,7 @@
 
 from offnet.calls.wording import own_alert, position, roll_call_rows
 from offnet.media.connection import Json
-from offnet.text import printable, short_name
-
-_MAX_NAME = 40
+from offnet.text import display_name, printable
 
 
 def page_state(status: Json) -> Json:
@@ -12,7 +10,7 @@ def page_state(status: Json) -> Json:
     group = next((each for each in groups if each["name"] == status["selected"]), groups[0])
     roll_call = group["roll_call"]
     return {
-        "radio": _name(status["id"]),
+        "radio": display_name(status["id"]),
         "groups": [each["name"] for each in groups],
         "selected": group["name"],
         "link": _link(group),
@@ -23,13 +21,9 @@ def page_state(status: Json) -> Json:
         "roll_call": roll_call
         and {
             "age": roll_call["age"],
-            "rows": [[_name(user), text] for user, text in roll_call_rows(group)],
+            "rows": [[display_name(user), text] for user, text in roll_call_rows(group)],
         },
     }
-
-
-def _name(user: str | None) -> str:
-    return printable(short_name(user or "unnamed radio"))[:_MAX_NAME]
 
 
 def _link(group: Json) -> str:
@@ -51,9 +45,9 @@ def _faults(group: Json, groups: list[Json]) -> list[str]:
 
 
 def _queue(group: Json, user: str) -> list[str]:
-    names = [_name(entry["id"]) for entry in group["queue"]]
+    names = [display_name(entry["id"]) for entry in group["queue"]]
     if place := group["queue_position"]:
-        names.insert(place - 1, _name(user))
+        names.insert(place - 1, display_name(user))
     return names
 
 
@@ -61,7 +55,7 @@ def _alarm(group: str, alarm: Json) -> Json:
     notes = "no longer heard" * (not alarm["active"]), position(alarm["position"])
     return {
         **{key: alarm[key] for key in ("id", "cause", "active", "acknowledged", "age")},
-        "name": _name(alarm["id"]),
+        "name": display_name(alarm["id"]),
         "group": printable(group),
         "note": ", ".join(filter(None, notes)),
     }

@@ -4,9 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from offnet.media.connection import Json
-from offnet.text import printable, short_name
-
-_MAX_NAME = 40  # characters on the screen
+from offnet.text import display_name, printable
 
 
 class Talker(NamedTuple):
@@ -19,7 +17,7 @@ class Talker(NamedTuple):
     @property
     def name(self) -> str:
         """alpha, for sip:alpha@fire.example."""
-        return printable(short_name(self.id or "") or "unnamed radio")[:_MAX_NAME]
+        return display_name(self.id)
 
     @property
     def is_urgent(self) -> bool:
