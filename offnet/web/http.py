@@ -35,9 +35,17 @@ class Site:
 
     def protocol(self) -> asyncio.Protocol:
         handler = self._server()
-        self._strangers.add(
-            handler, lambda: handler.transport.abort() if handler.transport else None
-        )
+
+        def abort() -> None:
+            if handler.transport:
+                handler.transport.abort()
+
+        def drop() -> None:
+            if not handler.transport:  # it may not be set up yet, as in a burst or a handshake
+                asyncio.get_running_loop().call_later(STRANGER_TIME, abort)
+            abort()
+
+        self._strangers.add(handler, drop)
         return handler
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import AsyncExitStack
+from unittest.mock import Mock
 
 import aiohttp
 import pytest
@@ -13,7 +14,8 @@ from offnet.cli import main
 from offnet.config import ConfigError
 from offnet.config.web import read_web
 from offnet.web import viewer
-from offnet.web.connections import MAX_STRANGERS
+from offnet.web.connections import MAX_STRANGERS, Strangers
+from offnet.web.http import Site
 from offnet.web.post import MAX_VIEWERS
 from tests.support.waiting import PATIENCE
 from tests.web.support import decoded
@@ -143,3 +145,16 @@ def test_a_roster_row_makes_a_post_whose_secrets_leave_the_card(tmp_path):
     assert main(["boot", "--boot", str(card), "--root", str(root)]) == 0
     assert read_web(str(root / "etc/offnet/web.toml")) == settings
     assert (settings.listen.host, list(card.glob("*/web*"))) == ("0.0.0.0", [])
+
+
+def test_a_connection_that_is_dropped_before_it_is_set_up_is_still_closed(monkeypatch):
+    monkeypatch.setattr("offnet.web.http.STRANGER_TIME", 0)
+
+    async def burst():
+        site = Site(None, Strangers())
+        oldest, *_ = (site.protocol() for _ in range(MAX_STRANGERS + 1))
+        oldest.transport = transport = Mock()
+        await asyncio.sleep(0.01)
+        return transport.abort.call_count
+
+    assert asyncio.run(burst()) == 1
