@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.arbitration import Kind
+from offnet.arbitration import CallType, Kind
 from offnet.arbitration.queue import FRONT
 from offnet.drill.model import Action, Link
 from offnet.drill.record import Crossing, Outage, SentDatagram
@@ -63,6 +63,17 @@ def test_a_restart_ends_a_press():
 def test_a_slot_that_a_rival_won_was_no_room():
     assert Story().talks("a", 1.05, 1.06).refused("b", 1).faults() == ""
     assert "refused with room" in Story().talks("a", 1.2, 1.3).refused("b", 1).faults()
+
+
+def test_a_rival_that_pressed_twice_counts_with_its_higher_rank():
+    def faults(first):
+        story = Story().act(1.04, "release", "a").tell(1.04, "a", "released")
+        story.record.actions.append(Action(1.01, "press", "a", call_type=first))
+        story.talks("a", 1.2, 2, wait=0.15).act(1, "press", "c")
+        return story.tell(1.1, "c", "rejected").faults()
+
+    assert faults(CallType.EMERGENCY) == ""
+    assert "c was refused with room or rank" in faults(CallType.NORMAL)
 
 
 def test_only_heavy_loss_excuses_slots_that_were_released_one_after_the_other():
