@@ -68,6 +68,7 @@ class Presence:
         self.off_air = True  # it has left, and has not been listed since
         self.asked_at = -inf  # it sent a request, or asked for its position
         self.began_asking_at = -inf  # the first of that run of requests
+        self.asked_again = False  # the latest request was not that first one
         self.waits_until = -inf  # its place in the queue lapses then, unless it is heard again
 
     def listed(self, now: float) -> None:
@@ -81,7 +82,8 @@ class Presence:
 
     def asked(self, now: float, pause: float) -> None:
         """A request after a longer `pause` begins a new run."""
-        if now > self.asked_at + pause:
+        self.asked_again = now <= self.asked_at + pause
+        if not self.asked_again:
             self.began_asking_at = now
         self.asked_at = now
 

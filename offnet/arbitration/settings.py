@@ -76,8 +76,11 @@ class Timers(NamedTuple):
 
     @property
     def role_timeout(self) -> float:
-        """A holder asks again when its arbitrator has not announced itself for this long."""
-        return 1.625 * self.busy_announce
+        """A holder asks again when its arbitrator has not announced itself for this long.
+
+        With the two rounds of requests that follow, it must leave room for a delay within `settle`.
+        """
+        return 1.5 * self.busy_announce
 
     @property
     def poll(self) -> float:

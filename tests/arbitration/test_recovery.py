@@ -39,9 +39,9 @@ def sequenced(number):
 
 
 def test_a_holder_elects_itself_when_the_arbitrator_only_sends_media():
-    b = holding().hear(TAKEN, A, more=sequenced(1)).wait(0.25, A)
+    b = holding().hear(TAKEN, A, more=sequenced(1)).wait(0.23, A)
     assert not b.messages(REQUEST)
-    assert b.wait(0.25, A).state is State.TRANSMISSION_ARBITRATION
+    assert b.wait(0.255, A).state is State.TRANSMISSION_ARBITRATION
 
 
 def test_a_hand_over_does_not_revive_a_radio_that_has_left():
@@ -336,6 +336,18 @@ def test_a_repeated_request_keeps_its_place_in_the_queue():
     b = full(A, B).wait(0.04)
     assert order(b.hear(REQUEST, A, bits=WAITS)) == [A, B]
     assert order(b.wait(0.2).hear(REQUEST, A, bits=WAITS)) == [B, A]
+
+
+def test_a_request_that_arrives_twice_at_once_keeps_its_grant():
+    b = full(limit=2).hear(RELEASE, Y).hear(REQUEST, A, bits=WAITS).hear(REQUEST, B, bits=WAITS)
+    assert (order(b.hear(REQUEST, A, bits=WAITS)), b.listed) == ([B], [A])
+
+
+def test_only_the_front_of_the_queue_polls_when_its_position_goes_to_another():
+    def polls(n):
+        return queued(n).hear(INFO, A, more=position(n, B)).wait(0.05, A).users(POLL)
+
+    assert (polls(FRONT), polls(FRONT + 1)) == ([ME], [])
 
 
 def test_a_refused_radio_withdraws_a_repeat_that_may_have_crossed_the_refusal():

@@ -166,6 +166,11 @@ def test_the_reports_say_where_pictures_were_counted(tmp_path, capsys):
         assert f"{media['pictures']['whole']:.1%}" in report
 
 
+def test_forty_radios_with_a_busy_queue_take_a_tenth_of_the_channel_for_control():
+    record = sim.run(scenario.find("crowded-queue"), 13)
+    assert 0.02 < media_figures(record, judge(record))["channel_use"]["control"] <= 0.1
+
+
 def test_a_fleet_cannot_set_a_rate(capsys):
     assert main(["drill", "overload", "--on", "fleet", "--roster", "unread.csv"]) == 2
     assert "a set link rate" in capsys.readouterr().err

@@ -73,7 +73,7 @@ def request(m: Machine, heard: Received) -> None:
 def _missed_grant(m: Machine, heard: Received) -> bool:
     """Whether a request repeats one that was granted. If not, we missed the radio's release."""
     message, peer, _ = heard
-    same_press = peer.presence.began_asking_at < m.now or message.position is not None
+    same_press = peer.presence.asked_again or message.position is not None
     return same_press and peer in m.arbitrator.admitted
 
 
@@ -238,7 +238,7 @@ def _awaits_an_equal(m: Machine, peer: Peer) -> bool:
 def _enqueue(m: Machine, heard: Received) -> None:
     """4.1.1.5. Every request goes through the queue, so that none can slip past it."""
     peer, position = heard.sender, heard.message.position
-    if position is None and peer.presence.began_asking_at == m.now:  # not a repeat: a new press
+    if position is None and not peer.presence.asked_again:  # a new press
         m.queue.remove(peer)
     m.queue.place_again(peer, position or inf)
     m.queue.report_again(peer)

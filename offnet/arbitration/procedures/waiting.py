@@ -58,7 +58,8 @@ def overhear(m: Machine, heard: Received) -> None:
             subject.presence.wait_until(m.now + lease(interval, m.timers))
             m.queue.place(subject, message.position)
     ours = m.state is State.QUEUED and sender is m.transmitters.arbitrator
-    if ours and message.position == m.requester.position:
+    # Further back a position is often out of date, and each answer would prompt the next poll.
+    if ours and message.position == m.requester.position and not _patience(m):
         _poll_soon(m)  # unless our own new position follows, the arbitrator has lost us
 
 
