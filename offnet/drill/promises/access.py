@@ -125,7 +125,7 @@ def _with_entitlement(
         p.radio: p.rank
         for p in sorted(
             every[first:last], key=lambda p: p.rank
-        )  # of two presses, the higher counts
+        )  # the higher of two counts
         if p.answered >= since - bounds.settle * p.anyway
         or (p.answered >= since - unnoticed and history.stopped(p.radio, p.end, p.end))
         if p.radio != press.radio
