@@ -149,6 +149,11 @@ def holding(limit=3, **settings):
     return arrive(pending(limit, **settings).hear(GRANTED, A, ME), State.HAS_PERMISSION)
 
 
+def sequenced(number):
+    """The field by which a radio is known to be an offnet, which announces itself."""
+    return [(Field.SEQUENCE_NUMBER, number)]
+
+
 def arbitrating(limit=1, *holders, priority=0, **settings):
     bench = silent(limit, **settings).do("press", priority).wait(0.12)
     for holder in holders:

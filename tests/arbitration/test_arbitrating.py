@@ -20,6 +20,7 @@ from tests.arbitration.bench import (
     C,
     all_users,
     arbitrating,
+    sequenced,
 )
 
 
@@ -96,7 +97,8 @@ def test_7_2_3_5_7_revoking_self():
 
 
 def test_7_2_3_5_8_revoking_a_transmitter():
-    b = arbitrating(2, A).hear(REQUEST, B, priority=1)
+    b = arbitrating(2).hear(REQUEST, A, more=sequenced(1)).media(A).clear()
+    b.hear(REQUEST, B, priority=1)
     assert (b.users(REVOKED), b.users(GRANTED), b.listed) == ([A], [B], [B])
     assert b.state is State.TRANSMISSION_ARBITRATION
 

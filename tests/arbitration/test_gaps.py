@@ -27,6 +27,7 @@ from tests.arbitration.bench import (
     pending,
     pre_empted,
     receiving,
+    sequenced,
     silent,
 )
 
@@ -45,7 +46,8 @@ def test_revoked_naming_me_shuts_the_gate():
 
 
 def test_revoked_is_repeated_while_that_media_goes_on():
-    b = arbitrating(2, A).hear(REQUEST, B, priority=1).wait(1, A, B)
+    b = arbitrating(2).hear(REQUEST, A, more=sequenced(1)).media(A).clear()
+    b.hear(REQUEST, B, priority=1).wait(1, A, B)
     assert (b.times(REVOKED)[:3], b.listed) == ([0, 40, 80], [B])
     assert b.clear().wait(0.1, A, B).users(REVOKED)[0] == A
     assert not b.wait(0.4, B).clear().wait(2, B).messages(REVOKED)

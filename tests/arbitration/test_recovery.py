@@ -26,16 +26,12 @@ from tests.arbitration.bench import (
     holding,
     pending,
     receiving,
+    sequenced,
     silent,
 )
 from tests.arbitration.test_queueing import INFO, POLL, WAITS, full, order, position, queued, told
 
 LATE = 0x8000 | lateness_flags(1)
-
-
-def sequenced(number):
-    """The field by which a radio is known to be an offnet, which announces itself."""
-    return [(Field.SEQUENCE_NUMBER, number)]
 
 
 def test_a_holder_elects_itself_when_the_arbitrator_only_sends_media():
@@ -80,7 +76,7 @@ def test_a_waiting_radio_that_gives_the_air_back_keeps_its_place():
 
 def test_a_talker_that_returns_unaware_of_its_fade_keeps_its_slot():
     b = arbitrating(2).hear(REQUEST, B, more=sequenced(1)).media(B).wait(0.5)
-    b.hear(REQUEST, C).media(C).hear(REQUEST, C, bits=LATE, successor=C)
+    b.hear(REQUEST, C, more=sequenced(1)).media(C).hear(REQUEST, C, bits=LATE, successor=C)
     assert b.listed == [C]
     assert set(b.wait(0.2, B, C).users(REVOKED)) == {C}
 
@@ -148,9 +144,10 @@ def test_a_radio_that_released_and_asks_again_makes_nobody_late():
 
 
 def test_an_arbitrator_hears_both_equals_before_it_chooses():
-    b = arbitrating(2).media(B).media(C).hear(REQUEST, B, bits=LATE, successor=B)
+    b = arbitrating(2).media(B).media(C)
+    b.hear(REQUEST, B, bits=LATE, successor=B, more=sequenced(1))
     assert not b.messages(REVOKED) + b.messages(GRANTED)
-    assert b.hear(REQUEST, C, successor=C).users(REVOKED) == [B]
+    assert b.hear(REQUEST, C, successor=C, more=sequenced(1)).users(REVOKED) == [B]
 
 
 def test_a_newcomer_does_not_race_past_a_radio_that_polls():
@@ -222,7 +219,7 @@ def test_a_revoked_talker_claims_its_slot_while_a_later_equal_has_it():
 
 def test_an_arbitrator_knows_that_a_radio_granted_during_a_fade_is_late():
     b = arbitrating(2).hear(REQUEST, B, more=sequenced(1)).media(B).wait(0.5)
-    b.hear(REQUEST, C).media(C).wait(0.2, C)
+    b.hear(REQUEST, C, more=sequenced(1)).media(C).wait(0.2, C)
     assert b.hear(REQUEST, B, successor=B).users(REVOKED) == [C]
 
 
@@ -262,7 +259,8 @@ def test_an_inherited_queue_keeps_a_radio_whose_release_was_missed():
 
 
 def test_a_radio_that_is_pre_empted_before_it_starts_stays_first_in_the_queue():
-    b = full(A, B, limit=2).hear(RELEASE, Y).hear(REQUEST, C, priority=9, bits=WAITS)
+    b = full(A, B, limit=2).hear(REQUEST, A, bits=WAITS, more=sequenced(1))
+    b.hear(RELEASE, Y).hear(REQUEST, C, priority=9, bits=WAITS)
     assert (b.users(GRANTED), b.users(REVOKED), order(b)) == ([A, C], [A], [A, B])
     assert order(b.hear(RELEASE, A)) == [B]
 
@@ -285,7 +283,8 @@ def test_an_empty_inherited_queue_replaces_the_overheard_one():
 
 
 def test_an_emergency_that_has_ended_does_not_protect_the_next_transmission():
-    b = holding(2).hear(REQUEST, B, bits=EMERGENCY).hear(RELEASE, B).wait(0.4, A).media(B)
+    b = holding(2).hear(REQUEST, B, bits=EMERGENCY, more=sequenced(1))
+    b.hear(RELEASE, B).wait(0.4, A).media(B)
     b.hear(ARBITRATION_RELEASE, A, successor=ME, listed=[B])
     assert b.hear(REQUEST, C, priority=1).users(REVOKED) == [B]
 

@@ -102,7 +102,12 @@ def test_a_printed_successor_that_does_not_arbitrate_locks_nobody_out():
 
 def test_a_printed_holder_cannot_be_revoked_but_the_emergency_gets_on_the_air():
     emergency = ("press", "c", 0, CallType.EMERGENCY)
-    assert ending(play("b", 2, ("press", "a"), ("press", "b"), emergency)) == ("abc", "a")
+    assert ending(play("b", 2, ("press", "a", 1), ("press", "b"), emergency)) == ("abc", "a")
+
+
+def test_an_arbitrator_gives_way_in_place_of_a_printed_equal():
+    emergency = ("press", "c", 0, CallType.EMERGENCY)
+    assert ending(play("b", 2, ("press", "a"), ("press", "b"), emergency)) == ("bc", "c")
 
 
 def test_a_printed_arbitrator_lets_a_holder_raise_an_emergency():

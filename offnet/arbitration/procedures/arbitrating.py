@@ -278,16 +278,18 @@ def _keep_limit(m: Machine, asking: Peer | None = None) -> bool:
     """Pre-empt the lowest until the limit holds. True if `asking` is still due its grant.
 
     Unadmitted transmitters go first. Among equals the latest goes first, and the arbitrator last,
-    which saves a hand-over. In the ranking, None stands for this radio.
+    which saves a hand-over. A radio that follows only the printed standard ignores Revoked, so
+    it outlasts all its equals. In the ranking, None stands for this radio.
     """
     if len(m.transmitters) < m.settings.max_transmitters:
         return True
     admitted = m.arbitrator.admitted
 
-    def standing(peer: Peer | None) -> tuple[Rank, bool, Standing]:
+    def standing(peer: Peer | None) -> tuple[Rank, bool, bool, Standing]:
         if peer is None:
-            return m.requester.rank, True, m.requester.standing
-        return peer.rank if peer in admitted else LOWEST, peer in admitted, peer.standing
+            return m.requester.rank, True, False, m.requester.standing
+        rank = peer.rank if peer in admitted else LOWEST
+        return rank, peer in admitted, not peer.keeps_alive, peer.standing
 
     losers = sorted([None, *m.transmitters.counted], key=standing, reverse=True)
     del losers[: m.settings.max_transmitters]

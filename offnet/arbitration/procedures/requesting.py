@@ -8,7 +8,6 @@ from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import SELF_ARBITRATION, ControlMessage, describe
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, arbitrating, listening
-from offnet.arbitration.queue import FRONT
 from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
@@ -47,9 +46,9 @@ def press_again(m: Machine, rank: Rank) -> None:
 def withdraw(m: Machine, reason: str) -> None:
     """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
     m.emit(events.Released(reason))
-    far_back = m.state is State.QUEUED and (m.requester.position or 0) > FRONT
+    not_next = m.state is State.QUEUED and m.requester.position != 1
     m.listen(reason)
-    if far_back:  # before its turn comes, a position will make it send Release again
+    if not_next:  # before its turn comes, a position will make it send Release again
         m.send_release()
     else:
         m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))

@@ -123,9 +123,7 @@ def _with_entitlement(
     first, last = (bisect_left(every, (t,)) for t in (earliest, end + 1e-9))
     rivals = {
         p.radio: p.rank
-        for p in sorted(
-            every[first:last], key=lambda p: p.rank
-        )  # the higher of two counts
+        for p in sorted(every[first:last], key=lambda p: p.rank)  # the higher of two counts
         if p.answered >= since - bounds.settle * p.anyway
         or (p.answered >= since - unnoticed and history.stopped(p.radio, p.end, p.end))
         if p.radio != press.radio
