@@ -31,6 +31,17 @@ local header = {
   octets = declare("bytes", "mcvideo.octets", "Octets"),
 }
 
+-- On another port than `port`, Wireshark's own RTCP heuristic may claim a datagram before ours,
+-- so the APP names are registered too. Only our heuristic omits the last argument of `dissect`.
+local function register(proto, dissect, port, app_names)
+  function proto.dissector(tvb, pinfo, root)
+    return dissect(tvb, pinfo, root, true) and tvb:len() or 0
+  end
+  DissectorTable.get("udp.port"):add(port, proto)
+  proto:register_heuristic("udp", dissect)
+  for name in pairs(app_names) do DissectorTable.get("rtcp.app.name"):add(name, proto) end
+end
+
 local function add_text(tree, field, range)
   return tree:add(field, range, range:string(ENC_UTF_8))
 end
@@ -242,14 +253,7 @@ local function dissect(tvb, pinfo, root)
   return true
 end
 
-function mcvideo.dissector(tvb, pinfo, root)
-  return dissect(tvb, pinfo, root) and tvb:len() or 0
-end
-
-DissectorTable.get("udp.port"):add(DEFAULT_PORT, mcvideo)
-mcvideo:register_heuristic("udp", dissect)
--- On another port, Wireshark's own RTCP heuristic may claim the datagram first.
-for name in pairs(PROTOCOLS) do DissectorTable.get("rtcp.app.name"):add(name, mcvideo) end
+register(mcvideo, dissect, DEFAULT_PORT, PROTOCOLS)
 
 -- Loss repair: one RTCP APP packet in each datagram. Its subtype is 0 or 1.
 local REPAIR_NAME, REPAIR_HEADER, DEFAULT_REPAIR_PORT = "OFNR", 24, 20035
@@ -295,13 +299,7 @@ local function dissect_repair(tvb, pinfo, root, on_repair_port)
   return true
 end
 
-function repair.dissector(tvb, pinfo, root)
-  return dissect_repair(tvb, pinfo, root, true) and tvb:len() or 0
-end
-
-DissectorTable.get("udp.port"):add(DEFAULT_REPAIR_PORT, repair)
-repair:register_heuristic("udp", dissect_repair)
-DissectorTable.get("rtcp.app.name"):add(REPAIR_NAME, repair)
+register(repair, dissect_repair, DEFAULT_REPAIR_PORT, { [REPAIR_NAME] = true })
 
 -- Call control: on its own port, or within an RTCP APP packet on a group's control port.
 local MONP_PORT, MONP_CARRIER, MONP_APP, MONP_APP_HEADER = 8809, 0x16, "OFNM", 14
@@ -368,10 +366,4 @@ local function dissect_call(tvb, pinfo, root)
   return true
 end
 
-function call.dissector(tvb, pinfo, root)
-  return dissect_call(tvb, pinfo, root) and tvb:len() or 0
-end
-
-DissectorTable.get("udp.port"):add(MONP_PORT, call)
-call:register_heuristic("udp", dissect_call)
-DissectorTable.get("rtcp.app.name"):add(MONP_APP, call)
+register(call, dissect_call, MONP_PORT, { [MONP_APP] = true })
