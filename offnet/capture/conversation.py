@@ -33,8 +33,8 @@ class Entry:
 
 
 @dataclass
-class Said(Entry):
-    """A message. With no `app_name`, an APP packet whose name could not be read."""
+class ControlEntry(Entry):
+    """A message of TS 24.581. With no `app_name`, an APP packet whose name is unreadable."""
 
     app_name: str | None = None
     subtype: int = 0
@@ -93,14 +93,14 @@ class Repair(Entry):
 
 
 @dataclass
-class Signalled(Entry):
+class CallEntry(Entry):
     """A message of call control. `message` is None if it is malformed."""
 
     message: monp.Message | None = None
     problem: str | None = None
 
 
-AnyEntry = Said | Run | Repair | Signalled
+AnyEntry = ControlEntry | Run | Repair | CallEntry
 
 
 class _Repairs:
@@ -117,15 +117,15 @@ class _Repairs:
         entry.add(datagram)
 
 
-def converse(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
+def read_entries(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
     """In time order. Memory grows with messages, runs and unopened SRTCP, not with media."""
     entries: list[AnyEntry] = []
     repairs = _Repairs()
     runs: dict[tuple[str, str, int, int], Run] = {}
     for datagram in datagrams:
         data = datagram.payload
-        if signalled := _signalled(datagram):
-            entries.append(signalled)
+        if call := _call_entry(datagram):
+            entries.append(call)
         elif len(data) < 8 or data[0] >> 6 != 2:
             continue
         elif repair.is_repair(data):
@@ -141,17 +141,17 @@ def converse(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
             run.add(datagram)
     repair_ports = _protected_repair_ports(entries)
     for entry in entries:
-        if isinstance(entry, Said) and _place(entry.first) in repair_ports:
+        if isinstance(entry, ControlEntry) and _place(entry.first) in repair_ports:
             repairs.add(entry.first, readable=False)
     entries = [e for e in entries if isinstance(e, Run) or _place(e.first) not in repair_ports]
     entries += repairs.entries
     entries.sort(key=lambda entry: entry.first.time)
     _name_senders(entries)
-    # A quarter of all UDP begins like RTP: accept a stream that counts, or that was announced.
+    # A quarter of all UDP begins like RTP: keep only streams in sequence, or announced.
     return [e for e in entries if not isinstance(e, Run) or e.in_sequence or e.medium]
 
 
-def _signalled(datagram: Datagram) -> Signalled | None:
+def _call_entry(datagram: Datagram) -> CallEntry | None:
     carried = monp.unwrap(datagram.payload)
     if carried is None and datagram.port != monp.PORT:
         return None
@@ -159,8 +159,8 @@ def _signalled(datagram: Datagram) -> Signalled | None:
     try:
         message = monp.decode(carried or datagram.payload)
     except MalformedError as error:
-        return Signalled(datagram, ssrc, problem=f"malformed: {error}")
-    return message and Signalled(datagram, ssrc, message=message)
+        return CallEntry(datagram, ssrc, problem=f"malformed: {error}")
+    return message and CallEntry(datagram, ssrc, message=message)
 
 
 def _place(datagram: Datagram) -> tuple[str, int]:
@@ -174,35 +174,37 @@ def _protected_repair_ports(entries: list[AnyEntry]) -> set[tuple[str, int]]:
     """
     streams = {(e.first.source, e.ssrc) for e in entries if isinstance(e, Run)}
     likely, ruled_out = set(), set()
-    for said in (entry for entry in entries if isinstance(entry, Said)):
-        if said.app_name or not repair.may_be_repair(said.first.payload):
-            ruled_out.add(_place(said.first))
-        elif (said.first.source, said.ssrc) in streams:
-            likely.add(_place(said.first))
+    for control in (entry for entry in entries if isinstance(entry, ControlEntry)):
+        if control.app_name or not repair.may_be_repair(control.first.payload):
+            ruled_out.add(_place(control.first))
+        elif (control.first.source, control.ssrc) in streams:
+            likely.add(_place(control.first))
     return likely - ruled_out
 
 
 def in_clear(entries: list[AnyEntry]) -> list[bool]:
     """Which were captured unprotected. RTP does not show it, so a run goes by its announcement."""
 
-    def readable(entry: Said | Repair | Signalled) -> bool:
-        named = entry.app_name is not None if isinstance(entry, Said) else True
-        named &= not isinstance(entry, Repair) or entry.readable
-        return named and not entry.first.key_id
+    def readable(entry: ControlEntry | Repair | CallEntry) -> bool:
+        if entry.first.key_id:
+            return False
+        if isinstance(entry, ControlEntry):
+            return entry.app_name is not None
+        return not isinstance(entry, Repair) or entry.readable
 
-    plain = (entry for entry in entries if isinstance(entry, Said) and readable(entry))
-    announced = {ssrc for said in plain for ssrc, _, _ in _claims(said)}
+    plain = (entry for entry in entries if isinstance(entry, ControlEntry) and readable(entry))
+    announced = {ssrc for control in plain for ssrc, _, _ in _claims(control)}
     return [
         e.ssrc in announced and not e.first.key_id if isinstance(e, Run) else readable(e)
         for e in entries
     ]
 
 
-def _messages(datagram: Datagram) -> list[Said]:
+def _messages(datagram: Datagram) -> list[ControlEntry]:
     """All that can be read, even of a datagram that the daemon would refuse."""
     data, start = datagram.payload, 0
     cut = "cut short in the capture" if len(data) < datagram.length else None
-    found: list[Said] = []
+    found: list[ControlEntry] = []
     try:
         while start < len(data):
             end = start + 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
@@ -212,15 +214,16 @@ def _messages(datagram: Datagram) -> list[Said]:
                 continue
             first, ssrc, name = unpack_from("!B3xI4s", packet)
             protocol, subtype = PROTOCOLS[name], first & 0x1F
-            said = Said(datagram, ssrc, None, name.decode(), subtype, protocol.types.get(subtype))
-            found.append(said)
+            kind = protocol.types.get(subtype)
+            control = ControlEntry(datagram, ssrc, None, name.decode(), subtype, kind)
+            found.append(control)
             body = packet[12:] if end > len(data) else next(split_packets(packet)).body
             try:
                 for number, octets in split_fields(body):
                     known = protocol.fields.get(number)
-                    said.items.append(Item(number, known, read_value(known, octets)))
+                    control.items.append(Item(number, known, read_value(known, octets)))
             except MalformedError as error:  # the next message can still be found
-                said.problem = f"malformed: {error}"
+                control.problem = f"malformed: {error}"
             if end > len(data):
                 raise MalformedError("the packet runs past the datagram")
     except MalformedError as error:
@@ -230,15 +233,15 @@ def _messages(datagram: Datagram) -> list[Said]:
             # SRTCP leaves eight octets in clear, and adds a trailer that does not frame as RTCP.
             problem = cut or "unreadable, perhaps protected"
             header = datagram._replace(payload=data[:8])
-            found.append(Said(header, int.from_bytes(data[4:8]), problem=problem))
+            found.append(ControlEntry(header, int.from_bytes(data[4:8]), problem=problem))
     if found and cut:
         found[-1].problem = cut
     return found
 
 
 def _name_senders(entries: list[AnyEntry]) -> None:
-    """An SSRC bears the name last given to it; before that, the first that it will be given."""
-    claims = [list(_claims(entry)) if isinstance(entry, Said) else [] for entry in entries]
+    """Use the latest name that a message tied to the SSRC. Before the first, use that first."""
+    claims = [list(_claims(entry)) if isinstance(entry, ControlEntry) else [] for entry in entries]
     names = {ssrc: (user, medium) for some in reversed(claims) for ssrc, user, medium in some}
     for entry, some in zip(entries, claims, strict=True):
         names.update({ssrc: (user, medium) for ssrc, user, medium in some})
@@ -250,30 +253,30 @@ def _name_senders(entries: list[AnyEntry]) -> None:
 
 def _name_by_address(entries: list[AnyEntry]) -> None:
     """Call control has no SSRC. A message that does not name its sender goes by its source."""
-    signalled = [entry for entry in entries if isinstance(entry, Signalled)]
+    calls = [entry for entry in entries if isinstance(entry, CallEntry)]
     users: dict[str, set[str]] = {}
-    for entry in signalled:
+    for entry in calls:
         if entry.message and len(speakers := entry.message.speakers) == 1:
             entry.sender = speakers[0]
-    for each in entries if signalled else ():
+    for each in entries if calls else ():
         users.setdefault(each.first.source, set()).update(filter(None, [each.sender]))
-    for entry in signalled:
+    for entry in calls:
         if entry.sender is None and len(users[entry.first.source]) == 1:
             (entry.sender,) = users[entry.first.source]
 
 
-def _claims(said: Said) -> Iterator[tuple[int, str, str | None]]:
+def _claims(control: ControlEntry) -> Iterator[tuple[int, str, str | None]]:
     """(SSRC, user, medium). Each User ID after the first begins an entry of a hand-over's list."""
-    items = [item for item in said.items if not isinstance(item.value, bytes)]
+    items = [item for item in control.items if not isinstance(item.value, bytes)]
     users = [item.value for item in items if item.field is Field.USER_ID]
-    if not users and said.kind is MessageType.ARBITRATION_TAKEN:
+    if not users and control.kind is MessageType.ARBITRATION_TAKEN:
         users = [item.value for item in items if item.field is Field.TRANSMITTING_USER]
     if not users:
         return
     user = users[0]
     fields = tuple((item.field, item.value) for item in items if isinstance(item.field, Field))
-    if isinstance(said.kind, MessageType) and names_its_sender(Message(said.kind, 0, fields)):
-        yield said.ssrc, user, None
+    if isinstance(control.kind, MessageType) and names_its_sender(Message(control.kind, 0, fields)):
+        yield control.ssrc, user, None
     in_queue = False  # there, the Audio SSRC field holds a waiting radio's control SSRC
     for item in items:
         in_queue |= item.field is Field.QUEUE_SIZE

@@ -26,7 +26,7 @@ _FIRST_ROCS = 64  # tried for a private stream, which does not send its rollover
 
 
 class Opener:
-    """Any packet with a good tag is opened, a replay too: this reads, and does not judge."""
+    """Decrypts every packet whose tag is valid. Unlike the daemon, it accepts a replay."""
 
     def __init__(self, keys: Iterable[Key]) -> None:
         self._keys = tuple(keys)
@@ -42,7 +42,7 @@ class Opener:
             else:
                 yield datagram
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if failed := self.counts["failed"]:
             yield f"packets that name one of these keys, but were altered or use another: {failed}"
         elif not self.counts["opened"]:
@@ -55,7 +55,7 @@ class Opener:
         control = 192 <= packet[1] <= 223  # RFC 5761 section 4
         named = False
         for key in self._keys:
-            for body, csb_id, cs_id, rocs in self._readings(packet, key, control):
+            for body, csb_id, cs_id, rocs in self._candidates(packet, key, control):
                 named = True
                 session = _session(key, csb_id, cs_id, _SRTCP if control else _SRTP)
                 for roc in rocs:
@@ -68,7 +68,7 @@ class Opener:
         self.counts["failed"] += named
         return None
 
-    def _readings(
+    def _candidates(
         self, packet: bytes, key: Key, control: bool
     ) -> Iterator[tuple[bytes, int, int, Iterable[int]]]:
         """Where the MKI names `key`: the packet less its trailer, CSB-ID, CS-ID and ROCs to try."""

@@ -8,12 +8,12 @@ from offnet.capture import indicator
 from offnet.capture.calls import monp_words
 from offnet.capture.conversation import (
     AnyEntry,
+    CallEntry,
+    ControlEntry,
     Entry,
     Item,
     Repair,
     Run,
-    Said,
-    Signalled,
     in_clear,
 )
 from offnet.capture.datagrams import Tally
@@ -23,7 +23,7 @@ from offnet.wire.catalogue import CAUSES, DURATIONS, MEANINGS
 from offnet.wire.messages import ACK_BIT
 
 _WIDEST_SENDER = 32
-_PLUMBING = (Field.SEQUENCE_NUMBER, Field.AUDIO_SSRC, Field.VIDEO_SSRC)  # in JSON only
+_JSON_ONLY = (Field.SEQUENCE_NUMBER, Field.AUDIO_SSRC, Field.VIDEO_SSRC)
 
 
 def lines(entries: list[AnyEntry], tally: Tally, *, keyed: bool = False) -> Iterator[str]:
@@ -32,14 +32,14 @@ def lines(entries: list[AnyEntry], tally: Tally, *, keyed: bool = False) -> Iter
         start = entries[0].first.time
         senders = [_word(e.sender or f"{e.first.source}/{e.ssrc:08x}") for e in entries]
         width = min(max(map(len, senders)), _WIDEST_SENDER)
-        places = sorted({_place(entry) for entry in entries if isinstance(entry, Said)})
+        places = sorted({_place(entry) for entry in entries if isinstance(entry, ControlEntry)})
         to = f", messages to {places[0]}" if len(places) == 1 else ""
         yield f"Seconds from {datetime.fromtimestamp(start, UTC):%F %T.%f} UTC{to}"
         for entry, sender, clear in zip(entries, senders, in_clear(entries), strict=True):
             text = _text(entry)
             if keyed and not entry.first.key_id:
                 text += "  [in clear]" if clear else "  [not under these keys]"
-            if not isinstance(entry, Said) or not to:
+            if not isinstance(entry, ControlEntry) or not to:
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
     counts = _summary(entries, tally)
@@ -75,7 +75,7 @@ def objects(entries: list[AnyEntry], tally: Tally) -> Iterator[dict[str, Any]]:
 def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
     return {
         "kind": "summary",
-        "messages": sum(isinstance(entry, Said | Signalled) for entry in entries),
+        "messages": sum(isinstance(entry, ControlEntry | CallEntry) for entry in entries),
         "runs": sum(isinstance(entry, Run) for entry in entries),
         "repair_packets": sum(e.symbols + e.requests for e in entries if isinstance(e, Repair)),
         **vars(tally),
@@ -86,12 +86,14 @@ def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
 def _kind_and_keys(entry: AnyEntry) -> tuple[str, dict[str, Any]]:
     if isinstance(entry, Repair):
         return "repair", _repair_keys(entry)
-    if isinstance(entry, Signalled):
+    if isinstance(entry, CallEntry):
         return "call", _call_keys(entry)
-    return ("media", _run_keys(entry)) if isinstance(entry, Run) else ("message", _said_keys(entry))
+    if isinstance(entry, Run):
+        return "media", _run_keys(entry)
+    return "message", _control_keys(entry)
 
 
-def _call_keys(entry: Signalled) -> dict[str, Any]:
+def _call_keys(entry: CallEntry) -> dict[str, Any]:
     items = entry.message.items() if entry.message else ()
     return {
         "message": entry.message and entry.message.type.name.lower(),
@@ -111,14 +113,14 @@ def _run_keys(run: Run) -> dict[str, Any]:
     return keys | {"end": round(run.end, 6)}
 
 
-def _said_keys(said: Said) -> dict[str, Any]:
+def _control_keys(control: ControlEntry) -> dict[str, Any]:
     return {
-        "app_name": said.app_name,
-        "subtype": said.subtype if said.app_name else None,
-        "message": said.kind and said.kind.name.lower(),
-        "ack": _wants_ack(said),
-        "fields": [_item_keys(item) for item in said.items],
-        "problem": said.problem,
+        "app_name": control.app_name,
+        "subtype": control.subtype if control.app_name else None,
+        "message": control.kind and control.kind.name.lower(),
+        "ack": _wants_ack(control),
+        "fields": [_item_keys(item) for item in control.items],
+        "problem": control.problem,
     }
 
 
@@ -129,19 +131,19 @@ def _item_keys(item: Item) -> dict[str, Any]:
     return keys | {"value": item.value._asdict() if hasattr(item.value, "_asdict") else item.value}
 
 
-def _wants_ack(said: Said) -> bool:
-    return isinstance(said.kind, MessageType) and bool(said.subtype & ACK_BIT)
+def _wants_ack(control: ControlEntry) -> bool:
+    return isinstance(control.kind, MessageType) and bool(control.subtype & ACK_BIT)
 
 
 def _text(entry: AnyEntry) -> str:
     if isinstance(entry, Repair):
         return _repair(entry)
-    if isinstance(entry, Signalled):
+    if isinstance(entry, CallEntry):
         return _call(entry)
-    return _run(entry) if isinstance(entry, Run) else _said(entry)
+    return _run(entry) if isinstance(entry, Run) else _control(entry)
 
 
-def _call(entry: Signalled) -> str:
+def _call(entry: CallEntry) -> str:
     if entry.message is None:
         return f"Call control  [{entry.problem}]"
     words = (f"{name}={_word(text)}" for name, _, text in monp_words(entry.message))
@@ -164,35 +166,35 @@ def _run(run: Run) -> str:
     return f"~ {run.medium or 'media'} for {run.end - run.first.time:.3f} s: {size}"
 
 
-def _said(said: Said) -> str:
-    unknown = f"{said.app_name} subtype {said.subtype}" if said.app_name else "RTCP APP"
-    words = [said.kind.title if said.kind else unknown]
-    items = list(said.items)
+def _control(control: ControlEntry) -> str:
+    unknown = f"{control.app_name} subtype {control.subtype}" if control.app_name else "RTCP APP"
+    words = [control.kind.title if control.kind else unknown]
+    items = list(control.items)
     users = [item for item in items if item.field is Field.USER_ID]
-    if users and users[0].value == said.sender:  # the line begins with it
+    if users and users[0].value == control.sender:  # the line begins with it
         items.remove(users[0])
     words += [
-        _item(item, said)
+        _item(item, control)
         for item in items
-        if item.field not in _PLUMBING or isinstance(item.value, bytes)
+        if item.field not in _JSON_ONLY or isinstance(item.value, bytes)
     ]
-    if _wants_ack(said):
+    if _wants_ack(control):
         words.append("[ack wanted]")
-    if said.problem:
-        words.append(f"[{said.problem}]")
+    if control.problem:
+        words.append(f"[{control.problem}]")
     return "  ".join(words)
 
 
-def _item(item: Item, said: Said) -> str:
+def _item(item: Item, control: ControlEntry) -> str:
     number, field, value = item
     if isinstance(value, bytes):
         text = f"<{value.hex()}>"
     elif field is Field.INDICATOR:
         text = indicator.describe(value)
-    elif field is Field.DURATION and said.kind in DURATIONS:
-        text = f"{value} ({DURATIONS[said.kind]})"
+    elif field is Field.DURATION and control.kind in DURATIONS:
+        text = f"{value} ({DURATIONS[control.kind]})"
     elif isinstance(value, Cause):
-        text = _coded(value.code, CAUSES.get(said.kind, {}))
+        text = _coded(value.code, CAUSES.get(control.kind, {}))
         text += f" {_word(value.phrase)}" if value.phrase else ""
     elif hasattr(value, "_asdict"):
         parts = (f"{k}={_word(str(v))}" for k, v in value._asdict().items() if v is not None)

@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from offnet.capture import dissector, transcript
-from offnet.capture.conversation import converse, in_clear
+from offnet.capture.conversation import in_clear, read_entries
 from offnet.capture.datagrams import Tally, read_datagrams
 from offnet.capture.files import NotACaptureError
 from offnet.cli import _options
@@ -44,7 +44,7 @@ def run(args: Namespace) -> int:
     try:
         with open(0 if args.file == "-" else args.file, "rb", closefd=args.file != "-") as file:
             datagrams = read_datagrams(file, tally)
-            entries = converse(opener.read(datagrams) if opener else datagrams)
+            entries = read_entries(opener.read(datagrams) if opener else datagrams)
     except OSError as error:
         raise InputError(f"{args.file}: cannot be read: {error.strerror}") from None
     except NotACaptureError as error:
@@ -62,7 +62,7 @@ def run(args: Namespace) -> int:
     if opener and entries and not opener.counts.total() and all(in_clear(entries)):
         warnings.append("this capture is in clear, so it needs no --key-file")
     elif opener:
-        warnings += opener.doubts()
+        warnings += opener.warnings()
     as_json = map(json.dumps, transcript.objects(entries, tally))
     for line in as_json if args.json else transcript.lines(entries, tally, keyed=bool(opener)):
         print(line)
