@@ -125,13 +125,9 @@ def test_the_group_key_is_the_channel_switch_and_an_emergency_rings(new_radio, n
     assert alpha.events.event("selected")["group"] == "medic"
     alpha.ask("select", group="fire")
     screen.shows("fire (1 of 2)")
-
-    def has_rung():
-        return screen.tmux("display", "-p", "#{window_bell_flag}").strip() == "1"
-
     bravo.press()
     screen.shows("LISTENING")
-    assert not has_rung()
+    assert not screen.has_rung()
     bravo.press(group="medic", emergency=True)
     screen.shows("EMERGENCY in medic")
-    until(has_rung)
+    until(screen.has_rung)

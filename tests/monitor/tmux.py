@@ -35,6 +35,9 @@ class Terminal:
     def screen(self, *flags):
         return self.tmux("capture-pane", "-p", *flags)
 
+    def has_rung(self):
+        return self.tmux("display", "-p", "#{window_bell_flag}").strip() == "1"
+
     def shows(self, *texts):
         """Wait for a screen that has all of these, and return it."""
         deadline = time.monotonic() + PATIENCE
