@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 
 from offnet.cli import _options
-from offnet.cli._describe import print_answer
+from offnet.cli.press import print_answer
 from offnet.client import Client, Events, RequestError
 from offnet.errors import InputError
 

@@ -7,7 +7,6 @@ import signal
 import sys
 from argparse import ArgumentParser, Namespace
 
-from offnet.cli._describe import describe
 from offnet.cli._extras import require_web_libraries
 from offnet.cli._media import check_new
 from offnet.cli._options import add_json
@@ -16,6 +15,7 @@ from offnet.demo.web import keep_talking
 from offnet.errors import InputError
 from offnet.media import tools
 from offnet.media.settings import TOOLS
+from offnet.monitor.wording import describe
 from offnet.text import printable
 
 _FILM = "offnet-demo.mp4"

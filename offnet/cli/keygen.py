@@ -9,11 +9,11 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
-from offnet.cli._describe import key_roles
 from offnet.cli._options import add_json
 from offnet.config import ConfigError
 from offnet.config.keyfile import key_text, read_comments, read_keys
 from offnet.errors import InputError
+from offnet.monitor.wording import key_roles
 from offnet.security import MAX_KEYS, Key, new_key, storage
 from offnet.text import printable
 

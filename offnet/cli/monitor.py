@@ -3,7 +3,7 @@
 import os
 from argparse import SUPPRESS, ArgumentParser, Namespace
 
-from offnet.cli import _describe, _options
+from offnet.cli import _options
 from offnet.errors import InputError
 from offnet.monitor.session import Session
 
@@ -25,5 +25,5 @@ def run(args: Namespace) -> int:
         raise InputError(f"monitor needs a terminal with a cursor, and TERM is dumb; {instead}")
     from offnet.monitor import terminal  # urwid is slow to import
 
-    terminal.run(Session(_options.socket(args), args.group, _describe.describe), _describe)
+    terminal.run(Session(_options.socket(args), args.group))
     return 0

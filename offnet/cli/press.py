@@ -1,10 +1,12 @@
 """`offnet press`: ask to transmit, and print the answer."""
 
+import json
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
-from offnet.cli._describe import print_answer
 from offnet.client import Client, Events, default_group, engaged
+from offnet.monitor.wording import describe
+from offnet.text import printable
 
 _ACCEPTED = ("granted", "queued")
 
@@ -36,6 +38,11 @@ def run(args: Namespace) -> int:
         except KeyboardInterrupt:
             radio.release()  # or the grant would come after the user had given up
             raise
+
+
+def print_answer(event: dict[str, object], *, as_json: bool) -> None:
+    line = json.dumps(event) if as_json else printable(f"{event['group']}: {describe(event)}")
+    print(line, flush=True)
 
 
 def _press(radio: Client, args: Namespace) -> dict[str, object]:

@@ -7,10 +7,10 @@ from typing import Any
 
 from offnet.calls.wording import status_rows
 from offnet.cli import _options
-from offnet.cli._describe import key_roles, ports, rank, state, who, words
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
 from offnet.media.faults import client_faults, transmission_faults
+from offnet.monitor.wording import key_roles, ports, rank, state, who, words
 from offnet.security.mismatch import mismatches
 from offnet.text import printable
 

@@ -16,6 +16,7 @@ from offnet.client import Client, DaemonError, Events, RequestError, engaged
 from offnet.errors import InputError
 from offnet.monitor.hold import Hold, Json
 from offnet.monitor.rates import Rates
+from offnet.monitor.wording import describe
 from offnet.text import match_case
 
 _TIMEOUT = 3.0  # seconds without a reply before the daemon counts as lost
@@ -50,10 +51,10 @@ class Snapshot:
 
 
 class Session:
-    def __init__(self, socket: str | None, group: str | None, describe: Callable[[Json], str]):
+    def __init__(self, socket: str | None, group: str | None) -> None:
         self.failure: Exception | None = None
-        self.watched_until = math.inf  # the screen keeps moving this on; past it, a press ends
-        self._socket, self._name, self._describe = socket, group, describe
+        self.watched_until = math.inf  # the screen renews this; when it passes, a press ends
+        self._socket, self._name = socket, group
         self._now = Snapshot()
         self._radio = Client(socket, timeout=_TIMEOUT)
         self._hold: Hold | None = None
@@ -135,7 +136,7 @@ class Session:
         """Take events for a short while, however many there are. True if there were any."""
         heard, end = False, time.monotonic() + _KEY_POLL
         while (left := end - time.monotonic()) > 0 and (event := events.get(left)):
-            heard, name, text = True, event["event"], self._describe(event)
+            heard, name, text = True, event["event"], describe(event)
             if self._hold:
                 self._hold.on_event(event)
             if name == "transmitter_started" and event["call_type"] == "emergency":

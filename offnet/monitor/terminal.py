@@ -11,7 +11,7 @@ from typing import Any, cast
 import urwid
 
 from offnet.monitor.session import Session
-from offnet.monitor.view import Phrases, View
+from offnet.monitor.view import View
 
 _ACTIONS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
 _ACTIONS |= {"!": "alert", "c": "cancel", "k": "acknowledge", "w": "who", "y": "yes", "n": "no"}
@@ -29,10 +29,10 @@ _PALETTE = [  # name, foreground, background, without colour
 _TICK = 0.1
 _RING_PERIOD = 3.0  # seconds, while an alarm or a call awaits this user
 _REPEAT = 0.75  # seconds; longer than the usual delays before a held key repeats
-_PATIENCE = 4.0  # seconds that a press outlives a terminal which has stopped
+_STALL_TIMEOUT = 4.0  # seconds without an answer from the terminal before a press ends
 _BACKLOG = 1.0  # seconds after a stall in which keys may be old ones
-_ARE_YOU_THERE = "\x1b[5n"  # ECMA-48 device status report; urwid calls the answer "status ok"
-_ENDINGS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGTSTP)
+_STATUS_QUERY = "\x1b[5n"  # ECMA-48 device status report; urwid calls the answer "status ok"
+_STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGTSTP)
 
 
 class Repeats:
@@ -48,8 +48,8 @@ class Repeats:
 
 
 class _Monitor:
-    def __init__(self, session: Session, phrases: Phrases) -> None:
-        self._session, self._phrases = session, phrases
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self._utf8 = locale.getencoding().lower().replace("-", "") == "utf8"
         urwid.set_encoding("utf-8" if self._utf8 else "ascii")
         self._text = urwid.Text("", wrap="clip")
@@ -72,7 +72,7 @@ class _Monitor:
         self._loop.run()
 
     def _begin(self, *_: object) -> None:
-        for number in _ENDINGS:  # only now, since urwid sets handlers of its own
+        for number in _STOP_SIGNALS:  # only now, since urwid sets handlers of its own
             signal.signal(number, self._end)
         # Ctrl-S would block the next drawing, and with it the emergency key. urwid restores this.
         mode = termios.tcgetattr(0)
@@ -88,16 +88,16 @@ class _Monitor:
         raise urwid.ExitMainLoop
 
     def _query_terminal(self) -> None:
-        """A dead SSH link swallows output for minutes, so only an answer shows that it lives."""
+        """A dead SSH link accepts output for minutes, so only an answer shows that it works."""
         self._asked = time.monotonic()
-        self._screen.write(_ARE_YOU_THERE)
+        self._screen.write(_STATUS_QUERY)
         self._screen.flush()
 
     def _watch(self, now: float) -> None:
         if now > self._session.watched_until:
             self._stalled_at = now
         waiting_since = self._asked if self._answers else None
-        self._session.watched_until = (waiting_since or now) + _PATIENCE
+        self._session.watched_until = (waiting_since or now) + _STALL_TIMEOUT
 
     def _tick(self, *_: object) -> None:
         try:
@@ -113,21 +113,21 @@ class _Monitor:
     def _update(self) -> None:
         snapshot, now = self._session.snapshot(), time.monotonic()
         self._watch(now)
-        if snapshot.pressed and self._asked is None and now - self._answered > _PATIENCE / 4:
+        if snapshot.pressed and self._asked is None and now - self._answered > _STALL_TIMEOUT / 4:
             self._query_terminal()
         if snapshot.emergencies > self._emergencies or (snapshot.rings and now >= self._ring_at):
             self._emergencies, self._ring_at = snapshot.emergencies, now + _RING_PERIOD
             self._screen.write("\a")
             self._screen.flush()
         width, height = self._screen.get_cols_rows()
-        lines = View(snapshot, self._phrases, width, utf8=self._utf8).lines(height)
+        lines = View(snapshot, width, utf8=self._utf8).lines(height)
         self._text.set_text([part for line in lines for part in ("\n", line[::-1])][1:])
 
     def _key(self, key: object) -> None:
         if not isinstance(key, str):
             return
         key, now = key.lower(), time.monotonic()
-        self._asked, self._answered = None, now  # any key is a sign of life
+        self._asked, self._answered = None, now  # any key shows that the terminal responds
         self._watch(now)
         if key == "status ok":
             self._answers = True
@@ -142,11 +142,11 @@ class _Monitor:
                 self._session.submit(_ACTIONS[key])
 
 
-def run(session: Session, phrases: Phrases) -> None:
+def run(session: Session) -> None:
     """Until the user quits, or a signal ends it."""
     try:
         with suppress(urwid.ExitMainLoop):  # a signal can come outside urwid's loop
-            _Monitor(session, phrases).run()
+            _Monitor(session).run()
     finally:
         session.stop()
     if session.failure:

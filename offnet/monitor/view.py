@@ -2,8 +2,8 @@
 
 import textwrap
 import time
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import urwid
 
@@ -12,6 +12,7 @@ from offnet.client import engaged
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
 from offnet.media.faults import client_faults, transmission_faults
+from offnet.monitor import wording
 from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
@@ -25,15 +26,7 @@ _KEYS = (
 )
 _HINTS = {"alarm": "k acknowledges", "alert": "c cancels"}
 _WIDE = 72  # columns that the full table needs
-_NEWS = 60.0  # seconds for which a warning about the last transmission stays
-
-
-class Phrases(Protocol):
-    """The wording that the other commands use."""
-
-    def key_roles(self, keys: Sequence[object]) -> str: ...
-    def who(self, user: str | None) -> str: ...
-    def state(self, name: str) -> str: ...
+_RECENT = 60.0  # seconds for which a warning about the last transmission stays
 
 
 class Line(NamedTuple):
@@ -42,8 +35,8 @@ class Line(NamedTuple):
 
 
 class View:
-    def __init__(self, now: Snapshot, phrases: Phrases, width: int, *, utf8: bool) -> None:
-        self._now, self._say, self._width, self._utf8 = now, phrases, width, utf8
+    def __init__(self, now: Snapshot, width: int, *, utf8: bool) -> None:
+        self._now, self._width, self._utf8 = now, width, utf8
 
     def lines(self, height: int) -> list[Line]:
         """Exactly `height` lines, safe to print and as wide as the screen."""
@@ -105,7 +98,7 @@ class View:
         kind = {"emergency": "EMERGENCY", "imminent_peril": "PERIL"}.get(radio["call_type"])
         priority = "" if radio["priority"] is None else f" {radio['priority']}"
         rank = f"{kind or 'normal'}{priority}{' anyway' * bool(radio.get('anyway'))}"
-        text = self._row(mark, self._say.who(radio["id"]), rank, rate, ports)
+        text = self._row(mark, wording.who(radio["id"]), rank, rate, ports)
         return Line(text, "urgent" if kind else "plain")
 
     def _calls(self, status: Json) -> Iterator[Line]:
@@ -114,7 +107,7 @@ class View:
             place = "" if group["name"] == self._now.group["name"] else f"[{group['name']}] "
             for label, text in status_rows(group, ""):
                 hint = _HINTS.get(label, "y accepts, n rejects" * (label == "incoming"))
-                if "acknowledged" in text[-14:]:
+                if label == "alarm" and text.endswith("acknowledged)"):
                     hint = ""
                 elif label == "call" and group["private_call"] and "group call" not in text:
                     hint = "n ends it"
@@ -124,7 +117,7 @@ class View:
 
     def _roll_call(self) -> Iterator[Line]:
         group = self._now.group
-        if (result := group.get("roll_call")) and (result["age"] or 0) < _NEWS:
+        if (result := group.get("roll_call")) and (result["age"] or 0) < _RECENT:
             when = "asking" if result["age"] is None else f"{result['age']:.0f} s ago"
             yield Line(f" ROLL CALL: {len(result['radios'])} in range, {when}", "heading")
             for user, text in roll_call_rows(group):
@@ -169,21 +162,21 @@ class View:
         found += (mismatch.text for mismatch in mismatches(group))
         found += (f"hardware: {fault}" for fault in (status["hardware"] or {}).get("faults", ()))
         found += (fault.text for fault in client_faults(status))
-        found += (fault.text for fault in transmission_faults(group) if fault.age <= _NEWS)
+        found += (fault.text for fault in transmission_faults(group) if fault.age <= _RECENT)
         found += (text for text, _ in disagreements(group))
         found += (f"the radio at {source} also uses this ID" for source in group["twins"])
-        found += (text for text, _ in troubles(group, within=_NEWS))
+        found += (text for text, _ in troubles(group, within=_RECENT))
         return (Line(f" ! {text}", "warning") for text in found)
 
     def _health(self, status: Json) -> Iterator[Line]:
         group, board = self._now.group, status["hardware"]
         link, protection = group["link"], group["protection"]
-        keys = self._say.key_roles(protection["key_ids"] if protection else ())
+        keys = wording.key_roles(protection["key_ids"] if protection else ())
         if protection:
             age = protection["last_accepted"]
             keys += "; nobody heard yet" if age is None else f"; last heard {age:.0f} s ago"
         heard = f"radios heard: {len(group['peers'])}"
-        yield Line(f" STATE: {self._say.state(group['state'])}", "heading")
+        yield Line(f" STATE: {wording.state(group['state'])}", "heading")
         rows = {
             "arbitrator": group["arbitrator"] or "none",
             "link": f"up, {link['address']}; {heard}" if link["up"] else "DOWN",

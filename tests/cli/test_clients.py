@@ -7,7 +7,8 @@ import signal
 import pytest
 
 from offnet.arbitration.states import State
-from offnet.cli._describe import print_answer, state
+from offnet.cli.press import print_answer
+from offnet.monitor.wording import state
 from tests.support.waiting import until
 
 

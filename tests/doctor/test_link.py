@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.cli import _describe, main
+from offnet.cli import main
 from offnet.monitor.session import Snapshot
 from offnet.monitor.view import View
 from tests.support.rtp import udp_socket
@@ -37,7 +37,7 @@ def test_hidden_talkers_are_named_everywhere(station, doctor, capsys):
         assert f"hidden talkers: {west.id}, {east.id} are on the air together" in text
         assert "within range of each other" in text
     status = middle.ask("status")
-    screen = View(Snapshot(status, status["groups"][0]), _describe, 80, utf8=True).lines(24)
+    screen = View(Snapshot(status, status["groups"][0]), 80, utf8=True).lines(24)
     assert any(f"! hidden talkers: {west.id}, {east.id}" in line.text for line in screen)
 
     east.release()

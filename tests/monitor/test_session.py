@@ -5,7 +5,7 @@ from tests.support.waiting import PATIENCE, until
 def test_only_an_emergency_waits_for_a_late_daemon(new_radio, new_group, monkeypatch):
     monkeypatch.setattr(session, "_TIMEOUT", PATIENCE)
     radio = new_radio("alpha", new_group()).start()
-    watcher = session.Session(str(radio.socket), None, str)
+    watcher = session.Session(str(radio.socket), None)
     watcher.start()
     try:
         until(lambda: watcher.snapshot().status)

@@ -3,12 +3,14 @@ import signal
 
 from tests.monitor.tmux import Terminal
 
-HASTY = "import offnet.cli as c, offnet.monitor.terminal as t; t._PATIENCE = 0.8; c.main()"
+SHORT_TIMEOUT = (
+    "import offnet.cli as c, offnet.monitor.terminal as t; t._STALL_TIMEOUT = 0.8; c.main()"
+)
 
 
 def test_a_terminal_that_stops_reading_releases(new_radio, new_group, own):
     alpha = new_radio("alpha", new_group())
-    screen = own(Terminal(alpha, program=("-c", HASTY)))
+    screen = own(Terminal(alpha, program=("-c", SHORT_TIMEOUT)))
     alpha.start()
     screen.shows("IDLE")
     screen.keys("Space")

@@ -1,7 +1,6 @@
 import pytest
 import urwid
 
-from offnet.cli import _describe
 from offnet.monitor.rates import Rates
 from offnet.monitor.session import Snapshot
 from offnet.monitor.terminal import Repeats
@@ -23,7 +22,7 @@ def test_a_crowded_screen_fits_every_size_and_stays_text(new_radio, new_group):
     now = Snapshot(status, group, log=((0, ODD),) * 50)
     for width, height in (1, 1), (20, 3), (40, 10), (200, 90), (80, 24):
         for utf8 in True, False:
-            lines = [line.text for line in View(now, _describe, width, utf8=utf8).lines(height)]
+            lines = [line.text for line in View(now, width, utf8=utf8).lines(height)]
             assert [urwid.calc_width(text, 0, len(text)) for text in lines] == [width] * height
             assert all(text.isprintable() and (utf8 or text.isascii()) for text in lines)
     for text in "EMERGENCY 255 anyway", "50000/50002", "QUEUE: 32", "stuck", "queueing = true":
@@ -54,6 +53,6 @@ def test_the_links_figures_survive_a_narrow_screen(new_radio, new_group):
     quality = {"seconds": 5, "age": 0, "channel_use": 950_000, "loss": 0.1, "repair_share": 0}
     quality |= {"lost": 120, "repaired": 119, "unrepaired": 1, "warnings": {}}
     now = Snapshot(status, status["groups"][0] | {"quality": quality})
-    screen = "\n".join(line.text for line in View(now, _describe, 40, utf8=True).lines(24))
+    screen = "\n".join(line.text for line in View(now, 40, utf8=True).lines(24))
     for text in "! the channel is full: 95% of 1Mbit/s", "10%: 119 repaired, 1 not":
         assert text in screen

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from offnet.cli._describe import key_roles
 from offnet.cli.check.report import Report
 from offnet.config import Config, Group, load
 from offnet.config.advice import warnings
 from offnet.config.clashes import air_ports, loopback_ports
 from offnet.config.values import show_bit_rate, show_duration
+from offnet.monitor.wording import key_roles
 
 
 def check(path: str) -> Report:

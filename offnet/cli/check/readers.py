@@ -6,7 +6,6 @@ from ipaddress import IPv4Network
 from pathlib import Path
 
 from offnet.arbitration.settings import Approach, Timers
-from offnet.cli._describe import key_roles
 from offnet.cli.check import radio, record
 from offnet.cli.check.detect import card_folders
 from offnet.cli.check.report import Report
@@ -17,6 +16,7 @@ from offnet.config.table import Table
 from offnet.config.web import read_web
 from offnet.drill import scenario
 from offnet.media import settings
+from offnet.monitor.wording import key_roles
 from offnet.provision.boot import check_card
 from offnet.provision.comparison import disagreements
 from offnet.provision.network import WIFI, Network, load_network

@@ -1,10 +1,6 @@
-"""The control socket's events in words."""
+"""The control socket's events and status in words, for the monitor and the commands."""
 
 from __future__ import annotations
-
-import json
-
-from offnet.text import printable
 
 TYPE_CHECKING = False  # importing typing would slow every `offnet press`
 if TYPE_CHECKING:
@@ -25,11 +21,6 @@ _FORMS = {
     "twin": "another radio, at {source}, also uses the ID {id}",
     "media_fault": "{text}; {fix}",
 }
-
-
-def print_answer(event: dict[str, Any], *, as_json: bool) -> None:
-    line = json.dumps(event) if as_json else printable(f"{event['group']}: {describe(event)}")
-    print(line, flush=True)
 
 
 def describe(event: dict[str, Any]) -> str:
