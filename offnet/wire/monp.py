@@ -91,6 +91,12 @@ ELEMENTS = {
     "in_alert": Element("Has raised an alert", "flag", 0, 0xF1),
 }
 
+# Lists of elements that several messages share
+_END = "call_id change_time changer group originator"
+_PRIVATE = "call_id caller callee"
+_ABOUT_ALERT = "group originator sender"
+_ROLL = "call_id round sender"
+
 
 class Type(Enum):
     """Each has its code (17.2.2), its title, its elements in order, and its optional ones.
@@ -106,18 +112,8 @@ class Type(Enum):
         "confirm probe_response",
     )
     ACCEPT = 0x83, "Group Call Accept", "call_id kind group sender", "", "sender"
-    EMERGENCY_END = (
-        0x84,
-        "Group Call Emergency End",
-        "call_id change_time changer group originator",
-        "ends",
-    )
-    IMMINENT_PERIL_END = (
-        0x85,
-        "Group Call Imminent Peril End",
-        "call_id change_time changer group originator",
-        "ends",
-    )
+    EMERGENCY_END = 0x84, "Group Call Emergency End", _END, "ends"
+    IMMINENT_PERIL_END = 0x85, "Group Call Imminent Peril End", _END, "ends"
     BROADCAST = (
         0x86,
         "Group Call Broadcast",
@@ -133,12 +129,12 @@ class Type(Enum):
         "location",
         "caller",
     )
-    RINGING = 0x89, "Private Call Ringing", "call_id caller callee", "", "callee"
+    RINGING = 0x89, "Private Call Ringing", _PRIVATE, "", "callee"
     PRIVATE_ACCEPT = 0x8A, "Private Call Accept", "call_id caller callee sdp", "", "callee"
     REJECT = 0x8B, "Private Call Reject", "call_id reason caller callee", "", "callee"
-    RELEASE = 0x8C, "Private Call Release", "call_id caller callee", "", "caller callee"
-    RELEASE_ACK = 0x8D, "Private Call Release Ack", "call_id caller callee", "", "caller callee"
-    ACCEPT_ACK = 0x8E, "Private Call Accept Ack", "call_id caller callee", "", "caller"
+    RELEASE = 0x8C, "Private Call Release", _PRIVATE, "", "caller callee"
+    RELEASE_ACK = 0x8D, "Private Call Release Ack", _PRIVATE, "", "caller callee"
+    ACCEPT_ACK = 0x8E, "Private Call Accept Ack", _PRIVATE, "", "caller"
     ALERT = (
         0x8F,
         "Group Emergency Alert",
@@ -146,21 +142,9 @@ class Type(Enum):
         "location position serial heard",
         "originator",
     )
-    ALERT_ACK = 0x90, "Group Emergency Alert Ack", "group originator sender", "serial", "sender"
-    ALERT_CANCEL = (
-        0x91,
-        "Group Emergency Alert Cancel",
-        "group originator sender",
-        "serial",
-        "originator",
-    )
-    ALERT_CANCEL_ACK = (
-        0x92,
-        "Group Emergency Alert Cancel Ack",
-        "group originator sender",
-        "",
-        "sender",
-    )
+    ALERT_ACK = 0x90, "Group Emergency Alert Ack", _ABOUT_ALERT, "serial", "sender"
+    ALERT_CANCEL = 0x91, "Group Emergency Alert Cancel", _ABOUT_ALERT, "serial", "originator"
+    ALERT_CANCEL_ACK = 0x92, "Group Emergency Alert Cancel Ack", _ABOUT_ALERT, "", "sender"
     PRIVATE_PUSH_REQUEST = (
         0x93,
         "Private Remote Video Push Request",
@@ -184,14 +168,8 @@ class Type(Enum):
         "sender",
     )
     # offnet's own. They are sent only on the control port.
-    ROLL_CALL = 0xF0, "Roll Call", "call_id round sender", "heard", "sender"
-    ROLL_CALL_ANSWER = (
-        0xF1,
-        "Roll Call Answer",
-        "call_id round sender",
-        "position loss in_alert",
-        "sender",
-    )
+    ROLL_CALL = 0xF0, "Roll Call", _ROLL, "heard", "sender"
+    ROLL_CALL_ANSWER = 0xF1, "Roll Call Answer", _ROLL, "position loss in_alert", "sender"
 
     def __init__(
         self, code: int, title: str, elements: str, optional: str = "", speakers: str = ""
@@ -286,7 +264,8 @@ def decode(datagram: bytes) -> Message | None:
     while at < len(datagram):
         known = optional.pop(iei := datagram[at], None)  # a repeat counts as unknown
         start, at = _extent(datagram, at + 1, ELEMENTS.get(known or ""), length_width(iei))
-        if known and at <= len(datagram):
+        # Figure 17.2.17-1 has another layout than the message tables, which can look cut short.
+        if known and (at <= len(datagram) or known == "video_information"):
             values[known] = _value(ELEMENTS[known], datagram[start:at])
     return Message(kind, **values)
 

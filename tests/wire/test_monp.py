@@ -105,3 +105,9 @@ def test_another_makers_sdp():
 
 def test_an_alert_counts_whatever_its_organization_is_written_in():
     assert monp.decode(monp.encode(ALERT)[:-1] + b"\xfc").originator == "me"
+
+
+@pytest.mark.parametrize("source", ["79 00 0001 61", "79 01 0001 67", "79 0004 01 0001 67"])
+def test_a_video_source_is_noticed_as_figure_17_2_17_1_or_as_table_17_1_20_1_1_has_it(source):
+    request = Message(Type.PRIVATE_PUSH_REQUEST, requester="a", caller="b", callee="c")
+    assert monp.decode(monp.encode(request) + bytes.fromhex(source)).video_information is not None
