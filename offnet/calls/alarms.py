@@ -8,14 +8,14 @@ MAX_ALARMS = 256
 
 
 class Alarm:
-    def __init__(self, user: str, cause: str, now: float) -> None:
+    def __init__(self, user: str, cause: str, now: float, serial: bytes | None = None) -> None:
         self.user = user
         self.cause = cause  # "alert", or "emergency" for an emergency transmission
         self.since = now
         self.active = True  # that radio is still heard to be in it
         self.acknowledged = False
         self.position: Position | None = None
-        self.serial: bytes | None = None
+        self.serial = serial
 
     def status(self, now: float) -> Json:
         return {
@@ -68,6 +68,8 @@ class Alarms:
 
     def take_over_from(self, other: "Alarms") -> None:
         self.all, self.sounding = other.all, other.sounding
+        for user, _ in list(self.all):  # a transmission that goes on will be heard afresh
+            self.lapse(user, "emergency")
 
     def _tell(self, alarm: Alarm, state: str) -> None:
         if alarm.acknowledged and not alarm.active:

@@ -1,9 +1,10 @@
 """The emergency alert (11.3). A comment's number continues "11.3.3."."""
 
+from collections.abc import Callable
 from functools import partial
 
 from offnet.calls.alarms import Alarm, Alarms
-from offnet.calls.context import MAX_HEARD, Context, Json, digests, is_among
+from offnet.calls.context import MAX_HEARD, Context, Json, digests, is_among, remember
 from offnet.wire.monp import Message, Type
 
 FIRST_GAPS = (0.08, 0.08, 0.12, 0.12, 0.15, 0.15, 0.15, 1.0)
@@ -15,12 +16,12 @@ _MAX_PENDING = 64  # acknowledgements that wait their turn, and cancellations re
 
 
 class Alerts:
-    def __init__(self, context: Context, alarms: Alarms) -> None:
-        self._c, self._alarms = context, alarms
+    def __init__(self, context: Context, alarms: Alarms, raised: Callable[[], None]) -> None:
+        self._c, self._alarms, self._raised = context, alarms, raised
         self.serial: bytes | None = None  # of this user's alert, while it is raised
         self._since = 0.0
         self._received_by: dict[str, None] = {}
-        self._cancelled: dict[tuple[str, bytes | None], None] = {}
+        self._cancelled: dict[tuple[str, bytes | None], float] = {}  # each until it is forgotten
         self._pending_acks: set[str] = set()
 
     def status(self, now: float) -> Json | None:
@@ -34,6 +35,7 @@ class Alerts:
             self.serial, self._since = serial or self._c.station.random(4), self._c.now
             self._received_by = {}
             self._c.emit("alert", state="raised")
+            self._raised()
         self.hurry()
 
     def hurry(self) -> None:
@@ -75,50 +77,42 @@ class Alerts:
     def _send(self, gaps: tuple[float, ...]) -> None:
         """2"""
         c = self._c
-        c.send(
-            c.message(
-                Type.ALERT,
-                originator=c.user,
-                organization=c.settings.organization,
-                position=c.write_position(),
-                serial=self.serial,
-                heard=digests(self._received_by),
-            )
+        alert = c.message(
+            Type.ALERT,
+            originator=c.user,
+            organization=c.settings.organization,
+            position=c.write_position(),
+            serial=self.serial,
+            heard=digests(self._received_by),
         )
+        c.send(alert)
         c.start("TFE2", gaps[0] if gaps else c.timers.TFE2, partial(self._send, gaps[1:]))
 
     def _alerted(self, message: Message) -> None:
         """3 and 4."""
         c, user = self._c, message.originator
-        if (user, message.serial) in self._cancelled:  # the Cancel has overtaken it
+        if c.now < self._cancelled.get((user, message.serial), c.now):  # the Cancel overtook it
             return
-        alarm = self._alarms.active(user, "alert")
-        if is_new := alarm is None or alarm.serial != message.serial:
-            alarm = Alarm(user, "alert", c.now)
-        assert alarm
-        alarm.serial = message.serial
-        alarm.position = c.read_position(message.position) or alarm.position
-        if is_new:
+        ack = message._replace(type=Type.ALERT_ACK, sender=c.user)
+        alarm, position = self._alarms.active(user, "alert"), c.read_position(message.position)
+        if alarm and alarm.serial == message.serial:
+            alarm.position = position or alarm.position
+        else:
+            alarm = Alarm(user, "alert", c.now, message.serial)
+            alarm.position = position
             self._alarms.sound(alarm)
+            if message.heard is None:  # it comes from a radio that asks only once
+                c.send(ack)
         self._await_repeat(user)
-        if message.heard is None:  # it comes from a radio that asks only once
-            if is_new:
-                self._acknowledge(message)
-        elif not is_among(c.user, message.heard) and self._has_room_for_ack(user):
+        has_room = user not in self._pending_acks and len(self._pending_acks) < _MAX_PENDING
+        if has_room and message.heard is not None and not is_among(c.user, message.heard):
             self._pending_acks.add(user)
-            then = partial(self._acknowledge, message)
-            c.start(("Alert Ack", user), c.random() * ACK_SPREAD, then)
+            c.start(("Alert Ack", user), c.random() * ACK_SPREAD, partial(self._acknowledge, ack))
 
-    def _has_room_for_ack(self, user: str) -> bool:
-        return user not in self._pending_acks and len(self._pending_acks) < _MAX_PENDING
-
-    def _acknowledge(self, alert: Message) -> None:
-        self._c.send(alert._replace(type=Type.ALERT_ACK, sender=self._c.user))
-        user = alert.originator  # its next repeats may have crossed this answer
-        if user in self._pending_acks:
-            self._c.start(
-                ("Alert Ack", user), ACK_SPREAD, partial(self._pending_acks.discard, user)
-            )
+    def _acknowledge(self, ack: Message) -> None:
+        self._c.send(ack)
+        user = ack.originator  # its next repeats may have crossed this answer
+        self._c.start(("Alert Ack", user), ACK_SPREAD, partial(self._pending_acks.discard, user))
 
     def _await_repeat(self, user: str) -> None:
         """7"""
@@ -127,12 +121,10 @@ class Alerts:
 
     def _called_off(self, message: Message) -> None:
         """6"""
-        user = message.originator
-        if message.serial:
-            self._cancelled[user, message.serial] = None
-            if len(self._cancelled) > _MAX_PENDING:
-                del self._cancelled[next(iter(self._cancelled))]
+        c, user = self._c, message.originator
+        if message.serial:  # an alert that is still repeated after TFE1 was not cancelled
+            remember(self._cancelled, (user, message.serial), c.now + c.timers.TFE1, _MAX_PENDING)
         alarm = self._alarms.all.get((user, "alert"))
         if alarm and alarm.serial == message.serial:
             self._alarms.clear(alarm, "cancelled")
-            self._c.send(message._replace(type=Type.ALERT_CANCEL_ACK, sender=self._c.user))
+            c.send(message._replace(type=Type.ALERT_CANCEL_ACK, sender=c.user))

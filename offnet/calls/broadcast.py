@@ -1,5 +1,6 @@
 """The broadcast group call (9.4). A comment's number continues "9.4.2.4."."""
 
+from collections.abc import Callable
 from enum import Enum
 
 from offnet.calls.context import Context, Json
@@ -23,11 +24,12 @@ _SHOWN = {State.ACTIVE: "active", State.ASKING: "incoming", State.IGNORING: "lef
 
 
 class Broadcast:
-    def __init__(self, context: Context) -> None:
-        self._c = context
+    def __init__(self, context: Context, asks_user: Callable[[], bool]) -> None:
+        self._c, self._asks_user = context, asks_user
         self.state = State.NO_CALL
         self.stored: Message | None = None
         self.is_originator = False
+        self._is_exclusive = False  # it outlasts a press, and no emergency has come since
         self._over: int | None = None  # the latest call that has ended, against a late repeat
 
     @property
@@ -37,8 +39,7 @@ class Broadcast:
     @property
     def forbids_presses(self) -> bool:
         """While a call that ends with its press is heard, arbitration does the refusing."""
-        listens = self.state is State.ACTIVE and not self.is_originator
-        return listens and not (self.stored and self.stored.one_press)
+        return self._is_exclusive and self.state is State.ACTIVE and not self.is_originator
 
     def status(self) -> Json | None:
         if (call := self.stored) is None:
@@ -57,7 +58,7 @@ class Broadcast:
             return
         c = self._c
         self._forget()
-        self.is_originator = True
+        self.is_originator, self._is_exclusive = True, not one_press
         self.stored = c.message(
             Type.BROADCAST,
             call_id=c.new_call_id(),
@@ -84,6 +85,12 @@ class Broadcast:
         elif self.stored:
             self._enter(State.IGNORING)
 
+    def make_way(self) -> None:
+        """For an emergency. A listener frees itself, since the originator may not have heard."""
+        if self.is_originator and self._is_exclusive:
+            self.leave()
+        self._is_exclusive = False
+
     def receive(self, message: Message) -> None:
         c, call = self._c, self.stored
         is_ours = call and (call.call_id, call.originator) == (message.call_id, message.originator)
@@ -98,9 +105,9 @@ class Broadcast:
             return  # where two meet, a listener stays with the first
         if not is_ours:  # 2
             self._forget()
-            self.stored = message
-            self._enter(State.ASKING if c.settings.call_ask else State.ACTIVE)
-            if c.settings.call_ask:
+            self.stored, self._is_exclusive = message, not message.one_press
+            self._enter(State.ASKING if self._asks_user() else State.ACTIVE)
+            if self.state is State.ASKING:
                 c.start("TFB3", c.timers.TFB3, self.leave)  # 5
         c.start("TFB1", min(c.timers.TFB1, _MISSED_REPEATS * c.timers.TFB2), self._forget)  # 10, 11
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from offnet.calls.context import CallError, Context, digests
+from offnet.calls.context import LAST_DATE, CallError, Context, digests, remember
 from offnet.wire.monp import Kind, Message, Type
 
 URGENCY = {Kind.BASIC: 0, Kind.IMMINENT_PERIL: 1, Kind.EMERGENCY: 2}
@@ -48,7 +48,7 @@ class CallTypeControl:
 
     def stop(self) -> None:
         """9.3.3.4.10"""
-        self._c.stop(_LAPSE, _REPEAT_END)
+        self._c.stop(_LAPSE, _REPEAT_END, "Late End")
 
     def upgrade(self, kind: Kind) -> bool:
         """9.3.3.4.7.1. Whether the type rose or was renewed, so that it must be announced."""
@@ -89,7 +89,7 @@ class CallTypeControl:
 
     def _lapse(self) -> None:
         """9.3.3.4.8.7 and 9.3.3.4.8.8. Every radio arrives at the same time and user."""
-        self._end(Change(Kind.BASIC, min(self.latest.time + 1, 2**40 - 1), self._call().originator))
+        self._end(Change(Kind.BASIC, min(self.latest.time + 1, LAST_DATE), self._call().originator))
         self._changed()
 
     def _end(self, lower: Change) -> Message:
@@ -103,9 +103,7 @@ class CallTypeControl:
             ends=urgent.mark,
         )
         self._take(lower)
-        self._ended[urgent] = end
-        if len(self._ended) > _MAX_ENDED:
-            del self._ended[next(iter(self._ended))]
+        remember(self._ended, urgent, end, _MAX_ENDED)
         return end
 
     def _take(self, change: Change) -> None:

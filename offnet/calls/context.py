@@ -12,6 +12,7 @@ from offnet.wire.monp import Message, Type
 Json = dict[str, Any]
 
 MAX_HEARD = 250  # users whose digests one message lists
+LAST_DATE = 2**40 - 1  # that a message can hold
 
 _POSITION = struct.Struct("!iiH")  # degrees times 10^7, and the age in seconds
 _DIGEST = 3  # octets
@@ -24,11 +25,6 @@ class CallError(Exception):
 class CallEvent(NamedTuple):
     name: str
     values: Json
-
-
-class Outgoing(NamedTuple):
-    message: Message
-    to: str | None = None  # an address; None is the group's
 
 
 class Position(NamedTuple):
@@ -65,18 +61,15 @@ class GroupProfile(NamedTuple):
 
 class Context:
     def __init__(self, profile: GroupProfile, station: Station) -> None:
-        self.profile, self.station = profile, station
-        self.user, self.settings, self.timers = (
-            profile.user,
-            profile.settings,
-            profile.settings.timers,
-        )
+        self.profile, self.station, self.user = profile, station, profile.user
+        self.settings, self.timers = profile.settings, profile.settings.timers
         # Radios that have set no ID still agree on the address and the port.
         self._plain_id = f"offnet:{profile.media.address}:{profile.media.control_port}"
         self.group = profile.id if profile.id and self.settings.call_control else self._plain_id
         self.now = 0.0
         self.deadline: float | None = None
-        self.outbox: list[Outgoing] = []
+        self.addresses: dict[str, str | None] = {}  # by user, as learnt from the air
+        self.outbox: list[tuple[Message, str | None]] = []  # each with its address
         self.events: list[CallEvent] = []
         self._due: dict[Hashable, tuple[float, Callable[[], None]]] = {}
 
@@ -86,11 +79,16 @@ class Context:
 
     def message(self, of_type: Type, **values: Any) -> Message:
         """From this user, in this group."""
-        values = {"group": self.group, "sender": self.user} | values
-        return Message(of_type, **values)
+        return Message(of_type, group=self.group, sender=self.user, **values)
 
     def send(self, message: Message, to: str | None = None) -> None:
-        self.outbox.append(Outgoing(message, to))
+        """Without an address, it goes to the group's."""
+        self.outbox.append((message, to))
+
+    def doubt_address(self, user: str) -> None:
+        """That radio has not answered. It may have moved, so the next try goes to the group."""
+        if user in self.addresses:
+            self.addresses[user] = None
 
     def emit(self, event: str, **values: object) -> None:
         self.events.append(CallEvent(event, values))
@@ -138,7 +136,7 @@ class Context:
 
     def date_after(self, earlier: int = -1) -> int:
         """The date for a message. It is later than `earlier`, however the clocks differ."""
-        return min(max(int(self.station.date()), earlier + 1), 2**40 - 1)
+        return min(max(int(self.station.date()), earlier + 1), LAST_DATE)
 
     def write_position(self) -> bytes | None:
         if (fix := self.station.position()) is None:
@@ -152,6 +150,14 @@ class Context:
         latitude, longitude, age = _POSITION.unpack_from(octets)
         fix = Position(latitude / 1e7, longitude / 1e7, self.now - age)
         return fix if abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180 else None
+
+
+def remember(table: dict[Any, Any], key: Hashable, value: object, limit: int) -> None:
+    """Make this the newest entry. Beyond the limit, the oldest goes."""
+    table.pop(key, None)
+    table[key] = value
+    if len(table) > limit:
+        del table[next(iter(table))]
 
 
 def describe_position(fix: Position | None, now: float) -> Json | None:

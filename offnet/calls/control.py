@@ -5,7 +5,7 @@ from functools import lru_cache
 from offnet.calls import broadcast, group_call, private_call
 from offnet.calls.alarms import Alarm, Alarms
 from offnet.calls.alert import Alerts
-from offnet.calls.context import CallError, Context, GroupProfile, Json, Station
+from offnet.calls.context import CallError, Context, GroupProfile, Json, Station, remember
 from offnet.calls.private_call import Mode
 from offnet.calls.remote_push import RemotePush
 from offnet.calls.roll_call import RollCall
@@ -25,23 +25,21 @@ class CallControl:
     def __init__(self, profile: GroupProfile, station: Station) -> None:
         self.context = c = Context(profile, station)
         self.is_on = profile.settings.call_control
-        self.alarms = Alarms(c, self._alarm_raised)
-        self.alerts = Alerts(c, self.alarms)
+        self.alarms = Alarms(c, self._make_way)
+        self.alerts = Alerts(c, self.alarms, self._make_way)
         self.roll_call = RollCall(c, lambda: self.alerts.serial is not None)
-        self.group_call = group_call.GroupCall(c)
-        self.broadcast = broadcast.Broadcast(c)
+        self.group_call = group_call.GroupCall(c, self._asks_user)
+        self.broadcast = broadcast.Broadcast(c, self._asks_user)
         self.remote_push = RemotePush(c, self._push)
         self.private_call = private_call.PrivateCall(c, self._dial_result)
-        self.addresses: dict[str, str] = {}  # by user, as learnt from the air
+        self.addresses = c.addresses
         self.wants_press = False  # a push to the group has been agreed to
         self._pushes_to_group = False
 
     @property
     def is_declined(self) -> bool:
         """The radio is to play nothing, and take no part in transmission control."""
-        if self.broadcast.stored:
-            return self.broadcast.is_declined
-        return self.group_call.is_declined
+        return self._present.is_declined
 
     @property
     def is_ringing(self) -> bool:
@@ -60,15 +58,16 @@ class CallControl:
     @property
     def media(self) -> tuple[sdp.Media, str | None]:
         """The media of the group's present call; and why the configured ones stand in, if so."""
-        call = self.broadcast.stored or self.group_call.stored
-        return (
-            _followed(call.sdp, self.context.profile)
-            if call
-            else (self.context.profile.media, None)
-        )
+        call, profile = self._present.stored, self.context.profile
+        return _followed(call.sdp, profile) if call else (profile.media, None)
+
+    @property
+    def _present(self) -> broadcast.Broadcast | group_call.GroupCall:
+        """A broadcast takes the place of any group call while it lasts."""
+        return self.broadcast if self.broadcast.stored else self.group_call
 
     def status(self, now: float) -> Json:
-        call = self.broadcast.status() or self.group_call.status()
+        call = self._present.status()
         media, fault = self.media
         codecs = [codec for codec, _ in media.payload_types]
         return {
@@ -86,13 +85,16 @@ class CallControl:
     def start(self, kind: Kind) -> None:
         """The user presses, or joins. A user with an alert makes an emergency call (9.3.3.4.2)."""
         self.broadcast.accept()
-        if not (
-            self.context.profile.is_broadcast or self.broadcast.stored or self._pushes_to_group
-        ):
-            self.group_call.start(Kind.EMERGENCY if self.alerts.serial else kind)
+        if self.alerts.serial or kind is Kind.EMERGENCY:
+            kind = Kind.EMERGENCY
+            self.broadcast.make_way()
+        elif self.broadcast.stored or self._pushes_to_group:
+            return
+        if not self.context.profile.is_broadcast:
+            self.group_call.start(kind)
 
     def leave(self) -> None:
-        (self.broadcast if self.broadcast.stored else self.group_call).leave()
+        self._present.leave()
 
     def answer(self, *, accept: bool) -> None:
         """Answer whatever rings."""
@@ -111,13 +113,13 @@ class CallControl:
 
     def dial(self, user: str, mode: Mode, automatic: bool) -> None:
         self._require()
-        self.private_call.dial(user, self.addresses.get(user), mode, automatic=automatic)
+        self.private_call.dial(user, mode, automatic=automatic)
 
     def request_push(self, user: str, recipient: str | None) -> None:
         self._require()
         if user in (self.context.user, recipient):
             raise CallError("name another radio, and a third one to see its camera")
-        self.remote_push.request(user, self.addresses.get(user), recipient)
+        self.remote_push.request(user, recipient)
 
     def downgrade(self) -> None:
         self._require()
@@ -137,10 +139,14 @@ class CallControl:
         if not self.remote_push.asking:  # or else the user has dialled somebody else
             self.remote_push.finish(failure)
 
-    def _alarm_raised(self) -> None:
-        """Everybody must hear that user, and be free to answer."""
-        if self.broadcast.is_originator:
-            self.broadcast.leave()
+    def _asks_user(self) -> bool:
+        """Whether a call to the group rings first. It does not while anybody is in an emergency."""
+        is_calm = not (self.alerts.serial or any(each.active for each in self.alarms.all.values()))
+        return self.context.settings.call_ask and is_calm
+
+    def _make_way(self) -> None:
+        """A user in an emergency must be heard, and must hear the answer."""
+        self.broadcast.make_way()
         self.heard_emergency()
 
     # From transmission control
@@ -175,17 +181,11 @@ class CallControl:
         """A reload ends calls, but no alert or alarm."""
         self.alarms.take_over_from(other.alarms)
         self.alerts.take_over_from(other.alerts)
-        for user, cause in list(self.alarms.all):
-            if cause == "emergency":
-                self.alarms.lapse(user, cause)
 
     # From the air
 
     def learn(self, user: str, address: str) -> None:
-        self.addresses.pop(user, None)
-        self.addresses[user] = address
-        if len(self.addresses) > MAX_ADDRESSES:
-            del self.addresses[next(iter(self.addresses))]
+        remember(self.addresses, user, address, MAX_ADDRESSES)
 
     def receive(self, message: Message, source: str) -> None:
         kind, speakers = message.type, message.speakers

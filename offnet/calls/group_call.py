@@ -1,5 +1,6 @@
 """The basic group call (9.3.2). A comment's number continues "9.3.2.4."."""
 
+from collections.abc import Callable
 from enum import Enum
 
 from offnet.calls.call_type import URGENCY, CallTypeControl, Change
@@ -27,11 +28,11 @@ _SHOWN = {State.PROBING: "probing", State.ACTIVE: "active", State.ASKING: "incom
 
 
 class GroupCall:
-    def __init__(self, context: Context) -> None:
-        self._c = context
+    def __init__(self, context: Context, asks_user: Callable[[], bool]) -> None:
+        self._c, self._asks_user = context, asks_user
         self.state = State.NO_CALL
         self.stored: Message | None = None  # the announcement of the call
-        self.is_originator = False
+        self.is_originator = False  # the latest `start` has made a new call
         self.is_busy = False  # somebody is on the air
         self._user_left = False
         self._wanted = Kind.BASIC
@@ -60,7 +61,7 @@ class GroupCall:
 
     def start(self, kind: Kind) -> None:
         """Be in a call of at least this type."""
-        c = self._c
+        c, self.is_originator = self._c, False
         if self.state in (State.NO_CALL, State.RELEASED_WHILE_PROBING):  # 2.1, 5.6
             self.state, self._wanted = State.PROBING, kind
             c.start("TFG1", c.timers.TFG1, self.create)
@@ -77,8 +78,8 @@ class GroupCall:
 
     def leave(self, *, by_user: bool = True) -> None:
         """5.1, 5.5, and 3.7 for a call that the user is being asked about."""
-        if self.state is State.PROBING:
-            self.state = State.RELEASED_WHILE_PROBING
+        if self.state in (State.PROBING, State.RELEASED_WHILE_PROBING):
+            self.state, self._user_left = State.RELEASED_WHILE_PROBING, by_user
             self._c.stop("TFG3")
         elif self.state in (State.ACTIVE, State.ASKING):
             self._user_left = by_user
@@ -127,24 +128,20 @@ class GroupCall:
     # From the air
 
     def receive(self, message: Message) -> None:
-        call = self.stored if self.state is State.ACTIVE else None
         if message.type is Type.ANNOUNCEMENT and message.kind in URGENCY:
-            self._announced(message)
-        elif call is None:
+            (self._compare if self.state is State.ACTIVE else self._announced)(message)
+        elif self.state is not State.ACTIVE:
             return
         elif message.type is Type.PROBE:  # 2.3
             self._answer_soon()
         elif message.type is Type.ACCEPT:  # 3.6
             self._c.emit("call_joined", id=message.sender)
-        elif message.type is not Type.ANNOUNCEMENT and message.call_id == call.call_id:
+        elif message.call_id == self._announcement().call_id:
             self._type.end_received(message)
         self._tell()
 
     def _announced(self, theirs: Message) -> None:
         c, state = self._c, self.state
-        if state is State.ACTIVE:
-            self._compare(theirs)
-            return
         is_emergency = theirs.kind == Kind.EMERGENCY
         is_news = self.stored is None or Change.of(theirs) != self._type.latest
         if state is State.ASKING and not is_emergency:
@@ -155,22 +152,19 @@ class GroupCall:
             self._join(confirm=False)
             if self._type.upgrade(self._wanted):
                 self._announce()
-        elif (is_emergency and is_news) or (state is State.NO_CALL and not c.settings.call_ask):
+        elif (is_emergency and is_news) or (state is State.NO_CALL and not self._asks_user()):
             self._join(confirm=True)  # 3.3
         elif state is State.NO_CALL:
             self.state = State.ASKING
             c.start("TFG4", c.timers.TFG4, lambda: self.leave(by_user=False))  # 3.8
         else:  # 5.2, 5.7
-            self._user_left |= state is State.RELEASED_WHILE_PROBING
             self._ignore()
 
     def _compare(self, theirs: Message) -> None:
         ours = self._announcement()
         if (theirs.call_id, theirs.originator) == (ours.call_id, ours.originator):
-            self._type.announced(Change.of(theirs))
-            is_equal = (
-                theirs.start_time == ours.start_time and Change.of(theirs) == self._type.latest
-            )
+            self._type.announced(change := Change.of(theirs))
+            is_equal = theirs.start_time == ours.start_time and change == self._type.latest
             if is_equal and (theirs.probe_response or not self._owes_probe_response):  # 4.2
                 self._await_refresh()
         elif _precedence(theirs) < _precedence(ours):  # 6.1
@@ -185,7 +179,7 @@ class GroupCall:
         self._c.start("TFG3", self._c.timers.TFG3, self._probe)
 
     def _store(self, announcement: Message) -> None:
-        self.stored, self.is_originator = announcement, False
+        self.stored = announcement
         self._type.begin(Change.of(announcement))
 
     def _join(self, *, confirm: bool) -> None:
@@ -207,7 +201,7 @@ class GroupCall:
             self.leave(by_user=False)
 
     def _ignore(self) -> None:
-        self.state, self.is_originator = State.IGNORING, False
+        self.state = State.IGNORING
         self._type.stop()
         self._c.stop("TFG2", "TFG4", "TFG6")
         self._c.start("TFG5", self._c.timers.TFG5, self._forget)

@@ -15,7 +15,7 @@ from offnet.wire import MalformedError, sdp
 from offnet.wire.monp import Kind, Message, Reason, Type
 
 _PORTS = range(21_000, 29_000, 8)  # a call takes a block; the kernel hands out higher ones
-_TIMERS = "TFP1", "TFP2", "TFP3", "TFP4", "TFP5", "TFP7"
+_TIMERS = "TFP1", "TFP2", "TFP3", "TFP4", "TFP5", "TFP7", Type.SETUP_REQUEST
 _SLOW_GAP, _SLOW_REPEATS = 1.0, 30  # after the standard's repeats, which one fade can take
 _REASONS = {
     Reason.REJECTED: "the call was declined",
@@ -70,6 +70,7 @@ class PrivateCall:
         self._is_caller, self._mode = False, Mode.CALL
         self._address: str | None = None  # the peer's, if known
         self._rings = False
+        self._released: tuple[int, str, str] | None = None  # the call whose Release is repeated
         self.ended_at = -inf
 
     @property
@@ -81,14 +82,15 @@ class PrivateCall:
 
     # From the user
 
-    def dial(self, user: str, address: str | None, mode: Mode, *, automatic: bool) -> None:
+    def dial(self, user: str, mode: Mode, *, automatic: bool) -> None:
         """2.1. Without an address, the request goes to the whole group, and only `user` answers."""
         c = self._c
         if self.is_busy or c.station.is_busy():
             raise CallError("this radio is in a private call already; `offnet call end` ends it")
         if user == c.user:
             raise CallError("a radio cannot call itself")
-        self._is_caller, self._mode, self._address, self._rings = True, mode, address, False
+        self._is_caller, self._mode, self._rings = True, mode, False
+        self._address = c.addresses.get(user)
         self._setup = Message(
             Type.SETUP_REQUEST,
             call_id=c.new_call_id(),
@@ -109,8 +111,7 @@ class PrivateCall:
         self.connection = Connection(self._peer, ours, theirs, False, self._mode)
         self._enter(State.ACCEPTING)
         send = partial(self._send, Type.PRIVATE_ACCEPT, sdp=sdp.write(ours, c.station.address))
-        give_up = partial(self._end, "the caller is not heard")  # 3.5, 4.6
-        c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, give_up)  # 3.3, 4.4
+        c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, self._unacknowledged)  # 3.3, 4.4
 
     def release(self, why: str = "this radio ended it") -> None:
         """2.9, 5.1 to 5.3, and 4.7 for a call that rings."""
@@ -133,21 +134,18 @@ class PrivateCall:
     # From the air
 
     def receive(self, message: Message, source: str) -> None:
-        setup, state = self._setup, self.state
-        parties = message.call_id, message.caller, message.callee
-        is_ours = parties == (setup.call_id, setup.caller, setup.callee)
-        if is_ours and message.type is not Type.SETUP_REQUEST:
-            self._c.stop("Slow Repeat")
-        if state is State.IDLE or not is_ours:
-            if message.type is Type.SETUP_REQUEST and message.callee == self._c.user:
+        c, state = self._c, self.state
+        if message.type in (Type.RELEASE, Type.RELEASE_ACK) and _call_of(message) == self._released:
+            c.stop(Type.RELEASE)
+        if state is State.IDLE or _call_of(message) != _call_of(self._setup):
+            if message.type is Type.SETUP_REQUEST and message.callee == c.user:
                 self._called(message, source)
             return
         match message.type, state:
             case Type.SETUP_REQUEST, State.INCOMING:  # the first may have been lost
                 self._send(Type.RINGING)
-            case Type.RINGING, State.CALLING if not self._rings:  # 2.3
-                self._rings, self._address = True, source
-                self._c.emit("private_call", **self._describe())
+            case Type.RINGING, State.CALLING if not self._rings:
+                self._ringing(source)
             case Type.REJECT, State.CALLING:  # 2.7
                 self._settle(reason := Reason(message.reason or 0))
                 self._end(_REASONS[reason])
@@ -165,17 +163,19 @@ class PrivateCall:
 
     def _called(self, setup: Message, source: str) -> None:
         c = self._c
-        if self.connection and (setup.caller, source) == (self._peer, self._address):
+        is_from_peer = (setup.caller, source) == (self._peer, self._address)
+        if is_from_peer and self.is_busy and self.state is not State.CALLING:
             self._end("the other radio called again")  # so its Release was lost
         if self.is_busy or c.station.is_busy():
             c.send(setup._replace(type=Type.REJECT, reason=Reason.BUSY), source)
             return
+        if _call_of(setup) == self._released:  # its caller has not heard the Accept
+            c.stop(Type.RELEASE)
         self._setup, self._address, self._is_caller, self._rings = setup, source, False, False
         self._mode = Mode.PUSH if setup.kind == Kind.VIDEO_PUSH else Mode.CALL
         offer = self._usable(setup, source)
         if isinstance(offer, Reason):  # 3.1
-            self._send(Type.REJECT, reason=offer)
-            self._ignore()
+            self._reject(offer)
             return
         if offer.direction == "recvonly":  # 12.3 has no call type of its own
             self._mode = Mode.PULL
@@ -187,15 +187,21 @@ class PrivateCall:
             self._enter(State.INCOMING)
             c.start("TFP2", c.timers.TFP2, partial(self._reject, Reason.FAILED))  # 4.2
 
+    def _ringing(self, source: str) -> None:
+        """2.3"""
+        self._rings, self._address = True, source
+        self._c.emit("private_call", **self._describe())
+        if self._c.is_running("TFP2"):  # a slow repeat got through, and the callee's TFP2 begins
+            self._unanswered()
+
     def _accepted(self, accept: Message, source: str) -> None:
         """2.8"""
         self._address, answer = source, self._usable(accept, source)
         if isinstance(answer, Reason):
             self.release(_REASONS[answer])
             return
-        self.connection = Connection(
-            self._peer, sdp.read(self._setup.sdp), answer, True, self._mode
-        )
+        offer = sdp.read(self._setup.sdp)
+        self.connection = Connection(self._peer, offer, answer, True, self._mode)
         self._send(Type.ACCEPT_ACK)
         self._settle(None)
         self._connect()
@@ -212,7 +218,9 @@ class PrivateCall:
         same_family = address.version == ip_address(profile.media.address).version
         if not (is_host and is_theirs and same_family and media.payload_types):
             return Reason.MEDIA_FAILURE
-        return Reason.SECURITY_FAILURE if bool(media.key) != profile.keyed else media
+        if bool(media.key) != profile.keyed or "a=key-mgmt:" in message.sdp:  # MIKEY-SAKKE
+            return Reason.SECURITY_FAILURE
+        return media
 
     def _own_media(self) -> sdp.Media:
         c, is_pull = self._c, self._mode is Mode.PULL
@@ -231,21 +239,30 @@ class PrivateCall:
 
     def _unanswered(self) -> None:
         """2.4 to 2.6. A callee may ring for an automatic pull, since that needs consent."""
-        if self._setup.manual or self._rings:
-            self._c.start("TFP2", self._c.timers.TFP2, self._give_up)
-            if not self._rings:
-                self._repeat_slowly(Type.SETUP_REQUEST)
+        c = self._c
+        c.start("TFP2", c.timers.TFP2, self._give_up)
+        c.stop(Type.SETUP_REQUEST)
+        if self._rings:
+            return
+        c.doubt_address(self._peer)
+        if self._setup.manual:
+            self._repeat_slowly(Type.SETUP_REQUEST)
         else:
             self._give_up()
 
+    def _unacknowledged(self) -> None:
+        """3.5 and 4.6. The caller may have heard the Accept, and count the call as connected."""
+        self._end("the caller is not heard")
+        self._repeat_slowly(Type.RELEASE)
+
     def _repeat_slowly(self, of_type: Type) -> None:
-        """Until the other radio answers."""
-        c, timer = self._c, "Slow Repeat"
-        send = partial(c.send, self._setup._replace(type=of_type), self._address)
-        c.start(timer, _SLOW_GAP, partial(c.repeat, timer, _SLOW_GAP, _SLOW_REPEATS, send))
+        """Until the other radio answers. The type names the timer."""
+        if of_type is Type.RELEASE:
+            self._released = _call_of(self._setup)
+        c, send = self._c, partial(self._c.send, self._setup._replace(type=of_type), self._address)
+        c.start(of_type, _SLOW_GAP, partial(c.repeat, of_type, _SLOW_GAP, _SLOW_REPEATS, send))
 
     def _give_up(self) -> None:
-        self._c.stop("Slow Repeat")
         self._settle(Reason.FAILED)
         self._end("nobody answered" if self._rings else "that radio is not heard")
 
@@ -297,3 +314,7 @@ class PrivateCall:
             "camera": bool(self.connection and self.connection.sends_camera),
             "reason": None,
         }
+
+
+def _call_of(message: Message) -> tuple[int, str, str]:
+    return message.call_id, message.caller, message.callee

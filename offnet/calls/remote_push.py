@@ -24,7 +24,7 @@ class RemotePush:
     def status(self) -> Json | None:
         return self.asking and _describe(self.asking)
 
-    def request(self, user: str, address: str | None, recipient: str | None) -> None:
+    def request(self, user: str, recipient: str | None) -> None:
         """13.3.2.2.1, or 13.3.2.3.1 for the group when there is no `recipient`."""
         c = self._c
         message = c.message(
@@ -35,8 +35,8 @@ class RemotePush:
             callee=recipient or "",
         )
         self._awaited = user
-        send = partial(c.send, message, address if recipient else None)
-        c.repeat("Push Request", c.timers.TFP1, c.timers.CFP1, send)
+        send = partial(c.send, message, c.addresses.get(user) if recipient else None)
+        c.repeat("Push Request", c.timers.TFP1, c.timers.CFP1, send, partial(c.doubt_address, user))
         # Its user has TFP2 to agree, and then the recipient has as long to answer.
         c.start("Push Result", 2 * c.timers.TFP2 + 1, partial(self._tell_result, Reason.FAILED))
 

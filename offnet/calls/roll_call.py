@@ -95,9 +95,8 @@ class RollCall:
         c, timer = self._c, ("Roll Call Answer", call.call_id, call.round)
         self._allowance = min(self._allowance + (c.now - self._counted_at) * _RATE, _BURST)
         self._counted_at = c.now
-        if self._allowance >= 1 and not (
-            is_among(c.user, call.heard or b"") or c.is_running(timer)
-        ):
+        has_answered = is_among(c.user, call.heard or b"") or c.is_running(timer)
+        if self._allowance >= 1 and not has_answered:
             self._allowance -= 1
             c.start(timer, c.random() * SPREAD, partial(self._answer, call))
 

@@ -34,12 +34,10 @@ def describe_call_event(event: dict[str, Any]) -> str | None:
             return private_call(event)
         case {"event": "push_request", "state": state}:
             return f"{push_request(event)}: {state}"
+        case {"event": "push_result", "id": user, "reason": None}:
+            return f"{user} pushes its camera"
         case {"event": "push_result", "id": user, "reason": reason}:
-            return (
-                f"{user} does not push its camera: {reason}"
-                if reason
-                else f"{user} pushes its camera"
-            )
+            return f"{user} does not push its camera: {reason}"
     return None
 
 

@@ -130,3 +130,28 @@ def test_an_acknowledged_alert_sounds_again_when_its_radio_goes_silent(air, alph
     alpha.signal(alpha.calls.alarms.acknowledge, None)
     air.wait(31)
     assert alarms(alpha) == [("sip:tester", False, False)]
+
+
+@pytest.mark.parametrize("before", ["left", "would ask", "would ask about a broadcast"])
+def test_a_user_who_raises_an_alert_hears_the_answer(air, bravo, before):
+    alpha = air.radio("alpha", call_ask=before != "left")
+    if before == "left":
+        bravo.do("join_call")
+        air.wait(1)
+        alpha.do("end_call")
+    alpha.signal(alpha.calls.alerts.raise_)
+    air.wait(1)
+    bravo.do("start_call", Press(), "broadcast" in before)
+    air.wait(1)
+    assert (alpha.status("call")["state"], len(alpha.session.participant.transmitters)) == (
+        "active",
+        1,
+    )
+
+
+def test_a_false_cancel_does_not_silence_an_alert_for_good(air, alpha, bravo):
+    alpha.signal(alpha.calls.alerts.raise_)
+    air.wait(3)
+    bravo.hear(alpha.sent()[0]._replace(type=Type.ALERT_CANCEL))
+    air.wait(35)
+    assert alarms(bravo) == [(alpha.id, True, False)]

@@ -1,8 +1,10 @@
 """TS 24.281 9.4. Each test's name begins with its clause."""
 
+import pytest
+
 from offnet.session import Press
-from offnet.wire.monp import Kind, Type
-from tests.calls.support import EMERGENCY
+from offnet.wire.monp import Kind, Message, Type
+from tests.calls.support import EMERGENCY, GROUP
 
 
 def state(radio):
@@ -76,3 +78,37 @@ def test_a_listener_stays_with_one_of_two_broadcasts(air, alpha, bravo):
     air.wait(1)
     bravo.hear(alpha.sent()[0]._replace(originator="sip:other", call_id=1))
     assert bravo.status("call")["originator"] == alpha.id
+
+
+@pytest.mark.parametrize("by_press", [False, True])
+def test_the_originators_own_emergency_ends_its_broadcast(air, alpha, bravo, by_press):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    alpha.do("press", EMERGENCY) if by_press else alpha.signal(alpha.calls.alerts.raise_)
+    air.wait(1)
+    alpha.do("release", "released")
+    bravo.do("press", Press())
+    air.wait(1)
+    assert (bravo.on_air, len(alpha.sent(Type.BROADCAST_END))) == (True, 3)
+
+
+def test_a_listener_may_answer_an_alert_that_the_originator_has_not_heard(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    alpha.do("release", "released")
+    bravo.hear(Message(Type.ALERT, group=GROUP, originator="sip:far", organization="fire"))
+    air.wait(7)
+    bravo.do("press", Press())
+    air.wait(1)
+    assert bravo.on_air
+    bravo.do("release", "released")
+    bravo.hear(alpha.sent(Type.BROADCAST)[0]._replace(call_id=1))
+    assert bravo.calls.broadcast.forbids_presses
+
+
+def test_an_emergency_during_a_broadcast_makes_an_emergency_call(air, alpha, bravo):
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    bravo.do("press", EMERGENCY)
+    air.wait(1)
+    assert [(r.status("call") or {}).get("call_type") for r in air.radios] == ["emergency"] * 2

@@ -325,3 +325,31 @@ def test_radios_agree_on_one_call_and_its_type_after_any_history(seed):
         radio.island, air.loss = 0, 0
     air.wait(90)
     assert len({(call(r, "call_id"), call(r, "call_type"), call(r)) for r in radios}) == 1
+
+
+def test_starting_a_call_that_this_radio_made_earlier_asks_for_the_air(air, alpha, bravo):
+    alpha.do("join_call")
+    air.wait(1)
+    bravo.do("press", Press())
+    air.wait(0.001)
+    alpha.do("start_call", Press())
+    assert (alpha.on_air, [message.type for message in alpha.control]) == (
+        False,
+        [MessageType.REQUEST],
+    )
+
+
+def test_a_probe_that_the_user_did_not_abandon_leaves_the_radio_listening(alpha):
+    alpha.do("join_call")
+    alpha.signal(alpha.calls.group_call.leave, by_user=False)
+    alpha.hear(announcement())
+    assert not alpha.calls.is_declined
+
+
+def test_no_end_is_sent_late_into_a_newer_emergency(air, alpha):
+    alpha.hear(stale := announcement(kind=Kind.EMERGENCY))
+    alpha.hear(stale._replace(type=Type.EMERGENCY_END))
+    alpha.hear(stale)
+    alpha.do("press", EMERGENCY)
+    air.wait(2)
+    assert alpha.sent(Type.EMERGENCY_END) == []

@@ -267,3 +267,77 @@ def test_a_request_for_a_camera_is_not_settled_by_other_calls(air, alpha, bravo)
     dial(bravo, charlie.id)
     air.wait(1)
     assert [radio.told("push_result", "reason") for radio in (alpha, charlie)] == [[], ["busy"]]
+
+
+def test_a_caller_is_not_left_connected_when_every_acknowledgement_is_lost(air, alpha, bravo):
+    dial(alpha)
+    air.wait(0.003)
+    bravo.island = 1
+    air.wait(3)
+    assert (state(alpha), state(bravo)) == ("connected", None)
+    bravo.island = 0
+    air.wait(30)
+    assert (state(alpha), bravo.times(Type.RELEASE)) == (None, [1.122, 2.122, 3.122])
+
+
+def test_a_release_does_not_end_the_same_call_when_it_is_set_up_again(air, alpha):
+    alpha.hear(SETUP)
+    air.wait(1.5)
+    alpha.hear(SETUP._replace(manual=1))
+    air.wait(5)
+    assert (state(alpha), alpha.times(Type.RELEASE)) == ("incoming", [1.12])
+
+
+def test_a_release_is_repeated_during_the_next_call(air, alpha):
+    bravo, charlie = air.radio("bravo", camera_access=(alpha.id,)), air.radio("charlie")
+    dial(alpha, mode=Mode.PULL)
+    air.wait(1)
+    bravo.island = 1
+    alpha.signal(alpha.calls.private_call.release)
+    air.wait(2)
+    dial(alpha, charlie.id)
+    air.wait(2)
+    bravo.island = 0
+    air.wait(1.1)
+    assert (state(alpha), state(bravo)) == ("connected", None)
+
+
+def test_a_new_call_from_the_peer_replaces_one_that_rings(alpha):
+    alpha.hear(SETUP._replace(manual=1))
+    alpha.hear(SETUP._replace(manual=1, call_id=8))
+    assert [(m.type, m.call_id) for m in alpha.sent()] == [(Type.RINGING, 7), (Type.RINGING, 8)]
+
+
+def test_a_caller_waits_for_as_long_as_a_late_callee_rings(air, alpha, bravo):
+    bravo.island = 1
+    dial(alpha, automatic=False)
+    air.wait(25)
+    bravo.island = 0
+    air.wait(29)
+    bravo.signal(bravo.calls.answer, accept=True)
+    air.wait(1)
+    assert (state(alpha), state(bravo)) == ("connected", "connected")
+
+
+def test_10_3_2_4_3_2_an_offer_with_a_mikey_key_is_not_answered_in_clear(air, alpha):
+    alpha.hear(SETUP._replace(sdp=SETUP.sdp + "a=key-mgmt:mikey AQAFgM0X\r\n"))
+    air.wait(1)
+    assert [(m.type, m.reason) for m in alpha.sent()] == [
+        (Type.REJECT, Reason.SECURITY_FAILURE)
+    ] * 3
+
+
+def test_a_radio_whose_address_has_changed_is_found_by_the_next_call(air, alpha, bravo):
+    alpha.calls.learn(bravo.id, "10.0.0.77")
+    for _ in range(2):
+        dial(alpha)
+        air.wait(1)
+    assert connection(alpha).theirs.address == bravo.address
+
+
+def test_a_radio_whose_address_has_changed_gets_the_next_push_request(air, alpha, bravo):
+    alpha.calls.learn(bravo.id, "10.0.0.77")
+    for _ in range(2):
+        alpha.signal(alpha.calls.request_push, bravo.id, "sip:charlie")
+        air.wait(1)
+    assert bravo.status("push_request") == {"id": alpha.id, "to": "sip:charlie"}
