@@ -4,9 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
+from offnet.cli import _drill_random
 from offnet.cli._drill_output import progress, remark, report
+from offnet.drill import archive, sim, summary, sweep
 from offnet.drill import scenario as scenarios
-from offnet.drill import sim, summary, sweep
 from offnet.drill.model import Scenario
 from offnet.drill.promises import Verdict, judge
 from offnet.drill.record import Record
@@ -27,8 +28,6 @@ _NOT_WITH_RANDOM: dict[str, object] = {
 def run(args: argparse.Namespace) -> int:
     _refuse_stray_flags(args)
     if args.random:
-        from offnet.cli import _drill_random
-
         _prepare(args.out)
         return _drill_random.run(args)
     if args.list:
@@ -64,8 +63,6 @@ def _refuse_stray_flags(args: argparse.Namespace) -> None:
 
 def _prepare(out: Path | None) -> None:
     if out:
-        from offnet.drill import archive
-
         if out == Path("-"):
             raise InputError("--out -: the results are several files; name a directory")
         archive.prepare(out)
@@ -100,8 +97,6 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
 
 
 def _save(out: Path, record: Record, verdict: Verdict, brief: summary.Json) -> Path:
-    from offnet.drill import archive
-
     page, aside = archive.save(out, record, verdict, brief)
     if aside:
         remark(f"The earlier run's files are now in {aside}")
@@ -145,8 +140,6 @@ def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
         lines.append(_KEYED_SIM)
     lines.append("PASSED" if ok else "FAILED")
     if args.out:  # with the whole record of the run that most needs a look
-        from offnet.drill import archive
-
         row, scenario = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
         record = _perform(scenario, [*row["failed_seeds"], seeds[0]][0], args)
         verdict = judge(record)

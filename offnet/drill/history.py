@@ -239,5 +239,7 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
                 states.pop(radio, None)
             if change == State.QUEUED:
                 queued.add(radio)
-            elif change != State.PENDING_REQUEST:  # to ask afresh is still to wait
+            elif (
+                change != State.PENDING_REQUEST
+            ):  # a radio that repeats its request is still waiting
                 queued.discard(radio)

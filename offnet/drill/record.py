@@ -60,9 +60,7 @@ class Record:
     back_end: str
     seed: int
     actions: list[Action] = field(default_factory=list)  # as carried out, at their real times
-    events: list[RadioEvent] = field(
-        default_factory=list
-    )  # from silence on; none from a dead radio
+    events: list[RadioEvent] = field(default_factory=list)  # each radio starts in silence
     datagrams: list[SentDatagram] = field(default_factory=list)  # control; the rest if asked for
     sent: Counter[str] = field(default_factory=Counter)  # media packets
     heard: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (sender, receiver)

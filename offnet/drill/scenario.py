@@ -41,7 +41,7 @@ _KEYS = (
     "expect",
 )
 _GROUP_KEYS = (*RULE_KEYS, "keyed", "call_control")
-_DOINGS = ("press", "alert", "who")
+_SENDING = ("press", "alert", "who")
 _priority = integer(0, 255)
 
 
@@ -94,7 +94,7 @@ def read(file: Table) -> Scenario:
     for table, key in ((file, "camera"), (link, "rate_stated")):
         if key in table and not scenario.rate:
             raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
-    if not scenario.traffic and not any(action.verb in _DOINGS for action in scenario.actions):
+    if not scenario.traffic and not any(action.verb in _SENDING for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
     return scenario
 

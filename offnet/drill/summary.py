@@ -18,7 +18,9 @@ Json = dict[str, Any]
 
 
 def summarise(record: Record, verdict: Verdict) -> Json:
-    scenario = record.scenario
+    scenario, bounds = record.scenario, verdict.bounds
+    alarm_delays = sorted(each.delay for each in verdict.alerts)
+    in_calls = (event for _, _, event in record.events if event.get("call_id") is not None)
     outcomes = Counter(press.outcome for press in verdict.presses)
     queueing = scenario.settings.queueing
     kinds = ("granted", "refused", "withdrawn", "unanswered", *["waiting"] * queueing)
@@ -35,16 +37,10 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "radios": [radio.name for radio in scenario.radios],
         **air_figures(verdict.air_time, [end - start for start, end, _ in verdict.overlaps]),
         "presses": {kind: outcomes[kind] for kind in kinds},
-        "access": access_figures(verdict.access_times, verdict.bounds.access),
-        "queue": queue_figures(verdict.turn_times, verdict.bounds.access) if queueing else None,
-        "alerts": _alert_figures(verdict),
-        "calls": len(
-            {
-                (e["originator"], e["call_id"])
-                for _, _, e in record.events
-                if e.get("call_id") is not None
-            }
-        ),
+        "access": delay_figures("presses", verdict.access_times, bounds.access),
+        "queue": delay_figures("releases", verdict.turn_times, bounds.access) if queueing else None,
+        "alerts": delay_figures("deliveries", alarm_delays, bounds.alert) if alarm_delays else None,
+        "calls": len({(event["originator"], event["call_id"]) for event in in_calls}),
         "anyway_time": sum(m.end - m.start for m in verdict.history.moments if m.anyway),
         "expectations": len(scenario.expectations),
         "violations": [violation._asdict() for violation in verdict.violations],
@@ -70,28 +66,16 @@ def air_figures(air_time: float, overlaps: list[float]) -> Json:
     }
 
 
-def access_figures(times: list[float], within: float) -> Json:
-    """Of the presses with room or rank. A percentile that falls on a refusal is null."""
+def delay_figures(counted: str, times: list[float], within: float) -> Json:
+    """`counted` names what the sorted `times` are of. A percentile on a refusal is null."""
     points = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
     values = {name: percentile(times, share) for name, share in points.items()}
     return {
-        "presses": len(times),
+        counted: len(times),
         "within": within,
         "in_time": sum(time <= within for time in times) / len(times) if times else None,
         **{name: None if value == inf else value for name, value in values.items()},
     }
-
-
-def _alert_figures(verdict: Verdict) -> Json | None:
-    """From an alert to the alarm on each radio in range."""
-    figures = access_figures(sorted(each.delay for each in verdict.alerts), verdict.bounds.alert)
-    return {"deliveries": figures.pop("presses"), **figures} if verdict.alerts else None
-
-
-def queue_figures(times: list[float], within: float) -> Json:
-    """From a release that frees a slot to the next waiting radio on the air."""
-    figures = access_figures(times, within)
-    return {"releases": figures.pop("presses"), **figures}
 
 
 def lines(summary: Json) -> Iterator[str]:

@@ -8,7 +8,7 @@ from offnet.drill.model import Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
 from offnet.drill.promises.bounds import Bounds, seconds
-from offnet.drill.summary import Json, access_figures, air_figures, queue_figures, wait
+from offnet.drill.summary import Json, air_figures, delay_figures, wait
 from offnet.drill.workers import workers
 
 
@@ -88,9 +88,9 @@ def _run(job: tuple[Scenario, int, sim.Core | None]) -> _Outcome:
 
 def _pool(scenario: Scenario, outcomes: list[_Outcome]) -> Json:
     times = sorted(time for outcome in outcomes for time in outcome.access_times)
-    access = access_figures(times, Bounds.of(scenario.settings).access)
+    access = delay_figures("presses", times, Bounds.of(scenario.settings).access)
     turns = sorted(time for outcome in outcomes for time in outcome.turn_times)
-    queue = queue_figures(turns, access["within"])
+    queue = delay_figures("releases", turns, access["within"])
     shares = [each["in_time"] for each in (access, queue) if each["in_time"] is not None]
     promised = max(link.loss for link in scenario.links) <= PROMISED_LOSS
     failed = [outcome.seed for outcome in outcomes if outcome.failed]

@@ -7,6 +7,6 @@ from multiprocessing.pool import Pool
 
 
 def workers(jobs: int) -> Pool:
-    """Ctrl-C is the parent's business: leaving the `with` block ends the workers."""
+    """The workers ignore Ctrl-C. The parent ends them when it leaves the `with` block."""
     count = min(jobs, len(os.sched_getaffinity(0)))
     return get_context("fork").Pool(count, signal.signal, (signal.SIGINT, signal.SIG_IGN))

@@ -14,7 +14,7 @@ import pytest
 from offnet.config.roster import Device
 from offnet.drill import fleet, scenario
 from offnet.drill.fleet.clock import Clock
-from offnet.drill.fleet.controller import reader
+from offnet.drill.fleet.controller import assign_devices
 from offnet.drill.promises import judge
 from offnet.errors import InputError, OffnetError
 from tests.support.drills import acted, daemons, processes, times, written
@@ -206,9 +206,9 @@ def test_faults_of_the_air_are_refused_before_the_start(name, fault):
 def test_casting_is_by_name_and_then_in_order():
     turns = scenario.find("take-turns")
     rows = [Device(name, "unused") for name in ("x", "ALPHA", "y", "z")]
-    assert [device.name for device in reader(turns, rows).values()] == ["ALPHA", "x", "y"]
+    assert [device.name for device in assign_devices(turns, rows).values()] == ["ALPHA", "x", "y"]
     with pytest.raises(InputError, match="needs 3 devices, and the roster has 2"):
-        reader(turns, rows[:2])
+        assign_devices(turns, rows[:2])
 
 
 def test_drift_is_taken_out_and_slow_exchanges_are_ignored():

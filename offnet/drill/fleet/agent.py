@@ -1,4 +1,4 @@
-"""The device's side: it runs a drill daemon, follows the plan, and tells all that it sees."""
+"""The device's side: it runs a drill daemon, follows the plan, and reports what happens."""
 
 import os
 import socket
@@ -14,7 +14,7 @@ from offnet.core.sockets import Endpoint, air_receiver
 from offnet.daemon.link import LinkWatch
 from offnet.drill.fleet.connection import AgentConnection
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action, unpack_key
-from offnet.drill.live.loop import EventLoop, Json
+from offnet.drill.live.loop import READ_BATCH, EventLoop, Json
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE
 from offnet.drill.live.station import Station
@@ -22,7 +22,6 @@ from offnet.drill.model import Action
 from offnet.errors import OffnetError
 
 _MAX_SOURCES = 1024  # whose media is counted
-_BATCH = 64  # packets between two looks at the plan
 
 
 def serve() -> None:
@@ -38,7 +37,7 @@ class _Agent:
         self._loop = EventLoop()
         self._over = False
         owner.callback(os.set_blocking, 1, os.get_blocking(1))
-        self._channel = AgentConnection(self._loop, (0, 1), self._obey, self._hang_up)
+        self._channel = AgentConnection(self._loop, (0, 1), self._handle, self._hang_up)
         self._station: Station | None = None
         self._actions: list[Action] = []
         self._media: Counter[str] = Counter()  # packets by source address, our own included
@@ -69,7 +68,7 @@ class _Agent:
     def _hang_up(self) -> None:
         self._over = True
 
-    def _obey(self, order: Json) -> None:
+    def _handle(self, order: Json) -> None:
         try:
             match order["say"], self._station:
                 case "ping", _:
@@ -105,7 +104,7 @@ class _Agent:
         for kind, port in taps.items():
             tap = air_receiver(self._owner, air, port).dup()
             self._owner.enter_context(tap).setblocking(False)
-            self._loop.watch(tap.fileno(), partial(self._overhear, tap, kind))
+            self._loop.watch(tap.fileno(), partial(self._capture, tap, kind))
         tables = {"id": hello["id"], "interface": self._interface}, group
         key = unpack_key(hello.get("key"))
         self._station = Station(self._loop, self, hello["name"], tables, key=key)
@@ -124,10 +123,10 @@ class _Agent:
         station.close()
         self._channel.say("done", media=self._media)
 
-    def _overhear(self, tap: socket.socket, kind: str) -> None:
+    def _capture(self, tap: socket.socket, kind: str) -> None:
         """Multicast loops back, so the tap has what this device sends as well as what it hears."""
         with suppress(BlockingIOError):
-            for _ in range(_BATCH):
+            for _ in range(READ_BATCH):
                 data, (source, _) = tap.recvfrom(65536)
                 now, own = time.monotonic(), source == self._address
                 if now > self._end or not (own or (self._station and self._station.up)):

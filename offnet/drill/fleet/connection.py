@@ -52,7 +52,7 @@ class AgentConnection:
             del self.backlog[: os.write(self._output, self.backlog)]
         except BlockingIOError:
             pass
-        except OSError:  # the peer has gone; its last words are still to be read
+        except OSError:  # the peer has gone; what it last wrote is still to be read
             self.backlog.clear()
         if self.backlog:
             self._loop.watch(self._output, self._write, writing=True)

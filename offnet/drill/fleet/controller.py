@@ -1,4 +1,4 @@
-"""Casts the roster's devices as the scenario's radios, starts them together and waits."""
+"""Assigns the roster's devices to the scenario's radios, starts them together and waits."""
 
 import secrets
 import shutil
@@ -6,8 +6,7 @@ import time
 from contextlib import ExitStack
 
 from offnet.arbitration.settings import Kind
-from offnet.config import roster as rosters
-from offnet.config.roster import Device
+from offnet.config.roster import Device, load
 from offnet.drill.fleet.merge import merge
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
@@ -28,9 +27,9 @@ _FAULTS = {"deaf": "radios out of range", "duplicate": "duplication", "batch": "
 def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> Record:
     """With `media`, the record holds every media packet as well as the control messages."""
     _refuse_impossible(scenario)
-    listed, notes = rosters.load(roster)
+    listed, notes = load(roster)
     try:
-        devices = reader(scenario, listed)
+        devices = assign_devices(scenario, listed)
     except InputError as error:  # a skipped row may be the cause
         raise InputError("\n".join((str(error), *notes))) from None
     if not shutil.which("ssh"):
@@ -55,7 +54,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
             )
             own = [pack_action(action) for action in actions if action.radio == radio.name]
             remote.channel.say("plan", actions=own)
-        start = _conduct(loop, _muster(loop, remotes), scenario.duration)
+        start = _start_and_wait(loop, _await_ready(loop, remotes), scenario.duration)
     record = Record(scenario, "fleet", seed, [Action(start, "link", link=Link())])
     record.notes.append(f"The drill's group was {address}. The air was real: no fault was added.")
     record.notes += notes
@@ -63,7 +62,7 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
     return keying.reveal(finish(record, start))
 
 
-def reader(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:
+def assign_devices(scenario: Scenario, devices: list[Device]) -> dict[str, Device]:
     """Each radio takes the device of its name. The rest take the other devices, in order."""
     if len(devices) < len(scenario.radios):
         raise InputError(
@@ -96,7 +95,7 @@ def _refuse_impossible(scenario: Scenario) -> None:
         )
 
 
-def _muster(loop: EventLoop, remotes: list[Remote]) -> list[Remote]:
+def _await_ready(loop: EventLoop, remotes: list[Remote]) -> list[Remote]:
     """Wait until each device is ready or given up, and return those that are ready."""
     deadline = time.monotonic() + CONNECT_TIME + BOOT_TIME
     loop.run(lambda: all(remote.ready or remote.fault for remote in remotes), deadline)
@@ -112,7 +111,7 @@ def _muster(loop: EventLoop, remotes: list[Remote]) -> list[Remote]:
     return list(present.values())
 
 
-def _conduct(loop: EventLoop, remotes: list[Remote], duration: float) -> float:
+def _start_and_wait(loop: EventLoop, remotes: list[Remote], duration: float) -> float:
     start = time.monotonic() + _LEAD + 8 * max(remote.clock.error for remote in remotes)
     for remote in remotes:
         remote.start = start

@@ -1,4 +1,4 @@
-"""The devices' separate accounts as one record, on the controller's clock."""
+"""The devices' separate logs as one record, on the controller's clock."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ def merge(record: Record, remotes: Sequence[Remote]) -> None:
 
 
 def _sent_by(sender: Remote, everyone: Sequence[Remote]) -> Iterator[SentDatagram]:
-    """Repeats are alike to the octet, so a hearing belongs to the latest such sending."""
+    """Repeats are identical, so a received packet is matched to the latest copy sent."""
     sent = _from(sender, sender)
     times: dict[bytes, list[float]] = {}
     for packet in sent:

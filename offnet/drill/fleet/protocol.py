@@ -9,7 +9,7 @@ from offnet.security import Key
 VERSION = 1
 
 SILENCE = 15.0
-"""Seconds without a word after which each side gives the other up."""
+"""Seconds without a message after which each side counts the other as lost."""
 
 _VERBS = {verb: verb for verb in ("press", "release", "kill", "restart")}
 _VERBS |= {"call start": "press", "call join": "join", "call end": "release"}

@@ -62,7 +62,7 @@ class Remote:
         owner.callback(self._reap)
         pipes = self._ssh.stdout.fileno(), self._orders.fileno()
         self.channel = AgentConnection(loop, pipes, self._receive, self._ended)
-        loop.after(0, self._keep_in_touch)
+        loop.after(0, self._check_alive)
 
     @property
     def ready(self) -> bool:
@@ -84,13 +84,13 @@ class Remote:
             self._ssh.wait(0 if self.fault or not self._answered else 1)
         self._ssh.kill()
 
-    def _keep_in_touch(self) -> None:
+    def _check_alive(self) -> None:
         timeout = SILENCE if self._answered else CONNECT_TIME
         if time.monotonic() > self.channel.heard_at + timeout:
             self._lose(f"no answer for {timeout:g} s")
         elif not (self.fault or self.done):
             self._ping()
-            self._loop.after(_PING_PERIOD, self._keep_in_touch)
+            self._loop.after(_PING_PERIOD, self._check_alive)
 
     def _ping(self) -> None:
         self.channel.say("ping", sent=time.monotonic())

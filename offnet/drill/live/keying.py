@@ -19,7 +19,7 @@ class Keying:
             self._opener = Opener([self.key])
 
     def reveal(self, record: Record) -> Record:
-        """Put the packets in clear, since nobody can once the key is gone."""
+        """Decrypt the recorded packets now, since the key is not saved."""
         if self.key is None:
             return record
         for index, datagram in enumerate(record.datagrams):

@@ -11,6 +11,7 @@ from typing import Any
 
 Json = dict[str, Any]
 
+READ_BATCH = 64  # packets read from one socket in a row, so that a flood cannot delay the timers
 _MAX_LINE = 16 << 20  # octets: a day's plan for one radio fits many times over
 
 

@@ -1,4 +1,4 @@
-"""Child processes: this very copy of offnet, tied to its parent, and their last words."""
+"""Child processes: this very copy of offnet, tied to its parent, and the end of their logs."""
 
 import ctypes
 import os

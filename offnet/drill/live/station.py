@@ -214,7 +214,7 @@ class Station:
     def _frame(self, due: float) -> None:
         self._frames += 1
         packet = _RTP.pack(0x80, 96, self._frames & 0xFFFF, self._frames * _TICKS & 0xFFFFFFFF, 1)
-        with suppress(OSError):  # a camera does not care
+        with suppress(OSError):  # the daemon may be down, and a camera sends regardless
             self._camera.sendto(packet, self._video_in)
         self.start_camera(max(due + MEDIA_PERIOD, time.monotonic()))
 

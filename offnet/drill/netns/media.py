@@ -8,7 +8,7 @@ from functools import partial
 
 from offnet.arbitration import MAX_TRANSMITTERS
 from offnet.drill.camera import SPEECH_PERIOD, Encoder, Packet, Player
-from offnet.drill.live.loop import EventLoop, Json
+from offnet.drill.live.loop import READ_BATCH, EventLoop, Json
 from offnet.drill.record import Record
 from offnet.wire import feedback
 
@@ -20,7 +20,6 @@ _RTP = struct.Struct("!BBHII")
 # The payload: an H.264 slice's first two octets, then the radio, packet number and time made.
 _LABEL = struct.Struct("!2sHId")
 _KEY_FRAME, _OTHER_SLICE = b"\x65\x80", b"\x41\x00"
-_BATCH = 64  # packets between two looks at the plan
 
 
 class Media:
@@ -62,7 +61,7 @@ class Media:
         now, video = time.monotonic(), kind == "video"
         made = now - self._start
         for packet in self._encoder.picture(made) if video else [self._encoder.speech(made)]:
-            with suppress(OSError):  # a camera does not care
+            with suppress(OSError):  # the daemon may be down, and a camera sends regardless
                 self._socket.sendto(self._rtp(packet), (_LOOPBACK, _INPUTS[kind]))
         due = max(due + (1 / self._camera.fps if video else SPEECH_PERIOD), now)
         self._loop.at(due, self._make, kind, due)
@@ -82,7 +81,7 @@ class Media:
 
     def _play(self, player: socket.socket, kind: str) -> None:
         with suppress(BlockingIOError):
-            for _ in range(_BATCH):
+            for _ in range(READ_BATCH):
                 data = player.recv(2048)
                 nal, talker, number, made = _LABEL.unpack_from(data, _RTP.size)
                 key, last = nal == _KEY_FRAME, data[1] >= 0x80

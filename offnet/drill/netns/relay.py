@@ -11,15 +11,14 @@ from offnet.drill.air import Air
 from offnet.drill.channel import cost
 from offnet.drill.drops import Drops
 from offnet.drill.live.config import KINDS
-from offnet.drill.live.loop import EventLoop
+from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.record import MEDIA, SIGNALLING, Crossing, Record, SentDatagram
 from offnet.security import Key
 
 _ETH_P_IP = 0x0800
 _SOL_PACKET, _PACKET_STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
 _BUFFER = 16 << 20
-_EVERYONE = b"\xff" * 6
-_BATCH = 64  # packets between two looks at the plan
+_BROADCAST = b"\xff" * 6
 
 
 class Relay:
@@ -68,16 +67,16 @@ class Relay:
 
     def _receive(self) -> None:
         with suppress(BlockingIOError):
-            for _ in range(_BATCH):
+            for _ in range(READ_BATCH):
                 packet, (port, *_) = self._socket.recvfrom(65536)
                 udp = (packet[0] & 15) * 4
                 kind = KINDS.get(int.from_bytes(packet[udp + 2 : udp + 4]))
                 if packet[9] == socket.IPPROTO_UDP and kind:
                     # veth leaves the checksum to hardware that is not there. Zero means none.
                     packet = packet[: udp + 6] + bytes(2) + packet[udp + 8 :]
-                    self._spread(self._senders[port], kind, packet, packet[udp + 8 :])
+                    self._forward(self._senders[port], kind, packet, packet[udp + 8 :])
 
-    def _spread(self, sender: str, kind: str, packet: bytes, payload: bytes) -> None:
+    def _forward(self, sender: str, kind: str, packet: bytes, payload: bytes) -> None:
         now, record, heard_by = time.monotonic(), self._record, []
         rate, bits = record.scenario.rate, cost(len(payload))
         if rate:
@@ -121,6 +120,6 @@ class Relay:
     def _deliver(self, packet: bytes, port: str, due: float) -> None:
         self.worst_lag = max(self.worst_lag, time.monotonic() - due)
         try:
-            self._socket.sendto(packet, (port, _ETH_P_IP, 0, 0, _EVERYONE))
+            self._socket.sendto(packet, (port, _ETH_P_IP, 0, 0, _BROADCAST))
         except OSError:
             self._unsent += 1

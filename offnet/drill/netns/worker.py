@@ -1,4 +1,4 @@
-"""The process that lives in the hub namespace and runs one drill."""
+"""The process that runs one drill, inside the hub namespace."""
 
 import os
 import pickle
@@ -13,7 +13,7 @@ from offnet.drill.live.loop import EventLoop, Json
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE, finish
 from offnet.drill.live.station import Station
-from offnet.drill.model import MEDIA_PERIOD, Action, Scenario
+from offnet.drill.model import GROUP_ADDRESS, MEDIA_PERIOD, Action, Scenario
 from offnet.drill.netns.media import Media
 from offnet.drill.netns.namespaces import INTERFACE, Namespace, enter_hub
 from offnet.drill.netns.relay import Relay
@@ -23,7 +23,6 @@ from offnet.drill.record import RadioEvent, Record
 from offnet.errors import OffnetError
 from offnet.security import Key
 
-_GROUP = "239.255.58.1"
 _AT_ONCE = 8  # daemons that start together
 
 
@@ -42,11 +41,9 @@ class _Drill:
         if scenario.rate:
             share_channel(spaces, scenario.rate)
         for radio, space, peer in zip(scenario.radios, spaces, reversed(spaces), strict=True):
-            address = peer.address if scenario.settings.kind is Kind.PRIVATE else _GROUP
-            own, group = (
-                {"id": radio.id, "interface": INTERFACE},
-                group_table(scenario, radio, address),
-            )
+            address = peer.address if scenario.settings.kind is Kind.PRIVATE else GROUP_ADDRESS
+            own = {"id": radio.id, "interface": INTERFACE}
+            group = group_table(scenario, radio, address)
             if scenario.stated_rate:
                 own["link_rate"] = show_bit_rate(scenario.stated_rate)
             if scenario.rate:

@@ -23,7 +23,7 @@ class Happening(NamedTuple):
 
 
 def happenings(record: Record, verdict: Verdict) -> list[Happening]:
-    """What a debrief stops at: the violations first, then the rest in order of time."""
+    """The violations first, then the rest in order of time."""
     violations = [
         Happening("violation", v.start, v.end, v.radios, f"{v.promise}: {v.text}")
         for v in verdict.violations

@@ -9,7 +9,7 @@ from offnet.text import printable
 from offnet.wire import Field, MessageType, monp
 
 _CAUSES = {MessageType.REJECTED: wire.RejectCause, MessageType.REVOKED: wire.RevokeCause}
-_UNTOLD = (Field.AUDIO_SSRC, Field.VIDEO_SSRC, Field.SEQUENCE_NUMBER)  # noise at a debrief
+_HIDDEN_FIELDS = (Field.AUDIO_SSRC, Field.VIDEO_SSRC, Field.SEQUENCE_NUMBER)  # noise at a debrief
 
 
 class Wording(NamedTuple):
@@ -34,7 +34,7 @@ def _wording(message: wire.Message) -> Wording:
     details = (
         printable(f"{field.title}: {_value(message.type, field, value)}")
         for field, value in message.fields
-        if field not in _UNTOLD
+        if field not in _HIDDEN_FIELDS
     )
     label = message.type.title.removeprefix("Transmission ")
     return Wording(label, tuple(details), message.get(Field.USER_ID))

@@ -19,7 +19,7 @@ from offnet.text import printable
 Row = list[Any]
 
 _CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "call"}
-_SETBACKS = {"rejected": "refused", "revoked": "revoked"}
+_REFUSAL_MARKS = {"rejected": "refused", "revoked": "revoked"}
 
 
 def timeline(record: Record, verdict: Verdict) -> Json:
@@ -90,7 +90,7 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
         if event["event"] in _CALL_MARKS and event.get("cause") != "emergency":
             text = printable(describe_call_event(event) or "")
             yield [_time(time), lanes[radio], _CALL_MARKS[event["event"]], text]
-        if kind := _SETBACKS.get(event["event"], ""):
+        if kind := _REFUSAL_MARKS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]
 
 
