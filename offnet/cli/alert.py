@@ -36,10 +36,10 @@ def run(args: Namespace) -> int:
         if args.action == "raise":
             time.sleep(WAIT)
         after = radio.status()
-    if args.action == "raise" and after["groups"][0].get("dialled"):  # it went to the team's group
-        with Client(_options.socket(args)) as radio:
-            after = radio.status()
     if args.action == "raise":
+        if after["groups"][0].get("dialled"):  # the alert went to the team's group
+            with Client(_options.socket(args)) as radio:
+                after = radio.status()
         group = default_group(after, emergency=True)
         result, fault = {"alert": group["alert"]}, group["link"]["reason"]
         text = own_alert(group["alert"]) if group["alert"] else "the alert has been cancelled"

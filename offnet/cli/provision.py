@@ -55,7 +55,12 @@ _FLAGS = (
     ("--max-transmitters", "N", 1, "the limit in each group"),
     ("--arbitration", "KIND", Approach.SINGLE, " or ".join(Approach)),
 )
-_SWITCHES = ("queueing", "forbid_anyway", "call_control", "gpsd")
+_SWITCHES = {
+    "queueing": "a press with no room waits",
+    "forbid_anyway": "nobody may go over the limit",
+    "call_control": "signal calls as TS 24.281 does, which private calls need",
+    "gpsd": "send positions from gpsd with alerts and in the roll call",
+}
 _LINK_FLAGS = ("network", "hops", "channel", "multicast_rate")  # the link rate depends on these
 
 
@@ -65,13 +70,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, metavar, default, meaning in _FLAGS:
         told = meaning if default is None else f"{meaning} (default: {default})"
         parser.add_argument(flag, metavar=metavar, help=told)
-    for flag, meaning in (
-        ("--queueing", "a press with no room waits"),
-        ("--forbid-anyway", "nobody may go over the limit"),
-        ("--call-control", "signal calls as TS 24.281 does, which private calls need"),
-        ("--gpsd", "send positions from gpsd with alerts and in the roll call"),
-    ):
-        parser.add_argument(flag, action=BooleanOptionalAction, help=meaning)
+    for key, meaning in _SWITCHES.items():
+        parser.add_argument(
+            f"--{key.replace('_', '-')}", action=BooleanOptionalAction, help=meaning
+        )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--keys-from", metavar="DIR", help="keep the keys and settings of this earlier --out")
     add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")

@@ -33,11 +33,8 @@ def run(args: Namespace) -> int:
     if args.json:
         print(json.dumps({"ok": True, "selected": selected, "groups": names}))
         return 0
-    lines = (
-        [f"selected {selected}"]
-        if name
-        else [f"{'*' if n == selected else ' '} {n}" for n in names]
-    )
+    listing = [f"{'*' if each == selected else ' '} {each}" for each in names]
+    lines = [f"selected {selected}"] if name else listing
     pressed = (group["name"] for group in status["groups"] if engaged(group))
     lines += (f"still pressed in {other}" for other in pressed if other != selected)
     print(*map(printable, lines), sep="\n")
