@@ -5,7 +5,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from offnet.cli import _options
-from offnet.debrief.history import read_history
 from offnet.errors import OffnetError
 from offnet.text import printable
 
@@ -19,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from offnet.debrief.history import read_history
     from offnet.debrief.page import render
 
     folder = Path(args.folder)
