@@ -267,7 +267,7 @@ def _line(value: object) -> int | str:
 
 
 def _key(value: object) -> tuple[int, str]:
-    from offnet.config.keys import CODES, KEY_MAX
+    from offnet.config.key_codes import CODES, KEY_MAX
 
     if not isinstance(value, str):
         code = integer(1, KEY_MAX)(value)

@@ -11,7 +11,7 @@ def with_default_ports(groups: Sequence[Group]) -> tuple[Group, ...]:
 
 
 def default_repair_port(group: Group) -> int:
-    """Every radio must choose alike, so only the group's own ports on the air bear on it."""
+    """Every radio must choose alike, so only the group's own ports on the air affect it."""
     return _next_free(group.video_port, (group.control_port, group.video_port, group.audio_port))
 
 

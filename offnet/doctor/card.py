@@ -23,7 +23,7 @@ _AGE = re.compile(r" \(\d+ (s|min) ago\)")
 
 
 class FaultLog:
-    """The faults since the start. One counts once it has been seen twice running. No I/O."""
+    """The faults since the start. A fault counts once two checks in a row have found it."""
 
     def __init__(self) -> None:
         self.present: set[Finding] = set()

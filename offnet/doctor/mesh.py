@@ -16,7 +16,7 @@ from offnet.wire import batman
 
 LISTEN = 2.5  # seconds: each batman-adv node announces itself once a second
 _MAX_NODES = 1000
-_ALONE = "bring another radio closer, and compare the two cards' network.toml"
+_NO_NEIGHBOUR_FIX = "bring another radio closer, and compare the two cards' network.toml"
 
 
 def check(subject: Subject) -> Iterator[Finding]:
@@ -30,7 +30,7 @@ def check(subject: Subject) -> Iterator[Finding]:
         if found := {node: n for node, n in _announced(under).items() if node not in own}:
             hops |= found
         else:
-            yield warning(f"batman-adv on {mesh.name} hears no other node", _ALONE)
+            yield warning(f"batman-adv on {mesh.name} hears no other node", _NO_NEIGHBOUR_FIX)
     if hops:
         nodes = sorted(hops, key=lambda node: (hops[node], node))
         yield ok(f"hops to each node: {', '.join(f'{node}: {hops[node]}' for node in nodes)}")
@@ -59,7 +59,7 @@ def _wifi(name: str, hops: dict[str, int]) -> Iterator[Finding]:
         listed = ", ".join(f"{address} ({signal})" for address, signal in sorted(heard.items()))
         yield ok(f"neighbours of {name}: {listed}")
     else:
-        yield warning(f"{name} has no neighbour", _ALONE)
+        yield warning(f"{name} has no neighbour", _NO_NEIGHBOUR_FIX)
 
 
 def _announced(interfaces: set[str]) -> dict[str, int]:

@@ -47,7 +47,7 @@ def check(subject: Subject) -> Iterator[Finding]:
 
 
 def _heard(group: Json) -> Iterator[Finding]:
-    # Permission proves nothing: a radio can have it under an arbitrator that never heard it.
+    # A radio can have permission under an arbitrator that never heard it, so that is no proof.
     back = "to see if it hears this radio, press here and run doctor there"
     for peer in group["peers"]:
         yield ok(

@@ -34,7 +34,7 @@ def check(subject: Subject) -> Iterator[Finding]:
 def _socket(subject: Subject) -> Iterator[Finding]:
     path = Path(subject.socket)
     if subject.daemon_error and isinstance(subject.daemon_error.__cause__, PermissionError):
-        # The deepest part of the path that can be seen is the one that shuts us out.
+        # The deepest part of the path that can be seen is the one that denies access.
         barrier = next(part for part in (path, *path.parents) if os.path.exists(part))
         info = barrier.stat()
         group = _group(info.st_gid)
@@ -56,9 +56,7 @@ def _devices(board: Board, uid: int) -> Iterator[Finding]:
     user, groups = _user(uid), _groups_of(uid)
     places = [part.place for parts in (board.buttons, board.outputs) for part in parts]
     for paths, access, group in dict.fromkeys(map(_needs, places)):
-        present = [
-            path for path in paths if os.path.exists(path)
-        ]  # the hardware area reports other faults
+        present = list(filter(os.path.exists, paths))  # the hardware area reports a missing one
         if usable := [path for path in present if _allows(path.stat(), uid, groups, access)]:
             yield ok(f"{user} may use {', '.join(map(str, usable))}")
         elif present:

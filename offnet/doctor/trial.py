@@ -20,7 +20,7 @@ from offnet.media.play import speaker
 from offnet.media.settings import MediaSettings, Source, read_settings
 
 SECONDS = 2.0  # for which each source is read
-PATIENCE = 15.0  # for its first sample: a network camera's key frame may be far off
+START_TIMEOUT = 15.0  # for its first sample: a network camera's key frame may be far off
 SILENT = -70  # dB below full scale
 _SILENCE = 96_000  # octets after the beeps, which push them out of the card's buffer
 
@@ -51,7 +51,7 @@ async def _read(
 ) -> None:
     async with pipeline:
         with suppress(TimeoutError):
-            async with asyncio.timeout(PATIENCE) as limit:
+            async with asyncio.timeout(START_TIMEOUT) as limit:
 
                 def first(sample: Any) -> None:
                     with suppress(RuntimeError):  # the time is up
@@ -106,7 +106,7 @@ async def _speaker(settings: MediaSettings) -> Finding:
         pipeline.element("source").emit("end-of-stream")
         pipeline.configure({"sync": False})
         try:
-            await asyncio.wait_for(pipeline.start().ended(), PATIENCE)
+            await asyncio.wait_for(pipeline.start().ended(), START_TIMEOUT)
         except TimeoutError:
             raise speaker.failure(choice, "it takes no sound") from None
     return ok(f"the speaker {choice.name} has played two beeps")

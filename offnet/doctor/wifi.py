@@ -39,10 +39,10 @@ def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Findi
         fix = f"`iw dev {quote(name)} set power_save off` on every radio, or {fix}"
     if subject.config is None:
         return warning(f"{text}, and the timers are unknown", fix) if saving else ok(text)
-    if hasty := groups_with_short_timers(subject.config, preset):
+    if short := groups_with_short_timers(subject.config, preset):
         link = "holds multicast for 205 ms or more" if saving else "delays and loses multicast"
         return warning(
-            f"{text}; such a link {link}, so two radios may both get the air: {'; '.join(hasty)}",
+            f"{text}; such a link {link}, so two radios may both get the air: {'; '.join(short)}",
             fix,
         )
     return ok(f'{text}, and the timers are no shorter than the preset "{preset}"')
@@ -51,7 +51,7 @@ def _check_power_save(subject: Subject, name: str, saving: bool | None) -> Findi
 def groups_with_short_timers(config: Config, preset: str) -> list[str]:
     """The groups that give up on an answer, or on a transmitter, sooner than the preset does."""
     least = PRESETS[preset]
-    hasty = []
+    short = []
     for group in config.groups:
         timers = group.settings.timers
         for name, value, needed in (
@@ -60,9 +60,9 @@ def groups_with_short_timers(config: Config, preset: str) -> list[str]:
         ):
             if round(value, 6) < round(needed, 6):
                 shown = f"{show_duration(round(value, 6))}, under {show_duration(round(needed, 6))}"
-                hasty.append(f"in {group.name}, {name} is {shown}")
+                short.append(f"in {group.name}, {name} is {shown}")
                 break
-    return hasty
+    return short
 
 
 def _rfkill(name: str, phy: Path) -> Iterator[Finding]:

@@ -27,15 +27,15 @@ def host_addresses(
     """Each name's first choice, or else the next free address. The subnet must have room."""
     used = set(taken)
     found = {}
-    wishes = {name: first_choice(name, subnet) for name in sorted(names)}
+    preferred = {name: first_choice(name, subnet) for name in sorted(names)}
     # First choices go first, so that a radio which has to move displaces no other.
-    for name, address in wishes.items():
+    for name, address in preferred.items():
         if address not in used:
             found[name] = address
             used.add(address)
-    for name, wish in wishes.items():
+    for name, first in preferred.items():
         if name not in found:
-            address = wish
+            address = first
             while address in used:
                 address = subnet[1] if address == subnet[-2] else address + 1
             found[name] = address

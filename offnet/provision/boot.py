@@ -19,6 +19,7 @@ from offnet.media.settings import read_settings
 from offnet.media.streams import find_group
 from offnet.provision import delivery
 from offnet.provision.cards import FLEET_FILE, NETWORK_FILE, RADIO_FILE
+from offnet.provision.link import mark_unmanaged
 from offnet.provision.network import Network, load_network, plain_interface
 from offnet.security.storage import sync_folder
 from offnet.system.commands import Run, say
@@ -45,7 +46,7 @@ def boot(partition: Path | None, root: Path, run: Run) -> None:
         if all((root / ETC / name).exists() for name in (RADIO_FILE, NETWORK_FILE)):
             interface, network = read_link(root / ETC)
             if network.kind != "none":
-                _mark_unmanaged(list(filter(None, (interface, network.device))), root, run)
+                mark_unmanaged(list(filter(None, (interface, network.device))), root, run)
 
 
 def read_link(folder: Path) -> tuple[str, Network]:
@@ -241,29 +242,3 @@ def _keep_to_video_group(descriptor: int) -> None:
     os.fchmod(descriptor, 0o640)
     with suppress(KeyError, PermissionError):
         os.fchown(descriptor, -1, grp.getgrnam("video").gr_gid)
-
-
-def _mark_unmanaged(interfaces: list[str], root: Path, run: Run) -> None:
-    """Keep network managers off the interfaces. All is under /run, so it lasts for one boot.
-
-    netplan writes files for these same two managers, and neither lets them override ours.
-    """
-    devices = ";".join(f"interface-name:{name}" for name in interfaces)
-    files = {
-        "NetworkManager/conf.d/90-offnet.conf": f"[keyfile]\nunmanaged-devices+={devices}\n",
-        "systemd/network/00-offnet.network": (
-            f"[Match]\nName={' '.join(interfaces)}\n\n[Link]\nUnmanaged=yes\n"
-        ),
-    }
-    for name, content in files.items():
-        path = root / "run" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(content, encoding="utf-8")
-    # The general wpa_supplicant.service touches only what NetworkManager hands to it.
-    wifi = interfaces[-1]
-    enabled = [
-        *(root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{wifi}.service"),
-        *(root / "run/systemd").glob(f"*/netplan-wpa-{wifi}.service"),
-    ]
-    if units := sorted({path.name for path in enabled}):
-        run(["systemctl", "mask", "--runtime", "--now", "--no-block", *units])

@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NoReturn
 
 from offnet.errors import OffnetError
@@ -149,11 +150,11 @@ class LinkSupervisor:
             self._on_fault(f"{self._device}: {text}")
 
     def _tell(self, text: str) -> bool:
-        """Whether it is news."""
-        if is_news := text != self._said:
+        """Log the text unless it repeats the last one. True if it was logged."""
+        if is_new := text != self._said:
             say(f"{self._device}: {text}")
         self._said = text
-        return is_news
+        return is_new
 
 
 def supervise(supervisor: LinkSupervisor) -> NoReturn:
@@ -167,3 +168,29 @@ def supervise(supervisor: LinkSupervisor) -> NoReturn:
             with suppress(OSError):  # drained or overrun: either way the next step looks afresh
                 while changes.recv(1):
                     pass
+
+
+def mark_unmanaged(interfaces: list[str], root: Path, run: Run) -> None:
+    """Keep network managers off the interfaces. All is under /run, so it lasts for one boot.
+
+    netplan writes files for these same two managers, and neither lets them override ours.
+    """
+    devices = ";".join(f"interface-name:{name}" for name in interfaces)
+    files = {
+        "NetworkManager/conf.d/90-offnet.conf": f"[keyfile]\nunmanaged-devices+={devices}\n",
+        "systemd/network/00-offnet.network": (
+            f"[Match]\nName={' '.join(interfaces)}\n\n[Link]\nUnmanaged=yes\n"
+        ),
+    }
+    for name, content in files.items():
+        path = root / "run" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(content, encoding="utf-8")
+    # The general wpa_supplicant.service touches only what NetworkManager hands to it.
+    wifi = interfaces[-1]
+    enabled = [
+        *(root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{wifi}.service"),
+        *(root / "run/systemd").glob(f"*/netplan-wpa-{wifi}.service"),
+    ]
+    if units := sorted({path.name for path in enabled}):
+        run(["systemctl", "mask", "--runtime", "--now", "--no-block", *units])

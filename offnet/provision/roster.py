@@ -22,7 +22,7 @@ from offnet.provision.spelling import (
     EVERYONE,
     choose_spellings,
     joined_groups,
-    lonely_groups,
+    one_radio_groups,
 )
 
 T = TypeVar("T")
@@ -101,7 +101,7 @@ def read_roster(
     members, spellings = _with_one_spelling(members, in_use)
     unnamed = {row.number for row in rows if not _group_cells(row)}
     members, notes = _with_every_group(members, unnamed)
-    spellings += notes + lonely_groups(_rows_by_group(members), unnamed)
+    spellings += notes + one_radio_groups(_rows_by_group(members), unnamed)
     spellings += joined_groups(_rows_by_group(members))
     if defaults.network.kind == "none":
         return members, sheet.notes + spellings

@@ -44,7 +44,7 @@ def choose_spellings(
     return chosen, notes
 
 
-def lonely_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) -> list[str]:
+def one_radio_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) -> list[str]:
     """A note for each group of one radio. `unnamed` are the rows that name no group."""
     shared = {name.casefold(): name for name in rows if rows[name][1:]}
     if len({row for each in rows.values() for row in each}) < 2:

@@ -36,14 +36,8 @@ class Wifi:
     def join(self, cell: str | None = None) -> None:
         network, frequency = self._network, str(self._network.frequency)
         if self.is_ad_hoc:
-            words = [
-                "ibss",
-                "join",
-                network.name,
-                frequency,
-                "fixed-freq",
-                cell or self._usual_cell,
-            ]
+            bssid = cell or self._usual_cell
+            words = ["ibss", "join", network.name, frequency, "fixed-freq", bssid]
             last = []
         else:  # forwarding repeats every multicast frame, so it is on only where it is needed
             words = ["mesh", "join", network.name, "freq", frequency, "NOHT"]
@@ -58,7 +52,7 @@ class Wifi:
     def merge_cells(self) -> str | None:
         """Move to a better cell of this network, if one is in range, and give its BSSID.
 
-        A Pi's driver founds a cell under a BSSID of its own, so one network can have several.
+        A Pi's driver starts a cell under a BSSID of its own, so one network can have several.
         All radios rank cells alike, so they end in the same one.
         """
         try:
