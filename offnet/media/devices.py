@@ -25,6 +25,9 @@ _PI_RECEIVERS = ("unicam", "rp1-cfe")  # raw sensor data, which only libcamera c
 _PI_PARTS = ("bcm2835-isp", "bcm2835-codec", "pispbe", "rpivid", "rpi-hevc-dec")
 PI_PROGRAMS = ("rpicam-vid", "libcamera-vid")  # the second is the older name
 
+_USB = "USB-Audio"
+_PI_HDMI = "vc4-hdmi"  # takes only IEC 958 frames, which Debian 12's plughw cannot make
+
 
 class Camera(NamedTuple):
     setting: str  # the value of `video` that names it
@@ -34,12 +37,14 @@ class Camera(NamedTuple):
 class SoundCard(NamedTuple):
     id: str
     name: str
-    usb: bool
+    driver: str
     microphone: int | None  # the number of its first device that captures
     speaker: int | None
 
     def alsa_name(self, use: str) -> str:
         """By ID, since the numbers of cards change with the order in which they are found."""
+        if self.driver == _PI_HDMI:
+            return f"sysdefault:CARD={self.id}"
         return f"plughw:CARD={self.id},DEV={getattr(self, use)}"
 
 
@@ -87,13 +92,13 @@ def sound_cards() -> list[SoundCard]:
             )
             for end in "cp"
         )
-        found.append(SoundCard(id_, name.strip(), driver == "USB-Audio", microphone, speaker))
+        found.append(SoundCard(id_, name.strip(), driver, microphone, speaker))
     return found
 
 
 def headset() -> SoundCard | None:
     """The one USB device that has both a microphone and a speaker, if there is just one."""
-    found = [c for c in sound_cards() if c.usb and None not in (c.microphone, c.speaker)]
+    found = [c for c in sound_cards() if c.driver == _USB and None not in (c.microphone, c.speaker)]
     return found[0] if len(found) == 1 else None
 
 
@@ -106,7 +111,7 @@ def sound_device(use: str, name: str | None) -> str | None:
     if name is None:
         if chosen := headset():
             return chosen.alsa_name(use)
-        candidates = [card for card in cards if card.usb or use == "microphone"]
+        candidates = [card for card in cards if card.driver == _USB or use == "microphone"]
         return candidates[0].alsa_name(use) if len(candidates) == 1 else None
     wanted = name.casefold()
     exact = [card for card in cards if wanted == card.id.casefold()]

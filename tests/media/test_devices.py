@@ -55,6 +55,11 @@ def test_a_device_is_named_by_its_id_a_part_of_its_name_or_its_alsa_name(plug):
         devices.sound_device("speaker", "Jabra")
 
 
+def test_a_pis_hdmi_is_opened_through_the_device_that_converts_to_its_format(plug):
+    plug(HDMI, JACK)
+    assert devices.sound_device("speaker", "hdmi") == "sysdefault:CARD=vc4hdmi0"
+
+
 def test_only_real_cameras_are_listed(plug, tmp_path, monkeypatch):
     nodes = {
         "video0": ("unicam", "unicam", 1),
