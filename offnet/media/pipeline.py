@@ -15,6 +15,7 @@ from offnet.media.faults import MediaError
 PACKAGES = "python3-gi and gir1.2-gstreamer-1.0"
 SOURCE = "appsrc is-live=true format=time max-bytes=32000000 leaky-type=downstream"
 SINK = "appsink emit-signals=true sync=false async=false"
+PICTURE_TIME = 40_000_000  # ns. Pictures are shown whenever they are pushed, so it is only nominal
 
 
 @cache
@@ -38,6 +39,11 @@ def has_element(name: str) -> bool:
 def data_of(sample: Any) -> bytes:
     buffer = sample.get_buffer()
     return bytes(buffer.extract_dup(0, buffer.get_size()))
+
+
+def structure_of(caps: Any, index: int = 0) -> Any:
+    """A copy. Debian 13's python3-gst-1.0 makes `get_structure` give an object with no methods."""
+    return caps.copy_nth(index).steal_structure(0)
 
 
 class Pipeline:
@@ -139,12 +145,12 @@ class Pipeline:
             buffer.set_flags(getattr(self.gst.BufferFlags, flag))
         self.element(name).emit("push-buffer", buffer)
 
-    def push_picture(self, name: str, sample: Any, pts: int, duration: int) -> None:
+    def push_picture(self, name: str, sample: Any, pts: int) -> None:
         """The picture's memory is shared, not copied."""
         gst, original = self.gst, sample.get_buffer()
         parts = gst.BufferCopyFlags.MEMORY | gst.BufferCopyFlags.META
         buffer = original.copy_region(parts, 0, original.get_size())
-        buffer.pts, buffer.duration = pts, duration
+        buffer.pts, buffer.duration = pts, PICTURE_TIME
         self.element(name).emit(
             "push-sample", gst.Sample.new(buffer, sample.get_caps(), None, None)
         )

@@ -12,7 +12,6 @@ from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.play.tiles import NO_NAMES, Tile, Tiler, layout_of
 
 _AT_ONCE = {"sync": False, "async": False}  # each picture comes when it is due
-_FRAME = 40_000_000  # ns
 _MIN_SPACING = 0.03  # seconds between two joinings of several tiles
 
 
@@ -24,6 +23,7 @@ class Screen:
         self._pipeline: Pipeline | None = None
         self._tiler: Tiler | None = None
         self._tiles: list[Tile] = []
+        self._notice = ""
         self._drawn_at = 0.0
         self._tries = count()  # after a failure, the next sink is tried
         self._timer: asyncio.TimerHandle | None = None
@@ -33,8 +33,7 @@ class Screen:
 
     def show(self, tiles: list[Tile], idle: str, notice: str) -> None:
         """`idle` is shown while nobody talks, so that no old picture passes for a live one."""
-        if notice and not self._sink and not any(tile.urgent for tile in tiles):
-            tiles = [*tiles[:3], Tile(None, notice, urgent=True)]
+        self._notice = "" if self._sink else notice
         self._tiles = tiles or ([] if self._sink else [Tile(None, idle)])
         wait = self._drawn_at + _MIN_SPACING - time.monotonic()
         if len(tiles) < 2 or wait <= 0:
@@ -76,22 +75,25 @@ class Screen:
             if tiles[0].picture:
                 self._push(tiles[0].picture)
             return
-        if self._tiler and (self._tiler.pipeline.error or self._tiler.layout != layout_of(tiles)):
+        layout = layout_of(tiles, self._notice)
+        if self._tiler and (failure := self._tiler.pipeline.error):
+            self._connection.set_fault("tiles", "video", failure)
+            self._close_tiler()
+        if self._tiler and self._tiler.layout != layout:
             self._close_tiler()
         try:
-            self._tiler = self._tiler or Tiler(layout_of(tiles), self._push)
+            self._tiler = self._tiler or Tiler(layout, self._push)
         except MediaError as error:
             self._connection.set_fault("tiles", "video", error)
             return
         if not self._tiler.has_names:
-            self._connection.set_fault("tiles", "video", NO_NAMES)
+            self._connection.set_fault("names", "video", NO_NAMES)
         self._tiler.push(tiles)
 
     def _push(self, picture: Any) -> None:
+        self._connection.clear_fault("tiles")
         if pipeline := self._pipeline:
-            pipeline.push_picture(
-                "source", picture, pipeline.running_time(time.monotonic()), _FRAME
-            )
+            pipeline.push_picture("source", picture, pipeline.running_time(time.monotonic()))
 
     def _close_tiler(self) -> None:
         if self._tiler:

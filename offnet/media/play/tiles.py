@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from offnet.media.faults import MediaError
-from offnet.media.pipeline import SINK, SOURCE, Pipeline, has_element
+from offnet.media.pipeline import PICTURE_TIME, SINK, SOURCE, Pipeline, has_element, structure_of
 
 USUAL_SIZE, LARGEST = (640, 360), (1280, 720)  # of one tile
 NO_NAMES = MediaError(
@@ -13,8 +13,13 @@ NO_NAMES = MediaError(
     "install the package gstreamer1.0-x",
 )
 
-_FRAME = 40_000_000  # ns. Tiles are joined whenever they are pushed, so this is only nominal
 _RED, _WHITE = 0xFFFF4040, 0xFFFFFFFF
+# Once one tile has come, compositor refuses any other that does not state the same interlacing.
+_PROGRESSIVE = "capssetter caps=video/x-raw,interlace-mode=progressive"
+_TEXT = (
+    'textoverlay font-desc="Sans Bold 18" shaded-background=true shading-value=200 '
+    "halignment=left line-alignment=left xpad=10 ypad=10"
+)
 
 
 class Tile(NamedTuple):
@@ -26,15 +31,16 @@ class Tile(NamedTuple):
 class Layout(NamedTuple):
     size: tuple[int, int]
     labels: tuple[tuple[str, bool], ...]
+    notice: str  # written across the top of all the tiles
 
 
-def layout_of(tiles: list[Tile]) -> Layout:
-    forms = [tile.picture.get_caps().get_structure(0) for tile in tiles if tile.picture]
+def layout_of(tiles: list[Tile], notice: str) -> Layout:
+    forms = [structure_of(tile.picture.get_caps()) for tile in tiles if tile.picture]
     sizes = [(form.get_int("width")[1], form.get_int("height")[1]) for form in forms]
     width, height = max([*sizes, USUAL_SIZE], key=lambda size: size[0] * size[1])
     scale = min(1, LARGEST[0] / width, LARGEST[1] / height)
     size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)
-    return Layout(size, tuple(tile[1:] for tile in tiles))
+    return Layout(size, tuple(tile[1:] for tile in tiles), notice)
 
 
 class Tiler:
@@ -43,6 +49,7 @@ class Tiler:
     def __init__(self, layout: Layout, take: Callable[[Any], None]) -> None:
         self.layout = layout
         self.has_names = has_element("textoverlay")
+        self._texts: dict[str, str] = {}  # by the name of the element that writes each
         (width, height), count = layout.size, len(layout.labels)
         form = f"video/x-raw,format=I420,width={width},height={height},pixel-aspect-ratio=1/1"
         places = " ".join(
@@ -50,17 +57,18 @@ class Tiler:
         )
         description = (
             f"compositor name=join background=black {places} "
-            f"! video/x-raw,format=I420,framerate=25/1 ! {SINK} name=sink"
+            f"! video/x-raw,format=I420,framerate=25/1 "
+            f"! {self._text(layout.notice, 'top', urgent=True)} ! {SINK} name=sink"
         )
-        for n in range(count):
-            name = f"! textoverlay name=label{n} " * self.has_names
+        for n, (label, urgent) in enumerate(layout.labels):
+            name = self._text(label, "bottom", urgent=urgent)
             description += (
                 f" {SOURCE} name=tile{n} is-live=false max-buffers=4 ! videoconvert ! videoscale "
-                f"! {form} {name}! join.sink_{n}"
+                f"! {form} ! {_PROGRESSIVE} ! {name} ! join.sink_{n}"
             )
         self.pipeline = Pipeline(description, _failure)
-        for n, (label, urgent) in enumerate(layout.labels if self.has_names else ()):
-            _write(self.pipeline.element(f"label{n}"), label, urgent)
+        for name, text in self._texts.items():  # not in the description, which has its own syntax
+            self.pipeline.element(name).set_property("text", text)
         self.pipeline.on_sample("sink", take)
         self.pipeline.start()
         self._count = 0
@@ -71,21 +79,16 @@ class Tiler:
     def push(self, tiles: list[Tile]) -> None:
         for n, tile in enumerate(tiles):
             picture = tile.picture or self._blank
-            self.pipeline.push_picture(f"tile{n}", picture, self._count * _FRAME, _FRAME)
+            self.pipeline.push_picture(f"tile{n}", picture, self._count * PICTURE_TIME)
         self._count += 1
 
-
-def _write(overlay: Any, label: str, urgent: bool) -> None:
-    overlay.set_property("text", html.escape(label, quote=False))  # it reads Pango's markup
-    overlay.set_property("font-desc", "Sans Bold 18")
-    overlay.set_property("color", _RED if urgent else _WHITE)
-    overlay.set_property("shaded-background", True)
-    overlay.set_property("shading-value", 200)
-    for alignment in ("halignment", "line-alignment"):
-        overlay.set_property(alignment, 0)  # left
-    overlay.set_property("valignment", 1)  # bottom
-    overlay.set_property("xpad", 10)
-    overlay.set_property("ypad", 10)
+    def _text(self, text: str, edge: str, *, urgent: bool) -> str:
+        """The element that writes a text at the top or bottom edge."""
+        if not (text and self.has_names):
+            return "identity"
+        name = f"text{len(self._texts)}"
+        self._texts[name] = html.escape(text, quote=False)  # it reads Pango's markup
+        return f"{_TEXT} name={name} valignment={edge} color={_RED if urgent else _WHITE}"
 
 
 def _failure(why: str) -> MediaError:
