@@ -17,7 +17,7 @@ _PACKAGES = {
     "rawvideoparse",
     "plugins-good": "udpsrc udpsink multiudpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
     "rtpamrpay rtpjitterbuffer rtspsrc v4l2src autovideosink autoaudiosink pulsesink mp4mux "
-    "matroskamux capssetter mulawdec alawdec",
+    "matroskamux capssetter mulawdec alawdec deinterlace",
     "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit voamrwbenc watchdog kmssink "
     "waylandsink",
     "plugins-ugly": "x264enc amrwbdec",
@@ -33,6 +33,8 @@ OPUS = (
     f"opusenc name=speech audio-type=voice bitrate={streams.AUDIO_BITRATE} "
     f"frame-size={streams.AUDIO_FRAME_MS}"
 )
+# A Pi's hardware decoder gives nothing, and no error, for the JPEG of some cameras.
+DECODE = "decodebin force-sw-decoders=true"
 _WATCHDOG = "watchdog timeout=5000"  # a device that stalls is opened again
 
 # The muxer waits for every stream, so each is told ten times a second that time has passed.
@@ -163,7 +165,7 @@ def camera(
     if controlled:
         yield from (_WATCHDOG, VALVE) if kind in ("device", "pi") else (VALVE,)
     if kind == "device":
-        yield "decodebin"  # many USB cameras give JPEG
+        yield DECODE  # many USB cameras give JPEG
     yield from h264(settings, controlled=controlled)
     yield from send_video(port)
 
@@ -173,7 +175,8 @@ def h264(settings: MediaSettings, *, controlled: bool) -> Iterator[str]:
     if settings.video.kind == "test":
         yield f"{form},framerate={settings.fps}/1"
     else:  # a slower camera keeps its own rate
-        yield f"videorate drop-only=true max-rate={settings.fps}"
+        yield "deinterlace fields=top method=linear"  # the baseline profile has no interlacing
+        yield f"videorate name=picture_rate drop-only=true max-rate={settings.fps}"
         yield from ("videoscale", "videoconvert", f"{form},pixel-aspect-ratio=1/1")
     interval = settings.fps * streams.KEY_SECONDS if controlled else settings.key_interval
     yield (

@@ -32,6 +32,11 @@ class Encoder:
         self._gst = pipeline.gst
         self._element = pipeline.element
         self._demand = Demand()
+        self._due = 0  # the running time at which the next picture is due, in ns
+        if rate := pipeline.element("picture_rate"):
+            period = self._gst.SECOND // rate.get_property("max-rate")
+            valve = pipeline.element("valve").get_static_pad("src")
+            valve.add_probe(self._gst.PadProbeType.BUFFER, self._keep_rate, period)
         if payloader := pipeline.element("payloader"):
             ticks = round((pipeline.origin - stream.origin) * stream.clock)
             payloader.set_property("timestamp-offset", ticks % (2**32 - 1))  # all ones is "random"
@@ -55,6 +60,15 @@ class Encoder:
             sink.set_property("clients", ",".join(f"{LOOPBACK}:{port}" for port in demand.ports))
         if valve := self._element("valve"):
             valve.set_property("drop", not demand.ports)
+
+    def _keep_rate(self, _: object, probe: Any, period: int) -> Any:
+        """videorate makes up for a pause by passing every picture, and x264 then overspends."""
+        at = probe.get_buffer().pts
+        early = self._due - at
+        if period < early <= 2 * period:  # less is jitter, and more is a jump in the timestamps
+            return self._gst.PadProbeReturn.DROP
+        self._due = (self._due if abs(early) <= period else at) + period
+        return self._gst.PadProbeReturn.OK
 
     def _skip(self, pad: Any, probe: Any) -> Any:
         """An encoder stamps the frame that spans a press with the time at which it was paused."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from offnet.media import gstreamer
 from offnet.media.faults import MediaError
-from offnet.media.pipeline import Pipeline
+from offnet.media.pipeline import Pipeline, structure_of
 
 _FORMS = ("video/x-raw", "image/jpeg", "video/x-h264")  # the cheapest to use first
 
@@ -52,7 +52,7 @@ def choose(caps: Any, size: tuple[int, int], fps: int) -> Mode | None:
 def _nearest(caps: Any, size: tuple[int, int], fps: int) -> Iterator[Mode]:
     """Each entry, with any range or list in it fixed at the value nearest to the wanted one."""
     for index in range(caps.get_size()):
-        entry = caps.get_structure(index).copy()
+        entry = structure_of(caps, index)
         if entry.get_name() in _FORMS and entry.has_field("framerate"):
             entry.fixate_field_nearest_int("width", size[0])
             entry.fixate_field_nearest_int("height", size[1])

@@ -89,7 +89,7 @@ class Transcoder:
             f"parser. ! video/x-h264 ! h264parse config-interval=-1 ! {gstreamer.BYTE_STREAM} "
             f'! {SINK} name=h264 parser. ! capsfilter caps="{_OTHER_CODECS}" ! {SINK} name=other'
         )
-        decoder = f"{SOURCE} name=source ! decodebin ! {gstreamer.VALVE}"
+        decoder = f"{SOURCE} name=source ! {gstreamer.DECODE} ! {gstreamer.VALVE}"
         encode = [decoder, *gstreamer.h264(self._settings, controlled=True), f"{SINK} name=encoded"]
         send = [f"{SOURCE} name=source caps={gstreamer.BYTE_STREAM}", *gstreamer.send_video(None)]
         async with AsyncExitStack() as owner:
