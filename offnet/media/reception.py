@@ -19,7 +19,7 @@ from offnet.media.play.talkers import Talker, read_talkers
 LINGER = 0.4  # seconds for which a talker's last packets may follow its end
 MAX_PICTURE = 1 << 20  # octets
 
-_IDR, _SPS = 5, 7
+_IDR, _SPS, _FU_A = 5, 7, 28
 _DECODERS = {"amr-wb": "amrwb", "pcmu": "pcm_mulaw", "pcma": "pcm_alaw"}
 _MAX_DRIFT = 3.0  # seconds by which timestamps may differ from the time of arrival
 
@@ -36,6 +36,11 @@ class Frame(NamedTuple):
 
 def nal_units(picture: bytes) -> list[bytes]:
     return [unit.rstrip(b"\0") for unit in picture.split(b"\0\0\1") if unit.strip(b"\0")]
+
+
+def _is_cut_short(payload: bytes) -> bool:
+    """Whether it is a fragment without the end bit (RFC 6184 5.8), as a release can leave."""
+    return payload[0] & 31 == _FU_A and not int.from_bytes(payload[1:2]) & 0x40
 
 
 class OpusEncoder:
@@ -72,7 +77,7 @@ class _Pictures:
         latest, self._latest = self._latest, packet
         follows = latest is None or (packet.sequence - latest.sequence) % 2**16 == 1
         if latest and self._data and latest.timestamp != packet.timestamp:  # it had no marker
-            self._is_damaged |= not follows
+            self._is_damaged |= not follows or _is_cut_short(latest.payload)
             yield from self._finish(latest)
         self._is_damaged |= bool(self._data) and not follows
         try:

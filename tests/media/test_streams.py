@@ -94,3 +94,13 @@ def test_opus_from_an_overloaded_talker_is_still_opus():
     codec, opus = rtp.SpeechCodec(), b"\x50" + bytes(range(100))  # 40 ms
     packets = (rtp.Packet(False, 97, n, 3000 * n + 7 * n * n, 1, opus) for n in range(20))
     assert {codec.frames(packet)[0] for packet in packets} == {"opus"}
+
+
+def test_a_picture_that_a_release_cut_short_is_not_passed_on():
+    reception = pytest.importorskip("offnet.media.reception")
+    entry = Talker("fire", None, "normal", 1, None)._asdict() | {"priority": 0}
+    transmission = reception.Transmission(entry)
+    fragments = (0, b"\x7c\x81cut"), (3600, b"\x7c\x81who"), (3600, b"\x7c\x41le"), (7200, b"\x61.")
+    packets = (rtp.Packet(False, 96, n, at, 1, data) for n, (at, data) in enumerate(fragments))
+    frames = [frame.data for each in packets for frame in transmission.frames("video", each)]
+    assert frames == [b"\0\0\0\1\x61whole"]
