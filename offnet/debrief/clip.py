@@ -54,8 +54,7 @@ class Clip:
 
     def _begin(self) -> None:
         frames, self._waiting = self._waiting, []
-        start = min(frame.time for frame in frames)
-        self._part = _Part(self._new_file(start), start, frames)
+        self._part = _Part(self._new_file(frames[0].time), frames)
 
     def close(self) -> None:
         if self._waiting:
@@ -66,10 +65,12 @@ class Clip:
 
 
 class _Part:
-    def __init__(self, file: File, start: float, frames: list[Frame]) -> None:
-        self._file, self._start = file, start
+    """Its first frame is at time 0, and none is earlier: on an earlier one, FFmpeg aborts."""
+
+    def __init__(self, file: File, frames: list[Frame]) -> None:
+        self._file, self._start = file, frames[0].time
         self._container: Any = av.open(file, "w", "mp4", options=_OPTIONS)
-        self._latest = dict.fromkeys(_RATES, -1)
+        self._earliest = dict.fromkeys(_RATES, 0)  # for each medium's next frame, in ticks
         self.streams: dict[str, Any] = {}
         if key := next((frame for frame in frames if frame.sps), None):
             self.streams["video"] = self._video_like(key)
@@ -92,10 +93,9 @@ class _Part:
             return
         rate, packet = _RATES[frame.medium], av.Packet(frame.data)
         # Times must rise. A decoder orders B-frames without them.
-        ticks = max(
-            round((frame.time - self._start) * rate), self._latest[frame.medium] + rate // 500
-        )
-        packet.pts = packet.dts = self._latest[frame.medium] = ticks
+        ticks = max(round((frame.time - self._start) * rate), self._earliest[frame.medium])
+        packet.pts = packet.dts = ticks
+        self._earliest[frame.medium] = ticks + rate // 500
         packet.stream, packet.time_base = stream, Fraction(1, rate)
         with suppress(AttributeError):  # an older PyAV leaves this to FFmpeg
             packet.is_keyframe = bool(frame.sps) or frame.medium == "audio"

@@ -7,16 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
-from typing import Any
 
 from offnet.calls.wording import describe_call_event
 from offnet.debrief import EVENTS_FILE
+from offnet.drill.page.timeline import _CALL_MARKS, _REFUSAL_MARKS
+from offnet.drill.summary import Json
 from offnet.errors import InputError
 
-Json = dict[str, Any]
-
-_CLIP_NAME = re.compile(r"[\w-]+\.mp4", re.ASCII)
-_SETBACKS = {"rejected": "refused", "revoked": "revoked"}
+_CLIP_NAME = re.compile(r"[\w-]{1,200}\.mp4", re.ASCII)
+_MARKS = _CALL_MARKS | {"private_call": "call"}
 
 
 @dataclass
@@ -74,9 +73,8 @@ def _match(history: History, folder: Path) -> None:
         if not own and span.end - span.start > 1:
             history.faults.append((span.start, f"no picture or sound of {span.user} was recorded"))
         ends[key] = span.end, own[-1] if own else None
-    for name in sorted(
-        {path.name for path in folder.glob("*.mp4")} - {n for _, n in history.clips}
-    ):
+    named = {name for _, name in history.clips}
+    for name in sorted({path.name for path in folder.glob("*.mp4")} - named):
         history.faults.append((history.duration, f"{name} has no event; open it in a player"))
     history.faults.sort()
 
@@ -114,7 +112,7 @@ class _Reader:
                 self._stop(user, event["group"], at)
             case {"event": "rejected" | "revoked" | "released" as name}:
                 self._stop(h.user, event["group"], at)
-                if kind := _SETBACKS.get(name):
+                if kind := _REFUSAL_MARKS.get(name):
                     h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
             case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
                 h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))
@@ -126,12 +124,9 @@ class _Reader:
     def _note(self, event: Json, at: float) -> None:
         h = self.history
         match event:
-            case {"event": "alarm", "cause": "alert"} | {"event": "alert"}:
-                h.marks.append(
-                    (at, str(event.get("id", h.user)), "alert", describe_call_event(event) or "")
-                )
-            case {"event": "roll_call" | "private_call"}:
-                h.marks.append((at, h.user, "call", describe_call_event(event) or ""))
+            case {"event": name} if name in _MARKS and event.get("cause") != "emergency":
+                user = str(event["id"]) if name == "alarm" else h.user
+                h.marks.append((at, user, _MARKS[name], describe_call_event(event) or ""))
             case {"event": "queued"}:
                 h.marks.append((at, h.user, "queued", f"position {event['position']}"))
             case {"event": "link", "up": False}:

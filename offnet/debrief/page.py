@@ -6,8 +6,9 @@ from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
 
-from offnet.debrief.history import History, Json
+from offnet.debrief.history import History
 from offnet.drill.page import fill
+from offnet.drill.summary import Json
 from offnet.text import display_name, printable
 
 
@@ -55,10 +56,10 @@ def _timeline(history: History, lanes: dict[str, int]) -> Json:
     for span in sorted(history.spans, key=lambda span: span.start):
         row = [span.start, span.end, "has_permission", span.call_type, span.priority]
         radios[lanes[span.user]]["spans"].append(row)
-        changes.update({span.start: 1})
-        changes.subtract({span.end: 1})
-    on_air, count, times = [], 0, sorted(changes)
-    for start, end in pairwise(times):
+        changes[span.start] += 1
+        changes[span.end] -= 1
+    on_air, count = [], 0
+    for start, end in pairwise(sorted(changes)):
         count += changes[start]
         on_air.append([start, end, count])
     return {

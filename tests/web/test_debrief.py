@@ -105,6 +105,7 @@ def test_a_damaged_recording_shows_all_that_is_left(tmp_path):
         rank | {"event": "transmitter_started", "id": "mute"},
         rank | {"event": "granted", "priority": 1e999},
         {"event": "alert", "id": None, "state": "raised"},
+        rank | {"event": "clip", "file": f"{'x' * 300}.mp4"},
     ]
     lines = (json.dumps(e | {"time": 2 * n, "monotonic": 2 * n}) for n, e in enumerate(events))
     (tmp_path / "events.jsonl").write_text("\n".join(['{"event": "rec', *lines]))
@@ -112,6 +113,7 @@ def test_a_damaged_recording_shows_all_that_is_left(tmp_path):
     assert main(["report", str(tmp_path)]) == 0
     history = read_history(tmp_path)
     assert (history.clips[0][0].call_type, history.unreadable) == ("emergency", 2)
+    assert history.marks == [(8, "", "alert", "this radio's emergency alert is raised")]
     assert [text.split()[-4:] for _, text in history.faults] == [
         ["of", "mute", "was", "recorded"],
         ["it", "in", "a", "player"],
