@@ -17,10 +17,8 @@ FILE = "web.pem"
 
 def tls_context(settings: WebSettings, folder: Path) -> ssl.SSLContext:
     """With the user's certificate, or else one that is made in `folder` at the first start."""
-    path, context = (
-        settings.certificate or str(folder / FILE),
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER),
-    )
+    path = settings.certificate or str(folder / FILE)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         if not (settings.certificate or Path(path).exists()):
             storage.create(Path(path), _self_signed())
@@ -38,10 +36,7 @@ def _self_signed() -> str:
     key, pem = ec.generate_private_key(ec.SECP256R1()), serialization.Encoding.PEM
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "offnet")])
     dates = datetime(2025, 1, 1, tzinfo=UTC), datetime(2049, 1, 1, tzinfo=UTC)
-    builder = x509.CertificateBuilder(
-        name, name, key.public_key(), x509.random_serial_number(), *dates
-    )
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
+    serial, form = x509.random_serial_number(), serialization.PrivateFormat.PKCS8
+    builder = x509.CertificateBuilder(name, name, key.public_key(), serial, *dates)
+    private = key.private_bytes(pem, form, serialization.NoEncryption())
     return (builder.sign(key, hashes.SHA256()).public_bytes(pem) + private).decode()

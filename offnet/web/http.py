@@ -12,7 +12,7 @@ from aiohttp import web
 
 from offnet.web import viewer
 from offnet.web.connections import STRANGER_TIME, Strangers
-from offnet.web.post import Post
+from offnet.web.post import Post, Seat
 
 MAX_MESSAGE = 64 << 10  # octets; an SDP answer is the longest
 
@@ -56,8 +56,7 @@ class Site:
             return await self._live(request)
         if name not in self._files:
             return web.Response(status=404)
-        kind = _TYPES[PurePath(name).suffix]
-        body = self._files[name]
+        body, kind = self._files[name], _TYPES[PurePath(name).suffix]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
 
     async def _live(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -72,12 +71,11 @@ class Site:
             code = viewer.NO_ACCESS
         elif role == "talk" and not (request.secure or ip_address(own_address).is_loopback):
             code = viewer.NEEDS_HTTPS
-        elif seat := self._post.admit(secret, role):
+        elif self._post.admit(seat := Seat(), secret, role):
             self._strangers.trust(request.protocol)
             try:
-                code = await viewer.Viewer(self._post, seat, socket, has_h264=has_h264).run(
-                    own_address
-                )
+                browser = viewer.Viewer(self._post, seat, socket, has_h264=has_h264)
+                code = await browser.run(own_address)
             finally:
                 self._post.seats.discard(seat)
         else:

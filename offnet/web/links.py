@@ -16,21 +16,17 @@ WARNING = (
 
 def links(settings: WebSettings) -> list[dict[str, str]]:
     """For each address of this machine at which the page is served."""
-    listen, found = settings.listen, []
-    for host in _hosts(listen):
-        plain = f"http://{Listen(host, listen.port)}"
-        secure = (
-            plain if ip_address(host).is_loopback else f"https://{Listen(host, listen.https_port)}"
-        )
-        rtsp = f"rtsp://{Listen(host, listen.rtsp_port)}/{settings.watch}"
-        found.append(
-            {
-                "watch": f"{plain}/#{settings.watch}",
-                "talk": f"{secure}/#{settings.talk}",
-                "rtsp": rtsp,
-            }
-        )
-    return found
+    return [_links_at(host, settings) for host in _hosts(settings.listen)]
+
+
+def _links_at(host: str, settings: WebSettings) -> dict[str, str]:
+    plain = f"http://{Listen(host, settings.listen.port)}"
+    secure = f"https://{Listen(host, settings.listen.https_port)}"
+    return {
+        "watch": f"{plain}/#{settings.watch}",
+        "talk": f"{plain if ip_address(host).is_loopback else secure}/#{settings.talk}",
+        "rtsp": f"rtsp://{Listen(host, settings.listen.rtsp_port)}/{settings.watch}",
+    }
 
 
 def lines(settings: WebSettings, *, qr_codes: bool) -> Iterator[str]:

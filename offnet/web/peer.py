@@ -21,12 +21,11 @@ from aiortc import (
 from aiortc.mediastreams import MediaStreamError
 
 from offnet.media.reception import Frame, Transmission
-from offnet.media.streams import AUDIO_CLOCK, VIDEO_CLOCK
+from offnet.web.packets import CLOCKS
 from offnet.web.tiles import TILES
 
 MAX_WAITING = 64  # frames of one track
 
-_MEDIA = ("video", "audio")
 _own_address: ContextVar[str] = ContextVar("own_address")
 
 # aioice has no setting for this. It would listen on every interface, but never on loopback.
@@ -50,9 +49,8 @@ class _Track(MediaStreamTrack):
             self._decodable = None
         if self._decodable is transmission:
             # A picture that is timed by its arrival is shown at once.
-            rate, at = AUDIO_CLOCK, frame.time
-            if self.kind == "video":
-                rate, at = VIDEO_CLOCK, time.monotonic()
+            at = time.monotonic() if self.kind == "video" else frame.time
+            rate = CLOCKS[self.kind]
             packet = av.Packet(frame.data)
             packet.pts = self._latest = max(round(at * rate), self._latest + 1)
             packet.time_base = Fraction(1, rate)
@@ -73,7 +71,7 @@ class Peer:
         has_h264: bool,
     ) -> None:
         self._connection = connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
-        self._tracks = {(tile, kind): _Track(kind) for tile in range(TILES) for kind in _MEDIA}
+        self._tracks = {(tile, kind): _Track(kind) for tile in range(TILES) for kind in CLOCKS}
         self._has_h264 = has_h264
         self._readers: list[asyncio.Task[None]] = []
         for track in self._tracks.values():
@@ -83,7 +81,7 @@ class Peer:
                 c for c in RTCRtpSender.getCapabilities(track.kind).codecs if c.mimeType in wanted
             ]
             connection.addTransceiver(track, "sendonly").setCodecPreferences(codecs)
-        for kind in _MEDIA if on_capture else ():
+        for kind in CLOCKS if on_capture else ():
             connection.addTransceiver(kind, "recvonly")
 
         def read(track: MediaStreamTrack) -> None:
@@ -115,6 +113,10 @@ class Peer:
         lines = answer.splitlines(keepends=True)
         kept = (line for line in lines if not line.startswith(("a=candidate", "a=end-of-cand")))
         await self._connection.setRemoteDescription(RTCSessionDescription("".join(kept), "answer"))
+        # aiortc would decode whatever the answer says that it sends, and keep every frame.
+        transceivers = self._connection.getTransceivers()
+        if any(each.direction == "sendonly" and each.receiver.track for each in transceivers):
+            raise ValueError("the answer has a stream that was not offered")
 
     def send(self, tile: int, transmission: Transmission, frame: Frame) -> None:
         if self.is_connected and (self._has_h264 or frame.medium == "audio"):

@@ -22,12 +22,14 @@ _MIN_GAP = 0.05
 
 
 class Seat:
-    """One browser or RTSP client that has shown a secret."""
+    """One browser or RTSP client. It has a secret and a role once it is admitted."""
 
-    def __init__(self, secret: str, role: str) -> None:
-        self.secret, self.role = secret, role
-        self.has_news = asyncio.Event()
-        self.is_revoked = False
+    def __init__(self) -> None:
+        self.secret = self.role = ""
+        self.has_news, self.is_revoked = asyncio.Event(), asyncio.Event()
+
+    async def revocation(self) -> None:
+        await self.is_revoked.wait()
 
 
 class Post:
@@ -47,13 +49,14 @@ class Post:
         with suppress(ConfigError):  # while it is being edited, the last secrets hold
             self._settings = read_web(self._path)
 
-    def admit(self, secret: str, role: str) -> Seat | None:
-        """None if there is no room. The caller takes the seat out of `seats` when it leaves."""
-        if sum(seat.role == role for seat in self.seats) >= MAX_VIEWERS:
-            return None
-        self.seats.add(seat := Seat(secret, role))
+    def admit(self, seat: Seat, secret: str, role: str) -> bool:
+        """False if there is no room. The caller takes the seat out of `seats` when it leaves."""
+        if sum(each.role == role for each in self.seats) >= MAX_VIEWERS:
+            return False
+        seat.secret, seat.role = secret, role
+        self.seats.add(seat)
         self._is_stale.set()
-        return seat
+        return True
 
     def state(self) -> Json:
         return self._radio | {"tiles": self.tiles.describe()}
@@ -95,7 +98,8 @@ class Post:
             self._radio = {"fault": str(error).capitalize()}
         self._read_settings()
         for seat in self.seats:
-            seat.is_revoked = self._settings.role_of(seat.secret) != seat.role
+            if self._settings.role_of(seat.secret) != seat.role:
+                seat.is_revoked.set()
         self._tell_all()
 
     def _tell_all(self) -> None:

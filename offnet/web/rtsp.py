@@ -4,21 +4,17 @@ GStreamer's RTSP server answers no client until media flow, and a radio is mostl
 """
 
 import asyncio
-import os
 import re
 import struct
 import time
 from contextlib import suppress
-from fractions import Fraction
-from itertools import count
+from secrets import randbits
 
-import av
-from aiortc.codecs.h264 import H264Encoder
-
-from offnet.media import rtp, streams
+from offnet.media import streams
 from offnet.media.reception import Frame, Transmission
 from offnet.media.tasks import first_of
 from offnet.web.connections import Strangers
+from offnet.web.packets import CLOCKS, Packetizer
 from offnet.web.post import Post, Seat
 
 MAX_REQUEST = 8192  # octets
@@ -26,10 +22,6 @@ MAX_UNSENT = 512 << 10  # octets; a client that falls further behind waits for a
 MAX_REQUESTS = 20  # a second
 TIMEOUT = 60  # seconds without a request or a report
 
-_FORMATS = {
-    "video": (streams.VIDEO_TYPE, streams.VIDEO_CLOCK),
-    "audio": (streams.AUDIO_TYPE, streams.AUDIO_CLOCK),
-}
 _REQUEST = re.compile(
     r"([A-Z_]+) (\*|rtsp://[!-.0-~]+(?:/([\w-]*)(?:/(\w*))?)?) RTSP/1\.0\r\n", re.ASCII
 )
@@ -51,12 +43,10 @@ class RtspClient:
         writer: asyncio.StreamWriter,
     ) -> None:
         self._post, self._strangers, self._reader, self._writer = post, strangers, reader, writer
-        self._seat: Seat | None = None
-        self._is_seated = asyncio.Event()
+        self._seat, self._session = Seat(), randbits(32)
         self._channels: dict[str, int] = {}
-        self._sequences = {medium: count() for medium in _FORMATS}
-        self._latest = dict.fromkeys(_FORMATS, -1)
-        self._ssrc = int.from_bytes(os.urandom(3)) << 8
+        self._streams = {medium: Packetizer(medium, randbits(32)) for medium in CLOCKS}
+        self._latest = dict.fromkeys(CLOCKS, -1)
         self._decodable: Transmission | None = None
         self._began = time.monotonic()
 
@@ -64,18 +54,12 @@ class RtspClient:
         self._strangers.add(self, self._writer.transport.abort)
         try:
             with suppress(OSError, EOFError, asyncio.LimitOverrunError):
-                await first_of(self._serve(), self._await_revocation())
+                await first_of(self._serve(), self._seat.revocation())
         finally:
             self._post.tiles.sinks.discard(self._send_frame)
-            self._post.seats.difference_update([self._seat])
+            self._post.seats.discard(self._seat)
             self._strangers.trust(self)
             self._writer.transport.abort()
-
-    async def _await_revocation(self) -> None:
-        await self._is_seated.wait()
-        while self._seat and not self._seat.is_revoked:
-            self._seat.has_news.clear()
-            await self._seat.has_news.wait()
 
     async def _serve(self) -> None:
         while True:
@@ -103,28 +87,26 @@ class RtspClient:
         return method != "TEARDOWN"
 
     def _refusal(self, method: str, secret: str) -> str:
-        if self._seat or method == "OPTIONS":
+        if self._seat in self._post.seats or method == "OPTIONS":
             return ""
         if not (role := self._post.role_of(secret)):
             return "403 Forbidden"
-        if not (seat := self._post.admit(secret, role)):
+        if not self._post.admit(self._seat, secret, role):
             return "453 Not Enough Bandwidth"
-        self._seat = seat
-        self._is_seated.set()
         self._strangers.trust(self)
         return ""
 
     def _carry_out(
         self, method: str, url: str, medium: str, text: str
     ) -> tuple[str, dict[str, str], str]:
-        base, session = url.rstrip("/"), {"Session": f"{self._ssrc};timeout={TIMEOUT}"}
+        base, session = url.rstrip("/"), {"Session": f"{self._session};timeout={TIMEOUT}"}
         match method:
             case "OPTIONS":
                 return "200 OK", {"Public": "OPTIONS, DESCRIBE, SETUP, PLAY, TEARDOWN"}, ""
             case "DESCRIBE":
                 headers = {"Content-Base": f"{base}/", "Content-Type": "application/sdp"}
                 return "200 OK", headers, _description()
-            case "SETUP" if medium in _FORMATS and "RTP/AVP/TCP" in text:
+            case "SETUP" if medium in CLOCKS and "RTP/AVP/TCP" in text:
                 asked = re.search(r"interleaved=(\d{1,2})\b", text)
                 self._channels[medium] = n = int(asked[1]) if asked else 2 * len(self._channels)
                 transport = f"RTP/AVP/TCP;unicast;interleaved={n}-{n + 1}"
@@ -141,28 +123,21 @@ class RtspClient:
         return "501 Not Implemented", {}, ""
 
     def _send_frame(self, _: int, transmission: Transmission, frame: Frame) -> None:
-        medium = frame.medium
         if transmission is not (self._post.tiles.first or transmission):
             return
         if self._writer.transport.get_write_buffer_size() > MAX_UNSENT:
             self._decodable = None
-        elif medium == "audio":
-            self._send(frame, [frame.data])
+        elif frame.medium == "audio":
+            self._send(frame)
         elif frame.sps or self._decodable is transmission:
-            self._decodable, packet = transmission, av.Packet(frame.data)
-            packet.pts, packet.time_base = 0, Fraction(1)
-            self._send(frame, H264Encoder().pack(packet)[0])
+            self._decodable = transmission
+            self._send(frame)
 
-    def _send(self, frame: Frame, payloads: list[bytes]) -> None:
+    def _send(self, frame: Frame) -> None:
         medium = frame.medium
         if medium not in self._channels or self._writer.is_closing():
             return
-        (kind, rate), channel = _FORMATS[medium], self._channels[medium]
-        timestamp = max(round((frame.time - self._began) * rate), self._latest[medium] + 1)
-        self._latest[medium] = timestamp
-        for number, payload in enumerate(payloads, 1):
-            fields = kind, next(self._sequences[medium]), timestamp, self._ssrc + channel
-            data = rtp.Packet(
-                medium == "video" and number == len(payloads), *fields, payload
-            ).write()
-            self._writer.write(_INTERLEAVED.pack(b"$", channel, len(data)) + data)
+        ticks = round((frame.time - self._began) * CLOCKS[medium])
+        self._latest[medium] = timestamp = max(ticks, self._latest[medium] + 1)
+        for data in self._streams[medium].packets(frame.data, timestamp):
+            self._writer.write(_INTERLEAVED.pack(b"$", self._channels[medium], len(data)) + data)

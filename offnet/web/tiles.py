@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from itertools import count
 
+from offnet.arbitration import CallType
 from offnet.media.connection import Connection, Json
-from offnet.media.reception import Frame, Reception, Transmission
+from offnet.media.reception import Frame, Reception, Transmission, nal_units
 from offnet.media.tasks import first_of
 from offnet.text import printable
 
@@ -28,7 +29,8 @@ class Tiles:
     @property
     def first(self) -> Transmission | None:
         """The talker for a viewer that can take only one."""
-        return max(self._reception.live, key=lambda t: _URGENCY[t.talker.call_type], default=None)
+        seated = self._reception.live[:TILES]
+        return max(seated, key=lambda each: CallType[each.talker.call_type.upper()], default=None)
 
     def describe(self) -> list[Json]:
         return [
@@ -79,9 +81,9 @@ class Tiles:
         self._changed()
 
     def _pass_on(self, transmission: Transmission, frame: Frame) -> None:
+        if frame.medium == "video":  # aiortc fails on an empty unit, and a talker may send one
+            data = b"".join(b"\0\0\0\1" + unit for unit in nal_units(frame.data))
+            frame = frame._replace(data=data)
         if seat := self._seats.get(transmission):
             for sink in list(self.sinks):
                 sink(seat[0], transmission, frame)
-
-
-_URGENCY = {"normal": 0, "imminent_peril": 1, "emergency": 2}

@@ -1,21 +1,20 @@
 """A browser's microphone and camera as this radio's feed, coded to fit the link."""
 
 import asyncio
-import os
 import socket
 import time
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from itertools import count
+from secrets import randbits
 from typing import Any
 
 import av
-from aiortc.codecs.h264 import H264Encoder
 
-from offnet.media import rtp, streams
+from offnet.media import streams
 from offnet.media.connection import Connection, Json
 from offnet.media.reception import OpusEncoder
+from offnet.web.packets import CLOCKS, Packetizer
 
 LONGEST_SIDE, FPS, MAX_RATE = 640, 15, 600_000
 _RATE_SLACK = 0.7  # a new rate needs a new encoder, and so a key frame
@@ -26,7 +25,7 @@ class _Camera:
         self._codec: Any = None
         self._key_frames = 0
 
-    def encode(self, picture: Any, pts: int, rate: int, key_frames: int) -> list[bytes]:
+    def encode(self, picture: Any, pts: int, rate: int, key_frames: int) -> bytes:
         scale = min(1, LONGEST_SIDE / max(picture.width, picture.height))
         size = [max(2, int(side * scale) // 2 * 2) for side in (picture.width, picture.height)]
         codec = self._codec
@@ -37,8 +36,7 @@ class _Camera:
         picture.pts, picture.time_base = pts, self._codec.time_base
         with suppress(TypeError, ValueError):  # or the browser's key frames would be repeated
             picture.pict_type = 0
-        packer = H264Encoder()
-        return [part for packet in self._codec.encode(picture) for part in packer.pack(packet)[0]]
+        return b"".join(map(bytes, self._codec.encode(picture)))
 
 
 def _x264(size: list[int], rate: int) -> Any:
@@ -63,9 +61,9 @@ class Uplink:
 
     def __init__(self, media_socket: str, *, has_camera: bool) -> None:
         self.is_ready = asyncio.Event()
-        self._ssrcs = {medium: int.from_bytes(os.urandom(4)) for medium in ("video", "audio")}
-        self._sequences = {medium: count() for medium in self._ssrcs}
-        report = {"video": has_camera, "audio": True, "ssrcs": list(self._ssrcs.values())}
+        self._streams = {medium: Packetizer(medium, randbits(32)) for medium in CLOCKS}
+        ssrcs = [stream.ssrc for stream in self._streams.values()]
+        report = {"video": has_camera, "audio": True, "ssrcs": ssrcs}
         self._connection = Connection(media_socket, role="feed", overrides=True, **report)
         self._has_camera, self._camera, self._microphone = has_camera, _Camera(), OpusEncoder()
         self._socket: socket.socket | None = None
@@ -73,7 +71,7 @@ class Uplink:
         self._began = time.monotonic()
         self._samples: int | None = None
         self._picture_due = 0.0
-        self._coding: asyncio.Future[list[bytes]] | None = None
+        self._coding: asyncio.Future[bytes] | None = None
 
     async def run(self) -> None:
         with socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as self._socket:
@@ -102,20 +100,17 @@ class Uplink:
         if self._samples is None:
             self._samples = round(now * streams.AUDIO_CLOCK)
         for payload in self._microphone.encode(sound):
-            self._send("audio", streams.AUDIO_TYPE, self._samples, [payload])
+            self._send("audio", payload, self._samples)
             self._samples += streams.AUDIO_CLOCK * streams.AUDIO_FRAME_MS // 1000
 
-    def _send_picture(self, done: asyncio.Future[list[bytes]], pts: int) -> None:
+    def _send_picture(self, done: asyncio.Future[bytes], pts: int) -> None:
         self._coding = None
         with suppress(av.FFmpegError, asyncio.CancelledError):
-            self._send("video", streams.VIDEO_TYPE, pts, done.result())
+            self._send("video", done.result(), pts)
 
-    def _send(self, medium: str, kind: int, timestamp: int, payloads: list[bytes]) -> None:
+    def _send(self, medium: str, frame: bytes, timestamp: int) -> None:
         assert self._socket
-        for number, payload in enumerate(payloads, 1):
-            is_last = medium == "video" and number == len(payloads)
-            fields = kind, next(self._sequences[medium]), timestamp, self._ssrcs[medium]
+        for packet in self._streams[medium].packets(frame, timestamp):
             for port in self._state[f"{medium}_ports"]:
                 with suppress(OSError):
-                    data = rtp.Packet(is_last, *fields, payload).write()
-                    self._socket.sendto(data, (streams.LOOPBACK, port))
+                    self._socket.sendto(packet, (streams.LOOPBACK, port))

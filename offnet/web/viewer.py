@@ -40,7 +40,8 @@ class Viewer:
         try:
             offer = await self._peer.offer(own_address)
             await self._send({"offer": offer, "may_talk": self._may_talk})
-            return (NO_ACCESS, BAD_REQUEST)[await first_of(self._tell(), self._listen())]
+            await first_of(self._seat.revocation(), self._tell(), self._listen())
+            return NO_ACCESS if self._seat.is_revoked.is_set() else BAD_REQUEST
         except OSError:
             return BAD_REQUEST
         finally:
@@ -57,8 +58,6 @@ class Viewer:
         while True:
             await self._seat.has_news.wait()
             self._seat.has_news.clear()
-            if self._seat.is_revoked:
-                return
             await self._send(self._post.state() | {"press": self._told})
 
     async def _listen(self) -> None:
@@ -70,7 +69,8 @@ class Viewer:
                 if messages > MAX_MESSAGES or not await self._obey(json.loads(message.data)):
                     return
             except OffnetError as error:
-                self._note(self._told["number"], "ended", printable(str(error)))
+                if not self._is_pressing:  # or else the page would let go of the press
+                    self._note(self._told["number"], "ended", printable(str(error)))
             except Exception:
                 return
 

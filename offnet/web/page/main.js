@@ -52,7 +52,7 @@ function onState(state, mediaFault) {
 function onOffer(transceivers, talks) {
   mayTalk = talks;
   byId("group").disabled = byId("who").hidden = !mayTalk;
-  connectTalk(attach(transceivers), send);
+  connectTalk(attach(transceivers));
 }
 
 /** An alarm stays through a lost connection, but not once the link has been withdrawn. */

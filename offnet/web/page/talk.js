@@ -1,5 +1,6 @@
 // Hold to talk. The microphone and camera are sent only while a button is held.
 
+import { send } from "./connection.js";
 import { byId, setText } from "./dom.js";
 import { playTone } from "./sound.js";
 
@@ -11,7 +12,6 @@ const DEVICES = {
 };
 
 const tracks = { audio: null, video: null };
-let send = () => {};
 let senders = {};
 let number = 0;
 let confirming = null;
@@ -19,8 +19,7 @@ let hasLapsed = false; // the connection ended the press, and not the user or th
 const held = new Map(); // what each finger or key holds: "talk", "arming" or "emergency"
 const holds = (what) => [...held.values()].includes(what);
 
-export function connectTalk(transceivers, sendRequest) {
-  send = sendRequest;
+export function connectTalk(transceivers) {
   senders = Object.fromEntries(transceivers.map((transceiver) => {
     transceiver.direction = "sendonly";
     return [transceiver.receiver.track.kind, transceiver.sender];

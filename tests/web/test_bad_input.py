@@ -1,0 +1,158 @@
+"""Odd pictures from the air, and browsers that do not behave as the page does."""
+
+import asyncio
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+from unittest.mock import AsyncMock, Mock
+
+import pytest
+from aiohttp import WSMsgType
+from aiortc import RTCConfiguration, RTCPeerConnection, RTCSessionDescription
+
+from offnet.config.web import Listen, read_web, renew, web_text
+from offnet.errors import OffnetError
+from offnet.media import rtp
+from offnet.web import viewer
+from offnet.web.peer import Peer
+from offnet.web.post import Post, Seat
+from offnet.web.tiles import TILES, Tiles
+from tests.support.rtp import udp_socket
+from tests.support.waiting import PATIENCE
+
+KEY_FRAME = b"\x67\x42", b"\x65\x88"
+EARLY_PICTURE = """
+from offnet.debrief.clip import Clip
+from offnet.debrief.disk import File
+from offnet.media.reception import Frame
+from tests.web.support import _pictures, _sound
+
+units, sound, file = _pictures("red")[0], _sound(500)[0], File(None)
+clip = Clip(lambda _: file)
+clip.add(Frame("audio", sound, 3.7))
+clip.add(Frame("audio", sound, 4.2))
+clip.add(Frame("video", b"".join(b"\\0\\0\\1" + unit for unit in units), 0, units[0]))
+clip.add(Frame("audio", sound, 4.2))
+clip.close()
+assert b"mdat" in file.waiting
+"""
+
+
+def test_a_picture_with_an_empty_unit_does_not_end_the_server(start, post, own):
+    alpha, link = start("alpha"), post.links["rtsp"]
+    camera = own(udp_socket(alpha.host))
+
+    async def watch():
+        reader, writer = await asyncio.open_connection(post.host.ipv4, 8582)
+        for request in f"SETUP {link}/video", f"PLAY {link}":
+            writer.write(
+                f"{request} RTSP/1.0\r\nCSeq: 1\r\nTransport: RTP/AVP/TCP\r\n\r\n".encode()
+            )
+            assert b"200 OK" in await reader.readuntil(b"\r\n\r\n")
+        alpha.press()
+        arrival = asyncio.ensure_future(reader.readuntil(KEY_FRAME[1]))
+        payload = b"\x78\0\2%b\0\0\0\2%b" % KEY_FRAME  # STAP-A, whose second unit has no octets
+        for n in range(100):
+            packet = rtp.Packet(True, 96, n, 3600 * n, 1, payload)
+            camera.sendto(packet.write(), ("127.0.0.1", 5004))
+            if (await asyncio.wait([arrival], timeout=0.04))[0]:
+                break
+        writer.close()
+        return arrival.result()
+
+    with post.host.entered():
+        assert KEY_FRAME[0] in asyncio.run(watch())
+    assert post.web.stop() == (0, "")
+
+
+def test_a_picture_that_is_timed_before_its_sound_does_not_abort_the_recorder(pytestconfig):
+    subprocess.run([sys.executable, "-c", EARLY_PICTURE], cwd=pytestconfig.rootpath, check=True)
+
+
+def test_rtsp_takes_a_talker_that_has_a_tile():
+    tiles = Tiles("", Mock())
+    kinds = *["normal"] * (TILES - 1), "imminent_peril", "emergency"
+    live = tiles._reception.live = [Mock(talker=Mock(call_type=kind)) for kind in kinds]
+    assert tiles.first is live[TILES - 1]
+
+
+@pytest.mark.parametrize("on_capture", [None, Mock()], ids=["watch", "talk"])
+def test_an_answer_cannot_add_a_stream_from_the_browser(on_capture):
+    async def answer():
+        peer = Peer(Mock(), on_capture, has_h264=True)
+        browser = RTCPeerConnection(RTCConfiguration(iceServers=[]))
+        try:
+            offer = await peer.offer("127.0.0.1")
+            await browser.setRemoteDescription(RTCSessionDescription(offer, "offer"))
+            sdp = (await browser.createAnswer()).sdp
+            with pytest.raises(ValueError, match="not offered"):
+                await peer.accept(sdp.replace("a=recvonly", "a=sendrecv", 1))
+        finally:
+            await browser.close()
+            await peer.close()
+
+    asyncio.run(answer())
+
+
+class SlowBrowser:
+    """A WebSocket that takes the offer, and then reads nothing."""
+
+    def __init__(self):
+        self.requests, self.is_full = asyncio.Queue(), asyncio.Event()
+
+    async def send_json(self, message):
+        if "offer" not in message:
+            self.is_full.set()
+            await asyncio.Future()
+
+    async def receive(self, _):
+        return SimpleNamespace(type=WSMsgType.TEXT, data=json.dumps(await self.requests.get()))
+
+
+def run_seated(tmp_path, story):
+    """Runs story(post, browser, task) for a browser with the talk link, and no daemon."""
+    (path := tmp_path / "web.toml").write_text(web_text(Listen()))
+
+    async def run():
+        settings, browser, seat = read_web(str(path)), SlowBrowser(), Seat()
+        post = Post(str(tmp_path / "a.sock"), str(path), settings)
+        assert post.admit(seat, settings.talk, "talk")
+        task = asyncio.ensure_future(
+            viewer.Viewer(post, seat, browser, has_h264=True).run("127.0.0.1")
+        )
+        running = asyncio.ensure_future(post.run())
+        try:
+            async with asyncio.timeout(min(PATIENCE, viewer.SILENCE / 2)):
+                await browser.is_full.wait()
+                await story(post, browser, task)
+        finally:
+            task.cancel()
+            running.cancel()
+            await asyncio.wait([task, running])
+
+    asyncio.run(run())
+
+
+def test_a_browser_that_reads_nothing_is_still_shut_out_with_its_link(tmp_path):
+    async def story(post, _, task):
+        renew(str(tmp_path / "web.toml"), ["talk"])
+        assert (await task, post.tiles.sinks) == (viewer.NO_ACCESS, set())
+
+    run_seated(tmp_path, story)
+
+
+def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
+    monkeypatch.setattr(viewer.Viewer, "_note", note := Mock())
+
+    async def story(post, browser, _):
+        post.start_press = Mock(return_value=Mock(task=asyncio.Future()))
+        post.ask = AsyncMock(side_effect=OffnetError("no such alarm"))
+        press = {"do": "press", "number": 1, "emergency": True, "camera": False}
+        for request in press, {"do": "acknowledge", "id": "a"}, {"do": "hold"}:
+            browser.requests.put_nowait(request)
+        while not post.start_press.return_value.confirm.called:
+            await asyncio.sleep(0.01)
+        assert [call.args[1] for call in note.call_args_list] == ["waiting"]
+
+    run_seated(tmp_path, story)
