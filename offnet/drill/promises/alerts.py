@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -33,10 +34,12 @@ def deliveries(record: Record, history: History, bounds: Bounds) -> list[Deliver
     found = []
     for sender, own in changes.items():
         user = record.scenario.radio(sender).id
-        for start in (time for time, state in own if state == "raised"):
+        for (start, state), (changed, _) in pairwise([*own, (inf, "")]):
+            if state != "raised":
+                continue
             end = start + bounds.alert
             loss = max(moment.link.loss for moment in history.during(start, end))
-            is_cut_short = end > history.end or any(start < time <= end for time, _ in own)
+            is_cut_short = end > history.end or changed <= end
             if is_cut_short or loss > PROMISED_LOSS or history.stopped(sender, start, end):
                 continue
             for receiver in history.spans.keys() - {sender}:
