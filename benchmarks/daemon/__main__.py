@@ -16,7 +16,6 @@ ROWS = {
     "grant": timing.grant,
     "revoke": timing.revoke,
     "media": cost.media,
-    "keyed": cost.keyed,
     "load": timing.under_load,
     "idle": cost.idle,
     "start": cost.start,
@@ -47,7 +46,7 @@ def main() -> None:
     names = parser.parse_args().rows or list(ROWS)
     if unknown := [name for name in names if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
-    print(f"{hardware()}. Daemon and baselines at {take_priority()}, on loopback.")
+    print(f"{hardware()}. Daemon and baselines at {take_priority()}.")
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}.\n\n{HEADING}", flush=True)
     before = _ticks()
     for name in names:

@@ -2,10 +2,11 @@
  *
  *   baselines timer GROUP PORT FIRST PERIOD   send each due time when it comes, in nanoseconds
  *   baselines echo  GROUP PORT OUT            send what the group's PORT hears to its port OUT
- *   baselines relay GROUP PORT OUT            the same, from PORT on 127.0.0.1
+ *   baselines relay GROUP PORT OUT SOURCE     the same, from PORT on 127.0.0.1, sent from SOURCE
  */
 #include <arpa/inet.h>
 #include <err.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -55,13 +56,14 @@ static void relay(int out, struct sockaddr_in from, struct sockaddr_in to)
 int main(int count, char **words)
 {
     int out = must(socket(AF_INET, SOCK_DGRAM, 0));
-    struct in_addr loopback = {htonl(INADDR_LOOPBACK)};
-    must(setsockopt(out, IPPROTO_IP, IP_MULTICAST_IF, &loopback, sizeof loopback));
+    bool relays = count == 6 && strcmp(words[1], "relay") == 0;
+    struct in_addr source = {inet_addr(relays ? words[5] : "127.0.0.1")};
+    must(setsockopt(out, IPPROTO_IP, IP_MULTICAST_IF, &source, sizeof source));
     if (count == 6 && strcmp(words[1], "timer") == 0)
         timer(out, address(words[2], words[3]), atoll(words[4]), atoll(words[5]));
     if (count == 5 && strcmp(words[1], "echo") == 0)
         relay(out, address(words[2], words[3]), address(words[2], words[4]));
-    if (count == 5 && strcmp(words[1], "relay") == 0)
+    if (relays)
         relay(out, address("127.0.0.1", words[3]), address(words[2], words[4]));
     errx(2, "the modes are timer, echo and relay; the source lists their arguments");
 }

@@ -1,17 +1,20 @@
 """The rows that count processor time, memory and the time to start."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
 from benchmarks.daemon.figures import Figure, compare
 from benchmarks.daemon.rig import (
     ADDRESS,
     LOOPBACK,
+    PACKET,
     PATIENCE,
     Rig,
     Stream,
@@ -22,9 +25,11 @@ from benchmarks.daemon.rig import (
     subjects_core,
     wake_ups,
 )
+from tests.support.network import Namespace
 from tests.support.waiting import until
 
 RATE = 8  # Mbit/s
+_INTERFACE, _SOURCE = "air0", "192.0.2.1"
 _SRTPENC = (
     f"srtpenc key={'5a' * 28} rtp-cipher=aes-128-gcm rtcp-cipher=aes-128-gcm "
     "rtp-auth=null rtcp-auth=null !"
@@ -34,73 +39,78 @@ _SRTPENC = (
 class Relay:
     """A process that carries a loopback port to the group."""
 
-    def __init__(self, rig: Rig, pid: int, port_in: int, port_out: int) -> None:
-        self._pid = pid
-        self._stream = Stream(rig.sender, (LOOPBACK, port_in))
-        self._air = rig.tap(port_out)
+    def __init__(self, host: Namespace, rig: Rig, pid: int, port: int) -> None:
+        self._host, self._pid = host, pid
+        self._stream = Stream(rig.sender, (LOOPBACK, port))
         self.costs: list[float] = []  # nanoseconds for each packet, in each turn
-        until(lambda: self._stream.send() or self._carried(), "a relay to start")
+        before = self._carried()
+        until(lambda: self._stream.send() or self._carried() > before + 9, "a relay to start")
 
-    def _carried(self) -> int:
-        return sum(len(data) > 1000 for _, data in self._air.drain())  # not keep-alives
+    def _carried(self) -> float:
+        """In full packets, so that keep-alives hardly count."""
+        (link,) = json.loads(self._host.run("ip", "-json", "-stats", "link", "show", _INTERFACE))
+        return float(link["stats64"]["tx"]["bytes"] / PACKET)
 
     def take_turn(self) -> None:
-        self._carried()
-        before, sent, carried = cpu_time(self._pid), 0, 0
+        carried, before, sent = self._carried(), cpu_time(self._pid), 0
         for _ in paced(RATE, 0.5):
-            carried += self._carried()
             self._stream.send()
             sent += 1
         time.sleep(0.002)
         self.costs.append((cpu_time(self._pid) - before) / sent)
-        if (carried := carried + self._carried()) < 0.9 * sent:
-            raise RuntimeError(f"a relay carried only {carried} of {sent} packets")
+        if (carried := self._carried() - carried) < 0.9 * sent:
+            raise RuntimeError(f"a relay carried only {carried:.0f} of {sent} packets")
 
 
-def _offnet(rig: Rig, **keys: Any) -> Relay:
-    group = rig.group(**keys)
-    radio = rig.daemon(group)
+def _offnet(host: Namespace, rig: Rig, *, loop: bool = False, **keys: Any) -> Relay:
+    rig.radio = {"interface": _INTERFACE, "multicast_loop": loop}
+    radio = rig.daemon(group := rig.group(**keys))
     radio.press()
-    return Relay(rig, radio.process.pid, group["video_in"], group["video_port"])
+    return Relay(host, rig, radio.process.pid, group["video_in"])
 
 
-def _gstreamer(rig: Rig, between: str = "") -> Relay:
-    ports = rig.port(), rig.port()
+def _gstreamer(host: Namespace, rig: Rig, between: str = "") -> Relay:
     rig.once(["gst-inspect-1.0", "udpsrc"])  # builds its registry, if this is the first use
     pipeline = (
-        f"udpsrc address={LOOPBACK} port={ports[0]} caps=application/x-rtp ! {between} "
-        f"udpsink host={ADDRESS} port={ports[1]} multicast-iface=lo bind-address={LOOPBACK} "
-        "sync=false async=false"
+        f"udpsrc address={LOOPBACK} port={(port := rig.port())} caps=application/x-rtp ! {between} "
+        f"udpsink host={ADDRESS} port={rig.port()} multicast-iface={_INTERFACE} loop=false "
+        f"bind-address={_SOURCE} sync=false async=false"
     )
-    return Relay(rig, rig.spawn(["gst-launch-1.0", "-q", *pipeline.split()]).pid, *ports)
+    return Relay(host, rig, rig.spawn(["gst-launch-1.0", "-q", *pipeline.split()]).pid, port)
 
 
-def _take_turns(*relays: Relay) -> None:
-    for relay in relays * 9:
+def media(outer: Rig) -> Iterator[Figure]:
+    """On an interface of its own, since `lo` returns every packet to its sender."""
+    host = outer.resources.enter_context(closing(Namespace()))
+    host.ip(
+        "link set lo up",
+        f"link add {_INTERFACE} type veth peer name far0",
+        f"address add {_SOURCE}/24 dev {_INTERFACE}",
+        "link set far0 up",
+        f"link set {_INTERFACE} up",
+    )
+    until(lambda: "state UP" in host.ip(f"link show {_INTERFACE}"), "the interface")
+    with host.entered():
+        rig = Rig(outer.resources)
+        port = rig.port()
+        bare = Relay(host, rig, rig.baseline("relay", ADDRESS, port, rig.port(), _SOURCE).pid, port)
+        plain, repair = _offnet(host, rig, repair=False), _offnet(host, rig)
+        keyed = _offnet(host, rig, key_file=_key_file(rig))
+        looped = _offnet(host, rig, loop=True)
+        gstreamer, srtpenc = _gstreamer(host, rig), _gstreamer(host, rig, _SRTPENC)
+    for relay in (plain, bare, repair, gstreamer, keyed, srtpenc, looped) * 9:
         relay.take_turn()
-
-
-def media(rig: Rig) -> Iterator[Figure]:
-    ports = rig.port(), rig.port()
-    bare = Relay(rig, rig.baseline("relay", ADDRESS, *ports).pid, *ports)
-    ours, gstreamer = _offnet(rig), _gstreamer(rig)
-    _take_turns(ours, bare, gstreamer)
-    work = f"CPU for each media packet at {RATE} Mbit/s"
-    yield compare(work, ours.costs, "C relay", bare.costs, 1.2)
-    yield compare("The same", ours.costs, "GStreamer", gstreamer.costs, 1)
+    work = f"CPU for each media packet at {RATE} Mbit/s, without repair"
+    yield compare(work, plain.costs, "C relay", bare.costs, 1.2)
+    yield compare("With repair", repair.costs, "GStreamer", gstreamer.costs, 1)
+    yield compare("With repair and keys", keyed.costs, "GStreamer `srtpenc`", srtpenc.costs, 1)
+    yield compare("With repair, and no multicast loop", repair.costs, "with it", looped.costs, 1)
 
 
 def _key_file(rig: Rig) -> str:
     path = str(rig.directory / "group.key")
     rig.once([*rig.offnet, "keygen", path])
     return path
-
-
-def keyed(rig: Rig) -> Iterator[Figure]:
-    ours, gstreamer = _offnet(rig, key_file=_key_file(rig)), _gstreamer(rig, _SRTPENC)
-    _take_turns(ours, gstreamer)
-    work = "CPU for each media packet, keyed"
-    yield compare(work, ours.costs, "GStreamer `srtpenc`", gstreamer.costs, 1)
 
 
 def idle(rig: Rig) -> Iterator[Figure]:

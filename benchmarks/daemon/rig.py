@@ -100,6 +100,7 @@ class Rig:
         self.resources = resources
         self.offnet: list[Any] = [Path(sysconfig.get_path("scripts"), "offnet")]
         self.directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
+        self.radio: dict[str, Any] = {}  # keys of each daemon's [radio]
         self.port = resources.enter_context(closing(Ports()))
         self.sender = resources.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self.sender.setsockopt(
@@ -115,7 +116,8 @@ class Rig:
         return {"name": name, "address": ADDRESS, **ports, "video_in": self.port(), **keys}
 
     def configure(self, *groups: dict[str, Any], **timers: Any) -> Radio:
-        return Radio(self.directory, groups[0]["name"], groups, timers={"T206": "3600s", **timers})
+        timers = {"T206": "3600s", **timers}
+        return Radio(self.directory, groups[0]["name"], groups, timers=timers, **self.radio)
 
     def daemon(self, *groups: dict[str, Any], **timers: Any) -> Radio:
         radio = self.configure(*groups, **timers)

@@ -20,6 +20,7 @@ class Radio(NamedTuple):
     board: Board | None = None
     link_rate: int | None = None  # bit/s of multicast, which all radios in range share
     gpsd: int | None = None  # its port on 127.0.0.1, if positions are to be sent
+    multicast_loop: bool = True  # whether programs on this host hear what the radio sends
 
     @property
     def media_socket(self) -> str:

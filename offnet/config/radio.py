@@ -14,7 +14,7 @@ from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.model import Config, Radio
 from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
-from offnet.config.values import bit_rate, integer, show, verbatim
+from offnet.config.values import bit_rate, boolean, integer, show, verbatim
 
 DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 MAX_GROUPS = 64
@@ -158,4 +158,5 @@ def _radio(table: Table) -> Radio:
         board=table.get("board", lambda value: _board(value, directory), None),
         link_rate=table.get("link_rate", bit_rate, None),
         gpsd=table.get("gpsd", _gpsd_port, None),
+        multicast_loop=table.get("multicast_loop", boolean, True),
     )

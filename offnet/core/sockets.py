@@ -42,9 +42,8 @@ class Endpoint(NamedTuple):
     audio_dscp: int = 0
     repair_port: int | None = None  # None turns loss repair off
     mtu: int = 0  # of the interface; 0 if unknown
-    own_ports: tuple[
-        tuple[int, int], ...
-    ] = ()  # in a dialled call: ours, beside each of the peer's
+    own_ports: tuple[tuple[int, int], ...] = ()  # in a dialled call: (the peer's, ours)
+    multicast_loop: bool = True
 
     @property
     def family(self) -> socket.AddressFamily:
@@ -101,12 +100,14 @@ def air_sender(owner: ExitStack, air: Endpoint, dscp: int, *, paced: bool) -> so
             level = socket.IPPROTO_IP
             sock.setsockopt(level, socket.IP_MULTICAST_IF, struct.pack("8xi", index))
             sock.setsockopt(level, socket.IP_MULTICAST_TTL, air.ttl)
+            sock.setsockopt(level, socket.IP_MULTICAST_LOOP, air.multicast_loop)
             sock.setsockopt(level, socket.IP_TTL, max(air.ttl, 1))  # unicast has no TTL 0
             sock.setsockopt(level, socket.IP_TOS, dscp << 2)
         else:
             level = socket.IPPROTO_IPV6
             sock.setsockopt(level, socket.IPV6_MULTICAST_IF, index)
             sock.setsockopt(level, socket.IPV6_MULTICAST_HOPS, air.ttl)
+            sock.setsockopt(level, socket.IPV6_MULTICAST_LOOP, air.multicast_loop)
             sock.setsockopt(level, socket.IPV6_UNICAST_HOPS, max(air.ttl, 1))
             sock.setsockopt(level, socket.IPV6_TCLASS, dscp << 2)
         # Linux hides a full or stalled queue from UDP unless asked. Not for unicast, where an

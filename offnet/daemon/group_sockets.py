@@ -73,6 +73,7 @@ class GroupSockets:
                     group.repair_port,
                     link.mtu,
                     self._own_ports,
+                    radio.multicast_loop,
                 )
             )
         except OSError as error:

@@ -112,6 +112,7 @@ def _radio_file(
     yield "[radio]"
     yield f"id = {literal(radio.id)}"
     yield f"interface = {literal(_interface(radio, defaults))}"
+    yield "multicast_loop = false"
     if defaults.link_rate:
         yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
     if defaults.gpsd:

@@ -26,7 +26,7 @@ def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
         r"(?m)^# (?!id |key_file |board |link_rate |\w+_in |\w+_out )(\w+ = )", r"\1", text
     )
     (short_path / "spelled").write_text(defaults)
-    assert count == 29
+    assert count == 30
     assert offnet("check", "spelled", "--json") == offnet("check", "plain", "--json")
 
 

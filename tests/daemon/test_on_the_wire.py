@@ -239,3 +239,13 @@ def test_each_repeat_of_a_request_goes_once(network, fleet):
     sent = [message for _, message in messages(network)[:4]]
     assert [m.type for m in sent] == [MessageType.REQUEST] * 3 + [MessageType.ARBITRATION_TAKEN]
     assert [m.get(Field.SEQUENCE_NUMBER) for m in sent] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("address", ["239.255.58.1", "ff15::58:1"])
+@pytest.mark.parametrize("loop", [True, False])
+def test_without_multicast_loop_a_radio_reads_no_echoes(fleet, address, loop):
+    group = GROUP | {"address": address}
+    alpha, bravo = fleet("alpha", "bravo", group=lambda _: group, multicast_loop=loop)
+    alpha.press()
+    until(lambda: bravo.status()["counters"]["media_forwarded"] > 10, "alpha's media")
+    assert bool(alpha.status()["counters"]["echoes"]) == loop
