@@ -18,6 +18,7 @@ PERIOD = 0.25  # seconds between two updates
 CONGESTED = 0.2  # seconds of wait in the send queue that show the channel to be full
 BACK_OFF = 0.85  # of the estimated capacity, at each update while the channel is full
 PROBE = 0.01  # its growth at each update otherwise; each further update adds as much again
+CAREFUL_PROBE = 0.001  # the same, once that growth has filled the channel again
 MAX_PROBE = 0.15
 SMOOTHING = 0.25
 
@@ -43,7 +44,7 @@ class RateController:
         self._link_rate = link_rate
         self._capacity = inf  # as last seen when the channel was full, and then raised slowly
         self._carried = 0.0  # the most that it has lately carried, so that a stall does not count
-        self._probe = 0.0
+        self._probe, self._probe_step = 0.0, PROBE
         self._speech = 55_000.0  # bit/s of channel time
         self._repair = 0.1  # channel time of repair, for each unit of media
         self._before: tuple[float, Usage] | None = None
@@ -76,9 +77,12 @@ class RateController:
             # The floor is for an encoder that ignores its rate, and so keeps the channel full.
             floor = max(self._carried / 2, MIN_VIDEO)
             self._capacity = max(min(self._capacity * BACK_OFF, self._carried), floor)
-            self._probe = 0.0
-        elif self._capacity < MAX_VIDEO and queue_wait < CONGESTED / 4:
-            self._probe = min(self._probe + PROBE, MAX_PROBE)
+            if self._probe:  # other traffic, such as another group, takes part of the channel
+                self._probe, self._probe_step = 0.0, CAREFUL_PROBE
+        elif self._capacity >= MAX_VIDEO:
+            self._probe, self._probe_step = 0.0, PROBE
+        elif queue_wait < CONGESTED / 4:
+            self._probe = min(self._probe + self._probe_step, MAX_PROBE)
             self._capacity *= 1 + self._probe
 
     def pause(self) -> None:

@@ -98,3 +98,14 @@ def test_feedback_reads_back_and_never_overstates_the_rate(rate, key_frame):
 @given(st.integers(0, 55), st.binary(max_size=40))
 def test_damaged_feedback_never_gives_a_negative_rate_or_an_error(cut, junk):
     assert (feedback.read(feedback.write(Feedback(9, True), 1, 2)[:cut] + junk).rate or 0) >= 0
+
+
+def test_a_channel_that_another_group_shares_is_seldom_filled():
+    """Half of the stated rate is free. Without the careful probe it is filled 28 times a minute."""
+    controller, sent, filled = RateController(1_000_000), 0, 0
+    for step in range(round(60 / PERIOD)):
+        offered = controller.video_rate(1) / 0.85 + SPEECH
+        sent += min(offered, 500_000) * PERIOD
+        filled += (is_full := offered > 500_000)
+        controller.update(step * PERIOD, Usage(sent, speech=step * SPEECH * PERIOD), is_full / 2)
+    assert 2 < filled < 15
