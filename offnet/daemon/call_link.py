@@ -33,7 +33,7 @@ def profile_of(config: Config, group: Group) -> GroupProfile:
 
 
 class CallLink:
-    """`direct` gets the messages that were sent to this radio's own address, for any group."""
+    """`direct` gets the messages that could be for any of this radio's groups."""
 
     def __init__(
         self,
@@ -103,7 +103,10 @@ class CallLink:
     def _take(self, data: bytes, source: str, is_direct: bool) -> None:
         message = self._inbox.call_message(data, source)
         if message and message.type.is_standard:
-            (self._direct if is_direct else self.deliver)(message, source)
+            # Groups that share an address all hear a message to it. Only one may answer.
+            shared = self._session.calls.context.profile.other_ports
+            for_any_group = is_direct or (shared and "group" not in message.type.elements)
+            (self._direct if for_any_group else self.deliver)(message, source)
 
 
 def use_payload_types(channel: core.Channel, media: sdp.Media) -> None:

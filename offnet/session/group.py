@@ -58,7 +58,7 @@ class GroupSession:
         self._ended = False
         self._resume_at: float | None = None
         self._unsent: str | None = None  # why no datagram has left since the press
-        self._claim: Granted | None = None  # a grant that waits for a datagram to leave
+        self._held_grant: Granted | None = None  # a grant that waits for a datagram to leave
 
     # From the user
 
@@ -117,7 +117,7 @@ class GroupSession:
             self.participant.listen(now)
         moved = self.calls.media[0].control_port != media.control_port
         if moved and self.participant.state is State.PENDING_REQUEST:
-            self._ask_afresh(now)
+            self._restart_request(now)
         self._collect(now)
 
     def let_go(self, now: float, holder: object, reason: str) -> None:
@@ -158,7 +158,7 @@ class GroupSession:
     def receive(self, now: float, messages: Sequence[wire.Message], source: str) -> None:
         if self.calls.is_on and any(map(is_urgent, messages)):
             self.signal(now, self.calls.heard_emergency)
-        for message in () if self._is_deaf else messages:
+        for message in () if self._has_left_call else messages:
             if message.ssrc in self._former_ssrcs:
                 continue
             if collides(message, self.participant.identity):
@@ -167,7 +167,7 @@ class GroupSession:
         self._collect(now)
 
     def media(self, now: float, medium: Medium, ssrc: int, source: str) -> None:
-        if ssrc not in self._former_ssrcs and not self._is_deaf:
+        if ssrc not in self._former_ssrcs and not self._has_left_call:
             self.participant.media(now, medium, ssrc, source)
             self._collect(now)
 
@@ -182,7 +182,7 @@ class GroupSession:
         """Report on the latest datagrams: None if any of them left, else why none did."""
         if self._unsent:
             self._unsent = fault
-            self._settle_claim(now)
+            self._settle_held_grant(now)
 
     def expire(self, now: float) -> None:
         if self._resume_at is not None and self._resume_at <= now:
@@ -203,7 +203,7 @@ class GroupSession:
 
     @property
     def transmitting(self) -> bool:
-        return self.participant.transmitting and not self._claim
+        return self.participant.transmitting and not self._held_grant
 
     @property
     def deadline(self) -> float | None:
@@ -229,7 +229,7 @@ class GroupSession:
         return events
 
     @property
-    def _is_deaf(self) -> bool:
+    def _has_left_call(self) -> bool:
         return self.calls.is_on and self.calls.is_declined and self.participant.rank is None
 
     def _press(self, now: float, press: Press) -> None:
@@ -256,7 +256,7 @@ class GroupSession:
     def _originate(self, now: float, press: Press) -> None:
         self._ask(now, lambda: self.participant.start_call(now, press.priority, press.call_type))
 
-    def _ask_afresh(self, now: float) -> None:
+    def _restart_request(self, now: float) -> None:
         """The call has turned out to use another port, where nobody has heard the requests."""
         self._collect(now)
         self.participant.release(now, "")
@@ -268,7 +268,7 @@ class GroupSession:
         if self._starting:
             self._starting = None
             self._events.append(answer)
-            self.calls.leave()
+            self.calls.group_call.leave(by_user=False)
 
     def _ask(self, now: float, ask: Callable[[], None]) -> None:
         if reason := self._stopped or self._outage:
@@ -303,8 +303,8 @@ class GroupSession:
         self._pack()
         for event in self.participant.take_events():
             self._follow(now, event)
-        if self._claim and not self._outbox:
-            self._settle_claim(now)
+        if self._held_grant and not self._outbox:
+            self._settle_held_grant(now)
         if self.participant.rank is None:
             self.presses.lapse()
             self.preroll = self._unsent = None
@@ -326,26 +326,26 @@ class GroupSession:
     def _follow(self, now: float, event: Event) -> None:
         self.signalling.note(now, event)
         if isinstance(event, Granted) and self._unsent:
-            self._claim = event
+            self._held_grant = event
             return
         if isinstance(event, Released):
             timers = self.participant.settings.timers
             self.releasing_until = now + min(timers.C205 * timers.T201, _MAX_RELEASE_TIME)
-            if self._claim:  # its user has had no answer yet
-                self._claim, event = None, Rejected(event.reason, _OTHER_REASON)
+            if self._held_grant:  # its user has had no answer yet
+                self._held_grant, event = None, Rejected(event.reason, _OTHER_REASON)
         elif isinstance(event, Queued) and self.preroll:
             self.preroll = PREROLL_IN_QUEUE
         elif isinstance(event, Revoked):
             self.preroll = None
         self._events.append(event)
 
-    def _settle_claim(self, now: float) -> None:
+    def _settle_held_grant(self, now: float) -> None:
         """A press is granted only once a datagram has left: until then, nobody could object."""
-        if self._claim and self._unsent:
+        if self._held_grant and self._unsent:
             self.presses.suspend()
             self._resume_at = now + RETRY if self.presses.suspended else None
             self.participant.release(now, self._unsent)
             self._collect(now)
-        elif self._claim:
-            self._events.append(self._claim)
-            self._claim = self.preroll = None
+        elif self._held_grant:
+            self._events.append(self._held_grant)
+            self._held_grant = self.preroll = None

@@ -340,8 +340,8 @@ def test_starting_a_call_that_this_radio_made_earlier_asks_for_the_air(air, alph
 
 
 def test_a_probe_that_the_user_did_not_abandon_leaves_the_radio_listening(alpha):
-    alpha.do("join_call")
-    alpha.signal(alpha.calls.group_call.leave, by_user=False)
+    alpha.do("start_call", Press())
+    alpha.do("release", "released")
     alpha.hear(announcement())
     assert not alpha.calls.is_declined
 

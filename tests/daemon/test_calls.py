@@ -192,3 +192,15 @@ def test_a_configured_private_call_survives_a_swap_of_the_lower_address(
     assert bob.press()["event"] == "rejected"
     seen = len(player.marks())
     until(lambda: len(player.marks()) > seen + 5, "media from the new address")
+
+
+def test_two_groups_on_one_address_ring_once(network, new_radio):
+    fire = {"name": "fire", "id": "sip:fire", "address": ADDRESS, "call_control": True}
+    medic = fire | {"name": "medic", "id": "sip:medic"}
+    medic |= {"control_port": 20042, "video_port": 20044, "audio_port": 20046}
+    alice = new_radio("alice", fire, host=network.host()).start()
+    bob = new_radio("bob", medic, fire, host=network.host()).start()
+    assert alice.ask("call", action="dial", id=bob.id)["ok"]
+    alice.events.event("private_call", state="ringing")
+    assert bob.ask("call", action="accept")["ok"]
+    assert alice.events.event("private_call")["state"] == "connected"
