@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web bench-web test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup setup-web demo demo-web bench-web test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-call-out test-hostile test-arm test-emulation deb compare lint format clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -68,15 +68,19 @@ test-video: ## slow: real encoders and players, and the time to a first picture
 	@scripts/setup.sh test video
 	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources}.py $(ARGS)
 
+test-call-out: ## slow, as root: twelve radios and a command post, from the roster to the debrief
+	@scripts/setup.sh test web video
+	$(BIN)/python -m pytest -rP tests/slow/test_call_out.py $(ARGS)
+
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz
 	$(BIN)/python -m pytest -rP tests/slow/test_{fuzz,flood}.py $(ARGS)
 
 test-soak: ## slow: real daemons under random presses and faults for twenty minutes
-	@scripts/setup.sh test
-	$(BIN)/python -m pytest -rP tests/slow/test_soak.py $(ARGS)
+	@scripts/setup.sh test web video
+	$(BIN)/python -m pytest -rP -n 2 --dist loadfile tests/slow/test_soak{,_post}.py $(ARGS)
 
-bench: ## slow: the daemon's timing, CPU and memory, beside baselines
+bench: ## slow, as root: the daemon's timing, CPU and memory, beside baselines
 	@scripts/setup.sh video
 	$(BIN)/python -m benchmarks.daemon $(ARGS)
 

@@ -1,9 +1,11 @@
 """Radios in namespaces, and their feeds."""
 
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
+from tests.slow.team import Team
 from tests.support.media import LOOKS, OFFNET, Process, clients, offnet
 from tests.support.waiting import until
 
@@ -21,6 +23,12 @@ def fleet(network, new_radio, short_path):
         return [new_radio(n, *groups, host=network.host(), timers=timers).start() for n in names]
 
     return make
+
+
+@pytest.fixture
+def new_team(network, short_path):  # `network` skips the test where namespaces cannot be made
+    with ExitStack() as resources:
+        yield lambda groups: Team(resources, short_path, groups)
 
 
 @pytest.fixture

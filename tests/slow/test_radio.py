@@ -16,6 +16,7 @@ from tests.support.media import (
     LOOKS,
     OFFNET,
     SIDE,
+    TALKERS,
     Player,
     Process,
     Recorder,
@@ -49,7 +50,7 @@ def played(player):
 
 
 def test_the_switch_moves_camera_and_speaker_and_an_emergency_comes_through(fleet, feed, own):
-    alpha, bravo, charlie, delta = fleet(*LOOKS, "delta", more=[RESCUE])
+    alpha, bravo, charlie, delta = fleet(*TALKERS, "delta", more=[RESCUE])
     player = own(Player(delta))
     for radio in alpha, bravo, charlie:
         feed(radio)
@@ -82,7 +83,7 @@ def test_the_switch_moves_camera_and_speaker_and_an_emergency_comes_through(flee
 
 
 def test_several_talkers_are_mixed_and_tiled_with_their_names(fleet, feed, own, tmp_path):
-    *talkers, delta = fleet(*LOOKS, "delta", max_transmitters=3)
+    *talkers, delta = fleet(*TALKERS, "delta", max_transmitters=3)
     player = own(Player(delta))
     screen = "video/x-raw,format=GRAY8 ! multifilesink max-files=3 location=" + f"{tmp_path}/%05d"
     own(
@@ -101,7 +102,7 @@ def test_several_talkers_are_mixed_and_tiled_with_their_names(fleet, feed, own, 
 
     player.hears("alpha")
     until(lambda: player.pictures and corners() == ["blue", "green", "red"], "three tiles")
-    pitches = [hertz for _, hertz in LOOKS.values()]
+    pitches = [LOOKS[name][1] for name in TALKERS]
     until(lambda: min(level(player.sound.read_bytes(), h) for h in pitches) > 2500, "all three")
 
     def lettering():

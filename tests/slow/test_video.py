@@ -20,6 +20,7 @@ from offnet.media.settings import TOOLS
 from tests.support.media import (
     LOOKS,
     OFFNET,
+    TALKERS,
     FakeDaemon,
     Player,
     Process,
@@ -38,7 +39,7 @@ from tests.support.waiting import until
 @each_tool
 @pytest.mark.parametrize("keyed", [False, True], ids=["clear", "keyed"])
 def test_a_listener_sees_and_hears_whoever_has_permission(fleet, feed, own, tool, keyed):
-    alpha, bravo, charlie, delta, echo = radios = fleet(*LOOKS, "delta", "echo", keyed=keyed)
+    alpha, bravo, charlie, delta, echo = radios = fleet(*TALKERS, "delta", "echo", keyed=keyed)
     daemons = {each for radio in radios for each in sockets(radio)}
     player = own(Player(delta, tool))
     file = echo.config.with_suffix(".ts")

@@ -24,6 +24,8 @@ OFFNET = [sys.executable, "-m", "offnet"]
 SIDE = 8
 PICTURE = 3 * SIDE**2
 LOOKS = {"alpha": ("blue", 440), "bravo": ("green", 700), "charlie": ("red", 1000)}
+TALKERS = tuple(LOOKS)
+LOOKS["hotel"] = "yellow", 1300
 _FFPLAY = f"""#!/bin/bash
 exec "$FFPLAY" "${{@/setpts=0/setpts=0,scale={SIDE}:{SIDE},format=yuv420p,showinfo}}" \\
     -loglevel info -nostats
