@@ -23,3 +23,7 @@ def short_name(user: str) -> str:
 def display_name(user: str | None) -> str:
     """The short name as a screen or a page shows it: printable, and at most 40 characters."""
     return printable(short_name(user or "unnamed radio"))[:40]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -8,10 +8,6 @@ class StateChanged(NamedTuple):
     state: str
     cause: str
 
-    @property
-    def name(self) -> str:
-        return "state"
-
 
 class Granted(NamedTuple):
     """This radio is on the air. With `anyway`, that is outside the limit, by its user's choice."""
@@ -20,19 +16,11 @@ class Granted(NamedTuple):
     call_type: str
     anyway: bool = False
 
-    @property
-    def name(self) -> str:
-        return "granted"
-
 
 class Queued(NamedTuple):
     """The press waits for room. Sent again when its position changes; the first in line is 1."""
 
     position: int
-
-    @property
-    def name(self) -> str:
-        return "queued"
 
 
 class Rejected(NamedTuple):
@@ -41,10 +29,6 @@ class Rejected(NamedTuple):
     reason: str
     cause: int
 
-    @property
-    def name(self) -> str:
-        return "rejected"
-
 
 class Revoked(NamedTuple):
     """This radio was put off the air. `cause` is a code of 9.2.10.2."""
@@ -52,29 +36,17 @@ class Revoked(NamedTuple):
     reason: str
     cause: int
 
-    @property
-    def name(self) -> str:
-        return "revoked"
-
 
 class Released(NamedTuple):
     """This radio ended its transmission, or withdrew its request."""
 
     reason: str
 
-    @property
-    def name(self) -> str:
-        return "released"
-
 
 class TimeWarning(NamedTuple):
     """T206 has expired."""
 
     seconds_left: float
-
-    @property
-    def name(self) -> str:
-        return "time_warning"
 
 
 class TransmitterStarted(NamedTuple):
@@ -85,34 +57,18 @@ class TransmitterStarted(NamedTuple):
     call_type: str
     anyway: bool = False
 
-    @property
-    def name(self) -> str:
-        return "transmitter_started"
-
 
 class TransmitterStopped(NamedTuple):
     id: str | None
     reason: str
 
-    @property
-    def name(self) -> str:
-        return "transmitter_stopped"
-
 
 class ArbitratorChanged(NamedTuple):
     id: str | None
 
-    @property
-    def name(self) -> str:
-        return "arbitrator"
-
 
 class Inactive(NamedTuple):
     """T230 has expired."""
-
-    @property
-    def name(self) -> str:
-        return "inactive"
 
 
 class DuplicateId(NamedTuple):
@@ -121,20 +77,12 @@ class DuplicateId(NamedTuple):
     id: str
     source: str
 
-    @property
-    def name(self) -> str:
-        return "twin"
-
 
 class Mismatch(NamedTuple):
     """Another radio has a different value for a setting that the group must agree on."""
 
     id: str | None
     setting: str
-
-    @property
-    def name(self) -> str:
-        return "mismatch"
 
 
 Event = (
@@ -152,3 +100,20 @@ Event = (
     | Queued
     | Mismatch
 )
+
+NAMES: dict[type[Event], str] = {
+    StateChanged: "state",
+    Granted: "granted",
+    Queued: "queued",
+    Rejected: "rejected",
+    Revoked: "revoked",
+    Released: "released",
+    TimeWarning: "time_warning",
+    TransmitterStarted: "transmitter_started",
+    TransmitterStopped: "transmitter_stopped",
+    ArbitratorChanged: "arbitrator",
+    Inactive: "inactive",
+    DuplicateId: "twin",
+    Mismatch: "mismatch",
+}
+"""As the control socket gives them."""

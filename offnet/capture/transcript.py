@@ -17,7 +17,7 @@ from offnet.capture.conversation import (
     in_clear,
 )
 from offnet.capture.datagrams import Tally
-from offnet.text import printable
+from offnet.text import counted, printable
 from offnet.wire import Cause, Field, MessageType
 from offnet.wire.catalogue import CAUSES, DURATIONS, MEANINGS
 from offnet.wire.messages import ACK_BIT
@@ -43,8 +43,8 @@ def lines(entries: list[AnyEntry], tally: Tally, *, keyed: bool = False) -> Iter
                 text += f"  > {_place(entry)}"
             yield f"{entry.first.time - start:9.3f}  {sender:<{width}}  {text}"
     counts = _summary(entries, tally)
-    messages, runs = _count(counts["messages"], "MCVideo message"), counts["runs"]
-    parts = [f"{messages} and {_count(runs, 'media run')} in {_count(tally.packets, 'packet')}"]
+    messages, runs = counted(counts["messages"], "MCVideo message"), counts["runs"]
+    parts = [f"{messages} and {counted(runs, 'media run')} in {counted(tally.packets, 'packet')}"]
     if counts["repair_packets"]:
         parts.append(f"{counts['repair_packets']} for loss repair")
     if tally.copies:
@@ -152,7 +152,7 @@ def _call(entry: CallEntry) -> str:
 
 def _repair(repair: Repair) -> str:
     counts = (repair.symbols, "symbol"), (repair.requests, "request")
-    sent = ", ".join(_count(number, noun) for number, noun in counts if number)
+    sent = ", ".join(counted(number, noun) for number, noun in counts if number)
     if repair.key_frame_requests:
         sent += f" ({repair.key_frame_requests} for a key frame)"
     name = "loss repair" if repair.readable else "protected loss repair"
@@ -162,7 +162,7 @@ def _repair(repair: Repair) -> str:
 
 def _run(run: Run) -> str:
     missing = f", {run.missing} missing" if run.missing else ""
-    size = f"{_count(run.packets, 'packet')}, {run.octets / 1000:.1f} kB{missing}"
+    size = f"{counted(run.packets, 'packet')}, {run.octets / 1000:.1f} kB{missing}"
     return f"~ {run.medium or 'media'} for {run.end - run.first.time:.3f} s: {size}"
 
 
@@ -217,7 +217,3 @@ def _word(text: str) -> str:
 def _place(entry: Entry) -> str:
     address, port = entry.first.destination, entry.first.port
     return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -14,6 +14,7 @@ from offnet.drill.randomized.base import Base
 from offnet.drill.randomized.trial import Outcome
 from offnet.drill.summary import FORMAT, Json
 from offnet.errors import InputError, OffnetError
+from offnet.text import counted
 
 _SHRINK_TIME = 20.0  # seconds for each kind of failure
 _SEEDS_SHOWN = 8
@@ -122,7 +123,7 @@ def _lines(result: Json, source: str | None) -> Iterator[str]:
     yield ""
     if failures and not failures[0]["file"]:
         yield "Add --out DIR to shrink each kind of failure to a small scenario file."
-    total = f"{result['runs']} run{'s' * (result['runs'] > 1)}"
+    total = counted(result["runs"], "run")
     if failures:
         yield f"FAILED: {result['failed']} of {total}"
     else:

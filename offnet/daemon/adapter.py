@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVarTuple
 
 from offnet import core
 from offnet.arbitration import Event, Participant, Peer
-from offnet.arbitration.events import Rejected, Released
+from offnet.arbitration.events import NAMES, Rejected, Released
 from offnet.calls.context import Position, Station
 from offnet.calls.wording import describe_call_event
 from offnet.config import Config, Group
@@ -284,7 +284,7 @@ class GroupAdapter:
         values = event._asdict()
         if isinstance(event, Rejected | Released):
             values["resumes"] = self.session.presses.suspended
-        self.announce(event.name, values)
+        self.announce(NAMES[type(event)], values)
 
     def announce(self, name: str, values: Json) -> None:
         group = self.group.name

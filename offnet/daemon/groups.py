@@ -49,9 +49,7 @@ class Groups:
         self._adapters: dict[Channel, GroupAdapter] = {}  # in the file's order, then any dialled
         self._dialled: GroupAdapter | None = None
         self.on_event: Publish = lambda *_: None
-        self._authenticators: dict[
-            tuple[str, bool], SenderAuthenticator
-        ] = {}  # the longest unused first
+        self._authenticators: dict[tuple[str, bool], SenderAuthenticator] = {}  # oldest use first
         reactor.watch(links.fileno(), self._follow_link, True, False)
         reactor.schedule(self)
 
@@ -148,18 +146,18 @@ class Groups:
         radio = _for_groups(config.radio)
         wanted = [_apart_from_keys(group) for group in config.groups]
         kept = {
-            m.group.name: m
-            for m in self.configured
-            if _for_groups(m.radio) == radio and _apart_from_keys(m.group) in wanted
+            a.group.name: a
+            for a in self.configured
+            if _for_groups(a.radio) == radio and _apart_from_keys(a.group) in wanted
         }
         authenticators = {
             group.name: self._authenticator(group) for group in config.groups if group.keys
         }
         leaving = [adapter for adapter in self.configured if adapter.group.name not in kept]
         if self._adapters:
-            self._rehearse(radio, [g for g in config.groups if g.name not in kept], leaving)
+            self._try_ports(radio, [g for g in config.groups if g.name not in kept], leaving)
         former = {adapter.group.name: adapter for adapter in leaving}
-        positions = {port: at for m in leaving for port, at in m.outputs.positions().items()}
+        positions = {port: at for a in leaving for port, at in a.outputs.positions().items()}
         for adapter in leaving:
             stays = any(group.name == adapter.group.name for group in config.groups)
             adapter.signal(adapter.calls.private_call.release)
@@ -248,9 +246,9 @@ class Groups:
         self._authenticators[name] = authenticator
         return authenticator
 
-    def _rehearse(self, radio: Radio, groups: list[Group], leaving: list[GroupAdapter]) -> None:
+    def _try_ports(self, radio: Radio, groups: list[Group], leaving: list[GroupAdapter]) -> None:
         """Open and close the new sockets, so that a busy port is found before anything stops."""
-        freed = {port for m in leaving for port in (m.group.video_in, m.group.audio_in)}
+        freed = {port for a in leaving for port in (a.group.video_in, a.group.audio_in)}
         for group in groups:
             video_in, audio_in = (
                 None if port in freed else port for port in (group.video_in, group.audio_in)

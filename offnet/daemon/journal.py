@@ -1,6 +1,7 @@
 """A group's events as log lines, with a summary at the end of each transmission."""
 
 from offnet.arbitration import Event, Peer
+from offnet.arbitration.events import NAMES
 from offnet.core import Channel, Medium, Traffic
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.outputs import Stream, streams
@@ -41,20 +42,20 @@ class Journal:
         self._junk.say(f"{self._name}: {text}")
 
     def event(self, event: Event) -> None:
-        values = event._asdict()
-        if event.name == "twin":
+        name, values = NAMES[type(event)], event._asdict()
+        if name == "twin":
             self.complain("the radio at {source} is also using the ID {id}".format_map(values))
-        elif event.name == "mismatch":
+        elif name == "mismatch":
             radio = values["id"] or "an unknown radio"
             self.complain(f"{radio} has another value for {values['setting']}; set the two alike")
-        elif event.name == "arbitrator":
+        elif name == "arbitrator":
             self.say(f"arbitrator: {values['id'] or 'none known'}")
         else:
             values["id"] = values.get("id") or "an unknown radio"
-            line = _LINES.get(event.name)
+            line = _LINES.get(name)
             if line and values.get("anyway"):
                 line += ", outside the limit"
-            self.say(line.format_map(values) if line else f"{event.name}: {event._asdict()}")
+            self.say(line.format_map(values) if line else f"{name}: {event._asdict()}")
 
     def summarise(self, now: float, transmitting: bool, transmitters: list[Peer]) -> None:
         """Note who is on air now, and sum up each transmission that has ended."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from offnet import wire
 from offnet.arbitration import Identity, Medium, Participant, Settings
+from offnet.arbitration.events import NAMES
 from offnet.calls.context import GroupProfile, Station
 from offnet.drill.air import Air
 from offnet.drill.camera import Packet, Player
@@ -152,7 +153,7 @@ class _World:
         if context.outbox:
             self._send_signalling(station)
         for event in session.take_events():
-            values = {"event": event.name, **event._asdict()}
+            values = {"event": NAMES[type(event)], **event._asdict()}
             self._record.events.append(RadioEvent(self.now, station.name, values))
         for name, values in session.take_call_events():
             self._record.events.append(

@@ -10,6 +10,7 @@ from offnet.drill.promises import Verdict, percentile
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.quality import media_figures
 from offnet.drill.record import Record
+from offnet.text import counted
 
 FORMAT = 1
 MAX_LINES = 12  # of violations
@@ -124,7 +125,7 @@ def lines(summary: Json) -> Iterator[str]:
     if len(violations) > MAX_LINES:
         yield f"  and {len(violations) - MAX_LINES} more; --json lists them all"
     if violations:
-        yield f"FAILED: {len(violations)} violation{'s' * (len(violations) > 1)}"
+        yield f"FAILED: {counted(len(violations), 'violation')}"
     else:
         also = ", as did every expectation" if summary["expectations"] else ""
         yield f"PASSED: the three promises held{also}"

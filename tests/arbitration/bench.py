@@ -3,6 +3,7 @@
 from math import inf
 
 from offnet.arbitration import Identity, Medium, Participant, Settings, State, Timers
+from offnet.arbitration.events import NAMES
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo, decode, encode
 
 ME = "sip:me"
@@ -22,7 +23,7 @@ class CheckedParticipant(Participant):
         before = len(self._m._events)
         super()._apply(row, argument)
         for event in self._m._events[before:]:
-            assert event.name != "state" or event.state in row.leads_to, (
+            assert NAMES[type(event)] != "state" or event.state in row.leads_to, (
                 f"{row.input.name} led from {event.previous} to {event.state}, not in its leads_to"
             )
 
@@ -114,7 +115,7 @@ class Bench:
         return [round(1000 * (time - times[0])) for time in times]
 
     def told(self, name):
-        return [event for event in self.events if event.name == name]
+        return [event for event in self.events if NAMES[type(event)] == name]
 
 
 def all_users(message):

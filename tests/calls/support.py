@@ -7,6 +7,7 @@ from random import Random
 
 from offnet import wire
 from offnet.arbitration import CallType, Identity, Participant, Settings
+from offnet.arbitration.events import NAMES
 from offnet.calls.context import GroupProfile, Station
 from offnet.calls.settings import CallSettings, CallTimers
 from offnet.medium import Medium
@@ -75,7 +76,7 @@ class Radio:
                 self.control += messages
                 self.air.spread(self, lambda r, m=messages: r.do("receive", m, self.address))
             session.sent(now, None)
-        self.events += [(event.name, event._asdict()) for event in session.take_events()]
+        self.events += [(NAMES[type(e)], e._asdict()) for e in session.take_events()]
         self.events += session.take_call_events()
         if (due := session.deadline) is not None and due != self._wakes_at:
             self._wakes_at = due

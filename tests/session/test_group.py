@@ -6,6 +6,7 @@ import pytest
 
 from offnet import wire
 from offnet.arbitration import CallType, Identity, Participant, Settings
+from offnet.arbitration.events import NAMES
 from offnet.calls.context import GroupProfile, Station
 from offnet.medium import Medium
 from offnet.session import GroupSession, Press
@@ -34,7 +35,7 @@ class Radio:
             left += [] if self.fault else datagrams
             self.session.sent(self.now, self.fault)
             self.gate_opened |= self.session.transmitting
-        self.answers += [e for e in self.session.take_events() if e.name in ANSWERS]
+        self.answers += [e for e in self.session.take_events() if NAMES[type(e)] in ANSWERS]
         for datagram in left if self.peer else ():
             self.peer.now = self.now
             self.peer.do("receive", wire.decode(datagram), "elsewhere")
@@ -50,7 +51,7 @@ class Radio:
 
     @property
     def told(self):
-        return [answer.name for answer in self.answers]
+        return [NAMES[type(answer)] for answer in self.answers]
 
 
 @pytest.mark.parametrize("action", ["press", "start_call"])

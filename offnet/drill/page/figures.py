@@ -9,7 +9,7 @@ from offnet.drill.model import Link
 from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
-from offnet.text import printable
+from offnet.text import counted, printable
 
 _RADIO_FAULTS = {"kill": "killed", "restart": "restarted"}
 
@@ -51,7 +51,7 @@ def _link(link: Link) -> str:
     least, most = (f"{delay * 1000:g}" for delay in link.delay)
     cut = len({frozenset(pair) for pair in link.deaf})
     parts = {
-        f"{cut} link{'s' * (cut > 1)} cut": link.deaf,
+        f"{counted(cut, 'link')} cut": link.deaf,
         f"loss {link.loss * 100:g}%": link.loss,
         f"in bursts of {seconds(link.burst)}": link.burst,
         f"delay {least if least == most else f'{least} to {most}'} ms": link.delay[1],
