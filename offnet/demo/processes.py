@@ -1,17 +1,14 @@
 """Processes that cannot outlive the demo."""
 
-import ctypes
-import signal
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
-_PR_SET_PDEATHSIG = 1
+from offnet.media.tools import end_with_parent
 
 
 def spawn(owner: ExitStack, command: list[str], log: Path) -> subprocess.Popen[bytes]:
     """Call it before any thread runs."""
-    prctl = ctypes.CDLL(None).prctl
     with log.open("wb") as output:
         process = subprocess.Popen(
             command,
@@ -20,8 +17,7 @@ def spawn(owner: ExitStack, command: list[str], log: Path) -> subprocess.Popen[b
             stdout=output,
             stderr=output,
             start_new_session=True,  # Ctrl-C is for the demo, which then clears up in order
-            # The kernel ends the process if the demo is killed.
-            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # noqa: PLW1509
+            preexec_fn=end_with_parent,  # noqa: PLW1509
         )
     owner.callback(process.wait)
     owner.callback(process.kill)

@@ -2,7 +2,9 @@
 
 import random
 import socket
+import subprocess
 import sys
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -40,15 +42,19 @@ class DemoRadio:
         self.events: Events | None = None  # None before it answers, and once it is killed
         self._owner = owner
         self._log = directory / f"{name}.log"
-        self.config = config = directory / f"{name}.toml"
-        config.write_text(_CONFIG.format(address=address, extra=extra, **vars(self)))
-        command = [sys.executable, "-m", "offnet", "run", "--config", str(config)]
-        self.process = spawn(owner, command, self._log)
+        self._config = directory / f"{name}.toml"
+        self._config.write_text(_CONFIG.format(address=address, extra=extra, **vars(self)))
+        self.process = self.start(self._log, "run")
+
+    def start(self, log: Path, *words: str) -> subprocess.Popen[bytes]:
+        """Start one of offnet's commands for this radio."""
+        command = [sys.executable, "-m", "offnet", *words, "--config", str(self._config)]
+        return spawn(self._owner, command, log)
 
     def connect(self) -> bool:
         """Subscribe to the daemon's events, if it is listening yet."""
         if self.process.poll() is not None:
-            raise OffnetError(f"{self.name}'s daemon did not start:\n{self.log()}")
+            raise OffnetError(f"{self.name}'s daemon did not start:\n{last_lines(self._log)}")
         try:
             self.events = self.events or self._owner.enter_context(self.client.events())
         except DaemonError:
@@ -64,8 +70,13 @@ class DemoRadio:
         self.process.kill()
         self.process.wait()
 
-    def log(self) -> str:
-        return last_lines(self._log)
+
+def new_group(owner: ExitStack) -> tuple[Path, str]:
+    """A directory for the radios' files, and a multicast address that no other demo has."""
+    # A socket's path is short, and $TMPDIR may not be.
+    parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
+    directory = owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", parent))
+    return Path(directory), "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
 
 
 def reserve_port(owner: ExitStack) -> int:

@@ -1,6 +1,5 @@
 """What the story is played on: the radios, their media, and ways to wait, look and tell."""
 
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from offnet.demo.media import Media
-from offnet.demo.radio import DemoRadio, reserve_port
+from offnet.demo.radio import DemoRadio, new_group
 from offnet.errors import OffnetError
 
 _PATIENCE = 12.0  # seconds; only a story that has gone wrong waits this long
@@ -40,16 +39,10 @@ class Stage:
         self._tell = tell
         self._began = time.monotonic()
         self._heard: list[tuple[DemoRadio, dict[str, Any]]] = []  # in this scene
-        # A socket's path is short, and $TMPDIR may not be.
-        parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
-        directory = owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", parent))
-        # The reserved number makes the group this demo's alone.
-        self.address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
-        self.media = new_media(owner, Path(directory))
+        directory, self.address = new_group(owner)
+        self.media = new_media(owner, directory)
         keys = self.media.group_keys
-        self.radios = [
-            DemoRadio(owner, Path(directory), name, self.address, keys) for name in names
-        ]
+        self.radios = [DemoRadio(owner, directory, name, self.address, keys) for name in names]
         for radio in self.radios:
             self.media.connect(radio.name, radio.video_in, radio.video_out)
             self.wait(radio.connect, f"{radio.name}'s daemon to start")

@@ -1,16 +1,13 @@
 """`offnet demo --web`: three radios take turns for ever, and a fourth is their command post."""
 
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import cycle
-from pathlib import Path
 
 from offnet.config.web import Listen, read_web
-from offnet.demo.processes import last_lines, spawn
-from offnet.demo.radio import DemoRadio, reserve_port
+from offnet.demo.processes import last_lines
+from offnet.demo.radio import DemoRadio, new_group, reserve_port
 from offnet.errors import OffnetError
 
 _CREW = {"alpha": ("blue", 330), "bravo": ("green", 440), "charlie": ("red", 550)}
@@ -19,10 +16,7 @@ _KEYS = 'max_transmitters = 2\nqueueing = true\nvideo_codec = "h264"\naudio_in =
 
 def keep_talking(say: Callable[[str], None]) -> None:
     with ExitStack() as owner:
-        directory = Path(
-            owner.enter_context(tempfile.TemporaryDirectory("", "offnet-demo-", "/tmp"))
-        )
-        address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
+        directory, address = new_group(owner)
         post, *crew = (
             DemoRadio(owner, directory, name, address, _KEYS.format(reserve_port(owner)))
             for name in ("command", *_CREW)
@@ -31,16 +25,7 @@ def keep_talking(say: Callable[[str], None]) -> None:
 
         def start(radio: DemoRadio, command: str, *options: str) -> None:
             log = directory / f"{radio.name}-{command}.log"
-            words = [
-                sys.executable,
-                "-m",
-                "offnet",
-                command,
-                "--config",
-                str(radio.config),
-                *options,
-            ]
-            helpers[log] = spawn(owner, words, log)
+            helpers[log] = radio.start(log, command, *options)
 
         def wait(seconds: float) -> None:
             time.sleep(seconds)

@@ -37,7 +37,7 @@ class LiveButton:
             # Taking the first level as settled is what makes a button held at start do nothing.
             self._level = device.level()
             if not device.polled:
-                self._watch.watch(device.fd, self._ready, True, False)
+                self._watch.watch(device.fd, self._serve, True, False)
         except OSError as error:
             self._lose(error)
             return
@@ -69,10 +69,8 @@ class LiveButton:
     def reading(self) -> parts.Reading:
         return parts.reading(self.button, self._level if self.device else None, self.fault)
 
-    def _ready(self) -> None:
-        self._serve(None)
-
-    def _serve(self, now: float | None) -> None:
+    def _serve(self, now: float | None = None) -> None:
+        """Without a time, the device has become ready."""
         try:
             levels = self._read(now)
         except OSError as error:

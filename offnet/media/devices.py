@@ -3,7 +3,6 @@
 import fcntl
 import os
 import re
-import shutil
 import struct
 from array import array
 from contextlib import suppress
@@ -23,7 +22,6 @@ _VIDIOC_QUERYCAP, _CAPABILITY = 0x80685600, struct.Struct("16s32s32sIII12x")
 _VIDEO_CAPTURE, _VIDEO_M2M = 0x1, 0x8000 | 0x4000
 _PI_RECEIVERS = ("unicam", "rp1-cfe")  # raw sensor data, which only libcamera can use
 _PI_PARTS = ("bcm2835-isp", "bcm2835-codec", "pispbe", "rpivid", "rpi-hevc-dec")
-PI_PROGRAMS = ("rpicam-vid", "libcamera-vid")  # the second is the older name
 
 _USB = "USB-Audio"
 _PI_HDMI = "vc4-hdmi"  # takes only IEC 958 frames, which Debian 12's plughw cannot make
@@ -71,10 +69,6 @@ def _capability(path: Path) -> tuple[str, str, int]:
 
 def _text(field: bytes) -> str:
     return field.partition(b"\0")[0].decode(errors="replace")
-
-
-def pi_program() -> str:
-    return next(filter(shutil.which, PI_PROGRAMS), PI_PROGRAMS[0])
 
 
 def sound_cards() -> list[SoundCard]:

@@ -48,14 +48,8 @@ def record(ports: Ports, path: str | None) -> list[str]:
     in_order = r"-bsf:v setts=ts=max(max(PTS\,DTS)\,max(PREV_OUTDTS+1\,0))" * bool(ports.video)
     mux = f"-map 0 -c copy {in_order} -max_interleave_delta 100000 -muxdelay 0 -flush_packets 1"
     mux += " -f mpegts"
-    return [
-        *_FFMPEG,
-        *clock,
-        *probing,
-        *_receive(ports),
-        *mux.split(),
-        f"file:{path}" if path else "pipe:1",
-    ]
+    output = f"file:{path}" if path else "pipe:1"
+    return [*_FFMPEG, *clock, *probing, *_receive(ports), *mux.split(), output]
 
 
 def repack(recording: str, path: str) -> list[str]:

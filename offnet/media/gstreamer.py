@@ -51,6 +51,7 @@ VIDEO_RTP, _AUDIO_RTP = (
     )
 )
 _DECODE_VIDEO = "h264parse", "avdec_h264 max-threads=1", "videoconvert"  # a thread adds a frame
+_READ_RECORDING = "tsdemux", "h264parse", "avdec_h264"
 _DECODE_AUDIO = "opusdec plc=true", "audioconvert", "audioresample"
 
 
@@ -76,11 +77,11 @@ def play(ports: Ports, sinks: Sinks = _AUTOMATIC) -> list[str]:
     """Sinks do not follow timestamps: gst-launch-1.0 cannot adapt a playout delay."""
     branches = []
     if ports.video:
-        branches.append([*_video_in(ports.video), *_DECODE_VIDEO, f"{sinks.video} sync=false"])
+        video = _receive("video", ports.video)
+        branches.append([*video, *_DECODE_VIDEO, f"{sinks.video} sync=false"])
     if ports.audio:
-        branches.append(
-            [*_audio_in(ports.audio, "do-lost=true"), *_DECODE_AUDIO, f"{sinks.audio} sync=false"]
-        )
+        audio = _receive("audio", ports.audio, "do-lost=true")
+        branches.append([*audio, *_DECODE_AUDIO, f"{sinks.audio} sync=false"])
     # In one bin, neither sink would start until both had something to play.
     return _launch(*([f"( async-handling=true {' ! '.join(branch)} )"] for branch in branches))
 
@@ -91,18 +92,17 @@ def record(ports: Ports, path: str | None) -> list[str]:
     if path:
         sink = quoted("filesink async=false sync=false buffer-mode=unbuffered", location=path)
     branches = [["mpegtsmux name=mux", sink]]
-    for name, port, receive, form in (
-        ("video", ports.video, _video_in, BYTE_STREAM),
-        ("audio", ports.audio, _audio_in, "audio/x-opus,channel-mapping-family=0,channels=2"),
+    for name, port, form in (
+        ("video", ports.video, BYTE_STREAM),
+        ("audio", ports.audio, "audio/x-opus,channel-mapping-family=0,channels=2"),
     ):
         if port and all(ports):
             same_form = quoted("capssetter join=false replace=true", caps=form)
-            branches.append(
-                [*receive(port), form, f"funnel name={name}", same_form, "queue", "mux."]
-            )
+            funnel = f"funnel name={name}", same_form, "queue"
+            branches.append([*_receive(name, port), form, *funnel, "mux."])
             branches.append([*_GAPS, f"{name}."])
         elif port:
-            branches.append([*receive(port), form, "mux."])
+            branches.append([*_receive(name, port), form, "mux."])
     return _launch(*branches)
 
 
@@ -111,19 +111,14 @@ def repack(recording: str, path: str) -> list[str]:
     mux = "mp4mux" if path.lower().endswith(".mp4") else "matroskamux"
     source, sink = quoted("filesrc", location=recording), quoted("filesink", location=path)
     # Encoded again at a steady rate, since these muxers refuse two pictures with one time.
-    steady = (
-        "avdec_h264",
-        "videorate",
-        "video/x-raw,framerate=25/1",
-        "x264enc speed-preset=veryfast",
-    )
-    return _launch([source, "tsdemux", "h264parse", *steady, mux, sink])
+    steady = "videorate", "video/x-raw,framerate=25/1", "x264enc speed-preset=veryfast"
+    return _launch([source, *_READ_RECORDING, *steady, mux, sink])
 
 
 def thumbnails(recording: str, side: int) -> list[str]:
     """Each picture of a recording on standard output, as a square of RGB."""
     form = f"video/x-raw,format=RGB,width={side},height={side}"
-    decode = "tsdemux", "h264parse", "avdec_h264", "videoconvert", "videoscale add-borders=false"
+    decode = *_READ_RECORDING, "videoconvert", "videoscale add-borders=false"
     return _launch([quoted("filesrc", location=recording), *decode, form, "fdsink sync=false"])
 
 
@@ -237,24 +232,15 @@ def _send(payloader: str, port: int | None) -> Iterator[str]:
         yield from (f"{payloader} name=payloader {timing}", f"multiudpsink name=sink {options}")
 
 
-def _video_in(port: int) -> Iterator[str]:
-    yield from _receive(port, VIDEO_RTP)
-    yield "rtph264depay"
-
-
-def _audio_in(port: int, *options: str) -> Iterator[str]:
-    yield from _receive(port, _AUDIO_RTP, *options)
-    yield "rtpopusdepay"
-
-
-def _receive(port: int, form: str, *options: str) -> Iterator[str]:
+def _receive(medium: str, port: int, *options: str) -> Iterator[str]:
     # With reuse, a second player would silently take the packets from the first.
     yield f"udpsrc address={LOOPBACK} port={port} reuse=false"
-    yield form
+    yield VIDEO_RTP if medium == "video" else _AUDIO_RTP
     # By default it sizes a tolerable gap from the packet rate, and can then take a restarted
     # daemon's new sequence numbers for loss or lateness, and stall.
     no_gaps = "max-dropout-time=0 max-misorder-time=0"
     yield " ".join([f"rtpjitterbuffer latency={streams.REORDER_MS}", no_gaps, *options])
+    yield "rtph264depay" if medium == "video" else "rtpopusdepay"
 
 
 def quoted(element: str, **texts: str) -> str:

@@ -1,5 +1,6 @@
 """Choose a tool, check that it can do the job, and hand the process over to it."""
 
+import ctypes
 import os
 import shlex
 import shutil
@@ -10,18 +11,20 @@ from contextlib import ExitStack
 from typing import NoReturn, Protocol
 
 from offnet.errors import OffnetError
-from offnet.media import devices, ffmpeg, gstreamer
+from offnet.media import ffmpeg, gstreamer
 from offnet.media.settings import MediaSettings
 from offnet.media.streams import Ports
 
 Command = list[str]
 
+_PI_PROGRAMS = ("rpicam-vid", "libcamera-vid")  # the second is the older name
 _PACKAGES = {
     gstreamer.PROGRAM: "gstreamer1.0-tools",
     ffmpeg.PROGRAM: "ffmpeg",
     "ffplay": "ffmpeg",
-    **dict.fromkeys(devices.PI_PROGRAMS, "rpicam-apps-lite"),
+    **dict.fromkeys(_PI_PROGRAMS, "rpicam-apps-lite"),
 }
+_libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
 
 
 class Tool(Protocol):
@@ -63,14 +66,20 @@ def require(tool: Tool, *commands: Command) -> None:
 def pi_camera(settings: MediaSettings) -> Command:
     """Raw pictures on standard output. Every model can give those; a Pi 5 has no encoder."""
     width, height = settings.pi_size
+    program = next(filter(shutil.which, _PI_PROGRAMS), _PI_PROGRAMS[0])
     return (
-        f"{devices.pi_program()} --timeout 0 --nopreview --verbose 0 --codec yuv420 --flush "
+        f"{program} --timeout 0 --nopreview --verbose 0 --codec yuv420 --flush "
         f"--width {width} --height {height} --framerate {settings.fps} --output -"
     ).split()
 
 
 def as_shell(*commands: Command) -> str:
     return " | ".join(map(shlex.join, commands))
+
+
+def end_with_parent() -> None:
+    """In a child: have the kernel end it if its parent is killed."""
+    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def become(command: Command) -> NoReturn:

@@ -4,7 +4,7 @@ import asyncio
 import shutil
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -57,7 +57,7 @@ async def open_camera(settings: MediaSettings) -> AsyncIterator[Capture]:
     if source.kind == "rtsp":
         yield Capture(network.RTSP, True, prepare=partial(network.log_in, source.detail))
     elif source.kind == "udp":
-        with network.UdpCamera(source.detail, fail) as camera:
+        with closing(network.UdpCamera(source.detail, fail)) as camera:
             yield Capture(await camera.elements(), True, camera.drive)
     elif source.kind == "pi":
         async with _pi_camera(settings, fail) as capture:

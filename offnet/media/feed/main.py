@@ -51,9 +51,8 @@ class Feed:
 
     def _hear(self, message: Json | None) -> None:
         if message and "tone" in message:
-            self._tones_end = max(self._tones_end, time.monotonic()) + tones.duration(
-                message["tone"]
-            )
+            start = max(self._tones_end, time.monotonic())
+            self._tones_end = start + tones.duration(message["tone"])
         else:
             self._state = message or {"alone": True}
         self._follow()
@@ -72,6 +71,5 @@ class Feed:
             feeder.follow(Demand(ports, bitrate, state.get("key_frames", 0), mute))
         if self._timer:
             self._timer.cancel()
-        self._timer = (
-            asyncio.get_running_loop().call_later(wait, self._follow) if wait > 0 else None
-        )
+        if wait > 0:
+            self._timer = asyncio.get_running_loop().call_later(wait, self._follow)

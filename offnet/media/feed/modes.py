@@ -58,6 +58,5 @@ def _nearest(caps: Any, size: tuple[int, int], fps: int) -> Iterator[Mode]:
             entry.fixate_field_nearest_int("height", size[1])
             entry.fixate_field_nearest_fraction("framerate", fps, 1)
             width, height = (entry.get_int(side)[1] for side in ("width", "height"))
-            yield Mode(
-                entry.get_name(), width, height, Fraction(*entry.get_fraction("framerate")[1:])
-            )
+            rate = Fraction(*entry.get_fraction("framerate")[1:])
+            yield Mode(entry.get_name(), width, height, rate)

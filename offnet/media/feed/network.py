@@ -8,7 +8,6 @@ import struct
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
 from urllib.parse import unquote
 
 from offnet.media import gstreamer, rtp
@@ -83,10 +82,7 @@ class UdpCamera:
             sock.close()
             raise fail(f"cannot listen there: {error.strerror or error}") from None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._socket.close()
 
     async def elements(self) -> str:

@@ -11,6 +11,7 @@ from offnet.media.play.playout import Timing
 
 RESTART = 0.3  # seconds between two starts of a decoder that fails
 HISTORY = 10.0  # seconds by which a packet's time may precede its decoder's start
+ASK_TALKER = "run `offnet doctor` on that radio"
 
 VIDEO = (
     f"{gstreamer.VIDEO_RTP} ! rtph264depay max-reorder=0 ! h264parse "
@@ -77,4 +78,4 @@ class Decoder:
 
 
 def _failure(why: str) -> MediaError:
-    return MediaError(f"the decoder failed: {why}", "run `offnet doctor` on that radio")
+    return MediaError(f"the decoder failed: {why}", ASK_TALKER)

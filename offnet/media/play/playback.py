@@ -17,7 +17,10 @@ from offnet.media.play.talkers import Talker
 PATIENCE = 2.5  # seconds of packets that give nothing, before that is a fault
 MAX_WAITING = 64 << 20  # octets of decoded pictures that are not due yet
 _AMR_FRAME = 0.02  # seconds
-_ASK_TALKER = "run `offnet doctor` on that radio"
+_UNDECODED = {
+    "video": ("picture", "its video is not H.264, or lacks key frames or parameter sets"),
+    "audio": ("sound", "its speech cannot be decoded"),
+}
 
 
 class Playback:
@@ -63,13 +66,8 @@ class Playback:
         found, name = {}, self.talker.name
         for medium, decoder in self._decoders.items():
             if self._pushed_at[medium] > decoder.decoded_at + PATIENCE:
-                what, why = "sound", "its speech cannot be decoded"
-                if medium == "video":
-                    what, why = (
-                        "picture",
-                        "its video is not H.264, or lacks key frames or parameter sets",
-                    )
-                error = decoder.error or MediaError(why, _ASK_TALKER)
+                what, why = _UNDECODED[medium]
+                error = decoder.error or MediaError(why, decoders.ASK_TALKER)
                 found[medium] = MediaError(f"no {what} from {name}: {error.text}", error.fix)
         if self._unknown_type is not None:
             text = f"no sound from {name}: its codec has payload type {self._unknown_type}"

@@ -88,15 +88,12 @@ class Player:
         self._leaving = [playback for playback in known if playback not in found]
         for playback in self._leaving[MAX_TALKERS:]:
             self._end(playback)
-        playing = []
+        self._playing = []
         for talker, existing in zip(talkers, found, strict=True):
-            playing.append(existing or self._begin(talker))
-            playing[-1].talker = talker
-        self._playing = playing
+            playback = existing or Playback(talker, self._playouts.pop(), self._show, self._sound)
+            playback.talker = talker
+            self._playing.append(playback)
         self._show(None)
-
-    def _begin(self, talker: Talker) -> Playback:
-        return Playback(talker, self._playouts.pop(), self._show, self._sound)
 
     def _end(self, playback: Playback) -> None:
         if playback in self._leaving:

@@ -1,7 +1,6 @@
 """Runs another program on a relay's streams, and starts it again if it fails."""
 
 import asyncio
-import ctypes
 import os
 import random
 import signal
@@ -16,9 +15,9 @@ from offnet.media.faults import MediaError
 from offnet.media.play.relay import Relay
 from offnet.media.streams import LOOPBACK, Ports
 from offnet.media.tasks import first_of
+from offnet.media.tools import end_with_parent
 from offnet.ports import bound_ports
 
-_libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
 _PORTS = range(30_000, 32_000, 4)  # below those that the kernel hands out; RTCP takes the odd ones
 _NOWHERE = Ports(None, None)
 _FLUSH_TIME = 0.3  # seconds that a program has to end, before the next and harder means
@@ -50,7 +49,7 @@ class Program:
         ports = Ports(self._media.video and first, self._media.audio and first + 2)
         command = self._command(ports)
         process = await asyncio.create_subprocess_exec(
-            *command, stdout=self._output, preexec_fn=_end_with_parent, start_new_session=True
+            *command, stdout=self._output, preexec_fn=end_with_parent, start_new_session=True
         )
         try:
             await first_of(_ended(process), self._subscribe(ports))
@@ -91,7 +90,3 @@ async def _stop(process: asyncio.subprocess.Process, ports: Ports) -> None:
 def _is_full(file: BinaryIO) -> bool:
     disk = os.fstatvfs(file.fileno())
     return disk.f_bavail * disk.f_frsize < _LEAST_ROOM
-
-
-def _end_with_parent() -> None:
-    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

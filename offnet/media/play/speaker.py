@@ -43,12 +43,6 @@ def open_speaker(choice: Choice) -> Pipeline:
     return Pipeline(description, partial(failure, choice))
 
 
-def start_speaker(pipeline: Pipeline) -> Pipeline:
-    pipeline.configure(_ON_TIME, _SOUND_CARD)
-    pipeline.set_latency(0)  # the playout delay covers it
-    return pipeline.start()
-
-
 class Speaker:
     def __init__(self, connection: Connection, settings: MediaSettings, sink: str | None) -> None:
         self._connection, self._settings, self._sink = connection, settings, sink
@@ -90,7 +84,9 @@ class Speaker:
         while True:
             choice, headset = self._choose(), self._settings.headset
             async with open_speaker(choice) as pipeline:
-                self._pipeline = start_speaker(pipeline)
+                pipeline.configure(_ON_TIME, _SOUND_CARD)
+                pipeline.set_latency(0)  # the playout delay covers it
+                self._pipeline = pipeline.start()
                 is_headset = choice.is_headset if headset is None else headset
                 self._connection.update(audio=True, loudspeaker=not is_headset)
                 self._connection.clear_fault("audio")
