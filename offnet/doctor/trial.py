@@ -15,7 +15,7 @@ from offnet.doctor.subject import Subject
 from offnet.media import gstreamer, tones
 from offnet.media.faults import MediaError
 from offnet.media.feed import camera, microphone
-from offnet.media.pipeline import PACKAGES, SINK, Pipeline, data_of, load_gst
+from offnet.media.pipeline import PACKAGES, SINK, Pipeline, data_of, load_gst, structure_of
 from offnet.media.play import speaker
 from offnet.media.settings import MediaSettings, Source, read_settings
 
@@ -68,12 +68,12 @@ async def _camera(settings: MediaSettings) -> Finding:
         return ok("no camera: this is a voice radio")
     fail, forms = partial(camera.failure, source), []
     async with camera.open_camera(settings._replace(video=source)) as capture:
-        elements = f"{capture.elements} ! decodebin ! videoconvert ! {SINK} name=sink"
+        elements = f"{capture.elements} ! {gstreamer.DECODE} ! videoconvert ! {SINK} name=sink"
         pipeline = Pipeline(elements, fail)
         await _read(pipeline, capture.run(pipeline), lambda sample: forms.append(sample.get_caps()))
     if not forms:
         raise fail("no picture comes from it")
-    width, height = (forms[-1].get_structure(0).get_int(side)[1] for side in ("width", "height"))
+    width, height = (structure_of(forms[-1]).get_int(side)[1] for side in ("width", "height"))
     rate = f"{len(forms) / SECONDS:.0f} pictures a second"
     return ok(f"the camera {source.label} gives {width}x{height}, {rate}")
 
