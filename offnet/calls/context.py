@@ -43,6 +43,7 @@ class Station:
         self.position: Callable[[], Position | None] = lambda: None
         self.loss: Callable[[], float | None] = lambda: None  # of the media lately heard
         self.is_busy: Callable[[], bool] = lambda: False  # with a private call, in any group
+        self.is_keyed: Callable[[], bool] = lambda: False  # its selected group has a key
         self.ports_in_use: Callable[[], Iterable[int]] = tuple  # on this machine
 
 

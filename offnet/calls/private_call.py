@@ -70,6 +70,7 @@ class PrivateCall:
         self._is_caller, self._mode = False, Mode.CALL
         self._address: str | None = None  # the peer's, if known
         self._rings = False
+        self._serial: bytes | None = None  # of our Accept
         self._released: tuple[int, str, str] | None = None  # the call whose Release is repeated
         self.ended_at = -inf
 
@@ -110,7 +111,9 @@ class PrivateCall:
         ours = self._own_media()._replace(payload_types=theirs.payload_types)
         self.connection = Connection(self._peer, ours, theirs, False, self._mode)
         self._enter(State.ACCEPTING)
-        send = partial(self._send, Type.PRIVATE_ACCEPT, sdp=sdp.write(ours, c.station.address))
+        self._serial = c.station.random(4) if c.profile.keyed else None
+        answer = sdp.write(ours, c.station.address)
+        send = partial(self._send, Type.PRIVATE_ACCEPT, sdp=answer, serial=self._serial)
         c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, self._unacknowledged)  # 3.3, 4.4
 
     def release(self, why: str = "this radio ended it") -> None:
@@ -152,8 +155,8 @@ class PrivateCall:
             case Type.PRIVATE_ACCEPT, State.CALLING:
                 self._accepted(message, source)
             case Type.PRIVATE_ACCEPT, State.CONNECTED if self._is_caller:
-                self._send(Type.ACCEPT_ACK)
-            case Type.ACCEPT_ACK, State.ACCEPTING:  # 3.4, 4.5
+                self._send(Type.ACCEPT_ACK, serial=message.serial)
+            case Type.ACCEPT_ACK, State.ACCEPTING if message.serial == self._serial:  # 3.4, 4.5
                 self._connect()
             case Type.RELEASE, _ if state is not State.CALLING:  # 4.8, 5.4
                 self._send(Type.RELEASE_ACK)
@@ -180,7 +183,9 @@ class PrivateCall:
         if offer.direction == "recvonly":  # 12.3 has no call type of its own
             self._mode = Mode.PULL
         may_pull = setup.caller in c.settings.camera_access
-        if may_pull if self._mode is Mode.PULL else not (setup.manual or c.settings.call_ask):
+        # Anybody can call in a clear group, and the next press would then go to them in clear.
+        asks = setup.manual or c.settings.call_ask or (c.station.is_keyed() and not c.profile.keyed)
+        if may_pull if self._mode is Mode.PULL else not asks:
             self.accept()
         else:  # 4.1
             self._send(Type.RINGING)
@@ -202,7 +207,7 @@ class PrivateCall:
             return
         offer = sdp.read(self._setup.sdp)
         self.connection = Connection(self._peer, offer, answer, True, self._mode)
-        self._send(Type.ACCEPT_ACK)
+        self._send(Type.ACCEPT_ACK, serial=accept.serial)
         self._settle(None)
         self._connect()
 

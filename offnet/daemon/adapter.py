@@ -49,6 +49,7 @@ class Surroundings(NamedTuple):
     changed: Callable[[], None]  # feeds or players may have to be told something
     position: Callable[[], Position | None]
     in_private_call: Callable[[], bool]
+    is_keyed: Callable[[], bool]
     direct: Deliver  # takes a call message that was sent to this radio's own address
 
 
@@ -73,6 +74,7 @@ class GroupAdapter:
         self.participant = Participant(draw_identity(radio.id, random), group.settings)
         station = Station(random, time.time)
         station.position, station.is_busy = around.position, around.in_private_call
+        station.is_keyed = around.is_keyed
         station.loss, station.ports_in_use = self._loss, lambda: bound_ports() or ()
         signalling = Signalling(self.participant, profile_of(config, group), station)
         self.session = GroupSession(self.participant, random, signalling)

@@ -43,7 +43,14 @@ class Groups:
         self._log = log
         self._publish = publish
         self._around = Surroundings(
-            reactor, log, self._note, changed, position, self._in_private_call, self._deliver
+            reactor,
+            log,
+            self._note,
+            changed,
+            position,
+            self._in_private_call,
+            lambda: bool(self.home.group.keys),
+            self._deliver,
         )
         self._config: Config | None = None
         self._adapters: dict[Channel, GroupAdapter] = {}  # in the file's order, then any dialled

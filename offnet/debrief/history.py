@@ -10,12 +10,12 @@ from pathlib import Path
 
 from offnet.calls.wording import describe_call_event
 from offnet.debrief import EVENTS_FILE
-from offnet.drill.page.timeline import _CALL_MARKS, _REFUSAL_MARKS
+from offnet.drill.page.timeline import CALL_MARKS, REFUSAL_MARKS
 from offnet.drill.summary import Json
 from offnet.errors import InputError
 
 _CLIP_NAME = re.compile(r"[\w-]{1,200}\.mp4", re.ASCII)
-_MARKS = _CALL_MARKS | {"private_call": "call"}
+_MARKS = CALL_MARKS | {"private_call": "call"}
 
 
 @dataclass
@@ -112,7 +112,7 @@ class _Reader:
                 self._stop(user, event["group"], at)
             case {"event": "rejected" | "revoked" | "released" as name}:
                 self._stop(h.user, event["group"], at)
-                if kind := _REFUSAL_MARKS.get(name):
+                if kind := REFUSAL_MARKS.get(name):
                     h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
             case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
                 h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))

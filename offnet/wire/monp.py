@@ -83,7 +83,7 @@ ELEMENTS = {
     # offnet's own
     "round": Element("Round", "number", 1),
     "position": Element("Position", "octets", 0, 0x70),
-    "serial": Element("Alert serial number", "octets", 0, 0x71),
+    "serial": Element("Serial number", "octets", 0, 0x71),
     "loss": Element("Loss, in percent", "octets", 0, 0x72),
     "ends": Element("Change that it ends", "octets", 0, 0x73),
     "heard": Element("Digests of the users heard", "octets", 0, 0x7F),
@@ -130,11 +130,11 @@ class Type(Enum):
         "caller",
     )
     RINGING = 0x89, "Private Call Ringing", _PRIVATE, "", "callee"
-    PRIVATE_ACCEPT = 0x8A, "Private Call Accept", "call_id caller callee sdp", "", "callee"
+    PRIVATE_ACCEPT = 0x8A, "Private Call Accept", "call_id caller callee sdp", "serial", "callee"
     REJECT = 0x8B, "Private Call Reject", "call_id reason caller callee", "", "callee"
     RELEASE = 0x8C, "Private Call Release", _PRIVATE, "", "caller callee"
     RELEASE_ACK = 0x8D, "Private Call Release Ack", _PRIVATE, "", "caller callee"
-    ACCEPT_ACK = 0x8E, "Private Call Accept Ack", _PRIVATE, "", "caller"
+    ACCEPT_ACK = 0x8E, "Private Call Accept Ack", _PRIVATE, "serial", "caller"
     ALERT = (
         0x8F,
         "Group Emergency Alert",

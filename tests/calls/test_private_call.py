@@ -341,3 +341,18 @@ def test_a_radio_whose_address_has_changed_gets_the_next_push_request(air, alpha
         alpha.signal(alpha.calls.request_push, bravo.id, "sip:charlie")
         air.wait(1)
     assert bravo.status("push_request") == {"id": alpha.id, "to": "sip:charlie"}
+
+
+def test_a_recording_of_a_keyed_call_does_not_connect(air):
+    alpha, bravo = (air.radio(name, keyed=True) for name in ("alpha", "bravo"))
+    dial(alpha)
+    air.wait(0.1)
+    assert state(bravo) == "connected"
+    recording = alpha.sent()
+    alpha.signal(alpha.calls.private_call.release)
+    air.wait(60)
+    alpha.island = 1
+    for message in recording:
+        bravo.hear(message, alpha.address)
+    air.wait(1)
+    assert bravo.told("private_call")[-2:] == ["connecting", "ended"]

@@ -204,3 +204,13 @@ def test_two_groups_on_one_address_ring_once(network, new_radio):
     alice.events.event("private_call", state="ringing")
     assert bob.ask("call", action="accept")["ok"]
     assert alice.events.event("private_call")["state"] == "connected"
+
+
+def test_a_clear_call_rings_while_a_keyed_group_is_selected(network, new_radio, short_path):
+    public = {"name": "public", "id": "sip:public", "address": "239.255.58.9", "call_control": True}
+    fire = {"name": "fire", "address": ADDRESS, "key_file": write_keys(short_path / "a.key", KEY)}
+    stranger = new_radio("stranger", public, host=network.host()).start()
+    bob = new_radio("bob", fire, public, host=network.host()).start()
+    assert stranger.ask("call", action="dial", id=bob.id, automatic=True)["ok"]
+    assert bob.events.event("private_call")["state"] == "incoming"
+    assert bob.ask("status")["selected"] == "fire"

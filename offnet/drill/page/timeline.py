@@ -18,8 +18,8 @@ from offnet.text import printable
 
 Row = list[Any]
 
-_CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "call"}
-_REFUSAL_MARKS = {"rejected": "refused", "revoked": "revoked"}
+CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "call"}
+REFUSAL_MARKS = {"rejected": "refused", "revoked": "revoked"}
 
 
 def timeline(record: Record, verdict: Verdict) -> Json:
@@ -87,10 +87,10 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
     for time, radio, event in record.events:
         if event["event"] == "queued":
             yield [_time(time), lanes[radio], "queued", printable(f"position {event['position']}")]
-        if event["event"] in _CALL_MARKS and event.get("cause") != "emergency":
+        if event["event"] in CALL_MARKS and event.get("cause") != "emergency":
             text = printable(describe_call_event(event) or "")
-            yield [_time(time), lanes[radio], _CALL_MARKS[event["event"]], text]
-        if kind := _REFUSAL_MARKS.get(event["event"], ""):
+            yield [_time(time), lanes[radio], CALL_MARKS[event["event"]], text]
+        if kind := REFUSAL_MARKS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]
 
 
