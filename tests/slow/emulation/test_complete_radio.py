@@ -1,6 +1,7 @@
 """Two cards in two guests, joined by one cable, with the kernel's own camera and sound drivers."""
 
 import base64
+import json
 import socket
 from contextlib import ExitStack
 
@@ -9,7 +10,7 @@ import pytest
 from tests.slow.emulation.machine import CARD, flash, provision, switched_on, until
 from tests.support.media import loudest
 
-ROSTER = "Callsign,Team,Speaker\nalpha,fire,none\nbravo,fire,Loopback\n"
+ROSTER = "Callsign,Team,Speaker,Command post\nalpha,fire,none,\nbravo,fire,Loopback,yes\n"
 BOARD = """\
 [[button]]
 role = "talk"
@@ -110,6 +111,17 @@ def test_a_button_puts_camera_and_microphone_on_the_other_radio(alpha, bravo, fu
     alpha.key("f1", down=True)
     until(lambda: len(colours(bravo, screen)) >= 7, "vivid's colour bars are on the screen")
     until(lambda: heard(bravo) > 1000, "the tone is in the speaker")
+
+
+def test_the_command_post_starts_alone_and_passes_on_the_picture(alpha, bravo):
+    (links,) = json.loads(bravo.sh("offnet web --links --json --listen 127.0.0.1:8580"))["links"]
+    fetch = f"import urllib.request as u; print(u.urlopen({links['watch']!r}).read())"
+    until(lambda: "<video" in bravo.attempt(f'python3 -c "{fetch}"')[1], "the page is served", 400)
+    pid = bravo.unit("MainPID", "offnet-web")
+    assert bravo.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
+    alpha.key("f1", down=True)
+    decode = "rtph264depay ! avdec_h264 ! identity eos-after=5 ! fakesink"
+    bravo.sh(f"gst-launch-1.0 rtspsrc location={links['rtsp']} protocols=tcp ! {decode}")
 
 
 def test_an_unplugged_camera_is_reported_on_the_card_and_comes_back(alpha, bravo, full_image):
