@@ -75,8 +75,8 @@ class Playback:
         return found
 
     def close(self) -> None:
-        for decoder in self._decoders.values():
-            decoder.close()
+        while self._decoders:  # each refers back to this, which would keep its pictures in memory
+            self._decoders.popitem()[1].close()
         if self._timer:
             self._timer.cancel()
 
