@@ -86,5 +86,5 @@ class RateController:
             self._capacity *= 1 + self._probe
 
     def pause(self) -> None:
-        """The transmission is over."""
-        self._before = None
+        """The transmission is over. The other traffic may be gone by the next."""
+        self._before, self._probe_step = None, PROBE

@@ -109,3 +109,16 @@ def test_a_channel_that_another_group_shares_is_seldom_filled():
         filled += (is_full := offered > 500_000)
         controller.update(step * PERIOD, Usage(sent, speech=step * SPEECH * PERIOD), is_full / 2)
     assert 2 < filled < 15
+
+
+def test_the_next_transmission_is_not_slowed_by_the_careful_probe():
+    controller, steps = RateController(1_000_000), iter(range(1000))
+
+    def rate_after(*waits):
+        for wait, step in zip(waits, steps, strict=False):
+            controller.update(step * PERIOD, Usage(step * 300_000 * PERIOD), wait)
+        return controller.video_rate(1)
+
+    assert rate_after(0, 0.5, 0, 0.5, *[0] * 16) < 200_000
+    controller.pause()
+    assert rate_after(*[0] * 16) > 500_000
