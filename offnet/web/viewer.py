@@ -69,8 +69,8 @@ class Viewer:
                 if messages > MAX_MESSAGES or not await self._obey(json.loads(message.data)):
                     return
             except OffnetError as error:
-                if not self._is_pressing:  # or else the page would let go of the press
-                    self._note(self._told["number"], "ended", printable(str(error)))
+                state = str(self._told["state"]) if self._is_pressing else "ended"
+                self._note(self._told["number"], state, printable(str(error)))
             except Exception:
                 return
 

@@ -143,7 +143,8 @@ def test_a_browser_that_reads_nothing_is_still_shut_out_with_its_link(tmp_path):
 
 
 def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
-    monkeypatch.setattr(viewer.Viewer, "_note", note := Mock())
+    told, note = [], viewer.Viewer._note
+    monkeypatch.setattr(viewer.Viewer, "_note", lambda *a: (told.append(a[2:]), note(*a)))
 
     async def story(post, browser, _):
         post.start_press = Mock(return_value=Mock(task=asyncio.Future()))
@@ -153,6 +154,6 @@ def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
             browser.requests.put_nowait(request)
         while not post.start_press.return_value.confirm.called:
             await asyncio.sleep(0.01)
-        assert [call.args[1] for call in note.call_args_list] == ["waiting"]
+        assert told == [("waiting", "Asking…"), ("waiting", "no such alarm")]
 
     run_seated(tmp_path, story)
