@@ -24,12 +24,12 @@ _SHOWN = {State.ACTIVE: "active", State.ASKING: "incoming", State.IGNORING: "lef
 
 
 class Broadcast:
-    def __init__(self, context: Context, asks_user: Callable[[], bool]) -> None:
-        self._c, self._asks_user = context, asks_user
+    def __init__(self, context: Context, is_calm: Callable[[], bool]) -> None:
+        self._c, self._is_calm = context, is_calm
         self.state = State.NO_CALL
         self.stored: Message | None = None
         self.is_originator = False
-        self._is_exclusive = False  # it outlasts a press, and no emergency has come since
+        self._is_exclusive = False  # it outlasts a press, and has met no emergency
         self._over: int | None = None  # the latest call that has ended, against a late repeat
 
     @property
@@ -58,7 +58,7 @@ class Broadcast:
             return
         c = self._c
         self._forget()
-        self.is_originator, self._is_exclusive = True, not one_press
+        self.is_originator, self._is_exclusive = True, not one_press and self._is_calm()
         self.stored = c.message(
             Type.BROADCAST,
             call_id=c.new_call_id(),
@@ -105,8 +105,8 @@ class Broadcast:
             return  # where two meet, a listener stays with the first
         if not is_ours:  # 2
             self._forget()
-            self.stored, self._is_exclusive = message, not message.one_press
-            self._enter(State.ASKING if self._asks_user() else State.ACTIVE)
+            self.stored, self._is_exclusive = message, not message.one_press and self._is_calm()
+            self._enter(State.ASKING if c.settings.call_ask and self._is_calm() else State.ACTIVE)
             if self.state is State.ASKING:
                 c.start("TFB3", c.timers.TFB3, self.leave)  # 5
         c.start("TFB1", min(c.timers.TFB1, _MISSED_REPEATS * c.timers.TFB2), self._forget)  # 10, 11

@@ -18,6 +18,8 @@ _ALERTS = (Type.ALERT, Type.ALERT_ACK, Type.ALERT_CANCEL, Type.ALERT_CANCEL_ACK)
 _BROADCASTS = (Type.BROADCAST, Type.BROADCAST_END)
 _PUSHES = (Type.PRIVATE_PUSH_REQUEST, Type.GROUP_PUSH_REQUEST, Type.PUSH_TRYING, Type.PUSH_NOTIFY)
 
+_ANSWER_TIME = 60.0  # seconds after an emergency press in which any call may be its answer
+
 
 class CallControl:
     """Set `context.now` before each input. Afterwards, take the context's outbox and events."""
@@ -28,13 +30,14 @@ class CallControl:
         self.alarms = Alarms(c, self._make_way)
         self.alerts = Alerts(c, self.alarms, self._make_way)
         self.roll_call = RollCall(c, lambda: self.alerts.serial is not None)
-        self.group_call = group_call.GroupCall(c, self._asks_user)
-        self.broadcast = broadcast.Broadcast(c, self._asks_user)
+        self.group_call = group_call.GroupCall(c, lambda: c.settings.call_ask and self._is_calm())
+        self.broadcast = broadcast.Broadcast(c, self._is_calm)
         self.remote_push = RemotePush(c, self._push)
         self.private_call = private_call.PrivateCall(c, self._dial_result)
         self.addresses = c.addresses
         self.wants_press = False  # a push to the group has been agreed to
         self._pushes_to_group = False
+        self._answer_due_until = 0.0
 
     @property
     def is_declined(self) -> bool:
@@ -87,6 +90,7 @@ class CallControl:
         self.broadcast.accept()
         if self.alerts.serial or kind is Kind.EMERGENCY:
             kind = Kind.EMERGENCY
+            self._answer_due_until = self.context.now + _ANSWER_TIME
             self.broadcast.make_way()
         elif self.broadcast.stored or self._pushes_to_group:
             return
@@ -139,10 +143,10 @@ class CallControl:
         if not self.remote_push.asking:  # or else the user has dialled somebody else
             self.remote_push.finish(failure)
 
-    def _asks_user(self) -> bool:
-        """Whether a call to the group rings first. It does not while anybody is in an emergency."""
-        is_calm = not (self.alerts.serial or any(each.active for each in self.alarms.all.values()))
-        return self.context.settings.call_ask and is_calm
+    def _is_calm(self) -> bool:
+        """No alert or emergency lasts, and no answer to this user's own emergency is still due."""
+        others = any(alarm.active for alarm in self.alarms.all.values())
+        return not (self.alerts.serial or others or self.context.now < self._answer_due_until)
 
     def _make_way(self) -> None:
         """A user in an emergency must be heard, and must hear the answer."""

@@ -278,8 +278,8 @@ class PrivateCall:
     def _reject(self, reason: Reason) -> None:
         c = self._c
         self._end(_REASONS[reason])
-        send = partial(self._send, Type.REJECT, reason=reason)
-        c.repeat("TFP3", c.timers.TFP3, c.timers.CFP3, send)
+        reject = self._setup._replace(type=Type.REJECT, reason=reason)
+        c.repeat(Type.REJECT, c.timers.TFP3, c.timers.CFP3, partial(c.send, reject, self._address))
 
     def _settle(self, failure: Reason | None) -> None:
         if self.state is State.CALLING:

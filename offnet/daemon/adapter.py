@@ -50,7 +50,7 @@ class Surroundings(NamedTuple):
     position: Callable[[], Position | None]
     in_private_call: Callable[[], bool]
     is_keyed: Callable[[], bool]
-    direct: Deliver  # takes a call message that was sent to this radio's own address
+    direct: Deliver  # takes a call message that names no group
 
 
 class GroupAdapter:

@@ -16,7 +16,7 @@ from offnet.daemon.reactor import Reactor
 from offnet.session import GroupSession
 from offnet.wire import monp, sdp
 
-Deliver = Callable[[monp.Message, str], None]
+Deliver = Callable[[monp.Message, str, str | None], None]
 
 
 def profile_of(config: Config, group: Group) -> GroupProfile:
@@ -33,7 +33,7 @@ def profile_of(config: Config, group: Group) -> GroupProfile:
 
 
 class CallLink:
-    """`direct` gets the messages that could be for any of this radio's groups."""
+    """`direct` gets the messages that name no group, with the group address that they came to."""
 
     def __init__(
         self,
@@ -102,11 +102,12 @@ class CallLink:
 
     def _take(self, data: bytes, source: str, is_direct: bool) -> None:
         message = self._inbox.call_message(data, source)
-        if message and message.type.is_standard:
-            # Groups that share an address all hear a message to it. Only one may answer.
-            shared = self._session.calls.context.profile.other_ports
-            for_any_group = is_direct or (shared and "group" not in message.type.elements)
-            (self._direct if for_any_group else self.deliver)(message, source)
+        if not (message and message.type.is_standard):
+            return
+        if is_direct or "group" not in message.type.elements:
+            self._direct(message, source, None if is_direct else self._group.address)
+        else:
+            self.deliver(message, source)
 
 
 def use_payload_types(channel: core.Channel, media: sdp.Media) -> None:

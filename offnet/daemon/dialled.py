@@ -27,7 +27,7 @@ class DialledCall:
         self._groups = groups
         self._connection: Connection | None = None
         self._adapter: GroupAdapter | None = None
-        self._has_pressed = False
+        self._has_begun = False
         groups.on_event = self._note
 
     def _note(self, group: str, event: Json) -> None:
@@ -42,7 +42,7 @@ class DialledCall:
         connection = parent.calls.private_call.connection if parent else None
         if connection != self._connection:
             self._groups.close_dialled()
-            self._connection, self._adapter, self._has_pressed = connection, None, False
+            self._connection, self._adapter, self._has_begun = connection, None, False
             if parent and connection:
                 self._open(parent, connection)
         if parent and connection and self._adapter:
@@ -57,19 +57,20 @@ class DialledCall:
             parent.signal(partial(parent.calls.private_call.release, str(error)))
             return
         use_payload_types(self._adapter.channel, connection.theirs)
-        if not connection.sends_camera:  # a radio that only films still follows its own group
-            self._groups.select(self._adapter)
 
     def _follow(self, parent: GroupAdapter, connection: Connection, adapter: GroupAdapter) -> None:
         call = parent.calls.private_call
         if call.state is State.ACCEPTING and adapter.participant.transmitters:
             parent.signal(call.heard_media)
-        if not connection.sends_camera or call.state is not State.CONNECTED:
+        if call.state is not State.CONNECTED:
             return
-        if not self._has_pressed:
-            self._has_pressed = True
-            adapter.apply(adapter.session.press, Press())
-        elif adapter.participant.rank is None:
+        if not self._has_begun:
+            self._has_begun = True
+            if connection.sends_camera:  # a radio that only films still follows its own group
+                adapter.apply(adapter.session.press, Press())
+            else:
+                self._groups.select(adapter)
+        elif connection.sends_camera and adapter.participant.rank is None:
             parent.signal(partial(call.release, "the camera is off"))
 
 

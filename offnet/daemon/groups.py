@@ -223,9 +223,14 @@ class Groups:
     def _in_private_call(self) -> bool:
         return any(adapter.calls.private_call.is_busy for adapter in self)
 
-    def _deliver(self, message: monp.Message, source: str) -> None:
-        """A message to this radio's own address names no group, so any group's may get it."""
-        able = [a for a in self if a.calls.is_on and a.session.signalling.uses_monp_port]
+    def _deliver(self, message: monp.Message, source: str, to: str | None) -> None:
+        """One of the groups at the address `to` gets it. None is this radio's own address."""
+        able = [
+            a
+            for a in self
+            if a.calls.is_on and a.session.signalling.uses_monp_port
+            if to in (None, a.group.address) and (":" in a.group.address) == (":" in source)
+        ]
         parties = {message.caller, message.callee, message.sender, message.requester}
         adapter = max(
             able,

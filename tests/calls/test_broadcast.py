@@ -102,6 +102,7 @@ def test_a_listener_may_answer_an_alert_that_the_originator_has_not_heard(air, a
     air.wait(1)
     assert bravo.on_air
     bravo.do("release", "released")
+    air.wait(bravo.calls.context.timers.TFE1)  # the alert is no longer heard
     bravo.hear(alpha.sent(Type.BROADCAST)[0]._replace(call_id=1))
     assert bravo.calls.broadcast.forbids_presses
 
@@ -112,3 +113,25 @@ def test_an_emergency_during_a_broadcast_makes_an_emergency_call(air, alpha, bra
     bravo.do("press", EMERGENCY)
     air.wait(1)
     assert [(r.status("call") or {}).get("call_type") for r in air.radios] == ["emergency"] * 2
+
+
+def test_a_broadcast_that_begins_during_an_alert_leaves_room_for_the_answer(air, alpha, bravo):
+    bravo.hear(Message(Type.ALERT, group=GROUP, originator="sip:far", organization="fire"))
+    alpha.do("start_call", Press(), True)
+    air.wait(1)
+    alpha.do("release", "released")
+    bravo.do("press", Press())
+    air.wait(1)
+    assert bravo.on_air
+
+
+@pytest.mark.parametrize(("pause", "rings"), [(1, False), (61, True)])
+def test_the_answer_to_an_emergency_press_does_not_ring(air, bravo, pause, rings):
+    alpha = air.radio("alpha", call_ask=True)
+    alpha.do("press", EMERGENCY)
+    air.wait(1)
+    alpha.do("release", "released")
+    air.wait(pause)
+    bravo.do("start_call", Press(), True)
+    air.wait(1)
+    assert alpha.calls.is_ringing == rings

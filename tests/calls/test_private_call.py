@@ -356,3 +356,11 @@ def test_a_recording_of_a_keyed_call_does_not_connect(air):
         bravo.hear(message, alpha.address)
     air.wait(1)
     assert bravo.told("private_call")[-2:] == ["connecting", "ended"]
+
+
+def test_the_repeats_of_a_reject_outlast_the_next_call(air, alpha):
+    alpha.hear(SETUP._replace(manual=1))
+    alpha.signal(alpha.calls.private_call.release)
+    alpha.hear(SETUP._replace(manual=1, call_id=8))
+    air.wait(1)
+    assert [message.call_id for message in alpha.sent(Type.REJECT)] == [7] * 3

@@ -199,9 +199,12 @@ def test_two_groups_on_one_address_ring_once(network, new_radio):
     medic = fire | {"name": "medic", "id": "sip:medic"}
     medic |= {"control_port": 20042, "video_port": 20044, "audio_port": 20046}
     alice = new_radio("alice", fire, host=network.host()).start()
-    bob = new_radio("bob", medic, fire, host=network.host()).start()
-    assert alice.ask("call", action="dial", id=bob.id)["ok"]
+    other = fire | {"name": "other", "id": "sip:other", "address": "239.255.58.9"}
+    other["camera_access"] = [alice.id]
+    bob = new_radio("bob", other, medic, fire, host=network.host()).start()
+    assert alice.ask("call", action="dial", id=bob.id, mode="pull", automatic=True)["ok"]
     alice.events.event("private_call", state="ringing")
+    assert bob.events.event("private_call")["group"] == "medic"
     assert bob.ask("call", action="accept")["ok"]
     assert alice.events.event("private_call")["state"] == "connected"
 
