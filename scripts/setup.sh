@@ -47,7 +47,7 @@ step() {
 
 install_python_packages() {
     echo "Installing Python packages: ${1//$'\n'/ }"
-    pip_install -r <(echo "$1")
+    pip_install --use-pep517 -r <(echo "$1")
 }
 
 build() {

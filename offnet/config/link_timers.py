@@ -1,4 +1,4 @@
-"""Which timers suit a link's rate. docs/how-to/service.md has the evidence."""
+"""Which timers suit a link's rate. docs/reference/figures.md has the evidence."""
 
 from collections.abc import Iterator
 

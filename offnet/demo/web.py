@@ -42,7 +42,9 @@ def keep_talking(say: Callable[[str], None]) -> None:
         while not (directory / "command-web.log").stat().st_size:
             wait(0.1)
         wait(0.2)
-        say(f"Open http://{listen}/#{read_web(str(directory / 'web.toml')).talk}")
+        secrets = read_web(str(directory / "web.toml"))
+        say(f"Open http://{listen}/#{secrets.talk}")
+        say(f"A video player can open rtsp://{listen.host}:{listen.rtsp_port}/{secrets.watch}")
         say("The radios take turns, and charlie has an emergency each minute. Ctrl-C ends it.")
         for seconds in _turns(post, *crew):
             wait(seconds)

@@ -58,6 +58,7 @@ def _summary(config: Config) -> Iterator[str]:
         yield (
             f"  rules     {settings.arbitration} arbitration, "
             f"{'queueing' if settings.queueing else 'no queueing'}, "
+            f"{'call control, ' * group.calls.call_control}"
             f"transmit anyway {'allowed' if settings.allow_anyway else 'forbidden'}"
         )
         yield f"  address   {group.address}, {_ports(air_ports(group))}"
