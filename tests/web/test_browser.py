@@ -81,9 +81,12 @@ def test_talking(start, post, phone, own, tmp_path):
     assert not post.status()["transmitting"]
     page.hold("#emergency")
     alpha.events.event("transmitter_started", id=post.id, call_type="emergency")
+    page.sees(post="green")
     page.let_go()
     until(lambda: not post.status()["transmitting"], "the release")
 
+    # A second tile pushes the button out of view.
+    until(lambda: page.evaluate("tiles.dataset.count") == "1", "bravo's tile alone")
     page.click("#who")
     page.says("alpha answered", "#roll")
     page.evaluate("(group.value = 'medic', group.dispatchEvent(new Event('change')))")
