@@ -94,7 +94,9 @@ def test_a_call_out(new_team, own, tmp_path):
     until(team.is_idle, "silence")
     assert team["delta"].player.order() == ["alpha", "bravo", "charlie", "bravo", "alpha", "bravo"]
     assert {tuple(team[name].player.order()) for name in MEDIC[1:]} == {("hotel",)}
-    print(f"loss as measured: {channel.measured_loss(channel.hosts):.1%}")
+    loss = channel.measured_loss([post.host])  # only the post has joined both groups throughout
+    print(f"loss as measured: {loss:.1%}")
+    assert 0.08 < loss < 0.13
     assert (page.errors, recorder.stop()) == ([], (0, ""))
     debrief(tmp_path, post)
 

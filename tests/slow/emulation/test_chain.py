@@ -130,11 +130,15 @@ def test_the_group_recovers_when_a_middle_radio_dies_and_returns(chain):
 def test_cells_merge_where_the_driver_ignores_the_bssid(chain):
     own = "ip netns exec delta iw dev wlan3"
     set_range(chain, 3, 0b1000)
-    chain.sh(f"{own} ibss leave; {own} ibss join offnet 2437 fixed-freq 02:00:00:00:00:01")
-    chain.wait(f"{own} link | grep 02:00:00:00:00:01")
-    time.sleep(25)  # the supervisor has looked, and found no other cell
-    chain.sh(f"{own} link | grep 02:00:00:00:00:01")
-    set_range(chain, 3, RANGES[3])
+    try:
+        chain.sh("systemctl kill -s STOP delta-link")  # or it would rejoin the usual cell at once
+        chain.sh(f"{own} ibss leave; {own} ibss join offnet 2437 fixed-freq 02:00:00:00:00:01")
+        chain.wait(f"{own} link | grep 02:00:00:00:00:01")
+        chain.sh("systemctl kill -s CONT delta-link")
+        time.sleep(25)  # the supervisor has looked, and found no other cell
+        chain.sh(f"{own} link | grep 02:00:00:00:00:01")
+    finally:
+        set_range(chain, 3, RANGES[3])
     chain.wait(f"{own} link | grep $(iw dev wlan0 link | grep -o '02:[0-9a-f:]*' | head -1)")
 
 
