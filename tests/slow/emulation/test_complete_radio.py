@@ -121,7 +121,10 @@ def test_the_command_post_starts_alone_and_passes_on_the_picture(alpha, bravo):
     assert bravo.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
     alpha.key("f1", down=True)
     decode = "rtph264depay ! avdec_h264 ! identity eos-after=5 ! fakesink"
-    bravo.sh(f"gst-launch-1.0 rtspsrc location={links['rtsp']} protocols=tcp ! {decode}")
+    # The speech needs a sink too: rtspsrc fails if it comes first and has none.
+    source = f"rtspsrc name=post location={links['rtsp']} protocols=tcp"
+    speech = "post. ! rtpopusdepay ! identity eos-after=5 ! fakesink"
+    bravo.sh(f"gst-launch-1.0 {source} ! {decode} {speech}")
 
 
 def test_an_unplugged_camera_is_reported_on_the_card_and_comes_back(alpha, bravo, full_image):
