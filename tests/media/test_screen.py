@@ -68,6 +68,27 @@ def test_a_notice_is_shown_whoever_talks_until_it_ends(gst, monkeypatch, talkers
     asyncio.run(run())
 
 
+@pytest.mark.parametrize("works", [True, False])
+def test_the_screen_is_at_fault_only_when_every_sink_fails(gst, monkeypatch, capsys, works):
+    broken = "identity error-after=1 ! fakesink"
+    sinks = [broken, f"{SINK} name=shown" if works else broken]
+    monkeypatch.setattr(devices, "screen_sinks", lambda: sinks)
+
+    async def run():
+        screen = Screen(connection := Connection(""), None)
+        screen.show([], "fire", "")
+        running = asyncio.create_task(screen.run())
+        async with asyncio.timeout(20):
+            while not (
+                connection._faults or (screen._pipeline and screen._pipeline.element("shown"))
+            ):
+                await asyncio.sleep(0.01)
+        running.cancel()
+
+    asyncio.run(run())
+    assert ("the screen does not work" in capsys.readouterr().err) != works
+
+
 def test_the_very_first_picture_has_every_tile(gst):
     async def run():
         tiles, shown = [Tile(None, "alpha"), Tile(None, "bravo")], asyncio.Queue()

@@ -21,6 +21,7 @@ _UNDECODED = {
     "video": ("picture", "its video is not H.264, or lacks key frames or parameter sets"),
     "audio": ("sound", "its speech cannot be decoded"),
 }
+_TOO_BUSY = ", or this radio's processor is overloaded"
 
 
 class Playback:
@@ -67,7 +68,7 @@ class Playback:
         for medium, decoder in self._decoders.items():
             if self._pushed_at[medium] > decoder.decoded_at + PATIENCE:
                 what, why = _UNDECODED[medium]
-                error = decoder.error or MediaError(why, decoders.ASK_TALKER)
+                error = decoder.error or MediaError(f"{why}{_TOO_BUSY}", decoders.ASK_TALKER)
                 found[medium] = MediaError(f"no {what} from {name}: {error.text}", error.fix)
         if self._unknown_type is not None:
             text = f"no sound from {name}: its codec has payload type {self._unknown_type}"

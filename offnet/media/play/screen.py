@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from itertools import count
+from contextlib import suppress
 from typing import Any
 
 from offnet.media import devices
@@ -25,7 +25,6 @@ class Screen:
         self._tiles: list[Tile] = []
         self._notice = ""
         self._drawn_at = 0.0
-        self._tries = count()  # after a failure, the next sink is tried
         self._timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
@@ -45,7 +44,12 @@ class Screen:
         while not (sinks := [self._sink] if self._sink else devices.screen_sinks()):
             self._connection.clear_fault("video")
             await asyncio.sleep(RETRY)
-        sink = sinks[next(self._tries) % len(sinks)]
+        for sink in sinks[:-1]:
+            with suppress(MediaError):  # it is no fault if a later one suits the display
+                return await self._draw_on(sink)
+        return await self._draw_on(sinks[-1])
+
+    async def _draw_on(self, sink: str) -> None:
         source = f"{SOURCE} name=source max-buffers=8"
         scale = "" if self._sink else "videoscale ! "
         async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", self._failure) as pipeline:
