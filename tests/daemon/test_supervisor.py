@@ -38,3 +38,9 @@ def test_the_units_exposure(pytestconfig):
         ["systemd-analyze", "security", "--offline=true", unit], text=True
     )
     assert float(re.search(r"exposure level for offnet.service: ([\d.]+)", report)[1]) <= 2.0
+
+
+def test_no_unit_forbids_the_text_relocations_of_isa_l_on_arm64(pytestconfig):
+    units = [path.read_text() for path in pytestconfig.rootpath.glob("systemd/*.service")]
+    assert units
+    assert not any(re.search(r"(?m)^MemoryDenyWriteExecute", text) for text in units)

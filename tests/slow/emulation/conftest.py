@@ -16,9 +16,9 @@ def _root():
     assert os.geteuid() == 0, "making images needs root: sudo make test-emulation"
 
 
-@pytest.fixture(scope="session")
-def image():
-    return images.made("arm64", "bookworm", "--no-media")
+@pytest.fixture(scope="session", params=["bookworm", "trixie"])
+def image(request):
+    return images.made("arm64", request.param, "--no-media")
 
 
 @pytest.fixture(scope="session", params=["bookworm", "trixie"])
