@@ -123,6 +123,11 @@ class Machine:
         for radio in radios:
             until(lambda at=radio: self.on_air(at) == list(users), f"{radio} has {users} on air")
 
+    def troubles(self):
+        """The areas in which `offnet doctor` has a warning or a fault, with their texts."""
+        findings = json.loads(self.attempt("offnet doctor --json")[1])["findings"]
+        return {each["area"]: each["text"] for each in findings if each["level"] != "ok"}
+
     def log(self):
         units = " ".join(f"-u '{name}*'" for name in ("offnet", "bravo", "charlie", "delta"))
         return self.sh(f"journalctl -b -o short-monotonic -n 80 {units}")

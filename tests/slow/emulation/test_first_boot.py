@@ -146,13 +146,12 @@ def test_a_key_that_is_plugged_in_later_and_pulled_out_while_held(edited):
     edited.await_air()
 
 
-def test_doctor_finds_a_sound_radio_sound_and_a_stopped_one_not(radio):
+def test_doctor_finds_a_silent_talker_and_a_stopped_daemon(radio):
+    radio.sh("systemctl restart offnet")  # to forget the earlier tests' presses
     radio.sh("offnet press --socket /run/bravo/control.sock")
     radio.await_air(BRAVO)
-    report = radio.sh("offnet doctor")
-    print(report)
-    assert BRAVO in report
-    assert "No faults, no warnings" in report
+    silent = f"fire: {BRAVO} is on the air, but sends no picture or sound"  # it has no encoder
+    assert radio.troubles() == {"media": silent}
     status, output, _ = radio.attempt("systemctl stop offnet; offnet doctor --json")
     radio.sh("systemctl start offnet")
     assert status == 1

@@ -18,7 +18,7 @@ def test_it_takes_its_identity_and_talks_both_ways(radio):
     radio.await_air(ALPHA)
     radio.sh("offnet press --emergency --socket /run/bravo/control.sock")
     radio.await_air(BRAVO)
-    radio.sh("offnet doctor")
+    assert set(radio.troubles()) == {"boot", "media"}  # the key stays, and there is no encoder
 
 
 def test_the_key_stays_on_the_card_and_the_log_says_so(machine):
