@@ -120,10 +120,10 @@ def test_the_command_post_starts_alone_and_passes_on_the_picture(alpha, bravo):
     pid = bravo.unit("MainPID", "offnet-web")
     assert bravo.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
     alpha.key("f1", down=True)
-    decode = "rtph264depay ! avdec_h264 ! identity eos-after=5 ! fakesink"
+    decode = "rtph264depay ! avdec_h264 ! fakesink num-buffers=5"
     # The speech needs a sink too: rtspsrc fails if it comes first and has none.
     source = f"rtspsrc name=post location={links['rtsp']} protocols=tcp"
-    speech = "post. ! rtpopusdepay ! identity eos-after=5 ! fakesink"
+    speech = "post. ! rtpopusdepay ! fakesink num-buffers=5"
     bravo.sh(f"gst-launch-1.0 {source} ! {decode} {speech}")
 
 
