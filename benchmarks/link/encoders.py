@@ -14,7 +14,7 @@ _H264 = (
 
 
 def first_release(kilobits: int = 600) -> str:
-    """The default of `offnet feed` in release 69b2747: a key frame each 200 ms."""
+    """The default of `offnet feed` in offnet 0.1: a key frame each 200 ms."""
     return f"speed-preset=ultrafast bitrate={kilobits} vbv-buf-capacity=200 key-int-max=5"
 
 

@@ -16,6 +16,7 @@ from benchmarks.link.channel import Channel
 from benchmarks.link.counting import RATE, Datagram, Frame, frames
 from offnet.security import new_key
 from tests.support.keyed import ADDRESS, AUDIO, CONTROL, VIDEO, write_keys
+from tests.support.media import clients
 from tests.support.network import Host, Tap
 from tests.support.radio import Radio
 from tests.support.waiting import until
@@ -105,8 +106,11 @@ class Rig(ExitStack):
             encoder = subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *command])
         self.enter_context(encoder)
         self.callback(encoder.kill)
-        until(lambda: any(map(talker.packets, INPUT.values())), "the encoder's first packet")
-        time.sleep(0.5)  # for the daemon to pause it
+        if x264:
+            until(lambda: any(map(talker.packets, INPUT.values())), "the encoder's first packet")
+        else:  # it encodes nothing before a press
+            until(lambda: clients(talker.radio, "feed"), "the feed")
+        time.sleep(0.5)  # for its sources to open
 
 
 def _end_daemon(radio: Radio) -> None:

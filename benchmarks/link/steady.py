@@ -22,7 +22,7 @@ def no_loss(options: Options) -> Iterator[Line]:
     before = frames(encoders.offline(encoders.first_release(), CLIPS, count))
     ours, theirs = _psnr(run, run.made, run.played), _psnr(run, before, before)
     value = f"{ours:.1f} dB; {theirs:.1f} dB"
-    yield line("PSNR; that of release 69b2747", value, "within 1 dB", ours >= theirs - 1)
+    yield line("PSNR; that of offnet 0.1", value, "within 1 dB", ours >= theirs - 1)
     share = run.repair_share
     yield line("Repair and feedback, of all packets", f"{share:.1%}", "≤ 10%", share <= 0.1)
     yield line("Pictures whole; speech", f"{run.video.share:.1%}; {run.speech.share:.1%}")
