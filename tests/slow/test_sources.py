@@ -240,7 +240,7 @@ def test_no_stream_ends_a_player_or_a_recorder(fleet, feed, own):
     """Without `video_codec`, the daemons pass anything on."""
     alpha, bravo, delta = fleet("alpha", "bravo", "delta")
     for radio in alpha, delta:
-        del radio.groups[0]["video_codec"]
+        radio.groups[0].pop("video_codec", None)  # the radios share one table
         radio.write_config()
         assert radio.ask("reload")["ok"]
     players = [own(Player(delta, tool, name=tool)) for tool in TOOLS]
