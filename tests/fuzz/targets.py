@@ -116,6 +116,9 @@ class _Desk:
     def watch(self, fd, ready, read, write):
         self.ready[fd] = ready
 
+    def schedule(self, part):
+        pass
+
     def unwatch(self, fd):
         self.ready.pop(fd, None)
 
@@ -143,7 +146,7 @@ def control(data):
         for _ in range(100):
             if theirs.fileno() < 0:
                 break
-            server.serve(time.monotonic())
+            server.tick(time.monotonic())
             for ready in list(desk.ready.values()):
                 ready()
         assert theirs.fileno() < 0, "the connection was never finished"
