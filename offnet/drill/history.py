@@ -239,7 +239,5 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
                 states.pop(radio, None)
             if change == State.QUEUED:
                 queued.add(radio)
-            elif (
-                change != State.PENDING_REQUEST
-            ):  # a radio that repeats its request is still waiting
+            elif change != State.PENDING_REQUEST:  # a radio that asks again is still waiting
                 queued.discard(radio)

@@ -67,12 +67,12 @@ def air_figures(air_time: float, overlaps: list[float]) -> Json:
     }
 
 
-def delay_figures(counted: str, times: list[float], within: float) -> Json:
-    """`counted` names what the sorted `times` are of. A percentile on a refusal is null."""
+def delay_figures(count_key: str, times: list[float], within: float) -> Json:
+    """`count_key` names what the sorted `times` are of. A percentile on a refusal is null."""
     points = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
     values = {name: percentile(times, share) for name, share in points.items()}
     return {
-        counted: len(times),
+        count_key: len(times),
         "within": within,
         "in_time": sum(time <= within for time in times) / len(times) if times else None,
         **{name: None if value == inf else value for name, value in values.items()},
