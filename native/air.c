@@ -87,6 +87,13 @@ static int put(struct air *air, enum on_port port, struct packet packet)
     return 0;
 }
 
+/* The clock is read afresh, since the process may have been frozen after its previous packet.
+ * A packet that has missed the lease waits, until the gate shuts and drops it. */
+static int put_media(struct air *air, enum on_port port, struct packet packet)
+{
+    return monotonic() < air->media_until ? put(air, port, packet) : EAGAIN;
+}
+
 /* In a keyed group, point `packet` at a protected copy in `out`. Returns 0 or an errno. */
 static int protect(struct air *air, enum on_port port, struct packet *packet, uint8_t *out)
 {
@@ -118,7 +125,7 @@ bool air_send_media(struct air *air, enum on_port port, uint8_t *data, size_t si
     struct packet packet = {.data = data, .size = size};
     int error = protect(air, port, &packet, p->waiting.data);
     if (error == 0)
-        error = put(air, port, packet);
+        error = put_media(air, port, packet);
     if (error != EAGAIN)
         return note_media_result(air, error, now);
     memmove(p->waiting.data, packet.data, packet.size);
@@ -139,8 +146,8 @@ void air_retry(struct air *air, int64_t now)
         struct air_port *p = &air->ports[port];
         if (p->waiting.size == 0 || now < p->waiting.retry_at)
             continue;
-        int error =
-            put(air, port, (struct packet){.data = p->waiting.data, .size = p->waiting.size});
+        struct packet packet = {.data = p->waiting.data, .size = p->waiting.size};
+        int error = put_media(air, port, packet);
         int64_t waited = now - p->waiting.since;
         if (error == EAGAIN && waited < STALLED) {
             p->waiting.retry_at = now + (waited < MAX_RETRY ? waited : MAX_RETRY);

@@ -25,8 +25,9 @@ struct air {
     struct reporter reporter;
     struct on_protection *protection; /* NULL in a clear group */
     struct air_port ports[PORTS];
-    size_t mtu; /* of the interface; 0 if unknown */
-    int error;  /* the errno of the latest send; 0 if it went out */
+    int64_t media_until; /* the end of the gate's lease; 0 while the gate is shut */
+    size_t mtu;          /* of the interface; 0 if unknown */
+    int error;           /* the errno of the latest send; 0 if it went out */
     int64_t next_failure_report;
 };
 
@@ -47,8 +48,8 @@ bool air_has_repair(const struct air *air);
 uint64_t air_cost(const struct air *air, size_t size);
 
 /* Send media or repair on a port that `air_has_room`, protected if the group is keyed. If the
- * socket is full, the packet waits for `air_retry`, and the port has no room until it has gone.
- * False if it was refused. That is counted, and reported at most once a second. */
+ * socket is full or `media_until` has passed, the packet waits for `air_retry`, and the port has no
+ * room meanwhile. False if it was refused. That is counted, and reported at most once a second. */
 bool air_send_media(struct air *air, enum on_port port, uint8_t *data, size_t size, int64_t now);
 bool air_has_room(const struct air *air, enum on_port port);
 

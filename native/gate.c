@@ -32,7 +32,7 @@ static void drive_line(struct gate *gate, bool active)
 /* Every change of the gate comes through here, so the line and the queue always follow it. */
 static void set_until(struct gate *gate, int64_t until)
 {
-    gate->until = until;
+    gate->until = gate->sender->air->media_until = until;
     gate->buffering = false;
     drive_line(gate, until != 0);
     if (until == 0)

@@ -199,3 +199,22 @@ TEST(of_two_encoders_only_the_newer_is_sent)
     poll_once(rig);
     CHECK(rig->counters->media_sent == 2 && rig->counters->second_encoder == 1);
 }
+
+TEST(a_freeze_between_two_packets_does_not_outlast_the_gate)
+{
+    on_gate_open(rig->channel, NEVER);
+    encode(rig, ON_AUDIO, 1, 10);
+    encode(rig, ON_VIDEO, 1, 10);
+    gate_read(rig->gate, ON_AUDIO);
+    gate_read(rig->gate, ON_VIDEO);
+    int64_t frozen_at = monotonic(), until = frozen_at + 20 * MILLISECOND;
+    on_gate_open(rig->channel, until);
+    while (monotonic() < until)
+        usleep(1000);
+    gate_tick(rig->gate, frozen_at); /* with the time that it read before the freeze */
+    gate_tick(rig->gate, frozen_at + MILLISECOND);
+    CHECK(is_empty(rig->peer));
+    on_gate_open(rig->channel, NEVER);
+    poll_once(rig);
+    CHECK(rig->counters->send_errors == 0 && air_retry_at(rig->air) == NEVER);
+}

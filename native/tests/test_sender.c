@@ -25,6 +25,7 @@ static void start(struct rig *rig, uint64_t rate)
 {
     on_gate_rate(rig->channel, rate);
     on_gate_h264(rig->channel, true);
+    rig->air->media_until = NEVER;
     sender_start(rig->outgoing, 0, T0);
     rig->outgoing->keep_alive_due = NEVER;
 }
