@@ -119,7 +119,9 @@ class Machine:
     def _note_predecessors(self) -> None:
         known = [] if self.requester.anyway else self.predecessors(self.requester.rank)
         lost = {peer for peer in known if not self.transmitters.is_live(peer, self.now)}
-        self.requester.begin_transmitting(lateness_after(known), lost)
+        # A talker that has not told its lateness may be late itself.
+        least = 0 if all(peer.told_lateness for peer in known) else 2
+        self.requester.begin_transmitting(max(lateness_after(known), least), lost)
 
     def stop_asking(self) -> None:
         self.schedule.stop(Timer.T201)
@@ -136,6 +138,7 @@ class Machine:
     def drop_departed(self, peer: Peer, reason: str, *, keep_rank: bool = False) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.presence.left(self.now)
+        peer.set_lateness(peer.lateness, told=False)  # its next transmission has its own
         if not keep_rank:  # its next press is likely to have the same priority, but not type
             peer.set_rank(Rank(priority=peer.rank.priority))
         self.arbitrator.forget_missing(peer)

@@ -109,6 +109,7 @@ class Peer:
         self.rank = LOWEST
         self.announced_rank = LOWEST  # as it announced it, before our member table capped it
         self.lateness = 0
+        self.told_lateness = False  # it has sent a message from the air; media carries no lateness
         self.declared = False  # under self arbitration, it has announced its rank itself
         self.anyway = False  # it is on the air outside the limit
         self.claims_role = False  # it has sent Arbitration Taken, and still arbitrates
@@ -139,8 +140,8 @@ class Peer:
     def standing(self) -> Standing:
         return Standing(self.rank, -self.lateness)
 
-    def set_lateness(self, lateness: int) -> None:
-        self.lateness = lateness
+    def set_lateness(self, lateness: int, *, told: bool = False) -> None:
+        self.lateness, self.told_lateness = lateness, told
 
     def set_rank(self, rank: Rank) -> None:
         self.rank = rank

@@ -55,7 +55,7 @@ def request(m: Machine, heard: Received) -> None:
     message, sender, _ = heard
     sender.requested(effective(message.rank or LOWEST, sender.user, m.settings))
     sender.presence.asked(m.now, m.timers.request_round)
-    sender.set_lateness(message.lateness)
+    sender.set_lateness(message.lateness, told=bool(message.next_arbitrator))
     sender.presence.wait_until(m.now + m.timers.queue_timeout)
     m.requester.forget_confirmation(sender)
     if message.subject.video_ssrc is None and sender not in m.transmitters:
@@ -119,7 +119,7 @@ def note_on_air(m: Machine, heard: Received, *, anyway: bool = False) -> None:
     if message.rank:
         sender.set_rank(effective(message.rank, sender.user, m.settings))
     sender.announced(message.rank, anyway=anyway)
-    sender.set_lateness(message.lateness)
+    sender.set_lateness(message.lateness, told=True)
     m.transmitters.add(sender, m.now)
 
 
