@@ -1,22 +1,24 @@
 """A group's events as log lines, with a summary at the end of each transmission."""
 
-from offnet.arbitration import Event, Peer
-from offnet.arbitration.events import NAMES
+from offnet.arbitration import Event, Peer, events
 from offnet.core import Channel, Medium, Traffic
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.outputs import Stream, streams
 
-_LINES = {
-    "state": "{previous} -> {state}: {cause}",
-    "granted": "granted: {call_type}, priority {priority}",
-    "queued": "queued: position {position}",
-    "rejected": "rejected: {reason}",
-    "revoked": "revoked: {reason}",
-    "released": "released: {reason}",
-    "time_warning": "{seconds_left:g} s of transmission time left",
-    "transmitter_started": "{id} is on air: {call_type}, priority {priority}",
-    "transmitter_stopped": "{id} is off air: {reason}",
-    "inactive": "inactive: T230 expired",
+_LINES: dict[type[Event], str] = {
+    events.StateChanged: "{previous} -> {state}: {cause}",
+    events.Granted: "granted: {call_type}, priority {priority}",
+    events.Queued: "queued: position {position}",
+    events.Rejected: "rejected: {reason}",
+    events.Revoked: "revoked: {reason}",
+    events.Released: "released: {reason}",
+    events.TimeWarning: "{seconds_left:g} s of transmission time left",
+    events.TransmitterStarted: "{id} is on air: {call_type}, priority {priority}",
+    events.TransmitterStopped: "{id} is off air: {reason}",
+    events.ArbitratorChanged: "arbitrator: {id}",
+    events.Inactive: "inactive: T230 expired",
+    events.DuplicateId: "the radio at {source} is also using the ID {id}",
+    events.Mismatch: "{id} has another value for {setting}; set the two alike",
 }
 _NOTHING = Traffic(0, 0)
 _MAX_REMEMBERED = 256  # streams whose totals are kept from one transmission to the next
@@ -42,20 +44,13 @@ class Journal:
         self._junk.say(f"{self._name}: {text}")
 
     def event(self, event: Event) -> None:
-        name, values = NAMES[type(event)], event._asdict()
-        if name == "twin":
-            self.complain("the radio at {source} is also using the ID {id}".format_map(values))
-        elif name == "mismatch":
-            radio = values["id"] or "an unknown radio"
-            self.complain(f"{radio} has another value for {values['setting']}; set the two alike")
-        elif name == "arbitrator":
-            self.say(f"arbitrator: {values['id'] or 'none known'}")
+        values = event._asdict()
+        nobody = "none known" if isinstance(event, events.ArbitratorChanged) else "an unknown radio"
+        line = _LINES[type(event)].format_map(values | {"id": values.get("id") or nobody})
+        if isinstance(event, events.DuplicateId | events.Mismatch):
+            self.complain(line)
         else:
-            values["id"] = values.get("id") or "an unknown radio"
-            line = _LINES.get(name)
-            if line and values.get("anyway"):
-                line += ", outside the limit"
-            self.say(line.format_map(values) if line else f"{name}: {event._asdict()}")
+            self.say(f"{line}, outside the limit" if values.get("anyway") else line)
 
     def summarise(self, now: float, transmitting: bool, transmitters: list[Peer]) -> None:
         """Note who is on air now, and sum up each transmission that has ended."""
