@@ -11,8 +11,8 @@ from offnet.drill import scenario, sim
 from offnet.drill.model import DrillRadio, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.bounds import seconds
-from offnet.drill.summary import Json
 from offnet.drill.sweep import sweep
+from offnet.json_types import Json
 from tests.proofs.printed import Printed
 
 STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")

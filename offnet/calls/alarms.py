@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from offnet.calls.context import Context, Json, Position, describe_position
+from offnet.calls.context import Context, Position, describe_position
+from offnet.json_types import Json
 
 MAX_ALARMS = 256
 

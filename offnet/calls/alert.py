@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from offnet.calls.alarms import Alarm, Alarms
-from offnet.calls.context import MAX_HEARD, Context, Json, digests, is_among, remember
+from offnet.calls.context import MAX_HEARD, Context, digests, is_among, remember
+from offnet.json_types import Json
 from offnet.wire.monp import Message, Type
 
 FIRST_GAPS = (0.08, 0.08, 0.12, 0.12, 0.15, 0.15, 0.15, 1.0)

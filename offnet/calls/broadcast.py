@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from enum import Enum
 
-from offnet.calls.context import Context, Json
+from offnet.calls.context import Context
+from offnet.json_types import Json
 from offnet.wire import sdp
 from offnet.wire.monp import Kind, Message, Type
 

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 from zlib import crc32
 
 from offnet.calls.settings import CallSettings
+from offnet.json_types import Json
 from offnet.wire import sdp
 from offnet.wire.monp import Message, Type
-
-Json = dict[str, Any]
 
 MAX_HEARD = 250  # users whose digests one message lists
 LAST_DATE = 2**40 - 1  # that a message can hold

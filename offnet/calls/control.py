@@ -5,10 +5,11 @@ from functools import lru_cache
 from offnet.calls import broadcast, group_call, private_call
 from offnet.calls.alarms import Alarm, Alarms
 from offnet.calls.alert import Alerts
-from offnet.calls.context import CallError, Context, GroupProfile, Json, Station, remember
+from offnet.calls.context import CallError, Context, GroupProfile, Station, remember
 from offnet.calls.private_call import Mode
 from offnet.calls.remote_push import RemotePush
 from offnet.calls.roll_call import RollCall
+from offnet.json_types import Json
 from offnet.wire import MalformedError, monp, sdp
 from offnet.wire.monp import Kind, Message, Reason, Type
 

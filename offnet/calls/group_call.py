@@ -4,7 +4,8 @@ from collections.abc import Callable
 from enum import Enum
 
 from offnet.calls.call_type import URGENCY, CallTypeControl, Change
-from offnet.calls.context import CallError, Context, Json
+from offnet.calls.context import CallError, Context
+from offnet.json_types import Json
 from offnet.wire import sdp
 from offnet.wire.monp import Kind, Message, Type
 

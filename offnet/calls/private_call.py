@@ -10,7 +10,8 @@ from ipaddress import ip_address
 from math import inf
 from typing import NamedTuple
 
-from offnet.calls.context import CallError, Context, Json
+from offnet.calls.context import CallError, Context
+from offnet.json_types import Json
 from offnet.wire import MalformedError, sdp
 from offnet.wire.monp import Kind, Message, Reason, Type
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from offnet.calls.context import CallError, Context, Json
+from offnet.calls.context import CallError, Context
+from offnet.json_types import Json
 from offnet.wire.monp import Message, Reason, Type
 
 

@@ -6,12 +6,12 @@ from functools import partial
 from offnet.calls.context import (
     MAX_HEARD,
     Context,
-    Json,
     Position,
     describe_position,
     digests,
     is_among,
 )
+from offnet.json_types import Json
 from offnet.wire.monp import Message, Type
 
 ROUNDS, ROUND_TIME = 5, 0.55  # seconds

@@ -12,6 +12,7 @@ from offnet.drill.model import Scenario
 from offnet.drill.promises import Verdict, judge
 from offnet.drill.record import Record
 from offnet.errors import InputError
+from offnet.json_types import Json
 
 _KEYED_SIM = "Keys change nothing in simulation, which has no cipher; test them with --on netns."
 # Flags, each with the value that it has when it is not given.
@@ -96,7 +97,7 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
     return 0 if brief["ok"] else 1
 
 
-def _save(out: Path, record: Record, verdict: Verdict, brief: summary.Json) -> Path:
+def _save(out: Path, record: Record, verdict: Verdict, brief: Json) -> Path:
     page, aside = archive.save(out, record, verdict, brief)
     if aside:
         remark(f"The earlier run's files are now in {aside}")

@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Iterable
 
-from offnet.drill.summary import Json
+from offnet.json_types import Json
 from offnet.text import printable
 
 _CLEAR_LINE = "\r\x1b[K"

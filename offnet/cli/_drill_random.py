@@ -12,8 +12,9 @@ from offnet.drill.promises.access import allowed_late
 from offnet.drill.randomized import runs
 from offnet.drill.randomized.base import Base
 from offnet.drill.randomized.trial import Outcome
-from offnet.drill.summary import FORMAT, Json
+from offnet.drill.summary import FORMAT
 from offnet.errors import InputError, OffnetError
+from offnet.json_types import Json
 from offnet.text import counted
 
 _SHRINK_TIME = 20.0  # seconds for each kind of failure

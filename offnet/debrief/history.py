@@ -11,8 +11,8 @@ from pathlib import Path
 from offnet.calls.wording import describe_call_event
 from offnet.debrief import EVENTS_FILE
 from offnet.drill.page.timeline import CALL_MARKS, REFUSAL_MARKS
-from offnet.drill.summary import Json
 from offnet.errors import InputError
+from offnet.json_types import Json
 
 _CLIP_NAME = re.compile(r"[\w-]{1,200}\.mp4", re.ASCII)
 _MARKS = CALL_MARKS | {"private_call": "call"}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offnet.debrief.history import History
 from offnet.drill.page import fill
-from offnet.drill.summary import Json
+from offnet.json_types import Json
 from offnet.text import display_name, printable
 
 

@@ -14,7 +14,8 @@ from offnet.config.model import media_socket
 from offnet.debrief import EVENTS_FILE
 from offnet.debrief.clip import Clip
 from offnet.debrief.disk import Disk, File
-from offnet.media.connection import Connection, Json
+from offnet.json_types import Json
+from offnet.media.connection import Connection
 from offnet.media.control import follow_events
 from offnet.media.reception import Frame, Reception, Transmission
 from offnet.media.tasks import first_of

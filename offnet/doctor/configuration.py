@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from offnet.config import Config, advice
 from offnet.doctor.finding import Finding, fault, ok, warning
-from offnet.doctor.subject import Json, Subject
+from offnet.doctor.subject import Subject
+from offnet.json_types import Json
 
 
 def check(subject: Subject) -> Iterator[Finding]:

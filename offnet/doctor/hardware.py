@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from offnet.config.board import BUTTON_ROLES
 from offnet.doctor.finding import Finding, fault, ok, warning
-from offnet.doctor.subject import Json, Subject
+from offnet.doctor.subject import Subject
 from offnet.hardware import probe
+from offnet.json_types import Json
 
 _USUAL_FIX = (
     "set `board` in [radio] to this machine's, plug the device in, or correct its name in the "

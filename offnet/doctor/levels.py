@@ -5,8 +5,9 @@ import sys
 import time
 
 from offnet.doctor import hardware
-from offnet.doctor.subject import Json, Subject
+from offnet.doctor.subject import Subject
 from offnet.errors import InputError
+from offnet.json_types import Json
 from offnet.text import printable
 
 _POLL = 0.03  # seconds: shorter than a quick tap, and well within the socket's rate limit

@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterator
 
 from offnet.doctor.finding import Finding, fault, ok, warning
-from offnet.doctor.subject import Json, Subject
+from offnet.doctor.subject import Subject
+from offnet.json_types import Json
 from offnet.security.mismatch import mismatches
 
 _POLL = 0.1  # seconds

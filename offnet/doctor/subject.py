@@ -4,15 +4,13 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from typing import Any
 
 from offnet.client import DEFAULT_SOCKET, Client
 from offnet.config import Config, ConfigError, load
 from offnet.config.radio import load_without_keys
 from offnet.doctor import kernel
 from offnet.errors import OffnetError
-
-Json = dict[str, Any]
+from offnet.json_types import Json
 
 _TIMEOUT = 2.0  # seconds; a healthy daemon answers in milliseconds
 

@@ -12,8 +12,8 @@ from offnet.drill.model import GROUP_ADDRESS, Action, Scenario, host_of
 from offnet.drill.page import render
 from offnet.drill.promises import Verdict
 from offnet.drill.record import Record
-from offnet.drill.summary import Json
 from offnet.errors import InputError
+from offnet.json_types import Json
 from offnet.wire import monp
 
 FILES = ("summary.json", "events.jsonl", "drill.pcap", "report.html", "sweep.json")

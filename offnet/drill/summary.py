@@ -3,19 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from math import inf
-from typing import Any
 
 from offnet.config.values import show_bit_rate
 from offnet.drill.promises import Verdict, percentile
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.quality import media_figures
 from offnet.drill.record import Record
+from offnet.json_types import Json
 from offnet.text import counted
 
 FORMAT = 1
 MAX_LINES = 12  # of violations
-
-Json = dict[str, Any]
 
 
 def summarise(record: Record, verdict: Verdict) -> Json:

@@ -8,8 +8,9 @@ from offnet.drill.model import Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
 from offnet.drill.promises.bounds import Bounds, seconds
-from offnet.drill.summary import Json, air_figures, delay_figures, wait
+from offnet.drill.summary import air_figures, delay_figures, wait
 from offnet.drill.workers import workers
+from offnet.json_types import Json
 
 
 class _Outcome(NamedTuple):

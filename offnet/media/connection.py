@@ -5,12 +5,10 @@ import json
 import socket
 import sys
 from collections.abc import Awaitable, Callable
-from typing import Any
 
+from offnet.json_types import Json
 from offnet.media.faults import MediaError
 from offnet.text import printable
-
-Json = dict[str, Any]
 
 RECONNECT = 0.2  # seconds
 RETRY = 1.0  # between tries of a device that is missing or has failed

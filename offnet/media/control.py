@@ -7,7 +7,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from offnet.client import DaemonError, RequestError
-from offnet.media.connection import RECONNECT, Json
+from offnet.json_types import Json
+from offnet.media.connection import RECONNECT
 
 PATIENCE = 2.0  # seconds for a reply
 _MAX_LINE = 16 << 20

@@ -12,8 +12,9 @@ import av
 import av.logging
 from aiortc.codecs.h264 import h264_depayload
 
+from offnet.json_types import Json
 from offnet.media import rtp, streams
-from offnet.media.connection import Connection, Json
+from offnet.media.connection import Connection
 from offnet.media.play.talkers import Talker, read_talkers
 
 LINGER = 0.4  # seconds for which a talker's last packets may follow its end

@@ -1,11 +1,9 @@
 """The monitor's own press."""
 
 import time
-from typing import Any
 
 from offnet.client import ANSWERS, Client, engaged
-
-Json = dict[str, Any]
+from offnet.json_types import Json
 
 
 class Hold(Client):

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from offnet.monitor.hold import Json
+from offnet.json_types import Json
 
 _WINDOW = 2.0  # seconds; it spans several key frames
 _SHORTEST = 0.2

@@ -14,7 +14,8 @@ from dataclasses import dataclass, field, replace
 from offnet.calls.wording import status_rows
 from offnet.client import Client, DaemonError, Events, RequestError, engaged
 from offnet.errors import InputError
-from offnet.monitor.hold import Hold, Json
+from offnet.json_types import Json
+from offnet.monitor.hold import Hold
 from offnet.monitor.rates import Rates
 from offnet.monitor.wording import describe
 from offnet.text import match_case

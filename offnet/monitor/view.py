@@ -11,9 +11,9 @@ from offnet.calls.wording import roll_call_rows, status_rows
 from offnet.client import engaged
 from offnet.config.agreement import disagreements
 from offnet.config.link_quality import figures, troubles
+from offnet.json_types import Json
 from offnet.media.faults import client_faults, transmission_faults
 from offnet.monitor import wording
-from offnet.monitor.hold import Json
 from offnet.monitor.rates import identity
 from offnet.monitor.session import Snapshot
 from offnet.security.mismatch import mismatches

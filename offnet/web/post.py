@@ -8,7 +8,7 @@ from offnet.config import ConfigError
 from offnet.config.model import media_socket
 from offnet.config.web import WebSettings, read_web
 from offnet.errors import OffnetError
-from offnet.media.connection import Json
+from offnet.json_types import Json
 from offnet.media.control import connected, follow_events
 from offnet.media.tasks import first_of
 from offnet.web.press import Press

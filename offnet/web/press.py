@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from offnet.client import DaemonError, default_group, engaged
 from offnet.errors import OffnetError
-from offnet.media.connection import Json
+from offnet.json_types import Json
 from offnet.media.control import PATIENCE, connected
 from offnet.media.tasks import first_of
 from offnet.text import printable

@@ -1,7 +1,7 @@
 """What the page shows of the daemon's status. Text from the air is made printable here."""
 
 from offnet.calls.wording import own_alert, position, roll_call_rows
-from offnet.media.connection import Json
+from offnet.json_types import Json
 from offnet.text import display_name, printable
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from itertools import count
 
 from offnet.arbitration import CallType
-from offnet.media.connection import Connection, Json
+from offnet.json_types import Json
+from offnet.media.connection import Connection
 from offnet.media.reception import Frame, Reception, Transmission, nal_units
 from offnet.media.tasks import first_of
 from offnet.text import printable

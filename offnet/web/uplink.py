@@ -11,8 +11,9 @@ from typing import Any
 
 import av
 
+from offnet.json_types import Json
 from offnet.media import streams
-from offnet.media.connection import Connection, Json
+from offnet.media.connection import Connection
 from offnet.media.reception import OpusEncoder
 from offnet.web.packets import CLOCKS, Packetizer
 

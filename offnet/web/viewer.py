@@ -8,7 +8,7 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from offnet.errors import OffnetError
-from offnet.media.connection import Json
+from offnet.json_types import Json
 from offnet.media.reception import Frame, Transmission
 from offnet.media.tasks import first_of
 from offnet.text import printable

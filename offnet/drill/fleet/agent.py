@@ -14,12 +14,13 @@ from offnet.core.sockets import Endpoint, air_receiver
 from offnet.daemon.link import LinkWatch
 from offnet.drill.fleet.connection import AgentConnection
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action, unpack_key
-from offnet.drill.live.loop import READ_BATCH, EventLoop, Json
+from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE
 from offnet.drill.live.station import Station
 from offnet.drill.model import Action
 from offnet.errors import OffnetError
+from offnet.json_types import Json
 
 _MAX_SOURCES = 1024  # whose media is counted
 

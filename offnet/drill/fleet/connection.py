@@ -4,7 +4,8 @@ import os
 import time
 from collections.abc import Callable
 
-from offnet.drill.live.loop import EventLoop, Json, Lines, encode
+from offnet.drill.live.loop import EventLoop, Lines, encode
+from offnet.json_types import Json
 
 _MAX_BACKLOG = 32 << 20  # octets
 

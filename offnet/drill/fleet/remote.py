@@ -9,10 +9,11 @@ from offnet.config.roster import Device
 from offnet.drill.fleet.clock import Clock
 from offnet.drill.fleet.connection import AgentConnection
 from offnet.drill.fleet.protocol import SILENCE, unpack_action
-from offnet.drill.live.loop import EventLoop, Json
+from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import last_line
 from offnet.drill.model import Action
 from offnet.drill.record import RadioEvent, SentDatagram
+from offnet.json_types import Json
 
 CONNECT_TIME = 30.0  # seconds for ssh to log in and the agent to answer
 

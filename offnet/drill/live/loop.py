@@ -7,9 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import count
-from typing import Any
 
-Json = dict[str, Any]
+from offnet.json_types import Json
 
 READ_BATCH = 64  # packets read from one socket in a row, so that a flood cannot delay the timers
 _MAX_LINE = 16 << 20  # octets: a day's plan for one radio fits many times over

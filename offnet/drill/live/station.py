@@ -16,9 +16,10 @@ from typing import Protocol
 from offnet.arbitration import CallType, State
 from offnet.config.keyfile import key_text
 from offnet.drill.live.config import KEY_FILE, to_toml
-from offnet.drill.live.loop import EventLoop, Json, Lines, encode
+from offnet.drill.live.loop import EventLoop, Lines, encode
 from offnet.drill.live.process import ROOT, die_with, last_line, python
 from offnet.drill.model import MEDIA_PERIOD, Action
+from offnet.json_types import Json
 from offnet.security import Key
 
 BOOT_TIME = 60.0  # seconds that a daemon may take to start, on a machine busy with many others

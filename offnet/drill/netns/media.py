@@ -8,8 +8,9 @@ from functools import partial
 
 from offnet.arbitration import MAX_TRANSMITTERS
 from offnet.drill.camera import SPEECH_PERIOD, Encoder, Packet, Player
-from offnet.drill.live.loop import READ_BATCH, EventLoop, Json
+from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.record import Record
+from offnet.json_types import Json
 from offnet.wire import feedback
 
 _LOOPBACK = "127.0.0.1"

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from offnet.arbitration.settings import Kind
 from offnet.config.values import show_bit_rate
 from offnet.drill.live.config import group_table
-from offnet.drill.live.loop import EventLoop, Json
+from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.records import GRACE, finish
 from offnet.drill.live.station import Station
@@ -21,6 +21,7 @@ from offnet.drill.netns.shaping import share_channel
 from offnet.drill.plan import plan
 from offnet.drill.record import RadioEvent, Record
 from offnet.errors import OffnetError
+from offnet.json_types import Json
 from offnet.security import Key
 
 _AT_ONCE = 8  # daemons that start together

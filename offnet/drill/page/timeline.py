@@ -13,7 +13,7 @@ from offnet.drill.page.messages import Wording, describe
 from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import SIGNALLING, Record
-from offnet.drill.summary import Json
+from offnet.json_types import Json
 from offnet.text import printable
 
 Row = list[Any]

@@ -4,8 +4,9 @@ import asyncio
 import os
 import time
 
+from offnet.json_types import Json
 from offnet.media import streams, tones
-from offnet.media.connection import Connection, Json
+from offnet.media.connection import Connection
 from offnet.media.feed.camera import Camera
 from offnet.media.feed.encoder import Demand, Stream
 from offnet.media.feed.microphone import Microphone

@@ -3,8 +3,9 @@
 import asyncio
 import time
 
+from offnet.json_types import Json
 from offnet.media import rtp
-from offnet.media.connection import Connection, Json
+from offnet.media.connection import Connection
 from offnet.media.pipeline import load_gst
 from offnet.media.play.playback import Playback
 from offnet.media.play.playout import Playout

@@ -6,8 +6,9 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from offnet.json_types import Json
 from offnet.media import gstreamer, rtp, streams
-from offnet.media.connection import Connection, Json
+from offnet.media.connection import Connection
 from offnet.media.faults import MediaError
 from offnet.media.pipeline import PACKAGES, data_of, load_gst
 from offnet.media.play import decoders

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from offnet.media.connection import Json
+from offnet.json_types import Json
 from offnet.text import display_name, printable
 
 
