@@ -107,8 +107,8 @@ class Machine:
         known = [
             peer
             for peer in self.directory.peers
-            if max(peer.contact.on_air_at, peer.presence.listed_at) > since
-            and not peer.presence.off_air
+            if not peer.presence.off_air
+            and max(peer.contact.on_air_at, peer.presence.listed_at) > since
             and peer.rank >= rank
             and not peer.anyway
             and peer is not newcomer
