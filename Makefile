@@ -64,7 +64,7 @@ deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless give
 	@scripts/system-packages.sh cross deb
 	@scripts/build-deb.sh $(ARCH)
 
-test-video: ## slow: real encoders and players, and the time to a first picture
+test-video: ## slow, as root: real encoders and players, and the time to a first picture
 	@scripts/setup.sh test video
 	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources}.py $(ARGS)
 
@@ -76,7 +76,7 @@ test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group
 	@scripts/setup.sh test fuzz
 	$(BIN)/python -m pytest -rP tests/slow/test_{fuzz,flood}.py $(ARGS)
 
-test-soak: ## slow: real daemons under random presses and faults for twenty minutes
+test-soak: ## slow, as root: real daemons under random presses and faults for twenty minutes
 	@scripts/setup.sh test web video
 	$(BIN)/python -m pytest -rP -n 2 --dist loadfile tests/slow/test_soak{,_post}.py $(ARGS)
 
@@ -99,7 +99,7 @@ lint: ## check style, types and the direction of imports
 	$(BIN)/lint-imports
 	.venv/node/node_modules/.bin/eslint
 
-format: ## mend what ruff can
+format: ## fix what ruff can
 	@scripts/setup.sh lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=_options.filled,
         help="the group, in any letter case (default: list the groups, and change nothing)",
     )
-    _options.add_client_options(parser, default_group="the same as GROUP")
+    _options.add_client_options(parser, default_group="the one that GROUP names")
 
 
 def run(args: Namespace) -> int:
