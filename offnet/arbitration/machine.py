@@ -138,7 +138,6 @@ class Machine:
     def drop_departed(self, peer: Peer, reason: str, *, keep_rank: bool = False) -> None:
         """Drop a radio that was released or revoked, and ignore its late media."""
         peer.presence.left(self.now)
-        peer.set_lateness(peer.lateness, told=False)  # its next transmission has its own
         if not keep_rank:  # its next press is likely to have the same priority, but not type
             peer.set_rank(Rank(priority=peer.rank.priority))
         self.arbitrator.forget_missing(peer)

@@ -109,7 +109,7 @@ class Peer:
         self.rank = LOWEST
         self.announced_rank = LOWEST  # as it announced it, before our member table capped it
         self.lateness = 0
-        self.told_lateness = False  # it has sent a message from the air; media carries no lateness
+        self._lateness_told_at = -inf
         self.declared = False  # under self arbitration, it has announced its rank itself
         self.anyway = False  # it is on the air outside the limit
         self.claims_role = False  # it has sent Arbitration Taken, and still arbitrates
@@ -140,8 +140,13 @@ class Peer:
     def standing(self) -> Standing:
         return Standing(self.rank, -self.lateness)
 
-    def set_lateness(self, lateness: int, *, told: bool = False) -> None:
-        self.lateness, self.told_lateness = lateness, told
+    @property
+    def told_lateness(self) -> bool:
+        """Whether it has done so in this transmission. Media carries no lateness."""
+        return self._lateness_told_at >= self.presence.listed_at
+
+    def set_lateness(self, lateness: int, told_at: float = -inf) -> None:
+        self.lateness, self._lateness_told_at = lateness, told_at
 
     def set_rank(self, rank: Rank) -> None:
         self.rank = rank

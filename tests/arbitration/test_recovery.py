@@ -63,7 +63,8 @@ def test_a_radio_that_starts_during_a_fade_gives_the_air_back():
 
 
 def test_a_radio_gives_the_air_back_to_a_late_talker_of_which_it_heard_only_media():
-    for b in silent().hear(REQUEST, A), receiving().hear(RELEASE, A).wait(1):
+    released, lost = receiving().hear(RELEASE, A).wait(1), receiving().wait(30)
+    for b in silent().hear(REQUEST, A), released, lost:
         b.media(A).wait(0.4).do("press").wait(0.13)
         assert b.messages(TAKEN)[0].get(Field.INDICATOR) == 0x8000 | lateness_flags(2)
         assert b.hear(TAKEN, A, bits=LATE).state is State.HAS_NO_PERMISSION

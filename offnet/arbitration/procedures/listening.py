@@ -1,5 +1,7 @@
 """Keeping track of who is on the air, which a radio does in every state."""
 
+from math import inf
+
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ANYWAY, QUEUEING, ControlMessage
 from offnet.arbitration.peers import Peer
@@ -55,7 +57,7 @@ def request(m: Machine, heard: Received) -> None:
     message, sender, _ = heard
     sender.requested(effective(message.rank or LOWEST, sender.user, m.settings))
     sender.presence.asked(m.now, m.timers.request_round)
-    sender.set_lateness(message.lateness, told=bool(message.next_arbitrator))
+    sender.set_lateness(message.lateness, m.now if message.next_arbitrator else -inf)
     sender.presence.wait_until(m.now + m.timers.queue_timeout)
     m.requester.forget_confirmation(sender)
     if message.subject.video_ssrc is None and sender not in m.transmitters:
@@ -119,7 +121,7 @@ def note_on_air(m: Machine, heard: Received, *, anyway: bool = False) -> None:
     if message.rank:
         sender.set_rank(effective(message.rank, sender.user, m.settings))
     sender.announced(message.rank, anyway=anyway)
-    sender.set_lateness(message.lateness, told=True)
+    sender.set_lateness(message.lateness, m.now)
     m.transmitters.add(sender, m.now)
 
 
