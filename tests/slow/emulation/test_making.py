@@ -26,7 +26,9 @@ def attached(directory):
 
 
 def test_cards_will_share_no_identity(image):
-    assert in_root(image, "cat /etc/machine-id") == ""
+    # Only the Debian 13 base awaits its own first-boot jobs.
+    no_id = "" if image.parent.name.endswith("bookworm") else "uninitialized\n"
+    assert in_root(image, "cat /etc/machine-id") == no_id
     listing = in_root(image, "ls /etc/ssh")
     assert "sshd_config" in listing
     assert "ssh_host_" not in listing
