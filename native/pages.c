@@ -7,7 +7,10 @@
 void *pages_new(size_t size)
 {
     void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return pages == MAP_FAILED ? NULL : pages;
+    if (pages == MAP_FAILED)
+        return NULL;
+    madvise(pages, size, MADV_NOHUGEPAGE); /* or touching one octet could make 2 MB resident */
+    return pages;
 }
 
 void pages_free(void *pages, size_t size)
