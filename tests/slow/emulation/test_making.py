@@ -63,7 +63,9 @@ def test_an_interruption_while_installing_leaves_nothing(command, tmp_path, numb
                     return True
         return False
 
-    with subprocess.Popen([*command, tmp_path / "out.img"]) as process:
+    # A shell's background job ignores SIGINT, and its children would inherit that.
+    interruptible = ["env", "--default-signal=INT", *command]
+    with subprocess.Popen([*interruptible, tmp_path / "out.img"]) as process:
         until(installing, "the image is mounted", 600)
         process.send_signal(number)
     assert process.returncode == 130
