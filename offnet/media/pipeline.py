@@ -85,7 +85,9 @@ class Pipeline:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self.close()
+        """It stops in another thread, since a device or a network source can take its time."""
+        self._detach()
+        await self._loop.run_in_executor(None, self._bin.set_state, self.gst.State.NULL)
 
     def element(self, name: str) -> Any:
         """None if there is no element of that name."""
@@ -115,14 +117,11 @@ class Pipeline:
         if self.error:
             raise self.error
 
-    def close(self) -> "asyncio.Future[Any]":
-        """It stops in another thread, since a device or a network source can take its time."""
-        self._closed = True
-        while self._handlers:  # each would keep this pipeline in memory for good
-            sink, handler = self._handlers.pop()
-            sink.disconnect(handler)
-        self._loop.remove_reader(self._bus.get_pollfd().fd)
-        return self._loop.run_in_executor(None, self._bin.set_state, self.gst.State.NULL)
+    def close(self) -> None:
+        """For a pipeline with no device. In GStreamer 1.22, stopping one in a second thread can
+        make another fail with "not-linked", and tiles and decoders are replaced all the time."""
+        self._detach()
+        self._bin.set_state(self.gst.State.NULL)
 
     def running_time(self, monotonic: float) -> int:
         return max(0, round((monotonic - self.origin) * 1e9))
@@ -177,6 +176,13 @@ class Pipeline:
             return self.gst.PadProbeReturn.REMOVE
 
         self.element(name).get_static_pad("sink").add_probe(self.gst.PadProbeType.BUFFER, probe)
+
+    def _detach(self) -> None:
+        self._closed = True
+        while self._handlers:  # each would keep this pipeline in memory for good
+            sink, handler = self._handlers.pop()
+            sink.disconnect(handler)
+        self._loop.remove_reader(self._bus.get_pollfd().fd)
 
     def _enter(self, state: Any) -> None:
         if self._bin.set_state(state) == self.gst.StateChangeReturn.FAILURE:

@@ -68,6 +68,14 @@ def test_a_notice_is_shown_whoever_talks_until_it_ends(gst, monkeypatch, talkers
     asyncio.run(run())
 
 
+def test_a_change_of_layout_never_stops_the_screen(gst, monkeypatch):
+    """Stopping the old tiles in a second thread made about one such run in twelve fail."""
+    for _ in range(60):
+        test_a_notice_is_shown_whoever_talks_until_it_ends(
+            gst, monkeypatch, ("imminent_peril",), (640, 360)
+        )
+
+
 @pytest.mark.parametrize("works", [True, False])
 def test_the_screen_is_at_fault_only_when_every_sink_fails(gst, monkeypatch, capsys, works):
     broken = "identity error-after=1 ! fakesink"
