@@ -119,9 +119,9 @@ class Machine:
     def _note_predecessors(self) -> None:
         known = [] if self.requester.anyway else self.predecessors(self.requester.rank)
         lost = {peer for peer in known if not self.transmitters.is_live(peer, self.now)}
-        # A talker that has not told its lateness may be late itself.
-        least = 0 if all(peer.told_lateness for peer in known) else 2
-        self.requester.begin_transmitting(max(lateness_after(known), least), lost)
+        # An untold lateness counts as 1, or as 3 if the talker is still heard and so came first.
+        least = (2 if peer in lost else 4 for peer in known if not peer.told_lateness)
+        self.requester.begin_transmitting(max([lateness_after(known), *least]), lost)
 
     def stop_asking(self) -> None:
         self.schedule.stop(Timer.T201)

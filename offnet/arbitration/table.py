@@ -161,7 +161,7 @@ ROWS = (
     Transition(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),
     # The queue
     Transition(PENDING + QUEUED, _I.MY_POSITION, waiting.position_info, QUEUED + HOLDING),
-    Transition(HOLDING, _I.MY_POSITION, holding.rejected, GIVEN_WAY),
+    Transition(HOLDING, _I.MY_POSITION, holding.position_info, GIVEN_WAY),
     Transition(OFF_AIR, _I.MY_POSITION, listening.release_again),
     Transition(RECEIVING + ASKING + QUEUED, _I.OTHERS_POSITION, waiting.overhear),
     Transition(OFF_AIR + HOLDING + QUEUED, _I.POLL, listening.request),

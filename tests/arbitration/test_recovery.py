@@ -371,3 +371,31 @@ def test_a_radio_asks_again_as_soon_as_the_rival_that_it_waits_for_is_refused():
     b = pending().hear(REQUEST, Z).wait(0.01).hear(REJECTED, A, B)
     assert b.users(REQUEST) == []
     assert b.hear(REJECTED, A, Z).users(REQUEST) == [ME]
+
+
+def test_a_radio_that_starts_while_it_hears_a_talker_is_later_than_that_talker():
+    b = silent().media(B).do("press").hear(GRANTED, B, ME)
+    assert b.messages(REQUEST)[-1].get(Field.INDICATOR) == 0x8000 | lateness_flags(4)
+
+
+def test_a_holder_that_is_given_a_position_tells_its_arbitrator_that_it_is_on_the_air():
+    assert not holding().hear(INFO, Z, more=position(1)).messages(REQUEST)
+    (request,) = holding().hear(INFO, A, more=position(1)).messages(REQUEST)
+    assert request.get(Field.TRANSMITTING_USER) == ME
+
+
+def test_the_front_of_the_queue_repeats_its_release():
+    def releases(n):
+        return len(queued(n).do("release").wait(0.3, A).messages(RELEASE))
+
+    assert (releases(FRONT), releases(FRONT + 1)) == (4, 1)
+
+
+def test_a_hand_over_does_not_keep_a_dead_radio_in_the_front_of_the_queue_for_long():
+    b = queued().hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(B))
+    assert [order(b.wait(t).hear(RELEASE, Z)) for t in (1.1, 0.1)] == [[B], []]
+
+
+def test_the_winner_of_an_election_drops_those_ahead_that_took_no_part():
+    b = queued(2).hear(INFO, A, more=position(1, B)).hear(INFO, A, more=position(3, C))
+    assert (b.wait(0.6).state, order(b)) == (State.TRANSMISSION_ARBITRATION, [C])

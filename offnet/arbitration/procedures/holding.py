@@ -92,6 +92,14 @@ def rejected(m: Machine, heard: Received) -> None:
         _stay_if_within_limit(m)
 
 
+def position_info(m: Machine, heard: Received) -> None:
+    """Our last request crossed the grant, so the arbitrator may have given the slot away."""
+    if m.schedule.running(Timer.T201):
+        rejected(m, heard)
+    elif heard.sender is m.transmitters.arbitrator:
+        requesting.ask(m)
+
+
 def arbitration_taken(m: Machine, heard: Received) -> None:
     """7.2.3.6.10: receive Arbitration Taken."""
     requesting.arbitration_taken(m, heard)

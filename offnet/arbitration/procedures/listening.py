@@ -5,7 +5,7 @@ from math import inf
 from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import ANYWAY, QUEUEING, ControlMessage
 from offnet.arbitration.peers import Peer
-from offnet.arbitration.queue import MAX_POLL_INTERVAL, MAX_QUEUE, lease
+from offnet.arbitration.queue import FRONT, MAX_POLL_INTERVAL, MAX_QUEUE, lease, poll_interval
 from offnet.arbitration.rank import LOWEST, effective
 from offnet.arbitration.states import LISTENING, State
 
@@ -156,8 +156,10 @@ def _adopt_queue(m: Machine, message: ControlMessage) -> None:
             overheard = peer.rank if peer.presence.waits_until > m.now else LOWEST
             peer.set_rank(overheard._replace(priority=priority))
             peer.presence.returned()  # we may have heard its release and missed its next request
-            # We do not know how seldom it was told to poll. Its next poll settles that.
-            peer.presence.wait_until(m.now + lease(MAX_POLL_INTERVAL, m.timers))
+            # The front is about to move up. We do not know how seldom the rest were told to poll.
+            interval = poll_interval(ticket - 1) if ticket <= FRONT else MAX_POLL_INTERVAL
+            until = m.now + lease(interval, m.timers)
+            peer.presence.wait_until(max(until, peer.presence.waits_until))
             listed.append((ticket, peer))
     behind = LOWEST
     for ticket, peer in reversed(listed):  # the list is in order, so none is below the next

@@ -8,6 +8,7 @@ from offnet.arbitration.machine import Machine, Received
 from offnet.arbitration.messages import SELF_ARBITRATION, ControlMessage, describe
 from offnet.arbitration.peers import Peer
 from offnet.arbitration.procedures import announcing, arbitrating, listening
+from offnet.arbitration.queue import FRONT
 from offnet.arbitration.rank import LOWEST, CallType, Rank
 from offnet.arbitration.settings import Kind
 from offnet.arbitration.states import State
@@ -46,9 +47,9 @@ def press_again(m: Machine, rank: Rank) -> None:
 def withdraw(m: Machine, reason: str) -> None:
     """7.2.3.7.4, 7.2.3.7.5, 7.2.3.6.4, 7.2.3.6.7: send Transmission Release."""
     m.emit(events.Released(reason))
-    not_next = m.state is State.QUEUED and m.requester.position != 1
+    far_back = m.state is State.QUEUED and (m.requester.position or 0) > FRONT
     m.listen(reason)
-    if not_next:  # before its turn comes, a position will make it send Release again
+    if far_back:  # before its turn comes, a position will make it send Release again
         m.send_release()
     else:
         m.send_repeated_release(ControlMessage(MessageType.RELEASE, m.name))
@@ -99,6 +100,9 @@ def _is_overdue(m: Machine, rounds: int) -> bool:
 
 def decide_alone(m: Machine, _: None) -> None:
     if m.may_go_unanswered:
+        # Those ahead of us in the front of the queue would have joined the race, so they are gone.
+        ahead, began = list(m.queue)[: (m.requester.position or 1) - 1], m.requester.began_asking_at
+        m.queue.remove_if(lambda peer: peer in ahead[:FRONT] and peer.presence.asked_at < began)
         arbitrating.take_arbitration(m, f"no answer to {m.requester.c201} requests")
     else:
         refuse_unanswered(m)
