@@ -1,4 +1,4 @@
-"""The emergency alert (11.3). A comment's number continues "11.3.3."."""
+"""The emergency alert (11.3)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,7 +31,7 @@ class Alerts:
         return {"age": now - self._since, "received_by": list(self._received_by)}
 
     def raise_(self, serial: bytes | None = None) -> None:
-        """1. With `serial`, it is an earlier alert that goes on after a restart."""
+        """11.3.3.1. With `serial`, it is an earlier alert that goes on after a restart."""
         if self.serial is None:
             self.serial, self._since = serial or self._c.station.random(4), self._c.now
             self._received_by = {}
@@ -46,7 +46,7 @@ class Alerts:
             self._send(FIRST_GAPS)
 
     def cancel(self) -> None:
-        """5"""
+        """11.3.3.5"""
         if self.serial:
             c = self._c
             message = c.message(Type.ALERT_CANCEL, originator=c.user, serial=self.serial)
@@ -76,7 +76,7 @@ class Alerts:
                 c.emit("alert_received", id=message.sender)
 
     def _send(self, gaps: tuple[float, ...]) -> None:
-        """2"""
+        """11.3.3.2"""
         c = self._c
         alert = c.message(
             Type.ALERT,
@@ -90,7 +90,7 @@ class Alerts:
         c.start("TFE2", gaps[0] if gaps else c.timers.TFE2, partial(self._send, gaps[1:]))
 
     def _alerted(self, message: Message) -> None:
-        """3 and 4."""
+        """11.3.3.3 and 11.3.3.4."""
         c, user = self._c, message.originator
         if c.now < self._cancelled.get((user, message.serial), c.now):  # the Cancel overtook it
             return
@@ -116,12 +116,12 @@ class Alerts:
         self._c.start(("Alert Ack", user), ACK_SPREAD, partial(self._pending_acks.discard, user))
 
     def _await_repeat(self, user: str) -> None:
-        """7"""
+        """11.3.3.7"""
         c = self._c
         c.start(("TFE1", user), c.timers.TFE1, partial(self._alarms.lapse, user, "alert"))
 
     def _called_off(self, message: Message) -> None:
-        """6"""
+        """11.3.3.6"""
         c, user = self._c, message.originator
         if message.serial:  # an alert that is still repeated after TFE1 was not cancelled
             remember(self._cancelled, (user, message.serial), c.now + c.timers.TFE1, _MAX_PENDING)

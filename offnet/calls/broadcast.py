@@ -1,4 +1,4 @@
-"""The broadcast group call (9.4). A comment's number continues "9.4.2.4."."""
+"""The broadcast group call (9.4)."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -54,7 +54,7 @@ class Broadcast:
         }
 
     def start(self, *, one_press: bool) -> None:
-        """1"""
+        """9.4.2.4.1"""
         if self.is_originator:
             return
         c = self._c
@@ -73,12 +73,12 @@ class Broadcast:
         self._repeat()
 
     def accept(self) -> None:
-        """3"""
+        """9.4.2.4.3"""
         if self.is_declined:
             self._enter(State.ACTIVE)
 
     def leave(self) -> None:
-        """4 and 6, or 7 for the originator."""
+        """9.4.2.4.4 and 9.4.2.4.6, or 9.4.2.4.7 for the originator."""
         if self.stored and self.is_originator:
             c, end = self._c, self.stored._replace(type=Type.BROADCAST_END)
             self._forget()
@@ -95,7 +95,7 @@ class Broadcast:
     def receive(self, message: Message) -> None:
         c, call = self._c, self.stored
         is_ours = call and (call.call_id, call.originator) == (message.call_id, message.originator)
-        if message.type is Type.BROADCAST_END:  # 8
+        if message.type is Type.BROADCAST_END:  # 9.4.2.4.8
             if is_ours and not self.is_originator:
                 self._forget()
             self._over = message.call_id
@@ -104,16 +104,17 @@ class Broadcast:
             return
         if call and call.originator != message.originator and not call.one_press:
             return  # where two meet, a listener stays with the first
-        if not is_ours:  # 2
+        if not is_ours:  # 9.4.2.4.2
             self._forget()
             self.stored, self._is_exclusive = message, not message.one_press and self._is_calm()
             self._enter(State.ASKING if c.settings.call_ask and self._is_calm() else State.ACTIVE)
             if self.state is State.ASKING:
-                c.start("TFB3", c.timers.TFB3, self.leave)  # 5
-        c.start("TFB1", min(c.timers.TFB1, _MISSED_REPEATS * c.timers.TFB2), self._forget)  # 10, 11
+                c.start("TFB3", c.timers.TFB3, self.leave)  # 9.4.2.4.5
+        # 9.4.2.4.10, 9.4.2.4.11
+        c.start("TFB1", min(c.timers.TFB1, _MISSED_REPEATS * c.timers.TFB2), self._forget)
 
     def _repeat(self) -> None:
-        """9"""
+        """9.4.2.4.9"""
         assert self.stored
         self._c.send(self.stored)
         self._c.start("TFB2", self._c.timers.TFB2, self._repeat)

@@ -1,4 +1,4 @@
-"""The basic group call (9.3.2). A comment's number continues "9.3.2.4."."""
+"""The basic group call (9.3.2)."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -63,7 +63,7 @@ class GroupCall:
     def start(self, kind: Kind) -> None:
         """Be in a call of at least this type."""
         c, self.is_originator = self._c, False
-        if self.state in (State.NO_CALL, State.RELEASED_WHILE_PROBING):  # 2.1, 5.6
+        if self.state in (State.NO_CALL, State.RELEASED_WHILE_PROBING):  # 9.3.2.4.2.1, 9.3.2.4.5.6
             self.state, self._wanted = State.PROBING, kind
             c.start("TFG1", c.timers.TFG1, self.create)
             self._probe()
@@ -71,14 +71,14 @@ class GroupCall:
             self._wanted = max(self._wanted, kind, key=URGENCY.__getitem__)
         else:
             rejoins = self.state is State.IGNORING  # the others may have forgotten the call
-            if self.state is not State.ACTIVE:  # 3.4, 3.5, 5.3
+            if self.state is not State.ACTIVE:  # 9.3.2.4.3.4, 9.3.2.4.3.5, 9.3.2.4.5.3
                 self._join(confirm=not rejoins)
             if self._type.upgrade(kind) or rejoins:
                 self._announce()
         self._tell()
 
     def leave(self, *, by_user: bool = True) -> None:
-        """5.1, 5.5, and 3.7 for a call that the user is being asked about."""
+        """9.3.2.4.5.1, 9.3.2.4.5.5, and 9.3.2.4.3.7 while the user is being asked to join."""
         if self.state in (State.PROBING, State.RELEASED_WHILE_PROBING):
             self.state, self._user_left = State.RELEASED_WHILE_PROBING, by_user
             self._c.stop("TFG3")
@@ -96,7 +96,7 @@ class GroupCall:
     # From transmission control
 
     def create(self) -> None:
-        """3.1 when nobody has answered the probes, and 5.8."""
+        """9.3.2.4.3.1 when nobody has answered the probes, and 9.3.2.4.5.8."""
         c = self._c
         c.stop("TFG1", "TFG3")
         if self.state is State.PROBING:
@@ -133,9 +133,9 @@ class GroupCall:
             (self._compare if self.state is State.ACTIVE else self._announced)(message)
         elif self.state is not State.ACTIVE:
             return
-        elif message.type is Type.PROBE:  # 2.3
+        elif message.type is Type.PROBE:  # 9.3.2.4.2.3
             self._answer_soon()
-        elif message.type is Type.ACCEPT:  # 3.6
+        elif message.type is Type.ACCEPT:  # 9.3.2.4.3.6
             self._c.emit("call_joined", id=message.sender)
         elif message.call_id == self._announcement().call_id:
             self._type.end_received(message)
@@ -149,16 +149,16 @@ class GroupCall:
             return
         self._store(theirs)
         c.stop("TFG1", "TFG3")
-        if state is State.PROBING:  # 3.2
+        if state is State.PROBING:  # 9.3.2.4.3.2
             self._join(confirm=False)
             if self._type.upgrade(self._wanted):
                 self._announce()
         elif (is_emergency and is_news) or (state is State.NO_CALL and not self._asks_user()):
-            self._join(confirm=True)  # 3.3
+            self._join(confirm=True)  # 9.3.2.4.3.3
         elif state is State.NO_CALL:
             self.state = State.ASKING
-            c.start("TFG4", c.timers.TFG4, lambda: self.leave(by_user=False))  # 3.8
-        else:  # 5.2, 5.7
+            c.start("TFG4", c.timers.TFG4, lambda: self.leave(by_user=False))  # 9.3.2.4.3.8
+        else:  # 9.3.2.4.5.2, 9.3.2.4.5.7
             self._ignore()
 
     def _compare(self, theirs: Message) -> None:
@@ -166,16 +166,16 @@ class GroupCall:
         if (theirs.call_id, theirs.originator) == (ours.call_id, ours.originator):
             self._type.announced(change := Change.of(theirs))
             is_equal = theirs.start_time == ours.start_time and change == self._type.latest
-            if is_equal and (theirs.probe_response or not self._owes_probe_response):  # 4.2
+            if is_equal and (theirs.probe_response or not self._owes_probe_response):  # 9.3.2.4.4.2
                 self._await_refresh()
-        elif _precedence(theirs) < _precedence(ours):  # 6.1
+        elif _precedence(theirs) < _precedence(ours):  # 9.3.2.4.6.1
             self._store(theirs)
             self._join(confirm=False)
         else:  # so that the other side need not wait a whole refresh interval to merge
             self._answer_soon()
 
     def _probe(self) -> None:
-        """2.2"""
+        """9.3.2.4.2.2"""
         self._c.send(self._c.message(Type.PROBE))
         self._c.start("TFG3", self._c.timers.TFG3, self._probe)
 
@@ -195,7 +195,7 @@ class GroupCall:
             c.send(c.message(Type.ACCEPT, call_id=call.call_id, kind=call.kind))
 
     def _time_out(self) -> None:
-        """5.9, but never in the middle of a transmission."""
+        """9.3.2.4.5.9, but never in the middle of a transmission."""
         if self.is_busy:
             self._c.start("TFG6", _BUSY_RECHECK, self._time_out)
         else:
@@ -208,7 +208,7 @@ class GroupCall:
         self._c.start("TFG5", self._c.timers.TFG5, self._forget)
 
     def _forget(self) -> None:
-        """5.4"""
+        """9.3.2.4.5.4"""
         self.state, self.stored, self._user_left = State.NO_CALL, None, False
         self._tell()
 
@@ -224,18 +224,18 @@ class GroupCall:
         )
 
     def _announce(self) -> None:
-        """4.1"""
+        """9.3.2.4.4.1"""
         self._c.send(self._announcement())
         self._await_refresh()
 
     def _await_refresh(self) -> None:
-        """1.1.1"""
+        """9.3.2.4.1.1.1"""
         self._owes_probe_response = False
         interval = max(self._announcement().refresh, _LEAST_REFRESH) / 1000
         self._c.start("TFG2", interval * (2 + 2 * self._c.random()) / 3, self._announce)
 
     def _answer_soon(self) -> None:
-        """1.1.2: a twelfth of a second, and longer on a link with a longer TFG3."""
+        """9.3.2.4.1.1.2: a twelfth of a second, and longer on a link with a longer TFG3."""
         if not self._owes_probe_response:
             self._owes_probe_response = True
             longest = self._c.timers.TFG3 / 0.040 / 12

@@ -1,7 +1,4 @@
-"""The private call (10.3), also as a video pull (12.3) or push (13.3).
-
-A comment's number continues "10.3.2.4.".
-"""
+"""The private call (10.3), also as a video pull (12.3) or push (13.3)."""
 
 from collections.abc import Callable
 from enum import Enum, StrEnum
@@ -85,7 +82,7 @@ class PrivateCall:
     # From the user
 
     def dial(self, user: str, mode: Mode, *, automatic: bool) -> None:
-        """2.1. Without an address, the request goes to the whole group, and only `user` answers."""
+        """10.3.2.4.2.1. With no address, the whole group is asked, and only `user` answers."""
         c = self._c
         if self.is_busy or c.station.is_busy():
             raise CallError("this radio is in a private call already; `offnet call end` ends it")
@@ -104,10 +101,10 @@ class PrivateCall:
         )
         self._enter(State.CALLING)
         send = partial(self._send, Type.SETUP_REQUEST)
-        c.repeat("TFP1", c.timers.TFP1, c.timers.CFP1, send, self._unanswered)  # 2.2
+        c.repeat("TFP1", c.timers.TFP1, c.timers.CFP1, send, self._unanswered)  # 10.3.2.4.2.2
 
     def accept(self) -> None:
-        """3.2 and 4.3."""
+        """10.3.2.4.3.2 and 10.3.2.4.4.3, with the repeats of 10.3.2.4.3.3 and 10.3.2.4.4.4."""
         c, theirs = self._c, sdp.read(self._setup.sdp)
         ours = self._own_media()._replace(payload_types=theirs.payload_types)
         self.connection = Connection(self._peer, ours, theirs, False, self._mode)
@@ -115,10 +112,10 @@ class PrivateCall:
         self._serial = c.station.random(4) if c.profile.keyed else None
         answer = sdp.write(ours, c.station.address)
         send = partial(self._send, Type.PRIVATE_ACCEPT, sdp=answer, serial=self._serial)
-        c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, self._unacknowledged)  # 3.3, 4.4
+        c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, self._unacknowledged)
 
     def release(self, why: str = "this radio ended it") -> None:
-        """2.9, 5.1 to 5.3, and 4.7 for a call that rings."""
+        """10.3.2.4.2.9, 10.3.2.4.5.1 to 10.3.2.4.5.3, and 10.3.2.4.4.7 for a call that rings."""
         c = self._c
         if self.state is State.INCOMING:
             self._reject(Reason.REJECTED)
@@ -131,7 +128,7 @@ class PrivateCall:
             self._repeat_slowly(Type.RELEASE)
 
     def heard_media(self) -> None:
-        """3.4 and 4.5: the caller's media stand in for a lost acknowledgement."""
+        """10.3.2.4.3.4 and 10.3.2.4.4.5: the caller's media stand in for a lost acknowledgement."""
         if self.state is State.ACCEPTING:
             self._connect()
 
@@ -150,19 +147,19 @@ class PrivateCall:
                 self._send(Type.RINGING)
             case Type.RINGING, State.CALLING if not self._rings:
                 self._ringing(source)
-            case Type.REJECT, State.CALLING:  # 2.7
+            case Type.REJECT, State.CALLING:  # 10.3.2.4.2.7
                 self._settle(reason := Reason(message.reason or 0))
                 self._end(_REASONS[reason])
             case Type.PRIVATE_ACCEPT, State.CALLING:
                 self._accepted(message, source)
             case Type.PRIVATE_ACCEPT, State.CONNECTED if self._is_caller:
                 self._send(Type.ACCEPT_ACK, serial=message.serial)
-            case Type.ACCEPT_ACK, State.ACCEPTING if message.serial == self._serial:  # 3.4, 4.5
+            case Type.ACCEPT_ACK, State.ACCEPTING if message.serial == self._serial:
                 self._connect()
-            case Type.RELEASE, _ if state is not State.CALLING:  # 4.8, 5.4
+            case Type.RELEASE, _ if state is not State.CALLING:  # 10.3.2.4.4.8, 10.3.2.4.5.4
                 self._send(Type.RELEASE_ACK)
                 self._end("the other radio ended it")
-            case Type.RELEASE_ACK, State.RELEASING:  # 5.5
+            case Type.RELEASE_ACK, State.RELEASING:  # 10.3.2.4.5.5
                 self._ignore()
 
     def _called(self, setup: Message, source: str) -> None:
@@ -178,7 +175,7 @@ class PrivateCall:
         self._setup, self._address, self._is_caller, self._rings = setup, source, False, False
         self._mode = Mode.PUSH if setup.kind == Kind.VIDEO_PUSH else Mode.CALL
         offer = self._usable(setup, source)
-        if isinstance(offer, Reason):  # 3.1
+        if isinstance(offer, Reason):  # 10.3.2.4.3.1
             self._reject(offer)
             return
         if offer.direction == "recvonly":  # 12.3 has no call type of its own
@@ -188,20 +185,20 @@ class PrivateCall:
         asks = setup.manual or c.settings.call_ask or (c.station.is_keyed() and not c.profile.keyed)
         if may_pull if self._mode is Mode.PULL else not asks:
             self.accept()
-        else:  # 4.1
+        else:  # 10.3.2.4.4.1
             self._send(Type.RINGING)
             self._enter(State.INCOMING)
-            c.start("TFP2", c.timers.TFP2, partial(self._reject, Reason.FAILED))  # 4.2
+            c.start("TFP2", c.timers.TFP2, partial(self._reject, Reason.FAILED))  # 10.3.2.4.4.2
 
     def _ringing(self, source: str) -> None:
-        """2.3"""
+        """10.3.2.4.2.3"""
         self._rings, self._address = True, source
         self._c.emit("private_call", **self._describe())
         if self._c.is_running("TFP2"):  # a slow repeat got through, and the callee's TFP2 begins
             self._unanswered()
 
     def _accepted(self, accept: Message, source: str) -> None:
-        """2.8"""
+        """10.3.2.4.2.8"""
         self._address, answer = source, self._usable(accept, source)
         if isinstance(answer, Reason):
             self.release(_REASONS[answer])
@@ -244,7 +241,7 @@ class PrivateCall:
         )
 
     def _unanswered(self) -> None:
-        """2.4 to 2.6. A callee may ring for an automatic pull, since that needs consent."""
+        """10.3.2.4.2.4 to 10.3.2.4.2.6. An automatic pull may ring, since it needs consent."""
         c = self._c
         c.start("TFP2", c.timers.TFP2, self._give_up)
         c.stop(Type.SETUP_REQUEST)
@@ -257,7 +254,7 @@ class PrivateCall:
             self._give_up()
 
     def _unacknowledged(self) -> None:
-        """3.5 and 4.6. The caller may have heard the Accept, and count the call as connected."""
+        """10.3.2.4.3.5 and 10.3.2.4.4.6. The caller may have heard Accept, and be connected."""
         self._end("the caller is not heard")
         self._repeat_slowly(Type.RELEASE)
 
@@ -274,7 +271,7 @@ class PrivateCall:
 
     def _connect(self) -> None:
         self._enter(State.CONNECTED)
-        self._c.start("TFP5", self._c.timers.TFP5, partial(self._end, "time limit"))  # 5.6
+        self._c.start("TFP5", self._c.timers.TFP5, partial(self._end, "time limit"))  # 10.3.2.4.5.6
 
     def _reject(self, reason: Reason) -> None:
         c = self._c
@@ -294,7 +291,7 @@ class PrivateCall:
     def _ignore(self) -> None:
         self.connection, self.ended_at = None, self._c.now
         self._enter(State.IGNORING)
-        self._c.start("TFP7", self._c.timers.TFP7, partial(self._enter, State.IDLE))  # 5.7
+        self._c.start("TFP7", self._c.timers.TFP7, partial(self._enter, State.IDLE))  # 10.3.2.4.5.7
 
     def _enter(self, state: State, why: str | None = None) -> None:
         self._c.stop(*_TIMERS)

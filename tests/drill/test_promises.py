@@ -15,7 +15,7 @@ def raised(story, time):
 def test_the_limit():
     brief = Story().talks("a", 1, 5).talks("b", 4.6, 9)
     assert (brief.faults(), brief.verdict().air_time) == ("", 8)
-    assert brief.verdict().over_limit == pytest.approx(0.4)
+    assert [e.end - e.start for e in brief.verdict().overlaps] == [pytest.approx(0.4)]
     assert "over the limit for 600 ms: a, b" in Story().talks("a", 1, 5).talks("b", 4.4, 9).faults()
 
 

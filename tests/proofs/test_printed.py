@@ -55,4 +55,5 @@ def test_an_arbitrator_that_has_handed_over_is_locked_out_of_an_emergency():
 
 def test_a_busy_group_is_over_the_limit_for_much_of_its_air_time():
     verdicts = [printed(scenario.find("busy-group").with_loss(0.3), seed) for seed in range(3)]
-    assert sum(v.over_limit for v in verdicts) > 0.05 * sum(v.air_time for v in verdicts)
+    over_limit = sum(e.end - e.start for v in verdicts for e in v.overlaps)
+    assert over_limit > 0.05 * sum(v.air_time for v in verdicts)

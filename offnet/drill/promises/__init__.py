@@ -31,10 +31,6 @@ class Verdict(NamedTuple):
     alerts: list[Delivery]
 
     @property
-    def over_limit(self) -> float:
-        return sum(episode.end - episode.start for episode in self.overlaps)
-
-    @property
     def access_times(self) -> list[float]:
         """From press to grant, of the presses that had room or rank. Sorted; inf is a refusal."""
         return sorted(press.access_time for press in self.presses if press.entitled)
