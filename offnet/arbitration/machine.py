@@ -1,7 +1,8 @@
 """The state of one participant, and the few steps that every procedure is made of."""
 
+from collections.abc import Callable
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from offnet.arbitration import events, messages
 from offnet.arbitration.directory import Directory
@@ -15,6 +16,8 @@ from offnet.arbitration.states import ON_AIR, State
 from offnet.arbitration.timers import TIMERS_OF, Schedule, Timer
 from offnet.arbitration.transmitters import TransmitterList
 from offnet.wire import Message, MessageType
+
+Procedure = Callable[["Machine", Any], None]
 
 
 class Received(NamedTuple):

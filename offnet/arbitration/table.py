@@ -4,11 +4,10 @@ An input with no row for the current state is discarded (7.2.3.1). The manual's 
 drawn from these rows, and the tests check each change of state against the row that ran.
 """
 
-from collections.abc import Callable
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from offnet.arbitration.machine import Machine
+from offnet.arbitration.machine import Procedure
 from offnet.arbitration.procedures import (
     announcing,
     arbitrating,
@@ -57,7 +56,7 @@ class Input(Enum):
 class Transition(NamedTuple):
     states: tuple[State, ...]
     input: Input | Timer
-    procedure: Callable[[Machine, Any], None]
+    procedure: Procedure
     leads_to: tuple[State, ...] = ()  # where it may go, besides staying
 
 
@@ -77,7 +76,7 @@ REFUSED = RECEIVING + HOLDING
 GIVEN_WAY = RECEIVING + PENDING  # with a queue, it may ask for its turn again
 PRE_EMPTED = DELEGATING + HOLDING
 
-_I, _T = Input, Timer
+_I, _T, _and_check = Input, Timer, delegating.and_check_successor
 ROWS = (
     # Call control
     Transition(STOPPED, _I.LISTEN, calls.listen, SILENT),
@@ -152,11 +151,12 @@ ROWS = (
     Transition(DELEGATING, _I.REQUEST, delegating.request),
     Transition(DELEGATING, _I.MEDIA, delegating.media, RECEIVING),
     Transition(DELEGATING, _I.TAKEN, delegating.arbitration_taken, RECEIVING),
-    Transition(DELEGATING, _I.RELEASE, delegating.transmitter_left, OFF_AIR),
+    Transition(DELEGATING, _I.RELEASE, _and_check(listening.release), OFF_AIR),
     Transition(DELEGATING, _I.ARBITRATION_RELEASE, delegating.arbitration_release, OFF_AIR),
     Transition(DELEGATING, _I.GRANTED_TO_OTHER, delegating.granted_to_other, OFF_AIR),
-    Transition(DELEGATING, _I.HANDED_TO_ME, delegating.handed_back, OFF_AIR),
-    Transition(DELEGATING, _T.T203, delegating.t203_expired, OFF_AIR),
+    # The successor missed our hand-over, took the role by itself, and now offers it to us.
+    Transition(DELEGATING, _I.HANDED_TO_ME, _and_check(listening.decline_role), OFF_AIR),
+    Transition(DELEGATING, _T.T203, _and_check(listening.t203_expired), OFF_AIR),
     Transition(DELEGATING, _T.T205, delegating.t205_expired, OFF_AIR),
     Transition(DELEGATING, _T.T208, delegating.t208_expired, OFF_AIR),
     # The queue
@@ -183,7 +183,7 @@ ROWS = (
     Transition(LISTENING + PENDING, _I.DECLARED, listening.declared, RECEIVING),
     Transition(HOLDING + QUEUED, _I.DECLARED, listening.declared),
     Transition(ARBITRATING, _I.DECLARED, arbitrating.declared),
-    Transition(DELEGATING, _I.DECLARED, delegating.declared, OFF_AIR),
+    Transition(DELEGATING, _I.DECLARED, _and_check(listening.declared), OFF_AIR),
 )
 
 _self = self_arbitration

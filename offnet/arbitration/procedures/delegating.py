@@ -1,7 +1,7 @@
 """Giving up arbitration: the ways out of 7.2.3.5, and 'O: pending delegated' (7.2.3.8)."""
 
 from offnet.arbitration import events
-from offnet.arbitration.machine import Machine, Received
+from offnet.arbitration.machine import Machine, Procedure, Received
 from offnet.arbitration.messages import QUEUEING, ControlMessage
 from offnet.arbitration.peers import Name, Peer
 from offnet.arbitration.procedures import announcing, listening
@@ -97,15 +97,15 @@ def arbitration_taken(m: Machine, heard: Received) -> None:
     m.pending_release.shorten(ControlMessage(MessageType.RELEASE, m.name))
 
 
-def transmitter_left(m: Machine, heard: Received) -> None:
-    """7.2.3.8.7: receive Release."""
-    listening.release(m, heard)
-    _replace_if_gone(m)
+def and_check_successor(procedure: Procedure) -> Procedure:
+    """7.2.3.8.7: follow the air as a listener does, and replace a successor that has left it."""
 
+    def checked(m: Machine, argument: object) -> None:
+        procedure(m, argument)
+        if m.hand_over.successor not in m.transmitters.counted:
+            _try_next_candidate(m, f"{m.hand_over.successor} has left the air")
 
-def declared(m: Machine, heard: Received) -> None:
-    listening.declared(m, heard)
-    _replace_if_gone(m)
+    return checked
 
 
 def arbitration_release(m: Machine, heard: Received) -> None:
@@ -120,17 +120,6 @@ def granted_to_other(m: Machine, heard: Received) -> None:
     listening.granted_to_other(m, heard)
     if m.hand_over.successor not in m.transmitters:
         m.listen(f"hand-over from {heard.sender}")
-
-
-def handed_back(m: Machine, heard: Received) -> None:
-    """The successor missed our hand-over, took the role by itself, and now offers it to us."""
-    listening.decline_role(m, heard)
-    _replace_if_gone(m)
-
-
-def t203_expired(m: Machine, peer: Peer) -> None:
-    listening.t203_expired(m, peer)
-    _replace_if_gone(m)
 
 
 def t205_expired(m: Machine, peer: Peer) -> None:
@@ -193,11 +182,6 @@ def _delegate_with_grant(m: Machine, peer: Peer, cause: str, *first: ControlMess
     m.schedule.stop(Timer.REPEAT_RELEASE)
     m.send(*m.pending_release.messages)
     m.start(Timer.T205, m.timers.T205, peer)
-
-
-def _replace_if_gone(m: Machine) -> None:
-    if m.hand_over.successor not in m.transmitters.counted:
-        _try_next_candidate(m, f"{m.hand_over.successor} has left the air")
 
 
 def _successor_candidates(m: Machine) -> list[Peer]:
