@@ -49,7 +49,7 @@ def nothing(*_, **__):
         (arbitrating, "_keep_limit", lambda *_: True, s.full, TWO, "over the limit"),
         (arbitrating, "_fits", lambda *_: False, s.full, ONE, "an emergency at"),
         (announcing, "_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
-        (delegating, "_replace_if_gone", nothing, s.hand_over, TWO, "stuck"),
+        (delegating, "_try_next_candidate", nothing, s.hand_over, TWO, "stuck"),
         (announcing, "transmit_anyway", nothing, s.refused_anyway, ONE, "anyway was undone"),
         (arbitrating, "take_arbitration", nothing, s.silence, ONE, "an emergency at"),
     ],
