@@ -73,6 +73,7 @@ class TransmitterList:
 
     def add_granted(self, peer: Peer, now: float) -> None:
         """Enter a radio that was just granted, and give it the time to be heard."""
+        peer.presence.returned()
         self.add(peer, now)
         peer.presence.listed(now)
 

@@ -399,3 +399,9 @@ def test_a_hand_over_does_not_keep_a_dead_radio_in_the_front_of_the_queue_for_lo
 def test_the_winner_of_an_election_drops_those_ahead_that_took_no_part():
     b = queued(2).hear(INFO, A, more=position(1, B)).hear(INFO, A, more=position(3, C))
     assert (b.wait(0.6).state, order(b)) == (State.TRANSMISSION_ARBITRATION, [C])
+
+
+def test_a_radio_that_has_just_left_the_air_keeps_the_turn_that_a_hand_over_gives_it():
+    b = full().media(A).hear(REQUEST, A, bits=WAITS).hear(REQUEST, B, bits=WAITS)
+    b.do("release").hear(RELEASE, Z)
+    assert {m.get(Field.TRANSMITTING_USER) for m in b.messages(ARBITRATION_RELEASE)} == {A}

@@ -90,7 +90,6 @@ def serve_queue(m: Machine, _: None = None) -> None:
             continue
         m.queue.remove(peer)
         _stop_revoking(m, peer)
-        peer.presence.returned()
         _accept(m, peer, on_air=False)
         if m.state is not State.TRANSMISSION_ARBITRATION:
             return
