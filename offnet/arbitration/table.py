@@ -113,7 +113,7 @@ ROWS = (
     Transition(ASKING + QUEUED, _I.REVOKED_OTHER, listening.revoked_other),
     Transition(ASKING + ARBITRATING + QUEUED, _T.T203, listening.t203_expired),
     # O: pending request
-    Transition(ASKING, _I.REQUEST, requesting.rival_request),
+    Transition(ASKING, _I.REQUEST, requesting.rival_request, HOLDING),
     Transition(ASKING + QUEUED, _I.HANDED_TO_ME, arbitrating.take_over, ARBITRATING),
     Transition(PENDING + QUEUED, _I.GRANTED_TO_ME, requesting.granted, HOLDING),
     Transition(PENDING + QUEUED, _I.REJECTED_ME, requesting.rejected, REFUSED),
@@ -165,7 +165,7 @@ ROWS = (
     Transition(OFF_AIR, _I.MY_POSITION, listening.release_again),
     Transition(RECEIVING + ASKING + QUEUED, _I.OTHERS_POSITION, waiting.overhear),
     Transition(OFF_AIR + HOLDING + QUEUED, _I.POLL, listening.request),
-    Transition(PENDING, _I.POLL, requesting.rival_request),
+    Transition(PENDING, _I.POLL, requesting.rival_request, HOLDING),
     Transition(ARBITRATING, _I.POLL, arbitrating.request, PRE_EMPTED),
     Transition(ARBITRATING, _I.SERVE_QUEUE, arbitrating.serve_queue, PRE_EMPTED),
     Transition(DELEGATING, _I.POLL, delegating.request),

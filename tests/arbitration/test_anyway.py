@@ -38,6 +38,12 @@ def test_with_room_it_is_an_ordinary_press():
     assert press_anyway(silent()).wait(0.12).told("granted") == [(0, "normal", False)]
 
 
+@pytest.mark.parametrize(("limit", "granted"), [(1, [(0, "normal", True)]), (2, [])])
+def test_it_does_not_wait_for_the_end_of_a_race_that_leaves_it_no_room(limit, granted):
+    b = press_anyway(silent(limit)).hear(REQUEST, Z)
+    assert b.told("granted") == granted
+
+
 def test_refused_it_goes_on_the_air_and_says_so():
     b = over()
     assert (b.told("granted"), b.told("rejected")) == ([(0, "normal", True)], [])

@@ -154,6 +154,8 @@ def rival_request(m: Machine, heard: Received) -> None:
     if not (m.schedule.running(Timer.T201) and rival > ours):
         return
     if m.state is not State.HAS_PERMISSION and (_slots(m) == 1 or _rivals_fill_limit(m)):
+        if announcing.transmit_anyway(m, f"{heard.sender} goes first"):
+            return
         m.requester.yield_to(heard.sender)
         # With no arbitrator to refuse it, the loser must be sure to finish after the winner.
         m.start(Timer.T201, m.timers.T201 * (2 if m.arbitrates_itself else 1))
