@@ -196,7 +196,9 @@ class Machine:
 
     @property
     def may_go_anyway(self) -> bool:
-        return self.requester.anyway_requested and self.settings.allow_anyway
+        listens = self.settings.kind is Kind.BROADCAST and self.state not in ON_AIR
+        allowed = not listens or self.requester.rank.call_type is CallType.EMERGENCY
+        return self.requester.anyway_requested and self.settings.allow_anyway and allowed
 
     @property
     def is_over_limit(self) -> bool:

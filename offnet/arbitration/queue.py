@@ -61,6 +61,9 @@ class Queue:
             self.place(peer, ticket)
         self._sort()
 
+    def front_before(self, position: int) -> list[Peer]:
+        return [peer for peer, (ticket, _) in self._tickets.items() if ticket < position][:FRONT]
+
     def forget_lapsed(self) -> None:
         self._lapsed.clear()
 

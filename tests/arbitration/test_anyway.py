@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.arbitration import CallType, State
+from offnet.arbitration import CallType, Kind, State
 from offnet.wire import Field, MessageType
 from tests.arbitration.bench import (
     ARBITRATION_RELEASE,
@@ -38,10 +38,17 @@ def test_with_room_it_is_an_ordinary_press():
     assert press_anyway(silent()).wait(0.12).told("granted") == [(0, "normal", False)]
 
 
-@pytest.mark.parametrize(("limit", "granted"), [(1, [(0, "normal", True)]), (2, [])])
-def test_it_does_not_wait_for_the_end_of_a_race_that_leaves_it_no_room(limit, granted):
-    b = press_anyway(silent(limit)).hear(REQUEST, Z)
+@pytest.mark.parametrize(("rounds", "granted"), [(1, []), (2, [(0, "normal", True)])])
+def test_a_race_delays_it_for_two_rounds_at_most(rounds, granted):
+    b = press_anyway(silent())
+    for _ in range(3 * rounds):
+        b.wait(0.041).hear(REQUEST, Z)
     assert b.told("granted") == granted
+
+
+def test_it_does_not_let_the_loser_of_a_race_talk_over_a_broadcast():
+    b = press_anyway(silent(kind=Kind.BROADCAST)).hear(TAKEN, A).hear(REJECTED, A, ME, cause=5)
+    assert (b.told("granted"), len(b.told("rejected"))) == ([], 1)
 
 
 def test_refused_it_goes_on_the_air_and_says_so():

@@ -405,3 +405,14 @@ def test_a_radio_that_has_just_left_the_air_keeps_the_turn_that_a_hand_over_give
     b = full().media(A).hear(REQUEST, A, bits=WAITS).hear(REQUEST, B, bits=WAITS)
     b.do("release").hear(RELEASE, Z)
     assert {m.get(Field.TRANSMITTING_USER) for m in b.messages(ARBITRATION_RELEASE)} == {A}
+
+
+def test_the_winner_of_an_election_keeps_those_behind_it_when_those_ahead_have_let_go():
+    b = queued(2).hear(INFO, A, more=position(1, B)).hear(INFO, A, more=position(3, C))
+    b.hear(RELEASE, B)
+    assert (b.wait(0.6).state, order(b)) == (State.TRANSMISSION_ARBITRATION, [C])
+
+
+def test_a_hand_over_keeps_a_place_until_its_poll_is_overdue():
+    b = queued().hear(ARBITRATION_RELEASE, A, successor=ME, more=inherited(Y, B))
+    assert [order(b.wait(t).hear(RELEASE, Z)) for t in (1.6, 0.1)] == [[B], []]

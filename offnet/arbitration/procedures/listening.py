@@ -156,8 +156,8 @@ def _adopt_queue(m: Machine, message: ControlMessage) -> None:
             overheard = peer.rank if peer.presence.waits_until > m.now else LOWEST
             peer.set_rank(overheard._replace(priority=priority))
             peer.presence.returned()  # we may have heard its release and missed its next request
-            # The front is about to move up. We do not know how seldom the rest were told to poll.
-            interval = poll_interval(ticket - 1) if ticket <= FRONT else MAX_POLL_INTERVAL
+            # We do not know how seldom those behind the front were told to poll.
+            interval = poll_interval(ticket) if ticket <= FRONT else MAX_POLL_INTERVAL
             until = m.now + lease(interval, m.timers)
             peer.presence.wait_until(max(until, peer.presence.waits_until))
             listed.append((ticket, peer))

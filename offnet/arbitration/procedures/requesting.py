@@ -101,8 +101,8 @@ def _is_overdue(m: Machine, rounds: int) -> bool:
 def decide_alone(m: Machine, _: None) -> None:
     if m.may_go_unanswered:
         # Those ahead of us in the front of the queue would have joined the race, so they are gone.
-        ahead, began = list(m.queue)[: (m.requester.position or 1) - 1], m.requester.began_asking_at
-        m.queue.remove_if(lambda peer: peer in ahead[:FRONT] and peer.presence.asked_at < began)
+        ahead, began = m.queue.front_before(m.requester.position or 0), m.requester.began_asking_at
+        m.queue.remove_if(lambda peer: peer in ahead and peer.presence.asked_at < began)
         arbitrating.take_arbitration(m, f"no answer to {m.requester.c201} requests")
     else:
         refuse_unanswered(m)
@@ -154,7 +154,8 @@ def rival_request(m: Machine, heard: Received) -> None:
     if not (m.schedule.running(Timer.T201) and rival > ours):
         return
     if m.state is not State.HAS_PERMISSION and (_slots(m) == 1 or _rivals_fill_limit(m)):
-        if announcing.transmit_anyway(m, f"{heard.sender} goes first"):
+        overdue = m.now >= m.requester.began_asking_at + CLAIM_AFTER * m.timers.request_round
+        if overdue and announcing.transmit_anyway(m, f"{heard.sender} goes first"):
             return
         m.requester.yield_to(heard.sender)
         # With no arbitrator to refuse it, the loser must be sure to finish after the winner.
