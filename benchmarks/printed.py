@@ -16,11 +16,17 @@ from offnet.json_types import Json
 from tests.proofs.printed import Printed
 
 STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")
+BUSY = ("busy-group", "busy-mixed")
 MODES = ("busy-queue", "busy-self", "busy-anyway")
 
 
 def printed(_: DrillRadio, identity: Identity, settings: Settings) -> Participant:
     return Printed(identity, settings)
+
+
+def half_printed(radio: DrillRadio, identity: Identity, settings: Settings) -> Participant:
+    """r1, r3, r5 and r7 follow the printed text, so each priority has one radio of each kind."""
+    return (Printed if int(radio.name[1:]) % 2 else Participant)(identity, settings)
 
 
 def _variants(name: str) -> list[Scenario]:
@@ -41,6 +47,17 @@ def busy(name: str, seeds: range) -> None:
     for rows in zip(ours, theirs, strict=True):
         cells = [" / ".join(pair) for pair in zip(*map(_figures, rows), strict=True)]
         print(f"| {rows[0]['max_transmitters']} | {rows[0]['loss']:.0%} | {' | '.join(cells)} |")
+
+
+def mixed(seeds: range) -> None:
+    print("\n| Drill | Over the limit, at 0%, 10% and 30% loss | Granted in 300 ms |")
+    print("|---|---|---|")
+    for name in BUSY:
+        variants = [each for each in _variants(name) if each.settings.max_transmitters == 2]
+        rows = sweep(variants, seeds, lambda *_: None, half_printed)
+        over = ", ".join(f"{row['over_limit']['share']:.2%}" for row in rows)
+        in_time = ", ".join(f"{row['access']['in_time']:.0%}" for row in rows)
+        print(f"| `{name}` | {over} | {in_time} |")
 
 
 def modes(seeds: range) -> None:
@@ -85,7 +102,8 @@ if __name__ == "__main__":
     chosen = range(1, 1 + next((int(word) for word in sys.argv[1:] if word != "modes"), 100))
     if "modes" not in sys.argv:
         stories()
-        for drill in ("busy-group", "busy-mixed"):
+        for drill in BUSY:
             busy(drill, chosen)
+        mixed(chosen[:12])
         cost()
     modes(chosen)
