@@ -76,7 +76,7 @@ def test_daemon_absent_frozen_and_restarted_then_a_hang_up(new_radio, new_group,
     assert alpha.log.count("granted") == 1
     screen.keys("Space")
     screen.shows("s left")
-    screen.close()
+    screen.tmux("kill-server")
     alpha.events.event("released")
 
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from tests.support.waiting import PATIENCE
@@ -23,10 +24,11 @@ class Terminal:
             *("-PF", "#{pid} #{pane_pid}", "env", "-u", "NO_COLOR", *env, *command),
         )
         self.server_pid, self.pid = map(int, ids.split())
+        self._pidfd = os.pidfd_open(self.server_pid)
 
-    def tmux(self, *words, check=True):
+    def tmux(self, *words):
         command = ["tmux", "-u", "-f", "/dev/null", "-S", self._server, *words]
-        done = subprocess.run(command, capture_output=True, check=check, timeout=PATIENCE)
+        done = subprocess.run(command, capture_output=True, check=True, timeout=PATIENCE)
         return done.stdout.decode()
 
     def keys(self, *keys):
@@ -50,4 +52,7 @@ class Terminal:
             time.sleep(0.03)
 
     def close(self):
-        self.tmux("kill-server", check=False)
+        """The server's socket may already have gone with its directory, so use a signal."""
+        with suppress(ProcessLookupError):
+            signal.pidfd_send_signal(self._pidfd, signal.SIGTERM)
+        os.close(self._pidfd)
