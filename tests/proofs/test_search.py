@@ -43,13 +43,19 @@ def nothing(*_, **__):
     pass
 
 
+def keep_successor(m, cause, try_next=delegating._try_next_candidate):
+    """A successor that has left the air is kept. One that does not answer is still replaced."""
+    if "has left the air" not in cause:
+        try_next(m, cause)
+
+
 @pytest.mark.parametrize(
     ("owner", "name", "mutant", "start", "settings", "fault"),
     [
         (arbitrating, "_keep_limit", lambda *_: True, s.full, TWO, "over the limit"),
         (arbitrating, "_fits", lambda *_: False, s.full, ONE, "an emergency at"),
         (announcing, "_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
-        (delegating, "_try_next_candidate", nothing, s.hand_over, TWO, "stuck"),
+        (delegating, "_try_next_candidate", keep_successor, s.hand_over, TWO, "stuck"),
         (announcing, "transmit_anyway", nothing, s.refused_anyway, ONE, "anyway was undone"),
         (arbitrating, "take_arbitration", nothing, s.silence, ONE, "an emergency at"),
     ],
