@@ -64,8 +64,9 @@ struct on_channel *channel_new(struct channel_set *set)
     channel->set = set;
     air_init(&channel->air, &channel->counters, reporter_of(channel));
     sender_init(&channel->sender, &channel->counters, &channel->air);
-    gate_init(&channel->gate, &channel->counters, &channel->sender, set->encoder_scratch);
-    streams_init(&channel->streams, &channel->counters, reporter_of(channel));
+    gate_init(&channel->gate, &channel->counters, &channel->sender, &set->owners,
+              set->encoder_scratch);
+    streams_init(&channel->streams, &channel->counters, &set->owners, reporter_of(channel));
     for (enum on_port port = ON_VIDEO; port <= ON_REPAIR_PORT; port++)
         channel->air_readers[port] = (struct reader){
             .channel = channel, .socket = &channel->air.ports[port].receiver, .port = port};

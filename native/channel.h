@@ -3,12 +3,14 @@
 #pragma once
 
 #include "events.h"
+#include "owners.h"
 
 /* The channels of one loop, and what they share. */
 struct channel_set {
     int epoll; /* channels add their sockets to it, with a `struct reader *` as the data */
     struct on_channel *first;
     struct event_list events;
+    struct owners owners;
     uint8_t read_scratch[BATCH * ON_MAX_MEDIA];
     uint8_t encoder_scratch[BATCH * MAX_DATAGRAM]; /* only the pages that are used take memory */
 };

@@ -8,10 +8,11 @@ enum { MAX_DISCARDS = 512 };
 #define ENCODER_PAUSE (250 * MILLISECOND)
 
 void gate_init(struct gate *gate, struct on_counters *counters, struct sender *sender,
-               uint8_t *scratch)
+               struct owners *owners, uint8_t *scratch)
 {
     gate->counters = counters;
     gate->sender = sender;
+    gate->owners = owners;
     gate->scratch = scratch;
     gate->line = -1;
     for (int medium = 0; medium < MEDIA; medium++)
@@ -115,6 +116,11 @@ static bool read_encoder(struct gate *gate, enum on_port medium)
     uint32_t origin = gate->sender->media[ON_VIDEO].ssrc;
     bool h264 = gate->sender->media[medium].queue.h264;
     for (struct packet *packet = batch.packets; packet < batch.packets + batch.count; packet++) {
+        if (owners_find(gate->owners, ntohs(packet->peer.v4.sin_port), true) != ON_ALLOWED) {
+            gate->counters->not_allowed++;
+            encoder->not_allowed_at = packet->time;
+            continue;
+        }
         enum rtp_kind kind = rtp_classify(packet->data, packet->size);
         if (kind == RTP_INVALID) {
             gate->counters->media_malformed++;
@@ -170,6 +176,7 @@ struct on_input gate_input(const struct gate *gate, enum on_port medium)
         .junk_at = encoder->junk_at,
         .mpeg_ts_at = encoder->mpeg_ts_at,
         .too_long_at = encoder->too_long_at,
+        .not_allowed_at = encoder->not_allowed_at,
         .foreign_at = video ? gate->h264.foreign_at : 0,
         .key_frame_at = video ? gate->h264.key_frame_at : 0,
         .has_parameter_sets = video && h264_input_has_sets(&gate->h264),

@@ -3,6 +3,7 @@
 
 #include "clock.h"
 #include "h264_input.h"
+#include "owners.h"
 #include "sender.h"
 
 /* Where one medium comes from. */
@@ -12,12 +13,13 @@ struct encoder {
     uint32_t displaced; /* the SSRC of the encoder before the present one */
     uint32_t reported;  /* the SSRC that Python was last told of */
     int64_t next_report;
-    int64_t junk_at, mpeg_ts_at, too_long_at; /* see `struct on_input` */
+    int64_t junk_at, mpeg_ts_at, too_long_at, not_allowed_at; /* see `struct on_input` */
 };
 
 struct gate {
     struct on_counters *counters;
     struct sender *sender;
+    struct owners *owners;
     uint8_t *scratch;     /* BATCH * MAX_DATAGRAM octets, to read into */
     int64_t until;        /* when the gate shuts by itself; 0 while it is shut */
     int64_t since;        /* no frame that began before this may leave */
@@ -32,7 +34,7 @@ struct gate {
 
 /* `gate` must be all zeros. It starts shut. */
 void gate_init(struct gate *gate, struct on_counters *counters, struct sender *sender,
-               uint8_t *scratch);
+               struct owners *owners, uint8_t *scratch);
 
 /* Read one batch from an encoder, and queue or drop it. */
 void gate_read(struct gate *gate, enum on_port medium);

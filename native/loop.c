@@ -71,6 +71,16 @@ void on_loop_unwatch(struct on_loop *loop, int fd)
     control(loop, EPOLL_CTL_DEL, fd, 0, 0);
 }
 
+void on_loop_allow(struct on_loop *loop, const uint32_t *users, size_t count)
+{
+    owners_allow(&loop->channels.owners, users, count);
+}
+
+enum on_owner on_loop_port_owner(struct on_loop *loop, uint16_t port)
+{
+    return owners_find(&loop->channels.owners, port, false);
+}
+
 const struct on_event *on_loop_events(const struct on_loop *loop)
 {
     return loop->channels.events.events;

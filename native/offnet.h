@@ -17,11 +17,15 @@ enum {
     ON_MAX_STREAMS = 128,    /* streams remembered for each medium of a channel */
     ON_MAX_SLOTS = 16,       /* players' ports for each medium */
     ON_MAX_SUBSCRIBERS = 16, /* sockets that get a copy of one output */
+    ON_MAX_USERS = 256,      /* who may use the loopback ports, besides root and our own user */
     ON_LINK_OVERHEAD = 104,  /* octets of channel time that a packet takes besides its IP size */
 };
 
 /* A channel's ports on the air. The first two also name the media. */
 enum on_port { ON_VIDEO, ON_AUDIO, ON_CONTROL_PORT, ON_REPAIR_PORT };
+
+/* Who has a UDP port on this machine. One user who is not allowed bars it, whoever shares it. */
+enum on_owner { ON_NOBODY, ON_ALLOWED, ON_BARRED };
 
 enum on_kind {
     ON_READY,            /* a watched descriptor can be used */
@@ -84,6 +88,7 @@ struct on_counters {
     uint64_t protected;        /* they look like SRTP or SRTCP, in a clear group */
     uint64_t oversized;        /* sent in fragments, since they exceeded the interface's MTU */
     uint64_t second_encoder;   /* dropped, since another encoder was sending to the same port */
+    uint64_t not_allowed;      /* to or from a loopback port of a user who is not allowed */
     uint64_t media_dropped;    /* by the send queue, since the link could not carry them */
     uint64_t pictures_dropped; /* the pictures that those made up */
     uint64_t media_lost;       /* of other radios, that did not come in their turn */
@@ -132,6 +137,23 @@ int on_loop_watch(struct on_loop *loop, int fd, bool readable, bool writable);
  * @param fd    The descriptor. One that is not watched is ignored.
  */
 void on_loop_unwatch(struct on_loop *loop, int fd);
+
+/**
+ * Say whose programs may send to an encoder's port, or listen on a player's.
+ * Root and this process's own user always may.
+ * @param loop   The loop.
+ * @param users  Their user IDs, in place of any given before.
+ * @param count  At most ON_MAX_USERS.
+ */
+void on_loop_allow(struct on_loop *loop, const uint32_t *users, size_t count);
+
+/**
+ * Find who has a UDP port on this machine. The answer may be 100 ms old.
+ * @param loop  The loop.
+ * @param port  In host byte order.
+ * @return      Whether it is nobody, an allowed user or another.
+ */
+enum on_owner on_loop_port_owner(struct on_loop *loop, uint16_t port);
 
 /**
  * Move media until there are events, the deadline comes or a signal interrupts.
@@ -415,6 +437,7 @@ struct on_input {
     int64_t junk_at;         /* a datagram that is neither RTP nor RTCP */
     int64_t mpeg_ts_at;      /* one of those that is an MPEG transport stream */
     int64_t too_long_at;     /* an RTP packet over ON_MAX_MEDIA that could not be split */
+    int64_t not_allowed_at;  /* a datagram that is not from an allowed user's socket */
     int64_t foreign_at;      /* with H.264: a packet of another codec */
     int64_t key_frame_at;    /* with H.264: a key frame */
     bool has_parameter_sets; /* with H.264: they have come from the present encoder */

@@ -12,11 +12,23 @@ static void ask_for_key_frame(struct playout *playout, int64_t time)
     playout->key_frame_at = time + repair_receiver_backoff(&playout->receiver, KEY_FRAME_BACKOFF);
 }
 
+/* Any user can listen on a free port, so media goes there only while an allowed one has it. */
+static bool has_player(struct playout *playout)
+{
+    uint16_t port = ntohs(playout->output.player.v4.sin_port);
+    if (port == 0)
+        return false;
+    enum on_owner owner = owners_find(playout->owners, port, !playout->lacks_player);
+    playout->counters->not_allowed += owner == ON_BARRED;
+    playout->lacks_player = owner != ON_ALLOWED;
+    return owner == ON_ALLOWED;
+}
+
 /* A subscriber gets several talkers on one socket, so each keeps its own SSRC. */
 static void forward(struct playout *playout, struct packet packet)
 {
     size_t size = packet.size, due = playout->subscriber_count, sent = 0;
-    if (playout->output.player.v4.sin_port != 0) {
+    if (has_player(playout)) {
         due++;
         sent += udp_send(playout->socket, &packet, 1);
     }
@@ -59,10 +71,11 @@ void playout_subscribe(struct playout *playout, const int *sockets, size_t count
     playout->subscriber_count = count;
 }
 
-void playout_init(struct playout *playout, struct on_counters *counters, enum on_port medium,
-                  int socket, const struct playout *partner, uint32_t seed)
+void playout_init(struct playout *playout, struct on_counters *counters, struct owners *owners,
+                  enum on_port medium, int socket, const struct playout *partner, uint32_t seed)
 {
     playout->counters = counters;
+    playout->owners = owners;
     playout->medium = medium;
     playout->socket = socket;
     playout->partner = partner;
@@ -72,6 +85,7 @@ void playout_init(struct playout *playout, struct on_counters *counters, enum on
 void playout_start(struct playout *playout, uint32_t ssrc, int64_t asks_until)
 {
     playout->ssrc = ssrc;
+    playout->lacks_player = false;
     playout->receiver.asks_until = asks_until;
 }
 

@@ -3,16 +3,19 @@
 #pragma once
 
 #include "output.h"
+#include "owners.h"
 #include "repair_receiver.h"
 
 struct playout {
     struct on_counters *counters;
+    struct owners *owners;
     enum on_port medium;
     int socket;                    /* sends to the player */
     const struct playout *partner; /* the same slot's other medium */
     uint32_t ssrc;                 /* of the stream */
     int64_t key_frame_at;          /* when to ask for one; 0 if none is needed */
     bool damaged;                  /* a packet was given up since the last with media */
+    bool lacks_player;             /* its port had no allowed listener at the last packet */
     int subscribers[ON_MAX_SUBSCRIBERS];
     size_t subscriber_count;
     struct output output;
@@ -20,8 +23,8 @@ struct playout {
 };
 
 /* `playout` must be all zeros, or stopped. `seed` must differ between radios. */
-void playout_init(struct playout *playout, struct on_counters *counters, enum on_port medium,
-                  int socket, const struct playout *partner, uint32_t seed);
+void playout_init(struct playout *playout, struct on_counters *counters, struct owners *owners,
+                  enum on_port medium, int socket, const struct playout *partner, uint32_t seed);
 
 /* Begin a stream, whose packets then go to `receiver`. Its talker is asked for repair until
  * `asks_until`, and for good once it has sent any. */

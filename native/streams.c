@@ -13,9 +13,11 @@
 
 _Static_assert(ON_MAX_SLOTS < ON_MAX_STREAMS, "a new stream must always find a place");
 
-void streams_init(struct streams *streams, struct on_counters *counters, struct reporter reporter)
+void streams_init(struct streams *streams, struct on_counters *counters, struct owners *owners,
+                  struct reporter reporter)
 {
     streams->counters = counters;
+    streams->owners = owners;
     streams->reporter = reporter;
     for (int medium = 0; medium < MEDIA; medium++)
         streams->media[medium].socket = -1;
@@ -237,7 +239,8 @@ void streams_open(struct streams *streams, enum on_port medium, size_t slot, uin
     struct incoming *in = &streams->media[medium];
     struct incoming *other = &streams->media[medium == ON_VIDEO ? ON_AUDIO : ON_VIDEO];
     struct playout *playout = &in->playouts[slot];
-    playout_init(playout, streams->counters, medium, in->socket, &other->playouts[slot], at.ssrc);
+    playout_init(playout, streams->counters, streams->owners, medium, in->socket,
+                 &other->playouts[slot], at.ssrc);
     output_open(&playout->output, port, at, h264);
     if (slot >= in->slots)
         in->slots = slot + 1;

@@ -39,6 +39,7 @@ struct incoming {
 
 struct streams {
     struct on_counters *counters;
+    struct owners *owners;
     struct reporter reporter;
     uint32_t own_ssrcs[MEDIA]; /* another radio's use of one is a collision */
     bool repair;               /* the group uses loss repair */
@@ -47,7 +48,8 @@ struct streams {
 };
 
 /* `streams` must be all zeros. */
-void streams_init(struct streams *streams, struct on_counters *counters, struct reporter reporter);
+void streams_init(struct streams *streams, struct on_counters *counters, struct owners *owners,
+                  struct reporter reporter);
 
 /* Take in a batch of clear packets from other radios. */
 void streams_receive(struct streams *streams, enum on_port medium, const struct batch *batch);

@@ -60,7 +60,7 @@ def run(args: Namespace) -> int:
         ports = Ports(group.video_in, group.audio_in)
         stand_in = settings._replace(video=Source("test"))  # a camera's own faults are reported
         tools.require(tool, tool.feed(stand_in, _ports(groups, settings)))
-        serve(Feed(config.radio.media_socket, settings.group, ports, settings).run())
+        serve(Feed(config.radio.socket, settings.group, ports, settings).run())
         return 0
     if own_only:
         raise OffnetError(f"{_OWN_ONLY}; install it, and the packages {pipeline.PACKAGES}")

@@ -47,7 +47,7 @@ def run(args: Namespace) -> int:
         settings = settings._replace(group=group.name)
     ports = _ports(args, config, group, settings)
     connection = Connection(
-        config.radio.media_socket, role="player", group=settings.group, slot=args.slot
+        config.radio.socket, role="player", group=settings.group, slot=args.slot
     )
     if args.sdp is not None:
         _write_sdp("-" if args.print else args.sdp, sdp(ports))

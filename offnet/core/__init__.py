@@ -29,10 +29,10 @@ from offnet.core.events import (
     SendFailed,
     StreamHeard,
 )
-from offnet.core.loop import Loop
+from offnet.core.loop import MAX_USERS, Loop
 from offnet.core.protection import Protection
 from offnet.core.sockets import Endpoint
-from offnet.core.values import Input, Position, Sender, Traffic
+from offnet.core.values import Input, Owner, Position, Sender, Traffic
 from offnet.medium import Medium
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "MAX_SLOTS",
     "MAX_STREAMS",
     "MAX_SUBSCRIBERS",
+    "MAX_USERS",
     "Channel",
     "ChannelEvent",
     "Collision",
@@ -53,6 +54,7 @@ __all__ = [
     "Loop",
     "Medium",
     "NewEncoder",
+    "Owner",
     "Position",
     "Protection",
     "Ready",

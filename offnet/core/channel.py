@@ -12,7 +12,7 @@ from offnet.core import sockets
 from offnet.core._native import ffi, lib
 from offnet.core.calls import checked, nanoseconds
 from offnet.core.protection import Protection
-from offnet.core.values import Input, Position, Traffic
+from offnet.core.values import Input, Owner, Position, Traffic
 from offnet.medium import Medium
 
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
@@ -107,9 +107,13 @@ class Channel:
             self._local.close()
 
     def send_local(self, port: int, datagram: bytes) -> None:
-        """Send to a port on 127.0.0.1, where nobody need be listening."""
-        with suppress(OSError):
-            self._loopback.sendto(datagram, (sockets.LOOPBACK, port))
+        """Send to a port on 127.0.0.1, unless a user who is not allowed listens there."""
+        if self.port_owner(port) is not Owner.BARRED:
+            with suppress(OSError):
+                self._loopback.sendto(datagram, (sockets.LOOPBACK, port))
+
+    def port_owner(self, port: int) -> Owner:
+        return Owner(lib.on_loop_port_owner(self._loop._c, port))
 
     # The air
 

@@ -1,6 +1,7 @@
 """The daemon's one wait."""
 
 import socket
+from collections.abc import Collection
 from typing import Any, Self
 
 from offnet.core._native import ffi, lib
@@ -18,6 +19,8 @@ from offnet.core.events import (
 )
 from offnet.core.values import Sender
 from offnet.medium import Medium
+
+MAX_USERS: int = lib.ON_MAX_USERS
 
 
 class Loop:
@@ -42,6 +45,12 @@ class Loop:
     def unwatch(self, fd: int) -> None:
         """Stop watching `fd`, if it is watched. Call this before closing it."""
         lib.on_loop_unwatch(self._c, fd)
+
+    def allow(self, users: Collection[int]) -> None:
+        """Let these users' programs use the loopback ports, as root's and our own user's may."""
+        if len(users) > MAX_USERS:
+            raise ValueError(f"more than {MAX_USERS} users")
+        lib.on_loop_allow(self._c, list(users), len(users))
 
     def wait(self, deadline: float | None = None) -> list[Event]:
         """Move media until there are events, `deadline` has come or a signal interrupts.

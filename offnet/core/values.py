@@ -1,6 +1,15 @@
 """Small values that pass between Python and C."""
 
+from enum import IntEnum
 from typing import NamedTuple
+
+
+class Owner(IntEnum):
+    """Who has a UDP port on this machine. See `enum on_owner` in native/offnet.h."""
+
+    NOBODY = 0
+    ALLOWED = 1
+    BARRED = 2
 
 
 class Traffic(NamedTuple):
@@ -33,5 +42,6 @@ class Input(NamedTuple):
     junk_at: float
     mpeg_ts_at: float
     too_long_at: float
+    not_allowed_at: float
     foreign_at: float
     key_frame_at: float

@@ -1,6 +1,7 @@
 """The daemon's life: start, one round after another, reload, stop."""
 
 import gc
+import os
 import signal
 import time
 from contextlib import ExitStack, closing, suppress
@@ -8,7 +9,7 @@ from functools import partial
 
 from offnet import __version__
 from offnet.config import Config, ConfigError, load
-from offnet.core import Event, Loop, Ready
+from offnet.core import MAX_USERS, Event, Loop, Ready
 from offnet.daemon.commands import Commands
 from offnet.daemon.control import ControlServer, Json
 from offnet.daemon.dialled import DialledCall
@@ -24,6 +25,7 @@ from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.saved import SavedState
 from offnet.daemon.supervisor import Supervisor, take_priority
+from offnet.daemon.users import allowed_users
 from offnet.hardware import Panel, record
 from offnet.text import printable
 
@@ -77,6 +79,7 @@ class Daemon:
             config.radio.media_socket, self._reactor, self._groups, LimitedLog(log)
         )
         resources.callback(self._media.close)
+        self._allow_users()
         commands = Commands(self._groups, self._reload, self._parts)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
@@ -169,6 +172,13 @@ class Daemon:
             "gpsd": self._gpsd.status(),
         }
 
+    def _allow_users(self) -> None:
+        users = sorted(allowed_users())
+        if users[MAX_USERS:]:
+            self._log.say(f"only the first {MAX_USERS} of {len(users)} allowed users get media")
+        self._loop.allow(users[:MAX_USERS])
+        self._media.allow(frozenset([*users[:MAX_USERS], os.geteuid()]))
+
     def _fit_board(self) -> None:
         """Take the configured buttons and lights. An emergency on the old ones ends first."""
         board = self._config.radio.board
@@ -205,6 +215,7 @@ class Daemon:
     def _reload(self) -> None:
         if self._stopping:
             raise RefusalError("the daemon is stopping")
+        self._allow_users()  # a fault in the file must not keep a user allowed
         path = self._config.path
         try:
             config = load(path)

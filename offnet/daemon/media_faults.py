@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from offnet.arbitration import Peer
 from offnet.config import Group
-from offnet.core import MAX_MEDIA, Channel, Medium
+from offnet.core import MAX_MEDIA, Channel, Medium, Owner
 from offnet.daemon.control import Json
 from offnet.daemon.media_socket import Report
 from offnet.daemon.outputs import Outputs, streams
-from offnet.ports import bound_ports
+from offnet.daemon.users import how_to_allow
 
 PATIENCE = 1.0  # seconds on the air before anything counts as missing
 KEY_FRAME_PATIENCE = 2.5  # a camera that cannot be asked may send one every 2 s
@@ -94,6 +94,9 @@ class MediaFaults:
     ) -> tuple[str, str, str] | None:
         name, found = medium.name.lower(), self._channel.input(medium)
         key = f"{name}_in {port}"
+        if found.not_allowed_at > now - PATIENCE:
+            why = f"what comes to {key} is not from an allowed user's open socket"
+            return "not_allowed", why, how_to_allow()
         if found.junk_at > now - PATIENCE:
             form = "MPEG-TS, not RTP" if found.mpeg_ts_at > now - PATIENCE else "not RTP"
             return "not_rtp", f"what comes to {key} is {form}", f"send RTP there, {_CONVERT}"
@@ -138,7 +141,11 @@ class MediaFaults:
             yield Fault("no_media", None, text, _ASK_TALKER, peer.user)
         if not arrived:
             return
-        if selected and not (subscribed or self._outputs.subscribers or _any_bound(ports)):
+        owners = {self._channel.port_owner(port): port for port in ports}
+        if port := owners.get(Owner.BARRED):
+            text = f"a user who is not allowed listens on port {port}, so it gets no media"
+            yield Fault("not_allowed", None, text, how_to_allow(), peer.user)
+        elif selected and not (subscribed or self._outputs.subscribers or Owner.ALLOWED in owners):
             fix = "start `offnet play` or the service offnet-play"
             yield Fault("no_player", None, f"no player takes the media of {peer}", fix, peer.user)
         if not (Medium.VIDEO in arrived and self._outputs.awaits_key_frame(peer)):
@@ -149,9 +156,3 @@ class MediaFaults:
 
     def _packets(self, peer: Peer) -> dict[Medium, int]:
         return {stream[0]: self._channel.received(*stream).packets for stream in streams(peer)}
-
-
-def _any_bound(ports: list[int]) -> bool:
-    """Whether some program listens on one of these UDP ports. If we cannot tell, it does."""
-    bound = bound_ports() if ports else set()
-    return bound is None or not bound.isdisjoint(ports)

@@ -31,6 +31,9 @@ class MediaRouter:
         self._waiting: set[object] = set()  # the groups in whose queue this radio is
         self._server = MediaServer(address, reactor, log, self._reported)
 
+    def allow(self, users: frozenset[int]) -> None:
+        self._server.allow(users)
+
     def close(self) -> None:
         self._server.close()
 

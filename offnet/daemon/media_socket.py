@@ -7,6 +7,7 @@ import json
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from offnet.daemon.errors import RefusalError
 from offnet.daemon.log import Allowance, LimitedLog
 from offnet.daemon.reactor import Reactor
 from offnet.daemon.requests import load_object, show
+from offnet.daemon.users import how_to_allow
+from offnet.ports import peer_user, user_name
 
 MAX_CLIENTS = MAX_SUBSCRIBERS
 MAX_MESSAGE = 8192  # octets from a client
@@ -44,7 +47,7 @@ class Report(NamedTuple):
 
 class MediaClient:
     def __init__(self, connection: socket.socket) -> None:
-        self.socket = connection
+        self.socket, self.user = connection, peer_user(connection)
         self.report = Report()
         self.allowance = Allowance(_BURST, _RATE)
         self.told: Json | None = None  # the latest state that it was sent
@@ -58,6 +61,7 @@ class MediaServer:
         self, address: str, reactor: Reactor, log: LimitedLog, changed: Callable[[], None]
     ) -> None:
         self.clients: list[MediaClient] = []
+        self._users: frozenset[int] = frozenset()
         self.fault: str | None = None
         self.deadline: float | None = None  # when to accept again
         self._reactor, self._log, self._changed = reactor, log, changed
@@ -76,6 +80,12 @@ class MediaServer:
     def tick(self, _: float) -> None:
         self.deadline = None
         self._reactor.watch(self._listener.fileno(), self._accept, True, False)
+
+    def allow(self, users: frozenset[int]) -> None:
+        """Serve only these users from now on."""
+        self._users = users
+        for client in [each for each in self.clients if each.user not in users]:
+            self._dismiss(client, _not_allowed(client.user))
 
     def tell(self, client: MediaClient, state: Json) -> None:
         """Send a state if it is new. A full socket gets the latest one when it has room."""
@@ -110,7 +120,9 @@ class MediaServer:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         self.clients.append(client := MediaClient(connection))
         self._flush(client)
-        if len(self.clients) > MAX_CLIENTS:
+        if client.user not in self._users:
+            self._dismiss(client, _not_allowed(client.user))
+        elif len(self.clients) > MAX_CLIENTS:
             silent = next(each for each in self.clients if not each.report.role)
             self._dismiss(silent, f"too many feeds and players ({MAX_CLIENTS})")
 
@@ -146,6 +158,10 @@ class MediaServer:
     def _dismiss(self, client: MediaClient, reason: str) -> None:
         self._log.say(f"media socket: dropped a client: {reason}")
         self.send(client, {"error": reason})
+        with suppress(OSError):  # closing with unread reports would give it a reset, not the reason
+            client.socket.shutdown(socket.SHUT_RD)
+            while client.socket.recv(1):
+                pass
         self._drop(client)
 
     def _drop(self, client: MediaClient) -> None:
@@ -153,6 +169,11 @@ class MediaServer:
         self._changed()  # the core must give the descriptor back first
         self._reactor.unwatch(client.socket.fileno())
         client.socket.close()
+
+
+def _not_allowed(user: int) -> str:
+    name = user_name(user)
+    return f"the user {name} may not use this radio's media; {how_to_allow(name)}"
 
 
 def _is_number(value: object, highest: int) -> bool:

@@ -10,7 +10,6 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from offnet.config.model import media_socket
 from offnet.debrief import EVENTS_FILE
 from offnet.debrief.clip import Clip
 from offnet.debrief.disk import Disk, File
@@ -40,7 +39,7 @@ class Recorder:
     async def run(self) -> None:
         self._add("recording", **self._heading)
         media = dict.fromkeys(("video", "audio", "own", "everything"), True)
-        connection = Connection(media_socket(self._socket), role="player", **media)
+        connection = Connection(self._socket, role="player", **media)
         reception = Reception(lambda: None, self._take, self._end)
         events = follow_events(self._socket, self._note)
         try:

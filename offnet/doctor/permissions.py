@@ -16,6 +16,7 @@ from offnet.config.board import Board, InputKey, Led, Pin
 from offnet.doctor.finding import Finding, fault, ok, warning
 from offnet.doctor.subject import Subject
 from offnet.hardware import find
+from offnet.ports import user_name
 
 _SERVICE_USER = "offnet"
 _SERVICE_GROUPS = ("gpio", "input")  # SupplementaryGroups= in offnet.service
@@ -39,10 +40,12 @@ def _socket(subject: Subject) -> Iterator[Finding]:
         info = barrier.stat()
         group = _group(info.st_gid)
         opens = info.st_gid and info.st_mode & (stat.S_IWGRP if barrier == path else stat.S_IXGRP)
-        join = f"`usermod -aG {quote(group)} {quote(_user(os.geteuid()))}` and log in again, or "
+        join = (
+            f"`usermod -aG {quote(group)} {quote(user_name(os.geteuid()))}` and log in again, or "
+        )
         yield fault(
-            f"{_describe(barrier)} is closed to {_user(os.geteuid())}",
-            f"{join if opens else ''}run as {_user(info.st_uid)}",
+            f"{_describe(barrier)} is closed to {user_name(os.geteuid())}",
+            f"{join if opens else ''}run as {user_name(info.st_uid)}",
         )
     elif subject.status and path.stat().st_mode & stat.S_IWOTH:
         yield warning(
@@ -53,7 +56,7 @@ def _socket(subject: Subject) -> Iterator[Finding]:
 
 
 def _devices(board: Board, uid: int) -> Iterator[Finding]:
-    user, groups = _user(uid), _groups_of(uid)
+    user, groups = user_name(uid), _groups_of(uid)
     places = [part.place for parts in (board.buttons, board.outputs) for part in parts]
     for paths, access, group in dict.fromkeys(map(_needs, places)):
         present = list(filter(os.path.exists, paths))  # the hardware area reports a missing one
@@ -98,8 +101,8 @@ def _daemon_user(subject: Subject) -> int:
 def _groups_of(uid: int) -> set[int]:
     groups: set[int] = set()
     with suppress(KeyError):
-        groups.update(os.getgrouplist(_user(uid), pwd.getpwuid(uid).pw_gid))
-    for name in _SERVICE_GROUPS if _user(uid) == _SERVICE_USER else ():
+        groups.update(os.getgrouplist(user_name(uid), pwd.getpwuid(uid).pw_gid))
+    for name in _SERVICE_GROUPS if user_name(uid) == _SERVICE_USER else ():
         with suppress(KeyError):
             groups.add(grp.getgrnam(name).gr_gid)
     return groups
@@ -107,13 +110,9 @@ def _groups_of(uid: int) -> set[int]:
 
 def _describe(path: Path) -> str:
     info = path.stat()
-    return f"{path} ({_user(info.st_uid)}:{_group(info.st_gid)}, {stat.S_IMODE(info.st_mode):04o})"
-
-
-def _user(uid: int) -> str:
-    with suppress(KeyError):
-        return pwd.getpwuid(uid).pw_name
-    return str(uid)
+    return (
+        f"{path} ({user_name(info.st_uid)}:{_group(info.st_gid)}, {stat.S_IMODE(info.st_mode):04o})"
+    )
 
 
 def _group(gid: int) -> str:

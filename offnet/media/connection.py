@@ -2,12 +2,16 @@
 
 import asyncio
 import json
+import os
 import socket
 import sys
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 
+from offnet.config.model import media_socket
 from offnet.json_types import Json
 from offnet.media.faults import MediaError
+from offnet.ports import peer_user, user_name
 from offnet.text import printable
 
 RECONNECT = 0.2  # seconds
@@ -23,8 +27,9 @@ def warn(text: str) -> None:
 class Connection:
     """Keeps the daemon told of this program and its faults, over restarts of the daemon."""
 
-    def __init__(self, address: str, **report: object) -> None:
-        self._address = address
+    def __init__(self, control_socket: str, **report: object) -> None:
+        self._control_socket = control_socket
+        self._warning = ""  # the latest about the socket itself, which is given only once
         self._report = report
         self._faults: dict[object, Json] = {}
         self._socket: socket.socket | None = None
@@ -64,13 +69,28 @@ class Connection:
             with socket.socket(
                 socket.AF_UNIX, socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK
             ) as sock:
-                if sock.connect_ex(self._address) == 0:
+                if sock.connect_ex(media_socket(self._control_socket)) == 0 and self._trusts(sock):
                     told = False
                     await self._follow(sock, on_message, on_packet)
             if not told:
                 told = True
                 on_message(None)
             await asyncio.sleep(RECONNECT)
+
+    def _trusts(self, sock: socket.socket) -> bool:
+        """Any user can take an abstract name, and could then ask for the microphone."""
+        path = Path(self._control_socket).absolute()
+        # A feed may not look into the daemon's directory, but can see whose it is.
+        owner = next(each for each in (path, *path.parents) if os.path.exists(each)).stat().st_uid
+        if (user := peer_user(sock)) in (0, os.geteuid(), owner):
+            return True
+        self._warn_once(f"the media socket is not the daemon's: the user {user_name(user)} has it")
+        return False
+
+    def _warn_once(self, text: str) -> None:
+        if text != self._warning:
+            self._warning = text
+            warn(text)
 
     async def _follow(
         self,
@@ -85,7 +105,7 @@ class Connection:
                 if not data.startswith(b"{"):
                     on_packet(data)
                 elif "error" in (message := json.loads(data)):
-                    warn(f"the daemon dropped this program: {message['error']}")
+                    self._warn_once(f"the daemon dropped this program: {message['error']}")
                     await asyncio.sleep(5 * RETRY)
                 else:
                     on_message(message)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from offnet.config import ConfigError
-from offnet.config.model import media_socket
 from offnet.config.web import WebSettings, read_web
 from offnet.errors import OffnetError
 from offnet.json_types import Json
@@ -35,7 +34,7 @@ class Seat:
 class Post:
     def __init__(self, socket: str, settings_path: str, settings: WebSettings) -> None:
         self.socket, self._path, self._settings = socket, settings_path, settings
-        self.tiles = Tiles(media_socket(socket), self._tell_all)
+        self.tiles = Tiles(socket, self._tell_all)
         self.seats: set[Seat] = set()
         self.press: Press | None = None
         self._radio: Json = {"fault": "Waiting for the radio"}
@@ -73,7 +72,7 @@ class Post:
             if self.press.is_emergency or not emergency:
                 raise OffnetError("Refused: another browser is talking")
             self.press.end("Cut off: an emergency from another browser")
-        uplink = Uplink(media_socket(self.socket), has_camera=camera)
+        uplink = Uplink(self.socket, has_camera=camera)
         self.press = Press(self.socket, uplink, tell, emergency=emergency)
         return self.press
 

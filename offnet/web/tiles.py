@@ -19,9 +19,9 @@ Sink = Callable[[int, Transmission, Frame], None]
 
 
 class Tiles:
-    def __init__(self, media_socket: str, changed: Callable[[], None]) -> None:
+    def __init__(self, control_socket: str, changed: Callable[[], None]) -> None:
         self.sinks: set[Sink] = set()
-        self._address, self._changed = media_socket, changed
+        self._socket, self._changed = control_socket, changed
         self._reception = Reception(self._seat, self._pass_on)
         self._seats: dict[Transmission, tuple[int, int]] = {}  # the tile, and a serial number
         self._serials = count(1)
@@ -56,7 +56,7 @@ class Tiles:
 
     def _player(self, *, own: bool) -> Connection:
         media = {"video": True, "audio": own, "own": own}
-        return Connection(self._address, role="player", talkers=TILES, **media)
+        return Connection(self._socket, role="player", talkers=TILES, **media)
 
     async def _ask_for_key_frames(self) -> None:
         """The daemon asks the talkers for one whenever a new player connects."""

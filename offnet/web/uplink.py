@@ -60,12 +60,12 @@ def _x264(size: list[int], rate: int) -> Any:
 class Uplink:
     """While it runs, the radio's own camera and microphone are off the air."""
 
-    def __init__(self, media_socket: str, *, has_camera: bool) -> None:
+    def __init__(self, control_socket: str, *, has_camera: bool) -> None:
         self.is_ready = asyncio.Event()
         self._streams = {medium: Packetizer(medium, randbits(32)) for medium in CLOCKS}
         ssrcs = [stream.ssrc for stream in self._streams.values()]
         report = {"video": has_camera, "audio": True, "ssrcs": ssrcs}
-        self._connection = Connection(media_socket, role="feed", overrides=True, **report)
+        self._connection = Connection(control_socket, role="feed", overrides=True, **report)
         self._has_camera, self._camera, self._microphone = has_camera, _Camera(), OpusEncoder()
         self._socket: socket.socket | None = None
         self._state: Json = {}
@@ -76,7 +76,7 @@ class Uplink:
 
     async def run(self) -> None:
         with socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as self._socket:
-            self._socket.bind((streams.LOOPBACK, 0))
+            self._socket.bind(("", 0))  # on every address, so that no other user can share the port
             await self._connection.run(self._hear, lambda _: None)
 
     def take(self, medium: str, frame: Any) -> None:

@@ -37,6 +37,8 @@ class Encoder:
             period = self._gst.SECOND // rate.get_property("max-rate")
             valve = pipeline.element("valve").get_static_pad("src")
             valve.add_probe(self._gst.PadProbeType.BUFFER, self._keep_rate, period)
+        if sink := pipeline.element("sink"):
+            sink.set_property("socket", _own_socket())
         if payloader := pipeline.element("payloader"):
             ticks = round((pipeline.origin - stream.origin) * stream.clock)
             payloader.set_property("timestamp-offset", ticks % (2**32 - 1))  # all ones is "random"
@@ -74,3 +76,13 @@ class Encoder:
         """An encoder stamps the frame that spans a press with the time at which it was paused."""
         pad.remove_probe(probe.id)
         return self._gst.PadProbeReturn.DROP
+
+
+def _own_socket() -> Any:
+    """The daemon knows a sender by its port, and GStreamer would let any user share that."""
+    from gi.repository import Gio
+
+    family = Gio.SocketFamily.IPV4
+    sock = Gio.Socket.new(family, Gio.SocketType.DATAGRAM, Gio.SocketProtocol.UDP)
+    sock.bind(Gio.InetSocketAddress.new(Gio.InetAddress.new_any(family), 0), allow_reuse=False)
+    return sock

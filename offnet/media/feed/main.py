@@ -22,7 +22,7 @@ class Feed:
     """`ports` are those of the one group that is fed while no daemon answers."""
 
     def __init__(
-        self, address: str, group: str | None, ports: Ports, settings: MediaSettings
+        self, control_socket: str, group: str | None, ports: Ports, settings: MediaSettings
     ) -> None:
         self._settings, self._ports = settings, ports
         origin = time.monotonic()
@@ -31,7 +31,7 @@ class Feed:
             for clock in (streams.VIDEO_CLOCK, streams.SPEECH_CLOCKS[settings.codec])
         )
         ssrcs = [video.ssrc, audio.ssrc]
-        self._connection = Connection(address, role="feed", group=group, ssrcs=ssrcs)
+        self._connection = Connection(control_socket, role="feed", group=group, ssrcs=ssrcs)
         self._feeders: list[Feeder] = [
             feeder(settings, stream, self._connection)
             for feeder, stream in ((Camera, video), (Microphone, audio))
