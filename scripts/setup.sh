@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: setup.sh [PROFILE...]
 # Readies .venv: system packages, offnet with its C core, and each profile's extra in setup.cfg.
+# The versions are those of the lock files, which `make lock` renews.
 # A step is redone only when its inputs change, so a second run is quick and needs no network.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -27,14 +28,6 @@ fi
 
 pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@"; }
 
-# Prints a list from setup.cfg, an entry a line.
-listed() {
-    "$python" -c 'import configparser, sys
-file = configparser.ConfigParser()
-file.read("setup.cfg")
-print(file.get(*sys.argv[1:], fallback="").strip())' "$@"
-}
-
 # step NAME INPUTS COMMAND...: runs the command unless it last succeeded with the same inputs.
 step() {
     local stamp=.venv/$1.stamp inputs=$2
@@ -47,28 +40,34 @@ step() {
 
 install_python_packages() {
     echo "Installing Python packages: ${1//$'\n'/ }"
-    pip_install --use-pep517 -r <(echo "$1")
+    # The variable pins the tools that build a package with no wheel. Unlike the flag, it is
+    # no error to the older pip that a new .venv starts with.
+    PIP_BUILD_CONSTRAINT=requirements.lock pip_install -c requirements.lock -r <(echo "$1")
+}
+
+install_eslint() {
+    echo "Installing ESLint"
+    install -D -m 644 -t .venv/node scripts/eslint/package{,-lock}.json
+    npm ci --loglevel=error --no-audit --no-fund --ignore-scripts --prefix .venv/node
 }
 
 build() {
     echo "Building the C core"
     # "compat" is a plain path entry; the default import hook would slow every start.
-    pip_install --no-build-isolation --no-deps --config-settings editable_mode=compat --editable .
+    # Setuptools warns that the mode will go, which is no concern while its version is locked.
+    PYTHONWARNINGS="ignore:Compat editable" \
+        pip_install --no-build-isolation --no-deps --config-settings editable_mode=compat --editable .
 }
 
-# The build tools go first: with them, pip can build a dependency that has no wheel.
-wanted=$'setuptools>=66\nwheel'
-step tools "$wanted" install_python_packages "$wanted"
-wanted=$(listed options install_requires)
-step run "$wanted" install_python_packages "$wanted"
-for profile; do
-    wanted=$(listed options.extras_require "$profile")
-    [[ -z $wanted ]] || step "$profile" "$wanted" install_python_packages "$wanted"
+lock=$(sha256sum requirements.lock)
+step pip "$lock" install_python_packages pip
+for profile in build run "$@"; do
+    wanted=$("$python" scripts/requirements.py "$profile")
+    [[ -z $wanted ]] || step "$profile" "$wanted $lock" install_python_packages "$wanted"
 done
 
 if [[ " $* " == *" lint "* ]]; then
-    linters=(eslint@9 @eslint/js@9 globals@16)
-    step eslint "${linters[*]}" npm install --silent --no-audit --prefix .venv/node "${linters[@]}"
+    step eslint "$(sha256sum scripts/eslint/package{,-lock}.json)" install_eslint
 fi
 
 # PyGObject has no wheel, so .venv borrows Debian's, if that was built for this version of Python.
@@ -78,8 +77,8 @@ print(s.get_config_var("EXT_SUFFIX"), s.get_path("platlib"))')
 [[ -e $site/gi || ! -e $gi/_gi$suffix ]] || ln -sfn "$gi" "$site/gi"
 
 # By content, since a Pi has no clock to trust file dates by.
-sources=$(find native setup.py setup.cfg pyproject.toml \
+sources=$(find native setup.py setup.cfg pyproject.toml requirements.lock \
     \( -name build -o -name tests -o -name __pycache__ \) -prune -o -type f -print0 |
     sort -z | xargs -0 sha256sum | sha256sum)
-compgen -G 'offnet/core/_native*.so' >/dev/null || rm -f .venv/build.stamp
-step build "$sources $PWD werror=${OFFNET_WERROR:-}" build
+compgen -G 'offnet/core/_native*.so' >/dev/null || rm -f .venv/core.stamp
+step core "$sources $PWD werror=${OFFNET_WERROR:-}" build
