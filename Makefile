@@ -5,10 +5,10 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web bench-web test test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-call-out test-hostile test-arm test-emulation deb compare lint format clean
+.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-17s %s\n", $$1, $$2 }' Makefile
 
 setup: ## build offnet into .venv, as .venv/bin/offnet
 	@scripts/setup.sh
@@ -36,13 +36,20 @@ test: ## run the C and Python tests; ARGS go to pytest
 	$(MAKE) -C native test
 	$(BIN)/python -m pytest -n 3 $(ARGS)
 
+ON = newest debian12 debian13
+test-dependencies: ## slow, as root: pytest on the newest libraries and on Debian's; ON=debian12 picks one
+	@for on in $(ON); do echo "== $$on"; \
+	    scripts/test-dependencies.sh $$on $(or $(ARGS),-n 3) || failed+=" $$on"; \
+	done; [[ -z $$failed ]] || { echo "Failed on:$$failed" >&2; exit 1; }
+
 test-install: ## slow: install from a wheel, an sdist and a git URL, and run each
 	@scripts/setup.sh test install
 	$(BIN)/python -m pytest tests/slow/test_install.py $(ARGS)
 
 test-release: ## slow: the last release's clients, files and daemon still work with this checkout
 	@scripts/setup.sh test
-	$(BIN)/python -m pytest tests/slow/release $(ARGS)
+	PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock \
+	    $(BIN)/python -m pytest tests/slow/release $(ARGS)
 
 test-drills: ## slow: the sweeps, the deep search, and every short drill between real daemons
 	@scripts/setup.sh test
@@ -103,6 +110,12 @@ format: ## fix what ruff can
 	@scripts/setup.sh lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+lock: ## renew the lock files with the newest versions that are allowed
+	@scripts/system-packages.sh lock
+	scripts/lock.sh
+	rm -f scripts/eslint/package-lock.json
+	cd scripts/eslint && npm install --package-lock-only --omit-lockfile-registry-resolved --no-audit --no-fund
 
 clean: ## remove what was built, but keep .venv
 	rm -rf build dist native/build *.egg-info offnet/core/_native*.so .*_cache .hypothesis
