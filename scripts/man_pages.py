@@ -4,18 +4,16 @@ Writes offnet.1, and offnet-COMMAND.1 for each command, from the argument parser
 """
 
 import os
+import re
+import subprocess
 import sys
+from argparse import ArgumentParser
 from pathlib import Path
 
 from offnet import __version__
-from offnet.cli import COMMANDS, SUMMARY, TASKS, command_parser
+from offnet.cli import COMMANDS, SUMMARY, TASKS, command_parser, describe
 from offnet.client import DEFAULT_SOCKET
 from offnet.config.radio import DEFAULT_CONFIG
-
-try:
-    from argparse_manpage.manpage import Manpage
-except ImportError:  # its name in Debian 12
-    from build_manpages.manpage import Manpage
 
 OVERVIEW_END = rf""".SH EXIT STATUS
 .TP
@@ -67,15 +65,23 @@ def overview() -> str:
     return heading("offnet", "push-to-talk for radios") + "\n".join([*lines, OVERVIEW_END])
 
 
+def chosen_parser() -> ArgumentParser:
+    """For argparse-manpage. Its old versions drop an epilog, so that joins the description."""
+    name = os.environ["OFFNET_MAN_PAGE"]
+    description = " ".join(describe(name))
+    return ArgumentParser(description=description, parents=[command_parser(name)], add_help=False)
+
+
 def command_page(name: str) -> str:
-    """The library writes the body. Its versions differ on the heading, epilog and synopsis."""
-    parser = command_parser(name)
-    parser.description = f"{parser.description} {parser.epilog or ''}"
-    parser.epilog = None
-    page = Manpage(parser)
-    page.synopsis = parser.format_usage().replace("-", r"\-").split()[1:]
-    body = ".SH SYNOPSIS" + str(page).partition(".SH SYNOPSIS")[2]
-    lines = [*filter(None, body.split("\n")), ".SH SEE ALSO", ".BR offnet (1)"]
+    """The tool writes the body. Its versions differ on the heading, synopsis and footer."""
+    tool = ["argparse-manpage", "--pyfile", __file__, "--function", chosen_parser.__name__]
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    env = os.environ | {"OFFNET_MAN_PAGE": name, "PATH": path}
+    page = subprocess.check_output(tool, env=env, text=True)
+    body = re.split(r"\.SH AUTHORS?\n", page[page.index(".SH DESCRIPTION") :])[0]
+    _, program, *usage = command_parser(name).format_usage().replace("-", r"\-").split()
+    lines = [".SH SYNOPSIS", f".B {program}", " ".join(usage), *filter(None, body.split("\n"))]
+    lines += [".SH SEE ALSO", ".BR offnet (1)"]
     return heading(f"offnet-{name}", COMMANDS[name]) + "\n".join(lines) + "\n"
 
 

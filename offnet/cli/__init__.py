@@ -1,8 +1,8 @@
 """The `offnet` command. Only the module of the chosen command is imported, so a press is quick.
 
-A command's module has `add_arguments(parser)` and `run(args) -> int`. It imports the C core and
-third-party packages only when it runs: a cross-build of the Debian package cannot load them, but
-needs every parser for the man pages.
+A command's module has `add_arguments(parser)`, `run(args) -> int`, and perhaps an `EPILOG` for its
+help. It imports the C core and third-party packages only when it runs: a cross-build of the Debian
+package cannot load them, but needs every parser for the man pages.
 """
 
 import argparse
@@ -113,11 +113,12 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
 
 
 def command_parser(name: str) -> argparse.ArgumentParser:
-    """One command's parser. Its help, man page and shell completion all come from this."""
-    summary = COMMANDS[name]
+    """One command's parser. Its help and man page come from this."""
+    description, epilog = describe(name)
     parser = argparse.ArgumentParser(
         f"offnet {name}",
-        description=f"{summary[0].upper()}{summary[1:]}.",
+        description=description,
+        epilog=epilog,
         allow_abbrev=False,  # a script that relied on one would break when a flag is added
         # argparse makes a formatter for each argument. To find the terminal's width it would load
         # shutil and three compressors, so that is put off until there is something to print.
@@ -126,6 +127,12 @@ def command_parser(name: str) -> argparse.ArgumentParser:
     import_module(f"offnet.cli.{name}").add_arguments(parser)
     parser.formatter_class = argparse.HelpFormatter
     return parser
+
+
+def describe(name: str) -> tuple[str, str]:
+    """The texts above and below a command's options."""
+    summary, module = COMMANDS[name], import_module(f"offnet.cli.{name}")
+    return f"{summary[0].upper()}{summary[1:]}.", getattr(module, "EPILOG", "")
 
 
 def _unrecognized(words: list[str], usage: str) -> str:

@@ -5,9 +5,11 @@ import os
 
 from offnet.errors import InputError
 
+EPILOG = "`offnet drill --on fleet` runs this over SSH. It ends when its input does."
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "`offnet drill --on fleet` runs this over SSH. It ends when its input does."
+    """It takes none."""
 
 
 def run(args: argparse.Namespace) -> int:

@@ -5,12 +5,13 @@ import sys
 
 from offnet.config import load
 
+EPILOG = "SIGTERM and SIGINT release what is held and exit 0. SIGHUP reloads FILE."
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", required=True, metavar="FILE", help="the file that `offnet init` wrote"
     )
-    parser.epilog = "SIGTERM and SIGINT release what is held and exit 0. SIGHUP reloads FILE."
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,5 +1,6 @@
 """What is generated from the argument parsers: shell completion and man pages."""
 
+import os
 import re
 import subprocess
 import sys
@@ -45,11 +46,12 @@ def test_zsh_accepts_its_script(offnet):
 def test_man_pages_need_no_c_core_and_name_every_option(pytestconfig, tmp_path):
     """A package is built for another machine, whose C core this one cannot load."""
     absent = ("offnet.core", "cryptography", "jinja2", "netifaces", "pyroute2", "scapy", "urwid")
-    code = (
-        f"import runpy, sys; sys.modules.update(dict.fromkeys({absent})); "
-        "runpy.run_path('scripts/man_pages.py', run_name='__main__')"
-    )
-    subprocess.run([sys.executable, "-c", code, tmp_path], cwd=pytestconfig.rootpath, check=True)
+    # Every Python that the script starts reads this too.
+    block = f"import sys; sys.modules.update(dict.fromkeys({absent}))"
+    (tmp_path / "sitecustomize.py").write_text(block)
+    command = [sys.executable, "scripts/man_pages.py", tmp_path]
+    env = os.environ | {"PYTHONPATH": f"{tmp_path}:{pytestconfig.rootpath}"}
+    subprocess.run(command, cwd=pytestconfig.rootpath, env=env, check=True)
 
     def rendered(page):
         groff = ["groff", "-man", "-ww", "-Tascii", "-P-cbou", tmp_path / f"{page}.1"]
@@ -58,6 +60,7 @@ def test_man_pages_need_no_c_core_and_name_every_option(pytestconfig, tmp_path):
         return set(re.findall(r"[\w-]+", result.stdout))
 
     assert rendered("offnet") >= {f"offnet-{name}" for name in COMMANDS}
+    assert "SIGHUP" in rendered("offnet-run")  # from its epilog
     for name in COMMANDS:
         options = re.findall(r"--[a-z-]+", command_parser(name).format_usage())
         assert rendered(f"offnet-{name}") >= set(options)
