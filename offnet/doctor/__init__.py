@@ -5,7 +5,7 @@ An area is a module with `check(subject)`, which yields findings. To add one, li
 
 from collections.abc import Callable, Container, Iterator
 
-from pyroute2.netlink.exceptions import NetlinkError
+from pyroute2 import NetlinkError
 
 from offnet.doctor import (
     agreement,

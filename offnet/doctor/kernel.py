@@ -6,8 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface, ip
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyroute2.iproute import IPRoute
-from pyroute2.netlink.exceptions import NetlinkError
+from pyroute2 import IPRoute, NetlinkError
 
 Address = IPv4Address | IPv6Address
 
@@ -84,9 +83,10 @@ def _link(message: Any, addresses: list[Any]) -> Interface:
     own = [address for address in addresses if address["index"] == message["index"]]
     properties = message.get_attr("IFLA_PROP_LIST")
     others = properties.get_attrs("IFLA_ALT_IFNAME") if properties else ()
-    is_port = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_SLAVE_KIND") == "bridge"
-    is_bridge = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_KIND") == "bridge"
-    settings = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_DATA") if is_bridge else None
+    info = message.get_attr("IFLA_LINKINFO")
+    kind = info and info.get_attr("IFLA_INFO_KIND")
+    is_port = info and info.get_attr("IFLA_INFO_SLAVE_KIND") == "bridge"
+    settings = info.get_attr("IFLA_INFO_DATA") if kind == "bridge" else None
     return Interface(
         number=message["index"],
         names=(message.get_attr("IFLA_IFNAME"), *others),
@@ -101,7 +101,7 @@ def _link(message: Any, addresses: list[Any]) -> Interface:
         querier=bool(settings and settings.get_attr("IFLA_BR_MCAST_QUERIER")),
         mtu=message.get_attr("IFLA_MTU"),
         master=message.get_attr("IFLA_MASTER"),
-        is_batman=message.get_nested("IFLA_LINKINFO", "IFLA_INFO_KIND") == "batadv",
+        is_batman=kind == "batadv",
         mac=message.get_attr("IFLA_ADDRESS") or "",
     )
 

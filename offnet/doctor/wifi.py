@@ -1,14 +1,11 @@
 """Wi-Fi: rfkill, and power save judged against the timers."""
 
+import socket
+import struct
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from shlex import quote
-from typing import Any
-
-from pyroute2.netlink import NLM_F_REQUEST
-from pyroute2.netlink.exceptions import NetlinkError
-from pyroute2.netlink.nl80211 import NL80211, NL80211_CMD_GET_POWER_SAVE, nl80211cmd
 
 from offnet.config import Config
 from offnet.config.timers import PRESETS
@@ -18,6 +15,13 @@ from offnet.doctor.kernel import Interface
 from offnet.doctor.subject import Subject
 
 _NET = Path("/sys/class/net")
+
+# From linux/netlink.h, linux/genetlink.h and linux/nl80211.h.
+_NETLINK_GENERIC, _NLM_F_REQUEST, _NLMSG_ERROR = 16, 1, 2
+_GENL_ID_CTRL, _CTRL_CMD_GETFAMILY, _CTRL_ATTR_FAMILY_ID, _CTRL_ATTR_FAMILY_NAME = 16, 3, 1, 2
+_CMD_GET_POWER_SAVE, _ATTR_IFINDEX, _ATTR_PS_STATE = 62, 3, 93
+_HEADERS = struct.Struct("=IHH8x BB2x")  # length, type, flags; command, version
+_ATTRIBUTE = struct.Struct("=HH")  # length, type
 
 
 def check(subject: Subject) -> Iterator[Finding]:
@@ -80,21 +84,39 @@ def _rfkill(name: str, phy: Path) -> Iterator[Finding]:
 
 
 def _power_save(number: int) -> bool | None:
-    """None if the driver has no such setting."""
-    request = nl80211cmd()
-    request["cmd"] = NL80211_CMD_GET_POWER_SAVE
-    request["attrs"] = [["NL80211_ATTR_IFINDEX", number]]
-    with NL80211() as wifi:
-        try:
-            wifi.bind()
-            (reply,) = wifi.nlm_request(request, msg_type=wifi.prid, msg_flags=NLM_F_REQUEST)
-        except NetlinkError:
-            return None
+    """None if the driver has no such setting. pyroute2 documents no way to ask for it."""
+    if not (family := _family("nl80211")):
+        return None
+    reply = _ask(family, _CMD_GET_POWER_SAVE, _ATTR_IFINDEX, struct.pack("=I", number))
     return _is_saving(reply)
 
 
-def _is_saving(reply: Any) -> bool:
-    state = reply.get_attr("NL80211_ATTR_PS_STATE")
-    if isinstance(state, str):  # pyroute2 leaves it undecoded, as "01:00:00:00"
-        state = int.from_bytes(bytes.fromhex(state.replace(":", "")), sys.byteorder)
-    return bool(state)
+def _is_saving(reply: bytes) -> bool | None:
+    state = _number(reply, _ATTR_PS_STATE)
+    return None if state is None else bool(state)
+
+
+def _family(name: str) -> int | None:
+    reply = _ask(_GENL_ID_CTRL, _CTRL_CMD_GETFAMILY, _CTRL_ATTR_FAMILY_NAME, f"{name}\0".encode())
+    return _number(reply, _CTRL_ATTR_FAMILY_ID)
+
+
+def _ask(family: int, command: int, attribute: int, value: bytes) -> bytes:
+    """The kernel's reply to a generic netlink request that has one attribute."""
+    body = _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), attribute) + value
+    headers = _HEADERS.pack(_HEADERS.size + len(body), family, _NLM_F_REQUEST, command, 1)
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC) as kernel:
+        kernel.send(headers + body)
+        return kernel.recv(1 << 16)
+
+
+def _number(reply: bytes, attribute: int) -> int | None:
+    """None if the reply is an error, or lacks the attribute."""
+    end, kind, *_ = _HEADERS.unpack_from(reply)
+    start = _HEADERS.size
+    while kind != _NLMSG_ERROR and start < end:
+        length, found = _ATTRIBUTE.unpack_from(reply, start)
+        if found == attribute:
+            return int.from_bytes(reply[start + _ATTRIBUTE.size : start + length], sys.byteorder)
+        start += length + -length % 4
+    return None

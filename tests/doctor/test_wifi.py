@@ -3,7 +3,6 @@
 import struct
 
 import pytest
-from pyroute2.netlink.nl80211 import nl80211cmd
 
 from offnet.doctor import wifi
 
@@ -51,6 +50,10 @@ def test_rfkill(station, doctor, switch, kind, fix):
 @pytest.mark.parametrize("state", [0, 1])
 def test_the_kernels_reply_is_decoded(state):
     # nlmsghdr; genlmsghdr with GET_POWER_SAVE; NL80211_ATTR_PS_STATE, a u32
-    reply = nl80211cmd(struct.pack("=IHHII BBH HHI", 28, 30, 0, 1, 0, 62, 1, 0, 8, 93, state))
-    reply.decode()
+    reply = struct.pack("=IHHII BBH HHI", 28, 30, 0, 1, 0, 62, 1, 0, 8, 93, state)
     assert wifi._is_saving(reply) is bool(state)
+
+
+def test_the_kernel_understands_a_request():
+    """Every kernel has the family nlctrl, with the number 16."""
+    assert (wifi._family("nlctrl"), wifi._family("absent")) == (16, None)
