@@ -7,3 +7,8 @@ class OffnetError(Exception):
 
 class InputError(OffnetError):
     """Bad usage or a bad file. A command exits 2."""
+
+
+def interrupt(*_: object) -> None:
+    """A signal handler that does what Ctrl-C does."""
+    raise KeyboardInterrupt

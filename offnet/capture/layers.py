@@ -160,7 +160,8 @@ class _Items(PacketListField):
             stop = value + int.from_bytes(body[start + 1 : value])
             if (stop := stop + -stop % 4) > end:
                 break
-            items.append(_ITEMS[pkt.app_name](body[start:stop], _parent=pkt))
+            items.append(_ITEMS[pkt.app_name](body[start:stop]))
+            items[-1].add_parent(pkt)
             start = stop
         return s[start:], items
 

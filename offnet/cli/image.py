@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from offnet.cli._options import add_json
+from offnet.errors import interrupt
 from offnet.image import build
 from offnet.text import printable
 
@@ -33,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):  # clean up as after Ctrl-C
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, interrupt)
     build(args.base, args.out, args.package, _say, media=not args.no_media)
     if args.json:
         print(json.dumps({"ok": True, "path": str(args.out.absolute())}))

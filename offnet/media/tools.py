@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import NoReturn, Protocol
 
-from offnet.errors import OffnetError
+from offnet.errors import OffnetError, interrupt
 from offnet.media import ffmpeg, gstreamer
 from offnet.media.settings import MediaSettings
 from offnet.media.streams import Ports
@@ -89,7 +89,7 @@ def become(command: Command) -> NoReturn:
 
 def pipe(camera: Command, command: Command) -> NoReturn:
     """When either ends, both do. A shell would leave the sound running with no picture."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, interrupt)
     with ExitStack() as stack:
         first = stack.enter_context(subprocess.Popen(camera, stdout=subprocess.PIPE))
         stack.callback(first.kill)

@@ -31,7 +31,7 @@ _RING_PERIOD = 3.0  # seconds, while an alarm or a call awaits this user
 _REPEAT = 0.75  # seconds; longer than the usual delays before a held key repeats
 _STALL_TIMEOUT = 4.0  # seconds without an answer from the terminal before a press ends
 _BACKLOG = 1.0  # seconds after a stall in which keys may be old ones
-_STATUS_QUERY = "\x1b[5n"  # ECMA-48 device status report; urwid calls the answer "status ok"
+_STATUS_QUERY, _STATUS_OK = "\x1b[5n", "\x1b[0n"  # ECMA-48 device status report
 _STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, signal.SIGTSTP)
 
 
@@ -54,7 +54,11 @@ class _Monitor:
         urwid.set_encoding("utf-8" if self._utf8 else "ascii")
         self._text = urwid.Text("", wrap="clip")
         self._loop = urwid.MainLoop(
-            urwid.Filler(self._text, "top"), _PALETTE, handle_mouse=False, unhandled_input=self._key
+            urwid.Filler(self._text, "top"),
+            _PALETTE,
+            handle_mouse=False,
+            input_filter=self._note_answer,
+            unhandled_input=self._key,
         )
         self._screen = cast(Any, self._loop.screen)  # its class moves between urwid's versions
         if os.environ.get("NO_COLOR") or os.environ.get("TERM", "").startswith("vt"):
@@ -123,15 +127,18 @@ class _Monitor:
         lines = View(snapshot, width, utf8=self._utf8).lines(height)
         self._text.set_text([part for line in lines for part in ("\n", line[::-1])][1:])
 
+    def _note_answer(self, keys: list[Any], codes: list[int]) -> list[Any]:
+        if _STATUS_OK in "".join(map(chr, codes)):
+            self._answers, self._asked, self._answered = True, None, time.monotonic()
+        return keys
+
     def _key(self, key: object) -> None:
         if not isinstance(key, str):
             return
         key, now = key.lower(), time.monotonic()
         self._asked, self._answered = None, now  # any key shows that the terminal responds
         self._watch(now)
-        if key == "status ok":
-            self._answers = True
-        elif key == "q":
+        if key == "q":
             self._end()
         elif key == "ctrl l":
             self._screen.clear()

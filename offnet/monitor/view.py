@@ -2,6 +2,7 @@
 
 import textwrap
 import time
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -194,11 +195,14 @@ class View:
     def _fit(self, text: str, width: int) -> str:
         """Pad or cut to `width` columns. A cut ends in ">"."""
         text = self._safe(text).rstrip(" ")
-        end, used = urwid.calc_text_pos(text, 0, len(text), width)
-        if end < len(text):
-            end, used = urwid.calc_text_pos(text, 0, len(text), width - 1)
-            text, used = text[:end] + ">", used + 1
-        return text + " " * int(width - used)
+        if _columns(text) > width:
+            fitting = bisect_left(range(1, len(text)), width, key=lambda n: _columns(text[:n]))
+            text = text[:fitting] + ">"
+        return text + " " * (width - _columns(text))
+
+
+def _columns(text: str) -> int:
+    return int(urwid.Text(text).pack()[0])
 
 
 def _fit_parts(parts: list[list[Line]], room: int) -> list[Line]:
