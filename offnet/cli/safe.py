@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 
 from offnet.config.board import TRANSMIT_ENABLE, Output, board_path, load_board, readable_outputs
-from offnet.config.files import ConfigError, read_text
+from offnet.config.files import ConfigError, read_what_remains
 from offnet.errors import OffnetError
 from offnet.text import printable
 
@@ -51,14 +51,7 @@ def _from_files(config: str, problems: list[str]) -> list[Output]:
 
 def _board_named(config: str) -> str | None:
     """Read the one line, so that a mistake elsewhere in the file does not matter."""
-    try:
-        text = read_text(config)
-    except ConfigError as error:
-        try:  # perhaps only a comment is in a legacy code page
-            with open(config, encoding="utf-8", errors="replace") as file:
-                text = file.read(1 << 20)
-        except OSError:
-            raise error from None
+    text = read_what_remains(config)
     key = r"""(?im)(?:^[^\S\n]*(?:radio\.)?|^[^#\n]*?[{,] *)["']?board["']?[^\S\n]*=[^\S\n]*"""
     found = re.search(key + r"""("[^"\n]*"|'[^'\n]*'|[^#\n]*)""", text)
     if not found:

@@ -1,8 +1,8 @@
 """The one place that reads a user's text or TOML file, however their editor saved it."""
 
-import codecs
 import re
 import tomllib
+from collections.abc import Sequence
 
 from offnet.errors import InputError
 from offnet.text import printable
@@ -10,12 +10,9 @@ from offnet.text import printable
 MAX_FILE = 1 << 20
 """Octets: room for some 20,000 members."""
 
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_UNMARKED = ("utf_16_le", "utf_16_be")
+UNICODE = ("utf_16", "utf_32", *_UNMARKED)
+"""Accepted besides UTF-8. Code pages cannot be told apart, and a wrong one would change an ID."""
 
 # What a line that TOML refuses most likely meant. The first pattern that matches is the cause.
 _COMMON_MISTAKES = (
@@ -46,27 +43,39 @@ class ConfigError(InputError):
 
 def read_text(path: str, *, secret: bool = False) -> str:
     """Return the file's text, with every line ending as "\\n"."""
-    return decode(path, read_bytes(path), secret=secret)
+    data = read_bytes(path)
+    return decode(path, data, encoding_of(data), secret=secret)
 
 
-def decode(path: str, data: bytes, *, secret: bool = False) -> str:
-    encoding = _encoding(data)
+def read_what_remains(path: str) -> str:
+    """As `read_text`, but of a file that may be damaged. Use it only where a part is enough."""
+    data = _read_start(path, MAX_FILE)
+    return _tidy(data.decode(encoding_of(data), "replace"))
+
+
+def encoding_of(data: bytes, accepted: Sequence[str] = UNICODE) -> str:
+    """UTF-8 or one of `accepted`. If none fits it is UTF-8, and `decode` names the fault."""
+    # What UTF-8 can read needs no guess. That also spares the daemon the library's memory.
+    if b"\0" not in data and data.decode(errors="ignore").encode() == data:
+        return "utf_8"
+    from charset_normalizer import from_bytes
+
+    # Keys and IDs are not prose, so no threshold may rule out a reading for looking odd.
+    readings = from_bytes(data, cp_isolation=list(accepted), threshold=float("inf"))
+    return next((each.encoding for each in readings if _is_text(str(each), each.encoding)), "utf_8")
+
+
+def decode(path: str, data: bytes, encoding: str, *, secret: bool = False) -> str:
+    fix = "save it as plain text with the encoding UTF-8"
+    if encoding == "utf_8" and b"\0" in data:
+        raise ConfigError(path, f"not a text file, or a damaged one; {fix}")
     try:
-        text = data.decode(encoding)
+        return _tidy(data.decode(encoding))
     except UnicodeDecodeError as error:
-        line = _with_newlines(data[: error.start].decode(encoding)).count("\n") + 1
-        # Code pages cannot be told apart, and a wrong guess would silently change an ID.
-        cause = "it is in a legacy code page" if encoding == "utf-8" else "it is damaged"
+        line = _tidy(data[: error.start].decode(encoding)).count("\n") + 1
         octet = "an octet" if secret else f"octet 0x{data[error.start]:02x}"
-        raise ConfigError(
-            path,
-            f"line {line}: {octet} is not {encoding.upper()} text, "
-            f"so {cause} or no text file; save it with the encoding UTF-8",
-        ) from None
-    if "\0" in text:
-        raise ConfigError(path, "not a text file; save it as plain text with the encoding UTF-8")
-    # Files that were joined have a mark in the middle, and DOS tools end one with Ctrl-Z.
-    return _with_newlines(text.replace("\ufeff", "").removesuffix("\x1a"))
+        cause = "so it is in a legacy code page or no text file"
+        raise ConfigError(path, f"line {line}: {octet} is not UTF-8 text, {cause}; {fix}") from None
 
 
 def read_toml(path: str, *, secret: bool = False) -> dict[str, object]:
@@ -82,9 +91,17 @@ def read_toml(path: str, *, secret: bool = False) -> dict[str, object]:
 
 
 def read_bytes(path: str) -> bytes:
+    if len(data := _read_start(path, MAX_FILE + 1)) > MAX_FILE:
+        raise ConfigError(
+            path, f"larger than {MAX_FILE >> 20} MiB; check that it is the right file"
+        )
+    return data
+
+
+def _read_start(path: str, size: int) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE + 1)
+            return file.read(size)
     except FileNotFoundError:
         raise ConfigError(path, "no such file; check the path") from None
     except IsADirectoryError:
@@ -93,26 +110,17 @@ def read_bytes(path: str) -> bytes:
         raise ConfigError(path, "permission denied; let this user read the file") from None
     except OSError as error:
         raise ConfigError(path, f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE:
-        raise ConfigError(
-            path, f"larger than {MAX_FILE >> 20} MiB; check that it is the right file"
-        )
-    return data
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 with no mark: in mostly ASCII text, every other octet is zero.
-    even, odd = data[0::2].count(0), data[1::2].count(0)
-    if abs(even - odd) > len(data) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def _is_text(text: str, encoding: str) -> bool:
+    """Almost any octets pass for UTF-16 with no mark, but a wrong reading has few Latin letters."""
+    is_sure = encoding not in _UNMARKED or 3 * len(text.encode("latin-1", "ignore")) > len(text)
+    return is_sure and "\0" not in text
 
 
-def _with_newlines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def _tidy(text: str) -> str:
+    # Files that were joined have a mark in the middle, and DOS tools end one with Ctrl-Z.
+    return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _explain(complaint: str, lines: list[str], secret: bool) -> str:

@@ -2,21 +2,22 @@
 
 import csv
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
-from offnet.config.files import ConfigError, decode, read_bytes
+from offnet.config.files import UNICODE, ConfigError, decode, encoding_of, read_bytes
 from offnet.config.values import show
 
 MAX_UNPACKED = 32 << 20  # octets
 MAX_ROWS, MAX_COLUMNS = 5000, 100
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
-_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_CODE_PAGE_NOTE = (
+    "the roster is not UTF-8, so it was read as Windows-1252; "
+    'if a name looks wrong, save it as "CSV UTF-8"'
+)
 _SAVE_AS = "save it as an Excel workbook (.xlsx) with no password, or as CSV"
 
 
@@ -27,17 +28,10 @@ def read_spreadsheet(path: str, fits: Callable[[str], bool]) -> tuple[str, list[
         raise ConfigError(path, f"this is an old or a protected workbook; {_SAVE_AS}")
     if data.startswith(_ZIP):
         return _workbook(path, data, fits)
-    try:
-        return decode(path, data), []
-    except ConfigError:
-        with suppress(UnicodeError):
-            if b"\0" not in data and not _UTF8_LETTER.search(data):  # or it is damaged UTF-8
-                note = (
-                    "the roster is not UTF-8, so it was read as Windows-1252; "
-                    'if a name looks wrong, save it as "CSV UTF-8"'
-                )
-                return decode(path, data.decode("cp1252").encode()), [note]
-        raise
+    # A file with some UTF-8 letters is damaged UTF-8. As Windows-1252, they would all change.
+    code_pages = ["cp1252"] if data.decode(errors="ignore").isascii() else []
+    encoding = encoding_of(data, [*UNICODE, *code_pages])
+    return decode(path, data, encoding), [_CODE_PAGE_NOTE] if encoding in code_pages else []
 
 
 def _workbook(path: str, data: bytes, fits: Callable[[str], bool]) -> tuple[str, list[str]]:

@@ -1,9 +1,13 @@
 import codecs
+import subprocess
+import sys
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from offnet.config import ConfigError
-from offnet.config.files import MAX_FILE, read_toml
+from offnet.config.files import MAX_FILE, decode, encoding_of, read_toml
 
 TEXT = '# Süd\n[radio]\nid = "sip:müller@fire.example"\n'
 
@@ -32,6 +36,32 @@ def test_however_it_was_saved_it_reads_the_same(read, data):
     assert read(data) == {"radio": {"id": "sip:müller@fire.example"}}
 
 
+@given(
+    st.text(
+        st.characters(blacklist_categories=["Cs"], blacklist_characters="\0\r\ufeff"), max_size=9
+    ),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
+)
+def test_no_encoding_changes_an_id(name, encoding):
+    text = f'id = "sip:{name}@fire.example"'
+    data = text.encode(encoding)
+    assert decode("a.toml", data, encoding_of(data)) == text
+
+
+@pytest.mark.parametrize("text", ["", "é", "消防", "🚒", "☃→∑", "Ã©", "# coding: utf-16\n"])
+def test_valid_utf8_is_utf8(text):
+    assert encoding_of(text.encode()) == "utf_8"
+
+
+def test_utf8_costs_the_daemon_no_import(tmp_path):
+    (path := tmp_path / "a.toml").write_text(TEXT, "utf-8-sig")
+    program = (
+        "import sys; from offnet.config.files import read_toml; read_toml(sys.argv[1]); "
+        "sys.exit('charset_normalizer' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program, path], check=True)
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
@@ -41,8 +71,9 @@ def test_however_it_was_saved_it_reads_the_same(read, data):
         (b"#" * (MAX_FILE + 1), "larger than 1 MiB"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
         (b"a = [1,\n", "never closed"),
+        (b"ttl = 1\n\n\0", "damaged"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_cannot_be_read_names_the_cause(read, data, message):
     with pytest.raises(ConfigError, match=rf"a\.toml: .*{message}"):

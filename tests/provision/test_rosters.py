@@ -73,6 +73,12 @@ def test_windows_1252(provision, capsys):
     assert "Windows-1252" in capsys.readouterr().out
 
 
+def test_damaged_utf8_is_not_taken_for_windows_1252(tmp_path, capsys):
+    (path := tmp_path / "crew.csv").write_bytes("id\nRené\n".encode() + "Åsa\n".encode("cp1252"))
+    assert main(["check", str(path)]) == 2
+    assert "line 3: octet 0xc5 is not UTF-8" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("cell", "fix"),
     [("Hlil", 'did you mean "Hill"'), ("", 'such as "Hill"'), ("Hill/Dale", 'write "Hill, Dale"')],
