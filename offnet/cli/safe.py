@@ -56,6 +56,7 @@ def _board_named(config: str) -> str | None:
     found = re.search(key + r"""("[^"\n]*"|'[^'\n]*'|[^#\n]*)""", text)
     if not found:
         return None
-    with suppress(ValueError):
-        return str(tomllib.loads(f"board = {found[1]}")["board"])
+    if found[1].startswith(('"', "'")):  # any other value may be as costly as a whole file
+        with suppress(ValueError):
+            return str(tomllib.loads(f"board = {found[1]}")["board"])
     return found[1].strip().strip("\"'\u201c\u201d")

@@ -9,10 +9,18 @@ from offnet.text import printable
 
 MAX_FILE = 1 << 20
 """Octets: room for some 20,000 members."""
+MAX_KEY_PARTS = 8
+"""tomllib's time and memory grow with the square of a dotted key's length."""
+MAX_TABLES = 50_000
+"""Tables and lists in a file. tomllib takes up to 1 kB for each."""
 
 _UNMARKED = ("utf_16_le", "utf_16_be")
 UNICODE = ("utf_16", "utf_32", *_UNMARKED)
 """Accepted besides UTF-8. Code pages cannot be told apart, and a wrong one would change an ID."""
+
+_COMMENT_OR_STRING = re.compile(
+    r"""#.*|"{3}(?s:.*?)"{3,5}|'{3}(?s:.*?)'{3,5}|"[^"\n]*"|'[^'\n]*[']"""
+)
 
 # What a line that TOML refuses most likely meant. The first pattern that matches is the cause.
 _COMMON_MISTAKES = (
@@ -82,8 +90,10 @@ def read_toml(path: str, *, secret: bool = False) -> dict[str, object]:
     """Return the file's top table. A syntax error quotes no value, and if `secret` no name."""
     # Text pasted from a web page is often indented with no-break spaces.
     lines = [line.strip() for line in read_text(path, secret=secret).split("\n")]
+    text = "\n".join(lines) + "\n"
+    _refuse_costly(path, text)
     try:
-        return tomllib.loads("\n".join(lines) + "\n")
+        return tomllib.loads(text)
     except RecursionError:
         raise ConfigError(path, "brackets are nested too deeply; remove some") from None
     except ValueError as error:
@@ -123,6 +133,20 @@ def _tidy(text: str) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _refuse_costly(path: str, text: str) -> None:
+    # Without escapes, comments and strings, each dot or bracket may begin a table or a list.
+    code = text.replace("\\\\", "_").replace('\\"', "_")
+    code = _COMMENT_OR_STRING.sub(lambda found: "_" + "\n" * found[0].count("\n"), code)
+    if key := re.search(rf"(?:\.[ \t]*[\w-]+[ \t]*){{{MAX_KEY_PARTS}}}", code):
+        line = code.count("\n", 0, key.start()) + 1
+        fix = "shorten it, or put it in quotes if it is one name"
+        raise ConfigError(path, f"line {line}: a dotted key has over {MAX_KEY_PARTS} parts; {fix}")
+    if sum(map(code.count, ".[{")) > MAX_TABLES:
+        raise ConfigError(
+            path, f"over {MAX_TABLES} brackets and dots open tables or lists; keep fewer"
+        )
+
+
 def _explain(complaint: str, lines: list[str], secret: bool) -> str:
     """Turn tomllib's complaint into the line, its key and the fix."""
     place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", complaint)
@@ -135,7 +159,7 @@ def _explain(complaint: str, lines: list[str], secret: bool) -> str:
         reason = reason if reason.startswith(("Cannot", "Unclosed")) else "retype the line"
         return f"line {number}: not valid TOML: {_fix(reason, line)}"
     key = re.match(r"""(?:[\w.-]+|"[^"]*")(?=\s*=)|\[+[\w. -]+\]+""", line)
-    where = f"line {number}: {key[0]}" if key else f"line {number}"
+    where = f"line {number}: {key[0][:300]}" if key else f"line {number}"
     return f"{where}: not valid TOML: {_fix(reason, line)}"
 
 

@@ -74,7 +74,7 @@ def duration(low: float, high: float) -> Callable[[object], float]:
     """Seconds. The unit is required: the standard gives some timers in ms and some in s."""
 
     def read(value: object) -> float:
-        written = re.fullmatch(r"([0-9]*\.?[0-9]+)\s*([a-z]*)", str(value).strip().lower())
+        written = re.fullmatch(r"([0-9]*\.[0-9]+|[0-9]+)\s*([a-z]*)", str(value).strip().lower())
         if written and not written[2]:
             raise ValueError(f'needs a unit; write "{written[1]}ms" or "{written[1]}s"')
         if not written or written[2] not in _MILLISECONDS:
@@ -114,7 +114,11 @@ def suggestion(typo: str, words: Iterable[str]) -> str | None:
 
 def has_password(text: str) -> bool:
     """Whether the text has a URL with a login before its host, or in its path or query."""
-    return bool(re.search(r"(?i)(?:://|rtsp).*(?::.*@|pass|pwd|token)", text))
+    # One pattern for all this would take cubic time on a long line.
+    return any(
+        ":" in rest.rpartition("@")[0] or re.search("(?i)pass|pwd|token", rest)
+        for rest in re.findall("(?i)(?:://|rtsp)(.*)", text)
+    )
 
 
 def show(value: object) -> str:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from offnet.config import ConfigError
 from offnet.config.files import MAX_FILE, decode, encoding_of, read_toml
+from offnet.config.values import duration, has_password
 
 TEXT = '# Süd\n[radio]\nid = "sip:müller@fire.example"\n'
 
@@ -72,8 +73,13 @@ def test_utf8_costs_the_daemon_no_import(tmp_path):
         (b"a = " + b"[" * 5000, "nested too deeply"),
         (b"a = [1,\n", "never closed"),
         (b"ttl = 1\n\n\0", "damaged"),
+        (b"\na" + b".a" * 8 + b" = 1", "line 2: a dotted key has over 8 parts"),
+        (b"[a" + b" . 'a'" * 8 + b"]", "over 8 parts"),
+        (b'x = { s = "\\"#\\\\", a' + b'."a"' * 8 + b" = 1 }", "over 8 parts"),
+        (b's = """\n\'\'\'"\n""""\na' + b".a" * 8 + b" = 1", "line 4: .* over 8 parts"),
+        (b"a = [" + b"{}," * 50_000 + b"]", "over 50000 brackets and dots"),
     ],
-    ids=range(7),
+    ids=range(12),
 )
 def test_a_file_that_cannot_be_read_names_the_cause(read, data, message):
     with pytest.raises(ConfigError, match=rf"a\.toml: .*{message}"):
@@ -118,3 +124,17 @@ def test_a_missing_file_and_a_directory_are_named(tmp_path):
         read_toml(str(tmp_path / "absent\n"))
     with pytest.raises(ConfigError, match="is a directory"):
         read_toml(str(tmp_path))
+
+
+@pytest.mark.parametrize("form", ["# {}", 'a = "{}"', "a = '{}'", 'a = """\n"{}"""', '"\\"{}" = 1'])
+def test_dots_and_brackets_in_text_are_under_no_limit(read, form):
+    read(form.format("a.[{" * 50_000 + ".a" * 9).encode())
+
+
+def test_a_long_value_is_judged_in_one_pass():
+    line = "rtsp:" * 200_000
+    assert not has_password(line)
+    assert has_password(f"{line}@")
+    assert not has_password(f"{line}\n:@ token")
+    with pytest.raises(ValueError, match="must be a time"):
+        duration(0, 1)("1" * 1_000_000 + "!")

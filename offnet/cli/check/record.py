@@ -54,7 +54,7 @@ def _summary(path: str) -> Report:
     from offnet.drill.summary import FORMAT
 
     with _open(path) as file:
-        summary = _object(path, file.read(_MAX_JSON), ("format", "drill", "ok"))
+        summary = _object(path, file.read(_MAX_JSON + 1), ("format", "drill", "ok"))
     if summary["format"] not in range(1, FORMAT + 1):
         raise ConfigError(path, f"its format is not 1 to {FORMAT}; check it with a newer offnet")
     line = f"drill {summary['drill']} {'passed' if summary['ok'] else 'failed'}"
@@ -64,7 +64,7 @@ def _summary(path: str) -> Report:
 def _events(path: str) -> Report:
     count = 0
     with _open(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(_MAX_JSON), b""), 1):
+        for number, line in enumerate(iter(lambda: file.readline(_MAX_JSON + 1), b""), 1):
             if line.strip():
                 _object(f"{path}: line {number}", line, ("time",))
                 count += 1
@@ -72,6 +72,10 @@ def _events(path: str) -> Report:
 
 
 def _object(place: str, data: bytes, keys: tuple[str, ...]) -> dict[str, Any]:
+    if len(data) > _MAX_JSON:
+        raise ConfigError(
+            place, f"larger than {_MAX_JSON >> 20} MiB; check that it is the right file"
+        )
     try:
         content = json.loads(data)
     except (ValueError, RecursionError) as error:
