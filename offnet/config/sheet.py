@@ -4,11 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from offnet.config.files import ConfigError
 from offnet.config.spreadsheets import read_spreadsheet
 from offnet.config.table import Table
 from offnet.config.values import integer, show, suggestion
+
+MAX_FILLED_ROWS, MAX_HEADINGS = 20_000, 500
 
 _SEPARATORS = ",;\t|"
 # What a failed formula leaves, in Excel's several languages and in LibreOffice.
@@ -43,7 +46,8 @@ class Sheet:
         above, (top, self._header), below = _at_header(path, text, marks)
         self._columns = _columns(path, top, self._header, known)
         # The header comes again where two files were joined.
-        below = [line for line in below if _headings(line[1]) != _headings(self._header)]
+        self._headings = _headings(self._header)
+        below = [line for line in below if _headings(line[1]) != self._headings]
         self.lines = [line for line in below if not _is_comment(line)]
         self.notes = [
             *_skipped("above the header", above),
@@ -55,7 +59,7 @@ class Sheet:
             raise ConfigError(path, ". Also, ".join((problem, *self.notes)))
 
     def has(self, heading: str) -> bool:
-        return _fold(heading) in _headings(self._header)
+        return _fold(heading) in self._headings
 
     def row(self, number: int, cells: list[str], fix: str) -> Row:
         """`fix` is the advice for a line that is wider than the header."""
@@ -141,10 +145,13 @@ def _at_header(
     The header tells the separator: only the right one splits it into the required names.
     """
     nearest: set[str] = set()
+    folded = {key: _fold(key) for key in required}
     for separator in _SEPARATORS:
-        lines, fault = _split(text, separator)
-        for index, (_, cells) in enumerate(lines):
-            found = {key for key in required if _fold(key) in _headings(cells)}
+        lines, headings, fault = _split(text, separator)
+        for index, cells in enumerate(headings):
+            if cells.isdisjoint(folded.values()):
+                continue
+            found = {key for key in required if folded[key] in cells}
             if len(found) == len(required):
                 if fault:
                     raise ConfigError(path, fault)
@@ -156,36 +163,46 @@ def _at_header(
     )
 
 
-def _split(text: str, separator: str) -> tuple[list[Line], str | None]:
-    """The rows that are not blank, and why reading stopped short, if it did."""
+@lru_cache(len(_SEPARATORS))  # a caller asks of one text for each heading that may mark a header
+def _split(text: str, separator: str) -> tuple[list[Line], list[set[str]], str | None]:
+    """The rows that are not blank, each one's cells as headings, and why reading stopped short."""
     lines: list[Line] = []
     # Spaces after a closing quote are harmless, but strict reading would refuse them.
     text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    number = 0
+    number, fault = 0, None
     try:
         for number, written in enumerate(reader, 1):
+            if not any(written):
+                continue
             cells = [cell.strip() for cell in written]
             if any(cells) and not _NO_ROW.fullmatch("".join(cells)):
+                if len(lines) == MAX_FILLED_ROWS:
+                    fault = f"row {number}: over {MAX_FILLED_ROWS} rows are filled; keep fewer"
+                    break
                 lines.append((number, cells))
     except csv.Error as error:
-        return lines, f"row {number + 1}: {error}; look for a quote that is never closed"
-    return lines, None
+        fault = f"row {number + 1}: {error}; look for a quote that is never closed"
+    return lines, [set(map(_fold, set(cells))) for _, cells in lines], fault
 
 
 def _fold(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "", heading.lower().lstrip("# "))
+    return "".join(heading.lower().lstrip("# ").replace("_", "").replace("-", "").split())
 
 
 def _headings(cells: list[str]) -> list[str]:
-    return [_fold(cell) for cell in cells]
+    return [cell and _fold(cell) for cell in cells]
 
 
 def _columns(path: str, row: int, header: list[str], known: Sequence[str]) -> list[str | None]:
+    if sum(map(bool, header)) > MAX_HEADINGS:
+        raise ConfigError(path, f"row {row}: over {MAX_HEADINGS} columns are headed; keep fewer")
     keys = {_fold(key): key for key in known}
     columns = [keys.get(heading) for heading in _headings(header)]
     absent = [key for key in known if key not in columns]
     for written, column in zip(header, columns, strict=True):
+        if not written:
+            continue
         if column and columns.count(column) > 1:
             raise ConfigError(path, f"row {row}: two columns are headed {column}; keep one")
         # Skipping a misspelt column would put a default in place of its values.

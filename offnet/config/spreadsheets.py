@@ -2,16 +2,9 @@
 
 import csv
 import io
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 from offnet.config.files import UNICODE, ConfigError, decode, encoding_of, read_bytes
-from offnet.config.values import show
-
-MAX_UNPACKED = 32 << 20  # octets
-MAX_ROWS, MAX_COLUMNS = 5000, 100
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _CODE_PAGE_NOTE = (
@@ -35,51 +28,14 @@ def read_spreadsheet(path: str, fits: Callable[[str], bool]) -> tuple[str, list[
 
 
 def _workbook(path: str, data: bytes, fits: Callable[[str], bool]) -> tuple[str, list[str]]:
-    values, formulas = (_open(path, data, values=each) for each in (True, False))
-    sheets = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
-    for sheet in sheets:
-        rows = list(_rows(sheet))
+    from offnet.config.workbook import Workbook  # slow to import
+
+    book = Workbook(path, data, _SAVE_AS)
+    for title in book.titles:
+        rows = book.rows(title)
         text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)
+        writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        writer.writerows(row if any(row) else [] for row in rows)
         if fits(text.getvalue()):
-            _refuse_formulas_without_value(path, sheet, formulas[sheet.title])
-            note = f"of the workbook's {len(sheets)} sheets, only {show(sheet.title)} was read"
-            return text.getvalue(), [note] if sheets[1:] else []
+            return text.getvalue(), book.check(title, rows)
     return "", []
-
-
-def _open(path: str, data: bytes, *, values: bool) -> Any:
-    import openpyxl  # type: ignore[import-untyped,unused-ignore]
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED:
-                raise ValueError("it is too large")
-        with warnings.catch_warnings(action="ignore"):  # of styles and the like, which we skip
-            return openpyxl.load_workbook(io.BytesIO(data), data_only=values, keep_links=False)
-    except Exception as error:  # openpyxl lets its parsers' own errors through
-        raise ConfigError(path, f"cannot be read as a workbook ({error}); {_SAVE_AS}") from None
-
-
-def _cells(sheet: Any) -> Any:
-    return sheet.iter_rows(1, min(sheet.max_row, MAX_ROWS), 1, min(sheet.max_column, MAX_COLUMNS))
-
-
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    """A cell that is merged down several rows counts for each of them."""
-    above = {
-        (row, area.min_col): sheet.cell(area.min_row, area.min_col).value
-        for area in sheet.merged_cells.ranges
-        for row in range(area.min_row, min(area.max_row, MAX_ROWS) + 1)
-    }
-    for cells in _cells(sheet):
-        found = (above.get((cell.row, cell.column), cell.value) for cell in cells)
-        yield ["" if value is None else str(value) for value in found]
-
-
-def _refuse_formulas_without_value(path: str, values: Any, formulas: Any) -> None:
-    for cell in (cell for cells in _cells(formulas) for cell in cells if cell.data_type == "f"):
-        result = values[cell.coordinate]
-        if result.value is None and result.data_type == "n":  # an empty text has another type
-            fix = "open the workbook in a spreadsheet program, and save it again"
-            raise ConfigError(path, f"cell {cell.coordinate}: its formula has no value; {fix}")
