@@ -6,13 +6,17 @@ Scapy's readers end quietly at damage, and whoever reads a capture must be told 
 import gzip
 import zlib
 from collections.abc import Callable, Iterator
-from io import BufferedReader
+from io import BufferedReader, RawIOBase
 from struct import error as struct_error
 from struct import pack, unpack, unpack_from
 from typing import NamedTuple
 
 MAX_BLOCK = 16 << 20
 """A longer record or block is taken as damage, and so is never read into memory."""
+MAX_PACKING = 200
+"""How many times its size a gzipped file may unpack to. Packets full of zeros reach about 100."""
+_FREE = 512 << 10  # octets that any file may unpack to
+_LEAST_READ = 64  # octets that a read counts as, because an empty packet takes time too
 
 _SECTION = b"\n\r\r\n"
 _INTERFACE, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 3, 6
@@ -33,6 +37,10 @@ class NotACaptureError(Exception):
     """The file does not begin as a capture."""
 
 
+class TooPackedError(NotACaptureError):
+    """The file unpacks to far more than a capture of its size."""
+
+
 class DamageError(Exception):
     """The file cannot be read beyond the frames already given."""
 
@@ -50,17 +58,43 @@ class _Interface(NamedTuple):
     offset: int  # seconds
 
 
-def read_frames(file: BufferedReader) -> Iterator[Frame]:
-    """The frames in the file's order. It never seeks, so a pipe will do."""
-    # read1, because a plain read throws away what it has unpacked when it meets a cut.
-    source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+class _Packed(RawIOBase):
+    """Counts the octets that gzip takes from a file."""
 
-    def read(size: int) -> bytes:
-        data = b""
-        while len(data) < size and (more := source.read1(size - len(data))):
-            data += more
+    def __init__(self, file: BufferedReader) -> None:
+        self._file = file
+        self.taken = 0
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._file.read(min(size, 1024))  # what gzip reads ahead would count too early
+        self.taken += len(data)
         return data
 
+
+def _unpacking(file: BufferedReader) -> _Read:
+    packed, unpacked = _Packed(file), 0
+    source = gzip.GzipFile(fileobj=packed, mode="rb")
+
+    def read(size: int) -> bytes:
+        nonlocal unpacked
+        data = bytearray()
+        # read1, because a plain read throws away what it has unpacked when it meets a cut.
+        while len(data) < size and (more := source.read1(size - len(data))):
+            data += more
+        unpacked += max(len(data), _LEAST_READ)
+        if unpacked > _FREE + MAX_PACKING * packed.taken:
+            raise TooPackedError(
+                f"unpacks to over {MAX_PACKING} times its size, which is the limit; "
+                "if it really is a capture, unpack it first with `gzip -d`"
+            )
+        return bytes(data)
+
+    return read
+
+
+def read_frames(file: BufferedReader) -> Iterator[Frame]:
+    """The frames in the file's order. It never seeks, so a pipe will do."""
+    read = _unpacking(file) if file.peek(2)[:2] == b"\x1f\x8b" else file.read
     try:
         magic = read(4)
         if magic == _SECTION:

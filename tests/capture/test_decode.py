@@ -200,3 +200,16 @@ def test_batman_frames_of_each_kind_and_their_repeats(path, decode):
     frames = [frame(0x01, 14, 1), frame(0x40, 10, 2), frame(0x42, 18, 3), frame(0x05, 6, 4)]
     *entries, _ = decode(framed(path, 1, *frames * 3, frame(0x00, 24, 5)))
     assert [each["sender"] for each in entries] == [ALPHA] * 4
+
+
+@pytest.mark.parametrize("command", ["decode", "check"])
+def test_a_gzip_file_that_unpacks_to_far_too_much(path, capsys, command):
+    path.write_bytes(gzip.compress(capture(path, REQUEST).read_bytes() + bytes(4 << 20)))
+    assert main([command, str(path)]) == 2
+    assert "over 200 times its size" in capsys.readouterr().err
+
+
+def test_a_long_gzip_file_of_packets_full_of_zeros_is_read(path, decode):
+    payloads = (rtp(number) + bytes(1400) for number in range(3000))
+    path.write_bytes(gzip.compress(capture(path, *payloads).read_bytes()))
+    assert decode(path)[-1]["packets"] == 3000

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.capture.files import DamageError, NotACaptureError, read_frames
+from offnet.capture.files import DamageError, NotACaptureError, TooPackedError, read_frames
 from offnet.config.files import ConfigError, read_text
 from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.sheet import has_columns
@@ -31,7 +31,7 @@ _BY_NAME = {
 }
 _KEY_LINE = re.compile(r"""(?im)^[^\S\n]*["']?gmk["']?[^\S\n]*[=:]""")
 _HEADING = re.compile(r"""\[+\s*["']?([\w-]+)""")
-_ASSIGNMENT = re.compile(r"""(?!sep=)["']?([\w-]+)["']?[\w.-]{0,64}\s*=""")  # sep= is Excel's
+_ASSIGNMENT = re.compile(r"""(?!sep=)["']?([\w-]++)["']?[\w.-]{0,64}+\s*=""")  # sep= is Excel's
 
 
 def detect(path: str) -> str:
@@ -85,7 +85,7 @@ def _top_level_keys(text: str) -> Iterator[str]:
 
 def _is_capture(path: str) -> bool:
     try:
-        with open(path, "rb") as file, suppress(DamageError):
+        with open(path, "rb") as file, suppress(DamageError, TooPackedError):
             next(read_frames(file), None)
     except (OSError, NotACaptureError):
         return False
