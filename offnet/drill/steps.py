@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import Any
 
 from offnet.arbitration import CallType
 from offnet.config.table import Table, fold
@@ -12,16 +13,24 @@ from offnet.drill.model import Action, Drop, Link
 from offnet.wire import MessageType
 
 ALL = "all"
+# With "all", a few words stand for many actions, and for the square of that in pairs.
+MAX_NAMED = 100_000
+MAX_PAIRS = 1_000_000
 # TOML gives a line to the last heading above it.
 TOP_LEVEL = dict.fromkeys(("duration", "radios", "steps", "expect"), "the top, above every heading")
 Pairs = frozenset[tuple[str, str]]
 
 
-class StepReader(NamedTuple):
+class StepReader:
     """Readers for values that must fit this scenario's radios and length."""
 
-    names: list[str]
-    duration: float
+    def __init__(self, names: list[str], duration: float) -> None:
+        self.names = names
+        self.everyone = frozenset(names)
+        self.duration = duration
+        self._by_folded = {name.casefold(): name for name in names}
+        self._named = self._pairs = 0
+        self._cuts: dict[tuple[Pairs, str, str], Pairs] = {}
 
     def time(self, value: object) -> float:
         if (time := duration(0, 86_400)(value)) > self.duration:
@@ -32,16 +41,32 @@ class StepReader(NamedTuple):
 
     def radio(self, value: object) -> str:
         written = text(255)(value)
-        for name in self.names:
-            if name.casefold() == written.casefold():
-                return name
+        if name := self._by_folded.get(written.casefold()):
+            return name
         advice = suggestion(written, self.names) or "add it to radios"
         raise ValueError(f"there is no radio {show(written)}; {advice}")
 
     def radios(self, value: object) -> tuple[str, ...]:
         if isinstance(value, str) and value.strip().lower() == ALL:
-            return tuple(self.names)
-        return tuple(dict.fromkeys(map(self.radio, value if isinstance(value, list) else [value])))
+            radios = self.names
+        else:
+            radios = list(map(self.radio, value if isinstance(value, list) else [value]))
+        self._named += len(radios)
+        if self._named > MAX_NAMED:
+            raise ValueError(
+                f'the drill names radios over {MAX_NAMED} times, with "all" as each; split it'
+            )
+        return tuple(dict.fromkeys(radios))
+
+    def cut(self, deaf: Pairs, key: str, value: object) -> Pairs:
+        """`deaf` and the pairs that a key of `_RANGE` adds. A step that comes again shares them."""
+        if (step := (deaf, key, repr(value))) not in self._cuts:
+            pairs = getattr(self, key)(value)
+            self._cuts[step] = deaf if pairs <= deaf else deaf | pairs
+            self._pairs += len(self._cuts[step])
+        if self._pairs > MAX_PAIRS:
+            raise ValueError(f"the steps put over {MAX_PAIRS} pairs out of range; split the drill")
+        return self._cuts[step]
 
     def partition(self, value: object) -> Pairs:
         if not isinstance(value, list) or len(value) < 2:
@@ -49,7 +74,9 @@ class StepReader(NamedTuple):
         islands = [self.radios(island) for island in value]
         if sorted(name for island in islands for name in island) != sorted(self.names):
             raise ValueError("must put every radio on exactly one island")
-        return frozenset(pair for two in permutations(islands, 2) for pair in product(*two))
+        return frozenset(
+            pair for two in permutations(filter(None, islands), 2) for pair in product(*two)
+        )
 
     def hidden(self, value: object) -> Pairs:
         if len(radios := self.radios(value)) < 2:
@@ -155,10 +182,11 @@ def _presses(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
     anyway = table.get("anyway", boolean, False)
     if anyway and "call_start" in table:
         raise table.error("anyway", "does not go with call_start; use press")
+    hold = table.get("hold", duration(0.001, 86_400), None)
     for key, call in _PRESSES.items():
         for radio in table.get(key, reader.radios, ()):
             yield Action(time, "press", radio, priority, call_type, anyway=anyway, call=call)
-            if hold := table.get("hold", duration(0.001, 86_400), None):
+            if hold:
                 yield Action(time + hold, "release", radio)
 
 
@@ -174,7 +202,8 @@ def _drops(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
         raise table.error("drop", "no message goes that way; name different radios in from and to")
     words = [f"drop {count} {kind.title}"]
     words += [f"{key} {', '.join(radios)}" for key, radios in ends.items() if key in table]
-    drop = Drop(kind, count, frozenset(ends["from"]), frozenset(ends["to"]))
+    senders, receivers = (frozenset(ends[key]) if key in table else reader.everyone for key in ends)
+    drop = Drop(kind, count, senders, receivers)
     yield Action(time, "drop", note=" ".join(words), drop=drop)
 
 
@@ -189,7 +218,7 @@ def _message_type(value: object) -> MessageType:
 def _changed(link: Link, table: Table, reader: StepReader) -> Link:
     deaf = frozenset() if table.get("heal", boolean, False) else link.deaf
     for key in _RANGE:
-        deaf |= table.get(key, getattr(reader, key), frozenset())
+        deaf = table.get(key, partial(reader.cut, deaf, key), deaf)
     quality: dict[str, Any] = {
         key: table.get(key, read, None) for key, read in _QUALITY.items() if key in table
     }

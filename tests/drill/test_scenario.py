@@ -96,3 +96,21 @@ def test_anyway_in_steps_traffic_and_expectations(load):
     actions = plan(scenario.find("busy-anyway")._replace(duration=9000), 1)
     chosen = [action.anyway for action in actions if action.verb == "press"]
     assert sum(chosen) / len(chosen) == pytest.approx(0.2, abs=0.03)
+
+
+def crowd(*steps):
+    listed = "".join(f'{{ at = "1s", {step} }},' for step in steps)
+    return f'duration = "10s"\nradios = 250\nsteps = [{{ at = "1s", press = "r001" }}, {listed}]'
+
+
+def test_a_few_words_cannot_stand_for_endless_actions_or_pairs(load, monkeypatch):
+    with pytest.raises(InputError, match="names radios over 100000 times"):
+        load(crowd(*['press = "all"'] * 400))
+    monkeypatch.setattr("offnet.drill.steps.MAX_PAIRS", 100_000)
+    with pytest.raises(InputError, match="over 100000 pairs"):
+        load(crowd('hidden = "all"', 'heal = true, hidden = "ALL"'))
+
+
+def test_a_fault_that_lasts_or_comes_again_is_kept_once(load):
+    links = load(crowd(*['hidden = "all"', "loss = 0.1", "heal = true"] * 50)).links
+    assert len({id(link.deaf) for link in links if link.deaf}) == 1
