@@ -2,6 +2,7 @@
 
 import json
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -60,12 +61,13 @@ def read_history(folder: Path) -> History:
 def _match(history: History, folder: Path) -> None:
     """Tell of what has only events or only a file. A clip has the highest rank that it reached."""
     clips = defaultdict(list)
-    for clip, _ in history.clips:
+    for clip, _ in sorted(history.clips, key=lambda each: each[0].start):
         clips[clip.user, clip.group].append(clip)
     ends: dict[tuple[str, str], tuple[float, Span | None]] = {}
     for span in history.spans:
         key = span.user, span.group
-        own = [c for c in clips[key] if span.start - 1 <= c.start <= span.end + 1]
+        after = bisect_right(clips[key], span.end + 1, key=lambda clip: clip.start)
+        own = [c for c in clips[key][max(after - 1, 0) : after] if c.start >= span.start - 1]
         end, earlier = ends.get(key, (-1.0, None))
         if not own and earlier and end == span.start:  # the same press, at a new rank
             earlier.call_type, earlier.priority = span.call_type, span.priority
@@ -93,6 +95,7 @@ class _Reader:
         self.history = History()
         self._offset: float | None = None  # from the monotonic clock of the latest run
         self._open: dict[tuple[str, str], Span] = {}
+        self._heard: set[str] = set()  # the users that have a span
 
     def take(self, event: Json) -> None:
         h = self.history
@@ -116,7 +119,7 @@ class _Reader:
                     h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
             case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
                 h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))
-                if not any(s.user == clip.user for s in (*h.spans, *self._open.values())):
+                if clip.user not in self._heard:
                     self._start(clip.user, event, at)  # it began before the recording did
             case _:
                 self._note(event, at)
@@ -154,6 +157,7 @@ class _Reader:
         if not known or (known.call_type, known.priority) != (span.call_type, span.priority):
             self._stop(user, span.group, at)
             self._open[user, span.group] = span
+            self._heard.add(user)
 
     def _stop(self, user: str, group: str, at: float) -> None:
         if span := self._open.pop((user, group), None):
