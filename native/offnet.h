@@ -284,7 +284,7 @@ int on_protection_load(void);
  * Create a protection with no keys. It may pass from one channel to the next, and then keeps its
  * packet indices and replay windows.
  * @param private_call  True for a private call, and false for a group.
- * @param random        Six random words: first packet indices, a hash seed and a sender ID.
+ * @param random        Five random words: four first packet indices and a hash seed.
  * @return              The protection, or NULL if there is no memory.
  */
 struct on_protection *on_protection_new(bool private_call, const uint32_t *random);

@@ -8,18 +8,6 @@
 
 enum { CS_CALLER = 2, CS_CALLEE = 3, CS_GROUP = 5 }; /* CS-IDs: TS 33.180 table E.1.3-1 */
 
-/* A private call's media have no room for a ROC, so the receiver must guess it, and only the SSRC
- * keeps one run's nonces from another's. Two offnet radios therefore use the group's layout, under
- * a sender ID that is new in each run. A radio shows that it can by its first SRTCP index, which
- * an older offnet draws below 2^30 and other radios start at 0. */
-#define CAPABLE_INDEX (UINT32_C(5) << 28)
-#define RUN_ID_BIT UINT32_C(0x80000000) /* so that no such ID is a CS-ID */
-
-static bool is_cs_id(const struct on_protection *p, uint32_t id)
-{
-    return p->private_call && !(id & RUN_ID_BIT);
-}
-
 struct on_protection *on_protection_new(bool private_call, const uint32_t *random)
 {
     struct on_protection *p = pages_new(sizeof *p);
@@ -27,14 +15,13 @@ struct on_protection *on_protection_new(bool private_call, const uint32_t *rando
         return NULL;
     p->private_call = private_call;
     /* Random first indices keep nonces apart even if two runs draw the same SSRC.
-     * Each is in the lower half of its range, which leaves room to count up. */
+     * Each is in the lower half of its range, which leaves room to count up.
+     * A private call's media do without: their ROC is not sent, so it must start at 0. */
     p->sent[ON_VIDEO].index = (uint64_t)(random[0] >> 1) << 16;
     p->sent[ON_AUDIO].index = (uint64_t)(random[1] >> 1) << 16;
-    p->sent[ON_CONTROL_PORT].index =
-        private_call ? CAPABLE_INDEX + (random[2] >> 3) : random[2] >> 2;
+    p->sent[ON_CONTROL_PORT].index = random[2] >> 2;
     p->sent[ON_REPAIR_PORT].index = random[3] >> 2;
     p->kdf_limit.seed = random[4];
-    p->run_id = random[5] | RUN_ID_BIT;
     return p;
 }
 
@@ -89,9 +76,8 @@ static struct sender_keys *find_known(struct on_protection *p, const struct srtp
 static bool derive(struct on_protection *p, const struct srtp_packet *srtp, struct sender_keys *out)
 {
     const struct on_key *key = find_key(p->keys, p->key_count, srtp->sender.key_id);
-    bool by_role = is_cs_id(p, srtp->sender.id);
-    uint8_t cs_id = by_role ? (uint8_t)srtp->sender.id : CS_GROUP;
-    uint32_t csb_id = by_role ? srtp->sender.key_id : srtp->sender.id;
+    uint8_t cs_id = p->private_call ? (uint8_t)srtp->sender.id : CS_GROUP;
+    uint32_t csb_id = p->private_call ? srtp->sender.key_id : srtp->sender.id;
     *out = (struct sender_keys){.sender = srtp->sender, .control = srtp->control};
     return key && srtp_derive(&out->session, key, cs_id, csb_id, srtp->control);
 }
@@ -126,14 +112,13 @@ void on_protection_expect(struct on_protection *p, struct on_sender sender)
     expect(p, &(struct srtp_packet){.sender = sender, .control = false});
 }
 
-/* A port's index only grows, whatever happens to keys and sequence numbers. */
+/* A stream's index only grows, whatever happens to keys and sequence numbers. */
 static bool take_index(struct on_protection *p, enum on_port port, struct srtp_packet *srtp)
 {
-    bool without_roc = !srtp->control && is_cs_id(p, srtp->sender.id);
-    struct last_sent *last = without_roc ? &p->sent_without_roc[port] : &p->sent[port];
+    struct last_sent *last = &p->sent[port];
     if (srtp->control) {
         srtp->index = last->index + 1;
-    } else if (without_roc && srtp->ssrc != last->ssrc) {
+    } else if (p->private_call && srtp->ssrc != last->ssrc) {
         srtp->index = rtp_sequence(srtp->data); /* a stream starts at ROC 0 */
     } else {
         srtp->index = (last->index >> 16 << 16) | rtp_sequence(srtp->data);
@@ -145,14 +130,14 @@ static bool take_index(struct on_protection *p, enum on_port port, struct srtp_p
     return true;
 }
 
-/* The first packet fixes the role, since an older peer refuses an SSRC that changes it. */
-static uint32_t own_id(struct on_protection *p, bool control, bool caller)
+/* The first packet fixes the role, since the peer ties each SSRC to one key. */
+static uint32_t own_id(struct on_protection *p, bool caller)
 {
     if (!p->private_call)
         return p->keys[0].own_guk_id;
     if (!p->role)
         p->role = caller ? CS_CALLER : CS_CALLEE;
-    return p->peer_is_capable && !control ? p->run_id : p->role;
+    return p->role;
 }
 
 int protection_protect(struct on_protection *p, enum on_port port, bool caller,
@@ -160,8 +145,7 @@ int protection_protect(struct on_protection *p, enum on_port port, bool caller,
 {
     bool control = is_rtcp(port);
     size_t header = control ? RTCP_HEADER : rtp_header_size(packet->data, packet->size);
-    uint32_t id = own_id(p, control, caller);
-    size_t size = packet->size + srtp_overhead(control, is_cs_id(p, id));
+    size_t size = packet->size + srtp_overhead(control, p->private_call);
     if (header == 0 || header > MAX_HEADER || packet->size < header ||
         size > (control ? ON_MAX_CONTROL : ON_MAX_MEDIA))
         return -EMSGSIZE;
@@ -171,12 +155,12 @@ int protection_protect(struct on_protection *p, enum on_port port, bool caller,
         .body = packet->size - header,
         .control = control,
         .ssrc = control ? get32(out + 4) : rtp_ssrc(out),
-        .sender = {p->keys[0].id, id},
+        .sender = {p->keys[0].id, own_id(p, caller)},
     };
     const struct sender_keys *self = expect(p, &srtp);
     if (!self || !take_index(p, port, &srtp) || !srtp_encrypt(&self->session, &srtp))
         return -ENOKEY;
-    srtp_write_trailer(&srtp, is_cs_id(p, id));
+    srtp_write_trailer(&srtp, p->private_call);
     replay_note_own(&p->replay, &srtp, monotonic());
     packet->data = out;
     packet->size = size;
@@ -214,7 +198,7 @@ static bool decrypt_guessing_roc(struct on_protection *p, const struct session_k
                                  struct srtp_packet *srtp)
 {
     uint16_t sequence = rtp_sequence(srtp->data);
-    int64_t highest = replay_highest(&p->replay, srtp->ssrc, CS_CALLEE);
+    int64_t highest = replay_highest(&p->replay, srtp->ssrc);
     if (highest < 0)
         highest = sequence;
     int64_t estimate = highest + (int16_t)(sequence - (uint16_t)highest);
@@ -241,42 +225,31 @@ static bool decrypt_private(struct on_protection *p, struct srtp_packet *srtp,
     return false;
 }
 
-/* Whether the packet has this layout, and names one of our keys. */
-static bool parse(const struct on_protection *p, struct srtp_packet *out,
-                  const struct packet *packet, bool control, bool by_role)
-{
-    return srtp_parse(out, packet, control, by_role) &&
-           find_key(p->keys, p->key_count, out->sender.key_id);
-}
-
 /* Notes the time of an acceptance, or of a refusal that may mean a wrong key. */
 static bool unprotect(struct on_protection *p, enum on_port port, struct packet *packet,
                       struct on_counters *counters)
 {
     bool control = is_rtcp(port);
     struct srtp_packet srtp;
-    bool by_role = p->private_call && (control || !parse(p, &srtp, packet, control, false) ||
-                                       is_cs_id(p, srtp.sender.id));
-    if (!parse(p, &srtp, packet, control, by_role)) {
+    if (!srtp_parse(&srtp, packet, control, p->private_call) ||
+        !find_key(p->keys, p->key_count, srtp.sender.key_id)) {
         bool protected = srtp_looks_protected(packet, control, p->private_call);
         ++*(protected ? &counters->unknown_key : &counters->unprotected);
         p->verdicts.refused = packet->time;
         return false;
     }
-    if (!(by_role ? decrypt_private(p, &srtp, counters)
-                  : decrypt_group(p, &srtp, packet, counters))) {
+    if (!(p->private_call ? decrypt_private(p, &srtp, counters)
+                          : decrypt_group(p, &srtp, packet, counters))) {
         p->verdicts.refused = packet->time;
         return false;
     }
-    enum freshness freshness = replay_admit(&p->replay, &srtp, packet->time, !p->private_call);
+    enum freshness freshness = replay_admit(&p->replay, &srtp, packet->time);
     counters->replayed += freshness == REPLAYED;
     counters->impostor += freshness == WRONG_SENDER;
     packet->size = srtp.header + srtp.body;
     packet->sender = (struct on_sender){srtp.sender.key_id, p->private_call ? 0 : srtp.sender.id};
     if (freshness == FRESH)
         p->verdicts.accepted = packet->time;
-    if (freshness == FRESH && port == ON_CONTROL_PORT)
-        p->peer_is_capable = srtp.index >= CAPABLE_INDEX;
     return freshness == FRESH;
 }
 

@@ -26,10 +26,7 @@ struct on_protection {
     struct on_key keys[ON_MAX_KEYS];
     struct on_verdicts verdicts;
     struct last_sent sent[PORTS];
-    /* For a private call only: */
-    struct last_sent sent_without_roc[MEDIA];
-    uint32_t role, run_id;
-    bool peer_is_capable; /* of the group's layout for media */
+    uint32_t role; /* our CS-ID in a private call, or 0 before the first packet */
     struct kdf_limit kdf_limit;
     struct sender_keys known[MAX_SENDER_KEYS];
     struct replay replay;

@@ -12,12 +12,11 @@ static struct window *find(struct replay *replay, const struct srtp_packet *srtp
     return NULL;
 }
 
-int64_t replay_highest(const struct replay *replay, uint32_t ssrc, uint32_t last_id)
+int64_t replay_highest(const struct replay *replay, uint32_t ssrc)
 {
     int64_t highest = -1;
     for (const struct window *w = replay->windows; w < replay->windows + replay->count; w++)
-        if (w->ssrc == ssrc && !w->control && w->sender.id <= last_id &&
-            (int64_t)w->highest > highest)
+        if (w->ssrc == ssrc && !w->control && (int64_t)w->highest > highest)
             highest = (int64_t)w->highest;
     return highest;
 }
@@ -64,11 +63,10 @@ static bool has_other_sender(const struct replay *replay, const struct srtp_pack
     return false;
 }
 
-enum freshness replay_admit(struct replay *replay, const struct srtp_packet *srtp, int64_t now,
-                            bool one_sender)
+enum freshness replay_admit(struct replay *replay, const struct srtp_packet *srtp, int64_t now)
 {
     struct window *window = find(replay, srtp);
-    if (!window && one_sender && has_other_sender(replay, srtp))
+    if (!window && has_other_sender(replay, srtp))
         return WRONG_SENDER;
     if (!window)
         window = add(replay, srtp, now);

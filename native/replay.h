@@ -21,14 +21,11 @@ struct replay {
 
 enum freshness { FRESH, REPLAYED, WRONG_SENDER };
 
-/* Judge a packet, and record it if it is fresh. WRONG_SENDER means that its SSRC is another's,
- * where each SSRC has `one_sender`. */
-enum freshness replay_admit(struct replay *replay, const struct srtp_packet *srtp, int64_t now,
-                            bool one_sender);
+/* Judge a packet, and record it if it is fresh. WRONG_SENDER means that its SSRC is another's. */
+enum freshness replay_admit(struct replay *replay, const struct srtp_packet *srtp, int64_t now);
 
 /* Record a packet that we send. Any packet of that stream that comes back is then a replay. */
 void replay_note_own(struct replay *replay, const struct srtp_packet *srtp, int64_t now);
 
-/* A media stream's highest index under any key and any sender ID up to `last_id`, or -1.
- * The index carries on at a change of key. */
-int64_t replay_highest(const struct replay *replay, uint32_t ssrc, uint32_t last_id);
+/* A media stream's highest index under any key, or -1. The index carries on at a change of key. */
+int64_t replay_highest(const struct replay *replay, uint32_t ssrc);

@@ -19,7 +19,7 @@ static struct air *air; /* of the channel under test */
 
 static struct on_protection *keyed(bool private_call, uint32_t guk_id)
 {
-    struct on_protection *p = on_protection_new(private_call, (const uint32_t[]){1, 2, 3, 4, 5, 6});
+    struct on_protection *p = on_protection_new(private_call, (const uint32_t[]){1, 2, 3, 4, 5});
     struct on_key key = {.id = 0x112233, .own_guk_id = guk_id, .secret_size = 16, .rand_size = 16};
     on_protection_keys(p, &key, 1);
     return p;

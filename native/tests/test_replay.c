@@ -8,7 +8,7 @@ static struct replay replay;
 static enum freshness offer(uint32_t sender, uint32_t ssrc, uint64_t index, int64_t now)
 {
     struct srtp_packet srtp = {.sender.id = sender, .ssrc = ssrc, .index = index};
-    return replay_admit(&replay, &srtp, now, true);
+    return replay_admit(&replay, &srtp, now);
 }
 
 TEST(a_packet_passes_once_and_may_be_63_late)
@@ -41,7 +41,7 @@ TEST(many_old_streams_reopen_no_live_one_and_shut_nobody_out)
     }
     CHECK(replay.count == MAX_WINDOWS);
     CHECK(offer(1, 1, 5, 70 * SECOND) == REPLAYED);
-    CHECK(replay_admit(&replay, &own, 70 * SECOND, true) == REPLAYED);
+    CHECK(replay_admit(&replay, &own, 70 * SECOND) == REPLAYED);
 }
 
 TEST(a_noisy_address_cannot_spend_the_derivations_of_a_quiet_one)

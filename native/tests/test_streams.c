@@ -103,7 +103,7 @@ TEST(packets_set_aside_before_a_key_came_are_never_played)
     struct packet packet = {
         .data = data, .size = sizeof data, .time = monotonic(), .looks_protected = true};
     streams_receive(rig->streams, ON_VIDEO, &(struct batch){.count = 1, .packets = {packet}});
-    struct on_protection *p = on_protection_new(false, (const uint32_t[]){1, 2, 3, 4, 5, 6});
+    struct on_protection *p = on_protection_new(false, (const uint32_t[]){1, 2, 3, 4, 5});
     on_channel_protect(rig->channel, p);
     route(rig, 7);
     CHECK(is_empty(rig->player) && rig->counters->protected == 1);

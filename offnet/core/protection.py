@@ -32,7 +32,7 @@ class Protection:
     def __init__(self, *, private_call: bool) -> None:
         if code := -lib.on_protection_load():
             raise OSError(code, _LOAD_ERRORS[code])
-        pointer = lib.on_protection_new(private_call, struct.unpack("6I", os.urandom(24)))
+        pointer = lib.on_protection_new(private_call, struct.unpack("5I", os.urandom(20)))
         if not pointer:
             raise MemoryError
         self._c = ffi.gc(pointer, lib.on_protection_free)

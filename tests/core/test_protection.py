@@ -175,6 +175,21 @@ def test_a_private_call(air, new_channel, send, tap, counted):
     counted(callee, auth_failed=2, media_received=8)
 
 
+@pytest.mark.parametrize("index", [0, 2**31 - 1])
+def test_private_media_keep_the_standard_layout_whatever_the_peers_index(
+    air, new_channel, send, tap, counted, index
+):
+    key = new_key(private=True)
+    callee = protect(new_channel(air._replace(address="127.0.0.1")), BOB, key, private_call=True)
+    video = tap(air.video_port, "127.0.0.1")
+    send(air.control_port, Party(key, cs_id=CS_CALLER).seal_rtcp(RTCP, index), "127.0.0.2")
+    counted(callee, control_received=1)
+    callee.set_keep_alive(60)
+    callee.open_gate(time.monotonic() + 60)
+    keep_alive = video()
+    assert Party(key, cs_id=CS_CALLEE).open_rtp(keep_alive) == keep_alive[:12]
+
+
 def test_a_build_without_openssl_refuses_keys(pytestconfig, tmp_path, monkeypatch):
     main = tmp_path / "main.c"
     main.write_text('#include "offnet.h"\nint main(void) { return -on_protection_load(); }')
