@@ -57,10 +57,9 @@ def run(args: Namespace) -> int:
         raise InputError(f"{_OWN_ONLY}; leave out --print and --with ffmpeg")
     tool = _media.choose_tool(args, settings, "video_source", "audio_source")
     if _media.in_process(args, tool, _LIMITS):
-        ports = Ports(group.video_in, group.audio_in)
         stand_in = settings._replace(video=Source("test"))  # a camera's own faults are reported
         tools.require(tool, tool.feed(stand_in, _ports(groups, settings)))
-        serve(Feed(config.radio.socket, settings.group, ports, settings).run())
+        serve(Feed(config.radio.socket, settings.group, settings).run())
         return 0
     if own_only:
         raise OffnetError(f"{_OWN_ONLY}; install it, and the packages {pipeline.PACKAGES}")

@@ -12,6 +12,8 @@ import statistics
 import subprocess
 import threading
 import time
+from contextlib import closing
+from functools import partial
 from itertools import pairwise
 
 import pytest
@@ -162,8 +164,18 @@ def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink
     group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004}
     radio = new_radio("alpha", group, host=network.host())
     sink = new_sink(5004, radio.host)
+    daemon = own(FakeDaemon(radio))
     own(Process(radio, offnet("feed", radio, tool, "--size", "320x360"), stdout=subprocess.DEVNULL))
-    until(lambda: len({packet[4:8] for packet in sink.packets()}) > 30, "30 pictures")
+    if tool == "gstreamer":
+        daemon.accept("video")
+
+    def has_pictures(count):
+        return len({packet[4:8] for packet in sink.packets()}) > count
+
+    for request in range(6):
+        if tool == "gstreamer":
+            daemon.tell(video_ports=[5004], key_frames=request)
+        until(partial(has_pictures, 5 * (request + 1)), "five more pictures")
     packets = sink.packets()
     assert max(map(len, packets)) <= 1200
     first = int.from_bytes(packets[0][4:8])
@@ -171,7 +183,7 @@ def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink
     times = [round((int.from_bytes(p[4:8]) - first) % 2**32 / 90) for p in sets]
     assert times[0] == 0
     assert len(set(times)) == len(times)
-    # With no daemon, key frames are frequent. In process, a timer asks for them.
+    # FFmpeg hears no request, so its key frames are frequent.
     assert times[:6] == [0, 200, 400, 600, 800, 1000] if tool == "ffmpeg" else len(times) >= 4
 
 
@@ -211,6 +223,18 @@ def test_the_encoder_follows_the_daemon(network, new_radio, new_sink, own):
     assert 70 < kbits(after(100_000, 75, 1)) < 130
 
 
+def test_a_feed_sends_nothing_while_no_daemon_answers(network, new_radio, new_sink, own):
+    group = {"name": "fire", "address": "239.255.58.1", "video_in": 5004, "audio_in": 5006}
+    radio = new_radio("alpha", group, host=network.host())
+    sinks = new_sink(5004, radio.host), new_sink(5006, radio.host)
+    one_second = (
+        *("--video-source", "videotestsrc num-buffers=30"),
+        *("--audio-source", "audiotestsrc num-buffers=43"),
+    )
+    assert own(Process(radio, offnet("feed", radio, "gstreamer", *one_second))).process.wait() == 0
+    assert [sink.packets() for sink in sinks] == [[], []]
+
+
 def seconds(packet, clock):
     return int.from_bytes(packet[4:8]) / clock
 
@@ -229,7 +253,11 @@ def clip(network, new_radio, new_sink, own, tmp_path):
     camera = f"filesrc location={tmp_path}/v ! rawvideoparse format=gray8 width=64 height=64"
     microphone = f"filesrc location={tmp_path}/a ! rawaudioparse sample-rate=48000 num-channels=1"
     sources = "--video-source", camera, "--audio-source", microphone, "--size", "64x64"
-    assert own(Process(radio, offnet("feed", radio, "gstreamer", *sources))).process.wait() == 0
+    with closing(FakeDaemon(radio)) as daemon:
+        feed = own(Process(radio, offnet("feed", radio, "gstreamer", *sources)))
+        daemon.accept()
+        daemon.tell(video_ports=[5004], audio_ports=[5006])
+        assert feed.process.wait() == 0
     return radio, video.packets(), audio.packets()[:150]
 
 

@@ -12,19 +12,16 @@ from offnet.media.feed.encoder import Demand, Stream
 from offnet.media.feed.microphone import Microphone
 from offnet.media.feed.source import Feeder
 from offnet.media.settings import MediaSettings
-from offnet.media.streams import Ports
 from offnet.media.tasks import first_of
 
 ECHO_TIME = 0.15  # seconds from a tone's order until it has left the speaker, besides its length
 
 
 class Feed:
-    """`ports` are those of the one group that is fed while no daemon answers."""
+    """Sends only to the ports that the daemon names, and so nothing while no daemon answers."""
 
-    def __init__(
-        self, control_socket: str, group: str | None, ports: Ports, settings: MediaSettings
-    ) -> None:
-        self._settings, self._ports = settings, ports
+    def __init__(self, control_socket: str, group: str | None, settings: MediaSettings) -> None:
+        self._settings = settings
         origin = time.monotonic()
         video, audio = (
             Stream(int.from_bytes(os.urandom(4)) >> 1, clock, origin)
@@ -55,17 +52,13 @@ class Feed:
             start = max(self._tones_end, time.monotonic())
             self._tones_end = start + tones.duration(message["tone"])
         else:
-            self._state = message or {"alone": True}
+            self._state = message or {}
         self._follow()
 
     def _follow(self) -> None:
         now, state = time.monotonic(), self._state
         wait = self._tones_end + ECHO_TIME - now
         mute = bool(state.get("mute")) or wait > 0
-        if state.get("alone"):  # an older daemon may be there, which cannot ask for a key frame
-            video, audio = ([port] if port else [] for port in self._ports)
-            state = {"video_ports": video, "audio_ports": audio}
-            state["key_frames"], wait = int(now * streams.KEY_FRAMES), 1 / streams.KEY_FRAMES
         bitrate = min(self._settings.bitrate, state.get("rate", 10**9) // 1000)
         for feeder in self._feeders:
             ports = tuple(state.get(f"{feeder.medium}_ports", ()))
