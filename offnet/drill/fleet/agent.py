@@ -99,15 +99,17 @@ class _Agent:
         self._address = link.source
         ports = group["control_port"], group["video_port"], group["audio_port"]
         air = Endpoint(self._interface, link.source, group["address"], *ports)
-        taps = {"control": air.control_port, "video": air.video_port}
-        if "repair_port" in hello:  # an older controller knows no such packets
-            taps["repair"] = hello["repair_port"]
+        taps = {
+            "control": air.control_port,
+            "video": air.video_port,
+            "repair": group["repair_port"],
+        }
         for kind, port in taps.items():
             tap = air_receiver(self._owner, air, port).dup()
             self._owner.enter_context(tap).setblocking(False)
             self._loop.watch(tap.fileno(), partial(self._capture, tap, kind))
         tables = {"id": hello["id"], "interface": self._interface}, group
-        key = unpack_key(hello.get("key"))
+        key = unpack_key(hello["key"])
         self._station = Station(self._loop, self, hello["name"], tables, key=key)
         self._owner.enter_context(closing(self._station)).boot()
 

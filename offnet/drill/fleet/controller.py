@@ -10,7 +10,7 @@ from offnet.config.roster import Device, load
 from offnet.drill.fleet.merge import merge
 from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
-from offnet.drill.live.config import REPAIR_PORT, group_table
+from offnet.drill.live.config import group_table
 from offnet.drill.live.keying import Keying
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.records import finish
@@ -49,7 +49,6 @@ def run(scenario: Scenario, seed: int, roster: str, *, media: bool = False) -> R
                 interface=remote.device.interface,
                 group=group_table(scenario, radio, address),
                 media=media,
-                repair_port=REPAIR_PORT,
                 key=pack_key(keying.key),  # inside SSH, and on no command line
             )
             own = [pack_action(action) for action in actions if action.radio == radio.name]

@@ -7,12 +7,11 @@ from offnet.arbitration import Timers
 from offnet.calls.settings import CallTimers
 from offnet.config.writing import literal
 from offnet.drill.model import GROUP_ID, DrillRadio, Scenario
-from offnet.drill.record import MEDIA, SIGNALLING
+from offnet.drill.record import SIGNALLING
 from offnet.wire import monp
 
 # Not the defaults, so that a drill stays apart from a device's service.
-CONTROL_PORT, VIDEO_PORT, AUDIO_PORT = 19032, 19034, 19036
-REPAIR_PORT = VIDEO_PORT + 1  # left to the default, since an older daemon does not know the key
+CONTROL_PORT, VIDEO_PORT, REPAIR_PORT, AUDIO_PORT = 19032, 19034, 19035, 19036
 KINDS = {CONTROL_PORT: "control", VIDEO_PORT: "video", AUDIO_PORT: "audio", REPAIR_PORT: "repair"}
 KINDS[monp.PORT] = SIGNALLING
 KEY_FILE = "drill.key"
@@ -20,11 +19,11 @@ KEY_FILE = "drill.key"
 
 def group_table(scenario: Scenario, radio: DrillRadio, address: str) -> dict[str, Any]:
     """The [[group]] table, as plain JSON values. Each field of Settings is the key of its name."""
-    ports = {f"{kind}_port": port for port, kind in KINDS.items() if kind in ("control", *MEDIA)}
+    ports = {f"{kind}_port": port for port, kind in KINDS.items() if kind != SIGNALLING}
     table = {"name": "drill", "address": address, **ports, **_plain(scenario.settings_of(radio))}
     usual = CallTimers.for_link(scenario.settings.timers.T201)
     changed = _plain(scenario.calls.timers).items() - _plain(usual).items()
-    table["timers"] |= dict(changed)  # only these, since an older daemon knows none
+    table["timers"] |= dict(changed)  # one that follows T201 may be shorter than a file allows
     if scenario.calls.call_control:
         table |= {"id": GROUP_ID, "call_control": True}
     return table | {"key_file": KEY_FILE} if scenario.keyed else table

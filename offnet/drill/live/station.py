@@ -241,7 +241,7 @@ def _missed(status: Json) -> list[Json]:
         {
             "event": "transmitter_started",
             **{key: on[key] for key in ("id", "priority", "call_type")},
-            "anyway": on.get("anyway", False),
+            "anyway": on["anyway"],
         }
         for on in status["transmitters"]
     ]
