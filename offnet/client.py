@@ -311,9 +311,9 @@ def default_group(status: dict[str, Any], *, emergency: bool = False) -> dict[st
     An emergency is never for a private call alone.
     """
     groups: list[dict[str, Any]] = status["groups"]
-    name = status.get("default_group")
-    if emergency and name == status.get("selected"):
-        name = status.get("home_group", name)
+    name = status["default_group"]
+    if emergency and name == status["selected"]:
+        name = status["home_group"]
     return next((each for each in groups if each["name"] == name), groups[0])
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _CAUSES = {"alert": "EMERGENCY ALERT from", "emergency": "EMERGENCY transmission from"}
 _MODES = {"call": "private call", "push": "video push", "pull": "video pull"}
-_LATELY = 600.0  # seconds. An older offnet transmits, but answers no roll call
+_LATELY = 600.0  # seconds. Another maker's radio transmits, but answers no roll call
 _ANSWER = "; `offnet call accept` or `offnet call reject`"
 
 
@@ -100,13 +100,13 @@ def _answer(radio: dict[str, Any]) -> str:
 
 
 def status_rows(group: dict[str, Any], answer: str = _ANSWER) -> Iterator[tuple[str, str]]:
-    """Labels and texts, the most urgent first. An older daemon's status has none of these."""
-    yield from (("alarm", alarm(each)) for each in group.get("alarms", ()))
-    if alert := group.get("alert"):
+    """Labels and texts, the most urgent first."""
+    yield from (("alarm", alarm(each)) for each in group["alarms"])
+    if alert := group["alert"]:
         yield "alert", own_alert(alert)
-    if request := group.get("push_request"):
+    if request := group["push_request"]:
         yield "incoming", push_request(request) + answer
-    for call, words in ((group.get("private_call"), private_call), (group.get("call"), group_call)):
+    for call, words in ((group["private_call"], private_call), (group["call"], group_call)):
         if call:
             rings = call["state"] == "incoming"
             yield ("incoming", words(call) + answer) if rings else ("call", words(call))
@@ -114,10 +114,10 @@ def status_rows(group: dict[str, Any], answer: str = _ANSWER) -> Iterator[tuple[
 
 def signalling_troubles(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """What is wrong, and its fix."""
-    if fault := group.get("signalling_fault"):
+    if fault := group["signalling_fault"]:
         yield f"no alert or call is heard: {fault}", "stop the program that has port 8809"
-    call = group.get("call") or {}
-    if call.get("fault"):
+    call = group["call"]
+    if call and call["fault"]:
         text = f"the call of {call['originator']} is not followed: {call['fault']}"
         yield text, "give both radios the same address and ports"
     elif call and "opus" not in call["codecs"]:

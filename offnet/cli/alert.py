@@ -37,7 +37,7 @@ def run(args: Namespace) -> int:
             time.sleep(WAIT)
         after = radio.status()
     if args.action == "raise":
-        if after["groups"][0].get("dialled"):  # the alert went to the team's group
+        if after["groups"][0]["dialled"]:  # the alert went to the team's group
             with Client(_options.socket(args)) as radio:
                 after = radio.status()
         group = default_group(after, emergency=True)

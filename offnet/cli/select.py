@@ -29,7 +29,7 @@ def run(args: Namespace) -> int:
             radio.select(name)
         status = radio.status()
     names = [group["name"] for group in status["groups"]]
-    selected = status.get("selected", names[0])
+    selected = status["selected"]
     if args.json:
         print(json.dumps({"ok": True, "selected": selected, "groups": names}))
         return 0

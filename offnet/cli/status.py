@@ -30,11 +30,11 @@ def run(args: Namespace) -> int:
         return 0
     lines = [f"radio {status['id']} on {status['interface']}"]
     lines += (f"  {'warning':<11} {fault.text}; {fault.fix}" for fault in client_faults(status))
-    if status.get("gpsd"):
+    if status["gpsd"]:
         lines.append(f"  {'position':<11} {status['gpsd']}")
     for group in status["groups"]:
         lines.append(f"{group['name']}: {state(group['state'])}")
-        if group["name"] == status.get("selected") and len(status["groups"]) > 1:
+        if group["name"] == status["selected"] and len(status["groups"]) > 1:
             lines.append(f"  {'selected':<11} the buttons and the player are here")
         lines += (f"  {label:<11} {text}" for label, text in _rows(group))
     print(*map(printable, lines), sep="\n")
@@ -42,7 +42,7 @@ def run(args: Namespace) -> int:
 
 
 def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    protection, found = group.get("protection"), mismatches(group)
+    protection, found = group["protection"], mismatches(group)
     yield "keys", key_roles(protection["key_ids"] if protection else ())
     if protection and protection["last_accepted"] is not None:
         yield "heard", f"a radio with the key, {protection['last_accepted']:.0f} s ago"
@@ -61,18 +61,18 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if group["transmitting"]:
         left = group["time_left"]
         yield "this radio", "transmitting" + ("" if left is None else f", {left:.0f} s left")
-        if (rate := group.get("video_rate")) and rate < _NO_LIMIT:
+        if (rate := group["video_rate"]) and rate < _NO_LIMIT:
             yield "encoder", f"may use {rate / 1000:.0f} kbit/s for video"
-    if position := group.get("queue_position"):
+    if position := group["queue_position"]:
         yield "this radio", f"queued, position {position}"
     yield "arbitrator", group["arbitrator"] or "none"
     for transmitter in group["transmitters"]:
         yield "on air", f"{who(transmitter['id'])}{rank(transmitter)}{ports(transmitter)}"
     if not group["transmitters"]:
         yield "on air", "nobody"
-    if pinned := group.get("pinned"):
+    if pinned := group["pinned"]:
         yield "pinned", pinned
-    for waiting in group.get("queue", ()):
+    for waiting in group["queue"]:
         yield "waiting", f"{who(waiting['id'])}{rank(waiting)}"
     for text, fix in (*disagreements(group), *troubles(group)):
         yield "warning", f"{text}; {fix}"

@@ -10,7 +10,7 @@ _MAX_NAMED = 3
 def disagreements(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """From a group's status: what differs and its fix, once for each setting."""
     radios: dict[tuple[str, str], list[str]] = {}
-    for mismatch in group.get("mismatches", ()):
+    for mismatch in group["mismatches"]:
         ours = mismatch["setting"], json.dumps(mismatch["ours"])
         radios.setdefault(ours, []).append(mismatch["id"])
     for (setting, value), users in radios.items():

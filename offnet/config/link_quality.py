@@ -1,6 +1,6 @@
 """Channel use, loss, repair and hidden talkers in words, for `status`, `monitor` and `doctor`.
 
-Each function takes a group of the status reply. With an older daemon's, it yields nothing.
+Each function takes a group of the status reply.
 """
 
 from collections.abc import Iterator
@@ -31,8 +31,6 @@ _FIXES = {  # for the daemon's own warnings
 
 def figures(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Labels and texts. Each text starts with its main figure, since a screen may cut it."""
-    if "quality" not in group:
-        return
     quality, link_rate = group["quality"], group["link_rate"]
     if quality:
         use = quality["channel_use"]
@@ -53,30 +51,30 @@ def figures(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def troubles(group: dict[str, Any], within: float = inf) -> Iterator[tuple[str, str]]:
     """What is wrong, and its fix. Measurements older than `within` seconds are left out."""
-    if users := group.get("hidden_talkers"):
+    if users := group["hidden_talkers"]:
         yield too_many_talkers(users, group["max_transmitters"])
     yield from shared_address(group)
     yield from signalling_troubles(group)
-    if fault := group.get("repair_fault"):
+    if fault := group["repair_fault"]:
         fix = (
             "free the port (`ss -ulpn` names its holder) and restart the daemon, "
             "or give every radio of the group another repair_port"
         )
         yield f"loss repair could not start: {fault}", fix
-    quality = group.get("quality")
+    quality = group["quality"]
     if quality and quality["age"] <= within:
         yield from (
             (text + how_long_ago(quality["age"]), fix) for text, fix in _measured(group, quality)
         )
-    if mtu := group.get("mtu"):
+    if mtu := group["mtu"]:
         keyed, repair = bool(group["protection"]), bool(group["repair_port"])
         yield from small_mtu(mtu, group["address"], keyed=keyed, repair=repair)
 
 
 def shared_address(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """A warning and its fix, if another radio was heard from this radio's own address."""
-    own = group.get("link", {}).get("address") or ""
-    users = [peer["id"] or "a radio" for peer in group.get("peers", ()) if peer["source"] == own]
+    own = group["link"]["address"] or ""
+    users = [peer["id"] or "a radio" for peer in group["peers"] if peer["source"] == own]
     if users and not own.startswith(("127.", "::1")):
         fix = "give each radio its own address, unless both daemons run on this machine"
         yield f"duplicate address: {users[0]} also sends from {own}", fix

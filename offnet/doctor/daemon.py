@@ -34,7 +34,7 @@ def check(subject: Subject) -> Iterator[Finding]:
     yield ok(f"offnet {subject.status['version']} answers at {subject.socket}")
     for group in subject.running_groups:
         for counter, (what, fix) in _ERROR_COUNTERS.items():
-            if count := group["counters"].get(counter):
+            if count := group["counters"][counter]:
                 yield warning(f"{group['name']}: {what}: {count}", fix)
 
 

@@ -10,7 +10,7 @@ from offnet.security.mismatch import mismatches
 def check(subject: Subject) -> Iterator[Finding]:
     written = {group.name: group for group in subject.config.groups} if subject.config else {}
     for group in subject.running_groups:
-        name, protection = group["name"], group.get("protection")
+        name, protection = group["name"], group["protection"]
         running = protection["key_ids"] if protection else []
         if name in written and list(map(str, written[name].keys)) != running:
             yield warning(

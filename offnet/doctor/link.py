@@ -22,7 +22,7 @@ def check(subject: Subject) -> Iterator[Finding]:
 
 def _mtu(subject: Subject) -> Iterator[Finding]:
     """From the kernel and the file, where no daemon reports the MTU."""
-    reported = any(group.get("mtu") for group in subject.running_groups)
+    reported = any(group["mtu"] for group in subject.running_groups)
     if reported or subject.config is None or subject.link is None:
         return
     for group in subject.config.groups:

@@ -40,7 +40,7 @@ def _devices() -> Iterator[Finding]:
 
 def _programs(subject: Subject) -> Iterator[Finding]:
     """Other programs may use the ports, so a missing one shows only in a transmission."""
-    clients = ((subject.status or {}).get("media") or {}).get("clients", ())
+    clients = subject.status["media"]["clients"] if subject.status else ()
     for role in ("feed", "player"):
         running = [client for client in clients if client["role"] == role]
         for client in running:

@@ -65,7 +65,7 @@ def _heard_since(subject: Subject) -> bool:
 def _refused_since(subject: Subject) -> bool:
     """A clear group keeps no time of its refusals, so there any one counts."""
     refusing = (group for group in subject.running_groups if mismatches(group))
-    ages = ((group.get("protection") or {}).get("last_refused") or 0 for group in refusing)
+    ages = ((group["protection"] or {}).get("last_refused") or 0 for group in refusing)
     return any(age < (subject.listened or 0) for age in ages)
 
 

@@ -25,16 +25,16 @@ class Fault(NamedTuple):
 
 
 def client_faults(status: dict[str, Any]) -> Iterator[Fault]:
-    """What the feeds and players report now. An older daemon has no such entry."""
-    media = status.get("media") or {}
-    if media.get("fault"):
+    """What the feeds and players report now."""
+    media = status["media"]
+    if media["fault"]:
         yield Fault(media["fault"], "stop the program that has it (`ss -xlp`), and restart offnet")
-    for client in media.get("clients", ()):
+    for client in media["clients"]:
         yield from (Fault(f"{client['role']}: {f['text']}", f["fix"]) for f in client["faults"])
 
 
 def transmission_faults(group: dict[str, Any]) -> Iterator[Fault]:
     """Why the latest transmission that was sent, or heard, lacked picture or sound."""
-    for fault in group.get("media_faults", ()):
+    for fault in group["media_faults"]:
         is_ours = fault["cause"] == "no_player" or not (fault["id"] or fault["cause"] == "no_ports")
         yield Fault(fault["text"] + how_long_ago(fault["age"]), fault["fix"], is_ours, fault["age"])

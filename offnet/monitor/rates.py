@@ -18,7 +18,7 @@ class Rates:
 
     def update(self, group: Json, now: float) -> dict[tuple[str, str], float]:
         """Bits a second, for each transmitter that has been watched long enough."""
-        totals = {identity(each): each.get("octets", 0) for each in group["transmitters"]}
+        totals = {identity(each): each["octets"] for each in group["transmitters"]}
         self._samples = {key: self._samples.get(key, deque()) for key in totals}
         rates = {}
         for key, samples in self._samples.items():

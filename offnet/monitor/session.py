@@ -46,7 +46,7 @@ class Snapshot:
     @property
     def rings(self) -> bool:
         groups = self.status["groups"] if self.status else ()
-        alarms = (alarm for group in groups for alarm in group.get("alarms", ()))
+        alarms = (alarm for group in groups for alarm in group["alarms"])
         labels = (label for group in groups for label, _ in status_rows(group))
         return any(not alarm["acknowledged"] for alarm in alarms) or "incoming" in labels
 
@@ -164,8 +164,8 @@ class Session:
     def _refresh(self) -> None:
         status = self._radio.status()
         groups = {group["name"]: group for group in status["groups"]}
-        self._name = match_case(self._name, list(groups)) if self._name else status.get("selected")
-        if self._name is not None and self._name not in groups:
+        self._name = match_case(self._name, list(groups)) if self._name else status["selected"]
+        if self._name not in groups:
             if self._now.group.get("dialled") and self._name != status["selected"]:
                 self._end_press()
                 self._change_group(status["selected"])
@@ -209,7 +209,7 @@ class Session:
             # If we joined a press made without --hold, our release would end that press too.
             self._notify("this radio is already pressed from elsewhere")
             return
-        if emergency and self._now.status and self._now.group.get("dialled"):
+        if emergency and self._now.status and self._now.group["dialled"]:
             self._end_press()  # an emergency is for the whole group
             self._change_group(self._now.status["home_group"])
         self._hold = self._hold or Hold(self._socket, self._name, timeout=_TIMEOUT)
@@ -230,7 +230,7 @@ class Session:
         """Pin each of the others in turn, and then nobody."""
         group = self._now.group
         users = [each["id"] for each in group["transmitters"] if each["id"] and each["source"]]
-        turns, pinned = [None, *dict.fromkeys(users), None], group.get("pinned")
+        turns, pinned = [None, *dict.fromkeys(users), None], group["pinned"]
         if not users and not pinned:
             self._notify("nobody else is on air to show")
             return
@@ -243,7 +243,7 @@ class Session:
 
     def _decline(self) -> None:
         groups = self._now.status["groups"] if self._now.status else ()
-        self._radio.call("end" if any(group.get("private_call") for group in groups) else "reject")
+        self._radio.call("end" if any(group["private_call"] for group in groups) else "reject")
 
     def _next_group(self) -> None:
         assert self._now.status
@@ -257,8 +257,7 @@ class Session:
                 self._end_press()
                 self._notify(f"released in {self._name}, to change group")
             self._change_group(name := names[(names.index(self._name) + 1) % len(names)])
-            if "selected" in self._now.status:  # an older daemon has no channel switch
-                self._radio.select(name)
+            self._radio.select(name)
 
     def _change_group(self, name: str) -> None:
         self._name, self._rates = name, Rates()

@@ -118,7 +118,7 @@ class View:
 
     def _roll_call(self) -> Iterator[Line]:
         group = self._now.group
-        if (result := group.get("roll_call")) and (result["age"] or 0) < _RECENT:
+        if (result := group["roll_call"]) and (result["age"] or 0) < _RECENT:
             when = "asking" if result["age"] is None else f"{result['age']:.0f} s ago"
             yield Line(f" ROLL CALL: {len(result['radios'])} in range, {when}", "heading")
             for user, text in roll_call_rows(group):
@@ -127,13 +127,13 @@ class View:
 
     def _on_air(self) -> Iterator[Line]:
         group = self._now.group
-        count, limit = len(group["transmitters"]), group.get("max_transmitters")
-        title = f"ON AIR: {count or 'nobody'}" + (f", limit {limit}" if limit else "")
+        count, limit = len(group["transmitters"]), group["max_transmitters"]
+        title = f"ON AIR: {count or 'nobody'}, limit {limit}"
         yield Line(self._row("", title, "rank", "kbit/s", "video/audio"), "heading")
         for each in group["transmitters"]:
             rate = self._now.rates.get(identity(each))
             ports = f"{each['video_out'] or '-'}/{each['audio_out'] or '-'}"
-            pinned = each["id"] and each["id"] == group.get("pinned")
+            pinned = each["id"] and each["id"] == group["pinned"]
             yield self._ranked(
                 "* " if pinned else "  ",
                 each,
@@ -152,7 +152,7 @@ class View:
     def _faults(self, status: Json) -> Iterator[Line]:
         group = self._now.group
         found = [] if group["link"]["up"] else [f"link down: {group['link']['reason']}"]
-        if status.get("selected", group["name"]) != group["name"]:
+        if status["selected"] != group["name"]:
             found.append(f"the buttons and the player are in {status['selected']}")
         for other in status["groups"]:
             if other["name"] != group["name"]:
@@ -184,7 +184,7 @@ class View:
             **dict(figures(group)),
             "keys": keys,
             "hardware": board and f"{board['board']}: {'FAULTY' if board['faults'] else 'ok'}",
-            "pinned": group.get("pinned"),
+            "pinned": group["pinned"],
         }
         yield from (Line(f"   {label:<11}{text}") for label, text in rows.items() if text)
 

@@ -33,7 +33,7 @@ class KeyMismatch(NamedTuple):
 
 def mismatches(group: dict[str, Any]) -> list[KeyMismatch]:
     """Of a group in the status reply. Empty if nothing was refused, or only long ago."""
-    protection, counters = group.get("protection"), group["counters"]
+    protection, counters = group["protection"], group["counters"]
     cut_off, when = not group["peers"], ""
     if protection:
         accepted, refused = protection["last_accepted"], protection["last_refused"]
@@ -45,5 +45,5 @@ def mismatches(group: dict[str, Any]) -> list[KeyMismatch]:
     return [
         KeyMismatch(f"{text} (packets: {counters[name]}{when})", fix, cut_off)
         for name, (text, fix) in _CAUSES.items()
-        if counters.get(name) and bool(protection) != (name == "protected")
+        if counters[name] and bool(protection) != (name == "protected")
     ]

@@ -66,7 +66,8 @@ def test_somebody_is_there(start, doctor, status, ours, theirs, told):
 def test_a_fixed_key_is_no_fault_for_ever():
     def found(accepted, refused):
         protection = {"last_accepted": accepted, "last_refused": refused}
-        group = {"protection": protection, "counters": {"unknown_key": 3}, "peers": []}
+        counters = {"unknown_key": 3, "auth_failed": 0, "unprotected": 0, "protected": 0}
+        group = {"protection": protection, "counters": counters, "peers": []}
         return [mismatch.cut_off for mismatch in mismatches(group)]
 
     assert [found(None, 900), found(1, 5), found(999, 900), found(1, 900)] == [
