@@ -31,7 +31,7 @@ def text(words: str, size: int, x: str, y: str) -> str:
 def main() -> None:
     runs = {
         "Before": transmit(
-            SECONDS, False, Loss(10), x264=encoders.first_release(), repair=False, clips=CLIPS
+            SECONDS, False, Loss(10), x264=encoders.baseline(), repair=False, clips=CLIPS
         ),
         "After": transmit(SECONDS, False, Loss(10), clips=CLIPS),
     }

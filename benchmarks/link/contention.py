@@ -22,7 +22,7 @@ def overload(options: Options) -> Iterator[Line]:
         with Rig(2, 6, options.keyed, stated) as rig:
             talker, urgent = rig.talkers
             rig.feed(urgent)
-            rig.feed(talker, encoders.first_release(counting.RATE * 3 // 2000))
+            rig.feed(talker, encoders.baseline(counting.RATE * 3 // 2000))
             start = talker.press()
             time.sleep(options.seconds / 2)
             emergency = urgent.press(emergency=True)

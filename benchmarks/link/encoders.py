@@ -13,8 +13,8 @@ _H264 = (
 )
 
 
-def first_release(kilobits: int = 600) -> str:
-    """The default of `offnet feed` in offnet 0.1: a key frame each 200 ms."""
+def baseline(kilobits: int = 600) -> str:
+    """An encoder that recovers from loss only by a key frame each 200 ms."""
     return f"speed-preset=ultrafast bitrate={kilobits} vbv-buf-capacity=200 key-int-max=5"
 
 

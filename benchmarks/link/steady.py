@@ -19,10 +19,10 @@ def no_loss(options: Options) -> Iterator[Line]:
     run, line = _run(options, Loss()), partial(Line, "No loss")
     yield line("Channel use", f"{run.channel_use:.1%}", "≤ 50%", run.channel_use <= 0.5)
     count = decoding.number(run.counted[-1].timestamp) + 1
-    before = frames(encoders.offline(encoders.first_release(), CLIPS, count))
+    before = frames(encoders.offline(encoders.baseline(), CLIPS, count))
     ours, theirs = _psnr(run, run.made, run.played), _psnr(run, before, before)
     value = f"{ours:.1f} dB; {theirs:.1f} dB"
-    yield line("PSNR; that of offnet 0.1", value, "within 1 dB", ours >= theirs - 1)
+    yield line("PSNR; that of the baseline", value, "within 1 dB", ours >= theirs - 1)
     share = run.repair_share
     yield line("Repair and feedback, of all packets", f"{share:.1%}", "≤ 10%", share <= 0.1)
     yield line("Pictures whole; speech", f"{run.video.share:.1%}; {run.speech.share:.1%}")
