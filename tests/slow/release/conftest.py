@@ -1,4 +1,4 @@
-"""`make test-release`: what worked with the release works with this checkout."""
+"""`make test-release`: what worked with the latest release works with this checkout."""
 
 import pytest
 
@@ -10,12 +10,13 @@ def pytest_addoption(parser):
 
 
 def pytest_sessionstart():
-    versions.release()  # here, so that a slow first build counts against no test's time-out
+    for commit in versions.RELEASES:  # here, so that a slow first build counts against no time-out
+        versions.release(commit)
 
 
 @pytest.fixture(scope="session")
 def old():
-    return versions.release()
+    return versions.release(versions.LATEST)
 
 
 @pytest.fixture(scope="session")

@@ -4,14 +4,17 @@ There are two of each, so that the old ones also overhear what new ones send to 
 `make test-release ARGS="-k air --loss 30"` changes the loss of the lossy runs.
 """
 
+import json
 import random
+import socket
 import struct
 import time
 
 import pytest
 
+from offnet.config import load
 from tests.support.rtp import ENCODER_SSRC, udp_socket
-from tests.support.waiting import until
+from tests.support.waiting import PATIENCE, until
 
 INPUTS, OUTPUTS = {"video": 5004, "audio": 5006}, {"video": 5104, "audio": 5204}
 SIZES = {"video": (20, 1200), "audio": (20, 160)}
@@ -52,7 +55,10 @@ class Group:
 
     def agrees_on(self, *talkers):
         ids = [talker.id for talker in talkers]
-        until(lambda: all(s.radio.on_air() == ids for s in self.stations), f"all to list {ids}")
+        until(
+            lambda: all(s.radio.on_air() == ids for s in self.stations),
+            f"all to list {ids}",
+        )
 
     def turn(self, talker, **rank):
         """`talker` presses, and everyone else plays its media."""
@@ -142,7 +148,8 @@ def test_old_and_new_take_turns_pre_empt_and_play_each_other(group, loss):
     for station in old, new:
         assert [e["event"] for e in station.radio.events.so_far()].count("revoked") == 2
     if loss:
-        assert len(old.played("video")) < len(new.sent["video"]), "nothing was lost"
+        for station in old, new:
+            assert station.radio.status()["counters"]["media_lost"], "nothing was lost"
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -163,3 +170,74 @@ def test_a_keyed_private_call(old, new, network, new_radio, new_sink, own, tmp_p
         station.radio.release()
         group.agrees_on()
     group.check_media()
+    group.check_nothing_strange_was_heard()
+
+
+@pytest.fixture(params=["old first", "new first"])
+def keyed_pair(request, old, new, network, new_radio, new_group, tmp_path):
+    """One radio of each version, in a keyed group with call control."""
+    table = new_group(id="sip:fire", call_control=True, video_in=5004, audio_in=5006)
+    table["key_file"] = old.json("keygen", tmp_path / "fire.key")["path"]
+    radios = [
+        new_radio(name, table, host=network.host(), program=each.program, timers={"T201": "100ms"})
+        for name, each in {"old": old, "new": new}.items()
+    ]
+    radios = [radio.start() for radio in radios]
+    return radios if request.param == "old first" else radios[::-1]
+
+
+def media_client(radio, role):
+    """A dialled call has no configured ports, so its media are reached by the media socket."""
+    with radio.host.entered():
+        client = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    client.settimeout(PATIENCE)
+    client.connect(load(radio.config).radio.media_socket)
+    client.send(json.dumps({"role": role, "audio": True}).encode())
+    return client
+
+
+def assert_speech_passes(talker, listener):
+    sent = [random.Random(f"{talker.id} {n}").randbytes(60) for n in range(PACKETS_A_TURN)]
+    with (
+        media_client(talker, "feed") as feed,
+        media_client(listener, "player") as player,
+        udp_socket(talker.host) as encoder,
+    ):
+        answer = talker.press()
+        assert (answer["event"], answer["group"]) == ("granted", "private")
+        while not (ports := json.loads(feed.recv(9000)).get("audio_ports")):
+            pass
+        while not json.loads(player.recv(9000)).get("talkers"):
+            pass
+        for number, payload in enumerate(sent):
+            header = _HEADER.pack(0x80, 97, number, number * 960, ENCODER_SSRC)
+            encoder.sendto(header + payload, ("127.0.0.1", ports[0]))
+            while (played := player.recv(9000)).startswith(b"{"):
+                pass
+            assert played[_HEADER.size :] == payload
+    talker.release()
+    until(lambda: listener.on_air("private") == [], "the release")
+
+
+def test_a_keyed_dialled_call(keyed_pair):
+    caller, callee = keyed_pair
+    assert caller.ask("call", action="dial", id=callee.id)["ok"]
+    callee.events.event("private_call", state="incoming")
+    assert callee.ask("call", action="accept")["ok"]
+    for radio in keyed_pair:
+        radio.events.event("selected", group="private")
+    for _ in range(2):
+        assert_speech_passes(caller, callee)
+        assert_speech_passes(callee, caller)
+    for radio in keyed_pair:
+        status = radio.status("private")
+        assert status["protection"]
+        assert not any(status["counters"][name] for name in FAULT_COUNTERS), status["counters"]
+
+
+def test_an_alert_is_raised_and_cancelled(keyed_pair):
+    sender, listener = keyed_pair
+    assert sender.ask("alert", action="raise")["ok"]
+    listener.events.event("alarm", state="raised", cause="alert", id=sender.id)
+    assert sender.ask("alert", action="cancel")["ok"]
+    listener.events.event("alarm", state="cancelled", id=sender.id)

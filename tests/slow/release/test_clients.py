@@ -5,16 +5,15 @@ Each story also runs on the release's daemon, and that run says which keys and t
 
 import json
 import signal
-import subprocess
-from contextlib import contextmanager
 
 from tests.slow.release.comparing import assert_same_types
-from tests.support.waiting import PATIENCE, until
+from tests.slow.release.versions import running
+from tests.support.waiting import until
 
 RELEASED_EVENTS = {
     *("state", "granted", "queued", "rejected", "revoked", "released", "time_warning"),
     *("transmitter_started", "transmitter_stopped", "output", "arbitrator", "inactive"),
-    *("twin", "mismatch", "link"),
+    *("twin", "mismatch", "link", "alarm"),
 }
 
 
@@ -40,6 +39,24 @@ def test_the_library(old, new, network, new_radio, new_group, tmp_path):
 
     expected = story(old, old)
     assert {event["event"] for event in expected["events"]} == RELEASED_EVENTS
+    assert_same_types(expected, story(old, new))
+    assert_same_types(expected, story(new, new))
+
+
+def test_the_library_for_alerts_and_calls(old, new, network, new_radio, new_group):
+    hosts = network.host(), network.host()
+
+    def story(library, daemon):
+        groups = new_group("fire", id="sip:fire", call_control=True), new_group("medic")
+        radios = [
+            new_radio(name, *groups, host=host, program=daemon.program, timers={"T201": "100ms"})
+            for name, host in zip(("alpha", "bravo"), hosts, strict=True)
+        ]
+        told = library.script("calls.py", *(radio.start().socket for radio in radios))
+        assert [radio.stop() for radio in radios] == [0, 0]
+        return told
+
+    expected = story(old, old)
     assert_same_types(expected, story(old, new))
     assert_same_types(expected, story(new, new))
 
@@ -91,7 +108,8 @@ def use_every_command(commands, alpha, bravo, directory):
         assert bravo.id in both("doctor", where=("--config", alpha.config), host=alpha.host)
         both("status", "--group", "absent", where=at_alpha[:2], status=2)
 
-        with running(commands, directory / "held", "press", "--emergency", "--hold", *at_alpha):
+        hold = "press", "--emergency", "--hold", *at_alpha
+        with running(commands, directory / "held", *hold, stop=signal.SIGKILL):
             until(lambda: bravo.on_air() == [alpha.id], "the held emergency")
         until(lambda: bravo.on_air() == [], "the end of the hold")
 
@@ -99,6 +117,11 @@ def use_every_command(commands, alpha, bravo, directory):
         assert alpha.status()["state"] == "start_stop"
         both("call", "join")
         assert alpha.status()["state"] == "silence"
+        both("select", "fire", where=at_alpha[:2])
+        assert bravo.id in both("who")
+        both("alert")
+        both("alert", "ack")
+        both("alert", "cancel")
         assert commands.json("call", "end", *at_alpha)["ok"]
         both("call", "start", "--priority", "77")
         until(lambda: "priority 77" in text(), "`events`")
@@ -107,16 +130,3 @@ def use_every_command(commands, alpha, bravo, directory):
     events = [json.loads(line) for line in lines().splitlines()]
     printed["events"] = [event for event in events if event["event"] in ("granted", "rejected")]
     return printed
-
-
-@contextmanager
-def running(commands, output, *words):
-    """Run a command until the block ends. Yields a function that reads its output so far."""
-    with output.open("w") as file:
-        process = subprocess.Popen([*commands.program, *words], stdout=file)
-    try:
-        yield output.read_text
-        assert process.poll() is None, f"{words} ended early"
-    finally:
-        process.send_signal(signal.SIGKILL)
-        process.wait(PATIENCE)

@@ -1,4 +1,4 @@
-"""Files that the release wrote or shipped mean the same to this checkout as to the release."""
+"""Files that any release wrote or shipped mean the same to this checkout as to that release."""
 
 import csv
 import json
@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.slow.release import versions
 from tests.slow.release.comparing import assert_same_types, assert_same_values
 from tests.support.waiting import until
 
@@ -79,6 +80,33 @@ T207 = "4s"
 T208 = "2s"
 C208 = 3
 """
+LATER_RADIO_KEYS = 'link_rate = "1Mbit/s"\ngpsd = 2948\nmulticast_loop = false\n'
+LATER_GROUPS = """
+[[group]]
+name = "calls"
+id = "sip:calls@fire.example"
+address = "239.255.58.4"
+video_in = 5304
+feedback_out = 5310
+repair_port = 22035
+call_control = true
+call_ask = true
+call_confirm = true
+camera_access = ["sip:chief@fire.example"]
+organization = "county"
+timers = { TFG1 = "200ms", TFP5 = "10min", TFE2 = "4s", CFP1 = 5 }
+
+[[group]]
+name = "plain"
+address = "239.255.58.5"
+repair = false
+"""
+SHIPPED_SCENARIOS = {versions.FIRST: 23, versions.LATEST: 33}
+
+
+@pytest.fixture(scope="module", params=versions.RELEASES)
+def old(request):
+    return versions.release(request.param)
 
 
 @pytest.fixture(autouse=True)
@@ -121,8 +149,11 @@ def test_the_configuration_from_init(old, same):
 def test_a_configuration_with_every_key(old, same, short_path):
     old.run("keygen")
     old.run("keygen", "private.key", "--private")
-    (short_path / "radio.toml").write_text(EVERY_KEY, "utf-16", newline="\r\n")
-    assert len(same("check", "radio.toml")["groups"]) == 4
+    text = EVERY_KEY
+    if old.commit != versions.FIRST:
+        text = text.replace("[radio]\n", f"[radio]\n{LATER_RADIO_KEYS}") + LATER_GROUPS
+    (short_path / "radio.toml").write_text(text, "utf-16", newline="\r\n")
+    assert len(same("check", "radio.toml")["groups"]) == text.count("[[group]]")
 
 
 def test_board_files(old, new, new_radio, new_group, network):
@@ -237,7 +268,7 @@ def test_scenario_files(old, new, short_path):
         text = re.sub(r'duration = "600?s"', 'duration = "10s"', shipped.read_text())
         files.append(short_path / shipped.name)
         files[-1].write_text(text.replace("radios = 200", "radios = 20"))
-    assert len(files) == 23
+    assert len(files) == SHIPPED_SCENARIOS[old.commit]
 
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(lambda file: new.json("drill", file), files))
@@ -253,6 +284,7 @@ def test_scenario_files(old, new, short_path):
 
 def test_the_results_of_a_drill(old, new, same_transcript, short_path):
     old.run("drill", "take-turns", "--out", "debrief")
+    assert new.json("check", "debrief")["kind"] == "record"
     summary = same_transcript("debrief/drill.pcap")[-1]
     assert summary["messages"] > 10
     assert summary["runs"] > 2
@@ -281,4 +313,5 @@ def test_a_keyed_capture(old, same_transcript, new_radio, new_group, new_source,
     old.script("write_pcap.py", "call.pcap", json.dumps(packets))
 
     *entries, _ = same_transcript("call.pcap", "--key-file", "group.key")
-    assert {(e["kind"], e["key_id"]) for e in entries} == {("message", key_id), ("media", key_id)}
+    kinds = {"message", "media"} if old.commit == versions.FIRST else {"message", "media", "repair"}
+    assert {(e["kind"], e["key_id"]) for e in entries} == {(kind, key_id) for kind in kinds}

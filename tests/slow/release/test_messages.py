@@ -12,7 +12,7 @@ def test_the_release_gets_the_same_meaning(old):
     messages = [written(control) for control in controls]
     meant = [
         [
-            read(message)._replace(duration=None)._asdict(),  # the release reads no Duration
+            read(message)._asdict(),
             is_about_its_sender(message),
             control.subject.video_ssrc,  # it takes the first, to detect a collision
         ]

@@ -3,12 +3,12 @@
 import json
 import sys
 
-from offnet.arbitration import notices
+from offnet.arbitration import messages as reader
 from offnet.wire import Field, decode
 
 messages = [message for text in sys.argv[1:] for message in decode(bytes.fromhex(text))]
 meanings = [
-    [notices.read(m)._asdict(), notices.is_about_its_sender(m), m.get(Field.VIDEO_SSRC)]
+    [reader.read(m)._asdict(), reader.is_about_its_sender(m), m.get(Field.VIDEO_SSRC)]
     for m in messages
 ]
 print(json.dumps(meanings, default=repr))
