@@ -3,6 +3,7 @@
 import asyncio
 import os
 import shutil
+import threading
 from pathlib import Path
 
 from offnet.errors import OffnetError
@@ -26,6 +27,7 @@ class Disk:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._files: list[File] = []
+        self._writing = threading.Lock()  # the last flush must not overtake a slow write
 
     def open(self, name: str) -> File:
         self._files.append(file := File(self.folder / name))
@@ -54,6 +56,7 @@ class Disk:
         return batch
 
     def _write(self, batch: list[tuple[Path, bytes]]) -> None:
+        self._writing.acquire()
         try:
             if shutil.disk_usage(self.folder).free < RESERVE:
                 raise self._stopped(f"the disk is full (under {RESERVE >> 20} MiB are free)")
@@ -67,6 +70,8 @@ class Disk:
                     sync_folder(self.folder)
         except OSError as error:
             raise self._stopped(error.strerror or str(error)) from None
+        finally:
+            self._writing.release()
 
     def _stopped(self, why: str) -> OffnetError:
         return OffnetError(f"RECORDING STOPPED in {self.folder}: {why}. Nothing was deleted")

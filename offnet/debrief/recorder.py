@@ -17,7 +17,7 @@ from offnet.json_types import Json
 from offnet.media.connection import Connection
 from offnet.media.control import follow_events
 from offnet.media.reception import Frame, Reception, Transmission
-from offnet.media.tasks import first_of
+from offnet.media.tasks import contained, first_of
 
 FORMAT = 1
 
@@ -43,7 +43,8 @@ class Recorder:
         reception = Reception(lambda: None, self._take, self._end)
         events = follow_events(self._socket, self._note)
         try:
-            await first_of(reception.run(connection), events, self._disk.run(), self._mark_time())
+            player = connection.run(reception.hear, reception.take)
+            await first_of(player, events, self._disk.run(), self._mark_time())
         finally:
             for transmission in list(self._clips):
                 self._end(transmission)
@@ -76,7 +77,8 @@ class Recorder:
 
     def _end(self, transmission: Transmission) -> None:
         if clip := self._clips.pop(transmission, None):
-            clip.close()
+            with contained("the end of a clip"):
+                clip.close()
 
     def _new_file(self, transmission: Transmission, start: float) -> File:
         talker = transmission.talker

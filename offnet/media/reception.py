@@ -1,7 +1,7 @@
 """Each talker's packets as whole H.264 pictures and Opus frames, for the web page and recorder."""
 
 import asyncio
-import ctypes
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,23 +9,19 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import av
-import av.logging
-from aiortc.codecs.h264 import h264_depayload
 
 from offnet.json_types import Json
-from offnet.media import rtp, streams
-from offnet.media.connection import Connection
+from offnet.media import h264, rtp, streams
 from offnet.media.play.talkers import Talker, read_talkers
+from offnet.media.tasks import contained
 
 LINGER = 0.4  # seconds for which a talker's last packets may follow its end
 MAX_PICTURE = 1 << 20  # octets
 
-_IDR, _SPS, _FU_A = 5, 7, 28
 _DECODERS = {"amr-wb": "amrwb", "pcmu": "pcm_mulaw", "pcma": "pcm_alaw"}
 _MAX_DRIFT = 3.0  # seconds by which timestamps may differ from the time of arrival
 
-# Under Debian 12's aiortc, FFmpeg would print statistics at each press, and PyAV cannot stop that.
-ctypes.CDLL(av.logging.__file__).av_log_set_level(av.logging.FATAL)
+logging.getLogger("libav").setLevel(logging.CRITICAL)  # or it tells of each damaged picture
 
 
 class Frame(NamedTuple):
@@ -33,15 +29,6 @@ class Frame(NamedTuple):
     data: bytes  # a picture is in the form of Annex B
     time: float  # when it was made, on the monotonic clock
     sps: bytes = b""  # of a key frame
-
-
-def nal_units(picture: bytes) -> list[bytes]:
-    return [unit.rstrip(b"\0") for unit in picture.split(b"\0\0\1") if unit.strip(b"\0")]
-
-
-def _is_cut_short(payload: bytes) -> bool:
-    """Whether it is a fragment without the end bit (RFC 6184 5.8), as a release can leave."""
-    return payload[0] & 31 == _FU_A and not int.from_bytes(payload[1:2]) & 0x40
 
 
 class OpusEncoder:
@@ -78,11 +65,11 @@ class _Pictures:
         latest, self._latest = self._latest, packet
         follows = latest is None or (packet.sequence - latest.sequence) % 2**16 == 1
         if latest and self._data and latest.timestamp != packet.timestamp:  # it had no marker
-            self._is_damaged |= not follows or _is_cut_short(latest.payload)
+            self._is_damaged |= not follows or h264.is_cut_short(latest.payload)
             yield from self._finish(latest)
         self._is_damaged |= bool(self._data) and not follows
         try:
-            self._data += h264_depayload(packet.payload) if len(self._data) < MAX_PICTURE else b""
+            self._data += h264.depayload(packet.payload) if len(self._data) < MAX_PICTURE else b""
         except ValueError:
             self._is_damaged = True
         if packet.marker:
@@ -91,10 +78,13 @@ class _Pictures:
     def _finish(self, last: rtp.Packet) -> Iterator[Frame]:
         data, is_damaged = bytes(self._data), self._is_damaged
         self._data, self._is_damaged = bytearray(), False
-        units = {unit[0] & 31: unit for unit in nal_units(data)}
-        if units and data.startswith(b"\0\0\0\1") and len(data) < MAX_PICTURE and not is_damaged:
+        units = h264.nal_units(data)
+        is_whole = data.startswith(h264.START_CODE) and len(data) < MAX_PICTURE and not is_damaged
+        if units and is_whole:
             made = self._clock.time_of(last.timestamp, streams.VIDEO_CLOCK)
-            yield Frame("video", data, made, units.get(_SPS, b"") * (_IDR in units))
+            by_type = {h264.unit_type(unit): unit for unit in units}
+            sps = by_type.get(h264.SPS, b"") if h264.IDR in by_type else b""
+            yield Frame("video", h264.annex_b(units), made, sps)  # aiortc fails on an empty unit
 
 
 class _Speech:
@@ -145,7 +135,10 @@ class Transmission:
 
 
 class Reception:
-    """`on_end` comes once a transmission has left `live` and its last packets have passed."""
+    """Give `hear` and `take` to a player's `Connection`.
+
+    `on_end` comes once a transmission has left `live` and its last packets have passed.
+    """
 
     def __init__(
         self,
@@ -158,10 +151,7 @@ class Reception:
         self._ending: list[Transmission] = []
         self._early: deque[tuple[float, bytes]] = deque(maxlen=256)  # before their talker's entry
 
-    async def run(self, connection: Connection) -> None:
-        await connection.run(self._hear, self._take)
-
-    def _hear(self, message: Json | None) -> None:
+    def hear(self, message: Json | None) -> None:
         if message and "talkers" not in message:
             return
         gone, self.live = self.live, []
@@ -179,18 +169,19 @@ class Reception:
         early, since = list(self._early), time.monotonic() - LINGER
         self._early.clear()
         for data in (data for at, data in early if at > since):
-            self._take(data)
+            self.take(data)
 
     def _end(self, transmission: Transmission) -> None:
         self._ending.remove(transmission)
         self._on_end(transmission)
 
-    def _take(self, data: bytes) -> None:
+    def take(self, data: bytes) -> None:
         if not (packet := rtp.read(data)):
             return
         for transmission in (*self.live, *self._ending):
             if medium := transmission.talker.medium_of(packet.ssrc):
-                for frame in transmission.frames(medium, packet):
-                    self._on_frame(transmission, frame)
+                with contained(f"a talker's {medium}"):
+                    for frame in transmission.frames(medium, packet):
+                        self._on_frame(transmission, frame)
                 return
         self._early.append((time.monotonic(), data))

@@ -12,6 +12,7 @@ AMR_WB_TYPE = 98  # RFC 4867
 SPEECH_CLOCKS = {"opus": AUDIO_CLOCK, "amr-wb": 16_000, "pcmu": 8000, "pcma": 8000}
 AUDIO_BITRATE = 24_000
 MAX_PACKET = 1200  # octets: leaves room for SRTP and IPv6 on any link
+MAX_PAYLOAD = MAX_PACKET - 12  # after the RTP header
 AUDIO_FRAME_MS = 40  # a packet's headers cost more channel time than 40 ms of speech does
 KEY_FRAMES = 5  # a second, from an encoder that hears no feedback
 KEY_SECONDS = 2  # between the key frames of one that does

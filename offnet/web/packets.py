@@ -1,13 +1,9 @@
 """Whole pictures and Opus frames as the RTP packets of one stream."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 from itertools import count
 
-import av
-from aiortc.codecs.h264 import H264Encoder
-
-from offnet.media import rtp, streams
+from offnet.media import h264, rtp, streams
 
 CLOCKS = {"video": streams.VIDEO_CLOCK, "audio": streams.AUDIO_CLOCK}
 
@@ -18,13 +14,7 @@ class Packetizer:
 
     def packets(self, frame: bytes, timestamp: int) -> Iterator[bytes]:
         kind = streams.VIDEO_TYPE if self._is_video else streams.AUDIO_TYPE
-        payloads = _split(frame) if self._is_video else [frame]
+        payloads = list(h264.payloads(frame, streams.MAX_PAYLOAD)) if self._is_video else [frame]
         for number, payload in enumerate(payloads, 1):
             marker, sequence = self._is_video and number == len(payloads), next(self._sequences)
             yield rtp.Packet(marker, kind, sequence, timestamp, self.ssrc, payload).write()
-
-
-def _split(picture: bytes) -> list[bytes]:
-    packet = av.Packet(picture)
-    packet.pts, packet.time_base = 0, Fraction(1)
-    return H264Encoder().pack(packet)[0]

@@ -5,11 +5,9 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any
 
-import aioice.ice
 import av
 from aiortc import (
     MediaStreamTrack,
@@ -18,18 +16,13 @@ from aiortc import (
     RTCRtpSender,
     RTCSessionDescription,
 )
-from aiortc.mediastreams import MediaStreamError
 
 from offnet.media.reception import Frame, Transmission
 from offnet.web.packets import CLOCKS
 from offnet.web.tiles import TILES
 
 MAX_WAITING = 64  # frames of one track
-
-_own_address: ContextVar[str] = ContextVar("own_address")
-
-# aioice has no setting for this. It would listen on every interface, but never on loopback.
-aioice.ice.get_host_addresses = lambda *_, **__: [_own_address.get()]
+CLOSING_TIME = 1.0  # seconds
 
 
 class _Track(MediaStreamTrack):
@@ -99,10 +92,12 @@ class Peer:
 
     async def offer(self, own_address: str) -> str:
         """`own_address` is the one at which the browser has reached this machine."""
-        _own_address.set(own_address)
         await self._connection.setLocalDescription(await self._connection.createOffer())
         # Debian 12's aiortc gives two header extensions one number. Only the first is needed.
         offer = re.sub(r"a=extmap:(?!1 ).*\n", "", self._connection.localDescription.sdp)
+        # aiortc offers every interface but loopback. Media must not take the radios' link.
+        if f" {own_address} " in "".join(re.findall(r"a=candidate:.*", offer)):
+            offer = re.sub(rf"a=candidate:(?!.* {re.escape(own_address)} ).*\n", "", offer)
         # As one stream, the browser would hold every tile's picture back for the first's sound.
         first, *parts = offer.split("\nm=")
         parts = [re.sub(r"(?<=msid:)\S+", f"track{n}", part) for n, part in enumerate(parts)]
@@ -125,10 +120,15 @@ class Peer:
     async def close(self) -> None:
         for reader in self._readers:
             reader.cancel()
-        await self._connection.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(CLOSING_TIME):
+                await self._connection.close()
 
 
 async def _read(track: MediaStreamTrack, on_capture: Callable[[str, Any], None]) -> None:
-    with suppress(MediaStreamError):
+    try:
         while True:
             on_capture(track.kind, await track.recv())
+    except Exception:
+        if track.readyState != "ended":
+            raise

@@ -13,6 +13,7 @@ from offnet.text import printable
 from offnet.web.uplink import Uplink
 
 HOLD_TIME = 0.7  # seconds without a confirmation, after which the press ends
+_MEDIA = {"audio": "sound", "video": "picture"}
 
 
 class Press:
@@ -24,6 +25,7 @@ class Press:
         self.uplink, self.is_emergency = uplink, emergency
         self._socket, self._tell = socket, tell
         self._why = ""
+        self._shown = "waiting", "Asking…"
         self.confirm()
         self.task = asyncio.ensure_future(self._run())
 
@@ -65,7 +67,18 @@ class Press:
                 while self._follow(await control.event()):
                     pass
 
-            await first_of(self.uplink.run(), press())
+            await first_of(self.uplink.run(), press(), self._tell_of_faults())
+
+    async def _tell_of_faults(self) -> None:
+        while True:
+            await self.uplink.has_news.wait()
+            self.uplink.has_news.clear()
+            self._show(*self._shown)
+
+    def _show(self, state: str, text: str) -> None:
+        self._shown = state, text
+        lost = " and ".join(word for medium, word in _MEDIA.items() if medium in self.uplink.broken)
+        self._tell(state, f"{text}, but your {lost} cannot be sent" if lost else text)
 
     def _follow(self, event: Json) -> bool:
         """Whether the press goes on."""
@@ -74,13 +87,13 @@ class Press:
                 self._why = "Cut off: an emergency on the radio itself"  # it needs its microphone
                 return False
             case {"event": "granted"}:
-                self._tell("granted", "You are on the air")
+                self._show("granted", "You are on the air")
             case {"event": "queued", "position": position}:
-                self._tell("waiting", f"Queued: position {position}. Keep holding")
+                self._show("waiting", f"Queued: position {position}. Keep holding")
             case {"event": "time_warning", "seconds_left": seconds}:
-                self._tell("warning", f"{seconds:.0f} s left")
+                self._show("warning", f"{seconds:.0f} s left")
             case {"resumes": True, "reason": reason}:
-                self._tell("waiting", printable(f"Keep holding: {reason}"))
+                self._show("waiting", printable(f"Keep holding: {reason}"))
             case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:
                 self._why = f"{'Refused' if name == 'rejected' else 'Cut off'}: {reason}"
                 return False

@@ -3,7 +3,8 @@
 import asyncio
 import socket
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import partial
 from secrets import randbits
@@ -15,6 +16,7 @@ from offnet.json_types import Json
 from offnet.media import streams
 from offnet.media.connection import Connection
 from offnet.media.reception import OpusEncoder
+from offnet.media.tasks import report_once
 from offnet.web.packets import CLOCKS, Packetizer
 
 LONGEST_SIDE, FPS, MAX_RATE = 640, 15, 600_000
@@ -52,7 +54,7 @@ def _x264(size: list[int], rate: int) -> Any:
         "profile": "baseline",
         "maxrate": str(rate),
         "bufsize": str(rate * streams.BUFFER_MS // 1000),
-        "x264-params": f"slice-max-size={streams.MAX_PACKET - 12}",
+        "x264-params": f"slice-max-size={streams.MAX_PAYLOAD}:log=0",  # errors, but no statistics
     }
     return codec
 
@@ -61,7 +63,8 @@ class Uplink:
     """While it runs, the radio's own camera and microphone are off the air."""
 
     def __init__(self, control_socket: str, *, has_camera: bool) -> None:
-        self.is_ready = asyncio.Event()
+        self.is_ready, self.has_news = asyncio.Event(), asyncio.Event()
+        self.broken: set[str] = set()  # the media whose latest frame could not be sent
         self._streams = {medium: Packetizer(medium, randbits(32)) for medium in CLOCKS}
         ssrcs = [stream.ssrc for stream in self._streams.values()]
         report = {"video": has_camera, "audio": True, "ssrcs": ssrcs}
@@ -84,7 +87,8 @@ class Uplink:
             return
         now = time.monotonic() - self._began
         if medium == "audio":
-            self._take_sound(frame, now)
+            with self._sending(medium):
+                self._take_sound(frame, now)
         elif self._has_camera and now >= self._picture_due and not self._coding:
             self._picture_due = max(self._picture_due + 1 / FPS, now + 0.5 / FPS)
             pts, rate = round(now * streams.VIDEO_CLOCK), min(self._state["rate"], MAX_RATE)
@@ -106,8 +110,22 @@ class Uplink:
 
     def _send_picture(self, done: asyncio.Future[bytes], pts: int) -> None:
         self._coding = None
-        with suppress(av.FFmpegError, asyncio.CancelledError):
-            self._send("video", done.result(), pts)
+        if not done.cancelled():
+            with self._sending("video"):
+                self._send("video", done.result(), pts)
+
+    @contextmanager
+    def _sending(self, medium: str) -> Iterator[None]:
+        """One medium's error leaves the other on the air, but the user must know of it."""
+        before = set(self.broken)
+        try:
+            yield
+            self.broken.discard(medium)
+        except Exception as error:
+            report_once(f"a browser's {medium}", error)
+            self.broken.add(medium)
+        if self.broken != before:
+            self.has_news.set()
 
     def _send(self, medium: str, frame: bytes, timestamp: int) -> None:
         assert self._socket

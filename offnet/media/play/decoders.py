@@ -8,6 +8,7 @@ from offnet.media import gstreamer
 from offnet.media.faults import MediaError
 from offnet.media.pipeline import SINK, SOURCE, Pipeline
 from offnet.media.play.playout import Timing
+from offnet.media.tasks import contained
 
 RESTART = 0.3  # seconds between two starts of a decoder that fails
 HISTORY = 10.0  # seconds by which a packet's time may precede its decoder's start
@@ -73,8 +74,10 @@ class Decoder:
         return self._pipeline
 
     def _deliver(self, sample: Any) -> None:
-        self.decoded_at, self.error = time.monotonic(), None
-        self._take((self._pipeline and self._pipeline.time_of(sample)) or self.decoded_at, sample)
+        with contained("a talker's decoded media"):
+            now = time.monotonic()
+            self._take((self._pipeline and self._pipeline.time_of(sample)) or now, sample)
+            self.decoded_at, self.error = now, None
 
 
 def _failure(why: str) -> MediaError:

@@ -13,6 +13,7 @@ from offnet.media.play import decoders
 from offnet.media.play.decoders import Decoder
 from offnet.media.play.playout import Playout, Timing
 from offnet.media.play.talkers import Talker
+from offnet.media.tasks import contained
 
 PATIENCE = 2.5  # seconds of packets that give nothing, before that is a fault
 MAX_WAITING = 64 << 20  # octets of decoded pictures that are not due yet
@@ -108,6 +109,7 @@ class Playback:
             self._timer.cancel()
         while self._waiting and self._waiting[0][0] <= time.monotonic() + 0.002:
             self.picture = self._waiting.popleft()[1]
-            self._on_picture(self)
+            with contained("a talker's picture"):
+                self._on_picture(self)
         if self._waiting:
             self._timer = asyncio.get_running_loop().call_at(self._waiting[0][0], self._show_due)

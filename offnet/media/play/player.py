@@ -13,7 +13,7 @@ from offnet.media.play.screen import Screen
 from offnet.media.play.speaker import Speaker
 from offnet.media.play.talkers import Talker, read_talkers
 from offnet.media.play.tiles import Tile
-from offnet.media.tasks import first_of
+from offnet.media.tasks import contained, first_of
 from offnet.text import printable
 
 MAX_TALKERS = 4
@@ -107,7 +107,8 @@ class Player:
         if packet := rtp.read(data):
             for playback in (*self._playing, *self._leaving):
                 if medium := playback.talker.medium_of(packet.ssrc):
-                    playback.take(medium, packet)
+                    with contained(f"a talker's {medium}"):
+                        playback.take(medium, packet)
                     break
         if (now := time.monotonic()) >= self._check_at and self._playing:
             self._check_at = now + _CHECK

@@ -16,6 +16,7 @@ from offnet.media.play.decoders import Decoder
 from offnet.media.play.playout import Timing
 from offnet.media.play.talkers import Talker, read_talkers
 from offnet.media.streams import LOOPBACK, Ports
+from offnet.media.tasks import contained
 
 
 class _Output:
@@ -83,7 +84,8 @@ class Relay:
         if medium == "video":
             self._send(medium, packet)
         elif medium and not self._muted:
-            self._take_speech(self._talker, packet)
+            with contained("a talker's audio"):
+                self._take_speech(self._talker, packet)
 
     def _take_speech(self, talker: Talker, packet: rtp.Packet) -> None:
         codec, frames = self._codec.frames(packet)
