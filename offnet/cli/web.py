@@ -4,17 +4,22 @@ import json
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from offnet.cli import _options
 from offnet.cli._extras import require_web_libraries
-from offnet.client import DEFAULT_SOCKET
+from offnet.client import DEFAULT_SOCKET, Client
 from offnet.config import ConfigError, web
-from offnet.config.keyfile import service_gid
-from offnet.config.radio import DEFAULT_CONFIG
-from offnet.errors import InputError
+from offnet.config.keyfile import create_secret
+from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
+from offnet.errors import InputError, OffnetError
 from offnet.media.tasks import serve
-from offnet.security import storage
+from offnet.system.problems import BOOT_MOUNTS, find_card
+
+if TYPE_CHECKING:
+    from offnet.web.exposure import RadioInfo
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,6 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--listen", metavar="HOST:PORT", help=f"{ports} (default: {web.FILE}'s, or {web.Listen()})")
     beside = f"the secrets' file; made if it is absent (default: {web.FILE} beside the radio's)"
     add("--settings", metavar="FILE", type=_options.filled, help=beside)
+    plain = "also serve a keyed group by HTTP and RTSP, in clear; never on the radios' link"
+    add("--plain", action="store_true", help=plain)
     add("--links", action="store_true", help="print the links, and serve nothing")
     add(
         "--renew",
@@ -43,12 +50,14 @@ def run(args: Namespace) -> int:
     beside = args.config or (DEFAULT_CONFIG if socket == DEFAULT_SOCKET else socket)
     path = args.settings or str(Path(beside).with_name(web.FILE))
     settings = _settings(path, args)
+    radio = _radio(socket, args.config or str(Path(path).with_name(Path(DEFAULT_CONFIG).name)))
 
     def print_links() -> None:
         if args.json:
-            print(json.dumps({"ok": True, "links": links.links(settings)}), flush=True)
+            print(json.dumps({"ok": True, **links.report(settings, radio)}), flush=True)
         else:
-            print(*links.lines(settings, qr_codes=sys.stdout.isatty()), sep="\n", flush=True)
+            lines = links.lines(settings, radio, qr_codes=sys.stdout.isatty())
+            print(*lines, sep="\n", flush=True)
 
     def ready() -> None:
         if "JOURNAL_STREAM" in os.environ and not sys.stdout.isatty():  # secrets stay out of logs
@@ -63,7 +72,7 @@ def run(args: Namespace) -> int:
     from offnet.web.server import serve_web
 
     tls = tls_context(settings, Path(os.environ.get("STATE_DIRECTORY") or Path(path).parent))
-    serve(serve_web(socket, path, settings, tls, ready))
+    serve(serve_web(socket, path, settings, tls, radio, ready))
     return 0
 
 
@@ -75,16 +84,36 @@ def _settings(path: str, args: Namespace) -> web.WebSettings:
     if not os.path.lexists(path):
         _create(Path(path))
     elif args.renew:
-        web.renew(path, web.ROLES if args.renew == "both" else [args.renew])
+        _renew(path, web.ROLES if args.renew == "both" else (args.renew,))
     settings = web.read_web(path)
-    return settings._replace(listen=listen or settings.listen)
+    return settings._replace(listen=listen or settings.listen, plain=args.plain or settings.plain)
+
+
+def _radio(socket: str, config: str) -> "RadioInfo | None":
+    """From the daemon, or else from its file."""
+    from offnet.web.exposure import RadioInfo
+
+    with suppress(OffnetError), Client(socket) as client:
+        status = client.status()
+        return RadioInfo(status["interface"], any(each["protection"] for each in status["groups"]))
+    with suppress(ConfigError):
+        found = load_without_keys(config)
+        return RadioInfo(found.radio.interface, any(group.key_file for group in found.groups))
+    return None
+
+
+def _renew(path: str, roles: tuple[str, ...]) -> None:
+    """Where the root cannot keep the file, the card still has it, and would bring it back."""
+    copies = []
+    with suppress(ConfigError):
+        card = find_card([Path("/", place) for place in BOOT_MOUNTS])
+        if card and web.read_web(copy := str(card / web.FILE)).watch == web.read_web(path).watch:
+            copies.append(copy)
+    web.renew(path, roles, copies)
 
 
 def _create(path: Path) -> None:
     try:
-        storage.create(path, web.web_text(web.Listen()))
-        if os.geteuid() == 0 and (group := service_gid()) is not None:  # for the service to read
-            os.chown(path, 0, group)
-            path.chmod(0o640)
+        create_secret(path, web.web_text(web.new_settings()))
     except OSError as error:
         raise ConfigError(str(path), f"cannot be made: {error.strerror}; give --settings") from None

@@ -5,10 +5,11 @@ import re
 import stat
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from offnet.config.files import ConfigError, read_text, read_toml
 from offnet.config.table import fold
-from offnet.security import MAX_KEYS, Key
+from offnet.security import MAX_KEYS, Key, storage
 from offnet.security.key import KEY_OCTETS
 
 SERVICE_GROUP = "offnet"
@@ -87,6 +88,14 @@ def service_gid() -> int | None:
     with suppress(KeyError):
         return grp.getgrnam(SERVICE_GROUP).gr_gid
     return None
+
+
+def create_secret(path: Path, text: str) -> None:
+    """A new file for its owner alone. One that root makes is for the services too."""
+    storage.create(path, text)
+    if os.geteuid() == 0 and (group := service_gid()) is not None:
+        os.chown(path, 0, group)
+        path.chmod(0o640)
 
 
 def _refuse_exposed(path: str) -> None:

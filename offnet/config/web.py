@@ -1,18 +1,24 @@
-"""web.toml: where `offnet web` listens, and the secrets of its two links."""
+"""web.toml: where `offnet web` listens, the secrets of its two links, and the viewers' network."""
 
 import os
 import re
 import secrets
 from collections.abc import Iterable
-from ipaddress import ip_address
+from contextlib import suppress
+from ipaddress import IPv4Interface, ip_address
+from pathlib import Path
 from typing import NamedTuple
 
 from offnet.config.files import ConfigError, read_text, read_toml
+from offnet.config.network import host_address, network_name, plain_interface
 from offnet.config.table import Table
-from offnet.config.values import verbatim
+from offnet.config.values import boolean, integer, verbatim
+from offnet.config.writing import literal
+from offnet.security import storage
 
 FILE = "web.toml"
 ROLES = ("watch", "talk")
+WITHDRAWN = ".withdrawn"  # added to the file's name, for the list of secrets that must not return
 
 
 class Listen(NamedTuple):
@@ -31,12 +37,24 @@ class Listen(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
+class ViewersNetwork(NamedTuple):
+    """The network that a card makes for phones. The last three are for a Wi-Fi interface."""
+
+    interface: str
+    address: IPv4Interface
+    name: str
+    password: str
+    channel: int
+
+
 class WebSettings(NamedTuple):
     listen: Listen
     watch: str
     talk: str
     certificate: str | None = None
     private_key: str | None = None
+    plain: bool = False  # HTTP and RTSP may carry a keyed group, except on the radios' link
+    network: ViewersNetwork | None = None
 
     def role_of(self, secret: str) -> str | None:
         given = secret.encode(errors="replace")
@@ -75,6 +93,8 @@ def read_web(path: str) -> WebSettings:
         secret("talk"),
         table.get("certificate", file, None),
         table.get("private_key", file, None),
+        table.get("plain", boolean, False),
+        _network(table.table("network", "[network]")) if "network" in table else None,
     )
     if settings.watch == settings.talk:
         raise table.error("talk", "must differ from watch, or every viewer could talk")
@@ -83,28 +103,64 @@ def read_web(path: str) -> WebSettings:
     return settings
 
 
-def web_text(address: Listen) -> str:
-    """A file with new secrets."""
+def _network(table: Table) -> ViewersNetwork:
+    table.expect(ViewersNetwork._fields)
+    password = table.get("password", str, "")
+    if not re.fullmatch(r"[ -~]{8,63}", password):  # the error must not quote it
+        raise table.error("password", "must be 8 to 63 characters of ASCII")
+    return ViewersNetwork(
+        table.require("interface", plain_interface, '"wlan1"'),
+        table.require("address", host_address, '"192.168.58.1/24"'),
+        table.require("name", network_name, '"offnet-base"'),
+        password,
+        table.get("channel", integer(1, 11), 1),
+    )
+
+
+def new_settings() -> WebSettings:
+    return WebSettings(Listen(), _new_secret(), _new_secret())
+
+
+def web_text(settings: WebSettings) -> str:
     lines = [
         "# The secrets of the links that `offnet web` prints. Keep this file private.",
-        f'listen = "{address}"',
-        *(f'{role} = "{_new_secret()}"' for role in ROLES),
+        f'listen = "{settings.listen}"',
+        *(f'{role} = "{getattr(settings, role)}"' for role in ROLES),
+        "# true also serves a keyed group by HTTP and RTSP, in clear; never on the radios' link.",
+        f"plain = {literal(settings.plain)}",
     ]
+    files = {"certificate": settings.certificate, "private_key": settings.private_key}
+    lines += [f"{key} = {literal(path)}" for key, path in files.items() if path]
+    if network := settings.network:
+        values = network._asdict() | {"address": str(network.address)}
+        lines += ["", "[network]", *(f"{key} = {literal(each)}" for key, each in values.items())]
     return "".join(f"{line}\n" for line in lines)
 
 
-def renew(path: str, roles: Iterable[str]) -> None:
+def renew(path: str, roles: Iterable[str], copies: Iterable[str] = ()) -> None:
     """The file is written in place, since the service sees it through a bind mount."""
     settings, text = read_web(path), read_text(path, secret=True)
-    for role in roles:
-        text = text.replace(getattr(settings, role), _new_secret())
+    old = [getattr(settings, role) for role in roles]
+    for secret in old:
+        text = text.replace(secret, _new_secret())
     try:
-        with open(path, "r+", encoding="utf-8") as file:
-            file.write(text)
-            file.truncate()
-            os.fsync(file.fileno())
+        withdraw(path, old)
+        for each in (path, *copies):
+            storage.overwrite(Path(each), text)
     except OSError as error:
-        raise ConfigError(path, f"cannot be written: {error.strerror}") from None
+        raise ConfigError(error.filename or path, f"cannot be written: {error.strerror}") from None
+
+
+def withdraw(path: str, old: Iterable[str]) -> None:
+    """Note that these secrets of a file are dead, since a card may bring them again."""
+    listed = Path(path + WITHDRAWN)
+    storage.append(listed, "".join(f"\n{secret}" for secret in old))
+
+
+def withdrawn(path: str) -> list[str]:
+    with suppress(FileNotFoundError):
+        return Path(path + WITHDRAWN).read_text("ascii", "replace").split()
+    return []
 
 
 def _new_secret() -> str:

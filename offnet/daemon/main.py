@@ -227,6 +227,7 @@ class Daemon:
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RefusalError(str(error)) from None
         self._config = config
+        self._media.refresh()
         self._gpsd.use(config.radio.gpsd)
         self._fit_board()
         self._show_status()

@@ -73,6 +73,7 @@ class MediaRouter:
         subscribers: dict[GroupAdapter, dict[Stream, list[int]]] = defaultdict(dict)
         talking = any(_is_talking(adapter) for adapter in adapters)
         notice = _notice(adapters, talking=talking)
+        keyed = any(adapter.group.keys for adapter in adapters)
         for client in self._clients("player"):
             talkers = self._talkers(client.report, adapters)
             for adapter, peer in talkers:
@@ -84,6 +85,8 @@ class MediaRouter:
             state: Json = {
                 "group": self._home(client.report).group.name,
                 "talkers": [_describe(*talker) for talker in talkers] + own,
+                "interface": self._groups.selected.radio.interface,
+                "keyed": keyed,
                 "mute": talking and client.report.loudspeaker,
                 **(notice if client.report.slot is None else {}),
             }

@@ -32,13 +32,25 @@ def rewrite(path: Path, text: str) -> None:
     sync_folder(path.parent)
 
 
+def append(path: Path, text: str) -> None:
+    """The file is made with mode 0600 if it is absent."""
+    _fill(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), text)
+    sync_folder(path.parent)
+
+
+def overwrite(path: Path, text: str) -> None:
+    """In place, over every old octet. Flash may still hold those in a block that it retired."""
+    data = text.encode()
+    with open(path, "r+b") as file:
+        file.write(data.ljust(path.stat().st_size, b"\n"))
+        file.flush()
+        os.fsync(file.fileno())
+        file.truncate(len(data))
+
+
 def erase(path: Path) -> None:
-    """Overwrite, then remove. Flash may still hold the old octets in a block that it retired."""
     if not path.is_symlink():
-        with open(path, "r+b") as file:
-            file.write(bytes(path.stat().st_size))
-            file.flush()
-            os.fsync(file.fileno())
+        overwrite(path, "")
     path.unlink()
     sync_folder(path.parent)
 

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from offnet.web import viewer
-from offnet.web.connections import STRANGER_TIME, Strangers
-from offnet.web.post import Post, Seat
+from offnet.web.connections import GREETING_TIME, Unauthenticated
+from offnet.web.post import Post, Session
 
 MAX_MESSAGE = 64 << 10  # octets; an SDP answer is the longest
 
@@ -27,26 +27,11 @@ _HEADERS = {
 
 
 class Site:
-    def __init__(self, post: Post, strangers: Strangers) -> None:
-        self._post, self._strangers = post, strangers
+    def __init__(self, post: Post, unauthenticated: Unauthenticated) -> None:
+        self._post, self._unauthenticated = post, unauthenticated
         page = files(__package__).joinpath("page")
         self._files = {f"/{file.name}": file.read_bytes() for file in page.iterdir()}
-        self._server = web.Server(self._answer, access_log=None)
-
-    def protocol(self) -> asyncio.Protocol:
-        handler = self._server()
-
-        def abort() -> None:
-            if handler.transport:
-                handler.transport.abort()
-
-        def drop() -> None:
-            if not handler.transport:  # it may not be set up yet, as in a burst or a handshake
-                asyncio.get_running_loop().call_later(STRANGER_TIME, abort)
-            abort()
-
-        self._strangers.add(handler, drop)
-        return handler
+        self.protocol = web.Server(self._answer, access_log=None)
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         name = "/index.html" if request.path == "/" else request.path
@@ -62,7 +47,8 @@ class Site:
     async def _live(self, request: web.BaseRequest) -> web.StreamResponse:
         if not (request.transport and _is_same_origin(request)):
             return web.Response(status=403, text="this page is not the radio's own")
-        own_address = request.transport.get_extra_info("sockname")[0]
+        transport = request.transport
+        own_address = transport.get_extra_info("sockname")[0]
         socket = web.WebSocketResponse(max_msg_size=MAX_MESSAGE, compress=False, timeout=1)
         await socket.prepare(request)
         secret, has_h264 = await _read_greeting(socket)
@@ -71,20 +57,19 @@ class Site:
             code = viewer.NO_ACCESS
         elif role == "talk" and not (request.secure or ip_address(own_address).is_loopback):
             code = viewer.NEEDS_HTTPS
-        elif self._post.admit(seat := Seat(), secret, role):
-            self._strangers.trust(request.protocol)
+        elif self._post.admit(session := Session(), secret, role):
+            self._unauthenticated.trust(transport)
             try:
-                browser = viewer.Viewer(self._post, seat, socket, has_h264=has_h264)
+                browser = viewer.Viewer(self._post, session, socket, has_h264=has_h264)
                 code = await browser.run(own_address)
             finally:
-                self._post.seats.discard(seat)
+                self._post.sessions.discard(session)
         else:
             code = viewer.FULL
         with suppress(OSError):
             async with asyncio.timeout(1):
                 await socket.close(code=code)
-        if request.transport:
-            request.transport.abort()
+        transport.abort()
         return socket
 
 
@@ -98,7 +83,7 @@ def _is_same_origin(request: web.BaseRequest) -> bool:
 async def _read_greeting(socket: web.WebSocketResponse) -> tuple[str, bool]:
     """The secret, and whether the browser can play H.264."""
     try:
-        greeting = json.loads((await socket.receive(STRANGER_TIME)).data)
+        greeting = json.loads((await socket.receive(GREETING_TIME)).data)
         return str(greeting["secret"]), bool(greeting.get("h264"))
     except (TimeoutError, TypeError, ValueError, LookupError, RecursionError):
         return "", False

@@ -3,50 +3,83 @@
 from collections.abc import Iterator
 from io import StringIO
 from ipaddress import ip_address
-
-import netifaces
-import segno
+from urllib.parse import urlsplit
 
 from offnet.config.web import Listen, WebSettings
+from offnet.web.exposure import LOOPBACK, RadioInfo, addresses, plain_interfaces
 
-WARNING = (
-    "Anyone with a link sees and hears this radio's groups, outside the protection of their keys."
-)
+WARNING = "Anyone with a link sees and hears this radio's groups, without their keys."
+_CABLES = ("eth", "en", "usb")  # how Linux names them
+
+Links = dict[str, str | None]
+"""The watch, talk and RTSP links at one address. The last is None where it is not served."""
 
 
-def links(settings: WebSettings) -> list[dict[str, str]]:
+def links(settings: WebSettings, radio: RadioInfo | None) -> list[Links]:
     """For each address of this machine at which the page is served."""
-    return [_links_at(host, settings) for host in _hosts(settings.listen)]
+    plain = plain_interfaces(settings, radio)
+    found = [_links_at(host, settings, plain=name in plain) for name, host in _hosts(settings)]
+    if ip_address(settings.listen.host).is_unspecified and not any(at["rtsp"] for at in found):
+        found.append(_links_at("::1" if ":" in settings.listen.host else "127.0.0.1", settings))
+    return found
 
 
-def _links_at(host: str, settings: WebSettings) -> dict[str, str]:
-    plain = f"http://{Listen(host, settings.listen.port)}"
-    secure = f"https://{Listen(host, settings.listen.https_port)}"
+def report(settings: WebSettings, radio: RadioInfo | None) -> dict[str, object]:
+    network = settings.network
     return {
-        "watch": f"{plain}/#{settings.watch}",
-        "talk": f"{plain if ip_address(host).is_loopback else secure}/#{settings.talk}",
-        "rtsp": f"rtsp://{Listen(host, settings.listen.rtsp_port)}/{settings.watch}",
+        "links": links(settings, radio),
+        "network": network and network._asdict() | {"address": str(network.address)},
     }
 
 
-def lines(settings: WebSettings, *, qr_codes: bool) -> Iterator[str]:
-    is_local = ip_address(settings.listen.host).is_loopback
-    for address in links(settings):
-        for role, link in address.items():
-            if qr_codes and role != "rtsp" and not is_local:
-                segno.make_qr(link).terminal(code := StringIO(), border=2, compact=True)
-                yield f"\n{code.getvalue().rstrip()}"
+def _links_at(host: str, settings: WebSettings, *, plain: bool = True) -> Links:
+    https = f"https://{Listen(host, settings.listen.https_port)}"
+    http = f"http://{Listen(host, settings.listen.port)}"
+    rtsp = f"rtsp://{Listen(host, settings.listen.rtsp_port)}"
+    return {
+        "watch": f"{http if plain else https}/#{settings.watch}",
+        "talk": f"{http if ip_address(host).is_loopback else https}/#{settings.talk}",
+        "rtsp": f"{rtsp}/{settings.watch}" if plain else None,
+    }
+
+
+def _hosts(settings: WebSettings) -> list[tuple[str, str]]:
+    """Each with its interface, if that is known."""
+    host, network = settings.listen.host, settings.network
+    # The links of a card are also printed where it is provisioned.
+    known = [(network.interface, str(network.address.ip))] if network else list(addresses(host))
+    if ip_address(host).is_loopback:
+        return [(LOOPBACK, host)]
+    if not ip_address(host).is_unspecified:
+        return [next((each for each in known if each[1] == host), ("", host))]
+    return [each for each in known if each[0] != LOOPBACK and "%" not in each[1]]
+
+
+def lines(settings: WebSettings, radio: RadioInfo | None, *, qr_codes: bool) -> Iterator[str]:
+    if (network := settings.network) and network.interface.startswith(_CABLES):
+        yield f"join   the cable on {network.interface}"
+    elif network:
+        wifi = f'the Wi-Fi "{network.name}" with the password {network.password}'
+        yield f"join   {wifi} (adapter {network.interface})"
+    found = links(settings, radio)
+    for role, link in (item for address in found for item in address.items()):
+        if link and qr_codes and role != "rtsp" and not _is_local(link):
+            yield f"\n{_qr_code(link)}"
+        if link:
             yield f"{role:<5}  {link}"
     yield WARNING
-    if is_local:
+    if ip_address(settings.listen.host).is_loopback:
         yield "Only this machine can open them. For phones, add --listen 0.0.0.0:8580."
+    elif not (settings.plain or all(address["rtsp"] for address in found)):
+        yield "RTSP is not encrypted. For a network that you trust, set plain = true in web.toml."
 
 
-def _hosts(listen: Listen) -> list[str]:
-    address = ip_address(listen.host)
-    if not address.is_unspecified:
-        return [listen.host]
-    family = netifaces.AF_INET if address.version == 4 else netifaces.AF_INET6
-    entries = (e for i in netifaces.interfaces() for e in netifaces.ifaddresses(i).get(family, ()))
-    hosts = [entry["addr"] for entry in entries if "%" not in entry["addr"]]
-    return [host for host in hosts if not ip_address(host).is_loopback] or hosts
+def _is_local(link: str) -> bool:
+    return ip_address(urlsplit(link).hostname or "").is_loopback
+
+
+def _qr_code(link: str) -> str:
+    import segno  # `offnet provision` prints links without it
+
+    segno.make_qr(link).terminal(code := StringIO(), border=2, compact=True)
+    return code.getvalue().rstrip()

@@ -9,33 +9,46 @@ from offnet.config.web import WebSettings, read_web
 from offnet.errors import OffnetError
 from offnet.json_types import Json
 from offnet.media.control import connected, follow_events
-from offnet.media.tasks import first_of
+from offnet.media.reception import Frame, Transmission
+from offnet.media.tasks import first_of, report_once
+from offnet.web.exposure import RadioInfo
 from offnet.web.press import Press
 from offnet.web.state import page_state
-from offnet.web.tiles import Tiles
+from offnet.web.tiles import Sink, Tiles
 from offnet.web.uplink import Uplink
 
 MAX_VIEWERS = 16  # with each link, so that those who watch cannot keep out one who talks
 PERIOD = 0.5  # seconds between states. The page takes a longer silence for a lost connection
 _MIN_GAP = 0.05
+_CLOSING_TIME = 1.0
 
 
-class Seat:
+class Session:
     """One browser or RTSP client. It has a secret and a role once it is admitted."""
 
     def __init__(self) -> None:
         self.secret = self.role = ""
-        self.has_news, self.is_revoked = asyncio.Event(), asyncio.Event()
+        self.sink: Sink | None = None  # where its media go, once it wants them
+        self.is_revoked = False
+        self.has_news, self.must_end = asyncio.Event(), asyncio.Event()
 
-    async def revocation(self) -> None:
-        await self.is_revoked.wait()
+    async def ending(self) -> None:
+        await self.must_end.wait()
 
 
 class Post:
-    def __init__(self, socket: str, settings_path: str, settings: WebSettings) -> None:
+    """`on_radio` learns of the radio's link and keys, before any viewer gets what they protect."""
+
+    def __init__(
+        self,
+        socket: str,
+        settings_path: str,
+        settings: WebSettings,
+        on_radio: Callable[[RadioInfo], None],
+    ) -> None:
         self.socket, self._path, self._settings = socket, settings_path, settings
-        self.tiles = Tiles(socket, self._tell_all)
-        self.seats: set[Seat] = set()
+        self.tiles = Tiles(socket, self._tell_all, self._pass_on, on_radio)
+        self.sessions: set[Session] = set()
         self.press: Press | None = None
         self._radio: Json = {"fault": "Waiting for the radio"}
         self._is_stale = asyncio.Event()
@@ -48,12 +61,12 @@ class Post:
         with suppress(ConfigError):  # while it is being edited, the last secrets hold
             self._settings = read_web(self._path)
 
-    def admit(self, seat: Seat, secret: str, role: str) -> bool:
-        """False if there is no room. The caller takes the seat out of `seats` when it leaves."""
-        if sum(each.role == role for each in self.seats) >= MAX_VIEWERS:
+    def admit(self, session: Session, secret: str, role: str) -> bool:
+        """False if there is no room. The caller takes it out of `sessions` when it leaves."""
+        if sum(each.role == role for each in self.sessions) >= MAX_VIEWERS:
             return False
-        seat.secret, seat.role = secret, role
-        self.seats.add(seat)
+        session.secret, session.role = secret, role
+        self.sessions.add(session)
         self._is_stale.set()
         return True
 
@@ -78,15 +91,36 @@ class Post:
 
     async def run(self) -> None:
         events = follow_events(self.socket, lambda _: self._is_stale.set())
-        await first_of(self.tiles.run(), events, self._keep_up())
+        try:
+            await first_of(self.tiles.run(), events, self._keep_up())
+        finally:
+            await self._end_sessions()
+
+    async def _end_sessions(self) -> None:
+        """While the loop still runs: aiortc cannot close a connection whose tasks are cancelled."""
+        for session in self.sessions:
+            session.must_end.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CLOSING_TIME):
+                while self.sessions:
+                    await asyncio.sleep(_MIN_GAP)
+
+    def _pass_on(self, tile: int, transmission: Transmission, frame: Frame) -> None:
+        for session in self.sessions:
+            try:
+                if session.sink and not session.must_end.is_set():
+                    session.sink(tile, transmission, frame)
+            except Exception as error:  # only this viewer is dropped, and it connects again
+                report_once("a viewer's stream", error)
+                session.must_end.set()
 
     async def _keep_up(self) -> None:
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(PERIOD if self.seats else None):
+                async with asyncio.timeout(PERIOD if self.sessions else None):
                     await self._is_stale.wait()
             self._is_stale.clear()
-            if self.seats:
+            if self.sessions:
                 await self._refresh()
             await asyncio.sleep(_MIN_GAP)
 
@@ -95,12 +129,16 @@ class Post:
             self._radio = page_state(await self.ask("status"))
         except OffnetError as error:
             self._radio = {"fault": str(error).capitalize()}
+        except Exception as error:  # the status holds what other radios have sent
+            report_once("wording the status", error)
+            self._radio = {"fault": "The radio's status cannot be shown"}
         self._read_settings()
-        for seat in self.seats:
-            if self._settings.role_of(seat.secret) != seat.role:
-                seat.is_revoked.set()
+        for session in self.sessions:
+            if self._settings.role_of(session.secret) != session.role:
+                session.is_revoked = True
+                session.must_end.set()
         self._tell_all()
 
     def _tell_all(self) -> None:
-        for seat in self.seats:
-            seat.has_news.set()
+        for session in self.sessions:
+            session.has_news.set()

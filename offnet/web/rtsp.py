@@ -13,9 +13,9 @@ from secrets import randbits
 from offnet.media import streams
 from offnet.media.reception import Frame, Transmission
 from offnet.media.tasks import first_of
-from offnet.web.connections import Strangers
+from offnet.web.connections import Unauthenticated
 from offnet.web.packets import CLOCKS, Packetizer
-from offnet.web.post import Post, Seat
+from offnet.web.post import Post, Session
 
 MAX_REQUEST = 8192  # octets
 MAX_UNSENT = 512 << 10  # octets; a client that falls further behind waits for a key frame
@@ -38,12 +38,13 @@ class RtspClient:
     def __init__(
         self,
         post: Post,
-        strangers: Strangers,
+        unauthenticated: Unauthenticated,
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
     ) -> None:
-        self._post, self._strangers, self._reader, self._writer = post, strangers, reader, writer
-        self._seat, self._session = Seat(), randbits(32)
+        self._post, self._unauthenticated = post, unauthenticated
+        self._reader, self._writer = reader, writer
+        self._session, self._session_id = Session(), randbits(32)
         self._channels: dict[str, int] = {}
         self._streams = {medium: Packetizer(medium, randbits(32)) for medium in CLOCKS}
         self._latest = dict.fromkeys(CLOCKS, -1)
@@ -51,14 +52,11 @@ class RtspClient:
         self._began = time.monotonic()
 
     async def run(self) -> None:
-        self._strangers.add(self, self._writer.transport.abort)
         try:
             with suppress(OSError, EOFError, asyncio.LimitOverrunError):
-                await first_of(self._serve(), self._seat.revocation())
+                await first_of(self._serve(), self._session.ending())
         finally:
-            self._post.tiles.sinks.discard(self._send_frame)
-            self._post.seats.discard(self._seat)
-            self._strangers.trust(self)
+            self._post.sessions.discard(self._session)
             self._writer.transport.abort()
 
     async def _serve(self) -> None:
@@ -87,19 +85,19 @@ class RtspClient:
         return method != "TEARDOWN"
 
     def _refusal(self, method: str, secret: str) -> str:
-        if self._seat in self._post.seats or method == "OPTIONS":
+        if self._session in self._post.sessions or method == "OPTIONS":
             return ""
         if not (role := self._post.role_of(secret)):
             return "403 Forbidden"
-        if not self._post.admit(self._seat, secret, role):
+        if not self._post.admit(self._session, secret, role):
             return "453 Not Enough Bandwidth"
-        self._strangers.trust(self)
+        self._unauthenticated.trust(self._writer.transport)
         return ""
 
     def _carry_out(
         self, method: str, url: str, medium: str, text: str
     ) -> tuple[str, dict[str, str], str]:
-        base, session = url.rstrip("/"), {"Session": f"{self._session};timeout={TIMEOUT}"}
+        base, named = url.rstrip("/"), {"Session": f"{self._session_id};timeout={TIMEOUT}"}
         match method:
             case "OPTIONS":
                 return "200 OK", {"Public": "OPTIONS, DESCRIBE, SETUP, PLAY, TEARDOWN"}, ""
@@ -110,16 +108,16 @@ class RtspClient:
                 asked = re.search(r"interleaved=(\d{1,2})\b", text)
                 self._channels[medium] = n = int(asked[1]) if asked else 2 * len(self._channels)
                 transport = f"RTP/AVP/TCP;unicast;interleaved={n}-{n + 1}"
-                return "200 OK", session | {"Transport": transport}, ""
+                return "200 OK", named | {"Transport": transport}, ""
             case "SETUP":  # clients then try TCP
                 return "461 Unsupported Transport", {}, ""
             case "PLAY":
-                self._post.tiles.sinks.add(self._send_frame)
+                self._session.sink = self._send_frame
                 self._post.tiles.ask_for_key_frame()
                 info = ",".join(f"url={base}/{each};seq=0;rtptime=0" for each in self._channels)
-                return "200 OK", session | {"Range": "npt=0-", "RTP-Info": info}, ""
+                return "200 OK", named | {"Range": "npt=0-", "RTP-Info": info}, ""
             case "TEARDOWN" | "GET_PARAMETER":
-                return "200 OK", session, ""
+                return "200 OK", named, ""
         return "501 Not Implemented", {}, ""
 
     def _send_frame(self, _: int, transmission: Transmission, frame: Frame) -> None:

@@ -1,64 +1,77 @@
-"""Opens the three ports, and serves them until the process is stopped."""
+"""Serves the page and RTSP until the process is stopped."""
 
 import asyncio
 import logging
 import os
 import ssl
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import closing, suppress
 
-from offnet.config.web import Listen, WebSettings
+from offnet.config.web import WebSettings
 from offnet.errors import OffnetError
-from offnet.media.connection import warn
-from offnet.media.tasks import first_of
+from offnet.media.tasks import first_of, report_once
 from offnet.web import rtsp
-from offnet.web.connections import Strangers
+from offnet.web.connections import Unauthenticated
+from offnet.web.exposure import RadioInfo
 from offnet.web.http import Site
+from offnet.web.ports import Ports, Service
 from offnet.web.post import Post
 
-_HANDSHAKE_TIME = 5.0
+_PERIOD = 0.5  # seconds between looks at the interfaces, and at the settings' file
 
 
 async def serve_web(
-    socket: str, path: str, settings: WebSettings, tls: ssl.SSLContext, ready: Callable[[], None]
+    socket: str,
+    path: str,
+    settings: WebSettings,
+    tls: ssl.SSLContext,
+    radio: RadioInfo | None,
+    ready: Callable[[], None],
 ) -> None:
-    post, strangers, loop = Post(socket, path, settings), Strangers(), asyncio.get_running_loop()
-    site, listen = Site(post, strangers), settings.listen
-    logging.disable()  # the libraries would log what strangers send
-    _survive_viewers(loop)
+    """`radio` holds until the daemon tells otherwise."""
+
+    def learn(news: RadioInfo) -> None:
+        nonlocal radio
+        if news != radio:
+            ports.follow(radio := news)
+
+    async def follow_interfaces() -> None:
+        while True:
+            await asyncio.sleep(_PERIOD)
+            ports.follow(radio)
 
     def rtsp_protocol() -> asyncio.Protocol:
         return asyncio.StreamReaderProtocol(
             asyncio.StreamReader(rtsp.MAX_REQUEST),
-            lambda reader, writer: rtsp.RtspClient(post, strangers, reader, writer).run(),
+            lambda reader, writer: rtsp.RtspClient(post, unauthenticated, reader, writer).run(),
         )
 
-    with ExitStack() as servers:
-        for port, protocol, context in (
-            (listen.port, site.protocol, None),
-            (listen.https_port, site.protocol, tls),
-            (listen.rtsp_port, rtsp_protocol, None),
-        ):
-            try:
-                patience = _HANDSHAKE_TIME if context else None
-                server = await loop.create_server(
-                    protocol, listen.host, port, ssl=context, ssl_handshake_timeout=patience
-                )
-            except OSError as error:
-                why = f"{os.strerror(error.errno or 0)}; give another --listen"
-                raise OffnetError(f"cannot listen on {Listen(listen.host, port)}: {why}") from None
-            servers.callback(server.close)
+    logging.disable()  # the libraries would log what strangers send
+    # What fails outside the post's own tasks is the work of one connection.
+    asyncio.get_running_loop().set_exception_handler(
+        lambda _, context: report_once("a connection", context.get("exception"))
+    )
+    post, unauthenticated = Post(socket, path, settings, learn), Unauthenticated()
+    site, listen = Site(post, unauthenticated), settings.listen
+    services = [
+        Service(listen.https_port, site.protocol, tls),
+        Service(listen.port, site.protocol),
+        Service(listen.rtsp_port, rtsp_protocol),
+    ]
+    with closing(Ports(settings, services, unauthenticated)) as ports:
+        ports.follow(radio)
         ready()
-        await first_of(post.run(), strangers.run())
+        await first_of(post.run(), unauthenticated.run(), follow_interfaces(), _watch_file(path))
 
 
-def _survive_viewers(loop: asyncio.AbstractEventLoop) -> None:
-    """An error in one viewer's connection must not end the others'. Each kind is told once."""
-    told: set[type] = set()
-
-    def note(_: object, context: dict[str, object]) -> None:
-        if (kind := type(context.get("exception"))) not in told:
-            told.add(kind)
-            warn(f"a connection failed: {context['message']}: {context.get('exception')!r}")
-
-    loop.set_exception_handler(note)
+async def _watch_file(path: str) -> None:
+    """A post whose file has gone is withdrawn. The service's bind mount outlives the file."""
+    was_present = True
+    while True:
+        await asyncio.sleep(_PERIOD)
+        is_present = False
+        with suppress(OSError):
+            is_present = os.stat(path).st_nlink > 0
+        if not (is_present or was_present):  # an editor removes it for a moment
+            raise OffnetError(f"{path} has been removed or replaced, so its links are closed")
+        was_present = is_present

@@ -8,9 +8,10 @@ from itertools import count
 from offnet.arbitration import CallType
 from offnet.json_types import Json
 from offnet.media.connection import Connection
-from offnet.media.reception import Frame, Reception, Transmission, nal_units
+from offnet.media.reception import Frame, Reception, Transmission
 from offnet.media.tasks import first_of
 from offnet.text import printable
+from offnet.web.exposure import RadioInfo
 
 TILES = 4
 KEY_FRAME_GAP = 0.5  # seconds between requests, whatever viewers do: a key frame costs air time
@@ -19,19 +20,25 @@ Sink = Callable[[int, Transmission, Frame], None]
 
 
 class Tiles:
-    def __init__(self, control_socket: str, changed: Callable[[], None]) -> None:
-        self.sinks: set[Sink] = set()
-        self._socket, self._changed = control_socket, changed
-        self._reception = Reception(self._seat, self._pass_on)
-        self._seats: dict[Transmission, tuple[int, int]] = {}  # the tile, and a serial number
+    def __init__(
+        self,
+        control_socket: str,
+        on_change: Callable[[], None],
+        on_frame: Sink,
+        on_radio: Callable[[RadioInfo], None],
+    ) -> None:
+        self._socket = control_socket
+        self._on_change, self._on_frame, self._on_radio = on_change, on_frame, on_radio
+        self._reception = Reception(self._place, self._pass_on)
+        self._placed: dict[Transmission, tuple[int, int]] = {}  # the tile, and a serial number
         self._serials = count(1)
         self._wants_key_frame = asyncio.Event()
 
     @property
     def first(self) -> Transmission | None:
         """The talker for a viewer that can take only one."""
-        seated = self._reception.live[:TILES]
-        return max(seated, key=lambda each: CallType[each.talker.call_type.upper()], default=None)
+        shown = self._reception.live[:TILES]
+        return max(shown, key=lambda each: CallType[each.talker.call_type.upper()], default=None)
 
     def describe(self) -> list[Json]:
         return [
@@ -44,7 +51,7 @@ class Tiles:
                 "priority": transmission.priority,
                 "own": transmission.is_own,
             }
-            for transmission, (tile, serial) in self._seats.items()
+            for transmission, (tile, serial) in self._placed.items()
             if transmission in self._reception.live
         ]
 
@@ -52,7 +59,14 @@ class Tiles:
         self._wants_key_frame.set()
 
     async def run(self) -> None:
-        await first_of(self._reception.run(self._player(own=True)), self._ask_for_key_frames())
+        player = self._player(own=True).run(self._hear, self._reception.take)
+        await first_of(player, self._ask_for_key_frames())
+
+    def _hear(self, message: Json | None) -> None:
+        """A new key is told here, and so before any media that it protects."""
+        if message and "keyed" in message:
+            self._on_radio(RadioInfo(message["interface"], message["keyed"]))
+        self._reception.hear(message)
 
     def _player(self, *, own: bool) -> Connection:
         media = {"video": True, "audio": own, "own": own}
@@ -69,22 +83,18 @@ class Tiles:
                 await first_of(player, asyncio.sleep(KEY_FRAME_GAP / 2))
                 await asyncio.sleep(began + KEY_FRAME_GAP - time.monotonic())
 
-    def _seat(self) -> None:
+    def _place(self) -> None:
         """One that has ended keeps its tile, for its last words, until another needs it."""
         live = self._reception.live[:TILES]
-        for transmission in (each for each in live if each not in self._seats):
-            taken = {self._seats[each][0] for each in live if each in self._seats}
+        for transmission in (each for each in live if each not in self._placed):
+            taken = {self._placed[each][0] for each in live if each in self._placed}
             # The longest unused, so that no picture of the last talker is still on its way.
-            used = dict(self._seats.values())
+            used = dict(self._placed.values())
             tile = min(sorted(set(range(TILES)) - taken), key=lambda each: used.get(each, 0))
-            self._seats = {each: seat for each, seat in self._seats.items() if seat[0] != tile}
-            self._seats[transmission] = tile, next(self._serials)
-        self._changed()
+            self._placed = {each: at for each, at in self._placed.items() if at[0] != tile}
+            self._placed[transmission] = tile, next(self._serials)
+        self._on_change()
 
     def _pass_on(self, transmission: Transmission, frame: Frame) -> None:
-        if frame.medium == "video":  # aiortc fails on an empty unit, and a talker may send one
-            data = b"".join(b"\0\0\0\1" + unit for unit in nal_units(frame.data))
-            frame = frame._replace(data=data)
-        if seat := self._seats.get(transmission):
-            for sink in list(self.sinks):
-                sink(seat[0], transmission, frame)
+        if place := self._placed.get(transmission):
+            self._on_frame(place[0], transmission, frame)

@@ -13,7 +13,7 @@ from offnet.media.reception import Frame, Transmission
 from offnet.media.tasks import first_of
 from offnet.text import printable
 from offnet.web.peer import Peer
-from offnet.web.post import Post, Seat
+from offnet.web.post import Post, Session
 from offnet.web.press import Press
 
 MAX_MESSAGES = 50  # a second
@@ -24,10 +24,10 @@ NO_ACCESS, FULL, NEEDS_HTTPS, BAD_REQUEST = 4401, 4429, 4426, 4400  # the page w
 
 class Viewer:
     def __init__(
-        self, post: Post, seat: Seat, socket: web.WebSocketResponse, *, has_h264: bool
+        self, post: Post, session: Session, socket: web.WebSocketResponse, *, has_h264: bool
     ) -> None:
-        self._post, self._seat, self._socket = post, seat, socket
-        self._may_talk = seat.role == "talk"
+        self._post, self._session, self._socket = post, session, socket
+        self._may_talk = session.role == "talk"
         capture = self._capture if self._may_talk else None
         self._peer = Peer(post.tiles.ask_for_key_frame, capture, has_h264=has_h264)
         self._has_answered = False
@@ -36,16 +36,16 @@ class Viewer:
 
     async def run(self, own_address: str) -> int:
         """Gives the code with which to close."""
-        self._post.tiles.sinks.add(self._send_frame)
+        self._session.sink = self._send_frame
         try:
             offer = await self._peer.offer(own_address)
             await self._send({"offer": offer, "may_talk": self._may_talk})
-            await first_of(self._seat.revocation(), self._tell(), self._listen())
-            return NO_ACCESS if self._seat.is_revoked.is_set() else BAD_REQUEST
+            await first_of(self._session.ending(), self._tell(), self._listen())
+            return NO_ACCESS if self._session.is_revoked else BAD_REQUEST
         except OSError:
             return BAD_REQUEST
         finally:
-            self._post.tiles.sinks.discard(self._send_frame)
+            self._session.sink = None
             self._release()
             await self._peer.close()
 
@@ -56,8 +56,8 @@ class Viewer:
     async def _tell(self) -> None:
         """Only the latest state is sent, so nothing piles up for a slow browser."""
         while True:
-            await self._seat.has_news.wait()
-            self._seat.has_news.clear()
+            await self._session.has_news.wait()
+            self._session.has_news.clear()
             await self._send(self._post.state() | {"press": self._told})
 
     async def _listen(self) -> None:
@@ -121,7 +121,7 @@ class Viewer:
 
     def _note(self, number: object, state: str, text: str) -> None:
         self._told = {"number": number, "state": state, "text": text}
-        self._seat.has_news.set()
+        self._session.has_news.set()
 
     @property
     def _is_pressing(self) -> bool:

@@ -5,7 +5,6 @@ import socket
 import subprocess
 import sys
 from contextlib import AsyncExitStack
-from unittest.mock import Mock
 
 import aiohttp
 import pytest
@@ -14,8 +13,7 @@ from offnet.cli import main
 from offnet.config import ConfigError
 from offnet.config.web import read_web
 from offnet.web import viewer
-from offnet.web.connections import MAX_STRANGERS, Strangers
-from offnet.web.http import Site
+from offnet.web.connections import MAX_UNAUTHENTICATED
 from offnet.web.post import MAX_VIEWERS
 from tests.support.waiting import PATIENCE
 from tests.web.support import decoded
@@ -23,7 +21,9 @@ from tests.web.support import decoded
 COPY = """
 import av, sys
 with av.open(sys.argv[1]) as source, av.open(sys.argv[2], "w") as file:
-    copies = {s: file.add_stream_from_template(s) for s in source.streams}
+    # PyAV renamed this in version 14, and Debian 12 has version 10.
+    copy = getattr(file, "add_stream_from_template", lambda s: file.add_stream(template=s))
+    copies = {s: copy(s) for s in source.streams}
     for _, packet in zip(range(60), source.demux()):
         packet.stream = copies[packet.stream]
         if packet.dts is not None:
@@ -92,7 +92,8 @@ def test_viewers_are_limited_and_idle_connections_keep_nobody_out(post, talk_to,
         return await closed(await open_socket())
 
     assert talk_to(story) == viewer.FULL
-    assert [each.recv(1) for each in idle[: 80 - MAX_STRANGERS]] == [b""] * (80 - MAX_STRANGERS)
+    oldest = idle[:-MAX_UNAUTHENTICATED]
+    assert [each.recv(1) for each in oldest] == [b""] * len(oldest)
 
 
 def test_ffmpeg_takes_the_talker_over_rtsp_but_only_with_the_secret(start, post, tmp_path):
@@ -134,27 +135,3 @@ def test_by_default_it_is_for_this_machine_and_its_file_is_private(tmp_path, cap
     assert main(["web", "--links", "--socket", str(tmp_path / "a.sock")]) == 0
     assert capsys.readouterr().out.count("://127.0.0.1:") == 3
     assert (tmp_path / "web.toml").stat().st_mode & 0o027 == 0
-
-
-def test_a_roster_row_makes_a_post_whose_secrets_leave_the_card(tmp_path):
-    (roster := tmp_path / "roster.csv").write_text("name,Command post\nbase,yes\nalpha,\n")
-    assert main(["provision", str(roster), "--out", str(tmp_path / "cards")]) == 0
-    (path,) = (tmp_path / "cards").glob("*/offnet/web.toml")
-    settings, card = read_web(str(path)), path.parents[1].rename(tmp_path / "boot")
-    (root := tmp_path / "root").mkdir()
-    assert main(["boot", "--boot", str(card), "--root", str(root)]) == 0
-    assert read_web(str(root / "etc/offnet/web.toml")) == settings
-    assert (settings.listen.host, list(card.glob("*/web*"))) == ("0.0.0.0", [])
-
-
-def test_a_connection_that_is_dropped_before_it_is_set_up_is_still_closed(monkeypatch):
-    monkeypatch.setattr("offnet.web.http.STRANGER_TIME", 0)
-
-    async def burst():
-        site = Site(None, Strangers())
-        oldest, *_ = (site.protocol() for _ in range(MAX_STRANGERS + 1))
-        oldest.transport = transport = Mock()
-        await asyncio.sleep(0.01)
-        return transport.abort.call_count
-
-    assert asyncio.run(burst()) == 1

@@ -11,12 +11,12 @@ import pytest
 from aiohttp import WSMsgType
 from aiortc import RTCConfiguration, RTCPeerConnection, RTCSessionDescription
 
-from offnet.config.web import Listen, read_web, renew, web_text
+from offnet.config.web import new_settings, read_web, renew, web_text
 from offnet.errors import OffnetError
 from offnet.media import rtp
 from offnet.web import viewer
 from offnet.web.peer import Peer
-from offnet.web.post import Post, Seat
+from offnet.web.post import Post, Session
 from offnet.web.tiles import TILES, Tiles
 from tests.support.rtp import udp_socket
 from tests.support.waiting import PATIENCE
@@ -71,7 +71,7 @@ def test_a_picture_that_is_timed_before_its_sound_does_not_abort_the_recorder(py
 
 
 def test_rtsp_takes_a_talker_that_has_a_tile():
-    tiles = Tiles("", Mock())
+    tiles = Tiles("", Mock(), Mock(), Mock())
     kinds = *["normal"] * (TILES - 1), "imminent_peril", "emergency"
     live = tiles._reception.live = [Mock(talker=Mock(call_type=kind)) for kind in kinds]
     assert tiles.first is live[TILES - 1]
@@ -110,16 +110,16 @@ class SlowBrowser:
         return SimpleNamespace(type=WSMsgType.TEXT, data=json.dumps(await self.requests.get()))
 
 
-def run_seated(tmp_path, story):
+def run_admitted(tmp_path, story):
     """Runs story(post, browser, task) for a browser with the talk link, and no daemon."""
-    (path := tmp_path / "web.toml").write_text(web_text(Listen()))
+    (path := tmp_path / "web.toml").write_text(web_text(new_settings()))
 
     async def run():
-        settings, browser, seat = read_web(str(path)), SlowBrowser(), Seat()
-        post = Post(str(tmp_path / "a.sock"), str(path), settings)
-        assert post.admit(seat, settings.talk, "talk")
+        settings, browser, session = read_web(str(path)), SlowBrowser(), Session()
+        post = Post(str(tmp_path / "a.sock"), str(path), settings, Mock())
+        assert post.admit(session, settings.talk, "talk")
         task = asyncio.ensure_future(
-            viewer.Viewer(post, seat, browser, has_h264=True).run("127.0.0.1")
+            viewer.Viewer(post, session, browser, has_h264=True).run("127.0.0.1")
         )
         running = asyncio.ensure_future(post.run())
         try:
@@ -137,9 +137,9 @@ def run_seated(tmp_path, story):
 def test_a_browser_that_reads_nothing_is_still_shut_out_with_its_link(tmp_path):
     async def story(post, _, task):
         renew(str(tmp_path / "web.toml"), ["talk"])
-        assert (await task, post.tiles.sinks) == (viewer.NO_ACCESS, set())
+        assert await task == viewer.NO_ACCESS
 
-    run_seated(tmp_path, story)
+    run_admitted(tmp_path, story)
 
 
 def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
@@ -156,4 +156,21 @@ def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
             await asyncio.sleep(0.01)
         assert told == [("waiting", "Asking…"), ("waiting", "no such alarm")]
 
-    run_seated(tmp_path, story)
+    run_admitted(tmp_path, story)
+
+
+def test_an_error_in_one_viewers_stream_ends_only_that_viewer(capsys):
+    post, (broken, sound) = Post("", "", new_settings(), Mock()), (Session(), Session())
+    broken.sink, sound.sink = Mock(side_effect=TypeError("a library changed")), Mock()
+    post.sessions |= {broken, sound}
+    for _ in range(2):
+        post._pass_on(0, Mock(), Mock())
+    assert (broken.must_end.is_set(), broken.sink.call_count) == (True, 1)
+    assert (sound.must_end.is_set(), sound.sink.call_count) == (False, 2)
+    assert "a library changed" in capsys.readouterr().err
+
+
+def test_the_server_exits_when_told_to_though_a_browser_is_watching(start, post, phone):
+    start("alpha", "green").press()
+    phone(post.links["watch"]).sees(alpha="green")
+    assert post.web.stop() == (0, "")
