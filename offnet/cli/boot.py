@@ -1,12 +1,16 @@
 """`offnet boot`: take this radio's identity from the boot partition."""
 
 import shlex
+import signal
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from offnet.errors import InputError
+from offnet.config import web
+from offnet.errors import InputError, interrupt
+from offnet.provision import viewers
 from offnet.provision.boot import ETC, boot, read_link
 from offnet.provision.link import LinkSupervisor, supervise
 from offnet.system.commands import run_command, say
@@ -17,7 +21,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--boot", metavar="DIR", help="the boot partition (default: found at or under /boot)")
     add("--root", metavar="DIR", default="/", help="write under DIR, and run no command")
+    add = parser.add_mutually_exclusive_group().add_argument
     add("--keep-link", action="store_true", help="instead, bring the network up and keep it up")
+    add("--keep-viewers", action="store_true", help="the same for a command post's phones")
 
 
 def run(args: Namespace) -> int:
@@ -26,15 +32,26 @@ def run(args: Namespace) -> int:
             raise InputError(f'{flag} "{path}": no such directory; check the path')
     root = Path(args.root).resolve()
     live = root == Path("/")
-    if not args.keep_link:
+    if not (args.keep_link or args.keep_viewers):
         boot(Path(args.boot) if args.boot else None, root, run_command if live else _only_show)
         return 0
     if not live:
-        raise InputError("--keep-link changes this machine's network, so it takes no --root")
+        raise InputError("this changes the machine's own network, so it takes no --root")
+    if args.keep_viewers:
+        return _keep_viewers(root)
     interface, network = read_link(root / ETC)
     if network.kind != "none":
         supervise(LinkSupervisor(interface, network, run_command, partial(set_fault, root, "link")))
     say(f"{interface} is left to the system's own network configuration")
+    return 0
+
+
+def _keep_viewers(root: Path) -> int:
+    if network := web.read_web(str(root / ETC / web.FILE)).network:
+        signal.signal(signal.SIGTERM, interrupt)
+        with suppress(KeyboardInterrupt):
+            viewers.keep(network, run_command, partial(set_fault, root, "viewers"))
+    set_fault(root, "viewers", None)
     return 0
 
 

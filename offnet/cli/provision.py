@@ -10,16 +10,18 @@ from typing import TypeVar
 
 from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Timers
 from offnet.cli._options import add_json
+from offnet.config import network, web
 from offnet.config.board import shipped_boards
 from offnet.config.link_timers import suitable_timers
 from offnet.config.timers import PRESETS
 from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.provision import link_settings, network
+from offnet.provision import link_settings
 from offnet.provision.addresses import group_address
 from offnet.provision.cards import write_cards
 from offnet.provision.earlier import Earlier, read_earlier
 from offnet.provision.keys import FleetKeys, fleet_keys
+from offnet.provision.posts import NO_NETWORK, plan_posts
 from offnet.provision.roster import (
     DEVICES,
     Defaults,
@@ -74,6 +76,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(
             f"--{key.replace('_', '-')}", action=BooleanOptionalAction, help=meaning
         )
+    viewers = f"where a command post makes a network for phones, or {NO_NETWORK} (default: wlan1)"
+    parser.add_argument("--viewers", metavar="INTERFACE", help=viewers)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--keys-from", metavar="DIR", help="keep the keys and settings of this earlier --out")
     add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
@@ -101,18 +105,16 @@ def run(args: Namespace) -> int:
     if not args.clear:
         keys, key_notes = fleet_keys(groups, source)
         notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
-    write_cards(args.roster, members, defaults, keys, out, source, partial(_progress, len(members)))
-    notes += _advice(defaults, members)
-    notes += [
-        f"{m.name} is a command post; for its links, run: offnet web --links --settings "
-        f"{out / m.name / FOLDER / 'web.toml'} --listen {m.address or 'ADDRESS'}:8580"
-        for m in members
-        if m.is_post
-    ]
+    posts, post_notes = _posts(args, members, defaults, source)
+    progress = partial(_progress, len(members))
+    write_cards(args.roster, members, defaults, keys, posts, out, source, progress)
+    notes += [*post_notes, *_advice(defaults, members)]
+    links, link_lines = _links(posts, members, keyed=bool(keys))
     if args.json:
         radios = [{k: v for k, v in m._asdict().items() if k != "media"} for m in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
         report["key_ids"] = {name: list(map(str, own)) for name, own in keys.items()}
+        report["posts"] = links
         print(json.dumps(report, default=str))
         return 0
     width = max(len(member.name) for member in members)
@@ -126,11 +128,42 @@ def run(args: Namespace) -> int:
             f"group {name}: {address}, {f'key {keys[name][0]}' if keys else 'in clear'}"
             for name, address in sorted(groups.items())
         ),
+        *link_lines,
         *(f"note: {note}" for note in notes),
         f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.",
     ]
     print(*map(printable, lines), sep="\n")
     return 0
+
+
+def _posts(
+    args: Namespace, members: list[RosterEntry], defaults: Defaults, source: Path | None
+) -> tuple[dict[str, web.WebSettings], list[str]]:
+    interface = _optional(args, "viewers", network.plain_interface)
+    try:
+        return plan_posts(members, defaults, interface, source)
+    except ValueError as error:
+        raise InputError(f"--viewers {interface or 'of the earlier cards'}: {error}") from None
+
+
+def _links(
+    posts: dict[str, web.WebSettings], members: list[RosterEntry], *, keyed: bool
+) -> tuple[dict[str, object], list[str]]:
+    """How to reach each post, as JSON and as text."""
+    from offnet.web import links
+    from offnet.web.exposure import RadioInfo
+
+    found: dict[str, object] = {}
+    lines = []
+    for member in (each for each in members if each.is_post):
+        settings, radio = posts[member.name], RadioInfo(member.interface, keyed)
+        if not settings.network:
+            lines += [f"command post {member.name}: run `sudo offnet web --links` there"]
+            continue
+        found[member.name] = links.report(settings, radio)
+        lines += [f"command post {member.name}:"]
+        lines += [f"  {line}" for line in links.lines(settings, radio, qr_codes=False)]
+    return found, lines
 
 
 def _progress(total: int, done: int) -> None:

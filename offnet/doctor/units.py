@@ -1,4 +1,4 @@
-"""The faults that the boot units have reported: of the card's files, and of joining the link."""
+"""The faults that the boot units have reported: of the card's files, and of its networks."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,3 +17,8 @@ def check(_: Subject) -> Iterator[Finding]:
         yield warning(text, "until then, keep the card safe")
     if text := fault_of(ROOT, "link"):
         yield fault(text, "check the Wi-Fi adapter, and the card's network.toml and interface")
+    if text := fault_of(ROOT, "viewers"):
+        fix = "check the adapter that web.toml names, and `journalctl -u offnet-viewers`"
+        yield warning(f"phones have no network: {text}", fix)
+    if text := fault_of(ROOT, "card"):
+        yield warning(text.replace("\n", "; "), "if that is wrong, copy the radio's folder again")

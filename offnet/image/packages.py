@@ -19,7 +19,7 @@ _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 # What the feed, the player and the command post use. Raspberry Pi OS has rpicam-vid already.
 MEDIA = (
     *("python3-gi", "gir1.2-gstreamer-1.0", "fonts-dejavu-core"),
-    *("python3-aiohttp", "python3-aiortc", "python3-segno"),
+    *("python3-aiohttp", "python3-aiortc", "python3-segno", "hostapd", "dnsmasq-base"),
     *(f"gstreamer1.0-{part}" for part in ("tools", "libav", "alsa", "x")),
     *(f"gstreamer1.0-plugins-{part}" for part in ("base", "good", "bad", "ugly")),
 )

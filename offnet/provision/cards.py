@@ -4,12 +4,13 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from offnet.arbitration import Timers
 from offnet.config import ConfigError, load, web
-from offnet.config.files import read_text
+from offnet.config.network import BATMAN, WIFI, Network
+from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.timers import PRESETS
 from offnet.config.values import has_password, show_bit_rate, show_duration
 from offnet.config.writing import literal
@@ -18,13 +19,11 @@ from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.provision.addresses import group_address
 from offnet.provision.keys import FleetKeys, own_copy
 from offnet.provision.names import key_name
-from offnet.provision.network import BATMAN, WIFI, Network
 from offnet.provision.roster import Defaults, RosterEntry
 from offnet.security import storage
 from offnet.system.problems import FOLDER
 
 RADIO_FILE = "offnet.toml"
-NETWORK_FILE = "network.toml"
 FLEET_FILE = "fleet.csv"
 MESH_INTERFACE = "bat0"
 
@@ -36,6 +35,7 @@ def write_cards(
     members: Sequence[RosterEntry],
     defaults: Defaults,
     keys: FleetKeys,
+    posts: Mapping[str, web.WebSettings],
     out: Path,
     earlier: Path | None,
     progress: Callable[[int], None],
@@ -50,7 +50,7 @@ def write_cards(
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
-            secret = keys or any(m.is_post or has_password(str(m.media)) for m in members)
+            secret = keys or posts or any(has_password(str(m.media)) for m in members)
             draft.mkdir(0o700 if secret else 0o777)
             for group, own in keys.items():  # the fleet's own copies, which no boot takes away
                 storage.create(draft / key_name(group), own_copy(group, own, earlier))
@@ -61,11 +61,12 @@ def write_cards(
                     shutil.copy(draft / key_name(group), folder)
                 _write(folder / RADIO_FILE, _radio_file(member, members, defaults, keys))
                 _write(folder / NETWORK_FILE, _network_file(member, defaults))
-                if member.media:
+                # An empty one replaces the old, where the folder is copied over a used card.
+                if member.media or (earlier and _has_media_file(earlier, member)):
                     lines = (f"{key} = {literal(value)}" for key, value in member.media.items())
                     _write(folder / MEDIA_FILE, lines)
                 if member.is_post:
-                    storage.create(folder / web.FILE, _web_file(member, earlier))
+                    storage.create(folder / web.FILE, web.web_text(posts[member.name]))
                 _check(folder / RADIO_FILE, roster, member)
                 progress(count)
             _write(draft / FLEET_FILE, _fleet_file(members, defaults))
@@ -74,15 +75,12 @@ def write_cards(
         raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
 
 
+def _has_media_file(cards: Path, member: RosterEntry) -> bool:
+    return (cards / member.name / FOLDER / MEDIA_FILE).exists()
+
+
 def _write(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-
-
-def _web_file(member: RosterEntry, earlier: Path | None) -> str:
-    """A post keeps its links."""
-    if earlier and (path := earlier / member.name / FOLDER / web.FILE).exists():
-        return read_text(str(path), secret=True)
-    return web.web_text(web.Listen("0.0.0.0"))
 
 
 def _check(path: Path, roster: str, member: RosterEntry) -> None:
@@ -161,6 +159,7 @@ def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:
         yield f"hops = {network.hops}"
     if network.kind == BATMAN:
         yield f"device = {literal(radio.interface)}"
+    yield f"command_post = {literal(radio.is_post)}"
 
 
 def _fleet_file(members: Sequence[RosterEntry], defaults: Defaults) -> Iterator[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from offnet.config import Config
 from offnet.config.keyfile import read_exposed_keys
-from offnet.provision.network import WIFI, Network
+from offnet.config.network import WIFI, Network
 
 
 def disagreements(cards: Mapping[Path, tuple[Config, Network]]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Keys that arrive on the boot partition, which any card reader shows, and how they leave it."""
+"""Secrets that arrive on the boot partition, which any card reader shows, and how they leave it."""
 
 import os
 import re
@@ -8,11 +8,16 @@ from pathlib import Path
 from offnet.config import ConfigError, web
 from offnet.config.files import read_text
 from offnet.config.keyfile import key_text, read_exposed_keys
+from offnet.config.values import has_password
 from offnet.security import storage
+
+STORED_CAMERA = 'video = "rtsp://stored-on-this-radio.invalid"'
+"""Stands on the card for a camera whose URL has a password."""
 
 _STORED = ".stored"  # ends the name of a key that is safe elsewhere, and may be half erased
 _IN_MEMORY = ("tmpfs", "ramfs", "overlay")  # a Pi's overlay root forgets all at power-off
 _MOUNTS = Path("/proc/self/mountinfo")
+_CAMERA_LINE = re.compile(r"""(?im)^[^\S\n]*["']?video\b.*""")
 
 
 def delivered(card: Path, named: list[str]) -> dict[str, bytes]:
@@ -30,8 +35,25 @@ def _checked(path: Path) -> str:
     return read_text(str(path), secret=True)
 
 
-def erase_from_card(card: Path, names: list[str]) -> None:
+def without_passwords(media: str) -> str:
+    """A media.toml as it stays on the card. A comment may hold a password too."""
+
+    def hide(line: str) -> str:
+        return STORED_CAMERA if _CAMERA_LINE.match(line) else "#"
+
+    return "\n".join(hide(line) if has_password(line) else line for line in media.split("\n"))
+
+
+def with_stored_camera(media: str, stored: str) -> str | None:
+    """The card's media.toml with the camera's line from the stored one. None if that has none."""
+    line = _CAMERA_LINE.search(stored)
+    return media.replace(STORED_CAMERA, line[0]) if line and has_password(line[0]) else None
+
+
+def erase_from_card(card: Path, names: list[str], with_passwords: list[Path]) -> None:
     """Only once they are stored. The new name keeps a half-erased file from being read as a key."""
+    for path in with_passwords:
+        storage.overwrite(path, without_passwords(read_text(str(path), secret=True)))
     for name in names:
         (card / name).replace(card / f"{name}{_STORED}")
     if leftovers := list(card.glob(f"*{_STORED}")):

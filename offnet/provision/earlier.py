@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from offnet.arbitration import Timers
 from offnet.config import Config, ConfigError
+from offnet.config.network import FILE as NETWORK_FILE
+from offnet.config.network import WIFI, Network, load_network
 from offnet.config.radio import load_without_keys
 from offnet.config.table import Table
-from offnet.config.values import show_bit_rate, show_duration
+from offnet.config.values import has_password, show_bit_rate, show_duration
 from offnet.media.settings import FILE as MEDIA_FILE
-from offnet.provision.cards import NETWORK_FILE, RADIO_FILE
-from offnet.provision.network import WIFI, Network, load_network
+from offnet.provision.cards import RADIO_FILE
 from offnet.provision.roster import DEVICES, Parts
 from offnet.system.problems import FOLDER
 
@@ -38,6 +39,10 @@ def read_earlier(out: Path | None) -> Earlier:
             network = load_network(str(folder / NETWORK_FILE))
             parts[folder.parent.name] = own = _parts(folder, config, network)
             cards.append({**_flags(config, network), **own})
+    cameras = Counter(card["camera"] for card in cards)
+    for card in cards:  # a new radio must not get another's network camera
+        if "://" in (camera := str(card["camera"])) and cameras[camera] < 2:
+            card["camera"] = None
     flags = {
         key: Counter(card.get(key) for card in cards).most_common(1)[0][0]
         for key in (cards[0] if cards else ())
@@ -73,8 +78,10 @@ def _flags(config: Config, network: Network) -> dict[str, object]:
 def _parts(folder: Path, config: Config, network: Network) -> Parts:
     path = folder / MEDIA_FILE
     media = Table.read(str(path)) if path.exists() else Table("", "", {})
+    devices = {column: media.get(key, str, None) for column, key in DEVICES.items()}
     return {
         "interface": network.device or config.radio.interface,
         "board": config.radio.board and config.radio.board.name,
-        **{column: media.get(key, str, None) for column, key in DEVICES.items()},
+        # A password comes only from the roster, so an emptied cell withdraws it.
+        **{column: None if has_password(name or "") else name for column, name in devices.items()},
     }

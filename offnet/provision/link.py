@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+from offnet.config.network import WIFI, Network
 from offnet.errors import OffnetError
-from offnet.provision.network import WIFI, Network
 from offnet.provision.wifi import Wifi
 from offnet.system.commands import Run, say
 
@@ -187,10 +187,9 @@ def mark_unmanaged(interfaces: list[str], root: Path, run: Run) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(content, encoding="utf-8")
     # The general wpa_supplicant.service touches only what NetworkManager hands to it.
-    wifi = interfaces[-1]
-    enabled = [
-        *(root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{wifi}.service"),
-        *(root / "run/systemd").glob(f"*/netplan-wpa-{wifi}.service"),
-    ]
+    enabled: list[Path] = []
+    for name in interfaces:
+        enabled += (root / "etc/systemd/system").glob(f"*.wants/wpa_supplicant*@{name}.service")
+        enabled += (root / "run/systemd").glob(f"*/netplan-wpa-{name}.service")
     if units := sorted({path.name for path in enabled}):
         run(["systemctl", "mask", "--runtime", "--now", "--no-block", *units])

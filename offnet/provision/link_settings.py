@@ -2,8 +2,8 @@
 
 from offnet.arbitration import Timers
 from offnet.config.link_timers import suitable_timers
+from offnet.config.network import BATMAN, WIFI, Network
 from offnet.config.timers import PRESETS
-from offnet.provision.network import BATMAN, WIFI, Network
 
 _MEGABIT = 1_000_000
 _SLOWEST_OFDM = 6 * _MEGABIT  # unicast is seldom slower, nor is any multicast on 5 GHz

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 from offnet.arbitration import Timers
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS, identity
+from offnet.config.network import Network, host_address, plain_interface
 from offnet.config.radio import MAX_GROUPS
 from offnet.config.sheet import NoHeaderError, Row, Sheet, has_columns, refuse_repeats, whole_number
 from offnet.config.spreadsheets import read_spreadsheet
@@ -17,7 +18,6 @@ from offnet.config.values import list_of, show, text, verbatim
 from offnet.media import settings
 from offnet.provision.addresses import first_choice, group_address, host_addresses
 from offnet.provision.names import plain_name
-from offnet.provision.network import Network, host_address, plain_interface
 from offnet.provision.spelling import (
     EVERYONE,
     choose_spellings,

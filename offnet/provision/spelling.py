@@ -9,6 +9,8 @@ from offnet.config.values import show
 
 EVERYONE = "all"  # the group of a row that names none
 
+_SUGGESTIONS = 10  # each is a search of all the groups
+
 
 def choose_spellings(
     rows: Mapping[str, list[int]], in_use: Collection[str]
@@ -49,10 +51,10 @@ def one_radio_groups(rows: Mapping[str, list[int]], unnamed: Collection[int]) ->
     shared = {name.casefold(): name for name in rows if rows[name][1:]}
     if len({row for each in rows.values() for row in each}) < 2:
         return []
-    notes = []
+    notes: list[str] = []
     for row, name in sorted((rows[name][0], name) for name in rows if not rows[name][1:]):
         parts = _parts(name)
-        close = get_close_matches(name.casefold(), shared, n=1)
+        close = get_close_matches(name.casefold(), shared, n=1) if len(notes) < _SUGGESTIONS else []
         if row in unnamed:
             largest = max(shared.values(), key=lambda each: len(rows[each]), default=None)
             fix = "its cell is empty; name a group" + f", such as {show(largest)}" * bool(largest)

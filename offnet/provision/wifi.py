@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
+from offnet.config.network import Network
 from offnet.errors import OffnetError
 from offnet.provision.addresses import digest
-from offnet.provision.network import Network
 from offnet.system import iw
 from offnet.system.commands import Run
 

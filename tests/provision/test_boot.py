@@ -113,7 +113,9 @@ def test_a_board_file_travels_on_the_card(out, root):
 
 
 def test_a_key_file_that_is_named_like_a_setting_stays_secret(out, root):
-    shutil.copy(out / "all.key", out / "alpha/offnet/spare.toml")
+    file = out / "alpha/offnet/offnet.toml"
+    file.with_name("all.key").rename(file.with_name("spare.toml"))
+    file.write_text(file.read_text().replace("all.key", "spare.toml"))
     assert start(out / "alpha", root) == 0
     assert (root / "etc/offnet/spare.toml").stat().st_mode & 0o007 == 0
 
@@ -129,16 +131,12 @@ def test_a_bad_media_file_does_not_replace_a_good_one(out, root, damage):
     assert file.with_name("problem.txt").exists()
 
 
-def test_what_an_earlier_identity_left_is_kept_and_named(provision, root, capsys):
+def test_what_an_earlier_identity_left_is_removed_and_named(provision, root, capsys):
     out = provision("name,groups\nalpha,fire\nbravo,police\n")
     (out / "alpha/offnet/media.toml").write_text('group = "fire"')
-    assert start(out / "alpha", root) == 0
-    said = "".join(capsys.readouterr())
-    assert ("no group uses" in said, "does not fit" in said) == (False, False)
-    assert start(out / "bravo", root) == 0
-    said = "".join(capsys.readouterr())
-    assert ("no group uses fire.key" in said, "media.toml does not fit" in said) == (True, True)
-    assert (root / "etc/offnet/fire.key").exists()
+    assert start(out / "alpha", root) == start(out / "bravo", root) == 0
+    assert "removed fire.key, media.toml from" in "".join(capsys.readouterr())
+    assert not (root / "etc/offnet/fire.key").exists()
 
 
 @pytest.mark.parametrize(("login", "mode"), [("", 0o644), ("admin:secret@", 0o640)])

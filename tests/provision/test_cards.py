@@ -6,11 +6,11 @@ from ipaddress import IPv4Network
 import pytest
 
 from offnet.cli import main
-from offnet.config import load, roster
+from offnet.config import load, network, roster
+from offnet.config.network import load_network
 from offnet.doctor import capacity
-from offnet.provision import cards, network
+from offnet.provision import cards
 from offnet.provision.addresses import group_address, host_addresses
-from offnet.provision.network import load_network
 
 HEADER = "name,id,priority,groups,address\n"
 ROWS = [

@@ -67,12 +67,14 @@ def test_like_names_have_files_of_their_own():
     assert len({key_name(name) for name in ("fire 1", "fire-1", "fire/1", "隊", "班")}) == 5
 
 
-def test_the_key_is_overwritten_and_later_boots_need_none(radio, tmp_path):
-    os.link(radio.key, tmp_path / "clusters")
+def test_the_key_is_overwritten_and_later_boots_need_none(radio, tmp_path, monkeypatch):
+    os.link(radio.key, clusters := tmp_path / "clusters")
+    size, synced = clusters.stat().st_size, []
+    monkeypatch.setattr(os, "fsync", lambda _: synced.append(clusters.read_bytes()))
     for _ in range(2):
         radio.start()
         assert radio.is_settled()
-    assert set((tmp_path / "clusters").read_bytes()) == {0}
+    assert b"\n" * size in synced
 
 
 def test_a_new_key_on_the_card_leaves_no_copy_of_the_old(radio):

@@ -5,9 +5,9 @@ from ipaddress import IPv4Interface
 
 import pytest
 
+from offnet.config.network import Network
 from offnet.errors import OffnetError
 from offnet.provision.link import CELL_PERIOD, JOIN_TIME, RETRY, LinkSupervisor
-from offnet.provision.network import Network
 
 ADDRESS = IPv4Interface("10.58.0.7/16")
 UP = {
@@ -155,7 +155,7 @@ def test_batman_is_up_only_while_its_wifi_is():
 IN_A_NAMESPACE = """
 import ipaddress, threading, time
 from offnet.provision.link import LinkSupervisor, supervise
-from offnet.provision.network import Network
+from offnet.config.network import Network
 from offnet.system.commands import run_command as run
 
 network = Network("static", ipaddress.IPv4Interface("10.58.0.7/16"))

@@ -7,7 +7,7 @@ import pytest
 
 from offnet.cli import main
 from offnet.config import load
-from offnet.provision.network import load_network
+from offnet.config.network import load_network
 
 PAIR = "name\nalpha\nbravo\n"
 

@@ -13,8 +13,9 @@ from pathlib import Path
 from offnet.capture.files import DamageError, NotACaptureError, TooPackedError, read_frames
 from offnet.config.files import ConfigError, read_text
 from offnet.config.kinds import KINDS, toml_kind
+from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.sheet import has_columns
-from offnet.provision.cards import NETWORK_FILE, RADIO_FILE
+from offnet.provision.cards import RADIO_FILE
 from offnet.provision.roster import has_header
 from offnet.system.problems import FOLDER
 

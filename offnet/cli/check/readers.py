@@ -12,6 +12,7 @@ from offnet.cli.check.report import Report
 from offnet.config import ConfigError, roster
 from offnet.config.board import board_path, load_board
 from offnet.config.keyfile import read_keys
+from offnet.config.network import WIFI, Network, load_network
 from offnet.config.table import Table
 from offnet.config.web import read_web
 from offnet.drill import scenario
@@ -19,7 +20,6 @@ from offnet.media import settings
 from offnet.monitor.wording import key_roles
 from offnet.provision.boot import check_card
 from offnet.provision.comparison import disagreements
-from offnet.provision.network import WIFI, Network, load_network
 from offnet.provision.roster import DEVICES, Defaults, read_roster
 
 # The options of `offnet provision` are unknown here. With no network, no subnet is enforced.

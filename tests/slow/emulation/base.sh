@@ -15,7 +15,7 @@ options=(--dpkgopt=path-exclude=/usr/share/{locale,man}/\*)
         printf "MODULES=list\nCOMPRESS=gzip\nCOMPRESSLEVEL=1\n" >etc/initramfs-tools/conf.d/virt
         printf "virtio_pci\nvirtio_blk\next4\n" >usr/share/initramfs-tools/modules.d/virt'
 )
-[[ $1 != amd64 ]] || options+=(--include=alsa-utils,dosfstools,nftables,tcpdump)
+[[ $1 != amd64 ]] || options+=(--include=alsa-utils,dosfstools,nftables,tcpdump,wpasupplicant)
 # Since Debian 13, Raspberry Pi OS sets itself up with these two.
 [[ $1 == bare || $2 == bookworm ]] || options+=(--include=cloud-init,netplan.io)
 mmdebstrap --architectures="${1/bare/amd64}" --variant=apt --format=tar "${options[@]}" \

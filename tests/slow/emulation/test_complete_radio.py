@@ -21,7 +21,7 @@ VIVID = "/sys/bus/platform/drivers/vivid"
 WEBCAM = "vivid.node_types=1 vivid.num_inputs=1 vivid.input_types=0"
 DRIVERS = {
     "alpha": f"modules-load=vivid,snd-aloop {WEBCAM}",
-    "bravo": "modules-load=snd-aloop",
+    "bravo": "modules-load=snd-aloop,mac80211_hwsim",
 }
 FORMAT = "-q -f S16_LE -r 48000 -c 2 -D plughw:CARD=Loopback,DEV=1"
 
@@ -113,10 +113,31 @@ def test_a_button_puts_camera_and_microphone_on_the_other_radio(alpha, bravo, fu
     until(lambda: heard(bravo) > 1000, "the tone is in the speaker")
 
 
-def test_the_command_post_starts_alone_and_passes_on_the_picture(alpha, bravo):
-    (links,) = json.loads(bravo.sh("offnet web --links --json --listen 127.0.0.1:8580"))["links"]
-    fetch = f"import urllib.request as u; print(u.urlopen({links['watch']!r}).read())"
-    until(lambda: "<video" in bravo.attempt(f'python3 -c "{fetch}"')[1], "the page is served", 400)
+def test_a_phone_joins_the_posts_own_wifi_and_gets_the_page(bravo):
+    report = json.loads(bravo.sh("offnet web --links --json"))
+    wifi, (links,) = report["network"], report["links"]
+    phone = "ip netns exec phone"
+    bravo.sh(
+        "ip netns add phone\n"
+        "iw phy $(cat /sys/class/net/wlan1/phy80211/name) set netns name phone\n"
+        f"wpa_passphrase {wifi['name']} {wifi['password']} >/run/phone.conf\n"
+        f"{phone} wpa_supplicant -B -i wlan1 -c /run/phone.conf\n"
+        f"{phone} ip address add 192.168.58.77/24 dev wlan1"
+    )
+    fetch = "import ssl, urllib.request as u; trusting = ssl._create_unverified_context(); "
+    fetch += f"print(u.urlopen({links['watch']!r}, timeout=5, context=trusting).read())"
+    until(lambda: "<video" in bravo.attempt(f'{phone} python3 -c "{fetch}"')[1], "the page", 400)
+
+
+def test_only_allowed_users_reach_the_media_socket(bravo):
+    play = "timeout 20 offnet play --record /tmp/leak.ts --only audio"
+    said = bravo.attempt(f"setpriv --reuid nobody --regid nogroup --clear-groups {play} 2>&1")[1]
+    assert "usermod -aG offnet-media nobody" in said
+
+
+def test_the_command_post_passes_on_the_picture(alpha, bravo):
+    (links,) = json.loads(bravo.sh("offnet web --links --json"))["links"]
+    links["rtsp"] = f"rtsp://192.168.58.1:8582/{links['watch'].partition('#')[2]}"  # by loopback
     pid = bravo.unit("MainPID", "offnet-web")
     assert bravo.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
     alpha.key("f1", down=True)
