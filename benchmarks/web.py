@@ -68,9 +68,8 @@ def main() -> None:
             for name in ("alpha", "post")
         )
         with alpha.host.entered():
-            feed = subprocess.Popen(
-                [sys.executable, "-m", "offnet", "feed", "--config", alpha.config]
-            )
+            flags = "--config", alpha.config, "--video", "test", "--audio", "test"
+            feed = subprocess.Popen([sys.executable, "-m", "offnet", "feed", *flags])
         stack.callback(feed.wait)
         stack.callback(feed.terminate)
         web = own(Program(post, "web", "--listen", f"{post.host.ipv4}:8580"))

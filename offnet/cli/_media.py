@@ -32,10 +32,10 @@ def add_media_options(parser: ArgumentParser) -> None:
     parser.add_argument("--print", action="store_true", help="show the command, and run nothing")
 
 
-def read(args: Namespace, **defaults: object) -> tuple[Config, Group, MediaSettings]:
+def read(args: Namespace) -> tuple[Config, Group, MediaSettings]:
     """The group is the one that is named, or else the first. The settings spell it as it does."""
     config = load_without_keys(args.config)
-    settings = read_settings(config.path, vars(args), **defaults)
+    settings = read_settings(config.path, vars(args))
     name = settings.group and match_case(settings.group, [group.name for group in config.groups])
     return config, find_group(config, name), settings._replace(group=name)
 

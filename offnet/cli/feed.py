@@ -6,7 +6,8 @@ from offnet.cli import _media
 from offnet.config import Config, ConfigError, Group
 from offnet.config.values import has_password, show
 from offnet.errors import InputError, OffnetError
-from offnet.media import devices, pipeline, tools
+from offnet.media import pipeline, tools
+from offnet.media.connection import warn
 from offnet.media.feed import network
 from offnet.media.feed.camera import choose_camera
 from offnet.media.feed.main import Feed
@@ -17,7 +18,11 @@ from offnet.media.tasks import serve
 
 _LIMITS = "the encoder never pauses, keeps one bit rate, and stays in one group"
 _OWN_ONLY = "a network camera and AMR-WB need GStreamer in this process"
-_AUTO, _NONE = Source("auto"), Source("none")
+_NONE = Source("none")
+_NOTHING = (
+    "no camera or microphone is plugged in; `offnet doctor` lists them, "
+    "and --video test --audio test sends a test pattern"
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     cameras = "auto, /dev/videoN, pi, rtsp://CAMERA/PATH, udp://ADDRESS:PORT, none, test:COLOUR"
     microphones = "auto, a name that `offnet doctor` lists, none, test:HERTZ"
     for flag, name, meaning in (
-        ("--video", "SOURCE", f"{cameras} (default: test)"),
-        ("--audio", "SOURCE", f"{microphones} (default: a lone USB headset, else test)"),
+        ("--video", "SOURCE", f"{cameras} (default: auto)"),
+        ("--audio", "SOURCE", f"{microphones} (default: auto)"),
         ("--size", "WxH", "of the picture (default: {}x{})".format(*usual.size)),
         ("--fps", "N", f"pictures a second (default: {usual.fps})"),
         ("--bitrate", "N", f"kbit/s of video, at most (default: {usual.bitrate})"),
@@ -36,14 +41,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--audio-source", "ELEMENTS", "GStreamer elements that give raw audio, for --audio"),
     ):
         parser.add_argument(flag, metavar=name, help=meaning)
-    parser.add_argument(
-        "--auto", action="store_true", help="default to what is plugged in, and never to a test"
-    )
+    parser.add_argument("--auto", action="store_true", help="use what is plugged in (the default)")
 
 
 def run(args: Namespace) -> int:
-    automatic = ("video", "audio") if args.auto else ("audio",) if devices.headset() else ()
-    config, group, settings = _media.read(args, **dict.fromkeys(automatic, _AUTO))
+    config, group, settings = _media.read(args)
     if has_password(args.video_source or ""):
         raise InputError(f"every user can read a command line; put the camera's URL in {FILE}")
     if args.video_source:
@@ -59,6 +61,8 @@ def run(args: Namespace) -> int:
     if _media.in_process(args, tool, _LIMITS):
         stand_in = settings._replace(video=Source("test"))  # a camera's own faults are reported
         tools.require(tool, tool.feed(stand_in, _ports(groups, settings)))
+        if not (choose_camera(settings.video) or choose_microphone(settings.audio)):
+            warn(_NOTHING)
         serve(Feed(config.radio.socket, settings.group, settings).run())
         return 0
     if own_only:
@@ -68,7 +72,7 @@ def run(args: Namespace) -> int:
         audio=choose_microphone(settings.audio) or _NONE,
     )
     if not any(ports := _ports([group], settings)):
-        raise OffnetError("no camera or microphone is plugged in; `offnet doctor` lists them")
+        raise OffnetError(_NOTHING)
     camera = [tools.pi_camera(settings)] if settings.video.kind == "pi" and ports.video else []
     return _media.start(args, tool, *camera, tool.feed(settings, ports))
 

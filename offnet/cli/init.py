@@ -3,22 +3,27 @@
 import json
 import os
 import shlex
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 
 from offnet.cli._options import add_file, add_json
 from offnet.client import DEFAULT_SOCKET
 from offnet.config import ConfigError
 from offnet.config.group import identity
+from offnet.config.keyfile import create_secret, key_text, read_keys
 from offnet.config.radio import interface_name, socket_path
 from offnet.config.values import show
 from offnet.config.writing import literal
 from offnet.errors import InputError
+from offnet.security import new_key
 from offnet.text import printable
 
 _FILE = "offnet.toml"
+_KEY_FILE = "team.key"
 _INTERFACE = "wlan0"
 
 
@@ -41,6 +46,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=os.environ.get("OFFNET_SOCKET") or DEFAULT_SOCKET,
         help=f"the control socket (default: $OFFNET_SOCKET, else {DEFAULT_SOCKET})",
     )
+    clear = "use no key: anyone in range can watch and send"
+    parser.add_argument("--clear", action="store_true", help=clear)
     add_json(parser)
 
 
@@ -53,18 +60,40 @@ def run(args: Namespace) -> int:
         id=_quoted("--id", args.id, identity),
         interface=_quoted("--interface", args.interface, interface_name),
         socket=_quoted("--socket", args.socket, lambda value: socket_path(value, os.curdir)),
+        key_file="# key_file" if args.clear else "key_file",
     )
     if path == "-":
         print(content, end="")
+        if not args.clear:
+            advice = f"put the group's {_KEY_FILE} beside it, or run `offnet keygen {_KEY_FILE}`"
+            print(f"offnet: {advice}", file=sys.stderr, flush=True)
         return 0
     _create(path, content)
+    key = None if args.clear else Path(path).with_name(_KEY_FILE)
+    try:
+        about_key = _provide(key) if key else "It has no key: anyone in range can watch and send."
+    except ConfigError:
+        os.unlink(path)  # or it would block the next try
+        raise
     if args.json:
-        print(json.dumps({"ok": True, "path": os.path.abspath(path)}))
+        key_file = key and os.path.abspath(key)
+        print(json.dumps({"ok": True, "path": os.path.abspath(path), "key_file": key_file}))
     else:
         name = printable(shlex.quote(path))
-        print(f"Wrote {name} for {args.id} on {args.interface}. Edit it, then:")
-        print(f"  offnet check {name}\n  offnet run --config {name}")
+        print(f"Wrote {name} for {args.id} on {args.interface}.", printable(about_key), sep="\n")
+        print(f"Edit the file, then:\n  offnet check {name}\n  offnet run --config {name}")
     return 0
+
+
+def _provide(path: Path) -> str:
+    """Make the key unless it is there, and say which."""
+    try:
+        create_secret(path, key_text([new_key()]))
+    except FileExistsError:
+        return f"It uses the key {read_keys(str(path))[0]} in {path}."
+    except OSError as error:
+        raise ConfigError(str(path), f"cannot be written: {error.strerror}") from None
+    return f"Made a new key, {path}. Every radio of the group needs a copy of that same file."
 
 
 def _quoted(flag: str, value: str, read: Callable[[object], str]) -> str:

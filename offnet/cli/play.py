@@ -2,6 +2,7 @@
 
 import os
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from offnet.cli import _media
@@ -65,7 +66,7 @@ def run(args: Namespace) -> int:
         return _media.start(args, tool, tool.record(ports, args.record))
     _media.check_new(args.record)
     tools.require(tool, tool.record(ports, None))
-    with open(args.record, "xb") as file:
+    with open(args.record, "xb", opener=partial(os.open, mode=0o600)) as file:
         serve(Program(connection, ports, lambda at: tool.record(at, None), file).run())
     return 0
 

@@ -19,7 +19,7 @@ from offnet.media.streams import Ports
 LISTENER = "delta"
 PATTERNS = {"alpha": "blue", "bravo": "green", "charlie": "red", LISTENER: "yellow"}
 
-_PICTURE = MediaSettings(size=(320, 180), bitrate=200)
+_PICTURE = MediaSettings(video=Source("test"), audio=Source("none"), size=(320, 180), bitrate=200)
 _RTP_HEADER = 12
 _SIDE = 8  # pixels: enough to tell a pattern's colour
 

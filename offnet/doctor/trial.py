@@ -17,7 +17,7 @@ from offnet.media.faults import MediaError
 from offnet.media.feed import camera, microphone
 from offnet.media.pipeline import PACKAGES, SINK, Pipeline, data_of, load_gst, structure_of
 from offnet.media.play import speaker
-from offnet.media.settings import MediaSettings, Source, read_settings
+from offnet.media.settings import MediaSettings, read_settings
 
 SECONDS = 2.0  # for which each source is read
 START_TIMEOUT = 15.0  # for its first sample: a network camera's key frame may be far off
@@ -29,7 +29,7 @@ def check(subject: Subject) -> list[Finding]:
     if not load_gst():
         return [fault("the devices cannot be tried", f"install the packages {PACKAGES}")]
     try:
-        settings = read_settings(subject.path, {}, video=Source("auto"), audio=Source("auto"))
+        settings = read_settings(subject.path, {})
     except ConfigError:
         return []  # the area "media" says why
     return [asyncio.run(_tried(job, settings)) for job in (_camera, _microphone, _speaker)]

@@ -44,8 +44,8 @@ class UdpAddress(NamedTuple):
 class MediaSettings(NamedTuple):
     tool: str | None = None
     group: str | None = None
-    video: Source = Source("test")
-    audio: Source = Source("test", "440")
+    video: Source = Source("auto")
+    audio: Source = Source("auto")
     size: tuple[int, int] = (640, 360)
     fps: int = 25
     bitrate: int = 300  # kbit/s of video
@@ -162,9 +162,9 @@ KEYS: dict[str, Callable[[object], Any]] = {
 }
 
 
-def read_settings(config_path: str, flags: Mapping[str, object], **defaults: Any) -> MediaSettings:
+def read_settings(config_path: str, flags: Mapping[str, object]) -> MediaSettings:
     """A flag overrides the file, which need not exist."""
-    found = dict(defaults)
+    found: dict[str, Any] = {}
     path = os.path.join(os.path.dirname(config_path), FILE)
     if path := next(filter(os.path.lexists, (path, f"{path}.txt")), ""):  # Notepad adds .txt
         table = Table.read(path)

@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+from offnet.config import load
+
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_directory(monkeypatch, short_path):
@@ -19,8 +21,28 @@ def test_init_writes_a_file_that_check_accepts(offnet):
     assert offnet("check", "offnet.toml")[1].endswith("The file is valid.\n")
 
 
+def test_files_that_init_writes_in_one_folder_share_a_private_key(offnet, short_path):
+    for name in "a.toml", "b.toml":
+        assert offnet("init", name)[0] == 0
+    (a,), (b,) = (load(short_path / name).groups for name in ("a.toml", "b.toml"))
+    assert a.keys == b.keys != ()
+    assert (short_path / "team.key").stat().st_mode & 0o007 == 0
+
+
+def test_a_clear_group_is_asked_for_and_named(offnet, short_path):
+    assert "anyone in range can watch" in offnet("init", "--clear")[1]
+    assert [path.name for path in short_path.iterdir()] == ["offnet.toml"]
+    assert load(short_path / "offnet.toml").groups[0].keys == ()
+
+
+def test_init_beside_a_damaged_key_leaves_it_and_writes_nothing(offnet, short_path):
+    (key := short_path / "team.key").touch(0o600)
+    status, _, err = offnet("init")
+    assert (status, "team.key" in err, list(short_path.iterdir())) == (2, True, [key])
+
+
 def test_the_commented_defaults_are_the_real_ones(offnet, short_path):
-    text = offnet("init", "-")[1]
+    text = offnet("init", "-", "--clear")[1]
     (short_path / "plain").write_text(text)
     defaults, count = re.subn(
         r"(?m)^# (?!id |key_file |board |link_rate |\w+_in |\w+_out )(\w+ = )", r"\1", text

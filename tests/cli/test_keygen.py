@@ -57,7 +57,7 @@ def test_a_fifth_key_is_refused(offnet, path):
 def test_no_output_has_the_key(offnet, path):
     [key] = read_keys(str(path))
     radio = path.with_name("r.toml")
-    radio.write_text(offnet("init", "-")[1].replace('# key_file = "team', 'key_file = "g'))
+    radio.write_text(offnet("init", "-")[1].replace("team.key", "g.key"))
     for words in (
         ("check", radio),
         ("check", radio, "--json"),

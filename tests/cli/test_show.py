@@ -14,5 +14,6 @@ def test_feed_takes_a_group_in_any_letter_case(offnet, short_path):
         '[[group]]\nname = "ems"\naddress = "239.255.0.1"\n'
         '[[group]]\nname = "Fire"\naddress = "239.255.0.2"\nvideo_in = 5014\n'
     )
-    status, out, _ = offnet("feed", "--config", file, "--group", "fIRE", "--with=ffmpeg", "--print")
+    flags = "--group", "fIRE", "--video", "test", "--with=ffmpeg", "--print"
+    status, out, _ = offnet("feed", "--config", file, *flags)
     assert (status, "5014" in out) == (0, True)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from offnet.cli import main
+from offnet.cli import feed, main
 from offnet.config import load
 from offnet.media.settings import TOOLS
 from tests.support.waiting import until
@@ -63,7 +63,7 @@ def install(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "ports"),
     [
-        ("feed", {6004, 6006}),
+        ("feed --video test --audio test", {6004, 6006}),
         ("feed --audio none --video /dev/video1", {6004}),
         ("feed --group voice --audio plughw:1,0", {7006}),
         ("play", {6104, 6204}),
@@ -74,6 +74,13 @@ def install(tmp_path, monkeypatch):
 def test_ports_come_from_the_radios_file(offnet, tool, line, ports):
     command = offnet(f"{line} --with {tool} --print")
     assert {port for port in (6004, 6006, 6104, 6106, 6204, 7006) if str(port) in command} == ports
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_no_test_pattern_stands_in_for_a_missing_device(offnet, monkeypatch, tool):
+    for name in "choose_camera", "choose_microphone":
+        monkeypatch.setattr(feed, name, lambda source: None if source.kind == "auto" else source)
+    assert "no camera or microphone is plugged in" in offnet(f"feed --with {tool} --print", 1)
 
 
 def test_sdp(offnet, tmp_path):
@@ -144,11 +151,11 @@ def test_what_is_missing_is_named_with_its_package(offnet, install):
     assert "neither GStreamer nor FFmpeg" in offnet("feed", status=1)
     assert "package gstreamer1.0-tools" in offnet("feed --with gstreamer", status=1)
     install("ffmpeg", "echo ' A..... libopus'")
-    assert offnet("feed", status=1).count("libx264 is not installed") == 1
+    assert offnet("feed --video test", status=1).count("libx264 is not installed") == 1
     assert "package rpicam-apps" in offnet("feed --video pi", status=1)
     install("gst-launch-1.0")
     install("gst-inspect-1.0", "echo 'udp:  udpsink: UDP packet sender'")
-    complaint = offnet("feed", status=1)
+    complaint = offnet("feed --video test", status=1)
     assert "x264enc is not installed; install the package gstreamer1.0-plugins-ugly" in complaint
     assert "udpsink" not in complaint
 
@@ -160,6 +167,7 @@ def any_port(command):
 
 @pytest.mark.parametrize(("command", "limit"), [("feed", "never pauses"), ("play", "out of step")])
 def test_without_pygobject_gst_launch_runs_with_a_warning(config, install, command, limit):
+    (config.parent / "media.toml").write_text('video = "test"')
     (config.parent / "gi.py").write_text("raise ImportError")
     install("gst-launch-1.0", 'echo "$@"')
     line = [sys.executable, "-m", "offnet", command, "--config", config]

@@ -47,7 +47,8 @@ def rtsp_camera(lan, elements, password=PASSWORD):
 
 def start_feed(radio, source, **options):
     (radio.config.parent / "media.toml").write_text(f"video = {json.dumps(source)}\n")
-    return Process(radio, offnet("feed", radio, "gstreamer", "--size", "160x120"), **options)
+    flags = "--audio", "test", "--size", "160x120"
+    return Process(radio, offnet("feed", radio, "gstreamer", *flags), **options)
 
 
 class Widths(Process):

@@ -165,7 +165,8 @@ def test_each_key_frame_has_its_parameter_sets_once(network, new_radio, new_sink
     radio = new_radio("alpha", group, host=network.host())
     sink = new_sink(5004, radio.host)
     daemon = own(FakeDaemon(radio))
-    own(Process(radio, offnet("feed", radio, tool, "--size", "320x360"), stdout=subprocess.DEVNULL))
+    command = offnet("feed", radio, tool, "--video", "test", "--size", "320x360")
+    own(Process(radio, command, stdout=subprocess.DEVNULL))
     if tool == "gstreamer":
         daemon.accept("video")
 
@@ -192,7 +193,22 @@ def test_the_encoder_follows_the_daemon(network, new_radio, new_sink, own):
     radio = new_radio("alpha", group, host=network.host())
     video, audio = new_sink(5004, radio.host), new_sink(5006, radio.host)
     daemon = own(FakeDaemon(radio))
-    own(Process(radio, offnet("feed", radio, "gstreamer", "--size", "320x180")))
+    own(
+        Process(
+            radio,
+            offnet(
+                "feed",
+                radio,
+                "gstreamer",
+                "--video",
+                "test",
+                "--audio",
+                "test",
+                "--size",
+                "320x180",
+            ),
+        )
+    )
     daemon.accept("video", "audio")
 
     def after(rate, pictures, key_frames=0):

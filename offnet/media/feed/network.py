@@ -7,9 +7,9 @@ import socket
 import struct
 import time
 from collections.abc import Callable
-from pathlib import Path
 from urllib.parse import unquote
 
+from offnet.config.files import ConfigError, read_text
 from offnet.media import gstreamer, rtp
 from offnet.media.faults import MediaError
 from offnet.media.pipeline import SOURCE, Pipeline
@@ -112,8 +112,8 @@ class UdpCamera:
         if not (path := self._address.sdp):
             return ""
         try:
-            text = Path(path).read_text("ascii", "replace")
-        except OSError as error:
-            raise MediaError(f"cannot read {path}: {error.strerror}", "name its SDP file") from None
+            text = read_text(path)
+        except ConfigError as error:
+            raise MediaError(str(error), "name the camera's SDP file") from None
         found = re.findall(r"(sprop-(?:parameter-sets|vps|sps|pps))=([\w+/=,]+)", text, re.ASCII)
         return "".join(f',{name}=(string)"{value}"' for name, value in found)
