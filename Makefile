@@ -47,7 +47,7 @@ test-install: ## slow: install from a wheel, an sdist and a git URL, and run eac
 	$(BIN)/python -m pytest tests/slow/test_install.py $(ARGS)
 
 test-release: ## slow: the last release's clients, files and daemon still work with this checkout
-	@scripts/setup.sh test
+	@scripts/setup.sh test web
 	PIP_CONSTRAINT=requirements.lock PIP_BUILD_CONSTRAINT=requirements.lock \
 	    $(BIN)/python -m pytest tests/slow/release $(ARGS)
 
@@ -118,4 +118,4 @@ lock: ## renew the lock files with the newest versions that are allowed
 	cd scripts/eslint && npm install --package-lock-only --omit-lockfile-registry-resolved --no-audit --no-fund
 
 clean: ## remove what was built, but keep .venv
-	rm -rf build dist native/build *.egg-info offnet/core/_native*.so .*_cache .hypothesis
+	rm -rf build dist native/build *.egg-info offnet/daemon/core/_native*.so .*_cache .hypothesis

@@ -13,9 +13,9 @@ const timeline = readdirSync(`${__dirname}/offnet/drill/page`)
 module.exports = [
   { ignores: [".venv", "build", "eslint.config.cjs"] },
   load("@eslint/js").configs.recommended,
-  { files: ["offnet/web/page/*.js"], languageOptions: { globals: browser } },
+  { files: ["offnet/post/page/*.js"], languageOptions: { globals: browser } },
   {
-    files: ["offnet/drill/page/*.js", "offnet/debrief/*.js"],
+    files: ["offnet/drill/page/*.js", "offnet/post/debrief/*.js"],
     languageOptions: { sourceType: "script", globals: { ...browser, ...Object.fromEntries(timeline) } },
     rules: {
       "no-redeclare": ["error", { builtinGlobals: false }],

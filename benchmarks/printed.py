@@ -6,14 +6,14 @@
 import sys
 import time
 
-from offnet.arbitration import Identity, Participant, Settings
 from offnet.drill import scenario, sim
 from offnet.drill.model import DrillRadio, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.sweep import sweep
 from offnet.json_types import Json
-from tests.proofs.printed import Printed
+from offnet.protocol.arbitration import Identity, Participant, Settings
+from tests.protocol.proofs.printed import Printed
 
 STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")
 BUSY = ("busy-group", "busy-mixed")

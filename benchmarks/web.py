@@ -11,9 +11,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from tests.post.support import GROUP, Page, Program
 from tests.support.network import Network
 from tests.support.radio import Radio
-from tests.web.support import GROUP, Page, Program
 
 _VIDEO_PORT = 20034
 _SHOWN = """new Promise((done) => {

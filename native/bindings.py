@@ -1,4 +1,4 @@
-"""Describes the extension offnet.core._native to cffi. setup.py runs this from the top level."""
+"""Describes the extension module to cffi. setup.py runs this from the top level."""
 
 import os
 import re
@@ -19,7 +19,7 @@ if os.environ.get("OFFNET_REQUIRE_SRTP") == "1":
 ffi = FFI()
 ffi.cdef(re.sub(r"(?m)^#.*", "", (NATIVE / "offnet.h").read_text()))
 ffi.set_source(
-    "offnet.core._native",
+    "offnet.daemon.core._native",
     '#include "offnet.h"',
     sources=sorted(map(str, NATIVE.glob("*.c"))),
     depends=sorted(map(str, NATIVE.glob("*.h"))),

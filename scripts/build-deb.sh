@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: build-deb.sh [ARCH...]
-# Cross-compiles dist/offnet_VERSION_ARCH.deb, by default for arm64 and amd64.
+# Cross-compiles dist/offnet_VERSION_ARCH.deb, by default for arm64 and amd64, and offnet-tools.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 (($#)) || set -- arm64 amd64
@@ -17,7 +17,7 @@ for arch; do
     triplet=$(dpkg-architecture -a "$arch" -q DEB_HOST_GNU_TYPE 2>/dev/null)
     mkdir "$work/$arch"
     tar -c --exclude=__pycache__ --exclude='*.so' --exclude=native/build \
-        README.md setup.* pyproject.toml board_configs debian docs native offnet systemd \
+        CHANGELOG.md README.md setup.* pyproject.toml board_configs debian docs native offnet systemd \
         scripts/man_pages.py |
         tar -x -C "$work/$arch"
     cat >"$work/$arch/debian/changelog" <<END
@@ -33,6 +33,7 @@ END
         CC="$triplet-gcc --sysroot=$sysroot -I$sysroot/usr/include/python3.11" \
         dpkg-buildpackage --host-arch "$arch" --build=binary --no-sign --no-check-builddeps \
         --no-pre-clean) >"$work/log" 2>&1 || { cat "$work/log" >&2; exit 1; }
-    mv "$work/offnet_${version}_$arch.deb" dist/
+    mv "$work/offnet_${version}_$arch.deb" "$work/offnet-tools_${version}_all.deb" dist/
     echo "dist/offnet_${version}_$arch.deb"
 done
+echo "dist/offnet-tools_${version}_all.deb"

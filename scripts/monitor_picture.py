@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from scripts.browser import Browser
-from tests.monitor.tmux import Terminal
+from tests.cli.monitor.tmux import Terminal
 from tests.support.ports import Ports
 from tests.support.radio import Radio
 from tests.support.rtp import Source

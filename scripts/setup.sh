@@ -80,5 +80,5 @@ print(s.get_config_var("EXT_SUFFIX"), s.get_path("platlib"))')
 sources=$(find native setup.py setup.cfg pyproject.toml requirements.lock \
     \( -name build -o -name tests -o -name __pycache__ \) -prune -o -type f -print0 |
     sort -z | xargs -0 sha256sum | sha256sum)
-compgen -G 'offnet/core/_native*.so' >/dev/null || rm -f .venv/core.stamp
+compgen -G 'offnet/daemon/core/_native*.so' >/dev/null || rm -f .venv/core.stamp
 step core "$sources $PWD werror=${OFFNET_WERROR:-}" build

@@ -3,8 +3,8 @@
 import subprocess
 from collections import defaultdict
 
-from offnet.arbitration.states import ON_AIR, State
-from offnet.arbitration.table import OFF_AIR, ROWS, Input
+from offnet.protocol.arbitration.states import ON_AIR, State
+from offnet.protocol.arbitration.table import OFF_AIR, ROWS, Input
 
 
 def edges() -> dict[tuple[State, State], list[str]]:

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from offnet.client import DEFAULT_SOCKET, Client, DaemonError, RequestError
-from offnet.config import Radio
+from offnet.config import RadioSettings
 from tests.support.waiting import until
 
 
@@ -14,7 +14,7 @@ def alpha(new_radio, new_group):
 
 
 def test_clients_look_where_the_daemon_listens():
-    assert Radio("a", "lo").socket == DEFAULT_SOCKET
+    assert RadioSettings("a", "lo").socket == DEFAULT_SOCKET
 
 
 def test_a_held_press_lasts_as_long_as_the_client(alpha):

@@ -16,8 +16,9 @@ from typing import Any
 from benchmarks.daemon import timing
 from benchmarks.daemon.figures import HEADING, show
 from benchmarks.daemon.rig import Rig, take_priority
-from offnet import cli, core, wire
-from offnet.arbitration import Participant
+from offnet import cli, wire
+from offnet.daemon import core
+from offnet.protocol.arbitration import Participant
 
 STAGES = (
     "The kernel wakes the daemon, and C reads the datagram",

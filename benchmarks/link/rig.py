@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.link import encoders, footage
 from benchmarks.link.channel import Channel
 from benchmarks.link.counting import RATE, Datagram, Frame, frames
-from offnet.security import new_key
+from offnet.config.keyfile import new_key
 from tests.support.keyed import ADDRESS, AUDIO, CONTROL, VIDEO, write_keys
 from tests.support.media import clients
 from tests.support.network import Host, Tap

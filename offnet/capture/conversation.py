@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from struct import unpack_from
 from typing import Any, NamedTuple
 
-from offnet.arbitration.messages import names_its_sender
 from offnet.capture import repair
 from offnet.capture.datagrams import Datagram
+from offnet.protocol.arbitration.messages import names_its_sender
 from offnet.wire import Field, MalformedError, Message, MessageType, monp
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
 from offnet.wire.codec import RTCP_APP, split_fields, split_packets
@@ -160,7 +160,7 @@ def _call_entry(datagram: Datagram) -> CallEntry | None:
         message = monp.decode(carried or datagram.payload)
     except MalformedError as error:
         return CallEntry(datagram, ssrc, problem=f"malformed: {error}")
-    return message and CallEntry(datagram, ssrc, message=message)
+    return CallEntry(datagram, ssrc, message=message) if message else None
 
 
 def _place(datagram: Datagram) -> tuple[str, int]:

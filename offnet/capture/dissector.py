@@ -4,7 +4,7 @@ import json
 from importlib.resources import files
 
 from offnet import __version__
-from offnet.capture.indicator import BITS, LATENESS
+from offnet.capture.words import BITS, LATENESS
 from offnet.wire import MessageType, monp
 from offnet.wire.catalogue import (
     CAUSES,
@@ -23,7 +23,7 @@ def source() -> str:
         "INDICATOR": BITS,
         "LATENESS": LATENESS,
         "MONP_ELEMENTS": {name: element._asdict() for name, element in monp.ELEMENTS.items()},
-        "MONP_TYPES": {kind.code: _monp_type(kind) for kind in monp.Type},
+        "MONP_TYPES": {code: _monp_type(kind) for code, kind in monp.CLASSES.items()},
         "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},
         "PROTOCOLS": {
             name.decode(): {
@@ -54,10 +54,10 @@ def _type(subtype: int, kind: AnyType) -> dict[str, object]:
     return {**row, "causes": CAUSES.get(kind), "duration": DURATIONS.get(kind)}
 
 
-def _monp_type(kind: monp.Type) -> dict[str, object]:
+def _monp_type(kind: type[monp.Message]) -> dict[str, object]:
     return {
-        "name": kind.name.lower(),
-        "title": kind.title,
+        "name": kind.type.name.lower(),
+        "title": kind.type.title,
         "elements": dict(enumerate(kind.elements, 1)),
         "optional": {monp.ELEMENTS[name].iei: name for name in kind.optional},
     }

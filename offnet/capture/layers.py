@@ -22,7 +22,7 @@ from scapy.fields import (
 from scapy.fields import Field as ScapyField
 from scapy.packet import Packet, Raw, bind_bottom_up, bind_top_down
 
-from offnet.capture import indicator, repair
+from offnet.capture import repair, words
 from offnet.text import printable
 from offnet.wire import Field, MalformedError, MessageType, monp
 from offnet.wire.bearers import (
@@ -101,7 +101,7 @@ class _Value(StrLenField):
         field, value = pkt.table.get(pkt.id), self.i2h(pkt, x)
         kind = pkt.parent.kind if isinstance(pkt.parent, MCVideo) else None
         if field is Field.INDICATOR and isinstance(value, int):
-            return f"{value:#06x} ({indicator.describe(value)})"
+            return f"{value:#06x} ({words.describe(value)})"
         if field is Field.DURATION and isinstance(value, int) and kind in DURATIONS:
             return f"{value} ({DURATIONS[kind]})"
         return repr(value)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from offnet.capture.datagrams import Datagram
 from offnet.errors import OffnetError
-from offnet.security import CS_CALLEE, CS_CALLER, CS_GROUP, Key, master
+from offnet.protocol.keys import CS_CALLEE, CS_CALLER, CS_GROUP, Key, master
 
 try:
     from cryptography.exceptions import InvalidTag
@@ -25,7 +25,7 @@ _SRTP, _SRTCP = (0, 2), (3, 5)  # the labels of each one's key and salt (RFC 371
 _FIRST_ROCS = 64  # tried for a private stream, which does not send its rollover counter
 
 
-class Opener:
+class SrtpDecryptor:
     """Decrypts every packet whose tag is valid. Unlike the daemon, it accepts a replay."""
 
     def __init__(self, keys: Iterable[Key]) -> None:

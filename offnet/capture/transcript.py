@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from offnet.capture import indicator
-from offnet.capture.calls import monp_words
+from offnet.capture import words
 from offnet.capture.conversation import (
     AnyEntry,
     CallEntry,
@@ -17,6 +16,7 @@ from offnet.capture.conversation import (
     in_clear,
 )
 from offnet.capture.datagrams import Tally
+from offnet.capture.words import monp_words
 from offnet.text import counted, printable
 from offnet.wire import Cause, Field, MessageType
 from offnet.wire.catalogue import CAUSES, DURATIONS, MEANINGS
@@ -190,7 +190,7 @@ def _item(item: Item, control: ControlEntry) -> str:
     if isinstance(value, bytes):
         text = f"<{value.hex()}>"
     elif field is Field.INDICATOR:
-        text = indicator.describe(value)
+        text = words.describe(value)
     elif field is Field.DURATION and control.kind in DURATIONS:
         text = f"{value} ({DURATIONS[control.kind]})"
     elif isinstance(value, Cause):

@@ -70,6 +70,22 @@ _NOT_COMMANDS = {
     "version": "did you mean `offnet --version`?",
 }
 
+# A small radio may lack these.
+_PACKAGES = {
+    **dict.fromkeys(
+        ("offnet.drill", "jinja2", "openpyxl", "scapy", "shtab"),
+        "install the Debian package offnet-tools, or offnet with pip",
+    ),
+    **dict.fromkeys(
+        ("aiohttp", "aiortc", "av", "segno"),
+        "install python3-aiohttp, python3-aiortc and python3-segno, or run `make setup-web`",
+    ),
+    **{
+        module: f"install python3-{module.replace('_', '-')}, or offnet with pip"
+        for module in ("charset_normalizer", "cryptography", "pyroute2", "urwid")
+    },
+}
+
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # as a shell reports SIGINT
@@ -105,10 +121,16 @@ def _dispatch(argv: list[str], args: argparse.Namespace) -> int:
     name = argv[0] if argv else ""
     if name not in COMMANDS:
         return _overview(name)
-    parser = command_parser(name)
-    if unknown := parser.parse_known_args(argv[1:], args)[1]:
-        parser.error(_unrecognized(unknown, parser.format_usage()))
-    status: int = import_module(f"offnet.cli.{name}").run(args)
+    try:
+        parser = command_parser(name)
+        if unknown := parser.parse_known_args(argv[1:], args)[1]:
+            parser.error(_unrecognized(unknown, parser.format_usage()))
+        status: int = import_module(f"offnet.cli.{name}").run(args)
+    except ModuleNotFoundError as error:
+        missing = error.name or ""
+        if not (fix := _PACKAGES.get(missing) or _PACKAGES.get(missing.partition(".")[0])):
+            raise
+        raise OffnetError(f"this needs {missing}; {fix}") from None
     return status
 
 

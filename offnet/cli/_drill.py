@@ -8,7 +8,7 @@ from offnet.cli import _drill_random
 from offnet.cli._drill_output import progress, remark, report
 from offnet.drill import archive, sim, summary, sweep
 from offnet.drill import scenario as scenarios
-from offnet.drill.model import Scenario
+from offnet.drill.model import SIMULATED_ONLY, Scenario
 from offnet.drill.promises import Verdict, judge
 from offnet.drill.record import Record
 from offnet.errors import InputError
@@ -47,6 +47,9 @@ def run(args: argparse.Namespace) -> int:
     sweeping = len(variants) > 1 or args.seeds != [1]
     if sweeping and args.on != "sim":
         raise InputError("a sweep runs only in simulation; give one seed, loss and limit")
+    if scenario.needs_simulator and args.on != "sim":
+        steps = ", ".join(SIMULATED_ONLY)
+        raise InputError(f"groups and the steps {steps} run only in simulation; leave out --on")
     if (args.on == "fleet") != bool(args.roster):
         raise InputError("--on fleet and --roster FILE go together")
     _prepare(args.out)
@@ -92,13 +95,13 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
     brief = summary.summarise(record, verdict)
     lines = list(summary.lines(brief))
     if args.out:
-        lines.append(f"Report: {_save(args.out, record, verdict, brief)}")
+        lines.append(f"Report: {_save(args.out, scenario, record, verdict, brief)}")
     report(args, brief, lines)
     return 0 if brief["ok"] else 1
 
 
-def _save(out: Path, record: Record, verdict: Verdict, brief: Json) -> Path:
-    page, aside = archive.save(out, record, verdict, brief)
+def _save(out: Path, scenario: Scenario, record: Record, verdict: Verdict, brief: Json) -> Path:
+    page, aside = archive.save(out, scenario, record, verdict, brief)
     if aside:
         remark(f"The earlier run's files are now in {aside}")
     return page
@@ -144,7 +147,7 @@ def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
         row, scenario = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
         record = _perform(scenario, [*row["failed_seeds"], seeds[0]][0], args)
         verdict = judge(record)
-        page = _save(args.out, record, verdict, summary.summarise(record, verdict))
+        page = _save(args.out, scenario, record, verdict, summary.summarise(record, verdict))
         archive.save_json(args.out / "sweep.json", result)
         lines.append(f"Report of seed {record.seed}: {page}")
     report(args, result, lines)

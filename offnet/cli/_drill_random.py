@@ -10,7 +10,7 @@ from offnet.config.values import show
 from offnet.drill import scenario as scenarios
 from offnet.drill.promises.access import allowed_late
 from offnet.drill.randomized import runs
-from offnet.drill.randomized.base import Base
+from offnet.drill.randomized.content import Base
 from offnet.drill.randomized.trial import Outcome
 from offnet.drill.summary import FORMAT
 from offnet.errors import InputError, OffnetError
@@ -108,14 +108,14 @@ def _entry(failure: runs.Failure, args: argparse.Namespace) -> Json:
 
 def _lines(result: Json, source: str | None) -> Iterator[str]:
     (first, last), failures = result["seeds"], result["failures"]
-    cut = ", ended by the time limit" * result["out_of_time"]
+    cut = ", ended by the time limit" if result["out_of_time"] else ""
     yield f"Random drills on sim, seeds {first} to {last}{cut}"
     yield f"Settings: {f'those of {show(source)}' if source else 'random'}"
     timed, late = result["presses"]["timed"], result["presses"]["late"]
     yield f"Presses with room or rank: {late} of {timed} granted late; 1% may be"
     for failure in failures:
         seeds = failure["seeds"]
-        more = f" and {len(seeds) - _SEEDS_SHOWN} more" * (len(seeds) > _SEEDS_SHOWN)
+        more = f" and {len(seeds) - _SEEDS_SHOWN} more" if len(seeds) > _SEEDS_SHOWN else ""
         yield ""
         yield failure["kind"]
         yield f"  seeds    {', '.join(map(str, seeds[:_SEEDS_SHOWN]))}{more}"

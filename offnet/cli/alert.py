@@ -3,11 +3,11 @@
 import json
 import time
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
-from offnet.calls.wording import own_alert
 from offnet.cli import _options
 from offnet.client import Client, default_group
+from offnet.client.types import Status
+from offnet.client.wording import own_alert
 from offnet.errors import InputError
 from offnet.text import printable
 
@@ -36,6 +36,7 @@ def run(args: Namespace) -> int:
         if args.action == "raise":
             time.sleep(WAIT)
         after = radio.status()
+    result: dict[str, object]
     if args.action == "raise":
         if after["groups"][0]["dialled"]:  # the alert went to the team's group
             with Client(_options.socket(args)) as radio:
@@ -43,18 +44,18 @@ def run(args: Namespace) -> int:
         group = default_group(after, emergency=True)
         result, fault = {"alert": group["alert"]}, group["link"]["reason"]
         text = own_alert(group["alert"]) if group["alert"] else "the alert has been cancelled"
-        text = f"{group['name']}: {text}" + f"; the link is down: {fault}" * bool(fault)
+        text = f"{group['name']}: {text}" + (f"; the link is down: {fault}" if fault else "")
     elif args.action == "cancel":
-        result = {"cancelled": [group["name"] for group in before["groups"] if group["alert"]]}
-        text = f"alert cancelled in {', '.join(result['cancelled'])}"
-        text = text if result["cancelled"] else "this radio has no alert"
+        groups = [group["name"] for group in before["groups"] if group["alert"]]
+        result = {"cancelled": groups}
+        text = f"alert cancelled in {', '.join(groups)}" if groups else "this radio has no alert"
     else:
-        result = {"acknowledged": sorted(_sounding(before) - _sounding(after))}
-        text = f"acknowledged: {', '.join(result['acknowledged']) or 'nothing was sounding'}"
+        result = {"acknowledged": (users := sorted(_sounding(before) - _sounding(after)))}
+        text = f"acknowledged: {', '.join(users) or 'nothing was sounding'}"
     print(json.dumps({"ok": True, **result}) if args.json else printable(text))
     return 0
 
 
-def _sounding(status: dict[str, Any]) -> set[str]:
+def _sounding(status: Status) -> set[str]:
     alarms = (alarm for group in status["groups"] for alarm in group["alarms"])
     return {alarm["id"] for alarm in alarms if not alarm["acknowledged"]}

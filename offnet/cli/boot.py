@@ -10,11 +10,11 @@ from pathlib import Path
 
 from offnet.config import web
 from offnet.errors import InputError, interrupt
-from offnet.provision import viewers
-from offnet.provision.boot import ETC, boot, read_link
-from offnet.provision.link import LinkSupervisor, supervise
-from offnet.system.commands import run_command, say
-from offnet.system.problems import set_fault
+from offnet.fleet import viewers
+from offnet.fleet.boot import ETC, boot, read_link
+from offnet.fleet.commands import run_command, say
+from offnet.fleet.link import LinkSupervisor, supervise
+from offnet.fleet.problems import set_fault
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -37,10 +37,10 @@ def run(args: Namespace) -> int:
         return 0
     tally, opener = Tally(), None
     if args.key_file:
-        from offnet.capture.protection import Opener
+        from offnet.capture.protection import SrtpDecryptor
         from offnet.config.keyfile import read_keys
 
-        opener = Opener(key for path in args.key_file for key in read_keys(path))
+        opener = SrtpDecryptor(key for path in args.key_file for key in read_keys(path))
     try:
         with open(0 if args.file == "-" else args.file, "rb", closefd=args.file != "-") as file:
             datagrams = read_datagrams(file, tally)

@@ -7,15 +7,14 @@ import signal
 import sys
 from argparse import ArgumentParser, Namespace
 
-from offnet.cli._extras import require_web_libraries
 from offnet.cli._media import check_new
 from offnet.cli._options import add_json
-from offnet.demo import TranscriptLine, film, perform
-from offnet.demo.web import keep_talking
+from offnet.client.wording import describe
+from offnet.drill.demo import TranscriptLine, film, perform
+from offnet.drill.demo.web import keep_talking
 from offnet.errors import InputError
 from offnet.media import tools
 from offnet.media.settings import TOOLS
-from offnet.monitor.wording import describe
 from offnet.text import printable
 
 _FILM = "offnet-demo.mp4"
@@ -44,7 +43,8 @@ def run(args: Namespace) -> int:
     if args.web:
         if args.video or args.tool or args.json:
             raise InputError("--web goes with no other option")
-        require_web_libraries()
+        import aiortc  # noqa: F401 (to fail before anything has started)
+
         keep_talking(lambda text: print(text, flush=True))
     elif args.video is not None:
         if not args.video.lower().endswith((".mp4", ".mkv")):

@@ -44,15 +44,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from offnet.doctor import examine, levels, peers, report
-    from offnet.doctor.subject import Subject
+    from offnet.fleet.doctor import examine, findings, levels, peers
+    from offnet.fleet.doctor.subject import Examined
 
     if args.to_card:
-        from offnet.doctor import card
+        from offnet.fleet.doctor import card
 
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that the LED is given back
         return card.watch(args.config or DEFAULT_CONFIG, args.socket)
-    subject = Subject.find(args.config or DEFAULT_CONFIG, bool(args.config), args.socket)
+    subject = Examined.find(args.config or DEFAULT_CONFIG, bool(args.config), args.socket)
     if args.levels:
         return levels.show(subject, args.listen or math.inf, as_json=args.json)
     if args.listen and subject.status:
@@ -60,16 +60,16 @@ def run(args: Namespace) -> int:
         peers.listen(subject, args.listen)
     elif args.listen:
         print("Not listening: that takes a daemon that answers.", file=sys.stderr)
-    findings = list(examine(subject))
+    found = list(examine(subject))
     if args.try_devices:
-        from offnet.doctor import trial
+        from offnet.fleet.doctor import trial
 
-        findings += (("devices", finding) for finding in trial.check(subject))
+        found += (("devices", finding) for finding in trial.check(subject))
     if args.json:
-        print(report.as_json(findings))
+        print(findings.as_json(found))
     else:
-        print(*report.as_text(findings, shutil.get_terminal_size((100, 24)).columns), sep="\n")
-    return int(any(finding.level == "fault" for _, finding in findings))
+        print(*findings.as_text(found, shutil.get_terminal_size((100, 24)).columns), sep="\n")
+    return int(any(finding.level == "fault" for _, finding in found))
 
 
 def _seconds(text: str) -> float:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from offnet.arbitration import MAX_TRANSMITTERS
 from offnet.config.values import duration, integer
 from offnet.drill.steps import share
+from offnet.protocol.arbitration import MAX_TRANSMITTERS
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
-from offnet.monitor.wording import describe
+from offnet.client.wording import describe
 from offnet.text import printable
 
 

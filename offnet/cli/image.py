@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offnet.cli._options import add_json
 from offnet.errors import interrupt
-from offnet.image import build
+from offnet.fleet.image import build
 from offnet.text import printable
 
 
@@ -28,6 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     small = "leave out the codecs: the cards then have no picture or sound"
     parser.add_argument("--no-media", action="store_true", help=small)
+    tools = "add offnet-tools, for fleet drills, captures and reports on the cards"
+    parser.add_argument("--tools", action="store_true", help=tools)
     add_json(parser)
 
 
@@ -35,7 +37,7 @@ def run(args: Namespace) -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):  # clean up as after Ctrl-C
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, interrupt)
-    build(args.base, args.out, args.package, _say, media=not args.no_media)
+    build(args.base, args.out, args.package, _say, media=not args.no_media, tools=args.tools)
     if args.json:
         print(json.dumps({"ok": True, "path": str(args.out.absolute())}))
     else:

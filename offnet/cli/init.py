@@ -14,12 +14,11 @@ from offnet.cli._options import add_file, add_json
 from offnet.client import DEFAULT_SOCKET
 from offnet.config import ConfigError
 from offnet.config.group import identity
-from offnet.config.keyfile import create_secret, key_text, read_keys
+from offnet.config.keyfile import create_secret, key_text, new_key, read_keys
 from offnet.config.radio import interface_name, socket_path
 from offnet.config.values import show
 from offnet.config.writing import literal
 from offnet.errors import InputError
-from offnet.security import new_key
 from offnet.text import printable
 
 _FILE = "offnet.toml"

@@ -10,11 +10,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from offnet.cli._options import add_json
-from offnet.config import ConfigError
-from offnet.config.keyfile import key_text, read_comments, read_keys
+from offnet.client.wording import key_roles
+from offnet.config import ConfigError, storage
+from offnet.config.keyfile import key_text, new_key, read_comments, read_keys
 from offnet.errors import InputError
-from offnet.monitor.wording import key_roles
-from offnet.security import MAX_KEYS, Key, new_key, storage
+from offnet.protocol.keys import MAX_KEYS, Key
 from offnet.text import printable
 
 Keys = tuple[Key, ...]

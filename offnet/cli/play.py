@@ -9,7 +9,7 @@ from offnet.cli import _media
 from offnet.config import Config, ConfigError, Group
 from offnet.errors import InputError
 from offnet.media import gstreamer, tools
-from offnet.media.connection import Connection
+from offnet.media.connection import MediaConnection
 from offnet.media.play.player import MAX_TALKERS, Player
 from offnet.media.play.program import Program
 from offnet.media.play.relay import Relay
@@ -47,7 +47,7 @@ def run(args: Namespace) -> int:
     if args.slot is not None:
         settings = settings._replace(group=group.name)
     ports = _ports(args, config, group, settings)
-    connection = Connection(
+    connection = MediaConnection(
         config.radio.socket, role="player", group=settings.group, slot=args.slot
     )
     if args.sdp is not None:
@@ -106,7 +106,9 @@ def _check_not_an_input(config: Config, port: int) -> None:
             raise InputError(f"--forward {port}: what is heard would loop back onto the air")
 
 
-def _play(args: Namespace, settings: MediaSettings, ports: Ports, connection: Connection) -> int:
+def _play(
+    args: Namespace, settings: MediaSettings, ports: Ports, connection: MediaConnection
+) -> int:
     if settings.speaker.kind == "none" and not args.audio_sink:
         ports = Ports(ports.video, None)
     if not any(ports):

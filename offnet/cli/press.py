@@ -1,12 +1,18 @@
 """`offnet press`: ask to transmit, and print the answer."""
 
+from __future__ import annotations
+
 import json
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
 from offnet.client import Client, Events, default_group, engaged
-from offnet.monitor.wording import describe
+from offnet.client.wording import describe
 from offnet.text import printable
+
+TYPE_CHECKING = False  # importing typing would slow a press
+if TYPE_CHECKING:
+    from offnet.client.events import Event
 
 _ACCEPTED = ("granted", "queued")
 
@@ -40,12 +46,12 @@ def run(args: Namespace) -> int:
             raise
 
 
-def print_answer(event: dict[str, object], *, as_json: bool) -> None:
+def print_answer(event: Event, *, as_json: bool) -> None:
     line = json.dumps(event) if as_json else printable(f"{event['group']}: {describe(event)}")
     print(line, flush=True)
 
 
-def _press(radio: Client, args: Namespace) -> dict[str, object]:
+def _press(radio: Client, args: Namespace) -> Event:
     return radio.press(
         args.priority,
         emergency=args.emergency,
@@ -84,7 +90,7 @@ def _follow(events: Events, radio: Client, args: Namespace) -> int:
             return 1
 
 
-def _resumes(event: dict[str, object], args: Namespace) -> bool:
+def _resumes(event: Event, args: Namespace) -> bool:
     """The daemon resumes only a held emergency after an outage or a reload."""
     return bool(args.emergency and event.get("resumes"))
 

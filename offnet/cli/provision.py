@@ -8,21 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Timers
 from offnet.cli._options import add_json
 from offnet.config import network, web
 from offnet.config.board import shipped_boards
-from offnet.config.link_timers import suitable_timers
-from offnet.config.timers import PRESETS
+from offnet.config.timers import PRESETS, suitable_timers
 from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.provision import link_settings
-from offnet.provision.addresses import group_address
-from offnet.provision.cards import write_cards
-from offnet.provision.earlier import Earlier, read_earlier
-from offnet.provision.keys import FleetKeys, fleet_keys
-from offnet.provision.posts import NO_NETWORK, plan_posts
-from offnet.provision.roster import (
+from offnet.fleet import link_settings
+from offnet.fleet.cards import write_cards
+from offnet.fleet.earlier import PreviousOutput, read_previous_output
+from offnet.fleet.keys import FleetKeys, fleet_keys
+from offnet.fleet.names import group_address
+from offnet.fleet.posts import NO_NETWORK, plan_posts
+from offnet.fleet.problems import FOLDER
+from offnet.fleet.roster import (
     DEVICES,
     Defaults,
     Parts,
@@ -31,7 +30,7 @@ from offnet.provision.roster import (
     device_name,
     read_roster,
 )
-from offnet.system.problems import FOLDER
+from offnet.protocol.arbitration.settings import MAX_TRANSMITTERS, Approach, Timers
 from offnet.text import printable
 
 T = TypeVar("T")
@@ -86,7 +85,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     source = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
-    earlier = read_earlier(source)
+    earlier = read_previous_output(source)
     if args.network in network.WIFI and earlier.flags.get("network") not in network.WIFI:
         earlier = earlier.without("interface")  # it was no Wi-Fi device
     given = Namespace(**vars(args))
@@ -150,8 +149,8 @@ def _links(
     posts: dict[str, web.WebSettings], members: list[RosterEntry], *, keyed: bool
 ) -> tuple[dict[str, object], list[str]]:
     """How to reach each post, as JSON and as text."""
-    from offnet.web import links
-    from offnet.web.exposure import RadioInfo
+    from offnet.post import links
+    from offnet.post.links import RadioInfo
 
     found: dict[str, object] = {}
     lines = []
@@ -187,7 +186,7 @@ def _advice(defaults: Defaults, members: list[RosterEntry]) -> Iterator[str]:
         yield f"{bare} of {len(members)} have no board, so no buttons; see --board"
 
 
-def _fill_in(args: Namespace, earlier: Earlier) -> list[str]:
+def _fill_in(args: Namespace, earlier: PreviousOutput) -> list[str]:
     """Give each absent flag the value of the earlier cards, or else its default."""
     inherited = dict(earlier.flags)
     changed = [
@@ -206,14 +205,16 @@ def _fill_in(args: Namespace, earlier: Earlier) -> list[str]:
         if getattr(args, key) is None:
             setattr(args, key, value := default if inherited.get(key) is None else inherited[key])
             if value != default and (key, value) != ("hops", 1):
-                kept.append(f"--{key.replace('_', '-')}" + f" {show(value)}" * (value is not True))
+                kept.append(
+                    f"--{key.replace('_', '-')}" + (f" {show(value)}" if value is not True else "")
+                )
     notes = [f"kept from the earlier cards: {', '.join(kept)}"] if kept else []
     if earlier.flags and {"network", "channel"} & set(changed):
         notes.append("the earlier cards cannot hear these; give every radio its new files")
     return notes
 
 
-def _defaults(args: Namespace, given: Namespace, earlier: Earlier) -> Defaults:
+def _defaults(args: Namespace, given: Namespace, earlier: PreviousOutput) -> Defaults:
     arbitration = Approach(_flag(args, "arbitration", choice(*Approach)))
     if args.queueing and arbitration is Approach.SELF:
         raise InputError(
@@ -249,7 +250,7 @@ def _network(args: Namespace) -> network.Network:
     )
 
 
-def _parts(args: Namespace, given: Namespace, earlier: Earlier) -> Callable[[str], Parts]:
+def _parts(args: Namespace, given: Namespace, earlier: PreviousOutput) -> Callable[[str], Parts]:
     """A flag comes first, then what that radio had before, and then what most radios had."""
     if has_password(given.camera or ""):
         raise InputError("--camera: every user can read a command line; put the URL in the roster")
@@ -264,7 +265,7 @@ def _parts(args: Namespace, given: Namespace, earlier: Earlier) -> Callable[[str
 
 
 def _with_link_settings(
-    args: Namespace, defaults: Defaults, earlier: Earlier, radios: int
+    args: Namespace, defaults: Defaults, earlier: PreviousOutput, radios: int
 ) -> Defaults:
     link = defaults.network
     rate = _optional(args, "link_rate", bit_rate) or link_settings.link_rate(link, radios)

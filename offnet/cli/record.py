@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from offnet.cli import _options
-from offnet.cli._extras import require_web_libraries
 from offnet.client import Client
-from offnet.debrief import EVENTS_FILE
 from offnet.errors import InputError
 from offnet.media.tasks import serve
+from offnet.post.debrief import EVENTS_FILE
 from offnet.text import printable
 
 
@@ -26,8 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    require_web_libraries()
-    from offnet.debrief.recorder import Recorder
+    from offnet.post.debrief.recorder import Recorder
 
     socket, folder = _options.socket_path(args), Path(args.folder)
     with Client(socket) as radio:

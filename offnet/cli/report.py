@@ -18,8 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from offnet.debrief.history import read_history
-    from offnet.debrief.page import render
+    from offnet.post.debrief.history import read_history
+    from offnet.post.debrief.page import render
 
     folder = Path(args.folder)
     history, path = read_history(folder), folder / FILE

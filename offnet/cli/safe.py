@@ -19,8 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from offnet.hardware import record
-    from offnet.hardware.survey import make_safe
+    from offnet.daemon.hardware import record
+    from offnet.daemon.hardware.survey import make_safe
 
     problems: list[str] = []
     outputs = record.load()

@@ -3,15 +3,18 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from typing import Any
 
-from offnet.calls.wording import status_rows
 from offnet.cli import _options
-from offnet.config.agreement import disagreements
-from offnet.config.link_quality import figures, troubles
-from offnet.media.faults import client_faults, transmission_faults
-from offnet.monitor.wording import key_roles, ports, rank, state, who, words
-from offnet.security.mismatch import mismatches
+from offnet.client.troubles import (
+    client_faults,
+    disagreements,
+    figures,
+    key_mismatches,
+    transmission_faults,
+    troubles,
+)
+from offnet.client.types import Group
+from offnet.client.wording import key_roles, ports, rank, state, status_rows, who, words
 from offnet.text import printable
 
 _NO_LIMIT = 100_000_000  # the `video_rate` of a daemon that knows of none
@@ -41,8 +44,8 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    protection, found = group["protection"], mismatches(group)
+def _protection(group: Group) -> Iterator[tuple[str, str]]:
+    protection, found = group["protection"], key_mismatches(group)
     yield "keys", key_roles(protection["key_ids"] if protection else ())
     if protection and protection["last_accepted"] is not None:
         yield "heard", f"a radio with the key, {protection['last_accepted']:.0f} s ago"
@@ -52,7 +55,7 @@ def _protection(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "refused", f"{mismatch.text}; {mismatch.fix}"
 
 
-def _rows(group: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _rows(group: Group) -> Iterator[tuple[str, str]]:
     yield from status_rows(group)
     link = group["link"]
     yield "link", f"up, {link['address']}" if link["up"] else f"down: {link['reason']}"

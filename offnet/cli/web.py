@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from offnet.cli import _options
-from offnet.cli._extras import require_web_libraries
 from offnet.client import DEFAULT_SOCKET, Client
 from offnet.config import ConfigError, web
 from offnet.config.keyfile import create_secret
 from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.errors import InputError, OffnetError
+from offnet.fleet.problems import BOOT_MOUNTS, find_card
 from offnet.media.tasks import serve
-from offnet.system.problems import BOOT_MOUNTS, find_card
 
 if TYPE_CHECKING:
-    from offnet.web.exposure import RadioInfo
+    from offnet.post.links import RadioInfo
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,8 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    require_web_libraries()
-    from offnet.web import links
+    from offnet.post import links
 
     socket = _options.socket_path(args)
     beside = args.config or (DEFAULT_CONFIG if socket == DEFAULT_SOCKET else socket)
@@ -68,8 +66,8 @@ def run(args: Namespace) -> int:
     if args.links or args.renew:
         print_links()
         return 0
-    from offnet.web.certificate import tls_context
-    from offnet.web.server import serve_web
+    from offnet.post.certificate import tls_context
+    from offnet.post.server import serve_web
 
     tls = tls_context(settings, Path(os.environ.get("STATE_DIRECTORY") or Path(path).parent))
     serve(serve_web(socket, path, settings, tls, radio, ready))
@@ -91,7 +89,7 @@ def _settings(path: str, args: Namespace) -> web.WebSettings:
 
 def _radio(socket: str, config: str) -> "RadioInfo | None":
     """From the daemon, or else from its file."""
-    from offnet.web.exposure import RadioInfo
+    from offnet.post.links import RadioInfo
 
     with suppress(OffnetError), Client(socket) as client:
         status = client.status()

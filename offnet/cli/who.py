@@ -3,8 +3,8 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from offnet.calls.wording import roll_call_rows
 from offnet.cli import _options
+from offnet.client.wording import roll_call_rows
 from offnet.errors import OffnetError
 from offnet.text import printable
 
@@ -22,7 +22,7 @@ def run(args: Namespace) -> int:
     if args.json:
         print(json.dumps({"ok": True, **result}))
         return 0
-    rows = [(printable(user), text) for user, text in roll_call_rows(group | {"roll_call": result})]
+    rows = [(printable(user), text) for user, text in roll_call_rows(group, result)]
     width = min(max((len(user) for user, _ in rows), default=0), 48)
     counts = f"{len(result['radios'])} in range, {len(rows) - len(result['radios'])} missing"
     print(printable(f"{group['name']}: {counts}"))

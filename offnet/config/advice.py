@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from offnet.config.clashes import loopback_ports
-from offnet.config.default_ports import default_repair_port
-from offnet.config.model import Config, Group
+from offnet.config.model import Config
+from offnet.config.ports import default_repair_port, loopback_ports
 from offnet.config.values import show, show_duration
+from offnet.protocol.settings import Group
 
 
 def warnings(config: Config) -> list[str]:

@@ -6,14 +6,14 @@ import re
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from offnet.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
-from offnet.calls.settings import CallSettings
 from offnet.config.files import ConfigError
 from offnet.config.keyfile import read_keys
-from offnet.config.model import Group, Radio
+from offnet.config.model import RadioSettings
 from offnet.config.table import Table
 from offnet.config.timers import read_call_timers, read_timers
 from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
+from offnet.protocol.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
+from offnet.protocol.settings import CallSettings, Group
 
 RULE_KEYS = (
     *("kind", "arbitration", "max_transmitters"),
@@ -35,8 +35,8 @@ _ports = list_of(_port, MAX_TRANSMITTERS)
 _priority = integer(0, 255)  # 9.2.3.2
 
 
-def read_group(table: Table, radio: Radio, shared_timers: Table) -> Group:
-    homes = dict.fromkeys(Radio._fields, "[radio]")
+def read_group(table: Table, radio: RadioSettings, shared_timers: Table) -> Group:
+    homes = dict.fromkeys(RadioSettings._fields, "[radio]")
     table.expect(KEYS, homes | dict.fromkeys(Timers._fields, "[group.timers] or [timers]"))
     name = table.require("name", text(64), '"fire-1"')
     own_timers = table.table("timers", f"{table.label} [group.timers]")
@@ -133,7 +133,7 @@ def read_rules(table: Table, timers: Timers) -> Settings:
     )
 
 
-def _settings(table: Table, radio: Radio, timers: Timers) -> Settings:
+def _settings(table: Table, radio: RadioSettings, timers: Timers) -> Settings:
     members = table.table("members", f"{table.label} [group.members]")
     return read_rules(table, timers)._replace(
         priority=table.get("priority", _priority, Settings().priority),
@@ -141,7 +141,7 @@ def _settings(table: Table, radio: Radio, timers: Timers) -> Settings:
     )
 
 
-def _members(table: Table, radio: Radio) -> Mapping[str, int]:
+def _members(table: Table, radio: RadioSettings) -> Mapping[str, int]:
     members: dict[str, int] = {}
     for written in table:
         # TOML gives a line to the last heading above it, whatever the indentation suggests.

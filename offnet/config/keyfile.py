@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from offnet.config import storage
 from offnet.config.files import ConfigError, read_text, read_toml
 from offnet.config.table import fold
-from offnet.security import MAX_KEYS, Key, storage
-from offnet.security.key import KEY_OCTETS
+from offnet.protocol.keys import KEY_OCTETS, MAX_KEYS, PURPOSE_SHIFT, Key
 
 SERVICE_GROUP = "offnet"
 
@@ -66,6 +66,12 @@ def read_comments(path: str) -> Comments:
             comments.setdefault(owner, []).extend(pending)
             pending.clear()
     return comments
+
+
+def new_key(*, private: bool = False) -> Key:
+    """From the kernel's generator. A private call's ID has the purpose 1, and a group's 0."""
+    number = int.from_bytes(os.urandom(4)) % (1 << PURPOSE_SHIFT)
+    return Key(os.urandom(KEY_OCTETS), private << PURPOSE_SHIFT | number, os.urandom(KEY_OCTETS))
 
 
 def key_text(keys: Sequence[Key], comments: Comments | None = None) -> str:

@@ -2,19 +2,18 @@
 
 import os
 
-from offnet.arbitration.settings import Timers
-from offnet.calls.settings import CallTimers
 from offnet.config.board import Board, load_board
-from offnet.config.clashes import check_clashes
-from offnet.config.default_ports import with_default_ports
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
 from offnet.config.group import identity, read_group, with_keys
 from offnet.config.kinds import KINDS, toml_kind
-from offnet.config.model import Config, Radio
+from offnet.config.model import Config, RadioSettings
+from offnet.config.ports import check_clashes, with_default_ports
 from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
 from offnet.config.values import bit_rate, boolean, integer, show, verbatim
+from offnet.protocol.arbitration.settings import Timers
+from offnet.protocol.settings import CallTimers
 
 DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
 MAX_GROUPS = 64
@@ -25,7 +24,7 @@ MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
 _HEADING_OF_KEY = (
     dict.fromkeys(GROUP_KEYS, "[[group]]")
     | dict.fromkeys(Timers._fields + CallTimers._fields, "[timers]")
-    | dict.fromkeys(Radio._fields, "[radio]")
+    | dict.fromkeys(RadioSettings._fields, "[radio]")
     | {"members": "[[group]], as [group.members]"}
 )
 
@@ -48,7 +47,9 @@ def read_socket(path: str) -> str:
     if "radio" not in file:
         raise file.error("[radio]", "missing; name the file that the daemon runs on")
     radio = file.table("radio", "[radio]")
-    radio.expect(Radio._fields, _HEADING_OF_KEY)  # a misspelt socket must not select the default
+    radio.expect(
+        RadioSettings._fields, _HEADING_OF_KEY
+    )  # a misspelt socket must not select the default
     return _socket(radio)
 
 
@@ -136,18 +137,18 @@ def _gpsd_port(value: object) -> int | None:
 
 
 def _socket(table: Table) -> str:
-    default: str = Radio._field_defaults["socket"]
+    default: str = RadioSettings._field_defaults["socket"]
     return table.get(
         "socket", lambda value: socket_path(value, os.path.dirname(table.path)), default
     )
 
 
-def _radio(table: Table) -> Radio:
-    table.expect(Radio._fields, _HEADING_OF_KEY)
-    usual = Radio._field_defaults
+def _radio(table: Table) -> RadioSettings:
+    table.expect(RadioSettings._fields, _HEADING_OF_KEY)
+    usual = RadioSettings._field_defaults
     directory = os.path.dirname(table.path)
     dscp = integer(0, 63)
-    return Radio(
+    return RadioSettings(
         id=table.require("id", identity, '"sip:alpha@fire.example"'),
         interface=table.require("interface", interface_name, '"wlan0"'),
         socket=_socket(table),

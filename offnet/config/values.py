@@ -146,8 +146,3 @@ def bit_rate(value: object) -> int:
     if not 50_000 <= rate <= 10**10:
         raise ValueError('must be from "50kbit/s" to "10Gbit/s"')
     return rate
-
-
-def show_bit_rate(rate: float) -> str:
-    """In the form that `bit_rate` reads."""
-    return f"{rate / 1e6:.6g}Mbit/s" if rate >= 1e6 else f"{rate / 1e3:.6g}kbit/s"

@@ -9,12 +9,12 @@ from ipaddress import IPv4Interface, ip_address
 from pathlib import Path
 from typing import NamedTuple
 
+from offnet.config import storage
 from offnet.config.files import ConfigError, read_text, read_toml
 from offnet.config.network import host_address, network_name, plain_interface
 from offnet.config.table import Table
 from offnet.config.values import boolean, integer, verbatim
 from offnet.config.writing import literal
-from offnet.security import storage
 
 FILE = "web.toml"
 ROLES = ("watch", "talk")

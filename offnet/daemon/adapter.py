@@ -1,294 +1,224 @@
-"""Connects one group's session to the clock, the native core, the log and the control socket."""
+"""One group's sockets, gate and media, kept in step with what `Radio` says of the group."""
+
+from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeVarTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from offnet import core
-from offnet.arbitration import Event, Participant, Peer
-from offnet.arbitration.events import NAMES, Rejected, Released
-from offnet.calls.context import Position, Station
-from offnet.calls.wording import describe_call_event
-from offnet.config import Config, Group
-from offnet.config.link_quality import too_many_talkers
+from offnet.config import RadioSettings
+from offnet.daemon import core
 from offnet.daemon.authenticator import SenderAuthenticator
-from offnet.daemon.call_link import CallLink, Deliver, profile_of
-from offnet.daemon.control import Json
-from offnet.daemon.flow import MediaFlow
+from offnet.daemon.flow import MediaFlow, QualityMeter
 from offnet.daemon.gate import Gate
 from offnet.daemon.group_sockets import GroupSockets
-from offnet.daemon.inbox import Inbox, source_of
+from offnet.daemon.inbox import Inbox
 from offnet.daemon.journal import Journal
 from offnet.daemon.link import LinkState
 from offnet.daemon.log import Log
-from offnet.daemon.media_faults import Fault, MediaFaults
+from offnet.daemon.media_faults import MediaFaults
+from offnet.daemon.monp_port import MonpPort
 from offnet.daemon.outputs import Outputs
-from offnet.daemon.quality import QualityMeter
-from offnet.daemon.reactor import Reactor, earliest
-from offnet.daemon.status import group_status
-from offnet.ports import bound_ports
-from offnet.session import GroupSession, draw_identity
-from offnet.session.hidden_talkers import HiddenTalkers
-from offnet.session.signalling import Signalling
+from offnet.protocol.arbitration import Medium, Rank
+from offnet.protocol.session import Datagram, Route, uses_call_port
+from offnet.protocol.slots import ports_of
+from offnet.protocol.snapshot import GroupSnapshot
+from offnet.wire import sdp
 
-Publish = Callable[[str, Json], None]
-Arguments = TypeVarTuple("Arguments")
-
-LEAD = 0.0005
-"""Seconds. A timer is run this early, and its datagrams are sent when it is due. The time that
-Python takes to decide therefore does not make them late."""
-
-
-class Surroundings(NamedTuple):
-    """What every group's adapter gets from the daemon."""
-
-    reactor: Reactor
-    log: Log
-    publish: Publish
-    changed: Callable[[], None]  # feeds or players may have to be told something
-    position: Callable[[], Position | None]
-    in_private_call: Callable[[], bool]
-    is_keyed: Callable[[], bool]
-    direct: Deliver  # takes a call message that names no group
+if TYPE_CHECKING:
+    from offnet.client import types
+    from offnet.client.events import Envelope, Event
 
 
 class GroupAdapter:
-    """It decides nothing. Give the session every input through `apply` or `signal`."""
-
     def __init__(
         self,
-        config: Config,
-        group: Group,
+        radio: RadioSettings,
+        snapshot: GroupSnapshot,
         sockets: GroupSockets,
+        call_port: MonpPort,
         authenticator: SenderAuthenticator | None,
         positions: Mapping[int, core.Position],
-        around: Surroundings,
+        log: Log,
     ) -> None:
-        self.selected = False
-        self.radio = radio = config.radio
-        self.group = group
-        self.sockets = sockets
-        self.channel = sockets.channel
-        random = os.urandom  # from the kernel: cloned cards must not draw the same SSRCs
-        self.participant = Participant(draw_identity(radio.id, random), group.settings)
-        station = Station(random, time.time)
-        station.position, station.is_busy = around.position, around.in_private_call
-        station.is_keyed = around.is_keyed
-        station.loss, station.ports_in_use = self._loss, lambda: bound_ports() or ()
-        signalling = Signalling(self.participant, profile_of(config, group), station)
-        self.session = GroupSession(self.participant, random, signalling)
-        self.calls = signalling.calls
-        self.outputs = Outputs(self.channel, group, positions)
-        self._gate = Gate(self.channel)
-        self._journal = Journal(around.log, group.name, self.channel)
-        self.flow = MediaFlow(radio, group, self.channel, self.session)
-        self._quality = QualityMeter(self.channel.counters, self._journal.complain)
-        self._hidden = HiddenTalkers(self.participant)
-        self.faults = MediaFaults(group, self.channel, self.outputs, self._report_fault)
-        self._changed, self._publish = around.changed, around.publish
-        self._logged_collision = self.session.last_collision
-        self._inbox = Inbox(authenticator, self._journal)
-        self.call_link = CallLink(
-            around.reactor, group, sockets, self.session, self._inbox, self.signal, around.direct
-        )
-        self._authenticator = authenticator
+        self.snapshot, self.group = snapshot, snapshot.settings
+        self.sockets, self.channel = sockets, sockets.channel
+        self.is_stale = True  # its media have yet to follow the snapshot
+        self.has_ended = False
+        self.gate = Gate(self.channel)
+        self.journal = Journal(log, self.group.name, self.channel)
+        self.inbox = Inbox(authenticator, self.journal)
+        self.outputs = Outputs(self.channel, self.group, positions)
+        self.flow = MediaFlow(radio, self.group, self.channel)
+        self.quality = QualityMeter(self.channel.counters, self.journal.complain)
+        self.faults = MediaFaults(self.group, self.channel, self.outputs)
+        self._radio, self._call_port, self._authenticator = radio, call_port, authenticator
+        self._port_fault: str | None = None
         if authenticator:
-            authenticator.use(group, radio.id)
+            authenticator.use(self.group, radio.id)
             self.channel.protect(authenticator.protection)
         self._set_ssrcs()
-        self._journal.say(str(sockets))
-        self.apply(self.session.listen)
-        if sockets.awaited:
-            self.apply(self.session.suspend, sockets.awaited)
+        self._set_payload_types()
+        self._follow_air()
+        self.journal.say(str(sockets))
 
-    def apply(self, action: Callable[[float, *Arguments], None], *arguments: *Arguments) -> None:
-        """Give the session an input, such as `session.press`, and carry out what it decides."""
-        action(time.monotonic(), *arguments)
-        self._act()
+    @property
+    def has_backlog(self) -> bool:
+        return self.channel.has_backlog()
 
-    def signal(self, action: Callable[[], None]) -> None:
-        """The same for an input of call control, such as `calls.alerts.cancel`."""
-        self.apply(self.session.signal, action)
+    def follow(self, snapshot: GroupSnapshot | None) -> None:
+        """The urgent part, which comes before any datagram is sent."""
+        before = self.snapshot
+        if snapshot is None or snapshot.serial != before.serial:
+            self.has_ended = True
+            self.gate.follow(False, time.monotonic())
+            return
+        if snapshot is not before:
+            self.snapshot, self.is_stale = snapshot, True
+            if snapshot.identity != before.identity:
+                self._set_ssrcs()
+            if snapshot.media != before.media:
+                self._retune(snapshot.media)
+            if snapshot.settings is not self.group:
+                self._rekey()
+        if self.is_stale:
+            self.gate.follow(snapshot.transmitting, time.monotonic(), snapshot.preroll)
 
-    def rekey(self, group: Group) -> None:
-        """Take a group that differs only in its keys, between one packet and the next."""
-        if self._authenticator and group.keys != self.group.keys:
-            self._authenticator.use(group, self.radio.id)
-            self._journal.say(f"keys changed to {', '.join(map(str, group.keys))}")
-        self.group = group
+    def follow_media(self, now: float, *, is_selected: bool) -> list[Event]:
+        """The rest. It returns the media faults that are new."""
+        snapshot, self.is_stale = self.snapshot, False
+        self.outputs.route(snapshot.talkers)
+        self.channel.set_report_interval(snapshot.media_interval)
+        self.journal.summarise(now, snapshot.transmitting, snapshot.talkers)
+        self.quality.follow(now, snapshot.transmitting or bool(snapshot.talkers))
+        found = self.faults.follow(now, snapshot.transmitting, snapshot.talkers, is_selected)
+        envelope: Envelope = {"group": snapshot.name}
+        return [{"event": "media_fault", **envelope, **f.as_json()} for f in found]
 
-    def show(self, user: str | None) -> None:
-        self.outputs.pinned = user
-        self._act()
-
-    def hear(self, event: core.ChannelEvent) -> None:
-        match event:
-            case core.Control() if self.call_link.hear(event):
-                pass
-            case core.Control() if messages := self._inbox.messages(event):
-                self.apply(self.session.receive, messages, source_of(event))
-            case core.StreamHeard() if self._inbox.admits(event):
-                self.apply(self.session.media, event.medium, event.ssrc, source_of(event))
-                self._watch_limit(event.ssrc)
-            case core.Collision():
-                self.apply(self.session.collision, event.ssrc, event.source)
-            case core.NewEncoder():
-                self.flow.new_encoder(event)
-                self._follow_encoder(time.monotonic())
-            case core.KeyFrameNeeded():
-                self.flow.encoder.key_frame_needed()
-                self._follow_encoder(time.monotonic())
-            case core.SendFailed():
-                self._journal.complain(f"cannot send media: {os.strerror(event.error)}")
-
-    def follow(self, link: LinkState) -> None:
+    def follow_link(self, link: LinkState) -> None:
         before, air = str(self.sockets), self.channel.air
         self.sockets.follow(link, time.monotonic())
         if self.channel.air is not air:
-            self.call_link.follow_link()
+            self._follow_air()
         if str(self.sockets) != before:
-            self._journal.say(str(self.sockets))
-            self.announce("link", self.sockets.status())
-            if self.sockets.awaited:
-                self.apply(self.session.suspend, self.sockets.awaited)
-            else:
-                self.apply(self.session.resume)
+            self.journal.say(str(self.sockets))
 
-    @property
-    def deadline(self) -> float | None:
-        due = self.session.deadline
-        return earliest(None if due is None else due - LEAD, self._gate.deadline)
+    def hear(self, event: core.ChannelEvent) -> None:
+        """What the native core tells of this radio's own media."""
+        match event:
+            case core.NewEncoder():
+                self.flow.new_encoder(event)
+            case core.KeyFrameNeeded():
+                self.flow.encoder.key_frame_needed()
+            case core.SendFailed():
+                self.journal.complain(f"cannot send media: {os.strerror(event.error)}")
+        self.is_stale = True
 
-    def tick(self, now: float) -> None:
-        if (due := self.session.deadline) is not None and due - LEAD <= now:
-            self.session.expire(max(due, now))
-            self._act(send_at=due)
-        else:
-            self._follow_gate()
-            self._follow_encoder(now)
-            self._quality.follow(now, self.session.transmitting)
-            self._watch_media(now, self.participant.transmitters)
+    def send(self, datagram: Datagram) -> str | None:
+        """Returns why it did not leave, if the kernel tells."""
+        if datagram.route is Route.CALL:
+            self._call_port.send(datagram.data, datagram.to)
+        elif not self.channel.send(datagram.data):
+            fault = (
+                f"cannot send on {self._radio.interface}: {os.strerror(self.channel.last_error)}"
+            )
+            if not self.sockets.awaited:
+                self.journal.complain(fault)
+            return fault
+        return None
 
-    def bar(self, barred: bool) -> None:
-        """Keep the gate shut, whatever the session says; or stop doing so."""
-        self._gate.barred = barred
+    def hold_gate_shut(self, shut: bool) -> None:
+        """Whatever the radio says; or stop doing so."""
+        self.gate.held_shut, self.is_stale = shut, True
         self.flow.encoder.key_frame_needed()  # the shut gate drops pictures without a trace
-        self._follow_gate()
+        self.follow(self.snapshot)
 
     def close(self) -> None:
-        self.apply(self.session.finish_release)
-        for change in self.outputs.follow([]):
-            self.announce("output", change)
-        self.outputs.route()
-        self.call_link.close()
+        self.journal.summarise(time.monotonic(), False, ())
+        self.flow.stop(self.snapshot)
+        self.outputs.route(())
+        self._call_port.close()
         self.channel.close()
 
-    def status(self) -> Json:
-        counters = {**self.channel.counters(), "malformed": self._inbox.malformed}
-        counters["impostor"] += self._inbox.impostors
-        counters["over_limit"] = self._hidden.episodes
-        protection = self._authenticator and self._authenticator.status(time.monotonic())
+    def status(self, now: float, session: types.Session) -> types.Group:
+        counters = self.channel.counters() | {"malformed": self.inbox.malformed}
+        counters["impostor"] += self.inbox.impostors
+        counters["over_limit"] = self.journal.hidden_talker_episodes
+        if session["call"] and self._port_fault:
+            session["call"]["fault"] = self._port_fault
+        air, repair_fault = self.channel.air, self.channel.repair_fault
         return {
-            **group_status(self.group, self.participant, self.channel, self.outputs),
-            "hidden_talkers": self._hidden.users(time.monotonic()),
-            "link": self.sockets.status(),
-            **self.sockets.settings(),
+            **session,
+            "transmitters": self._transmitters(),
+            "signalling_fault": self._call_port.fault,
+            "protection": self._authenticator.status(now) if self._authenticator else None,
+            "link_rate": self._radio.link_rate,
+            "mtu": air.mtu if air else None,
+            "repair_port": None if repair_fault else self.sockets.group.repair_port,
+            "repair_fault": repair_fault,
             "video_rate": self.group.video_in and self.flow.video_rate,
-            "quality": self._quality.status(time.monotonic()),
-            "media_faults": self.faults.status(time.monotonic()),
-            **self.call_link.status(),
-            "protection": protection,
+            "quality": self.quality.status(now),
+            "media_faults": self.faults.status(now),
             "counters": counters,
         }
 
-    def _act(self, send_at: float = 0.0) -> None:
-        """Carry out the session's decisions, the most urgent first."""
-        session, participant = self.session, self.participant
-        if session.last_collision is not self._logged_collision:
-            self._follow_collision()
-        self._follow_gate()
-        self.call_link.act()
-        while datagrams := session.take_datagrams(time.monotonic(), self.channel.has_backlog):
-            fault = self._send(datagrams, send_at)
-            session.sent(time.monotonic(), fault)
-            self._follow_gate()
-        self.call_link.act()
-        now, transmitters = time.monotonic(), participant.transmitters
-        self.flow.follow(now)
-        changes = self.outputs.follow(transmitters)
-        self._changed()
-        self.outputs.route()
-        self.channel.set_report_interval(participant.media_interval)
-        for event in session.take_events():
-            self._report(event)
-        for name, values in session.take_call_events():
-            self._journal.say(describe_call_event({"event": name, **values}) or name)
-            self.announce(name, values)
-        for change in changes:
-            self.announce("output", change)
-        self._journal.summarise(now, session.transmitting, transmitters)
-        self._quality.follow(now, session.transmitting or bool(transmitters))
-        self._watch_media(now, transmitters)
+    def _transmitters(self) -> list[types.Transmitter]:
+        def entry(
+            user: str | None,
+            rank: Rank,
+            anyway: bool,
+            source: str | None,
+            slot: int | None,
+            media: list[core.Traffic],
+        ) -> types.Transmitter:
+            return {
+                "id": user,
+                "priority": rank.priority,
+                "call_type": rank.call_type.label,
+                "source": source,
+                "anyway": anyway,
+                **ports_of(self.group, slot),
+                "packets": sum(each.packets for each in media),
+                "octets": sum(each.octets for each in media),
+            }
 
-    def _loss(self) -> float | None:
-        quality = self._quality.status(time.monotonic())
-        loss = quality and quality["loss"]
-        return loss if isinstance(loss, float) else None
+        snapshot, channel, found = self.snapshot, self.channel, []
+        if snapshot.transmitting and snapshot.rank:
+            sent = [*map(channel.sent, Medium)]
+            found.append(entry(self._radio.id, snapshot.rank, snapshot.anyway, None, None, sent))
+        for t in snapshot.talkers:
+            received = [channel.received(*stream) for stream in t.streams]
+            found.append(entry(t.id, t.rank, t.anyway, t.source, t.slot, received))
+        return found
 
-    def _follow_encoder(self, now: float) -> None:
-        self.flow.follow(now)
-        self._changed()
-
-    def _watch_media(self, now: float, transmitters: list[Peer]) -> None:
-        self.faults.follow(now, self.session.transmitting, transmitters, self.selected)
-
-    def _report_fault(self, fault: Fault) -> None:
-        self._journal.complain(f"{fault.text}; {fault.fix}")
-        self.announce("media_fault", fault._asdict())
-
-    def _watch_limit(self, ssrc: int) -> None:
-        if self._hidden.media(now := time.monotonic(), ssrc):
-            limit = self.group.settings.max_transmitters
-            self._journal.complain("; ".join(too_many_talkers(self._hidden.users(now), limit)))
-
-    def _follow_gate(self) -> None:
-        self._gate.follow(self.session.transmitting, time.monotonic(), self.session.preroll)
-
-    def _send(self, datagrams: list[bytes], at: float) -> str | None:
-        """Returns None if any of them left, else why none did."""
-        if (wait := at - time.monotonic()) > 0:
-            time.sleep(wait)
-        left, fault = False, None
-        for datagram in datagrams:
-            if self.channel.send(datagram):
-                left = True
-                continue
-            fault = f"cannot send on {self.radio.interface}: {os.strerror(self.channel.last_error)}"
-            if not self.sockets.awaited:
-                self._journal.complain(fault)
-        return None if left else fault
-
-    def _follow_collision(self) -> None:
-        self._logged_collision = self.session.last_collision
-        if self._logged_collision:
-            ssrc, source = self._logged_collision
-            outcome = "" if ssrc in self.participant.identity else "; we have drawn another"
-            self._journal.complain(f"{source} is sending under our SSRC {ssrc:08x}{outcome}")
-            self._set_ssrcs()
+    def _follow_air(self) -> None:
+        self._call_port.follow(self.channel.air if uses_call_port(self.group) else None)
 
     def _set_ssrcs(self) -> None:
-        me = self.participant.identity
+        me = self.snapshot.identity
         self.channel.set_ssrcs(audio_ssrc=me.audio_ssrc, video_ssrc=me.video_ssrc)
 
-    def _report(self, event: Event) -> None:
-        self._journal.event(event)
-        values = event._asdict()
-        if isinstance(event, Rejected | Released):
-            values["resumes"] = self.session.presses.suspended
-        self.announce(NAMES[type(event)], values)
+    def _set_payload_types(self) -> None:
+        on_air = dict(self.snapshot.media.payload_types)
+        for codec, ours in sdp.PAYLOAD_TYPES.items():
+            self.channel.set_payload_type(ours, on_air.get(codec, 0))
 
-    def announce(self, name: str, values: Json) -> None:
-        group = self.group.name
-        when = {"time": time.time(), "monotonic": time.monotonic()}
-        self._publish(group, {"event": name, "group": group, **values, **when})
+    def _retune(self, media: sdp.Media) -> None:
+        """Follow the ports that a call has chosen."""
+        group = self.group._replace(
+            audio_port=media.audio_port,
+            video_port=media.video_port,
+            control_port=media.control_port or self.group.control_port,
+            repair_port=media.repair_port,
+        )
+        fault = self.sockets.retune(group, time.monotonic())
+        self._port_fault = fault.strerror if fault else None
+        self._set_payload_types()
+
+    def _rekey(self) -> None:
+        """Between one packet and the next."""
+        before, self.group = self.group, self.snapshot.settings
+        if self._authenticator and self.group.keys != before.keys:
+            self._authenticator.use(self.group, self._radio.id)
+            self.journal.say(f"keys changed to {', '.join(map(str, self.group.keys))}")

@@ -1,17 +1,20 @@
 """A keyed group: its keys, and the rule that a radio speaks only for its own user."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from ipaddress import ip_address
 from itertools import islice
 from typing import Self
 
-from offnet.arbitration import messages
+from offnet.client import types
 from offnet.config import Group
-from offnet.core import Protection, Sender
-from offnet.daemon.control import Json
-from offnet.daemon.errors import SetupError
-from offnet.security import Key, guk_id
+from offnet.daemon.core import Protection, Sender
+from offnet.errors import SetupError
+from offnet.protocol.arbitration import messages
+from offnet.protocol.keys import Key, guk_id
 from offnet.wire import Field, Message
 
+MAX_IDLE = 8  # replay states kept for keyed groups that a reload took away
 MAX_OWNERS = 4096  # SSRCs whose user is remembered
 MAX_EXPECTED = 960  # members times keys; the core keeps room for others besides
 
@@ -97,10 +100,35 @@ class SenderAuthenticator:
         key = self._keys.get(sender.key_id)
         return key is not None and _sender(key, owner) == sender
 
-    def status(self, now: float) -> Json:
+    def status(self, now: float) -> types.Protection:
         accepted, refused = (None if at is None else now - at for at in self.protection.verdicts)
         key_ids = [str(key) for key in self._keys.values()]
         return {"key_ids": key_ids, "last_accepted": accepted, "last_refused": refused}
+
+
+class Authenticators:
+    """Those of the configured groups."""
+
+    def __init__(self) -> None:
+        self._all: dict[tuple[str, bool], SenderAuthenticator] = {}  # the oldest use first
+
+    def prepare(self, groups: Sequence[Group]) -> list[SenderAuthenticator]:
+        """Raises `SetupError`."""
+        return [self.of(group) for group in groups if group.keys]
+
+    def of(self, group: Group) -> SenderAuthenticator:
+        name = group.name, not ip_address(group.address).is_multicast
+        known = self._all.pop(name, None)
+        self._all[name] = known or SenderAuthenticator(group, name[1])
+        return self._all[name]
+
+    def retire_others(self, groups: Sequence[Group]) -> None:
+        in_use = self.prepare(groups)
+        idle = [name for name, each in self._all.items() if each not in in_use]
+        for name in idle:
+            self._all[name].drop_keys()
+        for name in idle[:-MAX_IDLE]:
+            del self._all[name]
 
 
 def _sender(key: Key, user_id: str) -> Sender:

@@ -1,87 +1,104 @@
-"""What each request of the control socket does."""
+"""Which input of the radio each request of the control socket is."""
 
+import time
 from collections.abc import Callable
 
-from offnet import __version__
-from offnet.daemon.adapter import GroupAdapter
-from offnet.daemon.call_commands import CallCommands, full_id, press_of
-from offnet.daemon.control import Connection, Json
-from offnet.daemon.errors import RefusalError
-from offnet.daemon.groups import Groups
+from offnet.client.types import Status
+from offnet.daemon.control import ControlClient
+from offnet.daemon.driver import RadioDriver
 from offnet.daemon.requests import Request
+from offnet.errors import RefusalError
+from offnet.protocol.arbitration import CallType
+from offnet.protocol.calls.private_call import Mode
+from offnet.protocol.presses import Press
 
-# A holder is never evicted, so both are below the limit on connections.
+# A client that holds a press is never evicted, so both are below the limit on connections.
 MAX_HOLDS, MAX_EMERGENCY_HOLDS = 64, 96
 
 
 class Commands:
     def __init__(
-        self, groups: Groups, reload: Callable[[], None], parts: Callable[[], Json]
+        self,
+        driver: RadioDriver,
+        reload: Callable[[], None],
+        status: Callable[[str | None], Status],
     ) -> None:
-        """`parts` gives the status of what belongs to no one group."""
-        self._groups = groups
-        self._reload = reload
-        self._parts = parts
+        self._driver, self._radio = driver, driver.radio
+        self._reload, self._status = reload, status
 
-    def answer(self, client: Connection, request: Request) -> Json:
-        """The reply's keys other than "ok". Raises `RequestError`."""
-        if request.command == "reload":
-            self._reload()
-            return {}
-        adapter = self._groups.named(request.group)
-        if request.emergency and request.group is None and adapter not in self._groups.configured:
-            adapter = self._groups.home
-        session = adapter.session
-        match request.command:
-            case "press":
-                # A holder that presses again, to raise an emergency say, is still holding.
-                holder = client if request.hold or client in session.presses else None
-                if holder and holder not in session.presses:
-                    self._check_room_to_hold(request)
-                adapter.apply(session.press, press_of(request), holder)
-            case "release":
-                for each in self._groups.take_defaults() if request.group is None else [adapter]:
-                    each.apply(each.session.release, "the user let go")
-            case "select":
-                self._groups.select(adapter)
-            case "call" | "alert" | "who":
-                CallCommands(self._groups, request).carry_out()
-            case "show":
-                _show(adapter, request.id)
-            case "events":
-                client.topics.add(request.group and adapter.group.name)
-            case "status":
-                adapters = self._groups if request.group is None else [adapter]
-                configured = self._groups.configured
-                return {
-                    "id": adapter.radio.id,
-                    "interface": adapter.radio.interface,
-                    "version": __version__,
-                    "selected": self._groups.selected.group.name,
-                    "default_group": self._groups.named(None).group.name,
-                    "home_group": self._groups.home.group.name,
-                    **self._parts(),
-                    "groups": [
-                        each.status() | {"dialled": each not in configured} for each in adapters
-                    ],
-                }
-        return {}
+    def answer(self, client: ControlClient, request: Request) -> Status | None:
+        """Raises `RefusalError`."""
+        radio, now, group = self._radio, time.monotonic(), request.group
+        match request.command, request.action:
+            case "press", _:
+                radio.press(now, _press_of(request), group, self._source(client, request))
+            case "release", _:
+                radio.release(now, group)
+            case "status", _:
+                return self._status(None if group is None else radio.name_of(group))
+            case "events", _:
+                client.topics.add(None if group is None else radio.name_of(group))
+            case "select", _:
+                radio.select(now, radio.name_of(group))
+            case "show", _:
+                radio.show(now, request.id, group)
+            case "reload", _:
+                self._reload()
+            case "call", _:
+                self._call(now, request)
+            case _:
+                self._alert_or_roll_call(now, request)
+        self._driver.carry_out()
+        return None
 
-    def _check_room_to_hold(self, request: Request) -> None:
+    def holds(self, client: ControlClient) -> bool:
+        return client in self._radio.press_sources
+
+    def gone(self, client: ControlClient) -> None:
+        if self.holds(client):
+            self._radio.let_go(time.monotonic(), client, "the holding client went away")
+            self._driver.carry_out()
+
+    def _alert_or_roll_call(self, now: float, request: Request) -> None:
+        if request.command == "who":
+            self._radio.call_roll(now, request.group)
+        elif request.action == "cancel":
+            self._radio.cancel_alert(now, request.group)
+        elif request.action == "ack":
+            self._radio.acknowledge(now, request.id, request.group)
+        else:
+            self._radio.raise_alert(now, request.group)
+
+    def _call(self, now: float, request: Request) -> None:
+        radio, group, user = self._radio, request.group, request.id or ""
+        match request.action:
+            case "start":
+                radio.start_call(now, _press_of(request), group, broadcast=request.broadcast)
+            case "join":
+                radio.join_call(now, group)
+            case "end":
+                radio.end_call(now, group)
+            case "downgrade":
+                radio.downgrade(now, group)
+            case "accept" | "reject":
+                radio.answer(now, group, accept=request.action == "accept")
+            case "dial":
+                self._driver.note_ports_in_use()
+                radio.dial(now, user, Mode(request.mode), group, automatic=request.automatic)
+            case "push":
+                radio.request_push(now, user, request.to, group)
+
+    def _source(self, client: ControlClient, request: Request) -> ControlClient | None:
+        """A client that holds and presses again, to raise an emergency say, is still holding."""
+        if self.holds(client):
+            return client
         limit = MAX_EMERGENCY_HOLDS if request.emergency else MAX_HOLDS
-        if sum(len(adapter.session.presses) for adapter in self._groups) >= limit:
+        if request.hold and len(self._radio.press_sources) >= limit:
             raise RefusalError(f"too many holds ({limit}); close some, or press without hold")
-
-    def holds(self, client: Connection) -> bool:
-        return any(client in adapter.session.presses for adapter in self._groups)
-
-    def gone(self, client: Connection) -> None:
-        for adapter in self._groups:
-            adapter.apply(adapter.session.let_go, client, "the holding client went away")
+        return client if request.hold else None
 
 
-def _show(adapter: GroupAdapter, user: str | None) -> None:
-    group = adapter.group
-    if user is not None and not (group.video_out or group.audio_out):
-        raise RefusalError(f'group "{group.name}" has no video_out or audio_out to show anyone on')
-    adapter.show(user and full_id([adapter], user))
+def _press_of(request: Request) -> Press:
+    lesser = CallType.IMMINENT_PERIL if request.imminent_peril else CallType.NORMAL
+    call_type = CallType.EMERGENCY if request.emergency else lesser
+    return Press(request.priority, call_type, request.anyway)

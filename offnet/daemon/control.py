@@ -3,13 +3,15 @@
 import json
 import socket
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Protocol
 
-from offnet.daemon.errors import RefusalError
-from offnet.daemon.log import Allowance, LimitedLog
+from offnet.daemon.log import LimitedLog
 from offnet.daemon.reactor import Reactor
 from offnet.daemon.requests import Request, parse
+from offnet.errors import RefusalError
+from offnet.protocol.allowance import Allowance
 
 MAX_LINE = 4096  # octets in a request, without its line end
 MAX_CLIENTS = 128
@@ -18,16 +20,16 @@ REQUEST_BURST, REQUEST_RATE = 200, 200.0  # for each client: at once, and then e
 REQUESTS_PER_ROUND = 8  # for all clients together, in turn; then timers and packets have theirs
 _ACCEPT_PAUSE = 0.1
 
-Json = dict[str, object]
+Json = Mapping[str, object]
 
 
-class Service(Protocol):
-    def answer(self, client: "Connection", request: Request) -> Json: ...
-    def holds(self, client: "Connection") -> bool: ...
-    def gone(self, client: "Connection") -> None: ...
+class RequestHandler(Protocol):
+    def answer(self, client: "ControlClient", request: Request) -> Json | None: ...
+    def holds(self, client: "ControlClient") -> bool: ...
+    def gone(self, client: "ControlClient") -> None: ...
 
 
-class Connection:
+class ControlClient:
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
         self.inbox = bytearray()
@@ -45,17 +47,17 @@ class Connection:
 
 class ControlServer:
     def __init__(
-        self, listener: socket.socket, reactor: Reactor, service: Service, log: LimitedLog
+        self, listener: socket.socket, reactor: Reactor, service: RequestHandler, log: LimitedLog
     ) -> None:
         self._listener = listener
         self._reactor = reactor
         self._service = service
         self._log = log
-        self._clients: set[Connection] = set()
-        self._waiting: dict[
-            Connection, None
-        ] = {}  # those with a request, in the order of their turns
-        self._departed: set[Connection] = set()  # reported by `tick`, never from inside `publish`
+        self._clients: set[ControlClient] = set()
+        self._waiting: dict[ControlClient, None] = {}  # with a request, in the order of their turns
+        self._departed: set[ControlClient] = (
+            set()
+        )  # reported by `tick`, never from inside `publish`
         self._accept_at: float | None = None
         self._held_back: list[tuple[str, bytes]] | None = None
         reactor.watch(listener.fileno(), self._accept, True, False)
@@ -117,7 +119,7 @@ class ControlServer:
         if len(self._clients) >= MAX_CLIENTS:
             self._evict()
         connection.setblocking(False)
-        client = Connection(connection)
+        client = ControlClient(connection)
         self._clients.add(client)
         self._ready(client)
 
@@ -134,7 +136,7 @@ class ControlServer:
             self._dismiss(victim, f"too many clients ({len(self._clients)}), and this one was idle")
         return bool(crowd)
 
-    def _ready(self, client: Connection) -> None:
+    def _ready(self, client: ControlClient) -> None:
         self._flush(client)
         if not client.ended and not client.has_request:
             try:
@@ -147,7 +149,7 @@ class ControlServer:
             client.inbox += b"\n" if client.ended and client.inbox else data or b""
         self._settle(client)
 
-    def _answer(self, client: Connection) -> None:
+    def _answer(self, client: ControlClient) -> None:
         line, _, client.inbox = client.inbox.partition(b"\n")
         if len(line) > MAX_LINE:
             self._dismiss(client, f"request too long: the limit is {MAX_LINE} octets a line")
@@ -158,7 +160,7 @@ class ControlServer:
         events: list[tuple[str, bytes]] = []
         self._held_back = events  # a reply comes before the events that its request causes
         try:
-            reply: Json = {"ok": True, **self._service.answer(client, parse(bytes(line)))}
+            reply: Json = {"ok": True, **(self._service.answer(client, parse(bytes(line))) or {})}
         except RefusalError as error:
             reply = {"ok": False, "error": str(error)}
         finally:
@@ -167,7 +169,7 @@ class ControlServer:
         for group, event in events:
             self._broadcast(group, event)
 
-    def _send(self, client: Connection, line: bytes) -> None:
+    def _send(self, client: ControlClient, line: bytes) -> None:
         if len(client.outbox) > MAX_BACKLOG:
             self._log.say("control: dropped a client that stopped reading")
             self._drop(client)
@@ -175,7 +177,7 @@ class ControlServer:
             client.outbox += line
             self._flush(client)
 
-    def _flush(self, client: Connection) -> None:
+    def _flush(self, client: ControlClient) -> None:
         try:
             if client.outbox:
                 del client.outbox[: client.socket.send(client.outbox, socket.MSG_NOSIGNAL)]
@@ -185,7 +187,7 @@ class ControlServer:
             client.deaf = True
             client.outbox.clear()
 
-    def _settle(self, client: Connection) -> None:
+    def _settle(self, client: ControlClient) -> None:
         """Decide what the connection waits for next, or that it is finished."""
         if client not in self._clients:
             return
@@ -203,12 +205,12 @@ class ControlServer:
         if done or client.deaf:
             self._departed.add(client)
 
-    def _dismiss(self, client: Connection, reason: str) -> None:
+    def _dismiss(self, client: ControlClient, reason: str) -> None:
         self._log.say(f"control: dropped a client: {reason}")
         self._send(client, _line({"ok": False, "error": reason}))
         self._drop(client)
 
-    def _drop(self, client: Connection) -> None:
+    def _drop(self, client: ControlClient) -> None:
         if client in self._clients:
             self._clients.remove(client)
             self._waiting.pop(client, None)
@@ -217,7 +219,7 @@ class ControlServer:
             self._departed.add(client)
 
 
-def _listens(client: Connection) -> bool:
+def _listens(client: ControlClient) -> bool:
     """After its end of file: has it only shut its sending half, as `echo | socat` does?"""
     with suppress(OSError):
         client.socket.send(b"", socket.MSG_NOSIGNAL)

@@ -5,8 +5,8 @@ import socket
 import time
 from contextlib import suppress
 
-from offnet.calls.context import Position
 from offnet.daemon.reactor import Reactor
+from offnet.protocol.calls.context import Fix
 
 RETRY = 5.0  # seconds between tries to reach gpsd
 MAX_LINE = 1 << 16  # octets
@@ -20,22 +20,18 @@ class Gpsd:
         self._port: int | None = None
         self._socket: socket.socket | None = None
         self._unread = b""
-        self._fix: Position | None = None
+        self.fix: Fix | None = None  # the latest, however old: it is sent with its age
         reactor.schedule(self)
-
-    def position(self) -> Position | None:
-        """The latest fix, however old: it is sent with its age."""
-        return self._fix
 
     def status(self) -> str | None:
         if self._port is None:
             return None
-        return "gpsd does not answer" if not self._socket else "fix" if self._fix else "no fix yet"
+        return "gpsd does not answer" if not self._socket else "fix" if self.fix else "no fix yet"
 
     def use(self, port: int | None) -> None:
         if port != self._port:
             self._close()
-            self._port, self._fix, self.deadline = port, None, port and 0.0
+            self._port, self.fix, self.deadline = port, None, port and 0.0
 
     def tick(self, now: float) -> None:
         self.deadline = None
@@ -65,7 +61,7 @@ class Gpsd:
         elif str(report["class"]) == "TPV" and report["mode"] >= 2:
             latitude, longitude = report["lat"], report["lon"]
             if abs(latitude) <= 90 and abs(longitude) <= 180:
-                self._fix = Position(latitude, longitude, time.monotonic())
+                self.fix = Fix(latitude, longitude, time.monotonic())
 
     def _close(self) -> None:
         if self._socket:

@@ -2,11 +2,10 @@
 
 import errno
 
-from offnet.config import Group, Radio
-from offnet.core import Channel, Endpoint, Loop
-from offnet.daemon.control import Json
-from offnet.daemon.errors import SetupError
+from offnet.config import Group, RadioSettings
+from offnet.daemon.core import Channel, Endpoint, Loop
 from offnet.daemon.link import LinkState
+from offnet.errors import SetupError
 
 RETRY = 0.5
 """Seconds between tries when joining fails on a link that looks usable. No notice will come."""
@@ -23,14 +22,14 @@ class GroupSockets:
     def __init__(
         self,
         loop: Loop,
-        radio: Radio,
+        radio: RadioSettings,
         group: Group,
         link: LinkState,
         own_ports: tuple[tuple[int, int], ...] = (),
     ) -> None:
         self._radio = radio
         self._own_ports = own_ports
-        self._group = group
+        self.group = group
         self._link: LinkState | None = None
         self.awaited: str | None = None  # why nothing can be sent
         self.retry_at: float | None = None
@@ -59,7 +58,7 @@ class GroupSockets:
             self.channel.detach()
             self.retry_at = now + RETRY if link.retry else None
             return None
-        radio, group = self._radio, self._group
+        radio, group = self._radio, self.group
         ports = group.control_port, group.video_port, group.audio_port
         marks = radio.ttl, radio.control_dscp, radio.video_dscp, radio.audio_dscp
         try:
@@ -83,27 +82,14 @@ class GroupSockets:
 
     def retune(self, group: Group, now: float) -> OSError | None:
         """Move to this group's ports on the air. Returns what kept it from doing so."""
-        link, before = self._link, self._group
+        link, before = self._link, self.group
         if group == before or link is None:
             return None
-        self._group, self._link = group, None
+        self.group, self._link = group, None
         if fault := self.follow(link, now):
-            self._group, self._link = before, None
+            self.group, self._link = before, None
             self.follow(link, now)
         return fault
-
-    def status(self) -> Json:
-        air = self.channel.air
-        return {"up": air is not None, "address": air and air.source, "reason": self.awaited}
-
-    def settings(self) -> Json:
-        air, fault = self.channel.air, self.channel.repair_fault
-        return {
-            "link_rate": self._radio.link_rate,
-            "mtu": air and air.mtu,
-            "repair_port": None if fault else self._group.repair_port,
-            "repair_fault": fault,
-        }
 
     def __str__(self) -> str:
         if (air := self.channel.air) is None:
@@ -114,4 +100,4 @@ class GroupSockets:
 
     def _refusal(self, error: OSError) -> SetupError:
         advice = _ADVICE.get(error.errno or 0, "check that lo is up, and the limit on open files")
-        return SetupError(f'group "{self._group.name}": {error.strerror}; {advice}')
+        return SetupError(f'group "{self.group.name}": {error.strerror}; {advice}')

@@ -1,6 +1,7 @@
 """What a group accepts from the air: whole messages and streams, each under its own user's key."""
 
-from offnet import core, wire
+from offnet import wire
+from offnet.daemon import core
 from offnet.daemon.authenticator import Origin, SenderAuthenticator
 from offnet.daemon.journal import Journal
 from offnet.wire import monp

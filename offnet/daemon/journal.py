@@ -1,31 +1,27 @@
-"""A group's events as log lines, with a summary at the end of each transmission."""
+"""A group's log: its events, and a summary at the end of each transmission."""
 
-from offnet.arbitration import Event, Peer, events
-from offnet.core import Channel, Medium, Traffic
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from offnet.client.wording import describe
+from offnet.daemon.core import Channel, Medium, Traffic
 from offnet.daemon.log import LimitedLog, Log
-from offnet.daemon.outputs import Stream, streams
+from offnet.protocol.snapshot import Stream, Talker
 
-_LINES: dict[type[Event], str] = {
-    events.StateChanged: "{previous} -> {state}: {cause}",
-    events.Granted: "granted: {call_type}, priority {priority}",
-    events.Queued: "queued: position {position}",
-    events.Rejected: "rejected: {reason}",
-    events.Revoked: "revoked: {reason}",
-    events.Released: "released: {reason}",
-    events.TimeWarning: "{seconds_left:g} s of transmission time left",
-    events.TransmitterStarted: "{id} is on air: {call_type}, priority {priority}",
-    events.TransmitterStopped: "{id} is off air: {reason}",
-    events.ArbitratorChanged: "arbitrator: {id}",
-    events.Inactive: "inactive: T230 expired",
-    events.DuplicateId: "the radio at {source} is also using the ID {id}",
-    events.Mismatch: "{id} has another value for {setting}; set the two alike",
-}
+if TYPE_CHECKING:
+    from offnet.client.events import Event
+
+_UNLOGGED = "tone", "output", "link"
+_MAY_FLOOD = "twin", "mismatch", "collision", "hidden_talkers", "media_fault"
 _NOTHING = Traffic(0, 0)
 _MAX_REMEMBERED = 256  # streams whose totals are kept from one transmission to the next
 
 
 class Journal:
     def __init__(self, log: Log, name: str, channel: Channel) -> None:
+        self.hidden_talker_episodes = 0
         self._name = name
         self._channel = channel
         # Far above what people pressing buttons cause, yet a bound on what packets can.
@@ -33,7 +29,7 @@ class Journal:
         self._junk = LimitedLog(log)
         self._on_air_since: float | None = None
         self._sent = dict.fromkeys(Medium, _NOTHING)
-        self._heard_since: dict[Peer, float] = {}
+        self._talkers: dict[int, tuple[float, Talker]] = {}  # each since when
         self._received: dict[Stream, Traffic] = {}
 
     def say(self, text: str) -> None:
@@ -44,15 +40,12 @@ class Journal:
         self._junk.say(f"{self._name}: {text}")
 
     def event(self, event: Event) -> None:
-        values = event._asdict()
-        nobody = "none known" if isinstance(event, events.ArbitratorChanged) else "an unknown radio"
-        line = _LINES[type(event)].format_map(values | {"id": values.get("id") or nobody})
-        if isinstance(event, events.DuplicateId | events.Mismatch):
-            self.complain(line)
-        else:
-            self.say(f"{line}, outside the limit" if values.get("anyway") else line)
+        self.hidden_talker_episodes += event["event"] == "hidden_talkers"
+        if event["event"] not in _UNLOGGED:
+            log = self._junk if event["event"] in _MAY_FLOOD else self._events
+            log.say(f"{event['group']}: {describe(event)}")
 
-    def summarise(self, now: float, transmitting: bool, transmitters: list[Peer]) -> None:
+    def summarise(self, now: float, transmitting: bool, talkers: Sequence[Talker]) -> None:
         """Note who is on air now, and sum up each transmission that has ended."""
         if transmitting and self._on_air_since is None:
             self._on_air_since = now
@@ -61,11 +54,12 @@ class Journal:
             parts = [_amount(medium, sent[medium], self._sent[medium]) for medium in Medium]
             self.say(f"transmitted for {now - self._on_air_since:.2f} s: {', '.join(parts)}")
             self._on_air_since, self._sent = None, sent
-        for peer, since in self._heard_since.items():
-            if peer not in transmitters:
-                heard = ", ".join(map(self._heard, streams(peer))) or "no media"
-                self.say(f"heard {peer} for {now - since:.2f} s: {heard}")
-        self._heard_since = {peer: self._heard_since.get(peer, now) for peer in transmitters}
+        before, self._talkers = self._talkers, {}
+        for talker in talkers:
+            self._talkers[talker.key] = before.pop(talker.key, (now,))[0], talker
+        for since, talker in before.values():
+            heard = ", ".join(map(self._heard, talker.streams)) or "no media"
+            self.say(f"heard {talker.label} for {now - since:.2f} s: {heard}")
 
     def _heard(self, stream: Stream) -> str:
         before = self._received.pop(stream, _NOTHING)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from offnet.daemon.errors import SetupError
+from offnet.errors import SetupError
 
 MODE = 0o660
 MAX_PATH = 107  # sun_path, less its terminator

@@ -1,33 +1,38 @@
 """The daemon's life: start, one round after another, reload, stop."""
 
+from __future__ import annotations
+
 import gc
 import os
 import signal
 import time
 from contextlib import ExitStack, closing, suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 from offnet import __version__
+from offnet.client.types import Status
 from offnet.config import Config, ConfigError, load
-from offnet.core import MAX_USERS, Event, Loop, Ready
+from offnet.daemon import core
 from offnet.daemon.commands import Commands
-from offnet.daemon.control import ControlServer, Json
-from offnet.daemon.dialled import DialledCall
-from offnet.daemon.errors import RefusalError, SetupError
+from offnet.daemon.control import ControlServer
+from offnet.daemon.driver import RadioDriver
 from offnet.daemon.gate import LEASE
 from offnet.daemon.gpsd import Gpsd
-from offnet.daemon.groups import Groups
+from offnet.daemon.hardware import Panel, record
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.listener import Listener
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.media_router import MediaRouter
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
-from offnet.daemon.saved import SavedState
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.daemon.users import allowed_users
-from offnet.hardware import Panel, record
+from offnet.errors import RefusalError, SetupError
 from offnet.text import printable
+
+if TYPE_CHECKING:
+    from offnet.client.events import Event
 
 LATE = LEASE / 2
 """Waking this long after a deadline means that we were frozen. Every lapsed lease is later."""
@@ -48,14 +53,13 @@ def serve(config: Config, log: Log) -> None:
 
 class Daemon:
     def __init__(self, config: Config, log: Log, resources: ExitStack) -> None:
-        self._config = config
         self._log = log
         self._stopping = False
         self._tidy_at = 0.0
         self._panel: PanelController | None = None
         self._board_waits = False
         self._supervisor = resources.enter_context(closing(Supervisor()))
-        self._loop = resources.enter_context(Loop())
+        self._loop = resources.enter_context(core.Loop())
         self._reactor = Reactor(self._loop)
         self._reactor.schedule(self._supervisor)
         self._reactor.catch(
@@ -63,27 +67,19 @@ class Daemon:
         )
         listener = resources.enter_context(closing(Listener(config.radio.socket)))
         links = resources.enter_context(closing(LinkWatch()))
-        self._gpsd, saved = Gpsd(self._reactor), SavedState(config.radio.socket)
+        self._gpsd = Gpsd(self._reactor)
         self._gpsd.use(config.radio.gpsd)
-        self._groups = Groups(
-            self._reactor,
-            links,
-            log,
-            self._publish,
-            self._refresh_media,
-            saved,
-            self._gpsd.position,
+        self._driver = driver = RadioDriver(
+            config, self._reactor, links, log, self._refresh_media, self._publish
         )
-        self._reactor.schedule(DialledCall(self._groups))
-        self._media = MediaRouter(
-            config.radio.media_socket, self._reactor, self._groups, LimitedLog(log)
-        )
-        resources.callback(self._media.close)
+        self._radio = driver.radio
+        self._media = MediaRouter(self._reactor, driver, LimitedLog(log))
+        resources.callback(self._media.server.close)
         self._allow_users()
-        commands = Commands(self._groups, self._reload, self._parts)
+        commands = Commands(driver, self._reload, self._status)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
-        self._groups.configure(config)
+        driver.configure(config)
         resources.callback(self._close_panel)
         self._fit_board()
         if priority := take_priority():
@@ -95,7 +91,7 @@ class Daemon:
     def run(self) -> None:
         while not self._stopping:
             self._round(None)
-        until = max((adapter.session.releasing_until for adapter in self._groups), default=0.0)
+        until = self._radio.releasing_until
         while time.monotonic() < until:
             self._round(until)
         self._log.say("stopped")
@@ -106,7 +102,7 @@ class Daemon:
         self._reactor.run_due()
         now = time.monotonic()
         if self._panel:
-            self._panel.refresh(now, self._media.broken)
+            self._panel.refresh(self._media.broken)
         if self._board_waits:
             self._fit_board()
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
@@ -114,15 +110,17 @@ class Daemon:
             gc.collect()
 
     def _take_input(self, deadline: float | None) -> None:
-        due = earliest(*[adapter.deadline for adapter in self._groups])
+        due = self._driver.protocol_deadline
         events = self._loop.wait(deadline)
-        late = 0.0 if due is None else time.monotonic() - due
+        self._radio.set_date(now := time.monotonic(), time.time())
+        self._radio.set_fix(self._gpsd.fix)
+        late = 0.0 if due is None else now - due
         if late < LATE:
             self._handle(events)
             return
         # While we were frozen, another radio may have taken over or the user may have let go.
         # All of that is read before a timer runs or a gate reopens.
-        self._bar_gates(True)
+        self._hold_gates_shut(True)
         self._log.say(f"woke {late:.2f} s late; reading what arrived meanwhile")
         self._handle(events)
         give_up = time.monotonic() + MAX_CATCH_UP
@@ -134,27 +132,30 @@ class Daemon:
             self._control.tick(time.monotonic())
             if not events and counters == self._counters() and requests is None:
                 break
-        self._bar_gates(False)
+        self._hold_gates_shut(False)
+        self._driver.carry_out()
 
-    def _handle(self, events: list[Event]) -> None:
+    def _handle(self, events: list[core.Event]) -> None:
         for event in events:
-            if isinstance(event, Ready):
+            if isinstance(event, core.Ready):
                 self._reactor.dispatch(event.fd)
-            elif adapter := self._groups.on(event.channel):
-                adapter.hear(event)
+            else:
+                self._driver.hear(event)
 
-    def _bar_gates(self, barred: bool) -> None:
-        for adapter in self._groups:
-            adapter.bar(barred)
+    def _hold_gates_shut(self, shut: bool) -> None:
+        for adapter in self._driver:
+            adapter.hold_gate_shut(shut)
 
     def _counters(self) -> list[dict[str, int]]:
-        return [adapter.channel.counters() for adapter in self._groups]
+        return [adapter.channel.counters() for adapter in self._driver]
 
-    def _publish(self, group: str, event: Json) -> None:
-        self._control.publish(group, event)
-        self._media.note(event)
-        if self._panel:
-            self._panel.note(event)
+    def _publish(self, event: Event) -> None:
+        if event["event"] == "tone":
+            self._media.sound(event["tone"], event["group"])
+        elif event["event"] not in ("collision", "hidden_talkers"):
+            self._control.publish(event["group"], event)
+        if self._panel and event["event"] in ("rejected", "revoked"):
+            self._panel.refused()
         if event["event"] == "link":
             self._show_status()
 
@@ -162,28 +163,42 @@ class Daemon:
         self._media.refresh()
 
     def _show_status(self) -> None:
-        links = "; ".join(f"{adapter.group.name}: {adapter.sockets}" for adapter in self._groups)
+        links = "; ".join(f"{adapter.group.name}: {adapter.sockets}" for adapter in self._driver)
         self._supervisor.status(printable(links[:500]))
 
-    def _parts(self) -> Json:
+    def _status(self, group: str | None) -> Status:
+        now, snapshot, settings = time.monotonic(), self._radio.snapshot, self._driver.config.radio
         return {
-            "hardware": self._panel and self._panel.status(),
+            "id": settings.id,
+            "interface": settings.interface,
+            "version": __version__,
+            "selected": snapshot.selected,
+            "default_group": snapshot.default,
+            "home_group": snapshot.home,
+            "hardware": self._panel.status() if self._panel else None,
             "media": self._media.status(),
             "gpsd": self._gpsd.status(),
+            "groups": [
+                adapter.status(now, self._radio.status(now, name))
+                for name, adapter in self._driver.adapters.items()
+                if group in (None, name)
+            ],
         }
 
     def _allow_users(self) -> None:
         users = sorted(allowed_users())
-        if users[MAX_USERS:]:
-            self._log.say(f"only the first {MAX_USERS} of {len(users)} allowed users get media")
-        self._loop.allow(users[:MAX_USERS])
-        self._media.allow(frozenset([*users[:MAX_USERS], os.geteuid()]))
+        if users[core.MAX_USERS :]:
+            self._log.say(
+                f"only the first {core.MAX_USERS} of {len(users)} allowed users get media"
+            )
+        self._loop.allow(users[: core.MAX_USERS])
+        self._media.server.allow(frozenset([*users[: core.MAX_USERS], os.geteuid()]))
 
     def _fit_board(self) -> None:
         """Take the configured buttons and lights. An emergency on the old ones ends first."""
-        board = self._config.radio.board
+        board = self._driver.config.radio.board
         if self._panel and self._panel.board != board:
-            self._board_waits = self._panel.holds_emergency
+            self._board_waits = "emergency" in self._radio.press_sources
             if self._board_waits:
                 return
             self._close_panel()
@@ -192,7 +207,7 @@ class Daemon:
         if board and not self._panel:
             open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
-            self._panel = PanelController(board, open_panel, self._groups, log)
+            self._panel = PanelController(board, open_panel, self._driver, log)
             self._reactor.schedule(self._panel, first=True)  # a button is an input
 
     def _close_panel(self) -> None:
@@ -204,9 +219,8 @@ class Daemon:
     def _stop(self) -> None:
         self._stopping = True
         self._supervisor.notify("STOPPING=1")
-        for adapter in self._groups:
-            adapter.signal(partial(adapter.calls.private_call.release, "the daemon is stopping"))
-            adapter.apply(adapter.session.stop, "the daemon is stopping")
+        self._radio.stop(time.monotonic(), "the daemon is stopping")
+        self._driver.carry_out()
 
     def _hang_up(self) -> None:
         with suppress(RefusalError):  # it is in the log
@@ -216,18 +230,16 @@ class Daemon:
         if self._stopping:
             raise RefusalError("the daemon is stopping")
         self._allow_users()  # a fault in the file must not keep a user allowed
-        path = self._config.path
+        path = self._driver.config.path
         try:
             config = load(path)
-            if config.radio.socket != self._config.radio.socket:
+            if config.radio.socket != self._driver.config.radio.socket:
                 raise SetupError(f'{path}: "socket" in [radio] changed; that needs a restart')
-            self._groups.configure(config)
+            self._driver.configure(config)
         except (ConfigError, SetupError) as error:
             for line in str(error).split("\n"):
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RefusalError(str(error)) from None
-        self._config = config
-        self._media.refresh()
         self._gpsd.use(config.radio.gpsd)
         self._fit_board()
         self._show_status()

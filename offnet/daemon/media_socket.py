@@ -11,14 +11,17 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from offnet.core import MAX_SUBSCRIBERS
-from offnet.daemon.control import Json
-from offnet.daemon.errors import RefusalError
-from offnet.daemon.log import Allowance, LimitedLog
+from offnet.client.kernel import peer_user, user_name
+from offnet.client.types import DeviceFault
+from offnet.daemon.core import MAX_SUBSCRIBERS
+from offnet.daemon.log import LimitedLog
 from offnet.daemon.reactor import Reactor
-from offnet.daemon.requests import load_object, show
+from offnet.daemon.requests import load_object
 from offnet.daemon.users import how_to_allow
-from offnet.ports import peer_user, user_name
+from offnet.errors import RefusalError
+from offnet.json_types import Json
+from offnet.protocol.allowance import Allowance
+from offnet.text import quoted
 
 MAX_CLIENTS = MAX_SUBSCRIBERS
 MAX_MESSAGE = 8192  # octets from a client
@@ -28,7 +31,7 @@ _BURST, _RATE = 100, 20.0  # messages from one client, and connections from all:
 _SEND_BUFFER = 1 << 20  # the kernel caps this at net.core.wmem_max
 
 
-class Report(NamedTuple):
+class ClientReport(NamedTuple):
     """What a client is, and how it fares. Each message from it replaces the last."""
 
     role: str = ""  # "feed" or "player"
@@ -42,13 +45,13 @@ class Report(NamedTuple):
     everything: bool = False  # a player takes every talker of every group
     overrides: bool = False  # a feed stands in for all others
     ssrcs: tuple[int, ...] = ()  # a feed's
-    faults: tuple[Json, ...] = ()  # each with a medium, a text and a fix
+    faults: tuple[DeviceFault, ...] = ()
 
 
 class MediaClient:
     def __init__(self, connection: socket.socket) -> None:
         self.socket, self.user = connection, peer_user(connection)
-        self.report = Report()
+        self.report = ClientReport()
         self.allowance = Allowance(_BURST, _RATE)
         self.told: Json | None = None  # the latest state that it was sent
         self.owed: Json | None = None  # a state that found its socket full
@@ -206,15 +209,15 @@ _CHECKS: dict[str, Callable[[object], bool]] = {
 }
 
 
-def parse(data: bytes) -> Report:
+def parse(data: bytes) -> ClientReport:
     """Raises `RefusalError`, naming the cause. A key that is null counts as absent."""
     if len(data) > MAX_MESSAGE:
         raise RefusalError(f"message too long: the limit is {MAX_MESSAGE} octets")
     given = {key: value for key, value in load_object(data).items() if value is not None}
     for key, value in ({"role": None} | given).items():
         if key not in _CHECKS:
-            raise RefusalError(f"unknown key {show(key)}; the keys are {', '.join(_CHECKS)}")
+            raise RefusalError(f"unknown key {quoted(key)}; the keys are {', '.join(_CHECKS)}")
         if not _CHECKS[key](value):
-            raise RefusalError(f'"{key}" cannot be {show(value)}')
+            raise RefusalError(f'"{key}" cannot be {quoted(value)}')
     fixed = {key: tuple(v) if isinstance(v, list) else v for key, v in given.items()}
-    return Report(**fixed)  # type: ignore[arg-type]  # checked just above
+    return ClientReport(**fixed)  # type: ignore[arg-type]  # checked just above

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 
-from offnet.core import Endpoint, sockets
-from offnet.daemon.log import Allowance
+from offnet.daemon.core import Endpoint, sockets
 from offnet.daemon.reactor import Reactor
+from offnet.protocol.allowance import Allowance
 from offnet.wire import monp
 
 MAX_DATAGRAM = 4096  # octets
@@ -31,6 +31,11 @@ class MonpPort:
         self._receivers: list[socket.socket] = []
         self._sender: socket.socket | None = None
         self._allowance = Allowance(_BURST, _RATE)
+        reactor.schedule(self)
+
+    def close(self) -> None:
+        self.follow(None)
+        self._reactor.unschedule(self)
 
     def follow(self, air: Endpoint | None) -> None:
         """Call this whenever the group's own sockets have been opened afresh, or closed."""

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from offnet.core import Loop
+from offnet.daemon.core import Loop
 
 
 def earliest(*times: float | None) -> float | None:

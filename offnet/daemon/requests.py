@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from offnet.daemon.errors import RefusalError
+from offnet.errors import RefusalError
+from offnet.text import quoted
 
 MAX_DEPTH = 8
 """No request nests at all. The margin lets a wrong value be reported as a wrong type."""
@@ -51,18 +52,18 @@ class Request(NamedTuple):
 
 
 def parse(line: bytes) -> Request:
-    """Raises `RequestError`, naming the cause. An option that is null counts as absent."""
+    """Raises `RefusalError`, naming the cause. An option that is null counts as absent."""
     fields = load_object(line)
     command = fields.pop("command", None)
     if not isinstance(command, str) or command not in _OPTIONS:
-        found = 'missing "command"' if command is None else f"unknown command {show(command)}"
+        found = 'missing "command"' if command is None else f"unknown command {quoted(command)}"
         raise RefusalError(f"{found}; the commands are {', '.join(_OPTIONS)}")
     for key, value in fields.items():
         if key not in _OPTIONS[command]:
             known = ", ".join(_OPTIONS[command])
-            raise RefusalError(f"unknown key {show(key)}; {command} takes {known}")
+            raise RefusalError(f"unknown key {quoted(key)}; {command} takes {known}")
         if value is not None and (wanted := _fault(command, key, value)):
-            raise RefusalError(f'"{key}" must be {wanted}, not {show(value)}')
+            raise RefusalError(f'"{key}" must be {wanted}, not {quoted(value)}')
     given = {key: value for key, value in fields.items() if value is not None}
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
     if command == "select" and request.group is None:
@@ -82,12 +83,6 @@ def _check_action(request: Request, actions: Mapping[str, tuple[str, ...]]) -> N
                 raise RefusalError(f'{", ".join(options)} go only with the action "{action}"')
     if request.command == "call" and "id" in own and request.id is None:
         raise RefusalError(f'the action "{request.action}" needs "id"')
-
-
-def show(value: object) -> str:
-    """A client's value, short and in ASCII, for an error message."""
-    text = json.dumps(value)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def _fault(command: str, key: str, value: object) -> str | None:
@@ -121,7 +116,7 @@ def load_object(line: bytes) -> dict[str, object]:
     except ValueError as error:
         raise RefusalError(f"not JSON: {error}") from None
     if not isinstance(value, dict):
-        raise RefusalError(f"a request must be a JSON object, not {show(value)}")
+        raise RefusalError(f"a request must be a JSON object, not {quoted(value)}")
     return value
 
 
@@ -129,7 +124,7 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     fields: dict[str, object] = {}
     for key, value in pairs:
         if key in fields:
-            raise RefusalError(f"the key {show(key)} is given twice")
+            raise RefusalError(f"the key {quoted(key)} is given twice")
         fields[key] = value
     return fields
 

@@ -3,12 +3,14 @@
 import json
 import os
 import time
+from collections.abc import Iterator
 from itertools import count
+from operator import itemgetter
 from pathlib import Path
 
 from offnet.capture.writer import write_pcap
 from offnet.config import Group
-from offnet.drill.model import GROUP_ADDRESS, Action, Scenario, host_of
+from offnet.drill.model import Action, Scenario, address_of, hosts_of
 from offnet.drill.page import render
 from offnet.drill.promises import Verdict
 from offnet.drill.record import Record
@@ -30,28 +32,35 @@ def prepare(directory: Path) -> None:
 
 
 def save(
-    directory: Path, record: Record, verdict: Verdict, summary: Json
+    directory: Path, scenario: Scenario, record: Record, verdict: Verdict, summary: Json
 ) -> tuple[Path, Path | None]:
     """Returns the page's path, and where an earlier run's files went if there were any."""
     aside = _set_earlier_aside(directory)
     save_json(directory / "summary.json", summary)
-    entries = [{"time": t, "radio": radio, **event} for t, radio, event in record.events]
-    entries += [_action_line(action, record.scenario) for action in record.actions]
+    entries: list[Json] = []
+    for part in record.parts:
+        named = {"group": part.group} if record.parts[1:] else {}
+        entries += [{"time": t, "radio": radio, **named, **e} for t, radio, e in part.events]
+        entries += [_action_line(action, part.scenario) | named for action in part.actions]
     entries.sort(key=lambda entry: (entry["time"], "event" in entry))
     (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
-
-    start = 0.0 if record.back_end == "sim" else time.time() - record.scenario.duration
-    hosts = {radio.name: host_of(record.scenario, radio.name) for radio in record.scenario.radios}
-    ports = Group._field_defaults | {"repair_port": Group._field_defaults["video_port"] + 1}
-    ports["signalling_port"] = monp.PORT
-    packets = (
-        (start + max(d.time, 0), hosts[d.sender], GROUP_ADDRESS, ports[f"{d.kind}_port"], d.data)
-        for d in record.datagrams
-    )
-    write_pcap(directory / "drill.pcap", packets)
+    write_pcap(directory / "drill.pcap", sorted(_packets(record, scenario), key=itemgetter(0)))
     page = directory / "report.html"
     page.write_text(render(record, verdict), encoding="utf-8")
+    for other, its_verdict in zip(record.others, verdict.others, strict=True):
+        path = directory / f"report-{other.group}.html"
+        path.write_text(render(other, its_verdict), encoding="utf-8")
     return page, aside
+
+
+def _packets(record: Record, scenario: Scenario) -> Iterator[tuple[float, str, str, int, bytes]]:
+    start = 0.0 if record.back_end == "sim" else time.time() - scenario.duration
+    hosts = hosts_of(scenario)
+    ports = Group._field_defaults | {"repair_port": Group._field_defaults["video_port"] + 1}
+    ports["signalling_port"] = monp.PORT
+    for number, part in enumerate([record, *record.others]):
+        for at, sender, kind, data, _ in part.datagrams:
+            yield start + max(at, 0), hosts[sender], address_of(number), ports[f"{kind}_port"], data
 
 
 def save_json(path: Path, content: Json) -> None:
@@ -70,7 +79,8 @@ def _action_line(action: Action, scenario: Scenario) -> Json:
 
 
 def _set_earlier_aside(directory: Path) -> Path | None:
-    if not (earlier := [name for name in FILES if (directory / name).exists()]):
+    earlier = [name for name in FILES if (directory / name).exists()]
+    if not (earlier := earlier + [path.name for path in directory.glob("report-*.html")]):
         return None
     aside = next(p for n in count(1) if not (p := directory / f"earlier-{n}").exists())
     aside.mkdir()

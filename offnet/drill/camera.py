@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from offnet.drill.model import Camera
+from offnet.drill.model import CameraSettings
 from offnet.drill.record import Played, Record
 from offnet.wire.feedback import Feedback
 
@@ -15,7 +15,7 @@ _KEY_FRAME_SIZE = 4  # times that of another picture
 _RATE_WINDOW = 0.5  # seconds in which later pictures make up for a key frame's size
 
 
-class Packet(NamedTuple):
+class SimulatedPacket(NamedTuple):
     kind: str  # "video" or "audio"
     size: int  # of the RTP payload; a keep-alive has none
     made: float
@@ -24,10 +24,10 @@ class Packet(NamedTuple):
     ends_picture: bool = False
 
 
-class Encoder:
+class SimulatedEncoder:
     """Makes packets of the right sizes, and notes in the record when it did."""
 
-    def __init__(self, camera: Camera, record: Record, radio: str) -> None:
+    def __init__(self, camera: CameraSettings, record: Record, radio: str) -> None:
         self._camera = camera
         self._pictures = record.made.setdefault((radio, "video"), [])
         self._speech = record.made.setdefault((radio, "audio"), [])
@@ -42,7 +42,7 @@ class Encoder:
         if feedback.key_frame:
             self._key_frame_due = -inf
 
-    def picture(self, now: float) -> list[Packet]:
+    def picture(self, now: float) -> list[SimulatedPacket]:
         camera = self._camera
         mean = self._rate / 8 / camera.fps
         size = max(mean - self._excess / max(1, camera.fps * _RATE_WINDOW), mean / _KEY_FRAME_SIZE)
@@ -55,16 +55,18 @@ class Encoder:
         for left in range(round(size), 0, -_MAX_PAYLOAD):
             self._number += 1
             part = max(min(left, _MAX_PAYLOAD), _MIN_PAYLOAD)
-            packets.append(Packet("video", part, now, self._number, key, left <= _MAX_PAYLOAD))
+            packets.append(
+                SimulatedPacket("video", part, now, self._number, key, left <= _MAX_PAYLOAD)
+            )
             key = False
         return packets
 
-    def speech(self, now: float) -> Packet:
+    def speech(self, now: float) -> SimulatedPacket:
         self._speech.append(now)
-        return Packet("audio", _SPEECH_SIZE, now)
+        return SimulatedPacket("audio", _SPEECH_SIZE, now)
 
 
-class Player:
+class SimulatedPlayer:
     """Notes the speech and the whole pictures that one listener gets from one talker.
 
     A picture is whole if it and every packet since the last key frame arrived in order.
@@ -76,7 +78,7 @@ class Player:
         self._expected: int | None = None  # None until the next key frame
         self._latest = -inf
 
-    def receive(self, time: float, packet: Packet) -> None:
+    def receive(self, time: float, packet: SimulatedPacket) -> None:
         """The simulator calls this in the order of sending, so `time` can go backwards."""
         kind, _, made, number, starts_key_frame, ends_picture = packet
         if kind == "audio":

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from offnet.core import LINK_OVERHEAD
+from offnet.daemon.core import LINK_OVERHEAD
 
 IP_AND_UDP = 28  # octets of headers
 

@@ -1,13 +1,17 @@
-"""A scenario as frozen values. Times are seconds from the start of the drill."""
+"""A scenario as frozen values, and its actions. Times are seconds from the drill's start."""
 
 import re
+from collections.abc import Iterator
+from random import Random
 from typing import NamedTuple
 
-from offnet.arbitration import CallType, Settings
-from offnet.calls.settings import CallSettings
+from offnet.protocol.arbitration import CallType, Settings
+from offnet.protocol.settings import CallSettings
 from offnet.wire import MessageType
 
-GROUP_ADDRESS, GROUP_ID = "239.255.58.1", "sip:group@drill.example"
+GROUP_ID = "sip:group@drill.example"
+ONLY_GROUP = "drill"  # the name of the group in a drill that lists none
+SIMULATED_ONLY = ("select", "dial", "answer", "hang_up", "reload", "rename", "reboot")
 
 
 class DrillRadio(NamedTuple):
@@ -56,6 +60,8 @@ class Action(NamedTuple):
     anyway: bool = False  # for "press": go over the limit if need be
     call: str = ""  # by call control: "start" is a "press", "end" a "release", "join" a "join"
     drop: Drop | None = None  # for "drop"
+    group: str | None = None  # None is the radio's selected group
+    peer: str = ""  # for "dial"
 
 
 class RandomPresses(NamedTuple):
@@ -67,7 +73,7 @@ class RandomPresses(NamedTuple):
     anyway: float = 0.0  # likewise
 
 
-class Camera(NamedTuple):
+class CameraSettings(NamedTuple):
     """What every radio sends in a drill with a link rate. The default is like `offnet feed`."""
 
     bit_rate: int = 300_000  # of the video's payload
@@ -90,6 +96,7 @@ class Expectation(NamedTuple):
     anyway: frozenset[str] | None = None  # exactly these are on the air outside the limit
     calls: int | None = None  # how many different group calls the radios are in
     alarms: frozenset[str] | None = None  # exactly these have another's alert
+    group: str | None = None  # None is the first
 
 
 class Scenario(NamedTuple):
@@ -104,8 +111,26 @@ class Scenario(NamedTuple):
     keyed: bool = False
     rate: int | None = None  # bit/s of the channel that all radios share; None has no limit
     rate_stated: bool = True  # the radios have it as their `link_rate`
-    camera: Camera = Camera()  # only with a `rate`
+    camera: CameraSettings = CameraSettings()  # only with a `rate`
     calls: CallSettings = CallSettings()
+    groups: tuple[tuple[str, frozenset[str]], ...] = ()  # each name with its radios
+
+    @property
+    def members(self) -> dict[str, frozenset[str]]:
+        """By group. All groups have the same settings."""
+        return dict(self.groups) or {ONLY_GROUP: frozenset(radio.name for radio in self.radios)}
+
+    @property
+    def needs_simulator(self) -> bool:
+        return bool(self.groups) or any(action.verb in SIMULATED_ONLY for action in self.actions)
+
+    def within(self, group: str) -> "Scenario":
+        """As far as one group goes."""
+        first = next(iter(self.members))
+        return self._replace(
+            radios=tuple(radio for radio in self.radios if radio.name in self.members[group]),
+            expectations=tuple(e for e in self.expectations if (e.group or first) == group),
+        )
 
     @property
     def stated_rate(self) -> int | None:
@@ -137,10 +162,38 @@ class Scenario(NamedTuple):
         return self._replace(actions=tuple(actions))
 
 
-def host_of(scenario: Scenario, radio: str) -> str:
-    """A radio's address in the simulator, and in a record's capture."""
-    return f"192.0.2.{1 + [each.name for each in scenario.radios].index(radio)}"
+def address_of(group: int) -> str:
+    """A group's address there, by its number from 0."""
+    return f"239.255.58.{group + 1}"
+
+
+def hosts_of(scenario: Scenario) -> dict[str, str]:
+    """Each radio's address in the simulator, and in a record's capture."""
+    return {radio.name: f"192.0.2.{number}" for number, radio in enumerate(scenario.radios, 1)}
 
 
 MEDIA_PERIOD = 0.020
 """Without a link rate, every radio's camera makes one RTP packet this often."""
+
+
+def plan(scenario: Scenario, seed: int) -> list[Action]:
+    actions = list(scenario.actions)
+    if scenario.traffic:
+        for radio in scenario.radios:
+            random = Random(f"traffic {seed} {radio.name}")
+            actions += _presses(radio.name, scenario.traffic, scenario.duration, random)
+    within = (action for action in actions if action.time <= scenario.duration)
+    return sorted(within, key=lambda action: action.time)
+
+
+def _presses(
+    radio: str, traffic: RandomPresses, duration: float, random: Random
+) -> Iterator[Action]:
+    time = 0.0
+    while (time := time + random.expovariate(1 / traffic.idle)) < duration:
+        urgent = random.random() < traffic.emergency
+        call_type = CallType.EMERGENCY if urgent else CallType.NORMAL
+        anyway = traffic.anyway > 0 and random.random() < traffic.anyway
+        yield Action(time, "press", radio, None, call_type, anyway=anyway)
+        time += random.uniform(*traffic.hold)
+        yield Action(time, "release", radio)

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from offnet.drill.model import Action, Scenario
+from offnet.drill.model import ONLY_GROUP, Action, Scenario
 
 MEDIA = ("video", "audio")
 SIGNALLING = "signalling"  # call control, on its own port
@@ -54,7 +55,10 @@ class Played(NamedTuple):
 
 @dataclass
 class Record:
-    """Times are seconds from the start of the drill, on one clock. Lists are in order of time."""
+    """One group's part of a run. The first group's record also holds those of the others.
+
+    Times are seconds from the start of the drill, on one clock. Lists are in order of time.
+    """
 
     scenario: Scenario
     back_end: str
@@ -71,3 +75,30 @@ class Record:
     crossings: list[Crossing] = field(default_factory=list)
     made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech
     played: dict[tuple[str, str, str], list[Played]] = field(default_factory=dict)
+    group: str = ONLY_GROUP
+    others: list["Record"] = field(default_factory=list)
+    private: "Record | None" = None  # what happened in dialled calls, which no promise covers
+
+    @property
+    def parts(self) -> list["Record"]:
+        return [self, *self.others, *filter(None, [self.private])]
+
+
+GRACE = 0.1
+"""Seconds that a run goes on after the drill's end, so that its last events are collected."""
+
+
+def finish(record: Record, start: float) -> Record:
+    """Count times from `start`, keep what fell within the drill, and put it in order."""
+    end, when = record.scenario.duration, attrgetter("time")
+    actions = (a._replace(time=max(a.time - start, 0.0)) for a in record.actions)
+    events = (e._replace(time=max(e.time - start, 0.0)) for e in record.events)
+    datagrams = (d._replace(time=max(d.time - start, 0.0)) for d in record.datagrams)
+    record.actions = sorted((a for a in actions if a.time <= end), key=when)
+    record.events = sorted((e for e in events if e.time <= end), key=when)
+    record.datagrams = sorted((d for d in datagrams if d.time <= end), key=when)
+    crossings = (c._replace(time=c.time - start) for c in record.crossings)
+    record.crossings = sorted((c for c in crossings if c.time <= end), key=when)
+    for played in record.played.values():
+        played.sort()
+    return record

@@ -2,29 +2,22 @@
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 
-from offnet.arbitration import Kind, Timers
-from offnet.calls.settings import CallSettings
 from offnet.config.group import RULE_KEYS, read_rules
 from offnet.config.table import Table
 from offnet.config.timers import read_call_timers, read_timers
-from offnet.config.values import (
-    bit_rate,
-    boolean,
-    duration,
-    integer,
-    show,
-    show_bit_rate,
-    suggestion,
-    text,
-)
+from offnet.config.values import bit_rate, boolean, duration, integer, show, suggestion, text
 from offnet.drill import steps
-from offnet.drill.model import Camera, DrillRadio, Expectation, RandomPresses, Scenario
+from offnet.drill.model import CameraSettings, DrillRadio, Expectation, RandomPresses, Scenario
 from offnet.errors import InputError
+from offnet.protocol.arbitration import Kind, Timers
+from offnet.protocol.settings import CallSettings
+from offnet.text import show_bit_rate
 
 SHIPPED = Path(__file__).with_name("scenarios")
-MAX_RADIOS = 250
+MAX_RADIOS, MAX_GROUPS = 250, 8
 MAX_DURATION = 86_400
 MAX_CAMERA_RATE = 20_000_000  # bit/s; Python makes every packet
 
@@ -32,6 +25,7 @@ _KEYS = (
     "description",
     "duration",
     "radios",
+    "groups",
     "group",
     "timers",
     "link",
@@ -41,7 +35,7 @@ _KEYS = (
     "expect",
 )
 _GROUP_KEYS = (*RULE_KEYS, "keyed", "call_control")
-_SENDING = ("press", "alert", "who")
+_SENDING = ("press", "alert", "who", "dial")
 _priority = integer(0, 255)
 
 
@@ -65,10 +59,11 @@ def load(path: str | os.PathLike[str]) -> Scenario:
 def read(file: Table) -> Scenario:
     homes = dict.fromkeys(_GROUP_KEYS, "group") | dict.fromkeys(Timers._fields, "timers")
     homes |= dict.fromkeys((*steps.LINK_KEYS, *steps.CHANNEL_KEYS), "link")
-    file.expect(_KEYS, homes | dict.fromkeys(Camera._fields, "camera"))
+    file.expect(_KEYS, homes | dict.fromkeys(CameraSettings._fields, "camera"))
     length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
     reader = steps.StepReader([radio.name for radio in radios], length)
+    reader.members = file.get("groups", partial(_groups, reader), {})
     group = _section(file, "group")
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     link = _section(file, "link")
@@ -84,6 +79,7 @@ def read(file: Table) -> Scenario:
         calls=CallSettings(call_control, timers=read_call_timers([timers], settings.timers.T201)),
         keyed=group.get("keyed", boolean, False),
         radios=radios,
+        groups=tuple(reader.members.items()),
         actions=steps.read_actions(file, reader),
         traffic=_traffic(_section(file, "traffic")) if "traffic" in file else None,
         expectations=tuple(_expectation(table, reader) for table in file.tables("expect", "at")),
@@ -94,6 +90,8 @@ def read(file: Table) -> Scenario:
     for table, key in ((file, "camera"), (link, "rate_stated")):
         if key in table and not scenario.rate:
             raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
+    if not call_control and any(action.verb == "dial" for action in scenario.actions):
+        raise file.error("steps", "dial needs call control; add call_control = true to group")
     if not scenario.traffic and not any(action.verb in _SENDING for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
     return scenario
@@ -119,6 +117,20 @@ def _radios(value: object) -> tuple[DrillRadio, ...]:
     return tuple(radios)
 
 
+def _groups(reader: steps.StepReader, value: object) -> dict[str, frozenset[str]]:
+    if not (isinstance(value, dict) and 1 <= len(value) <= MAX_GROUPS):
+        example = '{ fire = "all", medic = ["alpha", "bravo"] }'
+        raise ValueError(f"must give the radios of 1 to {MAX_GROUPS} groups, such as {example}")
+    members = {radio_name(name): frozenset(reader.radios(each)) for name, each in value.items()}
+    if len({name.casefold() for name in (*members, "private")}) <= len(members):
+        raise ValueError('names a group twice, or calls one "private"; rename it')
+    if left_out := reader.everyone.difference(*members.values()):
+        raise ValueError(f"must put every radio in a group, but {min(left_out)} is in none")
+    if not all(members.values()):
+        raise ValueError("has a group with no radios; remove it")
+    return members
+
+
 def radio_name(value: object) -> str:
     """Names end up in user IDs and file names, so they are plain."""
     name = text(32)(value)
@@ -127,10 +139,10 @@ def radio_name(value: object) -> str:
     return name
 
 
-def _camera(table: Table) -> Camera:
-    table.expect(Camera._fields, steps.TOP_LEVEL)
-    usual = Camera()
-    camera = Camera(
+def _camera(table: Table) -> CameraSettings:
+    table.expect(CameraSettings._fields, steps.TOP_LEVEL)
+    usual = CameraSettings()
+    camera = CameraSettings(
         table.get("bit_rate", bit_rate, usual.bit_rate),
         table.get("fps", integer(1, 60), usual.fps),
         table.get("key_frame_interval", duration(0.01, 600), usual.key_frame_interval),
@@ -166,7 +178,10 @@ def _expectation(table: Table, reader: steps.StepReader) -> Expectation:
         anyway=frozenset(table.get("anyway", reader.radios, ())) if "anyway" in table else None,
         calls=table.get("calls", number, None),
         alarms=frozenset(table.get("alarms", reader.radios, ())) if "alarms" in table else None,
+        group=table.get("group", reader.group, None),
     )
-    if expected == Expectation(expected.time):
-        raise table.error("at", f"checks nothing; add one of {', '.join(Expectation._fields[1:])}")
+    if expected == Expectation(expected.time, group=expected.group):
+        raise table.error(
+            "at", f"checks nothing; add one of {', '.join(Expectation._fields[1:-1])}"
+        )
     return expected

@@ -7,38 +7,37 @@ from collections import Counter, deque
 from collections.abc import Callable
 from math import inf
 
-from offnet.drill.camera import SPEECH_PERIOD, Encoder, Packet
+from offnet.drill.camera import SPEECH_PERIOD, SimulatedEncoder, SimulatedPacket
 from offnet.drill.channel import Clock, SharedChannel, cost
 from offnet.drill.record import Record
-from offnet.session import GroupSession
-from offnet.session.encoder import EncoderControl
-from offnet.session.rate import RateController, Usage, share
+from offnet.media import rtp
+from offnet.protocol.rate import EncoderControl, RateController, Usage, share
+from offnet.protocol.snapshot import GroupSnapshot
 
-RTP_HEADER = 12
 KERNEL_PACKETS = {"audio": 4, "video": 2}  # about what a paced socket's buffer holds
 MAX_PICTURE_WAIT = 0.5
 _KEY_FRAME_INTERVAL = 0.25  # the least between two requests for one
 _LEAD = {"audio": 0.100, "video": 0.002}  # how far ahead of the pacing rate; speech goes first
 
 
-class Sender:
+class SimulatedSender:
     def __init__(
         self,
         clock: Clock,
         channel: SharedChannel,
         record: Record,
         radio: str,
-        session: GroupSession,
-        crossed: Callable[[Packet, int], None],
+        group: GroupSnapshot,
+        crossed: Callable[[SimulatedPacket, int], None],
     ) -> None:
         """`crossed` is given each packet and its SSRC, once the channel has carried it."""
         self._clock, self._channel, self._crossed = clock, channel, crossed
-        self._radio, self._session = radio, session
+        self._radio, self._group = radio, group
         self._camera = record.scenario.camera
-        self._encoder = Encoder(self._camera, record, radio)
+        self._encoder = SimulatedEncoder(self._camera, record, radio)
         self._control = EncoderControl()
         self._rates = RateController(record.scenario.stated_rate)
-        self._queues: dict[str, deque[Packet]] = {kind: deque() for kind in _LEAD}
+        self._queues: dict[str, deque[SimulatedPacket]] = {kind: deque() for kind in _LEAD}
         self._in_kernel = dict.fromkeys(_LEAD, 0)
         self._sent: Counter[str] = Counter()  # bits
         self._pictures_dropped = 0
@@ -50,17 +49,17 @@ class Sender:
         self._wakes_at = inf
         self._in_picture = self._skipping = False
 
-    def follow(self) -> None:
-        """Call this after each input of the session."""
-        session, now = self._session, self._clock.now
-        if not session.transmitting and session.preroll is None:
+    def follow(self, group: GroupSnapshot) -> None:
+        """Call this after each input of the radio."""
+        self._group, now = group, self._clock.now
+        if not group.transmitting and group.preroll is None:
             if self._press:
                 self.stop()
             return
-        if self._opened is not None and not session.transmitting:
+        if self._opened is not None and not group.transmitting:
             self.stop()
-        self._preroll = session.preroll or self._preroll
-        opening = session.transmitting and self._opened is None
+        self._preroll = group.preroll or self._preroll
+        opening = group.transmitting and self._opened is None
         if opening:
             self._opened = now
             for queue in self._queues.values():
@@ -87,17 +86,17 @@ class Sender:
         self._control.follow(self._clock.now, False, None, 0)
 
     def _adapt(self) -> None:
-        session, participant, now = self._session, self._session.participant, self._clock.now
+        group, now = self._group, self._clock.now
         if self._opened is not None and self._rates.is_due(now):
             sent = self._sent.total()
             heard = self._channel.carried - sent
             usage = Usage(sent, heard, self._sent["audio"], 0, self._pictures_dropped)
             self._rates.update(now, usage, self._video_wait())
-        if rank := participant.rank:
-            ours = share(rank.call_type, (peer.rank.call_type for peer in participant.transmitters))
+        if rank := group.rank:
+            ours = share(rank.call_type, (peer.rank.call_type for peer in group.talkers))
             self._pacing_rate = self._rates.pacing_rate(ours)
             rate = self._rates.video_rate(ours)
-            if news := self._control.follow(now, session.transmitting, session.preroll, rate):
+            if news := self._control.follow(now, group.transmitting, group.preroll, rate):
                 self._encoder.follow(news)
 
     def _picture(self, press: object) -> None:
@@ -117,12 +116,12 @@ class Sender:
 
     def _keep_alive(self, press: object) -> None:
         if press is self._press:
-            now, interval = self._clock.now, self._session.participant.settings.timers.keep_alive
+            now, interval = self._clock.now, self._group.settings.settings.timers.keep_alive
             due = self._last_sent + interval
             if due <= now:
                 due = now + interval
                 if self._in_kernel["video"] < KERNEL_PACKETS["video"]:
-                    self._send(Packet("video", 0, now))
+                    self._send(SimulatedPacket("video", 0, now))
             self._clock.at(due, self._keep_alive, press)
 
     def _run(self) -> None:
@@ -149,7 +148,7 @@ class Sender:
         queue, opened = self._queues["video"], self._opened or 0.0
         return self._clock.now - max(queue[0].made, opened) if queue else 0.0
 
-    def _admit(self, packet: Packet) -> bool:
+    def _admit(self, packet: SimulatedPacket) -> bool:
         """A picture that cannot start in time is dropped, with the rest up to a key frame."""
         if not self._in_picture:
             late = self._video_wait() > MAX_PICTURE_WAIT
@@ -161,8 +160,8 @@ class Sender:
             self._adapt()
         return not self._skipping
 
-    def _send(self, packet: Packet) -> None:
-        bits, identity = cost(RTP_HEADER + packet.size), self._session.participant.identity
+    def _send(self, packet: SimulatedPacket) -> None:
+        bits, identity = cost(rtp.HEADER_SIZE + packet.size), self._group.identity
         self._last_sent = now = self._clock.now
         if self._pacing_rate:
             self._busy_until = max(self._busy_until, now) + bits / self._pacing_rate
@@ -171,7 +170,7 @@ class Sender:
         ssrc = identity.video_ssrc if packet.kind == "video" else identity.audio_ssrc
         self._channel.send(self._radio, bits, self._left, packet, ssrc)
 
-    def _left(self, packet: Packet, ssrc: int) -> None:
+    def _left(self, packet: SimulatedPacket, ssrc: int) -> None:
         self._in_kernel[packet.kind] -= 1
         self._crossed(packet, ssrc)
         self._run()

@@ -1,44 +1,46 @@
-"""The `sim` back end: the daemon's own sessions in virtual time. One seed gives one record."""
+"""The `sim` back end: the daemon's own `Radio` in virtual time. One seed gives one record."""
 
 import heapq
-import struct
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from random import Random
 from typing import Any
 
 from offnet import wire
-from offnet.arbitration import Identity, Medium, Participant, Settings
-from offnet.arbitration.events import NAMES
-from offnet.calls.context import GroupProfile, Station
-from offnet.drill.air import Air
-from offnet.drill.camera import Packet, Player
+from offnet.drill.air import Air, Drops
+from offnet.drill.camera import SimulatedPacket, SimulatedPlayer
 from offnet.drill.channel import SharedChannel, cost
-from offnet.drill.drops import Drops
 from offnet.drill.model import (
-    GROUP_ADDRESS,
     GROUP_ID,
     MEDIA_PERIOD,
     Action,
     DrillRadio,
     Scenario,
-    host_of,
+    address_of,
+    hosts_of,
+    plan,
 )
-from offnet.drill.plan import plan
-from offnet.drill.record import SIGNALLING, Crossing, RadioEvent, Record, SentDatagram
-from offnet.drill.sender import RTP_HEADER, Sender
-from offnet.session import GroupSession, Press
-from offnet.session.signalling import Signalling
-from offnet.wire import monp, sdp
+from offnet.drill.record import SIGNALLING, Crossing, Outage, RadioEvent, Record, SentDatagram
+from offnet.drill.sender import SimulatedSender
+from offnet.errors import RefusalError
+from offnet.media import rtp
+from offnet.protocol.arbitration import CallType, Identity, Medium, Participant, Settings
+from offnet.protocol.presses import Press
+from offnet.protocol.radio import Radio, Saved
+from offnet.protocol.session import Datagram, Route
+from offnet.protocol.settings import Group
+from offnet.protocol.snapshot import GroupSnapshot
+from offnet.wire import monp
 
 Core = Callable[[DrillRadio, Identity, Settings], Participant]
-"""Makes a radio's protocol core. Tests put the standard as printed here."""
+"""Makes a radio's arbitration. Tests put the standard as printed here."""
 
 _DATE = 1_800_000_000
-_MEDIA = sdp.Media(GROUP_ADDRESS, 20036, 20034, 20032, 20035)
-_RTP = struct.Struct("!BBHII")
 _STREAMS = {"video": (Medium.VIDEO, 96, 90_000), "audio": (Medium.AUDIO, 111, 48_000)}
+_NOT_PUBLISHED = "tone", "collision", "hidden_talkers"
+_FAULTS = "kill", "restart", "reboot"
 
 
 def run(scenario: Scenario, seed: int, *, media: bool = False, core: Core | None = None) -> Record:
@@ -51,236 +53,344 @@ def _production(_: DrillRadio, identity: Identity, settings: Settings) -> Partic
 
 
 class _Station:
-    """One run of a radio's daemon."""
+    """One run of a radio's daemon. Its monotonic clock reads 0 at the drill's time `booted`."""
 
-    def __init__(self, name: str, session: GroupSession) -> None:
-        self.name = name
-        self.session = session
-        self.alive = True
+    def __init__(self, name: str, host: str, radio: Radio, booted: float) -> None:
+        self.name, self.host, self.radio, self.booted = name, host, radio, booted
+        self.groups: dict[str, _Sockets] = {}  # by the name that the radio has for each
         self.wakes_at: float | None = None
-        self.sending = False
-        self.sender: Sender | None = None  # only with a link rate
-        self.sequences = dict.fromkeys(_STREAMS, 0)
-        self.interval = session.participant.media_interval
-        self.reported: dict[int, float] = {}  # when each stream was last reported to the core
-        self.control_waiting = 0  # datagrams that the shared channel has yet to carry
 
-    def has_backlog(self) -> bool:
-        return self.control_waiting > 0
+
+class _Sockets:
+    """What a daemon has open for one group."""
+
+    def __init__(self, station: _Station, snapshot: GroupSnapshot, record: Record) -> None:
+        self.station, self.snapshot, self.record = station, snapshot, record
+        self.is_open, self.is_sending = True, False
+        self.sender: SimulatedSender | None = None  # only with a link rate
+        self.sequences = dict.fromkeys(_STREAMS, 0)
+        self.reported: dict[int, float] = {}  # when each stream was last reported to the radio
+        self.control_waiting = 0  # datagrams that the shared channel has yet to carry
+        theirs, ours = snapshot.media, snapshot.own_media or snapshot.media
+        self.sends_to, self.listens_on = theirs[:2], ours[:2]  # an address and a port
 
 
 class _World:
     def __init__(self, scenario: Scenario, seed: int, media: bool, core: Core) -> None:
-        self._scenario = scenario
-        self._record = Record(scenario, "sim", seed, plan(scenario, seed))
-        self._keep_media = media
-        self._make_core = core
-        self._air = Air(seed, self._record.outages)
-        self._drops = Drops()
-        self._random = Random(f"radios {seed}")
-        self._call_random = Random(f"calls {seed}")
-        self._radios = {radio.name: radio for radio in scenario.radios}
+        self._scenario, self._seed, self._keep_media, self._make_core = scenario, seed, media, core
+        outages: list[Outage] = []
+        self._records = {
+            group: Record(scenario.within(group), "sim", seed, outages=outages, group=group)
+            for group in scenario.members
+        }
+        self._private = Record(scenario, "sim", seed, group="private")
+        self._air, self._drops = Air(seed, outages), Drops()
+        self._random, self._call_random = Random(f"radios {seed}"), Random(f"calls {seed}")
+        self._hosts = hosts_of(scenario)
+        self._groups = {radio.name: _groups_of(scenario, radio) for radio in scenario.radios}
+        self._record_at = {address_of(n): each for n, each in enumerate(self._records.values())}
+        self._saved: dict[str, Saved] = {}
         self._stations: dict[str, _Station] = {}
+        self._listeners: dict[object, list[_Sockets]] = {}  # by address and port
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self.now = 0.0
         self._channel = SharedChannel(self, scenario.rate) if scenario.rate else None
-        self._players: dict[tuple[str, str], Player] = {}
+        self._players: dict[tuple[str, str, str], SimulatedPlayer] = {}
 
     def run(self) -> Record:
-        for name in self._radios:
-            self._boot(name)
-        for action in self._record.actions:
+        for name in self._groups:
+            self._boot(name, Saved(), 0.0)
+        for action in plan(self._scenario, self._seed):
             self.at(action.time, self._act, action)
         while self._pending and self._pending[0][0] <= self._scenario.duration:
             self.now, _, step, arguments = heapq.heappop(self._pending)
             step(*arguments)
-        for played in self._record.played.values():
+        record, *others = self._records.values()
+        record.others = others
+        record.private = self._private if self._private.events else None
+        for played in (each for part in record.parts for each in part.played.values()):
             played.sort()
-        self._record.notes += self._drops.notes()
-        return self._record
+        record.notes += self._drops.notes()
+        return record
 
     def at(self, time: float, step: Callable[..., None], *arguments: object) -> None:
         heapq.heappush(self._pending, (time, next(self._order), step, arguments))
 
-    def _boot(self, name: str) -> None:
-        radio = self._radios[name]
-        identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
-        core = self._make_core(radio, identity, self._scenario.settings_of(radio))
-        session = GroupSession(core, self._random.randbytes, self._signalling(radio, core))
-        session.listen(self.now)
-        session.take_events()
-        self._stations[name] = station = _Station(name, session)
-        if self._channel:
-            crossed = partial(self._spread_media, station)
-            station.sender = Sender(self, self._channel, self._record, name, session, crossed)
-        self._step(station)
-
-    def _signalling(self, radio: DrillRadio, core: Participant) -> Signalling:
-        """Each radio's date is out by its own number of years."""
-        error = self._call_random.choice((0, 0, -50, 10)) * 365 * 86_400
-        station = Station(self._call_random.randbytes, lambda: _DATE + error + self.now)
-        station.address = host_of(self._scenario, radio.name)
-        profile = GroupProfile(radio.id, _MEDIA, GROUP_ID, self._scenario.calls)
-        return Signalling(core, profile, station)
+    # The scenario's actions
 
     def _act(self, action: Action) -> None:
         station = self._stations.get(action.radio)
+        for record in self._records_of(action, station):
+            record.actions.append(action)
         if action.link:
             self._air.change(self.now, action.link)
         elif action.drop:
             self._drops.add(action.drop)
-        elif action.verb in ("kill", "restart"):
-            if station:
-                self._stations.pop(action.radio).alive = False
-                if station.sender:
-                    station.sender.stop()
+        elif action.verb in _FAULTS:
+            self._kill(action.radio)
             if action.verb == "restart":
-                self._boot(action.radio)
+                self._boot(action.radio, Saved(), 0.0)
+            elif action.verb == "reboot":
+                self._boot(action.radio, self._saved[action.radio], self.now)
         elif station:
-            _command(station.session, self.now, action)
+            with suppress(RefusalError):  # as a user's command may be
+                self._command(station, action)
             self._step(station)
+
+    def _records_of(self, action: Action, station: _Station | None) -> list[Record]:
+        """A press belongs to the group that it goes to, and anything else to all of the radio's."""
+        if action.group:
+            return [self._records[action.group]]
+        if station and action.verb == "press":
+            snapshot = station.radio.snapshot
+            is_for_team = action.call or action.call_type is CallType.EMERGENCY
+            return [station.groups[snapshot.home if is_for_team else snapshot.default].record]
+        members = self._scenario.members.items()
+        return [self._records[g] for g, radios in members if action.radio in (*radios, "")]
+
+    def _command(self, station: _Station, action: Action) -> None:
+        radio, now = station.radio, self.now - station.booted
+        named = (name for name, each in station.groups.items() if each.record.group == action.group)
+        group, press = next(named, None), Press(action.priority, action.call_type, action.anyway)
+        commands: dict[str, Callable[[], None]] = {
+            "press": lambda: radio.press(now, press, group),
+            "release": lambda: self._release(station, [group] if group else list(station.groups)),
+            "start": lambda: radio.start_call(now, press, group),
+            "join": lambda: radio.join_call(now, group),
+            "end": lambda: radio.end_call(now, group or radio.snapshot.home),
+            "alert": lambda: radio.raise_alert(now, group),
+            "alert_cancel": lambda: radio.cancel_alert(now, group),
+            "who": lambda: radio.call_roll(now, group),
+            "select": lambda: radio.select(now, group or ""),
+            "dial": lambda: radio.dial(now, self._scenario.radio(action.peer).id, group=group),
+            "answer": lambda: radio.answer(now, group, accept=True),
+            "hang_up": lambda: radio.hang_up(now),
+            "reload": lambda: self._configure(station, restart=True),
+            "rename": lambda: self._rename(station),
+        }
+        commands[action.call or action.verb]()
+
+    def _release(self, station: _Station, groups: list[str]) -> None:
+        for group in groups:
+            if group in station.radio.snapshot.groups:
+                station.radio.release(self.now - station.booted, group, "released")
+
+    def _rename(self, station: _Station) -> None:
+        groups = self._groups[station.name]
+        groups[:] = [group._replace(name=f"{group.name}+") for group in groups]
+        self._configure(station)
+
+    def _configure(self, station: _Station, *, restart: bool = False) -> None:
+        user, groups = self._scenario.radio(station.name).id, self._groups[station.name]
+        station.radio.configure(self.now - station.booted, user, groups, restart=restart)
+
+    def _boot(self, name: str, saved: Saved, booted: float) -> None:
+        """Each radio's date is out by its own number of years."""
+        new_participant = partial(self._participant, self._scenario.radio(name))
+        radio = Radio(self._call_random.randbytes, saved, new_participant)
+        error = self._call_random.choice((0, 0, -50, 10)) * 365 * 86_400
+        radio.set_date(self.now - booted, _DATE + error + self.now)
+        self._stations[name] = station = _Station(name, self._hosts[name], radio, booted)
+        self._configure(station)
+        radio.take_events()  # a record has each radio start in silence
+        self._step(station)
+
+    def _participant(self, radio: DrillRadio, group: Group) -> Participant:
+        identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
+        return self._make_core(radio, identity, group.settings)
+
+    def _kill(self, name: str) -> None:
+        if station := self._stations.pop(name, None):
+            self._saved[name], station.wakes_at = station.radio.saved, None
+            for sockets in station.groups.values():
+                self._close(sockets)
+
+    # The daemon's part
 
     def _step(self, station: _Station) -> None:
-        """Carry out the session's decisions."""
-        session, context = station.session, station.session.calls.context
-        if context.outbox:
-            self._send_signalling(station)
-        while datagrams := session.take_datagrams(self.now, station.has_backlog):
-            for data in datagrams:
-                self._send_control(station, data)
-            session.sent(self.now, None)
-        if context.outbox:
-            self._send_signalling(station)
-        for event in session.take_events():
-            values = {"event": NAMES[type(event)], **event._asdict()}
-            self._record.events.append(RadioEvent(self.now, station.name, values))
-        for name, values in session.take_call_events():
-            self._record.events.append(
-                RadioEvent(self.now, station.name, {"event": name, **values})
-            )
-        station.interval = session.participant.media_interval
-        due = session.deadline
+        """Carry out what the radio has decided."""
+        radio, groups = station.radio, station.groups
+        self._send_all(station)
+        closed = self._match_groups(station)
+        for event in radio.take_events():
+            if event["event"] not in _NOT_PUBLISHED:
+                name = event.pop("group")
+                record = (groups.get(name) or closed[name]).record
+                record.events.append(RadioEvent(self.now, station.name, dict(event)))
+        due = radio.deadline
         if due is not None and (station.wakes_at is None or due < station.wakes_at):
             station.wakes_at = due
-            self.at(max(due, self.now), self._wake, station, due)
-        if station.sender:
-            station.sender.follow()
-        elif not station.sending and session.transmitting:
-            station.sending = True
-            self.at(self.now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, station)
+            self.at(max(due + station.booted, self.now), self._wake, station, due)
+        for name, snapshot in radio.snapshot.groups.items():
+            (sockets := groups[name]).snapshot = snapshot
+            if sockets.sender:
+                sockets.sender.follow(snapshot)
+            elif snapshot.transmitting and not sockets.is_sending:
+                sockets.is_sending = True
+                self.at(self.now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, sockets)
+
+    def _send_all(self, station: _Station, now: float | None = None) -> None:
+        radio, groups = station.radio, station.groups
+        now = self.now - station.booted if now is None else now
+        while True:
+            backlog = [name for name, sockets in groups.items() if sockets.control_waiting]
+            if not (datagrams := radio.take_datagrams(now, backlog)):
+                return
+            for datagram in datagrams:
+                self._send(groups[datagram.group], datagram)
+            for group in {d.group: 0 for d in datagrams if d.route is Route.ARBITRATION}:
+                radio.sent(now, group, None)
+
+    def _match_groups(self, station: _Station) -> dict[str, _Sockets]:
+        """Returns those that it has closed."""
+        radio, groups, closed = station.radio, station.groups, {}
+        while (serials := [g.serial for g in radio.snapshot.groups.values()]) != [
+            sockets.snapshot.serial for sockets in groups.values()
+        ]:
+            for name in [n for n, each in groups.items() if each.snapshot.serial not in serials]:
+                closed[name] = groups.pop(name)
+                self._close(closed[name])
+            for name, snapshot in radio.snapshot.groups.items():
+                kept = groups.pop(name, None)
+                groups[name] = kept or self._open(station, snapshot)
+            self._send_all(station)
+        return closed
+
+    def _open(self, station: _Station, snapshot: GroupSnapshot) -> _Sockets:
+        record = self._record_at.get(snapshot.settings.address, self._private)
+        sockets = _Sockets(station, snapshot, record)
+        self._listeners.setdefault(sockets.listens_on, []).append(sockets)
+        if self._channel:
+            crossed = partial(self._spread_media, sockets)
+            sockets.sender = SimulatedSender(
+                self, self._channel, record, station.name, snapshot, crossed
+            )
+        station.radio.set_link(self.now - station.booted, snapshot.name, station.host, None)
+        return sockets
+
+    def _close(self, sockets: _Sockets) -> None:
+        sockets.is_open = False
+        self._listeners[sockets.listens_on].remove(sockets)
+        if sockets.sender:
+            sockets.sender.stop()
 
     def _wake(self, station: _Station, due: float) -> None:
-        if station.alive and due == station.wakes_at:
-            station.wakes_at = None
-            station.session.expire(self.now)
+        if due == station.wakes_at:
+            station.wakes_at, now = None, max(due, self.now - station.booted)
+            station.radio.expire(now)
+            self._send_all(station, now)
             self._step(station)
 
-    def _send_signalling(self, sender: _Station) -> None:
-        for data, on_control_port, _ in sender.session.signalling.take_datagrams():
-            self._send_control(sender, data, "control" if on_control_port else SIGNALLING)
+    # The air
 
-    def _send_control(self, sender: _Station, data: bytes, kind: str = "control") -> None:
-        sender.control_waiting += kind == "control"
+    def _send(self, sender: _Sockets, datagram: Datagram) -> None:
+        sender.control_waiting += datagram.route is not Route.CALL
         if self._channel:
-            self._channel.send(
-                sender.name, cost(len(data)), self._spread_control, sender, data, kind
-            )
+            bits = cost(len(datagram.data))
+            self._channel.send(sender.station.name, bits, self._spread, sender, datagram)
         else:
-            self._spread_control(sender, data, kind)
+            self._spread(sender, datagram)
 
-    def _spread_control(self, sender: _Station, data: bytes, kind: str) -> None:
-        sender.control_waiting -= kind == "control"
-        call = monp.decode(monp.unwrap(data) or data)
+    def _spread(self, sender: _Sockets, datagram: Datagram) -> None:
+        (_, route, data, to), talker, record = datagram, sender.station.name, sender.record
+        sender.control_waiting -= route is not Route.CALL
+        call = None if route is Route.ARBITRATION else monp.decode(monp.unwrap(data) or data)
         messages, heard_by = [] if call else wire.decode(data), []
-        hear, heard = (self._hear_call, call) if call else (self._hear_control, messages)
-        deaf = {sender.name, *self._drops.missed_by(sender.name, messages)}
-        for name, station in self._stations.items():
-            if name not in deaf and (times := self._air.arrivals(self.now, sender.name, name)):
+        deaf = {talker, *self._drops.missed_by(talker, messages)}
+        for listener in self._listeners.get(sender.sends_to, ()):
+            name, is_meant = listener.station.name, to in (None, listener.station.host)
+            if (
+                name not in deaf
+                and is_meant
+                and (times := self._air.arrivals(self.now, talker, name))
+            ):
                 heard_by.append(name)
                 for time in times:
-                    self.at(time, hear, station, heard, sender.name)
-        self._record.datagrams.append(
-            SentDatagram(self.now, sender.name, kind, data, tuple(heard_by))
-        )
+                    self.at(time, self._hear, listener, datagram, call or messages, sender)
+        kind = SIGNALLING if route is Route.CALL else "control"
+        record.datagrams.append(SentDatagram(self.now, talker, kind, data, tuple(heard_by)))
         if self._channel:
-            crossing = Crossing(self.now, sender.name, "control", cost(len(data)), bool(heard_by))
-            self._record.crossings.append(crossing)
+            crossing = Crossing(self.now, talker, "control", cost(len(data)), bool(heard_by))
+            record.crossings.append(crossing)
 
-    def _hear_call(self, station: _Station, message: monp.Message, source: str) -> None:
-        if station.alive:
-            session, address = station.session, host_of(self._scenario, source)
-            session.signal(self.now, partial(session.calls.receive, message, address))
-            self._step(station)
-
-    def _hear_control(self, station: _Station, messages: list[wire.Message], source: str) -> None:
-        if station.alive:
-            station.session.receive(self.now, messages, source)
-            self._step(station)
-
-    def _send_media(self, sender: _Station) -> None:
-        if not (sender.alive and sender.session.transmitting):
-            sender.sending = False
+    def _hear(
+        self,
+        listener: _Sockets,
+        datagram: Datagram,
+        heard: monp.Message | list[wire.Message],
+        sender: _Sockets,
+    ) -> None:
+        if not listener.is_open:
             return
-        self.at(self.now + MEDIA_PERIOD, self._send_media, sender)
-        ssrc = sender.session.participant.identity.video_ssrc
-        self._spread_media(sender, Packet("video", 8, self.now), ssrc)
+        station, group, source = listener.station, listener.snapshot.name, sender.station.host
+        radio, now = station.radio, self.now - station.booted
+        if isinstance(heard, list):
+            radio.receive(now, group, heard, source)
+        elif datagram.route is Route.CARRIED_CALL:
+            radio.receive_carried(now, group, heard, source)
+        else:
+            radio.receive_call(now, None if datagram.to else group, heard, source)
+        self._step(station)
 
-    def _spread_media(self, sender: _Station, packet: Packet, ssrc: int) -> None:
-        now, record, talker, heard = self.now, self._record, sender.name, False
+    def _send_media(self, sender: _Sockets) -> None:
+        sender.is_sending = sender.is_open and sender.snapshot.transmitting
+        if sender.is_sending:
+            self.at(self.now + MEDIA_PERIOD, self._send_media, sender)
+            ssrc = sender.snapshot.identity.video_ssrc
+            self._spread_media(sender, SimulatedPacket("video", 8, self.now), ssrc)
+
+    def _spread_media(self, sender: _Sockets, packet: SimulatedPacket, ssrc: int) -> None:
+        now, record, talker, heard = self.now, sender.record, sender.station.name, False
         record.sent[talker] += 1
         if self._keep_media:
             data = _rtp(sender, packet, ssrc)
             record.datagrams.append(SentDatagram(now, talker, packet.kind, data))
-        for name, station in self._stations.items():
+        for listener in self._listeners.get(sender.sends_to, ()):
+            name = listener.station.name
             if name != talker and (times := self._air.arrivals(now, talker, name)):
                 record.heard[talker, name] += 1
-                heard, time = True, min(times)
+                heard, time, interval = True, min(times), listener.snapshot.media_interval
                 if self._channel and packet.size:
-                    self._player(talker, name).receive(time, packet)
+                    self._player(record, talker, name).receive(time, packet)
                 # As in the native core, most packets never reach the protocol.
-                if time >= station.reported.get(ssrc, -station.interval) + station.interval:
-                    station.reported[ssrc] = time
-                    self.at(time, self._hear_media, station, _STREAMS[packet.kind][0], ssrc, talker)
+                if time >= listener.reported.get(ssrc, -interval) + interval:
+                    listener.reported[ssrc], medium = time, _STREAMS[packet.kind][0]
+                    self.at(time, self._hear_media, listener, medium, ssrc, sender.station.host)
         if self._channel:
-            bits = cost(RTP_HEADER + packet.size)
+            bits = cost(rtp.HEADER_SIZE + packet.size)
             record.crossings.append(Crossing(now, talker, packet.kind, bits, heard))
 
-    def _player(self, talker: str, listener: str) -> Player:
-        if not (player := self._players.get((talker, listener))):
-            player = self._players[talker, listener] = Player(self._record, talker, listener)
+    def _player(self, record: Record, talker: str, listener: str) -> SimulatedPlayer:
+        if not (player := self._players.get(key := (record.group, talker, listener))):
+            player = self._players[key] = SimulatedPlayer(record, talker, listener)
         return player
 
-    def _hear_media(self, station: _Station, medium: Medium, ssrc: int, source: str) -> None:
-        if station.alive:
-            station.session.media(self.now, medium, ssrc, source)
+    def _hear_media(self, listener: _Sockets, medium: Medium, ssrc: int, source: str) -> None:
+        if listener.is_open:
+            station, group = listener.station, listener.snapshot.name
+            station.radio.media(self.now - station.booted, group, medium, ssrc, source)
             self._step(station)
 
 
-def _command(session: GroupSession, now: float, action: Action) -> None:
-    press = Press(action.priority, action.call_type, action.anyway)
-    match action.call or action.verb:
-        case "press":
-            session.press(now, press)
-        case "release":
-            session.release(now, "released")
-        case "start":
-            session.start_call(now, press)
-        case "join":
-            session.join_call(now)
-        case "end":
-            session.end_call(now)
-        case "alert":
-            session.signal(now, session.calls.alerts.raise_)
-        case "alert_cancel":
-            session.signal(now, session.calls.alerts.cancel)
-        case "who":
-            session.signal(now, session.calls.roll_call.start)
+def _groups_of(scenario: Scenario, radio: DrillRadio) -> list[Group]:
+    settings, calls = scenario.settings_of(radio), scenario.calls
+    return [
+        Group(
+            name,
+            GROUP_ID.replace("@", f"{number or ''}@"),
+            address_of(number),
+            settings=settings,
+            repair_port=20035,
+            calls=calls,
+        )
+        for number, (name, members) in enumerate(scenario.members.items())
+        if radio.name in members
+    ]
 
 
-def _rtp(sender: _Station, packet: Packet, ssrc: int) -> bytes:
+def _rtp(sender: _Sockets, packet: SimulatedPacket, ssrc: int) -> bytes:
     _, payload_type, clock_rate = _STREAMS[packet.kind]
-    sender.sequences[packet.kind] = sequence = (sender.sequences[packet.kind] + 1) & 0xFFFF
-    ticks = round(packet.made * clock_rate) & 0xFFFFFFFF
-    header = _RTP.pack(0x80, packet.ends_picture << 7 | payload_type, sequence, ticks, ssrc)
-    return header + bytes(packet.size)
+    sender.sequences[packet.kind] += 1
+    numbers = sender.sequences[packet.kind], round(packet.made * clock_rate)
+    return rtp.Packet(packet.ends_picture, payload_type, *numbers, ssrc, bytes(packet.size)).write()

@@ -6,10 +6,11 @@ from functools import partial
 from itertools import permutations, product
 from typing import Any
 
-from offnet.arbitration import CallType
 from offnet.config.table import Table, fold
 from offnet.config.values import boolean, duration, integer, show, show_duration, suggestion, text
 from offnet.drill.model import Action, Drop, Link
+from offnet.protocol.arbitration import CallType
+from offnet.text import match_case
 from offnet.wire import MessageType
 
 ALL = "all"
@@ -26,6 +27,7 @@ class StepReader:
 
     def __init__(self, names: list[str], duration: float) -> None:
         self.names = names
+        self.members: dict[str, frozenset[str]] = {}  # by group, if the drill lists any
         self.everyone = frozenset(names)
         self.duration = duration
         self._by_folded = {name.casefold(): name for name in names}
@@ -45,6 +47,11 @@ class StepReader:
             return name
         advice = suggestion(written, self.names) or "add it to radios"
         raise ValueError(f"there is no radio {show(written)}; {advice}")
+
+    def group(self, value: object) -> str:
+        if (name := match_case(text(64)(value), list(self.members))) not in self.members:
+            raise ValueError(f"there is no group {show(name)}; add it to groups")
+        return name
 
     def radios(self, value: object) -> tuple[str, ...]:
         if isinstance(value, str) and value.strip().lower() == ALL:
@@ -127,12 +134,16 @@ _VERBS = {  # a step's key, with the verb and the `call` of its actions
     "kill": ("kill", ""),
     "restart": ("restart", ""),
     "call_join": ("join", "join"),
-    **{key: (key, "") for key in ("alert", "alert_cancel", "who")},
+    **{key: (key, "") for key in ("alert", "alert_cancel", "who", "select", "answer", "hang_up")},
+    **{key: (key, "") for key in ("reload", "rename", "reboot")},
 }
 _PRESSES = {"press": "", "call_start": "start"}
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
 _DROP_OPTIONS = ("count", "from", "to")
-_STEP_KEYS = ("at", *_PRESSES, *_PRESS_OPTIONS, *_VERBS, "drop", *_DROP_OPTIONS, "heal", *LINK_KEYS)
+_STEP_KEYS = (
+    *("at", "group", *_PRESSES, *_PRESS_OPTIONS, *_VERBS),
+    *("dial", "drop", *_DROP_OPTIONS, "heal", *LINK_KEYS),
+)
 _OFF_NETWORK_MESSAGES = {
     name: MessageType[name.upper()]
     for name in (
@@ -161,12 +172,29 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
             link = _changed(link, table, reader)
             actions.append(Action(time, "link", link=link, note=note))
         actions += _drops(time, table, reader)
-        for key, (verb, call) in _VERBS.items():
-            actions += [Action(time, verb, r, call=call) for r in table.get(key, reader.radios, ())]
-        actions += _presses(time, table, reader)
+        actions += _of_radios(time, table, reader)
         if len(actions) == count:
             raise table.error("at", "this step does nothing; add press, release, kill or a fault")
     return tuple(sorted(actions, key=lambda action: action.time))
+
+
+def _of_radios(time: float, table: Table, reader: StepReader) -> Iterator[Action]:
+    actions = [
+        Action(time, verb, radio, call=call)
+        for key, (verb, call) in _VERBS.items()
+        for radio in table.get(key, reader.radios, ())
+    ]
+    if pair := table.get("dial", reader.radios, None):
+        if len(pair) != 2:
+            raise table.error("dial", "must list two radios: the caller, and the one it calls")
+        actions.append(Action(time, "dial", pair[0], peer=pair[1]))
+    group = table.get("group", reader.group, None)
+    if "select" in table and not group:
+        raise table.error("select", "needs group, which names the group to select")
+    for action in (*actions, *_presses(time, table, reader)):
+        if group and action.radio not in reader.members[group]:
+            raise table.error("group", f"{action.radio} is not in it; add that radio under groups")
+        yield action._replace(group=group)
 
 
 def _presses(time: float, table: Table, reader: StepReader) -> Iterator[Action]:

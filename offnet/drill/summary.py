@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
-from offnet.config.values import show_bit_rate
 from offnet.drill.promises import Verdict, percentile
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.quality import media_figures
 from offnet.drill.record import Record
 from offnet.json_types import Json
-from offnet.text import counted
+from offnet.text import counted, show_bit_rate
 
 FORMAT = 1
 MAX_LINES = 12  # of violations
@@ -51,6 +50,8 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "media": media_figures(record, verdict),
         "missing": record.missing,
         "notes": record.notes,
+        "group": record.group if scenario.groups else None,
+        "other_groups": list(map(summarise, record.others, verdict.others)),
     }
 
 
@@ -78,7 +79,7 @@ def delay_figures(count_key: str, times: list[float], within: float) -> Json:
 
 
 def lines(summary: Json) -> Iterator[str]:
-    radios, over, access = summary["radios"], summary["over_limit"], summary["access"]
+    radios = summary["radios"]
     yield (
         f"{summary['drill']} on {summary['on']}, seed {summary['seed']}: {len(radios)} radios, "
         f"{summary['duration']:g} s, limit {summary['max_transmitters']}, "
@@ -86,7 +87,14 @@ def lines(summary: Json) -> Iterator[str]:
     )
     if summary["description"]:
         yield summary["description"]
-    yield ""
+    for each in (summary, *summary["other_groups"]):
+        yield from ("", f"in {each['group']}") if each["group"] else ("",)
+        yield from _figure_lines(each)
+    yield from _verdict_lines(summary)
+
+
+def _figure_lines(summary: Json) -> Iterator[str]:
+    over, access = summary["over_limit"], summary["access"]
     presses = ", ".join(f"{count} {what}" for what, count in summary["presses"].items() if count)
     yield f"  presses     {presses or 'none'}"
     if access["presses"]:
@@ -115,6 +123,9 @@ def lines(summary: Json) -> Iterator[str]:
     yield f"  over limit  {worst if over['episodes'] else 'never'}"
     if summary["media"]:
         yield from _media_lines(summary["media"])
+
+
+def _verdict_lines(summary: Json) -> Iterator[str]:
     yield from (f"  note        {note}" for note in summary["notes"])
     yield ""
     violations = summary["violations"]

@@ -1,4 +1,4 @@
-"""A feed's or a player's end of the daemon's media socket."""
+"""A feed's or player's connection to the daemon's media socket, and the faults it reports."""
 
 import asyncio
 import json
@@ -8,13 +8,22 @@ import sys
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
+from offnet.client.aio import RECONNECT
+from offnet.client.kernel import peer_user, user_name
 from offnet.config.model import media_socket
+from offnet.errors import OffnetError
 from offnet.json_types import Json
-from offnet.media.faults import MediaError
-from offnet.ports import peer_user, user_name
 from offnet.text import printable
 
-RECONNECT = 0.2  # seconds
+
+class MediaError(OffnetError):
+    """A source or an output does not work."""
+
+    def __init__(self, text: str, fix: str) -> None:
+        super().__init__(f"{text}; {fix}")
+        self.text, self.fix = text, fix
+
+
 RETRY = 1.0  # between tries of a device that is missing or has failed
 _REPORT_PERIOD = 0.1  # the daemon drops a client that reports too often
 _MAX_FAULTS, _MAX_TEXT = 8, 400  # the daemon's limits
@@ -24,7 +33,7 @@ def warn(text: str) -> None:
     print(f"offnet: {printable(text)}", file=sys.stderr, flush=True)
 
 
-class Connection:
+class MediaConnection:
     """Keeps the daemon told of this program and its faults, over restarts of the daemon."""
 
     def __init__(self, control_socket: str, **report: object) -> None:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 
 ROOT = Path("/")
 

@@ -45,7 +45,7 @@ def record(ports: Ports, path: str | None) -> list[str]:
     # from 0 and the sound from 1970.
     probing = ["-analyzeduration", "200000", "-fpsprobesize", "0"] if all(ports) else _NO_PROBING
     # B-frames leave pictures without a decoding time, and the muxer would give up at the first.
-    in_order = r"-bsf:v setts=ts=max(max(PTS\,DTS)\,max(PREV_OUTDTS+1\,0))" * bool(ports.video)
+    in_order = r"-bsf:v setts=ts=max(max(PTS\,DTS)\,max(PREV_OUTDTS+1\,0))" if ports.video else ""
     mux = f"-map 0 -c copy {in_order} -max_interleave_delta 100000 -muxdelay 0 -flush_packets 1"
     mux += " -f mpegts"
     output = f"file:{path}" if path else "pipe:1"

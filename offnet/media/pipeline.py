@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from offnet.errors import InputError
 from offnet.media import gstreamer
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 
 PACKAGES = "python3-gi and gir1.2-gstreamer-1.0"
 SOURCE = "appsrc is-live=true format=time max-bytes=32000000 leaky-type=downstream"

@@ -4,6 +4,7 @@ import struct
 from typing import NamedTuple
 
 _HEADER = struct.Struct("!BBHII")
+HEADER_SIZE = _HEADER.size
 _STATIC_SPEECH = {0: "pcmu", 8: "pcma"}  # RFC 3551
 _LAST_STATIC_TYPE = 34
 # The bits of each type of AMR-WB frame (3GPP TS 26.201 table 2). Types 10 to 13 are reserved.

@@ -6,7 +6,7 @@ import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import NoReturn, Protocol
 
@@ -24,7 +24,7 @@ _PACKAGES = {
     "ffplay": "ffmpeg",
     **dict.fromkeys(_PI_PROGRAMS, "rpicam-apps-lite"),
 }
-_libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
+libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None, use_errno=True), 1
 
 
 class Tool(Protocol):
@@ -77,9 +77,16 @@ def as_shell(*commands: Command) -> str:
     return " | ".join(map(shlex.join, commands))
 
 
-def end_with_parent() -> None:
-    """In a child: have the kernel end it if its parent is killed."""
-    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def ending_with_us() -> Callable[[], None]:
+    """A `preexec_fn` that has the kernel end the child when this process ends, however it does."""
+    parent = os.getpid()
+
+    def tie() -> None:
+        libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        if os.getppid() != parent:  # too late
+            os._exit(1)
+
+    return tie
 
 
 def become(command: Command) -> NoReturn:

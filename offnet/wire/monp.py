@@ -7,7 +7,7 @@ other radios skip.
 from collections.abc import Iterator
 from enum import Enum, IntEnum
 from struct import Struct
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
 
 from offnet.wire.codec import RTCP_APP, MalformedError
 
@@ -46,6 +46,10 @@ class Element(NamedTuple):
     size: int  # of a number; or the most octets of a text
     iei: int | None = None  # its identifier, where it is optional
     meanings: dict[int, str] | None = None  # every other value is reserved
+
+    @property
+    def blank(self) -> object:
+        return min(self.meanings or [0]) if self.coding == "number" else ""
 
 
 def _meanings(values: type[IntEnum]) -> dict[int, str]:
@@ -91,150 +95,279 @@ ELEMENTS = {
     "in_alert": Element("Has raised an alert", "flag", 0, 0xF1),
 }
 
-# Lists of elements that several messages share
-_END = "call_id change_time changer group originator"
-_PRIVATE = "call_id caller callee"
-_ABOUT_ALERT = "group originator sender"
-_ROLL = "call_id round sender"
-
 
 class Type(Enum):
-    """Each has its code (17.2.2), its title, its elements in order, and its optional ones.
+    """The codes of 17.2.2, with the messages' titles."""
 
-    `speakers` are the elements of which one names the radio that sends it.
+    PROBE = 0x81, "Group Call Probe"
+    ANNOUNCEMENT = 0x82, "Group Call Announcement"
+    ACCEPT = 0x83, "Group Call Accept"
+    EMERGENCY_END = 0x84, "Group Call Emergency End"
+    IMMINENT_PERIL_END = 0x85, "Group Call Imminent Peril End"
+    BROADCAST = 0x86, "Group Call Broadcast"
+    BROADCAST_END = 0x87, "Group Call Broadcast End"
+    SETUP_REQUEST = 0x88, "Private Call Setup Request"
+    RINGING = 0x89, "Private Call Ringing"
+    PRIVATE_ACCEPT = 0x8A, "Private Call Accept"
+    REJECT = 0x8B, "Private Call Reject"
+    RELEASE = 0x8C, "Private Call Release"
+    RELEASE_ACK = 0x8D, "Private Call Release Ack"
+    ACCEPT_ACK = 0x8E, "Private Call Accept Ack"
+    ALERT = 0x8F, "Group Emergency Alert"
+    ALERT_ACK = 0x90, "Group Emergency Alert Ack"
+    ALERT_CANCEL = 0x91, "Group Emergency Alert Cancel"
+    ALERT_CANCEL_ACK = 0x92, "Group Emergency Alert Cancel Ack"
+    PRIVATE_PUSH_REQUEST = 0x93, "Private Remote Video Push Request"
+    GROUP_PUSH_REQUEST = 0x94, "Group Remote Video Push Request"
+    PUSH_TRYING = 0x95, "Video Push Trying Response"
+    PUSH_NOTIFY = 0x96, "Notify Video Push"
+    # offnet's own. They are sent only on the control port.
+    ROLL_CALL = 0xF0, "Roll Call"
+    ROLL_CALL_ANSWER = 0xF1, "Roll Call Answer"
+
+    def __init__(self, code: int, title: str) -> None:
+        self.code, self.title, self.is_standard = code, title, code < 0xF0
+
+
+CLASSES: dict[int, type["Message"]] = {}  # by code
+
+
+@dataclass_transform(kw_only_default=True)
+class Message:
+    """Each subclass lists its elements in their order on the wire.
+
+    An element with a default is optional, and is left out while it has that value.
+    `Message(Type.PROBE, group="g")` makes the class of that type.
     """
 
-    PROBE = 0x81, "Group Call Probe", "group"
-    ANNOUNCEMENT = (
-        0x82,
-        "Group Call Announcement",
-        "call_id kind refresh start_time change_time group sdp originator changer",
-        "confirm probe_response",
-    )
-    ACCEPT = 0x83, "Group Call Accept", "call_id kind group sender", "", "sender"
-    EMERGENCY_END = 0x84, "Group Call Emergency End", _END, "ends"
-    IMMINENT_PERIL_END = 0x85, "Group Call Imminent Peril End", _END, "ends"
-    BROADCAST = (
-        0x86,
-        "Group Call Broadcast",
-        "call_id kind originator group sdp",
-        "one_press",
-        "originator",
-    )
-    BROADCAST_END = 0x87, "Group Call Broadcast End", "call_id group originator", "", "originator"
-    SETUP_REQUEST = (
-        0x88,
-        "Private Call Setup Request",
-        "call_id manual kind caller callee sdp",
-        "location",
-        "caller",
-    )
-    RINGING = 0x89, "Private Call Ringing", _PRIVATE, "", "callee"
-    PRIVATE_ACCEPT = 0x8A, "Private Call Accept", "call_id caller callee sdp", "serial", "callee"
-    REJECT = 0x8B, "Private Call Reject", "call_id reason caller callee", "", "callee"
-    RELEASE = 0x8C, "Private Call Release", _PRIVATE, "", "caller callee"
-    RELEASE_ACK = 0x8D, "Private Call Release Ack", _PRIVATE, "", "caller callee"
-    ACCEPT_ACK = 0x8E, "Private Call Accept Ack", _PRIVATE, "serial", "caller"
-    ALERT = (
-        0x8F,
-        "Group Emergency Alert",
-        "group originator organization",
-        "location position serial heard",
-        "originator",
-    )
-    ALERT_ACK = 0x90, "Group Emergency Alert Ack", _ABOUT_ALERT, "serial", "sender"
-    ALERT_CANCEL = 0x91, "Group Emergency Alert Cancel", _ABOUT_ALERT, "serial", "originator"
-    ALERT_CANCEL_ACK = 0x92, "Group Emergency Alert Cancel Ack", _ABOUT_ALERT, "", "sender"
-    PRIVATE_PUSH_REQUEST = (
-        0x93,
-        "Private Remote Video Push Request",
-        "call_id requester caller callee",
-        "video_information",
-        "requester",
-    )
-    GROUP_PUSH_REQUEST = (
-        0x94,
-        "Group Remote Video Push Request",
-        "call_id requester caller group",
-        "video_information",
-        "requester",
-    )
-    PUSH_TRYING = 0x95, "Video Push Trying Response", "call_id"
-    PUSH_NOTIFY = (
-        0x96,
-        "Notify Video Push",
-        "call_id failed sender requester",
-        "to_user to_group reason",
-        "sender",
-    )
-    # offnet's own. They are sent only on the control port.
-    ROLL_CALL = 0xF0, "Roll Call", _ROLL, "heard", "sender"
-    ROLL_CALL_ANSWER = 0xF1, "Roll Call Answer", _ROLL, "position loss in_alert", "sender"
+    type: ClassVar[Type]
+    elements: ClassVar[tuple[str, ...]]
+    optional: ClassVar[tuple[str, ...]]
+    _speakers: ClassVar[list[str]]
 
-    def __init__(
-        self, code: int, title: str, elements: str, optional: str = "", speakers: str = ""
-    ) -> None:
-        self.code, self.title = code, title
-        self.elements, self.optional = tuple(elements.split()), tuple(optional.split())
-        self.speakers = tuple(speakers.split())
-        self.is_standard = code < 0xF0
+    def __init_subclass__(cls, of_type: Type, sent_by: str = "") -> None:
+        """One of the elements in `sent_by` names the radio that sends the message."""
+        names = list(cls.__annotations__)
+        cls.type, cls._speakers, CLASSES[of_type.code] = of_type, sent_by.split(), cls
+        cls.optional = tuple(name for name in names if name in vars(cls))
+        cls.elements = tuple(name for name in names if name not in vars(cls))
 
+    def __new__(cls, of_type: Type | None = None, /, **_: Any) -> Self:
+        return object.__new__(CLASSES[of_type.code] if of_type else cls)  # type: ignore[return-value]
 
-TYPES = {each.code: each for each in Type}
+    def __init__(self, _: Type | None = None, /, **values: Any) -> None:
+        for name in self.elements + self.optional:
+            setattr(self, name, values.get(name, getattr(self, name, ELEMENTS[name].blank)))
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
 
-class Message(NamedTuple):
-    """Only the elements of its type count. An optional one is left out while it is None."""
+    __hash__ = None  # type: ignore[assignment]
 
-    type: Type
-    call_id: int = 0
-    kind: int = Kind.BASIC
-    refresh: int = 0  # ms
-    start_time: int = 0  # Unix seconds, by the clock of the radio that set it
-    change_time: int = 0
-    manual: int = 0
-    reason: int | None = None
-    failed: int = 0
-    group: str = ""
-    originator: str = ""
-    changer: str = ""
-    sender: str = ""
-    caller: str = ""
-    callee: str = ""
-    requester: str = ""
-    organization: str = ""
-    sdp: str = ""
-    confirm: bool = False
-    probe_response: bool = False
-    location: bytes | None = None
-    video_information: bytes | None = None
-    to_user: str | None = None
-    to_group: str | None = None
-    round: int = 0
-    position: bytes | None = None
-    serial: bytes | None = None
-    loss: bytes | None = None
-    ends: bytes | None = None
-    heard: bytes | None = None
-    one_press: bool = False
-    in_alert: bool = False
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({dict(self.items())})"
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**vars(self) | changes)
 
     def items(self) -> Iterator[tuple[str, Any]]:
-        """The elements that it has, in their order on the wire."""
-        for name in self.type.elements + self.type.optional:
-            if (value := getattr(self, name)) is not None and value is not False:
-                yield name, value
+        """The elements that it has."""
+        return (item for item in vars(self).items() if item[1] is not None and item[1] is not False)
 
     @property
     def speakers(self) -> list[str]:
-        return [getattr(self, name) for name in self.type.speakers]
+        return [getattr(self, name) for name in self._speakers]
+
+
+class Probe(Message, of_type=Type.PROBE):
+    group: str
+
+
+class Announcement(Message, of_type=Type.ANNOUNCEMENT):
+    call_id: int
+    kind: int
+    refresh: int  # ms
+    start_time: int  # Unix seconds, by the clock of the radio that set it
+    change_time: int
+    group: str
+    sdp: str
+    originator: str
+    changer: str
+    confirm: bool = False
+    probe_response: bool = False
+
+
+class Accept(Message, of_type=Type.ACCEPT, sent_by="sender"):
+    call_id: int
+    kind: int
+    group: str
+    sender: str
+
+
+class EmergencyEnd(Message, of_type=Type.EMERGENCY_END):
+    call_id: int
+    change_time: int
+    changer: str
+    group: str
+    originator: str
+    ends: bytes | None = None
+
+
+class ImminentPerilEnd(Message, of_type=Type.IMMINENT_PERIL_END):
+    call_id: int
+    change_time: int
+    changer: str
+    group: str
+    originator: str
+    ends: bytes | None = None
+
+
+class Broadcast(Message, of_type=Type.BROADCAST, sent_by="originator"):
+    call_id: int
+    kind: int
+    originator: str
+    group: str
+    sdp: str
+    one_press: bool = False
+
+
+class BroadcastEnd(Message, of_type=Type.BROADCAST_END, sent_by="originator"):
+    call_id: int
+    group: str
+    originator: str
+
+
+class SetupRequest(Message, of_type=Type.SETUP_REQUEST, sent_by="caller"):
+    call_id: int
+    manual: int
+    kind: int
+    caller: str
+    callee: str
+    sdp: str
+    location: bytes | None = None
+
+
+class Ringing(Message, of_type=Type.RINGING, sent_by="callee"):
+    call_id: int
+    caller: str
+    callee: str
+
+
+class PrivateAccept(Message, of_type=Type.PRIVATE_ACCEPT, sent_by="callee"):
+    call_id: int
+    caller: str
+    callee: str
+    sdp: str
+    serial: bytes | None = None
+
+
+class Reject(Message, of_type=Type.REJECT, sent_by="callee"):
+    call_id: int
+    reason: int
+    caller: str
+    callee: str
+
+
+class Release(Message, of_type=Type.RELEASE, sent_by="caller callee"):
+    call_id: int
+    caller: str
+    callee: str
+
+
+class ReleaseAck(Message, of_type=Type.RELEASE_ACK, sent_by="caller callee"):
+    call_id: int
+    caller: str
+    callee: str
+
+
+class AcceptAck(Message, of_type=Type.ACCEPT_ACK, sent_by="caller"):
+    call_id: int
+    caller: str
+    callee: str
+    serial: bytes | None = None
+
+
+class Alert(Message, of_type=Type.ALERT, sent_by="originator"):
+    group: str
+    originator: str
+    organization: str
+    location: bytes | None = None
+    position: bytes | None = None
+    serial: bytes | None = None
+    heard: bytes | None = None
+
+
+class AlertAck(Message, of_type=Type.ALERT_ACK, sent_by="sender"):
+    group: str
+    originator: str
+    sender: str
+    serial: bytes | None = None
+
+
+class AlertCancel(Message, of_type=Type.ALERT_CANCEL, sent_by="originator"):
+    group: str
+    originator: str
+    sender: str
+    serial: bytes | None = None
+
+
+class AlertCancelAck(Message, of_type=Type.ALERT_CANCEL_ACK, sent_by="sender"):
+    group: str
+    originator: str
+    sender: str
+
+
+class PrivatePushRequest(Message, of_type=Type.PRIVATE_PUSH_REQUEST, sent_by="requester"):
+    call_id: int
+    requester: str
+    caller: str
+    callee: str
+    video_information: bytes | None = None
+
+
+class GroupPushRequest(Message, of_type=Type.GROUP_PUSH_REQUEST, sent_by="requester"):
+    call_id: int
+    requester: str
+    caller: str
+    group: str
+    video_information: bytes | None = None
+
+
+class PushTrying(Message, of_type=Type.PUSH_TRYING):
+    call_id: int
+
+
+class PushNotify(Message, of_type=Type.PUSH_NOTIFY, sent_by="sender"):
+    call_id: int
+    failed: int
+    sender: str
+    requester: str
+    to_user: str | None = None
+    to_group: str | None = None
+    reason: int | None = None
+
+
+class RollCall(Message, of_type=Type.ROLL_CALL, sent_by="sender"):
+    call_id: int
+    round: int
+    sender: str
+    heard: bytes | None = None
+
+
+class RollCallAnswer(Message, of_type=Type.ROLL_CALL_ANSWER, sent_by="sender"):
+    call_id: int
+    round: int
+    sender: str
+    position: bytes | None = None
+    loss: bytes | None = None
+    in_alert: bool = False
 
 
 def encode(message: Message) -> bytes:
     data = bytes([CARRIER, message.type.code])
     for name, value in message.items():
         element = ELEMENTS[name]
-        iei = None if name in message.type.elements else element.iei
+        iei = None if name in message.elements else element.iei
         data += b"" if iei is None else iei.to_bytes()
         if element.coding == "number":
             data += value.to_bytes(element.size)
@@ -251,14 +384,15 @@ def length_width(iei: int) -> int:
 
 def decode(datagram: bytes) -> Message | None:
     """None for another service's message, or an unknown type. Raises `MalformedError`."""
-    if datagram[:1] != CARRIER.to_bytes() or not (kind := TYPES.get(int.from_bytes(datagram[1:2]))):
+    kind = CLASSES.get(int.from_bytes(datagram[1:2]))
+    if datagram[:1] != CARRIER.to_bytes() or not kind:
         return None
     values: dict[str, Any] = {}
     at = 2
     for name in kind.elements:
         start, at = _extent(datagram, at, ELEMENTS[name], 2)
         if at > len(datagram):
-            raise MalformedError(f"a {kind.title} ends within its {ELEMENTS[name].title}")
+            raise MalformedError(f"a {kind.type.title} ends within its {ELEMENTS[name].title}")
         values[name] = _value(ELEMENTS[name], datagram[start:at])
     optional = {ELEMENTS[name].iei: name for name in kind.optional}
     while at < len(datagram):
@@ -267,7 +401,7 @@ def decode(datagram: bytes) -> Message | None:
         # Figure 17.2.17-1 has another layout than the message tables, which can look cut short.
         if known and (at <= len(datagram) or known == "video_information"):
             values[known] = _value(ELEMENTS[known], datagram[start:at])
-    return Message(kind, **values)
+    return kind(**values)
 
 
 def _extent(data: bytes, at: int, element: Element | None, width: int) -> tuple[int, int]:

@@ -43,7 +43,9 @@ def _lines(media: Media, origin: str) -> Iterator[str]:
     address = ip_address(media.address)
     is_group = address.is_multicast
     yield from ("v=0", f"o=- 1 1 IN IP{ip_address(origin).version} {origin}", "s=-")
-    yield f"c=IN IP{address.version} {address}" + "/255" * (is_group and address.version == 4)
+    yield f"c=IN IP{address.version} {address}" + (
+        "/255" if is_group and address.version == 4 else ""
+    )
     yield "t=0 0"
     if media.repair_port:
         yield f"a={_REPAIR}:{media.repair_port}"
@@ -63,7 +65,7 @@ def _lines(media: Media, origin: str) -> Iterator[str]:
             yield f"a={media.direction}"
     if media.control_port:
         yield f"m=application {media.control_port} udp MCVideo"
-        yield "a=fmtp:MCVideo" + " mc_queueing" * media.queueing
+        yield "a=fmtp:MCVideo" + (" mc_queueing" if media.queueing else "")
 
 
 def read(text: str) -> Media:

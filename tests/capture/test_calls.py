@@ -9,10 +9,8 @@ from tests.capture.samples import capture
 
 VALUES = {"number": 1, "text": "sip:zoë", "octets": b"\1\2", "flag": True}
 MESSAGES = [
-    monp.Message(
-        kind, **{n: VALUES[monp.ELEMENTS[n].coding] for n in kind.elements + kind.optional}
-    )
-    for kind in monp.Type
+    kind(**{n: VALUES[monp.ELEMENTS[n].coding] for n in kind.elements + kind.optional})
+    for kind in monp.CLASSES.values()
 ]
 
 

@@ -2,11 +2,12 @@
 
 import json
 
-from offnet.capture.protection import Opener
+from offnet.capture.protection import SrtpDecryptor
 from offnet.capture.writer import write_pcap
 from offnet.cli import main
-from offnet.config.keyfile import key_text
-from offnet.security import Key, new_key, storage
+from offnet.config import storage
+from offnet.config.keyfile import key_text, new_key
+from offnet.protocol.keys import Key
 
 KEY = Key(bytes(range(16)), 0x00112233, bytes(range(16, 32)))
 MKI = "00112233027cef1b"
@@ -19,13 +20,13 @@ SRTCP = bytes.fromhex(
 
 
 def test_the_worked_example():
-    opener = Opener([new_key(), KEY])
+    opener = SrtpDecryptor([new_key(), KEY])
     assert opener.open(SRTP) == (bytes.fromhex("8060000100000140123456780102030405060708"), KEY)
     assert opener.open(SRTCP) == (bytes.fromhex("80cc0003123456784d43563000020500"), KEY)
 
 
 def test_nothing_altered_or_cut_opens():
-    opener = Opener([KEY])
+    opener = SrtpDecryptor([KEY])
     for packet in (SRTP, SRTCP):
         for at in range(len(packet)):
             assert not opener.open(packet[:at])

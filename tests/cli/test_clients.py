@@ -6,9 +6,9 @@ import signal
 
 import pytest
 
-from offnet.arbitration.states import State
 from offnet.cli.press import print_answer
-from offnet.monitor.wording import state
+from offnet.client.wording import state
+from offnet.protocol.arbitration.states import State
 from tests.support.waiting import until
 
 

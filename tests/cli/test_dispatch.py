@@ -70,4 +70,6 @@ def test_a_press_imports_nothing_heavy(pytestconfig, tmp_path):
         [sys.executable, "-S", "-c", code], cwd=pytestconfig.rootpath, text=True
     ).split()
     assert "offnet.client" in loaded
-    assert not {"typing", "dataclasses", "shutil", "offnet.config", "offnet.core"} & set(loaded)
+    assert not {"typing", "dataclasses", "shutil", "offnet.config", "offnet.daemon.core"} & set(
+        loaded
+    )

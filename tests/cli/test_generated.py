@@ -45,7 +45,15 @@ def test_zsh_accepts_its_script(offnet):
 
 def test_man_pages_need_no_c_core_and_name_every_option(pytestconfig, tmp_path):
     """A package is built for another machine, whose C core this one cannot load."""
-    absent = ("offnet.core", "cryptography", "jinja2", "netifaces", "pyroute2", "scapy", "urwid")
+    absent = (
+        "offnet.daemon.core",
+        "cryptography",
+        "jinja2",
+        "netifaces",
+        "pyroute2",
+        "scapy",
+        "urwid",
+    )
     # Every Python that the script starts reads this too.
     block = f"import sys; sys.modules.update(dict.fromkeys({absent}))"
     (tmp_path / "sitecustomize.py").write_text(block)

@@ -3,9 +3,9 @@
 import pytest
 
 from offnet.client import Client
-from offnet.doctor import agreement
-from offnet.doctor.subject import Subject
-from offnet.security import new_key
+from offnet.config.keyfile import new_key
+from offnet.fleet.doctor import groups
+from offnet.fleet.doctor.subject import Examined
 from tests.support.keyed import write_keys
 from tests.support.waiting import until
 
@@ -97,7 +97,7 @@ def test_a_disagreement_is_reported_until_it_is_fixed(start, offnet):
     assert alpha.status()["mismatches"] == [{"id": bravo.id, "setting": "queueing", "ours": False}]
     told = f"queueing = false here, but not on {bravo.id}"
     assert f"{told}; give every radio the same queueing" in offnet("status")[1]
-    (finding,) = agreement.check(Subject.find(str(alpha.config), True, None))
+    (finding,) = groups.check_agreement(Examined.find(str(alpha.config), True, None))
     assert (finding.level, finding.text) == ("warning", f"fire: {told}")
     assert "has another value for queueing" in alpha.log
     bravo_talks(queueing=False)

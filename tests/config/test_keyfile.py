@@ -6,7 +6,7 @@ import pytest
 from offnet.config import ConfigError, keyfile, load
 from offnet.config.advice import warnings
 from offnet.config.keyfile import read_keys
-from offnet.security import Key
+from offnet.protocol.keys import Key
 
 GMK, RAND = "fcfe65cd967c58d260b603ccb9a887a9", "ab19e679461120e10ac458cce67b8024"
 TEXT = f'[[key]]\ngmk = "{GMK}"\ngmk_id = "09bf9d37"\nrand = "{RAND}"\n'

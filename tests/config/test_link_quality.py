@@ -1,6 +1,6 @@
 import pytest
 
-from offnet.config.link_quality import FEED_PACKET, figures, small_mtu, troubles
+from offnet.client.troubles import FEED_PACKET, figures, small_mtu, troubles
 from offnet.media.streams import MAX_PACKET
 
 CALM = {"seconds": 5, "age": 0.4, "channel_use": 412_300, "loss": 0.1, "repair_share": 0.12}

@@ -4,13 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offnet.arbitration.settings import Kind, Settings, Timers
-from offnet.calls.settings import CallSettings, CallTimers
-from offnet.config import ConfigError, Group, Radio, load
+from offnet.config import ConfigError, Group, RadioSettings, load
 from offnet.config.advice import warnings
-from offnet.config.clashes import air_ports, loopback_ports
 from offnet.config.group import KEYS
-from offnet.config.values import bit_rate, show_bit_rate
+from offnet.config.ports import loopback_ports
+from offnet.config.values import bit_rate
+from offnet.protocol.arbitration.settings import Kind, Settings, Timers
+from offnet.protocol.settings import CallSettings, CallTimers
+from offnet.text import show_bit_rate
 
 RADIO = '[radio]\nid = "sip:a@x"\ninterface = "wlan0"\n'
 GROUP = '[[group]]\nname = "fire"\naddress = "239.255.58.1"\n'
@@ -34,7 +35,9 @@ def parse(path):
 
 def test_the_least_file_gets_the_documented_defaults(parse):
     config = parse(BASE)
-    assert config.radio == Radio("sip:a@x", "wlan0", "/run/offnet/control.sock", 1, 40, 34, 46)
+    assert config.radio == RadioSettings(
+        "sip:a@x", "wlan0", "/run/offnet/control.sock", 1, 40, 34, 46
+    )
     ports = 20032, 20034, 20036
     assert config.groups == (Group("fire", None, "239.255.58.1", *ports, repair_port=20035),)
     assert warnings(config) == []
@@ -84,7 +87,7 @@ def test_every_key_is_read(parse, path):
         "sip:a@x" = 5
         {SECOND}"""
     config = parse(text)
-    assert config.radio == Radio(
+    assert config.radio == RadioSettings(
         "sip:a@x", "wlan0", str(path.parent / "s"), 2, 1, 2, 3, None, 400_000
     )
     rules = Settings(Timers(T201=0.25, C201=6, T230=120), Kind.BROADCAST, 2, 3, 9, {"sip:a@x": 5})
@@ -227,7 +230,9 @@ def test_default_ports_never_clash_in_a_crowded_file(parse, numbers):
         for some in (numbers[:5], numbers[5:10])
     )
     groups = parse(BASE + first + SECOND.replace("58.2", "58.1") + second).groups
-    ports = [port for group in groups for _, port in (*air_ports(group), *loopback_ports(group))]
+    ports = [
+        port for group in groups for _, port in (*group.air_ports.items(), *loopback_ports(group))
+    ]
     assert len(ports) == len(set(ports)) >= 12
 
 

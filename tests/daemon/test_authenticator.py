@@ -5,9 +5,10 @@ import json
 import pytest
 
 from offnet.config import Group
-from offnet.core import Sender
+from offnet.config.keyfile import new_key
 from offnet.daemon.authenticator import Origin, SenderAuthenticator
-from offnet.security import guk_id, new_key
+from offnet.daemon.core import Sender
+from offnet.protocol.keys import guk_id
 from offnet.wire import Field, Indicator, Message, MessageType, decode
 from tests.support.keyed import (
     ADDRESS,

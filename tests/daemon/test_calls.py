@@ -7,7 +7,7 @@ import socket
 import pytest
 
 from offnet.cli import main
-from offnet.security import new_key
+from offnet.config.keyfile import new_key
 from offnet.wire import monp, sdp
 from tests.daemon.test_channel_switch import MediaClient
 from tests.support.keyed import ADDRESS, CONTROL, group_socket, write_keys
@@ -147,8 +147,10 @@ def test_a_pull_waits_for_consent_and_shows_that_the_camera_is_on(start, offnet)
 def test_another_radios_sdp_moves_the_media(start, network, own, new_source):
     alice, tester = start("alice"), own(group_socket(network.host()))
     text = sdp.write(sdp.Media(ADDRESS, 30000, 30002, 30004, None, (("h264", 105),)), "192.0.2.2")
-    call = monp.Message(monp.Type.ANNOUNCEMENT, 1, refresh=10_000, group="sip:fire", sdp=text)
-    tester.sendto(monp.encode(call._replace(originator="t", changer="t")), (ADDRESS, monp.PORT))
+    call = monp.Message(
+        monp.Type.ANNOUNCEMENT, call_id=1, refresh=10_000, group="sip:fire", sdp=text
+    )
+    tester.sendto(monp.encode(call.replace(originator="t", changer="t")), (ADDRESS, monp.PORT))
     alice.events.event("call", state="active")
     new_source(5004, "alice", alice.host)
     assert alice.press()["event"] == "granted"

@@ -9,8 +9,8 @@ import pytest
 
 from offnet.cli import main
 from offnet.config import load
-from offnet.daemon.errors import RefusalError
 from offnet.daemon.media_socket import MAX_CLIENTS, parse
+from offnet.errors import RefusalError
 from tests.support.rtp import mark_of, ssrc_of, udp_socket
 from tests.support.waiting import PATIENCE, until
 

@@ -10,8 +10,8 @@ from random import Random
 import pytest
 
 from offnet import wire
-from offnet.arbitration import Identity
-from offnet.session.ssrcs import Collisions, collides
+from offnet.protocol.arbitration import Identity
+from offnet.protocol.ssrcs import Collisions, collides
 from offnet.wire import Field, Message, MessageType
 from tests.support.rtp import ssrc_of, udp_socket
 from tests.support.waiting import until
@@ -67,7 +67,7 @@ def test_cloned_cards_keep_the_limit_and_report_the_twin(new_radio, new_group):
     assert clone.press(emergency=True)["event"] == "granted"
     for radio in first, clone:
         until(lambda: radio.status()["twins"] == ["127.0.0.1"])  # noqa: B023
-        assert "also using the ID sip:same@x" in radio.log
+        assert "also uses the ID sip:same@x" in radio.log
     assert not first.status()["transmitting"]
 
 

@@ -1,6 +1,6 @@
 import time
 
-from offnet.core import Channel, Loop
+from offnet.daemon.core import Channel, Loop
 from offnet.daemon.gate import Gate
 from offnet.daemon.main import LATE
 
@@ -16,10 +16,10 @@ def test_a_lease_lapses_in_300_ms_and_only_catching_up_reopens_the_gate(own):
     assert not channel.gate_open
     assert now - gate.deadline > LATE
 
-    gate.barred = True
+    gate.held_shut = True
     gate.follow(True, later)
     assert not channel.gate_open
-    gate.barred = False
+    gate.held_shut = False
     gate.follow(True, later)
     assert channel.gate_open
 

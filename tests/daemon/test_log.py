@@ -3,14 +3,11 @@ import pty
 import re
 import socket
 from contextlib import suppress
-from types import SimpleNamespace
-from typing import get_args
 
 import pytest
 
-from offnet.arbitration import Event
-from offnet.daemon.journal import Journal
-from offnet.daemon.log import MAX_LINE, Allowance, Log
+from offnet.daemon.log import MAX_LINE, Log
+from offnet.protocol.allowance import Allowance
 
 
 def drain(fd):
@@ -64,10 +61,3 @@ def test_an_allowance_gives_its_burst_and_then_its_rate():
     allowance = Allowance(burst=3, rate=2)
     assert [allowance.take(100) for _ in range(4)] == [True, True, True, False]
     assert [allowance.take(now) for now in (100.4, 100.5, 100.6)] == [False, True, False]
-
-
-@pytest.mark.parametrize("kind", get_args(Event))
-def test_every_event_of_arbitration_has_a_line(kind):
-    lines = []
-    Journal(SimpleNamespace(say=lines.append), "fire", None).event(kind(*[1] * len(kind._fields)))
-    assert [line[:6] for line in lines] == ["fire: "]

@@ -7,10 +7,14 @@ import re
 import signal
 import socket
 import stat
+import sys
 import time
+from importlib.metadata import packages_distributions
 
 import pytest
 
+from offnet.config.keyfile import new_key
+from tests.support.keyed import write_keys
 from tests.support.rtp import udp_socket
 from tests.support.sleeping import next_wake
 from tests.support.waiting import PATIENCE, until
@@ -34,7 +38,7 @@ def test_a_signal_releases_and_exits_cleanly(new_radio, new_group, how):
     until(lambda: bravo.on_air() == [])
     until(lambda: re.search(r"fire: heard sip:alpha@test.example for \d", bravo.log))
     assert not alpha.socket.exists()
-    assert re.search(r"fire: silence -> pending_request: \w+", alpha.log)
+    assert re.search(r"fire: silence -> pending request \(\w+", alpha.log)
 
 
 def test_a_second_daemon_is_refused_and_a_stale_socket_is_replaced(new_radio, new_group):
@@ -136,3 +140,13 @@ def test_an_idle_daemon_never_wakes(new_radio, new_group, network, t230):
         return wake >= earliest and before == (radio.proc("schedstat"), len(network.wire()))
 
     until(asleep, "a sleep with no packets, and no timer but T230")
+
+
+def test_the_daemon_needs_only_cffi_and_netifaces(new_radio, new_group, short_path):
+    key = write_keys(short_path / "fire.key", new_key())
+    program = sys.executable, "-X", "importtime", "-m", "offnet"
+    radio = new_radio("alpha", new_group(key_file=key), program=program).start()
+    assert radio.press()["event"] == "granted"
+    loaded = set(re.findall(r"(?m)^import time:.*\| +(\w+)", radio.log))
+    packages = set(packages_distributions()) - {"offnet", "_distutils_hack", "sitecustomize"}
+    assert loaded & packages == {"_cffi_backend", "netifaces"}

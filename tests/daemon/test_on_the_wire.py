@@ -6,7 +6,7 @@ from itertools import groupby
 
 import pytest
 
-from offnet.core import MAX_CONTROL
+from offnet.daemon.core import MAX_CONTROL
 from offnet.wire import Field, Message, MessageType, decode, encode
 from tests.support.rtp import ENCODER_SSRC, mark_of, ssrc_of, udp_socket
 from tests.support.waiting import until

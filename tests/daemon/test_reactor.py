@@ -1,6 +1,6 @@
 import time
 
-from offnet.core import Loop
+from offnet.daemon.core import Loop
 from offnet.daemon.reactor import Reactor
 
 

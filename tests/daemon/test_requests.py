@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from offnet.daemon.errors import RefusalError
 from offnet.daemon.requests import Request, parse
+from offnet.errors import RefusalError
 
 
 def test_a_press_with_every_option():

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from offnet.config.model import media_socket
-from offnet.media.connection import Connection
+from offnet.media.connection import MediaConnection
 from tests.daemon.test_channel_switch import MediaClient
 from tests.support.waiting import PATIENCE, until
 
@@ -122,7 +122,9 @@ def test_a_feed_tells_nothing_to_another_user_who_has_the_sockets_name(short_pat
 
     async def feed():
         told = asyncio.Queue()
-        running = asyncio.ensure_future(Connection(control, role="feed").run(told.put_nowait, None))
+        running = asyncio.ensure_future(
+            MediaConnection(control, role="feed").run(told.put_nowait, None)
+        )
         async with asyncio.timeout(PATIENCE):
             assert await told.get() is None
         running.cancel()

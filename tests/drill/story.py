@@ -1,9 +1,9 @@
 """Records written out by hand."""
 
-from offnet.arbitration import Settings
 from offnet.drill.model import Action, DrillRadio, Link, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.record import RadioEvent, Record
+from offnet.protocol.arbitration import Settings
 
 ARBITRATES, HOLDS = "transmission_arbitration", "has_permission"
 

@@ -7,7 +7,7 @@ import pytest
 from offnet import wire
 from offnet.cli import main
 from offnet.drill import fleet, netns, scenario, sim
-from offnet.drill.fleet.protocol import pack_action, unpack_action
+from offnet.drill.fleet.connection import pack_action, unpack_action
 from offnet.drill.promises import judge
 from offnet.errors import InputError
 from offnet.wire import MessageType

@@ -2,10 +2,10 @@
 
 import pytest
 
-from offnet.arbitration import CallType, Kind
-from offnet.arbitration.queue import FRONT
 from offnet.drill.model import Action, Link
 from offnet.drill.record import Crossing, Outage, SentDatagram
+from offnet.protocol.arbitration import CallType, Kind
+from offnet.protocol.arbitration.queue import FRONT
 from tests.drill.story import HOLDS, Story
 
 

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from offnet.cli import main
-from offnet.drill.live import keying
-from offnet.security import new_key
+from offnet.config.keyfile import new_key
+from offnet.drill.live import config
 
 PAIR = 'duration = "0.8s"\nradios = ["a", "b"]\nsteps = [{ at = "0s", press = "a" }]\n'
 
@@ -13,7 +13,7 @@ PAIR = 'duration = "0.8s"\nradios = ["a", "b"]\nsteps = [{ at = "0s", press = "a
 @pytest.mark.parametrize("kind", ["group", "private"])
 def test_the_results_show_the_messages_and_not_the_key(tmp_path, capsys, monkeypatch, kind):
     key, out = new_key(private=kind == "private"), tmp_path / "out"
-    monkeypatch.setattr(keying, "new_key", lambda private: key)
+    monkeypatch.setattr(config, "new_key", lambda private: key)
     (tmp_path / "d.toml").write_text(f'{PAIR}group = {{ kind = "{kind}", keyed = true }}')
     main(["drill", str(tmp_path / "d.toml"), "--on", "netns", "--out", str(out), "--json"])
     _, opened, _, total, *_ = json.loads(capsys.readouterr().out)["notes"][-1].split()

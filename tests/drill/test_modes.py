@@ -2,9 +2,9 @@
 
 import pytest
 
-from offnet.arbitration.settings import Approach
 from offnet.drill import summary, sweep
 from offnet.drill.model import Expectation, Link
+from offnet.protocol.arbitration.settings import Approach
 from tests.drill.story import HOLDS, Story
 
 

@@ -9,13 +9,13 @@ import sys
 import pytest
 
 from offnet import config
-from offnet.arbitration import Settings, Timers
-from offnet.arbitration.settings import Kind
 from offnet.drill import netns
 from offnet.drill.live.config import group_table, to_toml
 from offnet.drill.model import DrillRadio
 from offnet.drill.promises import judge
 from offnet.errors import InputError
+from offnet.protocol.arbitration import Settings, Timers
+from offnet.protocol.arbitration.settings import Kind
 from tests.support.drills import acted, daemons, processes, times, written
 from tests.support.waiting import until
 

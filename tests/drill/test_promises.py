@@ -2,8 +2,8 @@
 
 import pytest
 
-from offnet.arbitration import CallType, Timers
 from offnet.drill.model import Action, Expectation, Link
+from offnet.protocol.arbitration import CallType, Timers
 from tests.drill.story import ARBITRATES, HOLDS, Story
 
 

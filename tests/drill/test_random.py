@@ -6,16 +6,15 @@ import tomllib
 
 import pytest
 
-from offnet.arbitration import CallType, Participant, Settings, State, Timers
-from offnet.arbitration.settings import Kind
 from offnet.cli import main
 from offnet.drill import scenario
 from offnet.drill.generate import generate
-from offnet.drill.model import Camera, Link
+from offnet.drill.model import CameraSettings, Link
 from offnet.drill.randomized import trial
-from offnet.drill.randomized.base import Base, scenario_for
-from offnet.drill.randomized.content import to_toml
+from offnet.drill.randomized.content import Base, scenario_for, to_toml
 from offnet.drill.randomized.shrink import Case, shrink
+from offnet.protocol.arbitration import CallType, Participant, Settings, State, Timers
+from offnet.protocol.arbitration.settings import Kind
 
 STUCK = "nothing sticks: RADIO stayed in has_permission with its button up"
 CONFIG = """
@@ -154,7 +153,7 @@ def test_a_teams_settings_outlast_shrinking(capsys, tmp_path, config, stuck_butt
     [
         Base(Settings(), None, call_control=True),
         Base(Settings(Timers(T201=0.0125, T203=5, C201=7), Kind.PRIVATE), 400_000, False),
-        Base(Settings(allow_anyway=False, priority_levels=3), 10**6, True, Camera(fps=5)),
+        Base(Settings(allow_anyway=False, priority_levels=3), 10**6, True, CameraSettings(fps=5)),
     ],
 )
 def test_every_scenario_keeps_the_base_and_can_be_saved(base):

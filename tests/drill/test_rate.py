@@ -8,8 +8,8 @@ from pyroute2 import NetlinkError
 
 from offnet.cli import main
 from offnet.drill import netns, scenario, sender, sim
-from offnet.drill.camera import Encoder, Packet, Player
-from offnet.drill.model import Camera
+from offnet.drill.camera import SimulatedEncoder, SimulatedPacket, SimulatedPlayer
+from offnet.drill.model import CameraSettings
 from offnet.drill.netns import shaping
 from offnet.drill.promises import judge
 from offnet.drill.quality import media_figures
@@ -91,7 +91,9 @@ def test_a_slow_silent_camera_stays_on_the_air_by_keep_alives(run):
 
 @pytest.mark.parametrize("interval", [0.01, 2])
 def test_key_frames_do_not_raise_the_bit_rate(interval):
-    encoder = Encoder(Camera(key_frame_interval=interval), Record(None, "sim", 1), "a")
+    encoder = SimulatedEncoder(
+        CameraSettings(key_frame_interval=interval), Record(None, "sim", 1), "a"
+    )
     packets = [packet for n in range(1000) for packet in encoder.picture(n / 25)]
     assert 8 * sum(packet.size for packet in packets) / 40 == pytest.approx(300_000, rel=0.02)
     assert sum(packet.starts_key_frame for packet in packets) == min(40 / interval, 1000)
@@ -109,9 +111,9 @@ def test_key_frames_do_not_raise_the_bit_rate(interval):
 )
 def test_a_picture_is_whole_only_with_all_since_its_key_frame(numbers, whole):
     record = Record(None, "sim", 1)
-    player = Player(record, "a", "b")
+    player = SimulatedPlayer(record, "a", "b")
     for time, n in enumerate(map(int, numbers)):  # two packets a picture, and two key frames
-        player.receive(time, Packet("video", 100, n // 2, n, n % 4 == 0, n % 2 == 1))
+        player.receive(time, SimulatedPacket("video", 100, n // 2, n, n % 4 == 0, n % 2 == 1))
     assert [each.made for each in record.played["a", "b", "video"]] == whole
 
 

@@ -1,11 +1,10 @@
 import pytest
 
-from offnet.arbitration import CallType
 from offnet.drill import scenario
-from offnet.drill.fleet.protocol import pack_action, unpack_action
-from offnet.drill.model import Link
-from offnet.drill.plan import plan
+from offnet.drill.fleet.connection import pack_action, unpack_action
+from offnet.drill.model import Link, plan
 from offnet.errors import InputError
+from offnet.protocol.arbitration import CallType
 
 BASE = 'duration = "10s"\nradios = { a = 0, b = 5, c = 0 }\n'
 PRESS = 'steps = [{ at = "1s", press = "a" }]\n'

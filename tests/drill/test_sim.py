@@ -1,8 +1,8 @@
 import pytest
 
-from offnet.arbitration import CallType, Timers
 from offnet.drill import scenario, sim
 from offnet.drill.promises import judge
+from offnet.protocol.arbitration import CallType, Timers
 
 
 @pytest.mark.parametrize("name", scenario.shipped())

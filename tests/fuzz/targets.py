@@ -11,17 +11,23 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" else nullcontext():
     from offnet import wire
-    from offnet.arbitration import Approach, CallType, Identity, Medium, Participant, Settings
-    from offnet.calls.context import CallError
-    from offnet.calls.private_call import Mode
     from offnet.daemon import media_socket
     from offnet.daemon.control import ControlServer
-    from offnet.daemon.errors import RefusalError
     from offnet.daemon.log import LimitedLog, Log
     from offnet.daemon.requests import Request
-    from offnet.session import Press
+    from offnet.errors import RefusalError
+    from offnet.protocol.arbitration import (
+        Approach,
+        CallType,
+        Identity,
+        Medium,
+        Participant,
+        Settings,
+    )
+    from offnet.protocol.calls.private_call import Mode
+    from offnet.protocol.presses import Press
     from offnet.wire import monp
-    from tests.calls.support import Air
+    from tests.protocol.support import Air
 
 
 SEPARATOR = b"\xff\xfe"
@@ -63,19 +69,18 @@ def calls(data):
     head, *datagrams = data.split(SEPARATOR)[:12]
     channel = Air()
     radio = channel.radio("me", keyed=len(head) % 2, call_ask=len(head) > 2)
-    control = radio.calls
     actions = {
         1: lambda: radio.do("press", Press()),
         2: lambda: radio.do("end_call"),
-        3: lambda: radio.signal(control.answer, accept=True),
-        4: lambda: radio.signal(control.downgrade),
-        5: lambda: radio.signal(control.dial, "sip:peer", Mode.CALL, False),
-        6: lambda: radio.signal(control.roll_call.start),
-        7: lambda: radio.signal(control.alerts.raise_),
+        3: lambda: radio.do("answer", accept=True),
+        4: lambda: radio.do("downgrade"),
+        5: lambda: radio.do("dial", "sip:peer", Mode.CALL),
+        6: lambda: radio.do("call_roll"),
+        7: lambda: radio.do("raise_alert"),
     }
     for datagram in filter(None, datagrams):
         channel.wait((0, 0.01, 0.2, 11)[datagram[0] & 3])
-        with suppress(CallError):
+        with suppress(RefusalError):
             actions.get(datagram[0] >> 2, tuple)()
         try:
             message = monp.decode(datagram[1:])
@@ -83,20 +88,21 @@ def calls(data):
             continue
         if message:
             radio.hear(message, "10.0.0.1")
-        json.dumps(control.status(channel.now))
+        json.dumps(radio.radio.status(channel.now, "fire"))
 
 
 def _call_seeds():
     channel = Air()
     peer, me = channel.radio("peer"), channel.radio("me")
     peer.do("press", Press(call_type=CallType.EMERGENCY))
-    peer.signal(peer.calls.alerts.raise_)
-    peer.signal(peer.calls.roll_call.start)
-    peer.signal(peer.calls.dial, me.id, Mode.PULL, True)
-    peer.signal(peer.calls.request_push, me.id, None)
+    peer.do("raise_alert")
+    peer.do("call_roll")
+    peer.do("dial", me.id, Mode.PULL, automatic=True)
+    peer.do("request_push", me.id, None)
     channel.wait(1)
-    peer.signal(peer.calls.downgrade)
-    peer.do("signal", lambda: peer.calls.broadcast.start(one_press=False))
+    peer.do("downgrade")
+    peer.calls.broadcast.start(one_press=False)
+    peer.do("release")
     story = {message.type: monp.encode(message) for message in peer.sent() + me.sent()}.values()
     return [SEPARATOR + b"\1" + data + SEPARATOR + b"\15" + data for data in story]
 

@@ -7,8 +7,8 @@ from fractions import Fraction
 import pytest
 
 from offnet.media import gstreamer, rtp
-from offnet.media.faults import MediaError
-from offnet.media.feed import modes
+from offnet.media.connection import MediaError
+from offnet.media.feed import camera
 from offnet.media.feed.encoder import Demand, Encoder, Stream
 from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.settings import MediaSettings, Source
@@ -59,5 +59,5 @@ def test_an_interlaced_camera_is_sent():
 def test_a_mode_is_chosen_although_debian_13_wraps_structures(gst, monkeypatch):
     monkeypatch.setattr(gst.Caps, "get_structure", lambda *_: object())
     caps = gst.Caps.from_string(f"{RAW},framerate=[1/1,30/1]")
-    assert modes.choose(caps, (640, 360), 25) == ("video/x-raw", 64, 48, Fraction(25))
+    assert camera.choose(caps, (640, 360), 25) == ("video/x-raw", 64, 48, Fraction(25))
     assert caps.to_string().endswith("[ 1/1, 30/1 ]")

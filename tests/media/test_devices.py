@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.media import devices
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.feed.camera import choose_camera
 from offnet.media.play.speaker import choose_speaker
 from offnet.media.settings import MediaSettings, Source

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import pytest
 
 from offnet.media import devices
-from offnet.media.connection import Connection
+from offnet.media.connection import MediaConnection
 from offnet.media.pipeline import SINK, data_of, structure_of
 from offnet.media.play import player
 from offnet.media.play.player import Player
@@ -54,7 +54,7 @@ def test_a_notice_is_shown_whoever_talks_until_it_ends(gst, monkeypatch, talkers
     monkeypatch.setattr(devices, "screen_sinks", lambda: [sink])
 
     async def run():
-        screen, shown = Screen(Connection(""), None), asyncio.Queue()
+        screen, shown = Screen(MediaConnection(""), None), asyncio.Queue()
         hear, running = Player(Mock(), screen, None)._hear, asyncio.create_task(screen.run())
         await asyncio.sleep(0)
         screen._pipeline.on_sample("shown", shown.put_nowait)
@@ -83,7 +83,7 @@ def test_the_screen_is_at_fault_only_when_every_sink_fails(gst, monkeypatch, cap
     monkeypatch.setattr(devices, "screen_sinks", lambda: sinks)
 
     async def run():
-        screen = Screen(connection := Connection(""), None)
+        screen = Screen(connection := MediaConnection(""), None)
         screen.show([], "fire", "")
         running = asyncio.create_task(screen.run())
         async with asyncio.timeout(20):

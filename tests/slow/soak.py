@@ -17,7 +17,7 @@ from unittest.mock import patch
 
 from offnet.drill.live.loop import Lines, encode
 from offnet.drill.live.process import exit_on_signals
-from offnet.drill.live.station import Station
+from offnet.drill.live.station import LiveRadio
 from offnet.drill.model import Action, Link
 from offnet.drill.netns import worker
 from offnet.drill.netns.namespaces import INTERFACE
@@ -42,7 +42,7 @@ def real_time(pid, priority):
     return True
 
 
-class SoakedStation(Station):
+class SoakedStation(LiveRadio):
     def _connect(self):
         with patch("shutil.rmtree"):  # reloads need the file, and visitors the socket
             super()._connect()

@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks.link.counting import PACKET_COST, RATE
 from offnet.cli import main
-from offnet.debrief.history import read_history
+from offnet.post.debrief.history import read_history
+from tests.post.support import Page, Program, decoded
 from tests.support.media import LOOKS, level, recorded
 from tests.support.waiting import until
-from tests.web.support import Page, Program, decoded
 
 FIRE = ["alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf"]
 MEDIC = ["hotel", "india", "juliet", "kilo"]

@@ -11,7 +11,7 @@ import time
 
 import pytest
 
-from offnet.security import new_key
+from offnet.config.keyfile import new_key
 from tests.support.keyed import ADDRESS, AUDIO, CONTROL, VIDEO, group_socket, write_keys
 from tests.support.waiting import until
 

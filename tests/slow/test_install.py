@@ -32,7 +32,7 @@ def test_it_installs_and_runs(source, sources, tmp_path):
     python, offnet = tmp_path / "env/bin/python", tmp_path / "env/bin/offnet"
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     run(python, "-m", "pip", "install", sources[source], cwd=tmp_path)
-    where = run(python, "-c", "from offnet.core import _native as n; print(n)", cwd=tmp_path)
+    where = run(python, "-c", "from offnet.daemon.core import _native as n; print(n)", cwd=tmp_path)
     assert str(tmp_path / "env") in where
     run(offnet, "init", "--socket", "/tmp/unused.sock", cwd=tmp_path)
     assert "The file is valid." in run(offnet, "check", "offnet.toml", cwd=tmp_path)

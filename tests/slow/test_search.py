@@ -1,12 +1,12 @@
-"""The search of tests/proofs, deeper and on all cores. `make test-drills` prints its figures."""
+"""The exhaustive search, deeper and on all cores. `make test-drills` prints its figures."""
 
 import time
 from multiprocessing import Pool
 
 import pytest
 
-from offnet.arbitration import Settings
-from tests.proofs.search import EMERGENCY, NORMAL, URGENT, cases, own_cases, search, wander
+from offnet.protocol.arbitration import Settings
+from tests.protocol.proofs.search import EMERGENCY, NORMAL, URGENT, cases, own_cases, search, wander
 
 USUAL = [(start, Settings(max_transmitters=limit), (NORMAL, EMERGENCY)) for start, limit in cases()]
 OWN = [case[1:] for case in own_cases()]

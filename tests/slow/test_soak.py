@@ -15,13 +15,13 @@ from statistics import median, multimode
 
 import pytest
 
-from offnet.arbitration import CallType, Settings
 from offnet.drill import archive, summary
-from offnet.drill.live.keying import Keying
+from offnet.drill.live.config import Keying
 from offnet.drill.live.process import ROOT, python
 from offnet.drill.model import Action, DrillRadio, Link, RandomPresses, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS
+from offnet.protocol.arbitration import CallType, Settings
 
 SECONDS = float(os.environ.get("SOAK_SECONDS", "1200"))
 SEED = int(os.environ.get("SOAK_SEED", "1"))

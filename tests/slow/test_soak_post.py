@@ -12,10 +12,10 @@ from random import Random
 
 import pytest
 
+from tests.post.support import Page, Program
 from tests.slow.test_soak import GROWTH, SECONDS, SEED, first_and_last
 from tests.support.media import LOOKS, TALKERS
 from tests.support.waiting import until
-from tests.web.support import Page, Program
 
 MEDIA_GROWTH = 16_384  # kB, for programs whose allocators hold on to a few pictures
 

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from offnet.media.feed import modes
+from offnet.media.feed import camera
 from offnet.media.pipeline import load_gst
 from offnet.media.settings import TOOLS
 from tests.support.media import OFFNET, Player, Process, Recorder, clients, offnet, recorded
@@ -291,8 +291,8 @@ def test_a_usb_camera_is_opened_at_the_mode_nearest_to_the_one_asked_for(size, f
         "video/x-bayer,width=640,height=360,framerate=25/1"
     )
     caps = load_gst().Caps.from_string(offered)
-    assert modes.choose(caps, size, fps) == expected
+    assert camera.choose(caps, size, fps) == expected
     free = load_gst().Caps.from_string(
         "video/x-raw,width=[2,8000],height=[2,8000],framerate=[1/1,60/1]"
     )
-    assert modes.choose(free, size, fps) == ("video/x-raw", *size, Fraction(fps))
+    assert camera.choose(free, size, fps) == ("video/x-raw", *size, Fraction(fps))

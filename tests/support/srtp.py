@@ -3,7 +3,7 @@
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from offnet.security import CS_GROUP, guk_id, master
+from offnet.protocol.keys import CS_GROUP, guk_id, master
 
 
 class Party:

@@ -1,8 +1,8 @@
 """One emergency message of each shape that a radio writes."""
 
-from offnet.arbitration import CallType, Identity, Rank
-from offnet.arbitration.messages import ControlMessage, write
-from offnet.arbitration.peers import Name
+from offnet.protocol.arbitration import CallType, Identity, Rank
+from offnet.protocol.arbitration.messages import ControlMessage, write
+from offnet.protocol.arbitration.peers import Name
 from offnet.wire import Cause, MessageType
 
 ME = Identity("sip:me@x", 1, 2, 3)

@@ -29,9 +29,8 @@ def values(name, optional):
 MESSAGES = st.one_of(
     st.fixed_dictionaries(
         {name: values(name, name in kind.optional) for name in kind.elements + kind.optional}
-        | {"type": st.just(kind)}
-    ).map(lambda elements: Message(**elements))
-    for kind in Type
+    ).map(lambda elements, kind=kind: kind(**elements))
+    for kind in monp.CLASSES.values()
 )
 
 
@@ -40,8 +39,9 @@ def test_the_standards_22_messages_have_their_codes():
 
 
 def test_an_announcement_worked_out_from_table_17_1_3_1_1():
-    message = Message(Type.ANNOUNCEMENT, 0x1234, Kind.EMERGENCY, 10_000, 1, 2, probe_response=True)
-    message = message._replace(group="g", sdp="v=0", originator="a", changer="b")
+    message = Message(Type.ANNOUNCEMENT, call_id=0x1234, kind=Kind.EMERGENCY, refresh=10_000)
+    message = message.replace(start_time=1, change_time=2, probe_response=True)
+    message = message.replace(group="g", sdp="v=0", originator="a", changer="b")
     octets = "16 82 1234 03 2710 0000000001 0000000002 000167 0003763d30 000161 000162 81"
     assert monp.encode(message) == bytes.fromhex(octets)
 
@@ -65,7 +65,7 @@ def test_a_damaged_message_is_decoded_or_refused(message, data):
 @pytest.mark.parametrize("unknown", ["9f", "55 02 aabb", "7e 0001 aa"])
 def test_an_unknown_optional_element_is_skipped(unknown):
     octets = monp.encode(ALERT) + bytes.fromhex(unknown + "71 01 09")
-    assert monp.decode(octets) == ALERT._replace(serial=b"\x09")
+    assert monp.decode(octets) == ALERT.replace(serial=b"\x09")
 
 
 def test_a_cut_optional_element_leaves_the_alert():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.arbitration.messages import read
+from offnet.protocol.arbitration.messages import read
 from offnet.wire import MAX_DATAGRAM, Field, encode
 from tests.wire.samples import HAND_OVERS, PLAIN, written
 

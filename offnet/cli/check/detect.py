@@ -15,9 +15,9 @@ from offnet.config.files import ConfigError, read_text
 from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.sheet import has_columns
-from offnet.provision.cards import RADIO_FILE
-from offnet.provision.roster import has_header
-from offnet.system.problems import FOLDER
+from offnet.fleet.cards import RADIO_FILE
+from offnet.fleet.problems import FOLDER
+from offnet.fleet.roster import has_header
 
 _BY_NAME = {
     "media.toml": "media",

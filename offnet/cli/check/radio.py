@@ -1,29 +1,30 @@
 """A radio's configuration, shown with every default filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from offnet.cli.check.report import Report
+from offnet.cli.check.report import CheckReport
+from offnet.client.wording import key_roles
 from offnet.config import Config, Group, load
 from offnet.config.advice import warnings
-from offnet.config.clashes import air_ports, loopback_ports
-from offnet.config.values import show_bit_rate, show_duration
-from offnet.monitor.wording import key_roles
+from offnet.config.ports import loopback_ports
+from offnet.config.values import show_duration
+from offnet.text import show_bit_rate
 
 
-def check(path: str) -> Report:
+def check(path: str) -> CheckReport:
     config = load(path)
     board = config.radio.board
     details: dict[str, object] = {
         "radio": config.radio._asdict() | {"board": board and board.name},
         "groups": [_as_json(group) for group in config.groups],
     }
-    return Report(list(_summary(config)), details, advice(config))
+    return CheckReport(list(_summary(config)), details, advice(config))
 
 
 def advice(config: Config) -> list[str]:
     if config.radio.link_rate is None:
         return warnings(config)
-    from offnet.doctor import capacity  # slow to import
+    from offnet.fleet.doctor import capacity
 
     return [*warnings(config), *capacity.warnings(config)]
 
@@ -58,10 +59,10 @@ def _summary(config: Config) -> Iterator[str]:
         yield (
             f"  rules     {settings.arbitration} arbitration, "
             f"{'queueing' if settings.queueing else 'no queueing'}, "
-            f"{'call control, ' * group.calls.call_control}"
+            f"{'call control, ' if group.calls.call_control else ''}"
             f"transmit anyway {'allowed' if settings.allow_anyway else 'forbidden'}"
         )
-        yield f"  address   {group.address}, {_ports(air_ports(group))}"
+        yield f"  address   {group.address}, {_ports(group.air_ports.items())}"
         yield f"  loopback  {_ports(loopback_ports(group)) or 'no media ports'}"
         if not group.repair_port:
             yield "  repair    off"
@@ -72,5 +73,5 @@ def _summary(config: Config) -> Iterator[str]:
         yield f"  timers    {' '.join(timers)}"
 
 
-def _ports(ports: Iterator[tuple[str, int]]) -> str:
+def _ports(ports: Iterable[tuple[str, int]]) -> str:
     return ", ".join(f"{key.removesuffix('_port')} {port}" for key, port in ports)

@@ -5,22 +5,21 @@ from collections.abc import Callable
 from ipaddress import IPv4Network
 from pathlib import Path
 
-from offnet.arbitration.settings import Approach, Timers
 from offnet.cli.check import radio, record
 from offnet.cli.check.detect import card_folders
-from offnet.cli.check.report import Report
+from offnet.cli.check.report import CheckReport
+from offnet.client.wording import key_roles
 from offnet.config import ConfigError, roster
 from offnet.config.board import board_path, load_board
 from offnet.config.keyfile import read_keys
 from offnet.config.network import WIFI, Network, load_network
 from offnet.config.table import Table
 from offnet.config.web import read_web
-from offnet.drill import scenario
+from offnet.fleet.boot import check_card
+from offnet.fleet.comparison import disagreements
+from offnet.fleet.roster import DEVICES, Defaults, read_roster
 from offnet.media import settings
-from offnet.monitor.wording import key_roles
-from offnet.provision.boot import check_card
-from offnet.provision.comparison import disagreements
-from offnet.provision.roster import DEVICES, Defaults, read_roster
+from offnet.protocol.arbitration.settings import Approach, Timers
 
 # The options of `offnet provision` are unknown here. With no network, no subnet is enforced.
 _ANY_FLEET = Defaults(
@@ -35,21 +34,21 @@ _ANY_FLEET = Defaults(
 )
 
 
-def _board(path: str) -> Report:
+def _board(path: str) -> CheckReport:
     board = load_board(os.path.abspath(path))
     buttons = {button.name: str(button.place) for button in board.buttons}
     outputs = {output.name: str(output.place) for output in board.outputs}
     lines = [f"button {button.name}: {button.place}" for button in board.buttons]
     lines += [f"output {output.name}: {output.place}" for output in board.outputs]
-    return Report(lines, {"buttons": buttons, "outputs": outputs})
+    return CheckReport(lines, {"buttons": buttons, "outputs": outputs})
 
 
-def _media(path: str) -> Report:
+def _media(path: str) -> CheckReport:
     table = Table.read(path)
     table.expect(settings.KEYS)
     values = {key: table.get(key, read, None) for key, read in settings.KEYS.items()}
     given = {key: _setting(value) for key, value in values.items() if value is not None}
-    return Report([f"{key}: {value}" for key, value in given.items()], {"settings": given})
+    return CheckReport([f"{key}: {value}" for key, value in given.items()], {"settings": given})
 
 
 def _setting(value: object) -> object:
@@ -58,9 +57,9 @@ def _setting(value: object) -> object:
     return "x".join(map(str, value)) if isinstance(value, tuple) else value
 
 
-def _network(path: str) -> Report:
+def _network(path: str) -> CheckReport:
     summary = _network_summary(load_network(path))
-    return Report([summary], {"network": summary})
+    return CheckReport([summary], {"network": summary})
 
 
 def _network_summary(network: Network) -> str:
@@ -70,12 +69,12 @@ def _network_summary(network: Network) -> str:
     return f"network {network.kind}{wifi}{address}{hops}"
 
 
-def _key(path: str) -> Report:
+def _key(path: str) -> CheckReport:
     keys = read_keys(path)
-    return Report([key_roles(keys)], {"key_ids": list(map(str, keys))})
+    return CheckReport([key_roles(keys)], {"key_ids": list(map(str, keys))})
 
 
-def _roster(path: str) -> Report:
+def _roster(path: str) -> CheckReport:
     radios, notes = read_roster(path, _ANY_FLEET)
     for entry in radios:
         try:
@@ -84,31 +83,33 @@ def _roster(path: str) -> Report:
         except ConfigError as error:
             raise ConfigError(path, f"row {entry.row}: {error}") from None
     lines = [f"{r.name}: {r.id}, priority {r.priority}, in {', '.join(r.groups)}" for r in radios]
-    return Report(lines, {"radios": [entry.id for entry in radios]}, notes)
+    return CheckReport(lines, {"radios": [entry.id for entry in radios]}, notes)
 
 
-def _fleet(path: str) -> Report:
+def _fleet(path: str) -> CheckReport:
     devices, notes = roster.load(path)
     lines = [f"{device.name}: {device.host}" for device in devices]
-    return Report(lines, {"devices": [device._asdict() for device in devices]}, notes)
+    return CheckReport(lines, {"devices": [device._asdict() for device in devices]}, notes)
 
 
-def _scenario(path: str) -> Report:
+def _scenario(path: str) -> CheckReport:
+    from offnet.drill import scenario
+
     drill = scenario.load(path)
     names = [each.name for each in drill.radios]
     lines = [
         f"lasts {drill.duration:g} s; expectations: {len(drill.expectations)}",
         f"radios: {', '.join(names)}",
     ]
-    return Report(lines, {"duration": drill.duration, "radios": names})
+    return CheckReport(lines, {"duration": drill.duration, "radios": names})
 
 
-def _web(path: str) -> Report:
+def _web(path: str) -> CheckReport:
     listen = str(read_web(path).listen)
-    return Report([f"listens on {listen}"], {"listen": listen})
+    return CheckReport([f"listens on {listen}"], {"listen": listen})
 
 
-def _card(path: str) -> Report:
+def _card(path: str) -> CheckReport:
     lines, cards, notes, fleet = [], [], [], {}
     for folder in card_folders(Path(path)) or [Path(path)]:
         config, network, absent = check_card(folder)
@@ -123,10 +124,10 @@ def _card(path: str) -> Report:
             f"{folder}: {name} is not on the card; copy it there, unless the radio already has it"
             for name in absent
         ]
-    return Report(lines, {"cards": cards}, [*notes, *disagreements(fleet)])
+    return CheckReport(lines, {"cards": cards}, [*notes, *disagreements(fleet)])
 
 
-READERS: dict[str, Callable[[str], Report]] = {
+READERS: dict[str, Callable[[str], CheckReport]] = {
     "radio": radio.check,
     "board": _board,
     "media": _media,

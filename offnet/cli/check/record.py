@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from io import BufferedReader
 from typing import Any
 
-from offnet.cli.check.report import Report
+from offnet.cli.check.report import CheckReport
 from offnet.config import ConfigError
 
 _MAX_JSON = 64 << 20  # octets in one object: far more than the summary of the largest drill
 
 
-def check_capture(path: str) -> Report:
+def check_capture(path: str) -> CheckReport:
     from offnet.capture.datagrams import Tally, read_datagrams
     from offnet.capture.files import NotACaptureError
 
@@ -29,10 +29,10 @@ def check_capture(path: str) -> Report:
     if tally.cut_short:
         warnings.append(f"packets cut short by the snapshot length: {tally.cut_short}")
     line = f"packets: {tally.packets}; UDP datagrams: {datagrams}"
-    return Report([line], {"packets": tally.packets, "datagrams": datagrams}, warnings)
+    return CheckReport([line], {"packets": tally.packets, "datagrams": datagrams}, warnings)
 
 
-def check(path: str) -> Report:
+def check(path: str) -> CheckReport:
     """A record's folder, or one JSON file of it."""
     if not os.path.isdir(path):
         return _events(path) if path.lower().endswith(".jsonl") else _summary(path)
@@ -43,14 +43,14 @@ def check(path: str) -> Report:
     ]
     if os.path.exists(sweep := os.path.join(path, "sweep.json")):
         _summary(sweep)
-    return Report(
+    return CheckReport(
         [line for part in parts for line in part.lines],
         {key: value for part in parts for key, value in part.details.items()},
         [warning for part in parts for warning in part.warnings],
     )
 
 
-def _summary(path: str) -> Report:
+def _summary(path: str) -> CheckReport:
     from offnet.drill.summary import FORMAT
 
     with _open(path) as file:
@@ -58,17 +58,17 @@ def _summary(path: str) -> Report:
     if summary["format"] not in range(1, FORMAT + 1):
         raise ConfigError(path, f"its format is not 1 to {FORMAT}; check it with a newer offnet")
     line = f"drill {summary['drill']} {'passed' if summary['ok'] else 'failed'}"
-    return Report([line], {"drill": summary["drill"], "passed": summary["ok"]})
+    return CheckReport([line], {"drill": summary["drill"], "passed": summary["ok"]})
 
 
-def _events(path: str) -> Report:
+def _events(path: str) -> CheckReport:
     count = 0
     with _open(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(_MAX_JSON + 1), b""), 1):
             if line.strip():
                 _object(f"{path}: line {number}", line, ("time",))
                 count += 1
-    return Report([f"events and actions: {count}"], {"events": count})
+    return CheckReport([f"events and actions: {count}"], {"events": count})
 
 
 def _object(place: str, data: bytes, keys: tuple[str, ...]) -> dict[str, Any]:

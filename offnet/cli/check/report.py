@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 
-class Report(NamedTuple):
+class CheckReport(NamedTuple):
     lines: list[str]  # what the file holds, for a terminal
     details: dict[str, object]  # the same, for --json
     warnings: Sequence[str] = ()

@@ -10,15 +10,21 @@ from functools import partial
 import netifaces
 
 from offnet import __version__
-from offnet.core.sockets import Endpoint, air_receiver
+from offnet.daemon.core.sockets import Endpoint, air_receiver
 from offnet.daemon.link import LinkWatch
-from offnet.drill.fleet.connection import AgentConnection
-from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, unpack_action, unpack_key
+from offnet.drill.fleet.connection import (
+    SILENCE,
+    VERSION,
+    AgentConnection,
+    pack_action,
+    unpack_action,
+    unpack_key,
+)
 from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.live.process import exit_on_signals
-from offnet.drill.live.records import GRACE
-from offnet.drill.live.station import Station
+from offnet.drill.live.station import LiveRadio
 from offnet.drill.model import Action
+from offnet.drill.record import GRACE
 from offnet.errors import OffnetError
 from offnet.json_types import Json
 
@@ -39,7 +45,7 @@ class _Agent:
         self._over = False
         owner.callback(os.set_blocking, 1, os.get_blocking(1))
         self._channel = AgentConnection(self._loop, (0, 1), self._handle, self._hang_up)
-        self._station: Station | None = None
+        self._station: LiveRadio | None = None
         self._actions: list[Action] = []
         self._media: Counter[str] = Counter()  # packets by source address, our own included
         self._keep_media = False
@@ -77,9 +83,9 @@ class _Agent:
                     self._channel.say("pong", sent=order["sent"], time=now, media=self._media)
                 case "hello", None:
                     self._prepare(order)
-                case "plan", Station(name=name):
+                case "plan", LiveRadio(name=name):
                     self._actions += [unpack_action(name, each) for each in order["actions"]]
-                case "start", Station() as station:
+                case "start", LiveRadio() as station:
                     self._begin(station, float(order["at"]), float(order["duration"]))
         except (OffnetError, OSError) as error:
             self.failed("", str(error))
@@ -110,10 +116,10 @@ class _Agent:
             self._loop.watch(tap.fileno(), partial(self._capture, tap, kind))
         tables = {"id": hello["id"], "interface": self._interface}, group
         key = unpack_key(hello["key"])
-        self._station = Station(self._loop, self, hello["name"], tables, key=key)
+        self._station = LiveRadio(self._loop, self, hello["name"], tables, key=key)
         self._owner.enter_context(closing(self._station)).boot()
 
-    def _begin(self, station: Station, start: float, duration: float) -> None:
+    def _begin(self, station: LiveRadio, start: float, duration: float) -> None:
         if time.monotonic() > start:
             raise OffnetError("the order to start came too late; its SSH link is too slow")
         self._end = start + duration
@@ -122,7 +128,7 @@ class _Agent:
             self._loop.at(start + action.time, station.perform, action)
         self._loop.at(self._end + GRACE, self._finish, station)
 
-    def _finish(self, station: Station) -> None:
+    def _finish(self, station: LiveRadio) -> None:
         station.close()
         self._channel.say("done", media=self._media)
 

@@ -5,20 +5,17 @@ import shutil
 import time
 from contextlib import ExitStack
 
-from offnet.arbitration.settings import Kind
 from offnet.config.roster import Device, load
+from offnet.drill.fleet.connection import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.merge import merge
-from offnet.drill.fleet.protocol import SILENCE, VERSION, pack_action, pack_key
 from offnet.drill.fleet.remote import CONNECT_TIME, Remote
-from offnet.drill.live.config import group_table
-from offnet.drill.live.keying import Keying
+from offnet.drill.live.config import Keying, group_table
 from offnet.drill.live.loop import EventLoop
-from offnet.drill.live.records import finish
 from offnet.drill.live.station import BOOT_TIME
-from offnet.drill.model import Action, Link, Scenario
-from offnet.drill.plan import plan
-from offnet.drill.record import Record
+from offnet.drill.model import Action, Link, Scenario, plan
+from offnet.drill.record import Record, finish
 from offnet.errors import InputError, OffnetError
+from offnet.protocol.arbitration.settings import Kind
 
 _LEAD = 1.0  # seconds from the order to the start, beside the round trips
 _FAULTS = {"deaf": "radios out of range", "duplicate": "duplication", "batch": "batching"}

@@ -7,8 +7,7 @@ from contextlib import ExitStack, suppress
 
 from offnet.config.roster import Device
 from offnet.drill.fleet.clock import Clock
-from offnet.drill.fleet.connection import AgentConnection
-from offnet.drill.fleet.protocol import SILENCE, unpack_action
+from offnet.drill.fleet.connection import SILENCE, AgentConnection, unpack_action
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import last_line
 from offnet.drill.model import Action

@@ -1,13 +1,17 @@
-"""A scenario's radio as a daemon's configuration file."""
+"""A scenario's radio as a daemon's configuration file, with the drill's key."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from offnet.arbitration import Timers
-from offnet.calls.settings import CallTimers
+from offnet.config.keyfile import new_key
 from offnet.config.writing import literal
 from offnet.drill.model import GROUP_ID, DrillRadio, Scenario
-from offnet.drill.record import SIGNALLING
+from offnet.drill.record import SIGNALLING, Record
+from offnet.errors import OffnetError
+from offnet.protocol.arbitration import Timers
+from offnet.protocol.arbitration.settings import Kind
+from offnet.protocol.keys import Key
+from offnet.protocol.settings import CallTimers
 from offnet.wire import monp
 
 # Not the defaults, so that a drill stays apart from a device's service.
@@ -42,3 +46,31 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     return f"{value * 1000:.3f}ms" if isinstance(value, float) else value
+
+
+class Keying:
+    """For a clear drill, `key` is None and `reveal` changes nothing."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.key: Key | None = None
+        if scenario.keyed:  # a missing package must show now, and not after the drill
+            from offnet.capture.protection import SrtpDecryptor
+
+            self.key = new_key(private=scenario.settings.kind is Kind.PRIVATE)
+            self._opener = SrtpDecryptor([self.key])
+
+    def reveal(self, record: Record) -> Record:
+        """Decrypt the recorded packets now, since the key is not saved."""
+        if self.key is None:
+            return record
+        for index, datagram in enumerate(record.datagrams):
+            if opened := self._opener.open(datagram.data):
+                record.datagrams[index] = datagram._replace(data=opened[0])
+        count, total = self._opener.counts["opened"], len(record.datagrams)
+        if total and not count:
+            raise OffnetError("the drill is keyed, but no packet was under its key")
+        record.notes.append(
+            f"Keyed: {count} of {total} recorded packets were protected by a throw-away key, "
+            "and are shown decrypted."
+        )
+        return record

@@ -1,29 +1,44 @@
-"""Child processes: this very copy of offnet, tied to its parent, and the end of their logs."""
+"""Child processes of a drill or the demo: this very copy of offnet, which cannot outlive us."""
 
-import ctypes
 import os
 import signal
+import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
+from offnet.media.tools import ending_with_us
+
 ROOT = Path(__file__).parents[3]
 """The directory from which `python -m offnet` is this copy."""
-
-libc = ctypes.CDLL(None, use_errno=True)
-
-_PR_SET_PDEATHSIG = 1
 
 
 def python(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-m", module, *arguments]
 
 
-def die_with(parent: int) -> None:
-    """In a child: have the kernel end it when `parent` ends, however that happens."""
-    libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    if os.getppid() != parent:  # too late
-        os._exit(1)
+def spawn(owner: ExitStack, command: list[str], log: IO[bytes]) -> subprocess.Popen[bytes]:
+    """Call it before any thread runs. Closing `owner` kills the process."""
+    process = subprocess.Popen(
+        command,
+        cwd=ROOT,
+        stdin=subprocess.DEVNULL,
+        stdout=log,
+        stderr=log,
+        start_new_session=True,  # Ctrl-C is for us, and we then clear up in order
+        preexec_fn=ending_with_us(),  # noqa: PLW1509
+    )
+    owner.callback(process.wait)
+    owner.callback(process.kill)
+    return process
+
+
+def socket_directory(owner: ExitStack, prefix: str) -> Path:
+    """A private one. A socket's path is short, and $TMPDIR may not be."""
+    parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
+    return Path(owner.enter_context(tempfile.TemporaryDirectory("", prefix, parent)))
 
 
 def exit_on_signals() -> None:

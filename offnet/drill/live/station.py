@@ -1,31 +1,26 @@
 """One radio of a live drill: a real daemon, its camera, and its presses."""
 
-import os
 import shutil
 import socket
-import struct
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from functools import partial
-from pathlib import Path
 from typing import Protocol
 
-from offnet.arbitration import CallType, State
 from offnet.config.keyfile import key_text
 from offnet.drill.live.config import KEY_FILE, to_toml
 from offnet.drill.live.loop import EventLoop, Lines, encode
-from offnet.drill.live.process import ROOT, die_with, last_line, python
+from offnet.drill.live.process import last_line, python, socket_directory, spawn
 from offnet.drill.model import MEDIA_PERIOD, Action
 from offnet.json_types import Json
-from offnet.security import Key
+from offnet.media import rtp
+from offnet.protocol.arbitration import CallType, State
+from offnet.protocol.keys import Key
 
 BOOT_TIME = 60.0  # seconds that a daemon may take to start, on a machine busy with many others
 
 _POLL = 0.02
-_RTP = struct.Struct("!BBHII8x")
 _TICKS = round(90_000 * MEDIA_PERIOD)
 
 
@@ -37,7 +32,7 @@ class Observer(Protocol):
     def failed(self, radio: str, why: str) -> None: ...
 
 
-class Station:
+class LiveRadio:
     """`inside` enters the radio's network namespace, if it has one of its own."""
 
     def __init__(
@@ -70,10 +65,7 @@ class Station:
     def boot(self) -> None:
         """Start the daemon. `booting` lasts until it is `up`, or the observer hears why not."""
         life = self._life
-        # A socket's path is short, and $TMPDIR may not be.
-        parent = None if len(tempfile.gettempdir().encode()) < 60 else "/tmp"
-        self._directory = Path(tempfile.mkdtemp("", "offnet-drill-", parent))
-        life.callback(shutil.rmtree, self._directory, ignore_errors=True)
+        self._directory = socket_directory(life, "offnet-drill-")
         if self._key:  # the directory is private, and goes as soon as the daemon answers
             (self._directory / KEY_FILE).touch(0o600)
             (self._directory / KEY_FILE).write_text(key_text([self._key]), encoding="utf-8")
@@ -82,16 +74,7 @@ class Station:
         config.write_text(to_toml(self._radio | {"socket": "control"}, group), encoding="utf-8")
         self._log = life.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         with self._inside():
-            self._process = subprocess.Popen(
-                python("offnet", "run", "--config", str(config)),
-                cwd=ROOT,
-                stdin=subprocess.DEVNULL,
-                stdout=self._log,
-                stderr=self._log,
-                preexec_fn=partial(die_with, os.getpid()),  # noqa: PLW1509 (there is one thread)
-            )
-        life.callback(self._process.wait)
-        life.callback(self._process.kill)
+            self._process = spawn(life, python("offnet", "run", "--config", str(config)), self._log)
         self.booting, self._boot_by = True, time.monotonic() + BOOT_TIME
         self._loop.after(_POLL, self._await_boot, self._runs)
 
@@ -214,7 +197,7 @@ class Station:
 
     def _frame(self, due: float) -> None:
         self._frames += 1
-        packet = _RTP.pack(0x80, 96, self._frames & 0xFFFF, self._frames * _TICKS & 0xFFFFFFFF, 1)
+        packet = rtp.Packet(False, 96, self._frames, self._frames * _TICKS, 1, bytes(8)).write()
         with suppress(OSError):  # the daemon may be down, and a camera sends regardless
             self._camera.sendto(packet, self._video_in)
         self.start_camera(max(due + MEDIA_PERIOD, time.monotonic()))

@@ -9,12 +9,12 @@ import subprocess
 import tempfile
 from contextlib import suppress
 
-from offnet.arbitration.settings import Kind
-from offnet.drill.live.keying import Keying
+from offnet.drill.live.config import Keying
 from offnet.drill.live.process import ROOT, last_line, python
 from offnet.drill.model import Scenario
 from offnet.drill.record import Record
 from offnet.errors import InputError, OffnetError
+from offnet.protocol.arbitration.settings import Kind
 
 
 def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:

@@ -6,18 +6,18 @@ import time
 from contextlib import ExitStack, suppress
 from functools import partial
 
-from offnet.arbitration import MAX_TRANSMITTERS
-from offnet.drill.camera import SPEECH_PERIOD, Encoder, Packet, Player
+from offnet.drill.camera import SPEECH_PERIOD, SimulatedEncoder, SimulatedPacket, SimulatedPlayer
 from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.record import Record
 from offnet.json_types import Json
+from offnet.media import rtp
+from offnet.protocol.arbitration import MAX_TRANSMITTERS
 from offnet.wire import feedback
 
 _LOOPBACK = "127.0.0.1"
 _INPUTS = {"video": 5004, "audio": 5006}  # nothing else runs in the radio's namespace
 _FEEDBACK, _FIRST_OUTPUT = 5005, 6000
 _STREAMS = {"video": (96, 90_000), "audio": (111, 48_000)}  # payload type and clock rate
-_RTP = struct.Struct("!BBHII")
 # The payload: an H.264 slice's first two octets, then the radio, packet number and time made.
 _LABEL = struct.Struct("!2sHId")
 _KEY_FRAME, _OTHER_SLICE = b"\x65\x80", b"\x41\x00"
@@ -31,8 +31,8 @@ class Media:
         self._owner, self._loop, self._camera = owner, loop, scenario.camera
         names = [each.name for each in scenario.radios]
         self._index = names.index(radio)
-        self._encoder = Encoder(scenario.camera, record, radio)
-        self._players = [Player(record, talker, radio) for talker in names]
+        self._encoder = SimulatedEncoder(scenario.camera, record, radio)
+        self._players = [SimulatedPlayer(record, talker, radio) for talker in names]
         self._sequences = dict.fromkeys(_INPUTS, 0)
         self._start = 0.0
         self._socket = self._bind(_FEEDBACK)
@@ -67,11 +67,11 @@ class Media:
         due = max(due + (1 / self._camera.fps if video else SPEECH_PERIOD), now)
         self._loop.at(due, self._make, kind, due)
 
-    def _rtp(self, packet: Packet) -> bytes:
+    def _rtp(self, packet: SimulatedPacket) -> bytes:
         payload_type, clock_rate = _STREAMS[packet.kind]
         self._sequences[packet.kind] = sequence = (self._sequences[packet.kind] + 1) & 0xFFFF
         ticks = round(packet.made * clock_rate) & 0xFFFFFFFF
-        header = _RTP.pack(0x80, packet.ends_picture << 7 | payload_type, sequence, ticks, 1)
+        header = rtp.Packet(packet.ends_picture, payload_type, sequence, ticks, 1, b"").write()
         nal = _KEY_FRAME if packet.starts_key_frame else _OTHER_SLICE
         label = _LABEL.pack(nal, self._index, packet.number, packet.made)
         return header + label.ljust(packet.size, b"\0")
@@ -84,7 +84,7 @@ class Media:
         with suppress(BlockingIOError):
             for _ in range(READ_BATCH):
                 data = player.recv(2048)
-                nal, talker, number, made = _LABEL.unpack_from(data, _RTP.size)
+                nal, talker, number, made = _LABEL.unpack_from(data, rtp.HEADER_SIZE)
                 key, last = nal == _KEY_FRAME, data[1] >= 0x80
-                packet = Packet(kind, len(data) - _RTP.size, made, number, key, last)
+                packet = SimulatedPacket(kind, len(data) - rtp.HEADER_SIZE, made, number, key, last)
                 self._players[talker].receive(time.monotonic() - self._start, packet)

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from pyroute2 import IPRoute, NetlinkError  # type: ignore[import-untyped,unused-ignore]
 
-from offnet.drill.live.process import libc
 from offnet.errors import InputError
+from offnet.media.tools import libc
 
 INTERFACE = "air0"
 MTU = 9000  # so that the relay never meets a fragment

@@ -7,13 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from offnet import wire
-from offnet.drill.air import Air
+from offnet.drill.air import Air, Drops
 from offnet.drill.channel import cost
-from offnet.drill.drops import Drops
 from offnet.drill.live.config import KINDS
 from offnet.drill.live.loop import READ_BATCH, EventLoop
 from offnet.drill.record import MEDIA, SIGNALLING, Crossing, Record, SentDatagram
-from offnet.security import Key
+from offnet.protocol.keys import Key
 
 _ETH_P_IP = 0x0800
 _SOL_PACKET, _PACKET_STATISTICS, _SO_RCVBUFFORCE = 263, 6, 33
@@ -21,7 +20,7 @@ _BUFFER = 16 << 20
 _BROADCAST = b"\xff" * 6
 
 
-class Relay:
+class AirRelay:
     """`ports` gives each radio's interface in the hub. Times in `record` are monotonic."""
 
     def __init__(
@@ -38,9 +37,9 @@ class Relay:
         self.drops = Drops()
         self._opener = None
         if key:  # a message's type is encrypted
-            from offnet.capture.protection import Opener
+            from offnet.capture.protection import SrtpDecryptor
 
-            self._opener = Opener([key])
+            self._opener = SrtpDecryptor([key])
         self.worst_lag = 0.0  # the longest that a packet was held past its time
         self._loop, self._record, self._listening, self._keep_media = loop, record, listening, media
         self._ports = ports

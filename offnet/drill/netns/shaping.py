@@ -10,7 +10,7 @@ from ipaddress import IPv4Address
 
 from pyroute2 import IPRoute, NetlinkError  # type: ignore[import-untyped,unused-ignore]
 
-from offnet.core import LINK_OVERHEAD
+from offnet.daemon.core import LINK_OVERHEAD
 from offnet.drill.netns.namespaces import MTU, Namespace
 from offnet.errors import InputError
 

@@ -6,23 +6,21 @@ import sys
 import time
 from contextlib import ExitStack, closing
 
-from offnet.arbitration.settings import Kind
-from offnet.config.values import show_bit_rate
 from offnet.drill.live.config import group_table
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import exit_on_signals
-from offnet.drill.live.records import GRACE, finish
-from offnet.drill.live.station import Station
-from offnet.drill.model import GROUP_ADDRESS, MEDIA_PERIOD, Action, Scenario
+from offnet.drill.live.station import LiveRadio
+from offnet.drill.model import MEDIA_PERIOD, Action, Scenario, address_of, plan
 from offnet.drill.netns.media import Media
 from offnet.drill.netns.namespaces import INTERFACE, Namespace, enter_hub
-from offnet.drill.netns.relay import Relay
+from offnet.drill.netns.relay import AirRelay
 from offnet.drill.netns.shaping import share_channel
-from offnet.drill.plan import plan
-from offnet.drill.record import RadioEvent, Record
+from offnet.drill.record import GRACE, RadioEvent, Record, finish
 from offnet.errors import OffnetError
 from offnet.json_types import Json
-from offnet.security import Key
+from offnet.protocol.arbitration.settings import Kind
+from offnet.protocol.keys import Key
+from offnet.text import show_bit_rate
 
 _AT_ONCE = 8  # daemons that start together
 
@@ -34,7 +32,7 @@ class _Drill:
         self._record = Record(scenario, "netns", seed)
         self._loop = EventLoop()
         self._loop.watch(0, sys.exit)  # the caller has gone, or has given up
-        self._stations: dict[str, Station] = {}
+        self._stations: dict[str, LiveRadio] = {}
         self._media: list[Media] = []  # only with a link rate
         self._worst_lag = 0.0
         hub = enter_hub()
@@ -42,7 +40,7 @@ class _Drill:
         if scenario.rate:
             share_channel(spaces, scenario.rate)
         for radio, space, peer in zip(scenario.radios, spaces, reversed(spaces), strict=True):
-            address = peer.address if scenario.settings.kind is Kind.PRIVATE else GROUP_ADDRESS
+            address = peer.address if scenario.settings.kind is Kind.PRIVATE else address_of(0)
             own = {"id": radio.id, "interface": INTERFACE}
             group = group_table(scenario, radio, address)
             if scenario.stated_rate:
@@ -51,10 +49,10 @@ class _Drill:
                 with space.entered():
                     self._media.append(Media(owner, self._loop, self._record, radio.name))
                 group |= self._media[-1].group_keys
-            station = Station(self._loop, self, radio.name, (own, group), space.entered, key)
+            station = LiveRadio(self._loop, self, radio.name, (own, group), space.entered, key)
             self._stations[radio.name] = owner.enter_context(closing(station))
         ports = {name: space.port for name, space in zip(self._stations, spaces, strict=True)}
-        self._relay = Relay(self._loop, self._record, ports, self._is_up, media=media, key=key)
+        self._relay = AirRelay(self._loop, self._record, ports, self._is_up, media=media, key=key)
 
     def run(self) -> Record:
         record, loop, stations = self._record, self._loop, self._stations.values()

@@ -6,14 +6,13 @@ from importlib.resources import files
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from offnet.config.values import show_bit_rate
 from offnet.drill.page import figures
 from offnet.drill.page.timeline import timeline
 from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.drill.summary import summarise, wait
-from offnet.text import printable
+from offnet.text import printable, show_bit_rate
 
 __all__ = ["fill", "render"]
 

@@ -11,7 +11,13 @@ from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.text import counted, printable
 
-_RADIO_FAULTS = {"kill": "killed", "restart": "restarted"}
+_RADIO_FAULTS = {
+    "kill": "killed",
+    "restart": "restarted",
+    "reboot": "rebooted",
+    "reload": "reloaded",
+    "rename": "renamed its groups",
+}
 
 
 class Happening(NamedTuple):

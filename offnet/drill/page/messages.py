@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from offnet import wire
-from offnet.capture.calls import monp_words
+from offnet.capture.words import monp_words
 from offnet.text import printable
 from offnet.wire import Field, MessageType, monp
 
@@ -23,7 +23,9 @@ def describe(datagram: bytes) -> tuple[Wording, ...]:
     try:
         if call := monp.decode(monp.unwrap(datagram) or datagram):
             details = (printable(f"{title}: {text}") for _, title, text in monp_words(call))
-            return (Wording(call.type.title, tuple(details), call.originator or None),)
+            return (
+                Wording(call.type.title, tuple(details), getattr(call, "originator", "") or None),
+            )
         messages = wire.decode(datagram)
     except wire.MalformedError as error:
         return (Wording("Unreadable", (str(error),), None),)

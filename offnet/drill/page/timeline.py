@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import groupby
 from math import inf
-from typing import Any
+from typing import Any, cast
 
-from offnet.arbitration.states import ON_AIR
-from offnet.calls.wording import describe_call_event
+from offnet.client.events import Event
+from offnet.client.wording import describe_call
 from offnet.drill.history import History
 from offnet.drill.page.figures import happenings
 from offnet.drill.page.messages import Wording, describe
@@ -14,6 +14,7 @@ from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import SIGNALLING, Record
 from offnet.json_types import Json
+from offnet.protocol.arbitration.states import ON_AIR
 from offnet.text import printable
 
 Row = list[Any]
@@ -75,11 +76,11 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
     """Time, lane, kind and text."""
     for press in verdict.presses:
         call_type = press.rank.call_type.label.replace("_", " ")
-        text = (
-            f"pressed{' anyway' * press.anyway} ({call_type}, priority {press.rank.priority}): "
-            f"{'queued, then ' * (press.queued < inf)}"
-            f"{press.outcome} after {seconds(press.end - press.time)}"
-        )
+        text = "pressed anyway" if press.anyway else "pressed"
+        text += f" ({call_type}, priority {press.rank.priority}): "
+        if press.queued < inf:
+            text += "queued, then "
+        text += f"{press.outcome} after {seconds(press.end - press.time)}"
         if press.outcome == "refused":
             text += ", though it had room or rank" if press.entitled else ", with no room or rank"
         kind = "press" if call_type == "normal" else "urgent"
@@ -88,7 +89,7 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
         if event["event"] == "queued":
             yield [_time(time), lanes[radio], "queued", printable(f"position {event['position']}")]
         if event["event"] in CALL_MARKS and event.get("cause") != "emergency":
-            text = printable(describe_call_event(event) or "")
+            text = printable(describe_call(cast(Event, event)) or "")
             yield [_time(time), lanes[radio], CALL_MARKS[event["event"]], text]
         if kind := REFUSAL_MARKS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]

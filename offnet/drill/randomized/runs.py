@@ -9,8 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from offnet.drill.randomized import trial
-from offnet.drill.randomized.base import Base, scenario_for
-from offnet.drill.randomized.content import to_toml
+from offnet.drill.randomized.content import Base, scenario_for, to_toml
 from offnet.drill.randomized.shrink import Case, shrink
 from offnet.drill.randomized.trial import Outcome
 from offnet.drill.workers import workers
@@ -66,7 +65,7 @@ def save(directory: Path, failure: Failure, case: Case) -> Path:
     description = f"With --seed {case.seed}: {case.text}"
     text = to_toml({"description": description} | case.content)
     stem = f"{failure.kind.partition(':')[0].replace(' ', '-')}-{failure.example.seed}"
-    paths = (directory / f"{stem}{f'-{n}' * (n > 1)}.toml" for n in count(1))
+    paths = (directory / f"{stem}{f'-{n}' if n > 1 else ''}.toml" for n in count(1))
     path = next(path for path in paths if not path.exists())
     path.write_text(text, encoding="utf-8")
     return path

@@ -6,14 +6,14 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from offnet.arbitration import CallType
 from offnet.config.values import duration
 from offnet.drill.generate import Content
-from offnet.drill.plan import plan
+from offnet.drill.model import plan
 from offnet.drill.randomized import trial
 from offnet.drill.randomized.content import time_text, without, without_radios
 from offnet.drill.steps import CHANNEL_KEYS
 from offnet.errors import InputError
+from offnet.protocol.arbitration import CallType
 
 # Any change moves the random losses, delays and SSRCs, so a smaller scenario may need another seed.
 _OTHER_SEEDS = (0, 3, 20)  # tried for each change, in successive rounds

@@ -6,7 +6,7 @@ import time
 
 from offnet.json_types import Json
 from offnet.media import streams, tones
-from offnet.media.connection import Connection
+from offnet.media.connection import MediaConnection
 from offnet.media.feed.camera import Camera
 from offnet.media.feed.encoder import Demand, Stream
 from offnet.media.feed.microphone import Microphone
@@ -28,7 +28,7 @@ class Feed:
             for clock in (streams.VIDEO_CLOCK, streams.SPEECH_CLOCKS[settings.codec])
         )
         ssrcs = [video.ssrc, audio.ssrc]
-        self._connection = Connection(control_socket, role="feed", group=group, ssrcs=ssrcs)
+        self._connection = MediaConnection(control_socket, role="feed", group=group, ssrcs=ssrcs)
         self._feeders: list[Feeder] = [
             feeder(settings, stream, self._connection)
             for feeder, stream in ((Camera, video), (Microphone, audio))

@@ -3,7 +3,7 @@
 from functools import partial
 
 from offnet.media import devices, gstreamer
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.feed.encoder import Encoder
 from offnet.media.feed.source import Feeder
 from offnet.media.pipeline import Pipeline

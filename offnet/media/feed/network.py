@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from offnet.config.files import ConfigError, read_text
 from offnet.media import gstreamer, rtp
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.settings import split_login, udp_address
 

@@ -4,8 +4,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from offnet.media.connection import RETRY, Connection
-from offnet.media.faults import MediaError
+from offnet.media.connection import RETRY, MediaConnection, MediaError
 from offnet.media.feed.encoder import Demand, Stream
 from offnet.media.settings import MediaSettings, Source
 from offnet.media.tasks import first_of
@@ -16,7 +15,9 @@ class Feeder(ABC):
 
     medium: str
 
-    def __init__(self, settings: MediaSettings, stream: Stream, connection: Connection) -> None:
+    def __init__(
+        self, settings: MediaSettings, stream: Stream, connection: MediaConnection
+    ) -> None:
         self.settings, self.stream, self.connection = settings, stream, connection
         self.demand = Demand()
         self.on_demand: Callable[[Demand], None] | None = None  # set by the source that runs

@@ -13,7 +13,7 @@ from math import inf
 from typing import Any, NamedTuple, Self
 
 from offnet.media import gstreamer
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.feed.encoder import Demand, Encoder, Stream
 from offnet.media.pipeline import SINK, SOURCE, Pipeline, data_of
 from offnet.media.settings import MediaSettings

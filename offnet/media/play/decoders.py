@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from offnet.media import gstreamer
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.pipeline import SINK, SOURCE, Pipeline
 from offnet.media.play.playout import Timing
 from offnet.media.tasks import contained

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from offnet.media import rtp, streams
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.pipeline import data_of
 from offnet.media.play import decoders
 from offnet.media.play.decoders import Decoder

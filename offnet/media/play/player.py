@@ -5,7 +5,7 @@ import time
 
 from offnet.json_types import Json
 from offnet.media import rtp
-from offnet.media.connection import Connection
+from offnet.media.connection import MediaConnection
 from offnet.media.pipeline import load_gst
 from offnet.media.play.playback import Playback
 from offnet.media.play.playout import Playout
@@ -24,7 +24,7 @@ _CHECK = 0.5  # seconds between looks for faults
 
 class Player:
     def __init__(
-        self, connection: Connection, screen: Screen | None, speaker: Speaker | None
+        self, connection: MediaConnection, screen: Screen | None, speaker: Speaker | None
     ) -> None:
         self._connection, self._screen, self._speaker = connection, screen, speaker
         self._playing: list[Playback] = []  # in the daemon's order

@@ -9,14 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
+from offnet.client.kernel import bound_ports
 from offnet.errors import OffnetError
-from offnet.media.connection import RETRY, Connection
-from offnet.media.faults import MediaError
+from offnet.media.connection import RETRY, MediaConnection, MediaError
 from offnet.media.play.relay import Relay
 from offnet.media.streams import LOOPBACK, Ports
 from offnet.media.tasks import first_of
-from offnet.media.tools import end_with_parent
-from offnet.ports import bound_ports
+from offnet.media.tools import ending_with_us
 
 _PORTS = range(30_000, 32_000, 4)  # below those that the kernel hands out; RTCP takes the odd ones
 _NOWHERE = Ports(None, None)
@@ -28,7 +27,7 @@ _BYE = bytes.fromhex("81cb0001 00000000 00000000")  # RFC 3550 6.6, padded to wh
 class Program:
     def __init__(
         self,
-        connection: Connection,
+        connection: MediaConnection,
         media: Ports,
         command: Callable[[Ports], list[str]],
         output: BinaryIO | None = None,
@@ -49,7 +48,7 @@ class Program:
         ports = Ports(self._media.video and first, self._media.audio and first + 2)
         command = self._command(ports)
         process = await asyncio.create_subprocess_exec(
-            *command, stdout=self._output, preexec_fn=end_with_parent, start_new_session=True
+            *command, stdout=self._output, preexec_fn=ending_with_us(), start_new_session=True
         )
         try:
             await first_of(_ended(process), self._subscribe(ports))

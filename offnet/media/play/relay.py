@@ -8,8 +8,7 @@ from typing import Any
 
 from offnet.json_types import Json
 from offnet.media import gstreamer, rtp, streams
-from offnet.media.connection import Connection
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaConnection, MediaError
 from offnet.media.pipeline import PACKAGES, data_of, load_gst
 from offnet.media.play import decoders
 from offnet.media.play.decoders import Decoder
@@ -43,7 +42,7 @@ class _Output:
 
 
 class Relay:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: MediaConnection) -> None:
         self._ports = Ports(None, None)
         self._connection = connection
         self._outputs = {"video": _Output(streams.VIDEO_TYPE), "audio": _Output(streams.AUDIO_TYPE)}

@@ -6,8 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from offnet.media import devices
-from offnet.media.connection import RETRY, Connection
-from offnet.media.faults import MediaError
+from offnet.media.connection import RETRY, MediaConnection, MediaError
 from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.play.tiles import NO_NAMES, Tile, Tiler, layout_of
 
@@ -18,7 +17,7 @@ _MIN_SPACING = 0.03  # seconds between two joinings of several tiles
 class Screen:
     """A `sink` of the user's own gets one ordinary talker's pictures just as they are."""
 
-    def __init__(self, connection: Connection, sink: str | None) -> None:
+    def __init__(self, connection: MediaConnection, sink: str | None) -> None:
         self._connection, self._sink = connection, sink
         self._pipeline: Pipeline | None = None
         self._tiler: Tiler | None = None

@@ -7,8 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from offnet.media import devices, gstreamer, tones
-from offnet.media.connection import RETRY, Connection
-from offnet.media.faults import MediaError
+from offnet.media.connection import RETRY, MediaConnection, MediaError
 from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.play.mixer import Mixer
 from offnet.media.settings import MediaSettings
@@ -44,7 +43,9 @@ def open_speaker(choice: Choice) -> Pipeline:
 
 
 class Speaker:
-    def __init__(self, connection: Connection, settings: MediaSettings, sink: str | None) -> None:
+    def __init__(
+        self, connection: MediaConnection, settings: MediaSettings, sink: str | None
+    ) -> None:
         self._connection, self._settings, self._sink = connection, settings, sink
         self._mixer = Mixer()
         self._muted = False

@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from offnet.media.faults import MediaError
+from offnet.media.connection import MediaError
 from offnet.media.pipeline import PICTURE_TIME, SINK, SOURCE, Pipeline, has_element, structure_of
 
 USUAL_SIZE, LARGEST = (640, 360), (1280, 720)  # of one tile

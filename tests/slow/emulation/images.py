@@ -96,7 +96,7 @@ def made(architecture, release, *flags):
         if architecture == "arm64":  # as it is downloaded
             tool("xz", "-0", "-T0", base)
             base = directory / "base.img.xz"
-        tool(*OFFNET, "image", base, out, "--package", package(architecture), *flags)
+        tool(*OFFNET, "image", base, out, "--package", package(architecture), "--tools", *flags)
         base.unlink()
     return out
 

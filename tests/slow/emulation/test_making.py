@@ -16,7 +16,15 @@ from tests.support.disks import ROOT_AT, in_root, put, tool
 def command(tmp_path_factory):
     base = images.debian_base(tmp_path_factory.mktemp("debian"))
     before = tool("cksum", base)
-    yield [*images.OFFNET, "image", "--no-media", "--package", images.package("amd64"), base]
+    yield [
+        *images.OFFNET,
+        "image",
+        "--no-media",
+        "--tools",
+        "--package",
+        images.package("amd64"),
+        base,
+    ]
     assert tool("cksum", base) == before
     base.unlink()
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from offnet.debrief.history import read_history
+from offnet.post.debrief.history import read_history
+from tests.post.support import GROUP, Camera, decoded
 from tests.slow.release.comparing import assert_same_types, assert_same_values
 from tests.slow.release.versions import running
 from tests.support.waiting import until
-from tests.web.support import GROUP, Camera, decoded
 
 ROSTER = """name,groups,address,camera,microphone,speaker,command post
 Post,"fire, medic",10.58.0.1,none,,,yes
@@ -65,7 +65,7 @@ def test_a_command_posts_card(old, new):
     handed_out = links(old, "cards/post/offnet/web.toml")
     assert_same_values(handed_out, links(new, "post/etc/offnet/web.toml"), "links")
     new.run("provision", "roster.csv", "--keys-from", "cards", "--out", "again")
-    assert_same_values(handed_out, links(new, "again/post/offnet/web.toml"), "links")
+    assert links(new, "again/post/offnet/web.toml") != handed_out  # those crossed the air in clear
 
 
 @pytest.fixture

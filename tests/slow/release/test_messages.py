@@ -2,7 +2,7 @@
 
 import json
 
-from offnet.arbitration.messages import is_about_its_sender, read
+from offnet.protocol.arbitration.messages import is_about_its_sender, read
 from offnet.wire import encode
 from tests.wire.samples import HAND_OVERS, PLAIN, written
 

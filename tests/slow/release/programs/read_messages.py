@@ -4,6 +4,7 @@ import json
 import sys
 
 from offnet.arbitration import messages as reader
+
 from offnet.wire import Field, decode
 
 messages = [message for text in sys.argv[1:] for message in decode(bytes.fromhex(text))]

@@ -1,0 +1,246 @@
+"""Events and status in words, for the commands, the monitor, the page and the log.
+
+No text here is escaped yet. `troubles` has the words for what is wrong.
+"""
+
+from __future__ import annotations
+
+from offnet.text import short_name
+
+TYPE_CHECKING = False  # importing typing would slow every `offnet press`
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+
+    from offnet.client import events, types
+
+HIDDEN_TALKERS_FIX = (
+    "bring the talkers within range of each other, or relay between them with a mesh, "
+    "and check that every radio has the same max_transmitters"
+)
+
+_ENVELOPE = ("event", "group", "time", "monotonic")
+_STATES = {  # of TS 24.581 clause 7.2.3
+    "start_stop": "not in a call",
+    "silence": "idle",
+    "has_no_permission": "listening",
+    "pending_request": "asking to transmit",
+    "has_permission": "transmitting",
+    "transmission_arbitration": "transmitting as arbitrator",
+    "pending_delegated": "handing over arbitration",
+}
+_CAUSES = {"alert": "EMERGENCY ALERT from", "emergency": "EMERGENCY transmission from"}
+_MODES = {"call": "private call", "push": "video push", "pull": "video pull"}
+_LATELY = 600.0  # seconds. Another maker's radio transmits, but answers no roll call
+_ANSWER = "; `offnet call accept` or `offnet call reject`"
+
+
+def describe(event: events.Event) -> str:
+    """One phrase. An event with no words of its own is shown key by key."""
+    if text := _own_press(event) or _other_radios(event) or describe_call(event):
+        return text
+    details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)
+    return words(event["event"]) + (f": {details}" if details else "")
+
+
+def _own_press(event: events.Event) -> str | None:
+    match event["event"]:
+        case "state":
+            return f"{words(event['previous'])} -> {words(event['state'])} ({event['cause']})"
+        case "granted":
+            return f"granted{rank(event)}"
+        case "queued":
+            return f"queued: position {event['position']}"
+        case "rejected" | "revoked" | "released":
+            name, reason = event["event"], event["reason"]
+            then = "; the held emergency will be pressed again" if event.get("resumes") else ""
+            return (name if reason == name else f"{name}: {reason}") + then
+        case "time_warning":
+            return f"time warning: {event['seconds_left']:g} s left"
+        case "media_fault":
+            return f"{event['text']}; {event['fix']}"
+    return None
+
+
+def _other_radios(event: events.Event) -> str | None:
+    match event["event"]:
+        case "transmitter_started":
+            return f"{who(event['id'])} is on air{rank(event)}"
+        case "transmitter_stopped":
+            return f"{who(event['id'])} is off air: {event['reason']}"
+        case "output":
+            shown = who(event["id"]) if event["active"] else "free"
+            return f"output {event['slot']}: {shown}{ports(event)}"
+        case "arbitrator":
+            return f"arbitrator: {event['id'] or 'none'}"
+        case "mismatch":
+            return f"{who(event['id'])} has another value for {event['setting']}"
+        case "twin":
+            return f"another radio, at {event['source']}, also uses the ID {event['id']}"
+        case "collision":
+            outcome = "; we have drawn another" if event["redrawn"] else ""
+            return f"{event['source']} is sending under our SSRC {event['ssrc']:08x}{outcome}"
+        case "hidden_talkers":
+            return "; ".join(too_many_talkers(event["ids"], event["limit"]))
+    return None
+
+
+def describe_call(event: events.Event) -> str | None:
+    """Of an event of call control, an alert or the roll call."""
+    match event["event"]:
+        case "call":
+            return group_call(event)
+        case "call_joined":
+            return f"{event['id']} has joined the call"
+        case "alert":
+            return f"this radio's emergency alert is {event['state']}"
+        case "alert_received":
+            return f"{event['id']} has received the alert"
+        case "alarm":
+            return f"{_CAUSES[event['cause']]} {event['id']}: {event['state']}"
+        case "roll_call":
+            return f"roll call: {len(event['radios'])} in range, {len(event['missing'])} missing"
+        case "private_call":
+            return private_call(event)
+        case "push_request":
+            return f"{push_request(event)}: {event['state']}"
+        case "push_result":
+            user, reason = event["id"], event["reason"]
+            return (
+                f"{user} does not push its camera: {reason}"
+                if reason
+                else f"{user} pushes its camera"
+            )
+    return None
+
+
+def too_many_talkers(users: list[str | None], limit: int) -> tuple[str, str]:
+    """A warning and its fix. The names come early, since a screen may cut the text."""
+    names = ", ".join(map(who, users))
+    text = f"hidden talkers: {names} are on the air together, over the limit of {limit}"
+    return f"{text}, so some cannot hear each other", HIDDEN_TALKERS_FIX
+
+
+def state(name: str) -> str:
+    """Plain words, then the standard's name. The standard has no "queued" state."""
+    return f"{_STATES[name]} (TS 24.581: {words(name)})" if name in _STATES else words(name)
+
+
+def rank(talker: types.Ranked | events.Granted) -> str:
+    """Such as " (emergency, priority 5)", leaving out what is usual."""
+    parts = [] if talker["call_type"] == "normal" else [words(talker["call_type"])]
+    parts.append(f"priority {talker['priority']}")
+    if talker.get("anyway"):
+        parts.append("outside the limit")
+    return f" ({', '.join(parts)})"
+
+
+def ports(output: types.OutputPorts) -> str:
+    found = ("video_out", output["video_out"]), ("audio_out", output["audio_out"])
+    return "".join(f", {key} {port}" for key, port in found if port)
+
+
+def key_roles(keys: Sequence[object]) -> str:
+    """Of keys, or of their IDs."""
+    if not keys:
+        return "none: in clear"
+    others = f", also accepts {', '.join(map(str, keys[1:]))}" if keys[1:] else ""
+    return f"sends with {keys[0]}{others}"
+
+
+def who(user: str | None) -> str:
+    return user or "an unnamed radio"
+
+
+def words(name: object) -> str:
+    return str(name).replace("_", " ")
+
+
+def group_call(call: types.Call) -> str:
+    kind = "" if call["call_type"] == "normal" else f"{call['call_type'].replace('_', ' ')} "
+    started = f", started by {call['originator']}" if call["originator"] else ""
+    return f"{kind}{call['kind']} call: {call['state']}{started}"
+
+
+def private_call(call: types.PrivateCall) -> str:
+    side = "to" if call["outgoing"] else "from"
+    text = f"{_MODES[call['mode']]} {side} {call['id']}: {call['state']}"
+    if call["reason"]:
+        return f"{text} ({call['reason']})"
+    if call["state"] == "incoming" and call["mode"] == "pull":
+        return f"{text}; accepting turns your camera on"
+    return f"YOUR CAMERA IS ON in a {text}" if call["camera"] else text
+
+
+def push_request(request: types.PushRequest) -> str:
+    return f"{request['id']} asks you to show your camera to {request['to'] or 'the group'}"
+
+
+def alarm(entry: types.Alarm) -> str:
+    notes = [f"{entry['age']:.0f} s ago", position(entry["position"])]
+    notes += [
+        ("no longer heard" if not entry["active"] else ""),
+        ("acknowledged" if entry["acknowledged"] else ""),
+    ]
+    return f"{_CAUSES[entry['cause']]} {entry['id']} ({', '.join(filter(None, notes))})"
+
+
+def own_alert(alert: types.Alert) -> str:
+    users = alert["received_by"]
+    names = ", ".join(users[:8]) + (f" and {len(users) - 8} more" if len(users) > 8 else "")
+    return f"your emergency alert is on; received by {names or 'NOBODY yet'}"
+
+
+def position(fix: types.Position | None) -> str:
+    if not fix:
+        return ""
+    age = f" as of {fix['age']:.0f} s ago" if fix["age"] > 10 else ""
+    return f"at {fix['latitude']:.5f} {fix['longitude']:.5f}{age}"
+
+
+def roll_call_rows(group: types.Session, roll: types.RollCall) -> Iterator[tuple[str, str]]:
+    """IDs and texts: those with an alert, those who did not answer, and then the rest."""
+    radios = roll["radios"]
+    yield from ((each["id"], _answer(each)) for each in radios if each["alert"])
+    heard = {peer["id"]: peer["age"] for peer in reversed(group["peers"]) if peer["id"]}
+    answered = {each["id"] for each in radios}
+    lately = sorted(user for user, age in heard.items() if age < _LATELY and user not in answered)
+    for user in dict.fromkeys(roll["missing"] + lately):
+        last = f", last heard {heard[user]:.0f} s ago" if user in heard else ""
+        yield user, f"NO ANSWER{last}"
+    yield from ((each["id"], _answer(each)) for each in radios if not each["alert"])
+
+
+def _answer(radio: types.RollEntry) -> str:
+    loss = "" if radio["loss"] is None else f"lost {radio['loss']:.0%} of the last media"
+    parts = (
+        ("ALERT" if radio["alert"] else ""),
+        f"answered {radio['answered']} of {radio['asked']}",
+        loss,
+    )
+    return ", ".join(filter(None, (*parts, position(radio["position"]))))
+
+
+def alarm_notice(users: list[str], group: str) -> str:
+    return f"EMERGENCY: {', '.join(dict.fromkeys(map(short_name, users[:4])))}, in {group}"
+
+
+def status_rows(group: types.Calls, answer: str = _ANSWER) -> Iterator[tuple[str, str]]:
+    """Labels and texts, the most urgent first."""
+    yield from (("alarm", alarm(each)) for each in group["alarms"])
+    if alert := group["alert"]:
+        yield "alert", own_alert(alert)
+    yield from call_rows(group, answer)
+
+
+def call_rows(group: types.Calls, answer: str) -> Iterator[tuple[str, str]]:
+    """`answer` tells how to answer a call that rings."""
+
+    def row(state: str, text: str) -> tuple[str, str]:
+        return ("incoming", text + answer) if state == "incoming" else ("call", text)
+
+    if request := group["push_request"]:
+        yield row("incoming", push_request(request))
+    if private := group["private_call"]:
+        yield row(private["state"], private_call(private))
+    if call := group["call"]:
+        yield row(call["state"], group_call(call))

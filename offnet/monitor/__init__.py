@@ -1,1 +1,0 @@
-"""`offnet monitor`: `session` talks to the daemon, `view` lays out, `terminal` runs urwid."""

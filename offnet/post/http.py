@@ -1,0 +1,89 @@
+"""The page and its WebSocket. The page itself holds nothing of the radio."""
+
+import asyncio
+import json
+from contextlib import suppress
+from importlib.resources import files
+from ipaddress import ip_address
+from pathlib import PurePath
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from offnet.post import viewer
+from offnet.post.ports import GREETING_TIME, UnauthenticatedConnections
+from offnet.post.post import Post, ViewerSession
+
+MAX_MESSAGE = 64 << 10  # octets; an SDP answer is the longest
+
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "connect-src 'self' ws: wss:; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Site:
+    def __init__(self, post: Post, unauthenticated: UnauthenticatedConnections) -> None:
+        self._post, self._unauthenticated = post, unauthenticated
+        page = files(__package__).joinpath("page")
+        self._files = {f"/{file.name}": file.read_bytes() for file in page.iterdir()}
+        self.protocol = web.Server(self._answer, access_log=None)
+
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
+        name = "/index.html" if request.path == "/" else request.path
+        if request.method != "GET" or request.can_read_body:
+            return web.Response(status=405)
+        if name == "/live":
+            return await self._live(request)
+        if name not in self._files:
+            return web.Response(status=404)
+        body, kind = self._files[name], _TYPES[PurePath(name).suffix]
+        return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+
+    async def _live(self, request: web.BaseRequest) -> web.StreamResponse:
+        if not (request.transport and _is_same_origin(request)):
+            return web.Response(status=403, text="this page is not the radio's own")
+        transport = request.transport
+        own_address = transport.get_extra_info("sockname")[0]
+        socket = web.WebSocketResponse(max_msg_size=MAX_MESSAGE, compress=False, timeout=1)
+        await socket.prepare(request)
+        secret, has_h264 = await _read_greeting(socket)
+        role = self._post.role_of(secret)
+        if role is None:
+            code = viewer.NO_ACCESS
+        elif role == "talk" and not (request.secure or ip_address(own_address).is_loopback):
+            code = viewer.NEEDS_HTTPS
+        elif self._post.admit(session := ViewerSession(), secret, role):
+            self._unauthenticated.trust(transport)
+            try:
+                browser = viewer.Viewer(self._post, session, socket, has_h264=has_h264)
+                code = await browser.run(own_address)
+            finally:
+                self._post.sessions.discard(session)
+        else:
+            code = viewer.FULL
+        with suppress(OSError):
+            async with asyncio.timeout(1):
+                await socket.close(code=code)
+        transport.abort()
+        return socket
+
+
+def _is_same_origin(request: web.BaseRequest) -> bool:
+    try:
+        return urlsplit(request.headers.get("Origin", "")).netloc == request.host
+    except ValueError:
+        return False
+
+
+async def _read_greeting(socket: web.WebSocketResponse) -> tuple[str, bool]:
+    """The secret, and whether the browser can play H.264."""
+    try:
+        greeting = json.loads((await socket.receive(GREETING_TIME)).data)
+        return str(greeting["secret"]), bool(greeting.get("h264"))
+    except (TimeoutError, TypeError, ValueError, LookupError, RecursionError):
+        return "", False

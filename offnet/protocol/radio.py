@@ -1,0 +1,581 @@
+"""One radio: its groups, its channel switch and its private call.
+
+Every input is a method that takes the time first, in seconds on a monotonic clock. One that the
+radio refuses raises `RefusalError`, and changes nothing. After each input, the caller:
+
+1. Opens or shuts each group's media gate, as `snapshot` says.
+2. Sends `take_datagrams`, and reports with `sent`. If there were any, it goes back to 1.
+3. Opens the sockets of each new group in `snapshot`, reports with `set_link`, and goes back to 1.
+4. Publishes `take_events`, and stores `saved` if it has changed.
+5. Arranges to call `expire` at `deadline`.
+
+Where an input takes a group, None means the default one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
+
+from offnet import wire
+from offnet.errors import RefusalError
+from offnet.protocol.arbitration import CallType, Medium, Participant
+from offnet.protocol.calls import private_call
+from offnet.protocol.calls.context import Facts, Fix
+from offnet.protocol.calls.private_call import CallMedia, Mode
+from offnet.protocol.dialled import as_group
+from offnet.protocol.presses import Press
+from offnet.protocol.session import Datagram, GroupSession, uses_call_port
+from offnet.protocol.settings import Group
+from offnet.protocol.snapshot import Snapshot
+from offnet.protocol.ssrcs import RandomBytes, draw_identity
+from offnet.text import answers_to, quoted
+from offnet.wire import monp
+
+if TYPE_CHECKING:
+    from offnet.client import types
+    from offnet.client.events import Event
+
+HANG_UP_TIME = 30.0  # seconds after a private call in which a bare `end_call` still means that call
+
+_PARTIES = "caller", "callee", "sender", "requester"
+
+
+class Saved(NamedTuple):
+    """What the radio must be given again after a restart."""
+
+    selected: str | None = None  # once somebody has turned the channel switch
+    alerts: tuple[tuple[str, bytes], ...] = ()  # each group, with the alert's serial number
+
+
+class Attention(NamedTuple):
+    """What waits for the user, and the tone to repeat meanwhile."""
+
+    group: str
+    alarms: list[str]  # the users whose alarms sound; if none, it is a call
+    tone: str | None
+
+
+class Radio:
+    def __init__(
+        self,
+        random: RandomBytes,
+        saved: Saved = Saved(),  # noqa: B008 (it is frozen)
+        new_participant: Callable[[Group], Participant] | None = None,
+    ) -> None:
+        """With `new_participant`, a drill can run another model of arbitration."""
+        self._facts = Facts(random)
+        self._new_participant = new_participant
+        self._serials = count(1)
+        self._sessions: dict[str, GroupSession] = {}  # in the file's order, then any dialled
+        self._closed: list[GroupSession] = []  # until their last datagrams and events are taken
+        self._switch, self._restored_alerts = saved.selected, dict(saved.alerts)
+        self._board_group: str | None = None  # selected until somebody turns the switch
+        self._dialled: GroupSession | None = None
+        self._dialled_media: CallMedia | None = None
+        self._dialled_has_begun = self._dialled_is_selected = self._has_call_control = False
+        self._snapshot: Snapshot | None = None
+
+    # Its settings, and the world around it
+
+    def configure(
+        self,
+        now: float,
+        user: str,
+        groups: Sequence[Group],
+        *,
+        board_group: str | None = None,
+        restart: bool = False,
+    ) -> None:
+        """At the start, and at each reload. Without `restart`, unchanged groups go on."""
+        wanted, former = {group.name: group for group in groups}, {}
+        for session in self._configured:
+            group = wanted.get(session.name)
+            if (
+                restart
+                or user != self._facts.user
+                or not (group and group.continues(session.group))
+            ):
+                self._retire(now, session, returns=group is not None)
+                former[session.name] = session
+        self._facts.user, self._board_group = user, board_group
+        self._has_call_control = any(group.calls.call_control for group in groups)
+        kept, self._sessions = self._sessions, {}
+        for group in groups:
+            others = [g for g in groups if g.address == group.address and g is not group]
+            session = kept.get(group.name) or self._open(now, group, others)
+            session.group, self._sessions[group.name] = group, session
+            if group.name in former:
+                session.take_over_from(now, former[group.name])
+            if serial := self._restored_alerts.pop(group.name, None):
+                session.calls.raise_alert(now, serial)
+        if self._dialled:
+            self._sessions.setdefault(self._dialled.name, self._dialled)
+        self._settle(now, *self._sessions.values())
+
+    def set_link(self, now: float, group: str, address: str | None, reason: str | None) -> None:
+        """This radio's address in the group, or else the reason why nothing can be sent."""
+        link: types.Link = {"up": address is not None, "address": address, "reason": reason}
+        self._sessions[group].set_link(now, link)
+        self._settle(now, self._sessions[group])
+
+    def set_date(self, now: float, date: float) -> None:
+        self._facts.date_at_zero = date - now
+
+    def set_fix(self, fix: Fix | None) -> None:
+        self._facts.fix = fix
+
+    def set_loss(self, group: str, loss: float | None) -> None:
+        self._sessions[group].calls.context.loss = loss
+
+    def set_ports_in_use(self, ports: Collection[int]) -> None:
+        """A private call keeps clear of these."""
+        self._facts.ports_in_use = ports
+
+    def stop(self, now: float, reason: str) -> None:
+        """Leave the air, and refuse every later press. `releasing_until` says for how long."""
+        for session in self._sessions.values():
+            session.calls.at(now).private_call.release(reason)
+            session.stop(now, reason)
+        self._settle(now, *self._sessions.values())
+
+    # Presses and the channel switch
+
+    def press(
+        self, now: float, press: Press, group: str | None = None, source: object | None = None
+    ) -> None:
+        """With a `source`, such as a button, the press lasts until that source lets go."""
+        session = self._named(group)
+        if group is None and press.call_type is CallType.EMERGENCY and session is self._dialled:
+            session = self._home  # an emergency is never for a private call alone
+        session.press(now, press, source)
+        self._settle(now, session)
+
+    def let_go(self, now: float, source: object, reason: str) -> None:
+        for session in [each for each in self._sessions.values() if source in each.presses.held]:
+            session.let_go(now, source, reason)
+            self._settle(now, session)
+
+    def release(
+        self, now: float, group: str | None = None, reason: str = "the user let go"
+    ) -> None:
+        """A press and a release that name no group match, even if the switch moves between."""
+        named = self._named(group)
+        earlier = (s for s in self._sessions.values() if s.presses.was_default and group is None)
+        for session in dict.fromkeys([named, *earlier]):
+            session.release(now, reason)
+            self._settle(now, session)
+
+    def select(self, now: float, group: str) -> None:
+        """A press that is under way stays in its own group."""
+        self._select(self._named(group))
+        self._settle(now)
+
+    def show(self, now: float, user: str | None, group: str | None = None) -> None:
+        """Give that user the first output slot whenever on the air. None goes by rank."""
+        session = self._named(group)
+        if user is not None and not session.slots.count:
+            problem = "has no video_out or audio_out to show anyone on"
+            raise RefusalError(f'group "{session.name}" {problem}')
+        session.slots.pinned = user and _one_of(_known([session]), user)
+        self._settle(now, session)
+
+    # Alerts and the roll call. One that names no group acts wherever its alert or alarm is.
+
+    def raise_alert(self, now: float, group: str | None = None) -> None:
+        (session := self._team(group)).calls.raise_alert(now)
+        self._settle(now, session)
+
+    def cancel_alert(self, now: float, group: str | None = None) -> None:
+        for session in self._scope(group):
+            session.calls.at(now).alerts.cancel()
+            self._settle(now, session)
+
+    def acknowledge(self, now: float, name: str | None = None, group: str | None = None) -> None:
+        """One user's alarms, or all."""
+        scope = self._scope(group) if group else list(self._sessions.values())
+        users = {user for session in scope for user, _ in session.calls.alarms.all}
+        if (user := name and _one_of(users, name)) and user not in users:
+            raise RefusalError(f"there is no alarm from {quoted(name)}")
+        for session in scope:
+            session.calls.at(now).alarms.acknowledge(user)
+        self._settle(now, *scope)
+
+    def call_roll(self, now: float, group: str | None = None) -> None:
+        (session := self._team(group)).calls.at(now).roll_call.start()
+        self._settle(now, session)
+
+    # Calls
+
+    def start_call(
+        self, now: float, press: Press, group: str | None = None, *, broadcast: bool = False
+    ) -> None:
+        session = self._team(group)
+        calls, participant = session.calls, session.participant
+        is_anothers = calls.broadcast.stored and not calls.broadcast.is_originator
+        is_in_use = is_anothers or participant.transmitters or participant.rank is not None
+        if broadcast and not calls.is_on:
+            raise RefusalError("a broadcast call needs call_control = true in the group")
+        if broadcast and (is_in_use or press.call_type is CallType.EMERGENCY):
+            raise RefusalError("a broadcast call needs an idle group, and cannot be an emergency")
+        session.start_call(now, press, broadcast=broadcast)
+        self._settle(now, session)
+
+    def join_call(self, now: float, group: str | None = None) -> None:
+        (session := self._team(group)).join_call(now)
+        self._settle(now, session)
+
+    def end_call(self, now: float, group: str | None = None) -> None:
+        """The private call, if there is one, or else the group's."""
+        scope = self._scope(group)
+        hung_up_at = max(session.calls.private_call.ended_at for session in scope)
+        if any(session.calls.private_call.is_busy for session in scope):
+            self.hang_up(now)
+        elif group or now > hung_up_at + HANG_UP_TIME:  # or else both users have hung up
+            (session := self._team(group)).end_call(now)
+            self._settle(now, session)
+
+    def hang_up(self, now: float, reason: str = "this radio ended it") -> None:
+        for session in self._configured:
+            session.calls.at(now).private_call.release(reason)
+        self._settle(now, *self._configured)
+
+    def downgrade(self, now: float, group: str | None = None) -> None:
+        (session := self._team(group)).calls.downgrade(now)
+        self._settle(now, session)
+
+    def answer(self, now: float, group: str | None = None, *, accept: bool) -> None:
+        """Answer whatever rings."""
+        session = next((s for s in self._scope(group) if s.calls.is_ringing), self._team(group))
+        session.calls.answer(now, accept=accept)
+        self._settle(now, session)
+
+    def dial(
+        self,
+        now: float,
+        name: str,
+        mode: Mode = Mode.CALL,
+        group: str | None = None,
+        *,
+        automatic: bool = False,
+    ) -> None:
+        user = self._user(name, group)
+        session = self._way_to(user, [self._team(group), *self._scope(group)])
+        session.calls.dial(now, user, mode, automatic=automatic)
+        self._settle(now, session)
+
+    def request_push(
+        self, now: float, name: str, to: str | None = None, group: str | None = None
+    ) -> None:
+        """Ask a user to show their camera to another, or else to the group."""
+        user, recipient = self._user(name, group), to and self._user(to, group)
+        session = self._way_to(user, [self._team(group), *(self._scope(group) if to else ())])
+        session.calls.request_push(now, user, recipient)
+        self._settle(now, session)
+
+    # From the air and the clock
+
+    def receive(
+        self, now: float, group: str, messages: Sequence[wire.Message], source: str
+    ) -> None:
+        (session := self._sessions[group]).receive(now, messages, source)
+        self._settle(now, session)
+
+    def receive_carried(self, now: float, group: str, message: monp.Message, source: str) -> None:
+        """A call message on the group's control port."""
+        (session := self._sessions[group]).calls.receive(now, message, source)
+        self._settle(now, session)
+
+    def receive_call(
+        self, now: float, group: str | None, message: monp.Message, source: str
+    ) -> None:
+        """One on the standard's port: to that group's address, or with None to this radio's."""
+        if not message.type.is_standard:
+            return
+        if group is None or "group" not in message.elements:
+            group = self._group_for(message, source, group)
+        if group:
+            self.receive_carried(now, group, message, source)
+
+    def media(self, now: float, group: str, medium: Medium, ssrc: int, source: str) -> None:
+        """A stream was heard. Report its first packet, then one each `media_interval`."""
+        (session := self._sessions[group]).media(now, medium, ssrc, source)
+        self._settle(now, session)
+
+    def collision(self, now: float, group: str, ssrc: int, source: str) -> None:
+        """Another radio's media have one of our SSRCs."""
+        (session := self._sessions[group]).collision(now, ssrc, source)
+        self._settle(now, session)
+
+    def sent(self, now: float, group: str, fault: str | None) -> None:
+        """Of the latest datagrams of arbitration: None if any of them left, else why none did."""
+        if (session := self._sessions.get(group)) and session.sent(now, fault):
+            self._settle(now, session)
+
+    def expire(self, now: float) -> None:
+        for session in list(self._sessions.values()):
+            if (due := session.deadline) is not None and due <= now:
+                session.expire(now)
+                self._settle(now, session)
+
+    # Outputs
+
+    @property
+    def sending(self) -> list[str]:
+        """The groups that have messages of arbitration to send."""
+        return [name for name, session in self._sessions.items() if session.has_messages]
+
+    def take_datagrams(self, now: float, backlog: Collection[str] = ()) -> list[Datagram]:
+        """In the groups of `backlog`, an earlier control datagram has not left the radio yet."""
+        found: list[Datagram] = []
+        for session in self._closed:
+            found += session.take_datagrams(now, backlog=False)
+        for name, session in self._sessions.items():
+            found += session.take_datagrams(now, backlog=name in backlog)
+        return found
+
+    def take_events(self) -> list[Event]:
+        found: list[Event] = []
+        for session in (*self._closed, *self._sessions.values()):
+            found += session.take_events()
+        self._closed.clear()
+        return found
+
+    @property
+    def deadline(self) -> float | None:
+        first = None
+        for session in self._sessions.values():
+            if (due := session.deadline) is not None and (first is None or due < first):
+                first = due
+        return first
+
+    @property
+    def releasing_until(self) -> float:
+        return max(session.releasing_until for session in self._sessions.values())
+
+    @property
+    def snapshot(self) -> Snapshot:
+        if self._snapshot is None:
+            groups = {name: each.snapshot() for name, each in self._sessions.items()}
+            names = self._selected.name, self._named(None).name, self._home.name
+            self._snapshot = Snapshot(groups, *names)
+        return self._snapshot
+
+    @property
+    def saved(self) -> Saved:
+        alerts = ((each.name, each.calls.alerts.serial) for each in self._configured)
+        return Saved(self._switch, tuple((name, serial) for name, serial in alerts if serial))
+
+    @property
+    def press_sources(self) -> list[object]:
+        """Those whose press still counts."""
+        return [source for session in self._sessions.values() for source in session.presses.held]
+
+    @property
+    def attention(self) -> Attention | None:
+        """An alarm comes before a call. The tone gives way to urgent speech."""
+        talking = self.snapshot.is_talking
+        for session in self._sessions.values():
+            if alarms := session.calls.alarms.sounding:
+                is_quiet = talking or any(a.active and a.cause == "emergency" for a in alarms)
+                users = list(dict.fromkeys(alarm.user for alarm in alarms))
+                return Attention(session.name, users, None if is_quiet else "emergency")
+        for session in self._configured:
+            media, rings = session.calls.private_call.media, session.calls.is_ringing
+            if rings or (media and media.sends_camera):
+                return Attention(session.name, [], "ringing" if rings and not talking else None)
+        return None
+
+    @property
+    def is_ringing(self) -> bool:
+        return any(session.calls.is_ringing for session in self._sessions.values())
+
+    def status(self, now: float, group: str) -> types.Session:
+        return self._sessions[group].status(now)
+
+    def name_of(self, group: str | None) -> str:
+        """As the file spells it."""
+        return self._named(group).name
+
+    # Which group is meant
+
+    @property
+    def _configured(self) -> list[GroupSession]:
+        return [session for session in self._sessions.values() if session is not self._dialled]
+
+    @property
+    def _home(self) -> GroupSession:
+        return self._first_of(self._switch, self._board_group)
+
+    @property
+    def _selected(self) -> GroupSession:
+        return self._dialled if self._dialled and self._dialled_is_selected else self._home
+
+    def _first_of(self, *names: str | None) -> GroupSession:
+        for name in names:
+            if name and (session := self._sessions.get(name)) and session is not self._dialled:
+                return session
+        return next(iter(self._sessions.values()))
+
+    def _named(self, name: str | None) -> GroupSession:
+        """Letter case counts only if it tells two groups apart."""
+        if name is None:
+            return self._selected if self._dialled_is_selected else self._first_of(self._switch)
+        if session := self._sessions.get(name):
+            return session
+        alike = [s for s in self._sessions.values() if name.casefold() == s.name.casefold()]
+        if len(alike) != 1:
+            names = ", ".join(self._sessions)
+            raise RefusalError(f"unknown group {quoted(name)}; this radio's groups are: {names}")
+        return alike[0]
+
+    def _team(self, name: str | None) -> GroupSession:
+        """That group, unless it is a dialled call."""
+        return self._home if (session := self._named(name)) is self._dialled else session
+
+    def _scope(self, name: str | None) -> list[GroupSession]:
+        session = self._named(name)
+        return [session] if name and session is not self._dialled else self._configured
+
+    def _user(self, name: str, group: str | None) -> str:
+        user = _one_of(known := _known(self._scope(group)) | {self._facts.user}, name)
+        if user not in known and not any(mark in name for mark in ":@"):
+            raise RefusalError(f"no radio called {quoted(name)} has been heard; give its whole ID")
+        return user
+
+    def _way_to(self, user: str, sessions: list[GroupSession]) -> GroupSession:
+        """The group through which to reach a radio: one that knows it, and if possible keyed."""
+
+        def fitness(session: GroupSession) -> tuple[bool, ...]:
+            knows = user in _known([session])
+            return session.calls.is_on, knows, knows and bool(session.group.keys)
+
+        session = max(sessions, key=fitness)
+        if session.link and session.link["reason"]:
+            raise RefusalError(f"the link is down: {session.link['reason']}")
+        heard = (peer for peer in session.participant.peers if peer.user == user and peer.source)
+        if user not in session.calls.context.addresses and (peer := next(heard, None)):
+            session.calls.learn(user, str(peer.source))
+        return session
+
+    def _group_for(self, message: monp.Message, source: str, heard_in: str | None) -> str | None:
+        """For a call message that names none: one of those at the address that it came to."""
+        to = heard_in and self._sessions[heard_in].group.address
+        parties = {getattr(message, element, None) for element in _PARTIES}
+        able = [
+            session
+            for session in self._configured
+            if session.calls.is_on and uses_call_port(session.group)
+            if to in (None, session.group.address)
+            and (":" in session.group.address) == (":" in source)
+        ]
+
+        def fitness(session: GroupSession) -> tuple[bool, bool]:
+            calls = session.calls
+            return calls.has_private_exchange, not parties.isdisjoint(calls.context.addresses)
+
+        return max(able, key=fitness).name if able else None
+
+    # Keeping the sessions in step
+
+    def _settle(self, now: float, *sessions: GroupSession) -> None:
+        self._snapshot = None
+        for session in sessions:
+            session.settle(now)
+        while (self._has_call_control or self._dialled) and (
+            moved := self._follow_private_call(now)
+        ):
+            moved.settle(now)
+
+    def _select(self, session: GroupSession) -> None:
+        if session is not self._selected:
+            session.report({"event": "selected"})
+        default = self._named(None)
+        default.presses.was_default = default.participant.rank is not None
+        self._dialled_is_selected = session is self._dialled
+        if session is not self._dialled:
+            self._switch = session.name
+
+    def _open(self, now: float, group: Group, neighbours: Iterable[Group] = ()) -> GroupSession:
+        if self._new_participant:
+            participant = self._new_participant(group)
+        else:
+            identity = draw_identity(self._facts.user, self._facts.random)
+            participant = Participant(identity, group.settings)
+        participant.listen(now)
+        ports = tuple(port for other in neighbours for port in other.air_ports.values())
+        return GroupSession(group, next(self._serials), participant, self._facts, ports)
+
+    def _retire(self, now: float, session: GroupSession, *, returns: bool) -> None:
+        calls = session.calls.at(now)
+        calls.private_call.release()
+        calls.broadcast.leave()
+        if not returns:
+            calls.alerts.cancel()
+        (session.suspend if returns else session.stop)(now, "the group's configuration changed")
+        self._close(now, session)
+
+    def _close(self, now: float, session: GroupSession) -> None:
+        session.close(now)
+        self._closed.append(session)
+        if self._sessions.get(session.name) is session:
+            del self._sessions[session.name]
+
+    def _follow_private_call(self, now: float) -> GroupSession | None:
+        """A dialled call's media run as a group of their own. Returns a session that got input."""
+        calls = [(each, each.calls.at(now).private_call) for each in self._configured]
+        self._facts.in_private_call = any(call.is_busy for _, call in calls)
+        self._facts.selected_is_keyed = bool(self._home.group.keys)
+        parent, call = next((pair for pair in calls if pair[1].media), calls[0])
+        if call.media != self._dialled_media:
+            return self._replace_dialled(now, parent, call.media)
+        if not (call.media and (dialled := self._dialled) and dialled.link):
+            return None
+        is_connected = call.state is private_call.State.CONNECTED
+        if not is_connected and dialled.participant.transmitters:
+            call.heard_media()
+        elif is_connected and not self._dialled_has_begun:
+            self._dialled_has_begun = True
+            if call.media.sends_camera:  # a radio that only films still follows its own group
+                dialled.press(now, Press())
+            else:
+                self._select(dialled)
+            return dialled
+        elif is_connected and call.media.sends_camera and dialled.participant.rank is None:
+            call.release("the camera is off")
+        else:
+            return None
+        return parent
+
+    def _replace_dialled(
+        self, now: float, parent: GroupSession, media: CallMedia | None
+    ) -> GroupSession:
+        if self._dialled:
+            self._dialled.stop(now, "the call has ended")
+            self._close(now, self._dialled)
+        if self._dialled_is_selected:
+            self._home.report({"event": "selected"})
+        self._dialled, self._dialled_media = None, media
+        self._dialled_has_begun = self._dialled_is_selected = False
+        if media:
+            group = as_group(media, parent.group, {name.casefold() for name in self._sessions})
+            self._dialled = self._sessions[group.name] = self._open(now, group)
+            self._dialled.dialled = media.theirs, media.ours
+        return self._dialled or parent
+
+
+def _known(sessions: Iterable[GroupSession]) -> set[str]:
+    known: set[str] = set()
+    for session in sessions:
+        known.update(peer.user for peer in session.participant.peers if peer.user)
+        known.update(session.group.settings.members or (), session.calls.context.addresses)
+    return known
+
+
+def _one_of(users: set[str], name: str) -> str:
+    """The ID that a short name stands for. Any other name is kept, for a radio not yet heard."""
+    found = [name] if name in users else sorted(user for user in users if answers_to(user, name))
+    if len(found) > 1:
+        raise RefusalError(f"{quoted(name)} could be any of: {', '.join(found[:8])}")
+    return found[0] if found else name
