@@ -8,13 +8,13 @@ from math import inf
 from operator import itemgetter
 from typing import NamedTuple
 
-from offnet.arbitration import CallType, Rank, State
-from offnet.arbitration.rank import LOWEST, effective
-from offnet.arbitration.states import ON_AIR
 from offnet.drill.model import Action, Link, Scenario
 from offnet.drill.record import MEDIA, Record
+from offnet.protocol.arbitration import CallType, Rank, State
+from offnet.protocol.arbitration.rank import LOWEST, effective
+from offnet.protocol.arbitration.states import ON_AIR
 
-STOPS = ("kill", "restart")
+STOPS = ("kill", "restart", "reboot", "reload", "rename")  # each ends a run of arbitration
 DOWN = "down"  # beside the states of the control socket
 _STAMP_ERROR = 0.05  # seconds by which a daemon's first packet may precede its record of the grant
 
@@ -130,7 +130,7 @@ class History:
 
 def _spans(record: Record) -> dict[str, list[Span]]:
     changes = [(t, radio, e["state"]) for t, radio, e in record.events if e["event"] == "state"]
-    becomes = {"kill": DOWN, "restart": State.SILENCE.value}
+    becomes = dict.fromkeys(STOPS, State.SILENCE.value) | {"kill": DOWN}
     changes += [(a.time, a.radio, becomes[a.verb]) for a in record.actions if a.verb in becomes]
     end = record.scenario.duration
     spans = {radio.name: [Span(0.0, end, State.SILENCE.value)] for radio in record.scenario.radios}

@@ -27,8 +27,9 @@ class Verdict(NamedTuple):
     overlaps: list[Episode]  # over the limit, however briefly
     presses: list[JudgedPress]
     turns: list[Episode]  # from a release to the next waiting radio on the air
-    violations: list[Violation]  # in order of time
+    violations: list[Violation]  # in order of time, and in every group
     alerts: list[Delivery]
+    others: list["Verdict"]  # on the drill's other groups
 
     @property
     def access_times(self) -> list[float]:
@@ -67,8 +68,13 @@ def judge(record: Record) -> Verdict:
         ),
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
+    others = list(map(judge, record.others))
+    for other, verdict in zip(record.others, others, strict=True):
+        violations += [v._replace(text=f"{v.text}, in {other.group}") for v in verdict.violations]
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations, delivered)
+    return Verdict(
+        history, bounds, air_time, overlaps, presses, turns, violations, delivered, others
+    )
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 from math import ceil, inf
 from typing import NamedTuple
 
-from offnet.arbitration import CallType, Kind, Rank
 from offnet.drill.history import DOWN, STOPS, History, Moment, rank_of
 from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
+from offnet.protocol.arbitration import CallType, Kind, Rank
 
 PROMISED_SHARE = 0.99
 PROMISED_LOSS = 0.1

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from offnet.arbitration import Settings
 from offnet.drill.history import Moment
+from offnet.protocol.arbitration import Settings
 
 
 class Bounds(NamedTuple):

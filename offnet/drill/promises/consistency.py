@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from math import inf
 
-from offnet.arbitration import CallType
-from offnet.arbitration.states import ON_AIR, WAITING
 from offnet.drill.history import History
 from offnet.drill.model import MEDIA_PERIOD
 from offnet.drill.promises.access import JudgedPress
 from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
-from offnet.session.group import PREROLL
+from offnet.protocol.arbitration import CallType
+from offnet.protocol.arbitration.states import ON_AIR, WAITING
+from offnet.protocol.session import PREROLL
 
 _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its very end
 
@@ -50,10 +50,10 @@ def _stray_media(record: Record, history: History, bounds: Bounds) -> Iterator[V
 
 
 def _dropped_presses(record: Record, bounds: Bounds) -> Iterator[Violation]:
-    """Only its user, the time limit or a lost link makes a radio release."""
+    """Only its user, the time limit, a reload or a lost link makes a radio release."""
     causes = defaultdict(list)
     for action in record.actions:
-        if action.verb == "release":
+        if action.verb in ("release", "reload", "rename"):
             causes[action.radio].append(action.time)
     for time, radio, event in record.events:
         if event["event"] == "time_warning":

@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterator
 from itertools import combinations
 
-from offnet.arbitration.settings import Approach
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Link
 from offnet.drill.promises.bounds import (
@@ -17,6 +16,7 @@ from offnet.drill.promises.bounds import (
     separate_episodes,
 )
 from offnet.drill.record import Record
+from offnet.protocol.arbitration.settings import Approach
 
 
 def overlaps(history: History, bounds: Bounds) -> list[Episode]:

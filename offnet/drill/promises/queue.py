@@ -6,11 +6,11 @@ from functools import partial
 from itertools import pairwise
 from math import inf
 
-from offnet.arbitration.queue import FRONT, MAX_POLL_INTERVAL, lease, poll_interval
 from offnet.drill.history import History, Moment
 from offnet.drill.promises.access import JudgedPress, is_timed, too_many
 from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
 from offnet.drill.record import Record
+from offnet.protocol.arbitration.queue import FRONT, MAX_POLL_INTERVAL, lease, poll_interval
 
 
 def turns(record: Record, history: History, bounds: Bounds) -> list[Episode]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from offnet.arbitration import CallType, Rank
 from offnet.drill.history import History
 from offnet.drill.promises.access import PROMISED_LOSS
 from offnet.drill.promises.bounds import Bounds, Violation
 from offnet.drill.record import Record
+from offnet.protocol.arbitration import CallType, Rank
 
 
 class _Intrusion(NamedTuple):

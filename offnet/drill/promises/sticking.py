@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from operator import itemgetter
 
-from offnet.arbitration import State
-from offnet.arbitration.states import ON_AIR
 from offnet.drill.history import History, Span
 from offnet.drill.promises.bounds import Bounds, Violation, episodes, seconds
 from offnet.drill.record import Record
+from offnet.protocol.arbitration import State
+from offnet.protocol.arbitration.states import ON_AIR
 
 _PROMISE = "nothing sticks"
 
