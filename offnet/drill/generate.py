@@ -19,6 +19,8 @@ _PRESETS = {"sidelink": 85, "wifi": 10, "wifi-power-save": 5}
 _HOLDS = {("50ms", "800ms"): 30, ("200ms", "3s"): 45, ("2s", "6s"): 25}
 _FAULTS = {"fade": 25, "one_way": 15, "hidden": 15, "partition": 20, "kill": 10, "restart": 15}
 _CALL_CONTROL, _ALERTS = 0.25, 0.2  # the chance of each, and of each further alert
+_WHOLE_RADIOS = 0.3  # the chance of several groups, and of these steps
+_RADIO_STEPS = {"select": 30, "dial": 20, "alert": 15, "reboot": 15, "reload": 15, "rename": 5}
 _FAULT_SECONDS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 4.0)
 
 
@@ -49,7 +51,33 @@ def generate(seed: int) -> Content:
         "steps": list(_faults(random, list(radios), duration)),
     }
     _add_calls(Random(f"calls {seed}"), content, duration)
+    if mode != "private" and (extra := Random(f"groups {seed}")).random() < _WHOLE_RADIOS:
+        _add_groups(extra, content, duration)
     return content
+
+
+def _add_groups(random: Random, content: Content, duration: int) -> None:
+    """Further groups, and what a user or a technician does to a whole radio."""
+    names = list(content["radios"])
+    groups = {"g1": names}
+    for number in range(2, random.randint(2, 4)):
+        groups[f"g{number}"] = random.sample(names, random.randint(1, len(names)))
+    content["groups"] = groups
+    for _ in range(random.randint(1, 6)):
+        start, (radio, other) = random.uniform(0, duration - 1), random.sample(names, 2)
+        step: Content = {"at": f"{start:.2f}s"}
+        match _pick(random, _RADIO_STEPS):
+            case "select":
+                own = [name for name, members in groups.items() if radio in members]
+                step |= {"select": radio, "group": random.choice(own)}
+            case "dial" if content["group"].get("call_control"):
+                step["dial"] = [radio, other]
+                content["steps"].append({"at": f"{start + 0.5:.2f}s", "answer": other})
+                if (end := start + random.uniform(0, 4)) < duration:
+                    content["steps"].append({"at": f"{end:.2f}s", "hang_up": radio})
+            case verb:
+                step["alert" if verb == "dial" else verb] = radio
+        content["steps"].append(step)
 
 
 def _add_calls(random: Random, content: Content, duration: int) -> None:
