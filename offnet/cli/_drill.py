@@ -14,7 +14,7 @@ from offnet.drill.record import Record
 from offnet.errors import InputError
 from offnet.json_types import Json
 
-_KEYED_SIM = "Keys change nothing in simulation, which has no cipher; test them with --on netns."
+_KEYED_SIM = "The simulation has no cipher; test the encryption with --on netns."
 # Flags, each with the value that it has when it is not given.
 _ONLY_WITH_RANDOM: dict[str, object] = dict.fromkeys(
     ("config", "group", "time_limit", "shrink_time")

@@ -5,7 +5,7 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
-from offnet.client import Client, default_group
+from offnet.client import Client
 from offnet.client.types import Status
 from offnet.client.wording import own_alert
 from offnet.errors import InputError
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     whose = "for ack: whose alarm (default: all)"
     parser.add_argument("id", metavar="ID", nargs="?", type=_options.filled, help=whose)
-    _options.add_client_options(parser, "the selected one; for cancel and ack, all")
+    _options.add_client_options(parser, "all")
 
 
 def run(args: Namespace) -> int:
@@ -35,16 +35,18 @@ def run(args: Namespace) -> int:
         radio.alert(args.action, args.id)
         if args.action == "raise":
             time.sleep(WAIT)
+    with Client(_options.socket(args)) as radio:
         after = radio.status()
     result: dict[str, object]
     if args.action == "raise":
-        if after["groups"][0]["dialled"]:  # the alert went to the team's group
-            with Client(_options.socket(args)) as radio:
-                after = radio.status()
-        group = default_group(after, emergency=True)
-        result, fault = {"alert": group["alert"]}, group["link"]["reason"]
-        text = own_alert(group["alert"]) if group["alert"] else "the alert has been cancelled"
-        text = f"{group['name']}: {text}" + (f"; the link is down: {fault}" if fault else "")
+        alerted = [group for group in after["groups"] if group["alert"]]
+        alert = alerted[0]["alert"] if alerted else None
+        result = {"alert": alert, "groups": [group["name"] for group in alerted]}
+        text = "the alert has been cancelled"
+        if alert:
+            text = f"{', '.join(group['name'] for group in alerted)}: {own_alert(alert)}"
+        if fault := next(filter(None, (group["link"]["reason"] for group in alerted)), None):
+            text += f"; the link is down: {fault}"
     elif args.action == "cancel":
         groups = [group["name"] for group in before["groups"] if group["alert"]]
         result = {"cancelled": groups}

@@ -6,6 +6,7 @@ from contextlib import suppress
 from offnet.cli import _options
 from offnet.cli.press import print_answer
 from offnet.client import Client, Events, RequestError
+from offnet.client.types import Status
 from offnet.errors import InputError
 
 _DONE = {
@@ -54,6 +55,7 @@ def run(args: Namespace) -> int:
     with _options.client(args) as radio:
         if args.id:
             return _reach(radio, args)
+        before = radio.status()
         radio.call(
             args.action,
             args.priority,
@@ -61,8 +63,13 @@ def run(args: Namespace) -> int:
             imminent_peril=args.imminent_peril,
             broadcast=args.broadcast,
         )
-    print('{"ok": true}' if args.json else _DONE[args.action])
+        is_same = args.action == "end" and _calls(before) == _calls(radio.status())
+    print('{"ok": true}' if args.json else "no call to end" if is_same else _DONE[args.action])
     return 0
+
+
+def _calls(status: Status) -> list[object]:
+    return [(g["state"] == "start_stop", g["call"], g["private_call"]) for g in status["groups"]]
 
 
 def _reach(radio: Client, args: Namespace) -> int:

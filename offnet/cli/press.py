@@ -77,10 +77,12 @@ def _hold(radio: Client, args: Namespace) -> int:
 
 def _follow(events: Events, radio: Client, args: Namespace) -> int:
     """Report on the press until it is over: 0 if it was released, 1 if it was lost."""
+    previous = None
     while True:
         event = next(events)
         name = event["event"]
-        if name in (*_ACCEPTED, "time_warning", "revoked", "rejected", "released"):
+        is_told = name in (*_ACCEPTED, "time_warning", "revoked", "rejected", "released")
+        if is_told and (args.json or previous != (previous := describe(event))):
             print_answer(event, as_json=args.json)
         if _resumes(event, args):
             continue
@@ -91,7 +93,7 @@ def _follow(events: Events, radio: Client, args: Namespace) -> int:
 
 
 def _resumes(event: Event, args: Namespace) -> bool:
-    """The daemon resumes only a held emergency after an outage or a reload."""
+    """The daemon asks again only for a held emergency."""
     return bool(args.emergency and event.get("resumes"))
 
 

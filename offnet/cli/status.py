@@ -33,6 +33,8 @@ def run(args: Namespace) -> int:
         return 0
     lines = [f"radio {status['id']} on {status['interface']}"]
     lines += (f"  {'warning':<11} {fault.text}; {fault.fix}" for fault in client_faults(status))
+    if status["storage_fault"]:
+        lines.append(f"  {'warning':<11} {status['storage_fault']}")
     if status["gpsd"]:
         lines.append(f"  {'position':<11} {status['gpsd']}")
     for group in status["groups"]:

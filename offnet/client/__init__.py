@@ -29,6 +29,7 @@ __all__ = ["DEFAULT_SOCKET", "Client", "DaemonError", "Events", "OffnetError", "
 DEFAULT_SOCKET = "/run/offnet/control.sock"
 
 ANSWERS = ("granted", "queued", "rejected", "released")
+LEASE = 0.9  # seconds for which a press of the monitor or the post lasts without being renewed
 _MAX_LINE = 16 << 20  # octets; far above the status of the largest configuration
 
 
@@ -150,17 +151,24 @@ class Client:
         """As `who`, but it returns at once."""
         self._request("who")
 
-    def who(self) -> RollCallEnded:
-        """Call the roll, which takes under 3 s, and return the event "roll_call"."""
+    def who(self, *, afresh: bool = False) -> RollCallEnded:
+        """Call the roll, which takes under 3 s, and return the event "roll_call".
+
+        With `afresh`, the radios of an earlier call-out are forgotten first.
+        """
         group = self._group or default_group(self.status(), emergency=True)["name"]
         with Events(self._path, group, self._timeout) as events:
-            self._request("who", group=group)
+            self._request("who", group=group, afresh=afresh)
             while True:
                 event = events.get(self._timeout)
                 if event is None:  # as after a reload, which forgets the roll call
                     self._request("who", group=group)
                 elif event["event"] == "roll_call":
                     return event
+
+    def report_faults(self, texts: list[str]) -> None:
+        """Have roll calls list these, in place of those that were reported before."""
+        self._request("faults", texts=texts)
 
     def show(self, user_id: str | None) -> None:
         """Give this user the first output ports whenever they are on air. None goes by rank."""

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from offnet.client import DaemonError, RequestError
+from offnet.client import LEASE, DaemonError, RequestError
 from offnet.client.events import Event
 from offnet.client.types import Status
 
@@ -35,8 +35,16 @@ class AsyncClient:
         return status
 
     async def event(self) -> Event:
-        event: Event = self._early.popleft() if self._early else await self._read()
-        return event
+        while not self._early:
+            if "event" in (message := await self._read()) or not message["ok"]:
+                self._early.append(message)
+        return self._early.popleft()
+
+    async def keep_renewing(self) -> None:
+        """For a press with a lease. `event` passes over the replies."""
+        while True:
+            await asyncio.sleep(LEASE / 5)
+            self._writer.write(b'{"command": "renew"}\n')
 
     async def _read(self) -> Any:
         if not (line := await self._reader.readline()).endswith(b"\n"):

@@ -36,7 +36,7 @@ class PressEnded(Envelope):
     event: Literal["rejected", "revoked", "released"]
     reason: str
     cause: NotRequired[int]  # not of "released"
-    resumes: NotRequired[bool]  # not of "revoked"
+    resumes: NotRequired[bool]
 
 
 class TimeWarning(Envelope):

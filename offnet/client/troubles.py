@@ -232,3 +232,22 @@ def transmission_faults(group: Group) -> Iterator[MediaTrouble]:
         yield MediaTrouble(
             fault["text"] + how_long_ago(fault["age"]), fault["fix"], is_ours, fault["age"]
         )
+
+
+def radio_faults(status: Status) -> Iterator[str]:
+    """Each fault that the status shows, for the answer to a roll call."""
+    yield from status["hardware"]["faults"] if status["hardware"] else ()
+    yield from (fault.text for fault in client_faults(status))
+    if status["storage_fault"]:
+        yield "its disk cannot be written"
+    if status["gpsd"] not in (None, "fix"):
+        yield f"position: {status['gpsd']}"
+    for group in status["groups"]:
+        if reason := group["link"]["reason"]:
+            yield f"{group['name']}: {reason}"
+        if group["twins"]:
+            yield "another radio has its ID"
+        yield from (each.text for each in key_mismatches(group) if each.cut_off)
+        yield from (text for text, _ in (*disagreements(group), *signalling_troubles(group)))
+        recent = (each for each in transmission_faults(group) if each.age < FAULT_IS_CURRENT)
+        yield from (each.text for each in recent if each.is_ours)

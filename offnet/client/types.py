@@ -54,19 +54,34 @@ class Alarm(TypedDict):
     id: str
     cause: str
     active: bool
+    lost: bool
     acknowledged: bool
+    proven: bool
     age: float
     position: Position | None
 
 
-class RollEntry(TypedDict):
+class OnRoll(TypedDict):
     id: str
-    source: str
+    age: float
+    proven_age: float | None
+    before_restart: bool
+    position: Position | None
+    alert: bool
+    version: str | None
+    battery: int | None
+    key_id: str | None
+    faults: list[str]
+
+
+class Answers(TypedDict):
     answered: int
     asked: int
     loss: float | None
-    alert: bool
-    position: Position | None
+
+
+class RollEntry(OnRoll, Answers):
+    source: str
 
 
 class RollCall(TypedDict):
@@ -107,12 +122,16 @@ class Calls(TypedDict):
     call: FollowedCall | None
     private_call: PrivateCall | None
     push_request: PushRequest | None
+
+
+class Team(TypedDict):
     alert: Alert | None
     alarms: list[Alarm]
+    roll: list[OnRoll]
     roll_call: RollCall | None
 
 
-class Session(Calls):
+class Session(Calls, Team):
     """What `Radio` knows of a group."""
 
     name: str
@@ -225,4 +244,6 @@ class Status(TypedDict):
     hardware: Hardware | None
     media: Media
     gpsd: str | None
+    date_source: str | None
+    storage_fault: str | None
     groups: list[Group]

@@ -28,9 +28,9 @@ _STATES = {  # of TS 24.581 clause 7.2.3
     "transmission_arbitration": "transmitting as arbitrator",
     "pending_delegated": "handing over arbitration",
 }
-_CAUSES = {"alert": "EMERGENCY ALERT from", "emergency": "EMERGENCY transmission from"}
+_CAUSES = {"alert": "EMERGENCY ALERT from", "emergency": "EMERGENCY from"}
 _MODES = {"call": "private call", "push": "video push", "pull": "video pull"}
-_LATELY = 600.0  # seconds. Another maker's radio transmits, but answers no roll call
+LOW_BATTERY = 20  # percent
 _ANSWER = "; `offnet call accept` or `offnet call reject`"
 
 
@@ -176,12 +176,23 @@ def push_request(request: types.PushRequest) -> str:
 
 
 def alarm(entry: types.Alarm) -> str:
-    notes = [f"{entry['age']:.0f} s ago", position(entry["position"])]
-    notes += [
-        ("no longer heard" if not entry["active"] else ""),
-        ("acknowledged" if entry["acknowledged"] else ""),
-    ]
-    return f"{_CAUSES[entry['cause']]} {entry['id']} ({', '.join(filter(None, notes))})"
+    notes = [f"{span(entry['age'])} ago", *alarm_notes(entry)]
+    if entry["acknowledged"]:
+        notes.append("acknowledged")
+    return f"{_CAUSES[entry['cause']]} {entry['id']} ({', '.join(notes)})"
+
+
+def alarm_notes(entry: types.Alarm) -> list[str]:
+    notes = [position(entry["position"])] if entry["position"] else []
+    if not entry["active"]:
+        return [*notes, "no longer heard" if entry["lost"] else "ended"]
+    return notes if entry["proven"] else [*notes, "unproven"]
+
+
+def span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
 
 
 def own_alert(alert: types.Alert) -> str:
@@ -193,38 +204,55 @@ def own_alert(alert: types.Alert) -> str:
 def position(fix: types.Position | None) -> str:
     if not fix:
         return ""
-    age = f" as of {fix['age']:.0f} s ago" if fix["age"] > 10 else ""
+    age = f" as of {span(fix['age'])} ago" if fix["age"] > 10 else ""
     return f"at {fix['latitude']:.5f} {fix['longitude']:.5f}{age}"
 
 
-def roll_call_rows(group: types.Session, roll: types.RollCall) -> Iterator[tuple[str, str]]:
+def roll_call_rows(group: types.Team, call: types.RollCall) -> list[tuple[str, str]]:
     """IDs and texts: those with an alert, those who did not answer, and then the rest."""
-    radios = roll["radios"]
-    yield from ((each["id"], _answer(each)) for each in radios if each["alert"])
-    heard = {peer["id"]: peer["age"] for peer in reversed(group["peers"]) if peer["id"]}
-    answered = {each["id"] for each in radios}
-    lately = sorted(user for user, age in heard.items() if age < _LATELY and user not in answered)
-    for user in dict.fromkeys(roll["missing"] + lately):
-        last = f", last heard {heard[user]:.0f} s ago" if user in heard else ""
-        yield user, f"NO ANSWER{last}"
-    yield from ((each["id"], _answer(each)) for each in radios if not each["alert"])
-
-
-def _answer(radio: types.RollEntry) -> str:
-    loss = "" if radio["loss"] is None else f"lost {radio['loss']:.0%} of the last media"
-    parts = (
-        ("ALERT" if radio["alert"] else ""),
-        f"answered {radio['answered']} of {radio['asked']}",
-        loss,
+    answers = {each["id"]: each for each in call["radios"]}
+    rows = dict.fromkeys(call["missing"], "NO ANSWER, never heard")
+    for radio in sorted(group["roll"], key=lambda each: each["id"]):
+        if answer := answers.get(radio["id"]):
+            parts = [f"answered {answer['answered']} of {answer['asked']}"]
+            if answer["loss"] is not None:
+                parts.append(f"lost {answer['loss']:.0%} of the last media")
+        else:
+            parts = ["NO ANSWER"] if radio["id"] in call["missing"] else []
+            parts.append(last_heard(radio))
+        if radio["alert"]:
+            parts.insert(0, "ALERT")
+        rows[radio["id"]] = ", ".join(filter(None, [*parts, *_condition(radio)]))
+    return sorted(
+        rows.items(), key=lambda row: ("ALERT" not in row[1][:5], "NO " not in row[1][:3])
     )
-    return ", ".join(filter(None, (*parts, position(radio["position"]))))
+
+
+def last_heard(radio: types.OnRoll) -> str:
+    if radio["before_restart"]:
+        return "last heard before this radio restarted"
+    text, proven = f"last heard {span(radio['age'])} ago", radio["proven_age"]
+    if proven is None:
+        return f"{text} (unproven)"
+    return text if proven < radio["age"] + 1 else f"{text} (proven {span(proven)} ago)"
+
+
+def _condition(radio: types.OnRoll) -> Iterator[str]:
+    yield position(radio["position"])
+    if (battery := radio["battery"]) is not None:
+        yield f"{'LOW BATTERY' if battery < LOW_BATTERY else 'battery'} {battery}%"
+    if radio["version"]:
+        yield f"offnet {radio['version']}"
+    if radio["key_id"]:
+        yield f"key {radio['key_id']}"
+    yield from (f"FAULT: {fault}" for fault in radio["faults"])
 
 
 def alarm_notice(users: list[str], group: str) -> str:
     return f"EMERGENCY: {', '.join(dict.fromkeys(map(short_name, users[:4])))}, in {group}"
 
 
-def status_rows(group: types.Calls, answer: str = _ANSWER) -> Iterator[tuple[str, str]]:
+def status_rows(group: types.Session, answer: str = _ANSWER) -> Iterator[tuple[str, str]]:
     """Labels and texts, the most urgent first."""
     yield from (("alarm", alarm(each)) for each in group["alarms"])
     if alert := group["alert"]:

@@ -1,7 +1,7 @@
 """Which input of the radio each request of the control socket is."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from offnet.client.types import Status
 from offnet.daemon.control import ControlClient
@@ -25,6 +25,16 @@ class Commands:
     ) -> None:
         self._driver, self._radio = driver, driver.radio
         self._reload, self._status = reload, status
+        self.reported_faults: Sequence[str] = ()
+        self._leases: dict[ControlClient, tuple[float, float]] = {}  # each one's end, and length
+
+    @property
+    def deadline(self) -> float | None:
+        return min(self._leases.values())[0] if self._leases else None
+
+    def tick(self, now: float) -> None:
+        for client in [client for client, (end, _) in self._leases.items() if end <= now]:
+            self.gone(client, "the holding client has frozen")
 
     def answer(self, client: ControlClient, request: Request) -> Status | None:
         """Raises `RefusalError`."""
@@ -32,6 +42,8 @@ class Commands:
         match request.command, request.action:
             case "press", _:
                 radio.press(now, _press_of(request), group, self._source(client, request))
+                if request.lease:
+                    self._leases[client] = now + request.lease, request.lease
             case "release", _:
                 radio.release(now, group)
             case "status", _:
@@ -42,26 +54,35 @@ class Commands:
                 radio.select(now, radio.name_of(group))
             case "show", _:
                 radio.show(now, request.id, group)
-            case "reload", _:
-                self._reload()
             case "call", _:
                 self._call(now, request)
-            case _:
+            case "alert" | "who", _:
                 self._alert_or_roll_call(now, request)
+            case _:
+                self._for_the_daemon(now, client, request)
         self._driver.carry_out()
         return None
 
     def holds(self, client: ControlClient) -> bool:
         return client in self._radio.press_sources
 
-    def gone(self, client: ControlClient) -> None:
+    def gone(self, client: ControlClient, reason: str = "the holding client went away") -> None:
+        self._leases.pop(client, None)
         if self.holds(client):
-            self._radio.let_go(time.monotonic(), client, "the holding client went away")
+            self._radio.let_go(time.monotonic(), client, reason)
             self._driver.carry_out()
+
+    def _for_the_daemon(self, now: float, client: ControlClient, request: Request) -> None:
+        if request.command == "reload":
+            self._reload()
+        elif request.command == "faults":
+            self.reported_faults = request.texts
+        elif lease := self._leases.get(client):
+            self._leases[client] = now + lease[1], lease[1]
 
     def _alert_or_roll_call(self, now: float, request: Request) -> None:
         if request.command == "who":
-            self._radio.call_roll(now, request.group)
+            self._radio.call_roll(now, request.group, afresh=request.afresh)
         elif request.action == "cancel":
             self._radio.cancel_alert(now, request.group)
         elif request.action == "ack":

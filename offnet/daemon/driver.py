@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -14,6 +13,7 @@ from offnet.daemon import core
 from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.authenticator import Authenticators, SenderAuthenticator
 from offnet.daemon.group_sockets import GroupSockets
+from offnet.daemon.health import date_source
 from offnet.daemon.inbox import source_of
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
@@ -21,8 +21,9 @@ from offnet.daemon.monp_port import MonpPort
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.saved import StateFile
 from offnet.errors import SetupError
+from offnet.protocol.allowance import Allowance
 from offnet.protocol.dialled import own_ports
-from offnet.protocol.radio import Radio
+from offnet.protocol.facts import Health
 from offnet.protocol.session import Datagram, Route
 from offnet.protocol.snapshot import GroupSnapshot
 from offnet.wire import monp
@@ -49,13 +50,14 @@ class RadioDriver:
         log: Log,
         on_change: Callable[[], None],
         on_event: Callable[[Event], None],
+        health: Callable[[], Health] = Health,
     ) -> None:
         self.config = config
         self._reactor, self._links, self._log = reactor, links, log
-        self._on_change, self._on_event = on_change, on_event
-        self._state_file = StateFile(config.radio.socket)
-        # From the kernel: cloned cards must not draw the same SSRCs.
-        self.radio = Radio(os.urandom, self._state_file.saved)
+        self._on_change, self._on_event, self._health = on_change, on_event, health
+        self._health_checks = Allowance(1, 1.0)
+        self.state_file = StateFile(config, log)
+        self.radio = self.state_file.new_radio(time.time(), date_source(time.time()))
         self.adapters: dict[str, GroupAdapter] = {}  # in the order of the radio's groups
         self._authenticators = Authenticators()
         reactor.watch(links.fileno(), self._follow_link, True, False)
@@ -74,7 +76,6 @@ class RadioDriver:
             self._try_ports(config, new)
         self.config, board = config, config.radio.board
         now, board_group = time.monotonic(), board.group if board else None
-        self.radio.set_date(now, time.time())
         self.radio.configure(
             now, config.radio.id, config.groups, board_group=board_group, restart=restart
         )
@@ -136,7 +137,7 @@ class RadioDriver:
         self._on_change()
         if events := self.radio.take_events():
             self._publish(events)
-            self._state_file.store(self.radio.saved)
+        self.state_file.store(self.radio.saved)
         for adapter in stale:
             self._publish(adapter.follow_media(now, is_selected=adapter.group.name == selected))
             self.radio.set_loss(adapter.group.name, adapter.quality.loss)
@@ -222,6 +223,10 @@ class RadioDriver:
     def _prepare_for(self, message: monp.Message) -> None:
         if isinstance(message, monp.SetupRequest | monp.PrivatePushRequest):
             self.note_ports_in_use()
+        elif isinstance(message, monp.RollCall | monp.Query) and self._health_checks.take(
+            time.monotonic()
+        ):
+            self.radio.set_health(self._health())
 
     def _try_ports(self, config: Config, new: list[Group]) -> None:
         """Open and close the new sockets, so that a busy port is found before anything stops."""

@@ -1,4 +1,4 @@
-"""This radio's position, from gpsd on this machine."""
+"""This radio's position and the date, from gpsd on this machine."""
 
 import json
 import socket
@@ -6,10 +6,12 @@ import time
 from contextlib import suppress
 
 from offnet.daemon.reactor import Reactor
-from offnet.protocol.calls.context import Fix
+from offnet.protocol.facts import Fix
 
 RETRY = 5.0  # seconds between tries to reach gpsd
+STALE = 10.0  # seconds without a fix, after which it counts as lost
 MAX_LINE = 1 << 16  # octets
+_MADE_UP = 5, 8  # gpsd's statuses for dead reckoning and for a simulation
 _WATCH = b'?WATCH={"enable":true,"json":true}\n'
 
 
@@ -21,12 +23,18 @@ class Gpsd:
         self._socket: socket.socket | None = None
         self._unread = b""
         self.fix: Fix | None = None  # the latest, however old: it is sent with its age
+        self.date_at_zero: float | None = None  # Unix seconds, by the monotonic clock
+        self._trouble: str | None = None
         reactor.schedule(self)
 
     def status(self) -> str | None:
         if self._port is None:
             return None
-        return "gpsd does not answer" if not self._socket else "fix" if self.fix else "no fix yet"
+        if not self._socket:
+            return "gpsd does not answer"
+        if self._trouble or not self.fix:
+            return self._trouble or "no fix yet"
+        return "fix" if time.monotonic() < self.fix.time + STALE else "fix lost"
 
     def use(self, port: int | None) -> None:
         if port != self._port:
@@ -58,13 +66,23 @@ class Gpsd:
     def _take(self, report: dict[str, float]) -> None:
         if str(report["class"]) == "VERSION" and self._socket:  # its greeting
             self._socket.send(_WATCH, socket.MSG_NOSIGNAL)
-        elif str(report["class"]) == "TPV" and report["mode"] >= 2:
-            latitude, longitude = report["lat"], report["lon"]
-            if abs(latitude) <= 90 and abs(longitude) <= 180:
-                self.fix = Fix(latitude, longitude, time.monotonic())
+        elif str(report["class"]) == "TPV":
+            if report.get("status") in _MADE_UP:
+                self._trouble = "simulated or estimated, and not sent"
+            elif report["mode"] < 2:
+                self._trouble = "fix lost" if self.fix else None
+            elif abs(report["lat"]) <= 90 and abs(report["lon"]) <= 180:
+                self.fix, self._trouble = Fix(report["lat"], report["lon"], time.monotonic()), None
+                self.date_at_zero = _unix_time(str(report["time"])) - time.monotonic()
 
     def _close(self) -> None:
         if self._socket:
             self._reactor.unwatch(self._socket.fileno())
             self._socket.close()
         self._socket, self._unread = None, b""
+
+
+def _unix_time(text: str) -> float:
+    from datetime import datetime
+
+    return datetime.fromisoformat(text).timestamp()

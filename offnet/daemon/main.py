@@ -11,9 +11,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from offnet import __version__
+from offnet.client import troubles
 from offnet.client.types import Status
 from offnet.config import Config, ConfigError, load
-from offnet.daemon import core
+from offnet.daemon import core, health
 from offnet.daemon.commands import Commands
 from offnet.daemon.control import ControlServer
 from offnet.daemon.driver import RadioDriver
@@ -29,6 +30,7 @@ from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.daemon.users import allowed_users
 from offnet.errors import RefusalError, SetupError
+from offnet.protocol.facts import Health
 from offnet.text import printable
 
 if TYPE_CHECKING:
@@ -56,6 +58,7 @@ class Daemon:
         self._log = log
         self._stopping = False
         self._tidy_at = 0.0
+        self._date_source: str | None = None
         self._panel: PanelController | None = None
         self._board_waits = False
         self._supervisor = resources.enter_context(closing(Supervisor()))
@@ -70,15 +73,17 @@ class Daemon:
         self._gpsd = Gpsd(self._reactor)
         self._gpsd.use(config.radio.gpsd)
         self._driver = driver = RadioDriver(
-            config, self._reactor, links, log, self._refresh_media, self._publish
+            config, self._reactor, links, log, self._refresh_media, self._publish, self._health
         )
         self._radio = driver.radio
+        resources.callback(driver.state_file.close)
         self._media = MediaRouter(self._reactor, driver, LimitedLog(log))
         resources.callback(self._media.server.close)
         self._allow_users()
-        commands = Commands(driver, self._reload, self._status)
+        self._commands = commands = Commands(driver, self._reload, self._status)
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
+        self._reactor.schedule(commands)
         driver.configure(config)
         resources.callback(self._close_panel)
         self._fit_board()
@@ -107,12 +112,17 @@ class Daemon:
             self._fit_board()
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
             self._tidy_at = now + TIDY_PERIOD
+            self._date_source = health.date_source(time.time())
             gc.collect()
 
     def _take_input(self, deadline: float | None) -> None:
         due = self._driver.protocol_deadline
         events = self._loop.wait(deadline)
-        self._radio.set_date(now := time.monotonic(), time.time())
+        now = time.monotonic()
+        if self._gpsd.date_at_zero is not None:
+            self._radio.set_date(now, self._gpsd.date_at_zero + now, "gpsd")
+        else:
+            self._radio.set_date(now, time.time(), self._date_source)
         self._radio.set_fix(self._gpsd.fix)
         late = 0.0 if due is None else now - due
         if late < LATE:
@@ -154,7 +164,7 @@ class Daemon:
             self._media.sound(event["tone"], event["group"])
         elif event["event"] not in ("collision", "hidden_talkers"):
             self._control.publish(event["group"], event)
-        if self._panel and event["event"] in ("rejected", "revoked"):
+        if self._panel and event["event"] in ("rejected", "revoked") and not event.get("resumes"):
             self._panel.refused()
         if event["event"] == "link":
             self._show_status()
@@ -178,12 +188,18 @@ class Daemon:
             "hardware": self._panel.status() if self._panel else None,
             "media": self._media.status(),
             "gpsd": self._gpsd.status(),
+            "date_source": self._radio.date_source,
+            "storage_fault": self._driver.state_file.fault,
             "groups": [
                 adapter.status(now, self._radio.status(now, name))
                 for name, adapter in self._driver.adapters.items()
                 if group in (None, name)
             ],
         }
+
+    def _health(self) -> Health:
+        faults = [*troubles.radio_faults(self._status(None)), *self._commands.reported_faults]
+        return Health(__version__, health.battery(), tuple(dict.fromkeys(faults)))
 
     def _allow_users(self) -> None:
         users = sorted(allowed_users())

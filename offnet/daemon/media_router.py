@@ -118,6 +118,8 @@ class MediaRouter:
             return {}
         if attention.alarms:
             text = wording.alarm_notice(attention.alarms, attention.group)
+        elif attention.is_own_alert:
+            text = f"YOUR ALERT IS ON: {'received' if radio.alert_is_received else 'NOT RECEIVED'}"
         else:
             text = next(wording.call_rows(radio.status(0, attention.group), ""))[1]
         return {"notice": text, "repeat": attention.tone}

@@ -9,6 +9,7 @@ from offnet.daemon.core import Channel
 from offnet.daemon.driver import RadioDriver
 from offnet.daemon.hardware import Lights, Panel
 from offnet.daemon.log import LimitedLog
+from offnet.daemon.reactor import earliest
 from offnet.protocol.arbitration import State
 from offnet.protocol.buttons import Buttons
 
@@ -24,17 +25,20 @@ class PanelController:
         self.board = board
         self._driver, self._radio, self._log = driver, driver.radio, log
         self._roles = {button.role for button in board.buttons}
-        self._buttons = Buttons(driver.radio, self._roles)
+        self._buttons = Buttons(driver.radio)
         self._is_broken = False
         self._keyed: Channel | None = None
         self._panel = open_panel(board, self._button, self._fault, self._position)
 
     @property
     def deadline(self) -> float | None:
-        return self._panel.deadline
+        return earliest(self._panel.deadline, self._buttons.deadline)
 
     def tick(self, now: float) -> None:
         self._panel.tick(now)
+        if (due := self._buttons.deadline) is not None and due <= now:
+            self._buttons.expire(now)
+            self._driver.carry_out()
 
     def refused(self) -> None:
         self._panel.refused(time.monotonic())
@@ -59,9 +63,11 @@ class PanelController:
             granted=bool(on_air),
             receiving=any(group.talkers for group in groups),
             warning=any(group.time_is_short for group in groups),
-            queued=any(group.state is State.QUEUED for group in groups),
+            queued=any(group.state is State.QUEUED or group.will_ask_again for group in groups),
             fault=faults.index(True) + 1 if any(faults) else 0,
             alarm=bool(attention and attention.alarms) or self._radio.is_ringing,
+            alert=self._radio.in_alert,
+            alert_is_received=self._radio.alert_is_received,
         )
         self._panel.show(lights)
 

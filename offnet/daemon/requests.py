@@ -1,14 +1,14 @@
 """A line from the control socket to a checked request."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from offnet.errors import RefusalError
 from offnet.text import quoted
 
 MAX_DEPTH = 8
-"""No request nests at all. The margin lets a wrong value be reported as a wrong type."""
+"""No request nests deeper than a list. The margin lets a wrong value be told as a wrong type."""
 
 _ACTIONS = {  # of a command, each with the options that go with it
     "call": {
@@ -22,15 +22,17 @@ _ACTIONS = {  # of a command, each with the options that go with it
 _MODES = ("call", "push", "pull")
 _RANK = ("priority", "emergency", "imminent_peril")
 _OPTIONS: dict[str, tuple[str, ...]] = {
-    "press": ("group", *_RANK, "hold", "anyway"),
+    "press": ("group", *_RANK, "hold", "lease", "anyway"),
     "release": ("group",),
     "status": ("group",),
     "events": ("group",),
     "call": ("group", "action", *_RANK, "broadcast", "id", "mode", "automatic", "to"),
     "alert": ("group", "action", "id"),
-    "who": ("group",),
+    "who": ("group", "afresh"),
     "show": ("group", "id"),
     "select": ("group",),
+    "renew": ("group",),
+    "faults": ("group", "texts"),
     "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
 }
 
@@ -49,6 +51,9 @@ class Request(NamedTuple):
     mode: str = "call"
     automatic: bool = False
     to: str | None = None
+    lease: float | None = None
+    afresh: bool = False
+    texts: Sequence[str] = ()
 
 
 def parse(line: bytes) -> Request:
@@ -68,6 +73,8 @@ def parse(line: bytes) -> Request:
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
     if command == "select" and request.group is None:
         raise RefusalError('select needs "group"')
+    if request.lease and not request.hold:
+        raise RefusalError('"lease" goes only with "hold"')
     if command in _ACTIONS:
         _check_action(request, _ACTIONS[command])
     return request
@@ -96,6 +103,12 @@ def _fault(command: str, key: str, value: object) -> str | None:
             fits = isinstance(value, str) and 0 < len(value.encode(errors="replace")) <= 255
             fits = fits and value == str(value).encode(errors="replace").decode()
             return None if fits else "a user ID of 1 to 255 octets, or null"
+        case "lease":
+            fits = isinstance(value, int | float) and value is not True and 0.1 <= value <= 60
+            return None if fits else "a number of seconds from 0.1 to 60"
+        case "texts":
+            fits = isinstance(value, list) and all(isinstance(text, str) for text in value)
+            return None if fits else "a list of strings"
         case "priority":
             fits = type(value) is int and 0 <= value <= 255
             return None if fits else "a whole number from 0 to 255"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from math import inf
 from random import Random
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from offnet.wire import MessageType
 
 GROUP_ID = "sip:group@drill.example"
 ONLY_GROUP = "drill"  # the name of the group in a drill that lists none
-SIMULATED_ONLY = ("select", "dial", "answer", "hang_up", "reload", "rename", "reboot")
+SIMULATED_ONLY = ("select", "dial", "answer", "hang_up", "reload", "rename", "reboot", "replay")
+STOPS = ("kill", "restart", "reboot", "reload", "rename")  # each ends a run of arbitration
 
 
 class DrillRadio(NamedTuple):
@@ -71,6 +73,7 @@ class RandomPresses(NamedTuple):
     hold: tuple[float, float]
     emergency: float = 0.0  # the share of presses
     anyway: float = 0.0  # likewise
+    until: float = inf  # when the last button goes up
 
 
 class CameraSettings(NamedTuple):
@@ -172,6 +175,11 @@ def hosts_of(scenario: Scenario) -> dict[str, str]:
     return {radio.name: f"192.0.2.{number}" for number, radio in enumerate(scenario.radios, 1)}
 
 
+def position_of(scenario: Scenario, radio: str) -> tuple[float, float]:
+    """Each radio's latitude and longitude in the simulator."""
+    return 47.0 + list(hosts_of(scenario)).index(radio) / 1000, 8.0
+
+
 MEDIA_PERIOD = 0.020
 """Without a link rate, every radio's camera makes one RTP packet this often."""
 
@@ -190,10 +198,10 @@ def _presses(
     radio: str, traffic: RandomPresses, duration: float, random: Random
 ) -> Iterator[Action]:
     time = 0.0
-    while (time := time + random.expovariate(1 / traffic.idle)) < duration:
+    while (time := time + random.expovariate(1 / traffic.idle)) < min(duration, traffic.until):
         urgent = random.random() < traffic.emergency
         call_type = CallType.EMERGENCY if urgent else CallType.NORMAL
         anyway = traffic.anyway > 0 and random.random() < traffic.anyway
         yield Action(time, "press", radio, None, call_type, anyway=anyway)
         time += random.uniform(*traffic.hold)
-        yield Action(time, "release", radio)
+        yield Action(min(time, traffic.until), "release", radio)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from offnet.client.types import Alarm, OnRoll
 from offnet.drill.model import ONLY_GROUP, Action, Scenario
 
 MEDIA = ("video", "audio")
@@ -17,6 +18,16 @@ class RadioEvent(NamedTuple):
     time: float
     radio: str
     event: dict[str, Any]  # "event" and that event's own keys
+
+
+class View(NamedTuple):
+    """What a radio's status showed. The simulator looks around each stop, and at the end."""
+
+    time: float
+    radio: str
+    has_alert: bool
+    alarms: dict[str, Alarm]  # by user
+    roll: dict[str, OnRoll]
 
 
 class SentDatagram(NamedTuple):
@@ -76,8 +87,9 @@ class Record:
     made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech
     played: dict[tuple[str, str, str], list[Played]] = field(default_factory=dict)
     group: str = ONLY_GROUP
+    views: list[View] = field(default_factory=list)  # of whole radios, so only in the first group's
     others: list["Record"] = field(default_factory=list)
-    private: "Record | None" = None  # what happened in dialled calls, which no promise covers
+    private: "Record | None" = None  # what happened in dialled calls
 
     @property
     def parts(self) -> list["Record"]:

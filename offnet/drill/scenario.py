@@ -3,6 +3,7 @@
 import os
 import re
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from offnet.config.group import RULE_KEYS, read_rules
@@ -92,6 +93,8 @@ def read(file: Table) -> Scenario:
             raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
     if not call_control and any(action.verb == "dial" for action in scenario.actions):
         raise file.error("steps", "dial needs call control; add call_control = true to group")
+    if not scenario.keyed and any(action.verb == "replay" for action in scenario.actions):
+        raise file.error("steps", "replay needs a keyed group; add keyed = true to group")
     if not scenario.traffic and not any(action.verb in _SENDING for action in scenario.actions):
         raise file.error("steps", 'nobody presses; add steps = [{ at = "1s", press = "all" }]')
     return scenario
@@ -161,6 +164,7 @@ def _traffic(table: Table) -> RandomPresses:
         hold=table.require("hold", steps.interval(0.01, MAX_DURATION), '["2s", "10s"]'),
         emergency=table.get("emergency", steps.share, 0.0),
         anyway=table.get("anyway", steps.share, 0.0),
+        until=table.get("until", duration(0, MAX_DURATION), inf),
     )
 
 

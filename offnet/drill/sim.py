@@ -1,6 +1,7 @@
 """The `sim` back end: the daemon's own `Radio` in virtual time. One seed gives one record."""
 
 import heapq
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -15,20 +16,24 @@ from offnet.drill.channel import SharedChannel, cost
 from offnet.drill.model import (
     GROUP_ID,
     MEDIA_PERIOD,
+    STOPS,
     Action,
     DrillRadio,
     Scenario,
     address_of,
     hosts_of,
     plan,
+    position_of,
 )
-from offnet.drill.record import SIGNALLING, Crossing, Outage, RadioEvent, Record, SentDatagram
+from offnet.drill.record import SIGNALLING, Crossing, Outage, RadioEvent, Record, SentDatagram, View
 from offnet.drill.sender import SimulatedSender
 from offnet.errors import RefusalError
 from offnet.media import rtp
 from offnet.protocol.arbitration import CallType, Identity, Medium, Participant, Settings
+from offnet.protocol.facts import Fix
+from offnet.protocol.keys import Key
 from offnet.protocol.presses import Press
-from offnet.protocol.radio import Radio, Saved
+from offnet.protocol.radio import Radio
 from offnet.protocol.session import Datagram, Route
 from offnet.protocol.settings import Group
 from offnet.protocol.snapshot import GroupSnapshot
@@ -41,6 +46,8 @@ _DATE = 1_800_000_000
 _STREAMS = {"video": (Medium.VIDEO, 96, 90_000), "audio": (Medium.AUDIO, 111, 48_000)}
 _NOT_PUBLISHED = "tone", "collision", "hidden_talkers"
 _FAULTS = "kill", "restart", "reboot"
+_KEY = Key(bytes(16), 1, bytes(16))  # the simulator has no cipher, so only having one matters
+_BUTTON = "talk"
 
 
 def run(scenario: Scenario, seed: int, *, media: bool = False, core: Core | None = None) -> Record:
@@ -59,6 +66,7 @@ class _Station:
         self.name, self.host, self.radio, self.booted = name, host, radio, booted
         self.groups: dict[str, _Sockets] = {}  # by the name that the radio has for each
         self.wakes_at: float | None = None
+        self.heard: set[int] = set()  # call datagrams, which SRTP lets through only once in a run
 
 
 class _Sockets:
@@ -89,7 +97,9 @@ class _World:
         self._hosts = hosts_of(scenario)
         self._groups = {radio.name: _groups_of(scenario, radio) for radio in scenario.radios}
         self._record_at = {address_of(n): each for n, each in enumerate(self._records.values())}
-        self._saved: dict[str, Saved] = {}
+        self._disks: dict[str, tuple[str, float]] = {}  # what each radio saved, and its `booted`
+        self._taped: list[tuple[_Sockets, Datagram]] = []  # for a replay
+        self._views: list[View] = []
         self._stations: dict[str, _Station] = {}
         self._listeners: dict[object, list[_Sockets]] = {}  # by address and port
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
@@ -100,14 +110,17 @@ class _World:
 
     def run(self) -> Record:
         for name in self._groups:
-            self._boot(name, Saved(), 0.0)
+            self._boot(name, same_clock=False)
         for action in plan(self._scenario, self._seed):
             self.at(action.time, self._act, action)
         while self._pending and self._pending[0][0] <= self._scenario.duration:
             self.now, _, step, arguments = heapq.heappop(self._pending)
             step(*arguments)
+        self.now = self._scenario.duration
+        for station in self._stations.values():
+            self._look_at(station)
         record, *others = self._records.values()
-        record.others = others
+        record.others, record.views = others, self._views
         record.private = self._private if self._private.events else None
         for played in (each for part in record.parts for each in part.played.values()):
             played.sort()
@@ -127,16 +140,28 @@ class _World:
             self._air.change(self.now, action.link)
         elif action.drop:
             self._drops.add(action.drop)
+        elif action.verb == "replay":
+            self._replay(action.radio)
         elif action.verb in _FAULTS:
             self._kill(action.radio)
-            if action.verb == "restart":
-                self._boot(action.radio, Saved(), 0.0)
-            elif action.verb == "reboot":
-                self._boot(action.radio, self._saved[action.radio], self.now)
+            if action.verb != "kill":
+                self._look_at(self._boot(action.radio, same_clock=action.verb == "restart"))
         elif station:
+            if action.verb in STOPS:
+                self._look_at(station)
             with suppress(RefusalError):  # as a user's command may be
                 self._command(station, action)
             self._step(station)
+            if action.verb in STOPS:
+                self._look_at(station)
+
+    def _look_at(self, station: _Station) -> None:
+        radio, now = station.radio, self.now - station.booted
+        groups = [radio.status(now, name) for name in station.groups]
+        alarms = {alarm["id"]: alarm for group in groups for alarm in group["alarms"]}
+        roll = {entry["id"]: entry for group in groups for entry in group["roll"]}
+        has_alert = any(group["alert"] for group in groups)
+        self._views.append(View(self.now, station.name, has_alert, alarms, roll))
 
     def _records_of(self, action: Action, station: _Station | None) -> list[Record]:
         """A press belongs to the group that it goes to, and anything else to all of the radio's."""
@@ -154,13 +179,14 @@ class _World:
         named = (name for name, each in station.groups.items() if each.record.group == action.group)
         group, press = next(named, None), Press(action.priority, action.call_type, action.anyway)
         commands: dict[str, Callable[[], None]] = {
-            "press": lambda: radio.press(now, press, group),
+            "press": lambda: radio.press(now, press, group, _BUTTON),
             "release": lambda: self._release(station, [group] if group else list(station.groups)),
             "start": lambda: radio.start_call(now, press, group),
             "join": lambda: radio.join_call(now, group),
             "end": lambda: radio.end_call(now, group or radio.snapshot.home),
             "alert": lambda: radio.raise_alert(now, group),
             "alert_cancel": lambda: radio.cancel_alert(now, group),
+            "acknowledge": lambda: radio.acknowledge(now, group=group),
             "who": lambda: radio.call_roll(now, group),
             "select": lambda: radio.select(now, group or ""),
             "dial": lambda: radio.dial(now, self._scenario.radio(action.peer).id, group=group),
@@ -185,16 +211,23 @@ class _World:
         user, groups = self._scenario.radio(station.name).id, self._groups[station.name]
         station.radio.configure(self.now - station.booted, user, groups, restart=restart)
 
-    def _boot(self, name: str, saved: Saved, booted: float) -> None:
+    def _boot(self, name: str, *, same_clock: bool) -> _Station:
         """Each radio's date is out by its own number of years."""
-        new_participant = partial(self._participant, self._scenario.radio(name))
-        radio = Radio(self._call_random.randbytes, saved, new_participant)
-        error = self._call_random.choice((0, 0, -50, 10)) * 365 * 86_400
-        radio.set_date(self.now - booted, _DATE + error + self.now)
+        saved, booted = self._disks.get(name, ("null", 0.0))
+        booted = booted if same_clock else self.now
+        radio = Radio(
+            self._call_random.randbytes, partial(self._participant, self._scenario.radio(name))
+        )
+        now, years = self.now - booted, Random(f"date {self._seed} {name}").choice((0, 0, -50, 10))
+        radio.set_date(now, _DATE + years * 365 * 86_400 + self.now, None if years else "system")
+        if state := json.loads(saved):
+            radio.restore(now, state, same_clock=same_clock)
+        radio.set_fix(Fix(*position_of(self._scenario, name), now))
         self._stations[name] = station = _Station(name, self._hosts[name], radio, booted)
         self._configure(station)
         radio.take_events()  # a record has each radio start in silence
         self._step(station)
+        return station
 
     def _participant(self, radio: DrillRadio, group: Group) -> Participant:
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
@@ -202,7 +235,9 @@ class _World:
 
     def _kill(self, name: str) -> None:
         if station := self._stations.pop(name, None):
-            self._saved[name], station.wakes_at = station.radio.saved, None
+            self._look_at(station)
+            self._disks[name] = json.dumps(station.radio.saved), station.booted
+            station.wakes_at = None
             for sockets in station.groups.values():
                 self._close(sockets)
 
@@ -297,6 +332,8 @@ class _World:
         sender.control_waiting -= route is not Route.CALL
         call = None if route is Route.ARBITRATION else monp.decode(monp.unwrap(data) or data)
         messages, heard_by = [] if call else wire.decode(data), []
+        if route is Route.CARRIED_CALL:
+            self._taped.append((sender, datagram))
         deaf = {talker, *self._drops.missed_by(talker, messages)}
         for listener in self._listeners.get(sender.sends_to, ()):
             name, is_meant = listener.station.name, to in (None, listener.station.host)
@@ -314,6 +351,18 @@ class _World:
             crossing = Crossing(self.now, talker, "control", cost(len(data)), bool(heard_by))
             record.crossings.append(crossing)
 
+    def _replay(self, talker: str) -> None:
+        """Somebody has recorded that radio's call messages, and sends them all again."""
+        for sender, datagram in self._taped:
+            for listener in self._listeners.get(sender.sends_to, ()):
+                station = listener.station
+                if (
+                    sender.station.name == talker != station.name
+                    and id(datagram) not in station.heard
+                ):
+                    call = monp.decode(monp.unwrap(datagram.data) or b"")
+                    self.at(self.now, self._hear, listener, datagram, call, sender)
+
     def _hear(
         self,
         listener: _Sockets,
@@ -328,6 +377,7 @@ class _World:
         if isinstance(heard, list):
             radio.receive(now, group, heard, source)
         elif datagram.route is Route.CARRIED_CALL:
+            station.heard.add(id(datagram))
             radio.receive_carried(now, group, heard, source)
         else:
             radio.receive_call(now, None if datagram.to else group, heard, source)
@@ -381,6 +431,7 @@ def _groups_of(scenario: Scenario, radio: DrillRadio) -> list[Group]:
             GROUP_ID.replace("@", f"{number or ''}@"),
             address_of(number),
             settings=settings,
+            keys=(_KEY,) if scenario.keyed else (),
             repair_port=20035,
             calls=calls,
         )

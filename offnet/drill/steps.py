@@ -135,7 +135,7 @@ _VERBS = {  # a step's key, with the verb and the `call` of its actions
     "restart": ("restart", ""),
     "call_join": ("join", "join"),
     **{key: (key, "") for key in ("alert", "alert_cancel", "who", "select", "answer", "hang_up")},
-    **{key: (key, "") for key in ("reload", "rename", "reboot")},
+    **{key: (key, "") for key in ("acknowledge", "reload", "rename", "reboot", "replay")},
 }
 _PRESSES = {"press": "", "call_start": "start"}
 _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")

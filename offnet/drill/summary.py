@@ -137,7 +137,7 @@ def _verdict_lines(summary: Json) -> Iterator[str]:
         yield f"FAILED: {counted(len(violations), 'violation')}"
     else:
         also = ", as did every expectation" if summary["expectations"] else ""
-        yield f"PASSED: the three promises held{also}"
+        yield f"PASSED: the promises held{also}"
 
 
 def _media_lines(media: Json) -> Iterator[str]:

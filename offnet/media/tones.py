@@ -18,6 +18,9 @@ TONES: dict[str, tuple[tuple[int, float], ...]] = {  # notes as (hertz, seconds)
     "link_lost": ((500, 0.3), (0, 0.1), (350, 0.3)),
     "emergency": ((1700, 0.1), (2400, 0.1)) * 3,
     "ringing": ((1000, 0.15), (1250, 0.15)) * 2,
+    "alert_unanswered": ((700, 0.1), (0, 0.3), (700, 0.1)),
+    "alert_received": ((750, 0.08), (1050, 0.08), (1500, 0.16)),
+    "alert_cancelled": ((1300, 0.08), (950, 0.08), (650, 0.16)),
     "selected": ((900, 0.05), (1100, 0.05)),
 }
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from offnet.client import DaemonError, default_group, engaged
+from offnet.client import LEASE, DaemonError, default_group, engaged
 from offnet.client.aio import PATIENCE, connected
 from offnet.client.events import Event
 from offnet.errors import OffnetError
@@ -54,7 +54,7 @@ class BrowserPress:
 
     async def _hold(self) -> None:
         async with connected(self._socket) as control:
-            status = await control.ask("status")
+            status = await control.status()
             if not self.is_emergency and any(map(engaged, status["groups"])):
                 raise OffnetError("Refused: somebody is talking on this radio")
             group = default_group(status, emergency=self.is_emergency)["name"]
@@ -63,7 +63,12 @@ class BrowserPress:
                 async with asyncio.timeout(PATIENCE):
                     await self.uplink.is_ready.wait()
                 await control.ask("events", group=group)
-                await control.ask("press", group=group, emergency=self.is_emergency, hold=True)
+                await control.ask(
+                    "press", group=group, emergency=self.is_emergency, hold=True, lease=LEASE
+                )
+                await first_of(follow(), control.keep_renewing())
+
+            async def follow() -> None:
                 while self._follow(await control.event()):
                     pass
 

@@ -1,7 +1,7 @@
 """What the page shows of the daemon's status. Text from the air is made printable here."""
 
 from offnet.client.types import Alarm, Group, Status
-from offnet.client.wording import own_alert, position, roll_call_rows
+from offnet.client.wording import alarm_notes, own_alert, roll_call_rows
 from offnet.json_types import Json
 from offnet.text import display_name, printable
 
@@ -16,9 +16,10 @@ def page_state(status: Status) -> Json:
         "selected": group["name"],
         "link": _link(group),
         "link_up": group["link"]["up"],
-        "faults": [printable(text) for text in _faults(group, groups)],
+        "faults": [printable(text) for text in _faults(group)],
         "queue": _queue(group, status["id"]),
         "alarms": [_alarm(each["name"], alarm) for each in groups for alarm in each["alarms"]],
+        "alert": next((printable(own_alert(g["alert"])) for g in groups if g["alert"]), None),
         "roll_call": roll_call
         and {
             "age": roll_call["age"],
@@ -38,11 +39,11 @@ def _link(group: Group) -> str:
     return ", ".join(parts) + (f" ({quality['age']:.0f} s ago)" if quality["age"] > 5 else "")
 
 
-def _faults(group: Group, groups: list[Group]) -> list[str]:
+def _faults(group: Group) -> list[str]:
     texts = [fault["text"] for fault in group["media_faults"] if fault["age"] < 30]
     if group["hidden_talkers"]:
         texts.append("More radios talk than the limit, because they cannot hear each other")
-    return texts + [own_alert(each["alert"]) for each in groups if each["alert"]]
+    return texts
 
 
 def _queue(group: Group, user: str) -> list[str]:
@@ -53,10 +54,9 @@ def _queue(group: Group, user: str) -> list[str]:
 
 
 def _alarm(group: str, alarm: Alarm) -> Json:
-    notes = ("no longer heard" if not alarm["active"] else ""), position(alarm["position"])
     return {
         **alarm,
         "name": display_name(alarm["id"]),
         "group": printable(group),
-        "note": ", ".join(filter(None, notes)),
+        "note": ", ".join(alarm_notes(alarm)),
     }

@@ -96,6 +96,8 @@ class Viewer:
                 self._release()
             case {"do": "select", "group": str(group)}:
                 await self._post.ask("select", group=group)
+            case {"do": "cancel_alert"}:
+                await self._post.ask("alert", action="cancel")
             case {"do": "who"}:
                 await self._post.ask("who")
             case {"do": "acknowledge", "id": str(user)}:

@@ -1,44 +1,78 @@
 """What a board's buttons mean."""
 
-from collections.abc import Collection
 from math import inf
 
 from offnet.protocol.arbitration import CallType
 from offnet.protocol.presses import Press
 from offnet.protocol.radio import Radio
 
-LONG_PRESS = 3.0  # seconds for which the alert button is held, to cancel the alert
+LONG_PRESS = 3.0  # seconds for which `acknowledge` or `alert` is held, to cancel the alert
+
+TAP, TAP_GAP = 0.4, 0.6  # seconds: the longest tap, and the pause that ends a series
+TAPS = 3  # of `talk`, which stand in for `acknowledge`. A user in a panic taps more often
+CONFIRM_TIME = 5.0  # seconds within which a second series cancels the alert
 
 
 class Buttons:
-    """Each button is known by its role, which is also the source of its press."""
+    """Each button is known by its role, which is also the source of its press.
 
-    def __init__(self, radio: Radio, roles: Collection[str]) -> None:
-        self._radio, self._roles = radio, roles
-        self._cancels_from = inf  # the alert button is down, and was so with an alert raised
+    Call `expire` at `deadline`.
+    """
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+        self._cancels_at = self._taps_end_at = inf
+        self._taps, self._talk_since, self._tapped_at = 0, -inf, -inf
+
+    @property
+    def deadline(self) -> float | None:
+        due = min(self._cancels_at, self._taps_end_at)
+        return None if due == inf else due
 
     def down(self, now: float, role: str) -> None:
         radio, snapshot = self._radio, self._radio.snapshot
+        if role in ("alert", "acknowledge") and radio.in_alert:
+            self._cancels_at = now + LONG_PRESS
         if role == "select":
             names = list(snapshot.groups)
             radio.select(now, names[(names.index(snapshot.selected) + 1) % len(names)])
-        elif role == "alert":
-            self._cancels_from = now + LONG_PRESS if radio.saved.alerts else inf
-            radio.raise_alert(now, snapshot.home)
         elif role == "acknowledge":
             self._acknowledge(now)
-        else:
-            if "acknowledge" not in self._roles:
-                radio.acknowledge(now)  # or nothing on this radio could end an alarm
-            if role == "emergency":
-                radio.press(now, Press(None, CallType.EMERGENCY), snapshot.home, role)
-            else:
-                radio.press(now, Press(anyway=role == "anyway"), snapshot.selected, role)
+        elif role == "emergency":
+            self._cancels_at = inf
+            radio.press(now, Press(None, CallType.EMERGENCY), snapshot.home, role)
+        elif role != "alert":
+            self._talk_since, self._taps_end_at = now, inf
+            radio.press(now, Press(anyway=role == "anyway"), snapshot.selected, role)
+        elif not radio.in_alert:
+            radio.raise_alert(now)
 
     def up(self, now: float, role: str) -> None:
-        if role == "alert" and now >= self._cancels_from:
-            self._radio.cancel_alert(now)
+        if role == "alert" and self._cancels_at < inf:  # too short to cancel, so it calls again
+            self._radio.raise_alert(now)
+        if role in ("alert", "acknowledge"):
+            self._cancels_at = inf
+        elif role == "talk" and now < self._talk_since + TAP:
+            self._taps, self._taps_end_at = self._taps + 1, now + TAP_GAP
+        elif role != "select":
+            self._taps, self._tapped_at = 0, -inf
         self._radio.let_go(now, role, f"the {role} button is up")
+
+    def expire(self, now: float) -> None:
+        if now >= self._cancels_at:
+            self._cancels_at = inf
+            self._radio.cancel_alert(now)
+        if now < self._taps_end_at:
+            return
+        is_series, attention = self._taps == TAPS, self._radio.attention
+        is_second = now < self._tapped_at + CONFIRM_TIME
+        self._taps, self._taps_end_at, self._tapped_at = 0, inf, -inf
+        if is_series and attention and attention.alarms:
+            self._radio.acknowledge(now)
+        elif is_series and is_second:
+            self._radio.cancel_alert(now)
+        elif is_series:
+            self._tapped_at = now
 
     def turn(self, now: float, position: int) -> bool:
         """A rotary switch, from 1. False if that position has no group."""

@@ -23,7 +23,7 @@ class Presses:
         self._highest_held = self._highest_latched = CallType.NORMAL
         self.latest = Press()
         self.awaits_call = False  # it starts a call, and waits for the end of the probing
-        self.suspended = False  # a held emergency waits for a fault of this radio to pass
+        self.suspended = False  # a held emergency waits for the air, or for a fault to pass
         self.was_default = False  # the channel switch has left this group during the press
 
     def add(self, source: object | None, press: Press) -> None:
@@ -42,7 +42,7 @@ class Presses:
         return was_holding and not self.held and self._highest_latched <= self._highest_held
 
     def suspend(self) -> None:
-        """Forget all but the held emergencies, which outlast a lost link or a reload."""
+        """Forget all but the held emergencies, which last for as long as they are held."""
         kept = self._emergencies()
         self.clear()
         for source, press in kept.items():
@@ -54,12 +54,12 @@ class Presses:
         was_suspended, self.suspended = self.suspended, False
         return next(iter(self._emergencies().values()), None) if was_suspended else None
 
-    def lapse(self) -> None:
-        """The radio is neither on the air nor asking, so only a suspended press still counts."""
-        if self.suspended:
+    def lapse(self) -> bool:
+        """The radio is neither on the air nor asking. True if that suspends a held emergency."""
+        was_suspended = self.suspended
+        if self.held or self.was_default or self._highest_latched:
             self.suspend()
-        else:
-            self.clear()
+        return self.suspended and not was_suspended
 
     def clear(self) -> None:
         self.held.clear()

@@ -1,4 +1,4 @@
-"""One radio: its groups, its channel switch and its private call.
+"""One radio: its groups, its channel switch, its private call and its team.
 
 Every input is a method that takes the time first, in seconds on a monotonic clock. One that the
 radio refuses raises `RefusalError`, and changes nothing. After each input, the caller:
@@ -6,7 +6,7 @@ radio refuses raises `RefusalError`, and changes nothing. After each input, the 
 1. Opens or shuts each group's media gate, as `snapshot` says.
 2. Sends `take_datagrams`, and reports with `sent`. If there were any, it goes back to 1.
 3. Opens the sockets of each new group in `snapshot`, reports with `set_link`, and goes back to 1.
-4. Publishes `take_events`, and stores `saved` if it has changed.
+4. Publishes `take_events`, and stores `saved` if it is a new one.
 5. Arranges to call `expire` at `deadline`.
 
 Where an input takes a group, None means the default one.
@@ -20,16 +20,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from offnet import wire
 from offnet.errors import RefusalError
+from offnet.json_types import Json
+from offnet.protocol.allowance import Allowance
 from offnet.protocol.arbitration import CallType, Medium, Participant
+from offnet.protocol.arbitration.events import TransmitterStopped
+from offnet.protocol.arbitration.messages import names_its_sender
 from offnet.protocol.calls import private_call
-from offnet.protocol.calls.context import Facts, Fix
 from offnet.protocol.calls.private_call import CallMedia, Mode
 from offnet.protocol.dialled import as_group
+from offnet.protocol.facts import Facts, Fix, Health
 from offnet.protocol.presses import Press
 from offnet.protocol.session import Datagram, GroupSession, uses_call_port
 from offnet.protocol.settings import Group
 from offnet.protocol.snapshot import Snapshot
 from offnet.protocol.ssrcs import RandomBytes, draw_identity
+from offnet.protocol.team import Team
 from offnet.text import answers_to, quoted
 from offnet.wire import monp
 
@@ -39,30 +44,25 @@ if TYPE_CHECKING:
 
 HANG_UP_TIME = 30.0  # seconds after a private call in which a bare `end_call` still means that call
 
+SAVE_SOON = 0.5  # seconds for which a new radio on the roll waits to be stored
+SAVE_PERIOD = 60.0  # and mere times and positions
+
+_ENDED = "released", "revoked"  # as arbitration words an orderly end
 _PARTIES = "caller", "callee", "sender", "requester"
-
-
-class Saved(NamedTuple):
-    """What the radio must be given again after a restart."""
-
-    selected: str | None = None  # once somebody has turned the channel switch
-    alerts: tuple[tuple[str, bytes], ...] = ()  # each group, with the alert's serial number
 
 
 class Attention(NamedTuple):
     """What waits for the user, and the tone to repeat meanwhile."""
 
     group: str
-    alarms: list[str]  # the users whose alarms sound; if none, it is a call
+    alarms: list[str]  # the users whose alarms sound
+    is_own_alert: bool  # with no alarms: this user's alert, or else a call
     tone: str | None
 
 
 class Radio:
     def __init__(
-        self,
-        random: RandomBytes,
-        saved: Saved = Saved(),  # noqa: B008 (it is frozen)
-        new_participant: Callable[[Group], Participant] | None = None,
+        self, random: RandomBytes, new_participant: Callable[[Group], Participant] | None = None
     ) -> None:
         """With `new_participant`, a drill can run another model of arbitration."""
         self._facts = Facts(random)
@@ -70,7 +70,11 @@ class Radio:
         self._serials = count(1)
         self._sessions: dict[str, GroupSession] = {}  # in the file's order, then any dialled
         self._closed: list[GroupSession] = []  # until their last datagrams and events are taken
-        self._switch, self._restored_alerts = saved.selected, dict(saved.alerts)
+        self._team = Team(self._facts)
+        self._switch: str | None = None  # once somebody has turned it
+        self._switch_place: str | None = None  # which finds that group again after a rename
+        self.saved: Json | None = None  # for `restore`. It is replaced when it should be stored
+        self._saves = Allowance(50, 1 / SAVE_SOON)  # anybody in a clear group can cause one
         self._board_group: str | None = None  # selected until somebody turns the switch
         self._dialled: GroupSession | None = None
         self._dialled_media: CallMedia | None = None
@@ -78,6 +82,17 @@ class Radio:
         self._snapshot: Snapshot | None = None
 
     # Its settings, and the world around it
+
+    def restore(self, now: float, saved: Json, *, same_clock: bool) -> None:
+        """After `set_date`, and before `configure`. The monotonic clock starts afresh at a reboot.
+
+        Damage raises `ValueError`, `LookupError`, `TypeError` or `AttributeError`.
+        """
+        time_off = max(self._facts.date(now) - saved["date"], 0) if self._facts.date_source else 0
+        shift = 0 if same_clock else now - saved["now"] - time_off
+        self._team.restore(saved, shift, is_exact=same_clock)
+        self._switch, self._switch_place = (saved[k] and str(saved[k]) for k in ("switch", "place"))
+        self.saved = saved
 
     def configure(
         self,
@@ -97,8 +112,11 @@ class Radio:
                 or user != self._facts.user
                 or not (group and group.continues(session.group))
             ):
-                self._retire(now, session, returns=group is not None)
-                former[session.name] = session
+                successor = group or next(
+                    (g for g in groups if g.place == session.group.place), None
+                )
+                self._retire(now, session, returns=successor is not None)
+                former[successor.name if successor else ""] = session
         self._facts.user, self._board_group = user, board_group
         self._has_call_control = any(group.calls.call_control for group in groups)
         kept, self._sessions = self._sessions, {}
@@ -106,22 +124,32 @@ class Radio:
             others = [g for g in groups if g.address == group.address and g is not group]
             session = kept.get(group.name) or self._open(now, group, others)
             session.group, self._sessions[group.name] = group, session
-            if group.name in former:
-                session.take_over_from(now, former[group.name])
-            if serial := self._restored_alerts.pop(group.name, None):
-                session.calls.raise_alert(now, serial)
+            session.calls.context.keys = group.keys
+            if group.name in former and group.name not in kept:
+                session.take_over_from(former[group.name])
         if self._dialled:
             self._sessions.setdefault(self._dialled.name, self._dialled)
+        self._team.use(now, (session.calls.context for session in self._configured))
+        if self._switch not in wanted:
+            renamed = (c.name for c in self._team.groups.values() if c.place == self._switch_place)
+            self._switch = next(renamed, self._switch)
         self._settle(now, *self._sessions.values())
 
     def set_link(self, now: float, group: str, address: str | None, reason: str | None) -> None:
         """This radio's address in the group, or else the reason why nothing can be sent."""
         link: types.Link = {"up": address is not None, "address": address, "reason": reason}
-        self._sessions[group].set_link(now, link)
-        self._settle(now, self._sessions[group])
+        if link != (session := self._sessions[group]).link:
+            session.set_link(now, link)
+            if address and session is not self._dialled:
+                self._team.at(now).alert.repeat_now(session.calls.context)
+            self._settle(now, session)
 
-    def set_date(self, now: float, date: float) -> None:
-        self._facts.date_at_zero = date - now
+    def set_date(self, now: float, date: float, source: str | None) -> None:
+        """With no `source`, such as "gpsd", the radio prefers a date that it hears."""
+        self._facts.set_date(now, date, source)
+
+    def set_health(self, health: Health) -> None:
+        self._facts.health = health
 
     def set_fix(self, fix: Fix | None) -> None:
         self._facts.fix = fix
@@ -139,16 +167,22 @@ class Radio:
             session.calls.at(now).private_call.release(reason)
             session.stop(now, reason)
         self._settle(now, *self._sessions.values())
+        if self._team.roll.has_changed:
+            self._save(now)
 
     # Presses and the channel switch
 
     def press(
         self, now: float, press: Press, group: str | None = None, source: object | None = None
     ) -> None:
-        """With a `source`, such as a button, the press lasts until that source lets go."""
+        """With a `source`, such as a button, the press lasts until that source lets go.
+
+        An emergency also raises the alert, which outlasts the press.
+        """
         session = self._named(group)
-        if group is None and press.call_type is CallType.EMERGENCY and session is self._dialled:
-            session = self._home  # an emergency is never for a private call alone
+        if press.call_type is CallType.EMERGENCY:
+            session = self._group(group)  # it is never for a private call alone
+            self._raise_alert(now, session, everywhere=True, by_press=True)
         session.press(now, press, source)
         self._settle(now, session)
 
@@ -170,6 +204,7 @@ class Radio:
     def select(self, now: float, group: str) -> None:
         """A press that is under way stays in its own group."""
         self._select(self._named(group))
+        self._save(now)
         self._settle(now)
 
     def show(self, now: float, user: str | None, group: str | None = None) -> None:
@@ -181,37 +216,53 @@ class Radio:
         session.slots.pinned = user and _one_of(_known([session]), user)
         self._settle(now, session)
 
-    # Alerts and the roll call. One that names no group acts wherever its alert or alarm is.
+    # Calls for help, and the roll
 
     def raise_alert(self, now: float, group: str | None = None) -> None:
-        (session := self._team(group)).calls.raise_alert(now)
-        self._settle(now, session)
+        """In every group, unless one is named."""
+        self._raise_alert(now, self._group(group), everywhere=group is None, by_press=False)
+        self._settle(now)
 
     def cancel_alert(self, now: float, group: str | None = None) -> None:
-        for session in self._scope(group):
-            session.calls.at(now).alerts.cancel()
-            self._settle(now, session)
+        """A held emergency stops asking, since the team would take that for a new call."""
+        context, alert = self._group(group).calls.context, self._team.at(now).alert
+        if alert.serial and (group is None or alert.is_in(context)):
+            alert.cancel(context)
+            waiting = [session for session in self._configured if session.presses.suspended]
+            for session in waiting:
+                session.release(now, "the alert was cancelled")
+            self._settle(now, *waiting)
+            self._save(now)
 
     def acknowledge(self, now: float, name: str | None = None, group: str | None = None) -> None:
-        """One user's alarms, or all."""
-        scope = self._scope(group) if group else list(self._sessions.values())
-        users = {user for session in scope for user, _ in session.calls.alarms.all}
-        if (user := name and _one_of(users, name)) and user not in users:
+        """One user's alarm, or all."""
+        alarms, scope = self._team.at(now).alarms, {s.group.place for s in self._scope(group)}
+        found = {
+            user: alarm
+            for user, alarm in alarms.all.items()
+            if scope & {*alarm.places, alarms.group_of(alarm).place}
+        }
+        if name and (name := _one_of(set(found), name)) not in found:
             raise RefusalError(f"there is no alarm from {quoted(name)}")
-        for session in scope:
-            session.calls.at(now).alarms.acknowledge(user)
-        self._settle(now, *scope)
+        for alarm in [found[name]] if name else found.values():
+            alarms.acknowledge(alarm)
+        self._settle(now)
 
-    def call_roll(self, now: float, group: str | None = None) -> None:
-        (session := self._team(group)).calls.at(now).roll_call.start()
-        self._settle(now, session)
+    def call_roll(self, now: float, group: str | None = None, *, afresh: bool = False) -> None:
+        """`afresh` begins a new call-out, and forgets the radios of the last."""
+        context, team = self._group(group).calls.context, self._team.at(now)
+        if afresh:
+            team.roll.clear()
+            self._save(now)
+        team.roll_calls[context].start()
+        self._settle(now)
 
     # Calls
 
     def start_call(
         self, now: float, press: Press, group: str | None = None, *, broadcast: bool = False
     ) -> None:
-        session = self._team(group)
+        session = self._group(group)
         calls, participant = session.calls, session.participant
         is_anothers = calls.broadcast.stored and not calls.broadcast.is_originator
         is_in_use = is_anothers or participant.transmitters or participant.rank is not None
@@ -219,11 +270,13 @@ class Radio:
             raise RefusalError("a broadcast call needs call_control = true in the group")
         if broadcast and (is_in_use or press.call_type is CallType.EMERGENCY):
             raise RefusalError("a broadcast call needs an idle group, and cannot be an emergency")
+        if press.call_type is CallType.EMERGENCY:
+            self._raise_alert(now, session, everywhere=True, by_press=True)
         session.start_call(now, press, broadcast=broadcast)
         self._settle(now, session)
 
     def join_call(self, now: float, group: str | None = None) -> None:
-        (session := self._team(group)).join_call(now)
+        (session := self._group(group)).join_call(now)
         self._settle(now, session)
 
     def end_call(self, now: float, group: str | None = None) -> None:
@@ -233,7 +286,7 @@ class Radio:
         if any(session.calls.private_call.is_busy for session in scope):
             self.hang_up(now)
         elif group or now > hung_up_at + HANG_UP_TIME:  # or else both users have hung up
-            (session := self._team(group)).end_call(now)
+            (session := self._group(group)).end_call(now)
             self._settle(now, session)
 
     def hang_up(self, now: float, reason: str = "this radio ended it") -> None:
@@ -242,12 +295,12 @@ class Radio:
         self._settle(now, *self._configured)
 
     def downgrade(self, now: float, group: str | None = None) -> None:
-        (session := self._team(group)).calls.downgrade(now)
+        (session := self._group(group)).calls.downgrade(now)
         self._settle(now, session)
 
     def answer(self, now: float, group: str | None = None, *, accept: bool) -> None:
         """Answer whatever rings."""
-        session = next((s for s in self._scope(group) if s.calls.is_ringing), self._team(group))
+        session = next((s for s in self._scope(group) if s.calls.is_ringing), self._group(group))
         session.calls.answer(now, accept=accept)
         self._settle(now, session)
 
@@ -261,7 +314,7 @@ class Radio:
         automatic: bool = False,
     ) -> None:
         user = self._user(name, group)
-        session = self._way_to(user, [self._team(group), *self._scope(group)])
+        session = self._way_to(user, [self._group(group), *self._scope(group)])
         session.calls.dial(now, user, mode, automatic=automatic)
         self._settle(now, session)
 
@@ -270,7 +323,7 @@ class Radio:
     ) -> None:
         """Ask a user to show their camera to another, or else to the group."""
         user, recipient = self._user(name, group), to and self._user(to, group)
-        session = self._way_to(user, [self._team(group), *(self._scope(group) if to else ())])
+        session = self._way_to(user, [self._group(group), *(self._scope(group) if to else ())])
         session.calls.request_push(now, user, recipient)
         self._settle(now, session)
 
@@ -280,11 +333,23 @@ class Radio:
         self, now: float, group: str, messages: Sequence[wire.Message], source: str
     ) -> None:
         (session := self._sessions[group]).receive(now, messages, source)
+        team, context = self._team, session.calls.context
+        for message in filter(names_its_sender, messages):
+            if isinstance(user := message.get(wire.Field.USER_ID), str):
+                team.heard(now, context, user)
+                if _asks_for_emergency(message) and context in team.roll_calls:
+                    team.at(now).alarms.emergency_heard(context, user, is_on_air=False)
         self._settle(now, session)
 
     def receive_carried(self, now: float, group: str, message: monp.Message, source: str) -> None:
         """A call message on the group's control port."""
-        (session := self._sessions[group]).calls.receive(now, message, source)
+        session, named = self._sessions[group], getattr(message, "group", None)
+        if session is self._dialled:
+            for each in self._configured:
+                each.calls.at(now).private_call.heard_peer()
+        elif named is None or session.calls.context.is_our_group(named):
+            session.calls.receive(now, message, source)
+            self._team.receive(now, session.calls.context, message, source)
         self._settle(now, session)
 
     def receive_call(
@@ -301,6 +366,9 @@ class Radio:
     def media(self, now: float, group: str, medium: Medium, ssrc: int, source: str) -> None:
         """A stream was heard. Report its first packet, then one each `media_interval`."""
         (session := self._sessions[group]).media(now, medium, ssrc, source)
+        for peer in session.participant.transmitters:
+            if peer.user and ssrc in (peer.video_ssrc, peer.audio_ssrc):
+                self._team.heard(now, session.calls.context, peer.user)
         self._settle(now, session)
 
     def collision(self, now: float, group: str, ssrc: int, source: str) -> None:
@@ -314,6 +382,9 @@ class Radio:
             self._settle(now, session)
 
     def expire(self, now: float) -> None:
+        if (due := self._team.schedule.deadline) is not None and due <= now:
+            self._team.at(now).schedule.expire()
+            self._settle(now)
         for session in list(self._sessions.values()):
             if (due := session.deadline) is not None and due <= now:
                 session.expire(now)
@@ -344,7 +415,7 @@ class Radio:
 
     @property
     def deadline(self) -> float | None:
-        first = None
+        first = self._team.schedule.deadline
         for session in self._sessions.values():
             if (due := session.deadline) is not None and (first is None or due < first):
                 first = due
@@ -363,9 +434,16 @@ class Radio:
         return self._snapshot
 
     @property
-    def saved(self) -> Saved:
-        alerts = ((each.name, each.calls.alerts.serial) for each in self._configured)
-        return Saved(self._switch, tuple((name, serial) for name, serial in alerts if serial))
+    def in_alert(self) -> bool:
+        return self._facts.in_alert
+
+    @property
+    def alert_is_received(self) -> bool:
+        return self.in_alert and bool(self._team.alert.received_by)
+
+    @property
+    def date_source(self) -> str | None:
+        return self._facts.date_source
 
     @property
     def press_sources(self) -> list[object]:
@@ -374,17 +452,24 @@ class Radio:
 
     @property
     def attention(self) -> Attention | None:
-        """An alarm comes before a call. The tone gives way to urgent speech."""
-        talking = self.snapshot.is_talking
-        for session in self._sessions.values():
-            if alarms := session.calls.alarms.sounding:
-                is_quiet = talking or any(a.active and a.cause == "emergency" for a in alarms)
-                users = list(dict.fromkeys(alarm.user for alarm in alarms))
-                return Attention(session.name, users, None if is_quiet else "emergency")
+        """An alarm comes first, and then a call. A tone gives way to urgent speech."""
+        snapshot, alarms = self.snapshot, self._team.alarms
+        talkers = (talker for group in snapshot.groups.values() for talker in group.talkers)
+        talking = snapshot.is_talking
+        if alarms.sounding:
+            is_quiet = talking or any(t.rank.call_type is CallType.EMERGENCY for t in talkers)
+            group, users = alarms.group_of(alarms.sounding[0]), [a.user for a in alarms.sounding]
+            return Attention(group.name, users, False, None if is_quiet else "emergency")
         for session in self._configured:
             media, rings = session.calls.private_call.media, session.calls.is_ringing
             if rings or (media and media.sends_camera):
-                return Attention(session.name, [], "ringing" if rings and not talking else None)
+                return Attention(
+                    session.name, [], False, "ringing" if rings and not talking else None
+                )
+        for name, group in self._team.groups.items():
+            if self._team.alert.is_in(group):
+                is_quiet = talking or self.alert_is_received
+                return Attention(name, [], True, None if is_quiet else "alert_unanswered")
         return None
 
     @property
@@ -392,7 +477,8 @@ class Radio:
         return any(session.calls.is_ringing for session in self._sessions.values())
 
     def status(self, now: float, group: str) -> types.Session:
-        return self._sessions[group].status(now)
+        session = self._sessions[group]
+        return session.status(now, self._team.status(now, session.calls.context))
 
     def name_of(self, group: str | None) -> str:
         """As the file spells it."""
@@ -430,7 +516,7 @@ class Radio:
             raise RefusalError(f"unknown group {quoted(name)}; this radio's groups are: {names}")
         return alike[0]
 
-    def _team(self, name: str | None) -> GroupSession:
+    def _group(self, name: str | None) -> GroupSession:
         """That group, unless it is a dialled call."""
         return self._home if (session := self._named(name)) is self._dialled else session
 
@@ -439,7 +525,8 @@ class Radio:
         return [session] if name and session is not self._dialled else self._configured
 
     def _user(self, name: str, group: str | None) -> str:
-        user = _one_of(known := _known(self._scope(group)) | {self._facts.user}, name)
+        known = _known(self._scope(group)).union(self._team.roll.records, [self._facts.user])
+        user = _one_of(known, name)
         if user not in known and not any(mark in name for mark in ":@"):
             raise RefusalError(f"no radio called {quoted(name)} has been heard; give its whole ID")
         return user
@@ -482,11 +569,52 @@ class Radio:
     def _settle(self, now: float, *sessions: GroupSession) -> None:
         self._snapshot = None
         for session in sessions:
-            session.settle(now)
+            self._settle_one(now, session)
+        for session in list(self._sessions.values()):
+            if session.calls.context.actions:  # those of the team
+                self._settle_one(now, session)
         while (self._has_call_control or self._dialled) and (
             moved := self._follow_private_call(now)
         ):
-            moved.settle(now)
+            self._settle_one(now, moved)
+        team = self._team
+        if team.alarms.has_changed and self._saves.take(now):
+            self._save(now)
+        elif team.alarms.has_changed or team.roll.has_changed:
+            wait = SAVE_SOON if team.alarms.has_changed or team.roll.has_grown else SAVE_PERIOD
+            if not team.schedule.is_running(wait):
+                team.at(now).schedule.start(wait, wait, lambda: self._save(team.schedule.now))
+
+    def _settle_one(self, now: float, session: GroupSession) -> None:
+        session.settle(now)
+        while session.talker_news:
+            news, context = session.talker_news.pop(0), session.calls.context
+            alarms = self._team.alarms
+            if not news.id or self._team.at(now).groups.get(session.name) is not context:
+                continue
+            if isinstance(news, TransmitterStopped):
+                alarms.emergency_over(news.id, is_lost=news.reason not in _ENDED)
+            elif news.call_type == "emergency":
+                alarms.emergency_heard(context, news.id, is_on_air=True)
+            else:
+                alarms.emergency_over(news.id, is_lost=False)
+            if context.actions:
+                session.settle(now)
+
+    def _save(self, now: float) -> None:
+        switch = {"switch": self._switch, "place": self._switch_place}
+        self.saved = {"now": now, "date": self._facts.date(now), **switch, **self._team.save(now)}
+        self._team.schedule.stop(SAVE_SOON, SAVE_PERIOD)
+
+    def _raise_alert(
+        self, now: float, home: GroupSession, *, everywhere: bool, by_press: bool
+    ) -> None:
+        """It returns the radio to its team."""
+        for session in self._configured:
+            session.calls.at(now).private_call.release("its user has called for help")
+        context = home.calls.context
+        self._team.at(now).alert.raise_(now, context, everywhere=everywhere, by_press=by_press)
+        self._save(now)
 
     def _select(self, session: GroupSession) -> None:
         if session is not self._selected:
@@ -495,7 +623,7 @@ class Radio:
         default.presses.was_default = default.participant.rank is not None
         self._dialled_is_selected = session is self._dialled
         if session is not self._dialled:
-            self._switch = session.name
+            self._switch, self._switch_place = session.name, session.group.place
 
     def _open(self, now: float, group: Group, neighbours: Iterable[Group] = ()) -> GroupSession:
         if self._new_participant:
@@ -511,8 +639,6 @@ class Radio:
         calls = session.calls.at(now)
         calls.private_call.release()
         calls.broadcast.leave()
-        if not returns:
-            calls.alerts.cancel()
         (session.suspend if returns else session.stop)(now, "the group's configuration changed")
         self._close(now, session)
 
@@ -537,6 +663,8 @@ class Radio:
             call.heard_media()
         elif is_connected and not self._dialled_has_begun:
             self._dialled_has_begun = True
+            own, period = dialled.calls.at(now).context, private_call.ALIVE_PERIOD
+            own.repeat("Call Alive", period, 1 << 30, lambda: own.send(monp.CallAlive()))
             if call.media.sends_camera:  # a radio that only films still follows its own group
                 dialled.press(now, Press())
             else:
@@ -563,6 +691,11 @@ class Radio:
             self._dialled = self._sessions[group.name] = self._open(now, group)
             self._dialled.dialled = media.theirs, media.ours
         return self._dialled or parent
+
+
+def _asks_for_emergency(message: wire.Message) -> bool:
+    indicator = message.get(wire.Field.INDICATOR) or 0
+    return message.type is wire.MessageType.REQUEST and bool(indicator & wire.Indicator.EMERGENCY)
 
 
 def _known(sessions: Iterable[GroupSession]) -> set[str]:

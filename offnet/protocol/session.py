@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from math import inf
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from offnet import wire
 from offnet.protocol.arbitration import CallType, Kind, Medium, Participant, Peer, events
-from offnet.protocol.calls.context import CallSettled, Facts, PushToGroup, Report, Send
+from offnet.protocol.calls.context import CallSettled, PushToGroup, Report, Send, YieldToEmergency
 from offnet.protocol.calls.control import CallControl
+from offnet.protocol.facts import Facts
 from offnet.protocol.hidden_talkers import HiddenTalkers
 from offnet.protocol.outbox import Outbox
 from offnet.protocol.presses import Press, Presses
@@ -30,12 +32,17 @@ PREROLL, PREROLL_IN_QUEUE = 1.0, 0.25
 user who has been told to wait is not yet talking to them."""
 
 RETRY = 0.5
-"""Seconds between tries of a held emergency while sends fail. Nothing tells when they work."""
+"""Seconds between tries of a held emergency that is refused, or cannot be sent."""
+
+PAUSE, LONGEST_PAUSE = 3.0, 13.0
+"""Seconds for which a held emergency leaves the air at its time limit; and at most, while the
+team answers."""
 
 MAX_PEERS_SHOWN = 64
 
 _MAX_RELEASE_TIME = 2.0  # seconds that a stopping radio spends on repeats of its release
 _MAX_FORMER_SSRCS = 12
+TIME_LIMIT = "time limit"  # as arbitration words it
 _OTHER_REASON = wire.RejectCause.OTHER_REASON.value
 _URGENT = wire.Indicator.EMERGENCY | wire.Indicator.IMMINENT_PERIL
 _KINDS = {
@@ -83,6 +90,7 @@ class GroupSession:
         self.link: types.Link | None = None  # until it is first reported
         self.dialled: tuple[sdp.Media, sdp.Media] | None = None  # the peer's media, and ours
         self.releasing_until = 0.0  # a release is being repeated until then
+        self.talker_news: list[events.TransmitterStarted | events.TransmitterStopped] = []
         self._serial = serial
         self._hidden = HiddenTalkers(participant)
         self._collisions = Collisions(facts.random)
@@ -96,6 +104,7 @@ class GroupSession:
         self._outage: str | None = "the link is not open yet"  # why nothing can be sent
         self._stopped: str | None = None  # why no press will ever be taken again
         self._retry_at: float | None = None
+        self._paused_at = -inf
         self._preroll: float | None = None
         self._unsent: str | None = None  # why no datagram has left since the press
         self._held_grant: events.Granted | None = None  # it waits for a datagram to leave
@@ -106,6 +115,9 @@ class GroupSession:
 
     def press(self, now: float, press: Press, source: object | None = None) -> None:
         self.presses.add(source, press)
+        if self.presses.suspended and press.call_type is not CallType.EMERGENCY:
+            press = self.presses.resume() or press  # the radio asks for the higher of the two
+        self.presses.suspended = False
         self._request(now, press)
 
     def let_go(self, now: float, source: object, reason: str) -> None:
@@ -157,7 +169,6 @@ class GroupSession:
             self.suspend(now, link["reason"])
         else:
             self._outage = None
-            self.calls.at(now).alerts.repeat_now()
             self._press_again(now)
 
     def suspend(self, now: float, reason: str) -> None:
@@ -183,10 +194,9 @@ class GroupSession:
         self._answers = []
         self._events += self.slots.follow([])
 
-    def take_over_from(self, now: float, closed: GroupSession) -> None:
-        """Carry on the held emergency and the alerts of the session that a reload has replaced."""
+    def take_over_from(self, closed: GroupSession) -> None:
+        """Carry on the held emergency of the session that a reload has replaced."""
         self.presses, self.slots.pinned = closed.presses, closed.slots.pinned
-        self.calls.take_over_from(now, closed.calls)
         _, *ssrcs = closed.participant.identity
         self._former_ssrcs = [*ssrcs, *closed._former_ssrcs][:_MAX_FORMER_SSRCS]
 
@@ -227,7 +237,10 @@ class GroupSession:
 
     def expire(self, now: float) -> None:
         if self._retry_at is not None and self._retry_at <= now:
-            self._press_again(now)
+            if self.participant.transmitters and now < self._paused_at + LONGEST_PAUSE:
+                self._retry_at = now + RETRY
+            else:
+                self._press_again(now)
         self.participant.expire(now)
         if (due := self.calls.context.deadline) is not None and due <= now:
             self.calls.expire(now)
@@ -290,6 +303,7 @@ class GroupSession:
                 participant.state,
                 participant.rank,
                 self._is_on_air,
+                self.presses.suspended,
                 participant.anyway,
                 participant.time_is_short,
                 self._preroll,
@@ -301,7 +315,7 @@ class GroupSession:
             )
         return self._snapshot
 
-    def status(self, now: float) -> types.Session:
+    def status(self, now: float, team: types.Team) -> types.Session:
         participant, group = self.participant, self.group
         # A radio that has restarted is known under each of its SSRCs. Show its latest run.
         heard: dict[tuple[str | None, str | None], Peer] = {}
@@ -340,7 +354,8 @@ class GroupSession:
             "peers": peers[:MAX_PEERS_SHOWN],
             "twins": twins[:MAX_PEERS_SHOWN],
             "hidden_talkers": self._hidden.users(now),
-            **self.calls.status(now),
+            **self.calls.status(),
+            **team,
         }
 
     @property
@@ -357,7 +372,7 @@ class GroupSession:
 
     def _as_published(self, event: events.Event) -> Event:
         values = {"event": events.NAMES[type(event)], **event._asdict()}
-        if isinstance(event, events.Rejected | events.Released):
+        if isinstance(event, events.Rejected | events.Released | events.Revoked):
             values["resumes"] = self.presses.suspended
         return cast("Event", values)
 
@@ -366,7 +381,7 @@ class GroupSession:
     def _request(self, now: float, press: Press) -> None:
         """Any call is set up beside the request, so that signalling never delays a press."""
         calls = self.calls
-        is_urgent = press.call_type is CallType.EMERGENCY or calls.context.in_alert
+        is_urgent = press.call_type is CallType.EMERGENCY or calls.context.facts.in_alert
         if calls.broadcast.forbids_presses and self.participant.rank is None and not is_urgent:
             cause = wire.RejectCause.RECEIVE_ONLY.value
             self._answers.append(events.Rejected("receive only", cause))
@@ -395,7 +410,7 @@ class GroupSession:
         return True
 
     def _press_again(self, now: float) -> None:
-        self._retry_at = None
+        self._retry_at, self._paused_at = None, -inf
         if emergency := self.presses.resume():
             self._request(now, emergency)
 
@@ -417,11 +432,14 @@ class GroupSession:
         self._outbox.add(self.participant.take_messages())
         for event in self.participant.take_events():
             self._note(now, event)
+            if isinstance(event, events.Released) and event.reason == TIME_LIMIT:
+                self._paused_at = now
         if self._held_grant and not self._outbox:
             self._answer_held_grant(now)
             return True
         if self.participant.rank is None:
-            self.presses.lapse()
+            if self.presses.lapse():  # a held emergency has lost the air, and will ask again
+                self._retry_at = max(now + RETRY, self._paused_at + PAUSE)
             self._preroll = self._unsent = None
         elif self._is_on_air:
             self._preroll = None
@@ -437,6 +455,8 @@ class GroupSession:
                     self.report(event)
                 case CallSettled(failure):
                     self.calls.at(now).remote_push.call_settled(failure)
+                case YieldToEmergency():
+                    self.calls.yield_to_emergency(now)
                 case PushToGroup():
                     self.press(now, Press())
                     return True
@@ -488,10 +508,11 @@ class GroupSession:
                 self._preroll = PREROLL_IN_QUEUE
             case events.Revoked():
                 self._preroll = None
-            case events.TransmitterStarted(id=str(user)):
-                self.calls.emergency_on_air(now, user, is_on=event.call_type == "emergency")
-            case events.TransmitterStopped(id=str(user)):
-                self.calls.emergency_on_air(now, user, is_on=False)
+            case events.TransmitterStarted() | events.TransmitterStopped():
+                self.talker_news.append(event)
+                is_free = isinstance(event, events.TransmitterStopped)
+                if is_free and self._retry_at is not None:
+                    self._retry_at = max(now, self._paused_at + PAUSE)
             case events.Inactive():  # 7.2.3.3.7
                 self.calls.at(now).group_call.leave(by_user=False)
         self._answers.append(event)

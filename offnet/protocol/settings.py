@@ -71,6 +71,11 @@ class Group(NamedTuple):
     calls: CallSettings = CallSettings()
 
     @property
+    def place(self) -> str:
+        """Unlike its name, this is the same on every radio."""
+        return f"{self.address}:{self.control_port}"
+
+    @property
     def air_ports(self) -> dict[str, int]:
         keys = "control_port", "video_port", "audio_port", "repair_port"
         return {key: port for key in keys if (port := getattr(self, key))}

@@ -40,6 +40,7 @@ class GroupSnapshot(NamedTuple):
     state: State
     rank: Rank | None  # of this radio's press, while it waits or is on the air
     transmitting: bool  # the media gate is open only then
+    will_ask_again: bool  # for a held emergency
     anyway: bool
     time_is_short: bool  # T206 has expired
     preroll: float | None  # seconds of media to buffer, while a press awaits its answer

@@ -14,8 +14,9 @@ from offnet.wire.codec import RTCP_APP, MalformedError
 PORT, TTL = 8809, 255  # 9.3.1.1.1
 CARRIER = 0x16  # TS 24.379 15.2.2
 APP_NAME = b"OFNM"  # of the RTCP packet that carries a message on the control port
-MAX_ID, MAX_SDP = 255, 2048  # octets
+MAX_ID, MAX_SDP, MAX_FAULTS = 255, 2048, 300  # octets
 
+_DECIMAL_FLAGS = {80: 0x80, 81: 0x81}
 _APP = Struct("!BBHI4sH")  # the last is the carried message's length
 
 
@@ -90,9 +91,19 @@ ELEMENTS = {
     "serial": Element("Serial number", "octets", 0, 0x71),
     "loss": Element("Loss, in percent", "octets", 0, 0x72),
     "ends": Element("Change that it ends", "octets", 0, 0x73),
+    "challenge": Element("Challenge", "octets", 0, 0x74),
+    "cancelled": Element("Latest alert cancelled", "octets", 0, 0x75),
+    "date": Element("Date", "octets", 0, 0x76),
+    "version": Element("Version", "text", 32, 0x60),
+    "battery": Element("Battery, in percent", "octets", 0, 0x61),
+    "key_id": Element("Key ID", "octets", 0, 0x62),
+    "faults": Element("Faults", "text", MAX_FAULTS, 0x7D),
+    "answers": Element("Challenges answered", "octets", 0, 0x7E),
     "heard": Element("Digests of the users heard", "octets", 0, 0x7F),
     "one_press": Element("Ends with the press", "flag", 0, 0xF0),
     "in_alert": Element("Has raised an alert", "flag", 0, 0xF1),
+    "by_press": Element("Raised by an emergency press", "flag", 0, 0xF2),
+    "keeps_alive": Element("Sends Call Alive", "flag", 0, 0xF3),
 }
 
 
@@ -124,6 +135,8 @@ class Type(Enum):
     # offnet's own. They are sent only on the control port.
     ROLL_CALL = 0xF0, "Roll Call"
     ROLL_CALL_ANSWER = 0xF1, "Roll Call Answer"
+    QUERY = 0xF2, "Query"
+    CALL_ALIVE = 0xF3, "Call Alive"
 
     def __init__(self, code: int, title: str) -> None:
         self.code, self.title, self.is_standard = code, title, code < 0xF0
@@ -245,6 +258,7 @@ class SetupRequest(Message, of_type=Type.SETUP_REQUEST, sent_by="caller"):
     callee: str
     sdp: str
     location: bytes | None = None
+    keeps_alive: bool = False
 
 
 class Ringing(Message, of_type=Type.RINGING, sent_by="callee"):
@@ -259,6 +273,7 @@ class PrivateAccept(Message, of_type=Type.PRIVATE_ACCEPT, sent_by="callee"):
     callee: str
     sdp: str
     serial: bytes | None = None
+    keeps_alive: bool = False
 
 
 class Reject(Message, of_type=Type.REJECT, sent_by="callee"):
@@ -272,6 +287,7 @@ class Release(Message, of_type=Type.RELEASE, sent_by="caller callee"):
     call_id: int
     caller: str
     callee: str
+    serial: bytes | None = None
 
 
 class ReleaseAck(Message, of_type=Type.RELEASE_ACK, sent_by="caller callee"):
@@ -295,6 +311,8 @@ class Alert(Message, of_type=Type.ALERT, sent_by="originator"):
     position: bytes | None = None
     serial: bytes | None = None
     heard: bytes | None = None
+    answers: bytes | None = None
+    by_press: bool = False
 
 
 class AlertAck(Message, of_type=Type.ALERT_ACK, sent_by="sender"):
@@ -302,6 +320,7 @@ class AlertAck(Message, of_type=Type.ALERT_ACK, sent_by="sender"):
     originator: str
     sender: str
     serial: bytes | None = None
+    challenge: bytes | None = None
 
 
 class AlertCancel(Message, of_type=Type.ALERT_CANCEL, sent_by="originator"):
@@ -323,6 +342,7 @@ class PrivatePushRequest(Message, of_type=Type.PRIVATE_PUSH_REQUEST, sent_by="re
     caller: str
     callee: str
     video_information: bytes | None = None
+    answers: bytes | None = None
 
 
 class GroupPushRequest(Message, of_type=Type.GROUP_PUSH_REQUEST, sent_by="requester"):
@@ -331,10 +351,12 @@ class GroupPushRequest(Message, of_type=Type.GROUP_PUSH_REQUEST, sent_by="reques
     caller: str
     group: str
     video_information: bytes | None = None
+    answers: bytes | None = None
 
 
 class PushTrying(Message, of_type=Type.PUSH_TRYING):
     call_id: int
+    challenge: bytes | None = None
 
 
 class PushNotify(Message, of_type=Type.PUSH_NOTIFY, sent_by="sender"):
@@ -352,6 +374,8 @@ class RollCall(Message, of_type=Type.ROLL_CALL, sent_by="sender"):
     round: int
     sender: str
     heard: bytes | None = None
+    challenge: bytes | None = None
+    date: bytes | None = None
 
 
 class RollCallAnswer(Message, of_type=Type.ROLL_CALL_ANSWER, sent_by="sender"):
@@ -361,6 +385,27 @@ class RollCallAnswer(Message, of_type=Type.ROLL_CALL_ANSWER, sent_by="sender"):
     position: bytes | None = None
     loss: bytes | None = None
     in_alert: bool = False
+    serial: bytes | None = None
+    by_press: bool = False
+    cancelled: bytes | None = None
+    answers: bytes | None = None
+    date: bytes | None = None
+    version: str | None = None
+    battery: bytes | None = None
+    key_id: bytes | None = None
+    faults: str | None = None  # one to a line
+
+
+class Query(Message, of_type=Type.QUERY, sent_by="sender"):
+    """Asks one radio for a Roll Call Answer."""
+
+    sender: str
+    callee: str
+    challenge: bytes | None = None
+
+
+class CallAlive(Message, of_type=Type.CALL_ALIVE):
+    """On a private call's own control port."""
 
 
 def encode(message: Message) -> bytes:
@@ -396,7 +441,10 @@ def decode(datagram: bytes) -> Message | None:
         values[name] = _value(ELEMENTS[name], datagram[start:at])
     optional = {ELEMENTS[name].iei: name for name in kind.optional}
     while at < len(datagram):
-        known = optional.pop(iei := datagram[at], None)  # a repeat counts as unknown
+        iei = datagram[at]
+        if kind is Announcement:  # some makers read the identifiers of its flags as decimal
+            iei = _DECIMAL_FLAGS.get(iei, iei)
+        known = optional.pop(iei, None)  # a repeat counts as unknown
         start, at = _extent(datagram, at + 1, ELEMENTS.get(known or ""), length_width(iei))
         # Figure 17.2.17-1 has another layout than the message tables, which can look cut short.
         if known and (at <= len(datagram) or known == "video_information"):

@@ -79,7 +79,7 @@ def test_the_holder_of_a_waiting_emergency_is_told_when_it_is_over(radio, how):
     elif how == "stop":
         radio.stop()
     else:
-        radio.groups[0]["name"] = "another"
+        radio.groups[0] |= {"name": "another", "address": "239.255.58.2"}
         reload(radio)
     assert radio.events.event("released")["resumes"] is False
 

@@ -20,9 +20,11 @@ from tests.support.waiting import until
 
 
 class Rig:
-    def __init__(self, config, loop, links):
+    def __init__(self, config, own):
+        loop, links = own(Loop()), own(LinkWatch())
         self.lights, self.keyed, self.refusals, self._ended = Lights(), None, 0, set()
         self.driver = RadioDriver(config, Reactor(loop), links, Log(None), bool, bool)
+        own(self.driver.state_file)
         self.driver.configure(config)
         self.radio, self.config, self.loop = self.driver.radio, config, loop
         self.controller = PanelController(
@@ -72,7 +74,7 @@ class Rig:
 @pytest.fixture
 def rig(new_radio, new_group, own):
     radio = new_radio("alpha", new_group(), timers={"T206": "400ms", "T207": "400ms"})
-    rig = Rig(load(radio.config), own(Loop()), own(LinkWatch()))
+    rig = Rig(load(radio.config), own)
     rig.button("talk", True)
     rig.until(Lights(granted=True))
     return rig
@@ -84,7 +86,7 @@ def test_the_radio_is_on_the_air_until_the_last_button_is_up(rig):
     rig.button("talk", False)
     assert rig.adapter.snapshot.rank.call_type is CallType.EMERGENCY
     rig.button("emergency", False)
-    assert (rig.on_air, rig.lights, rig.keyed) == (False, Lights(), None)
+    assert (rig.on_air, rig.lights, rig.keyed) == (False, Lights(alert=True), None)
 
 
 def test_a_button_held_past_the_limit_does_nothing_until_it_is_pressed_afresh(rig):
@@ -92,12 +94,12 @@ def test_a_button_held_past_the_limit_does_nothing_until_it_is_pressed_afresh(ri
     rig.until(Lights())
     assert "talk" in rig.over
     rig.button("emergency", True)
-    rig.until(Lights(granted=True))
+    rig.until(Lights(granted=True, alert=True))
     rig.button("emergency", False)
     assert not rig.on_air  # although talk is still down
     rig.button("talk", False)
     rig.button("talk", True)
-    rig.until(Lights(granted=True))
+    rig.until(Lights(granted=True, alert=True))
 
 
 def test_with_button_and_socket_together_one_release_is_enough(rig):
@@ -126,7 +128,7 @@ def busy_rig(new_radio, new_group, own):
     """Another radio is on the air, in a group with a queue."""
     group = new_group(queueing=True)
     assert new_radio("bravo", group).start().press()["event"] == "granted"
-    return Rig(load(new_radio("alpha", group).config), own(Loop()), own(LinkWatch()))
+    return Rig(load(new_radio("alpha", group).config), own)
 
 
 def test_a_button_waits_in_the_queue_only_while_it_is_down_and_anyway_does_not_wait(busy_rig):
@@ -159,7 +161,7 @@ def test_missing_hardware_is_reported_and_the_radio_still_works(new_radio, new_g
 
 def test_the_select_button_and_a_rotary_switch_move_the_talk_button(new_radio, new_group, own):
     radio = new_radio("alpha", new_group(), new_group("medic"))
-    rig = Rig(load(radio.config), own(Loop()), own(LinkWatch()))
+    rig = Rig(load(radio.config), own)
     fire, medic = rig.driver
     for down in True, False:
         rig.button("select", down)
@@ -185,12 +187,10 @@ def test_the_fault_light_tells_the_first_part_that_fails(rig, broken, flashes):
     assert rig.lights.fault == 1
 
 
-def test_the_alert_button_raises_and_only_a_long_press_cancels(rig, monkeypatch):
-    for long_press, is_raised in (0, True), (60, True), (0, False):
-        monkeypatch.setattr("offnet.protocol.buttons.LONG_PRESS", long_press)
-        rig.button("alert", True)
-        rig.button("alert", False)
-        assert bool(rig.radio.saved.alerts) == is_raised
+def test_the_alert_light_outlasts_the_emergency_button(rig):
+    for role, down in ("emergency", True), ("emergency", False), ("talk", False):
+        rig.button(role, down)
+    rig.until(Lights(alert=True))
 
 
 def test_the_alarm_light_stays_until_a_button_acknowledges(rig):

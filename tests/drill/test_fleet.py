@@ -21,7 +21,7 @@ from tests.support.drills import acted, daemons, processes, times, written
 from tests.support.waiting import until
 
 SSHD = shutil.which("sshd", path="/usr/sbin:/usr/bin")
-FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)
+FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 TURNS = """
 duration = "3s"
@@ -124,7 +124,8 @@ def test_clocks_that_disagree_and_jump_line_up_and_a_service_is_untouched(device
         running = pool.submit(devices.run, TURNS, media=True)
         first = until(lambda: daemons(devices.mark("charlie")) or running.done())
         until(lambda: daemons(devices.mark("charlie")) != first, "the restart, in mid-drill")
-        date.write_text("+9h")
+        date.with_name("new").write_text("+9h")
+        date.with_name("new").replace(date)  # faketime exits if it reads half a file
         record = running.result()
     assert not record.missing
     assert "clock +25200.0" in record.notes[2] or "clock +25199.9" in record.notes[2]
@@ -184,7 +185,7 @@ def test_the_drill_daemon_ends_with_the_connection(devices):
             drill.send_signal(signal.SIGKILL)
     began = time.monotonic()
     until(lambda: not processes(devices.mark("a")), "the agent to end")
-    assert time.monotonic() < began + fleet.protocol.SILENCE - 1  # not by its time-out
+    assert time.monotonic() < began + fleet.connection.SILENCE - 1  # not by its time-out
     assert not list((devices.directory / "a").glob("offnet-drill-*"))
 
 

@@ -32,7 +32,7 @@ def test_watching(start, post, phone):
     page.sees(c="red")
     charlie.release()
     alpha.release()
-    page.says("no longer heard", "#alarm")
+    page.says("EMERGENCY: c", "#alarm")
     page.click("#acknowledge")
     page.says("Nobody is talking")
     assert not post.status()["alarms"][0]["acknowledged"]  # a viewer silences only its own screen
@@ -87,8 +87,11 @@ def test_talking(start, post, phone, own, tmp_path):
 
     # A second tile pushes the button out of view.
     until(lambda: page.evaluate("tiles.dataset.count") == "1", "bravo's tile alone")
+    page.click("#cancel")
+    post.events.event("alert", state="cancelled")
+    until(lambda: page.evaluate("document.getElementById('own-alert').hidden"), "the layout")
     page.click("#who")
-    page.says("alpha answered", "#roll")
+    page.says("bravo answered", "#roll")
     page.evaluate("(group.value = 'medic', group.dispatchEvent(new Event('change')))")
     post.events.event("selected", group="medic")
     assert page.errors == []

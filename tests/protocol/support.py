@@ -1,6 +1,7 @@
 """Whole radios on a simulated channel, in virtual time."""
 
 import heapq
+import json
 from functools import partial
 from itertools import count
 from random import Random
@@ -62,9 +63,11 @@ class Radio:
         self.log, self.control, self.events, self.fault = [], [], [], None
         self.boot()
 
-    def boot(self, *saved):
-        self.radio = product.Radio(self.air.random.randbytes, *saved, new_participant=self._core)
-        self.radio.set_date(0, DATE + self._years * YEAR)
+    def boot(self, saved=None):
+        self.radio = product.Radio(self.air.random.randbytes, self._core)
+        self.radio.set_date(0, DATE + self._years * YEAR, None if self._years else "system")
+        if saved:
+            self.radio.restore(self.air.now, json.loads(json.dumps(saved)), same_clock=False)
         self._wakes_at, self._streams, self._open = None, set(), {}
         self.do("configure", self.id, self.groups)
 

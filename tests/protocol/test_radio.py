@@ -7,7 +7,6 @@ from offnet.protocol.presses import Press
 from tests.protocol.support import EMERGENCY
 
 BOTH = "fire", "medic"
-known_fault = pytest.mark.xfail(strict=True, raises=AssertionError)
 
 
 def shown(radio):
@@ -47,14 +46,12 @@ def test_a_private_call_takes_the_talk_button_but_not_an_emergency(air, alpha, b
     assert [list(radio.radio.snapshot.groups) for radio in (alpha, bravo)] == [["fire"]] * 2
 
 
-@known_fault
 def test_an_alert_reaches_every_group_of_its_radio(air, alpha):
     air.radio("chief", groups=BOTH).do("select", "medic").do("raise_alert")
     air.wait(1)
     assert alpha.status("alarms")
 
 
-@known_fault
 def test_an_alarm_outlasts_a_reboot(air, alpha, bravo):
     alpha.do("raise_alert")
     air.wait(1)
@@ -63,14 +60,12 @@ def test_an_alarm_outlasts_a_reboot(air, alpha, bravo):
     assert bravo.status("alarms")
 
 
-@known_fault
 def test_an_alert_outlasts_a_rename(air, alpha):
     alpha.groups = [alpha.groups[0]._replace(name="red")]
     alpha.do("raise_alert").do("configure", alpha.id, alpha.groups)
     assert alpha.status("alert")
 
 
-@known_fault
 def test_a_second_emergency_raises_an_alarm(air, alpha, bravo):
     charlie = air.radio("charlie")
     for radio in alpha, bravo:
@@ -79,7 +74,6 @@ def test_a_second_emergency_raises_an_alarm(air, alpha, bravo):
     assert {alarm["id"] for alarm in charlie.status("alarms")} == {alpha.id, bravo.id}
 
 
-@known_fault
 def test_a_private_call_ends_when_its_peer_dies(air, alpha, bravo):
     alpha.do("dial", bravo.id, automatic=True)
     air.wait(1)

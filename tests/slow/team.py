@@ -5,42 +5,21 @@ import subprocess
 import time
 from contextlib import closing
 
-import openpyxl
-
 from benchmarks.link.channel import Channel, Loss
-from offnet.cli import main
 from offnet.media.settings import COLOURS
+from tests.support.cards import boot, provision
 from tests.support.media import LOOKS, Player, Process, clients, offnet
 from tests.support.radio import Radio
 from tests.support.waiting import until
 
-FLAGS = "--network static --subnet 192.0.2.0/24 --interface air0 --link-rate 1Mbit/s "
-FLAGS += "--queueing --call-control --time-limit 120s"
-
-
-def provision(directory, groups, hosts):
-    """`groups` gives each name its cell of the roster. The radio named post is a command post."""
-    book = openpyxl.Workbook()
-    book.active.append(["Name", "Priority", "Talk groups", "IP address", "Command post"])
-    for name, host in zip(groups, hosts, strict=True):
-        is_post = name == "post"
-        book.active.append([name.title(), 5 * is_post, groups[name], host.ipv4, "yes" * is_post])
-    book.save(roster := directory / "team.xlsx")
-    assert main(["provision", str(roster), "--out", str(directory / "cards"), *FLAGS.split()]) == 0
+FLAGS = "--link-rate", "1Mbit/s", "--queueing", "--call-control", "--time-limit", "120s"
 
 
 class Member:
     """A radio that has booted from its card."""
 
     def __init__(self, radio, directory, own):
-        self.radio, self._own = radio, own
-        (root := directory / radio.name).mkdir()
-        card = directory / "cards" / radio.name
-        assert main(["boot", "--boot", str(card), "--root", str(root)]) == 0
-        radio.config, radio.id = root / "etc/offnet/offnet.toml", f"sip:{radio.name}@offnet.invalid"
-        # The radios share one file system, so each needs a socket of its own.
-        ours = f'[radio]\nsocket = "{radio.socket}"'
-        radio.config.write_text(radio.config.read_text().replace("[radio]", ours))
+        self.radio, self._own = boot(radio, directory), own
 
     def switch_on(self):
         radio = self.radio.start()
@@ -71,7 +50,7 @@ class Team(dict):
 
         self.channel = Channel(resources, len(groups))
         self.channel.lose(Loss(10))
-        provision(directory, groups, self.channel.hosts)
+        provision(directory, groups, self.channel.hosts, *FLAGS)
         for name, host in zip(groups, self.channel.hosts, strict=True):
             self[name] = Member(own(Radio(directory, name, (), host)), directory, own)
             self[name].switch_on()

@@ -19,7 +19,7 @@ def values(name, optional):
         return st.booleans()
     some = {
         "number": st.integers(0, 256**element.size - 1),
-        "text": st.text(min_size=1, max_size=30),
+        "text": st.text(min_size=1, max_size=min(30, element.size // 4) or 1),
         "octets": st.binary(max_size=30),
     }[element.coding]
     some = st.sampled_from(list(element.meanings)) if element.meanings else some
@@ -62,7 +62,7 @@ def test_a_damaged_message_is_decoded_or_refused(message, data):
         assert decoded is None or monp.decode(monp.encode(decoded)) == decoded
 
 
-@pytest.mark.parametrize("unknown", ["9f", "55 02 aabb", "7e 0001 aa"])
+@pytest.mark.parametrize("unknown", ["9f", "55 02 aabb", "7c 0001 aa"])
 def test_an_unknown_optional_element_is_skipped(unknown):
     octets = monp.encode(ALERT) + bytes.fromhex(unknown + "71 01 09")
     assert monp.decode(octets) == ALERT.replace(serial=b"\x09")

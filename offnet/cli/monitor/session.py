@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import cast
 
-from offnet.client import ANSWERS, Client, DaemonError, Events, RequestError, engaged
+from offnet.client import ANSWERS, LEASE, Client, DaemonError, Events, RequestError, engaged
 from offnet.client.events import Event
 from offnet.client.types import Group, Status, Transmitter
 from offnet.client.wording import describe, status_rows
@@ -24,23 +24,28 @@ class Hold(Client):
     """A connection that holds a press. Closing it lets go, and leaves other holders alone."""
 
     emergency = False
-    _asked_at = 0.0
+    _asked_at = _renewed_at = 0.0
     _answered = _released = _resumes = False
 
     def ask(self, *, emergency: bool, anyway: bool) -> None:
         """Unlike `press`, this does not wait for the outcome, so a release never waits either."""
         self.emergency |= emergency
         self._asked_at, self._answered, self._released = time.monotonic(), False, False
-        self._request("press", hold=True, emergency=self.emergency, anyway=anyway)
+        self._request("press", hold=True, lease=LEASE, emergency=self.emergency, anyway=anyway)
+
+    def renew(self) -> None:
+        if time.monotonic() > self._renewed_at + LEASE / 5:
+            self._renewed_at = time.monotonic()
+            self._request("renew")
 
     def on_event(self, event: Event) -> None:
         if event["group"] == self._group and event["monotonic"] >= self._asked_at:
             self._released |= event["event"] == "released"
-            if event["event"] in ANSWERS:
+            if event["event"] in (*ANSWERS, "revoked"):
                 self._answered, self._resumes = True, bool(event.get("resumes"))
 
     def is_over(self, group: Group) -> bool:
-        if self.emergency:  # the daemon carries a held emergency through an outage or a reload
+        if self.emergency:  # the daemon asks again for as long as it is held
             waiting = self._resumes or not group["link"]["up"]  # the status may outrun the event
             return self._answered and not waiting and not engaged(group)
         return self._released or (self._answered and not engaged(group))
@@ -144,7 +149,7 @@ class MonitorSession:
             "release": self._release,
             "show": self._show_next,
             "group": self._next_group,
-            "alert": lambda: self._in_group(Client.alert),
+            "alert": self._radio.alert,
             "cancel": lambda: self._radio.alert("cancel"),
             "acknowledge": lambda: self._radio.alert("ack"),
             "who": lambda: self._in_group(Client.start_roll_call),
@@ -181,6 +186,8 @@ class MonitorSession:
             if self._hold and time.monotonic() > self.watched_until:
                 self._end_press()
                 self._notify("released: the terminal stopped responding", log=True)
+            if self._hold:
+                self._hold.renew()
             if self._actions:
                 self._refresh()  # so that no press is left waiting in a frozen daemon's socket
                 self._run_action()

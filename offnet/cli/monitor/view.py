@@ -1,5 +1,6 @@
 """A snapshot as lines of text. Colour is never the only sign of anything."""
 
+import re
 import textwrap
 import time
 from bisect import bisect_left
@@ -110,9 +111,13 @@ class View:
 
     def _calls(self, status: Status) -> Iterator[Line]:
         """Of every group. The key comes first, since the line may be cut."""
+        has_alert = False
         for group in status["groups"]:
             place = "" if group["name"] == self._now.group["name"] else f"[{group['name']}] "
             for label, text in status_rows(group, ""):
+                if label == "alert" and has_alert:  # it is the same one in each group
+                    continue
+                has_alert |= label == "alert"
                 hint = _HINTS.get(label, ("y accepts, n rejects" if label == "incoming" else ""))
                 if label == "alarm" and text.endswith("acknowledged)"):
                     hint = ""
@@ -128,7 +133,7 @@ class View:
             when = "asking" if result["age"] is None else f"{result['age']:.0f} s ago"
             yield Line(f" ROLL CALL: {len(result['radios'])} in range, {when}", "heading")
             for user, text in roll_call_rows(group, result):
-                style = "plain" if text.startswith("answered") else "urgent"
+                style = "urgent" if re.search("ALERT|NO ANSWER|FAULT|LOW", text) else "plain"
                 yield Line(f"   {self._fit(user, min(30, self._width // 3))} {text}", style)
 
     def _on_air(self) -> Iterator[Line]:

@@ -27,6 +27,8 @@ class Lights(NamedTuple):
     queued: bool = False
     fault: int = 0  # the number of flashes that stands for it
     alarm: bool = False
+    alert: bool = False  # it blinks until somebody has received it
+    alert_is_received: bool = False
 
 
 class Panel:
@@ -161,10 +163,12 @@ class Panel:
         elif self._warned_at is None:
             self._warned_at = now
         levels, changes = {}, []
+        is_calling = self._lights.alert and not self._lights.alert_is_received
         for role, start, length, steps in (
             ("refused", self._refused_at, REFUSED_STEP, REFUSED_STEPS),
             ("warning", self._warned_at, WARNING_STEP, None),
             ("alarm", 0.0 if self._lights.alarm else None, ALARM_STEP, None),
+            ("alert", 0.0 if is_calling else None, REFUSED_STEP, None),
         ):
             if start is None or not any(role in live.output.roles for live in self._signals):
                 continue

@@ -207,6 +207,10 @@ def _request(action: Action) -> Json:
     request: Json = {"command": action.verb}
     if action.verb == "alert_cancel":
         request = {"command": "alert", "action": "cancel"}
+    elif action.verb == "acknowledge":
+        request = {"command": "alert", "action": "ack"}
+    elif action.verb == "press":
+        request["hold"] = True
     if action.call:
         request = {"command": "call", "action": action.call}
     if action.priority is not None:

@@ -5,6 +5,8 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from offnet.client import Client
+from offnet.errors import OffnetError
 from offnet.fleet.commands import say
 from offnet.fleet.doctor import examine
 from offnet.fleet.doctor.findings import Finding
@@ -97,6 +99,8 @@ def watch(config: str, socket: str | None) -> int:
             ]
             if (text := log.look(found, time.monotonic())) and card:
                 write_to_card(card, text)
+            with suppress(OffnetError), Client(subject.socket) as daemon:  # for roll calls
+                daemon.report_faults(sorted(each.text[:100] for each in log.present)[:5])
             led.blink(any(f.level == "fault" for f in log.present) and not _uses_led(subject))
 
 

@@ -32,6 +32,8 @@ def check(subject: Examined) -> Iterator[Finding]:
         yield _unreachable(subject)
         return
     yield ok(f"offnet {subject.status['version']} answers at {subject.socket}")
+    if problem := subject.status["storage_fault"]:
+        yield fault(problem, "free some space there, or make it writable")
     for group in subject.running_groups:
         for counter, (what, fix) in _ERROR_COUNTERS.items():
             if count := group["counters"][counter]:

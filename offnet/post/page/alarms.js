@@ -6,17 +6,19 @@ import { playTone } from "./sound.js";
 const TITLES = { alert: "EMERGENCY ALERT", emergency: "EMERGENCY" };
 const silenced = new Map(); // on this screen only: each alarm's age at its latest report
 let sounding = [];
+let speaks = false;
 
 // An alert that is no longer heard sounds again.
-const keyOf = ({ id, group, cause, active }) => JSON.stringify(
-  [id, group, cause, cause === "alert" && active],
+const keyOf = ({ id, group, lost }) => JSON.stringify(
+  [id, group, lost],
 );
 
 export function describeAlarm({ cause, name, group, note }) {
   return [`${TITLES[cause]}: ${name}`, [`in ${group}`, note].filter(Boolean).join(", ")];
 }
 
-export function showAlarms(alarms) {
+export function showAlarms(alarms, talkers) {
+  if (talkers) speaks = talkers.some((talker) => talker.call_type === "emergency");
   const ages = new Map(alarms.map((alarm) => [keyOf(alarm), alarm.age]));
   for (const [key, age] of silenced) {
     if (ages.get(key) >= age) silenced.set(key, ages.get(key));
@@ -40,6 +42,5 @@ export function silenceAlarms() {
 
 // The tone gives way to the voice of the user in danger.
 setInterval(() => {
-  const speaks = sounding.some(({ cause, active }) => cause === "emergency" && active);
   if (sounding.length && !speaks) playTone("alarm");
 }, 3000);

@@ -26,7 +26,7 @@ function showRollCall(rollCall) {
   const when = age < 120 ? `${Math.round(age)} s ago` : `${Math.round(age / 60)} min ago`;
   setText(byId("roll-age"), rollCall ? (age === null ? "asking…" : when) : "not yet called");
   setChildren(byId("roll"), (rollCall?.rows ?? []).flatMap(([name, text]) => [
-    element("dt", name), element("dd", text, text.startsWith("answered") ? "" : "urgent"),
+    element("dt", name), element("dd", text, /ALERT|NO ANSWER|FAULT|LOW/.test(text) ? "urgent" : ""),
   ]));
 }
 
@@ -40,7 +40,9 @@ function onState(state, mediaFault) {
     byId("group").value = byId("group").dataset.selected = state.selected;
   }
   showTiles(state.tiles, state.selected);
-  showAlarms(alarms = state.alarms);
+  showAlarms(alarms = state.alarms, state.tiles);
+  byId("own-alert").hidden = !state.alert;
+  setText(byId("alert"), state.alert ?? "");
   const notes = [...alarms.map((alarm) => describeAlarm(alarm).join(" ")), ...state.faults];
   setChildren(byId("notes"), notes.map((text) => element("li", text)));
   byId("waiting").hidden = !state.queue.length;
@@ -51,7 +53,7 @@ function onState(state, mediaFault) {
 
 function onOffer(transceivers, talks) {
   mayTalk = talks;
-  byId("group").disabled = byId("who").hidden = !mayTalk;
+  byId("group").disabled = byId("who").hidden = byId("cancel").hidden = !mayTalk;
   connectTalk(attach(transceivers));
 }
 
@@ -71,6 +73,7 @@ byId("group").addEventListener("change", ({ target }) => {
   send({ do: "select", group: target.value });
   delete target.dataset.selected; // the next state tells where the switch really is
 });
+byId("cancel").addEventListener("click", () => send({ do: "cancel_alert" }));
 byId("who").addEventListener("click", () => send({ do: "who" }));
 byId("acknowledge").addEventListener("click", () => {
   const users = [...silenceAlarms()].slice(0, 20); // within the radio's limit on requests

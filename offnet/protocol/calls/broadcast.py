@@ -43,7 +43,7 @@ class BroadcastCall:
     @property
     def forbids_presses(self) -> bool:
         """While a call that ends with its press is heard, arbitration does the refusing."""
-        return self._is_exclusive and self.state is State.ACTIVE and not self.is_originator
+        return self._is_exclusive and self.stored is not None and not self.is_originator
 
     def status(self) -> types.Call | None:
         if (call := self.stored) is None:

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import struct
 from collections import deque
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 from zlib import crc32
 
+from offnet.protocol.facts import Facts
+from offnet.protocol.schedule import Schedule
 from offnet.protocol.settings import Group
 from offnet.wire import sdp
 from offnet.wire.monp import Message, Reason
 
 if TYPE_CHECKING:
-    from offnet.client import types
     from offnet.client.events import Envelope, Event
 
 MAX_HEARD = 250  # users whose digests one message lists
 LAST_DATE = 2**40 - 1  # that a message can hold
 
-_POSITION = struct.Struct("!iiH")  # degrees times 10^7, and the age in seconds
 _DIGEST = 3  # octets
 
 
@@ -42,52 +41,36 @@ class CallSettled(NamedTuple):
     failure: Reason | None
 
 
-Action = Send | Report | PushToGroup | CallSettled
+class YieldToEmergency(NamedTuple):
+    """Somebody in this group needs help, so no call may stand in the way."""
 
 
-class Fix(NamedTuple):
-    latitude: float
-    longitude: float
-    time: float  # on this radio's monotonic clock
+Action = Send | Report | PushToGroup | CallSettled | YieldToEmergency
 
 
-class Facts:
-    """What holds for the whole radio. `Radio` keeps it up to date, and its groups read it."""
-
-    def __init__(self, random: Callable[[int], bytes]) -> None:
-        self.random = random
-        self.user = ""
-        self.date_at_zero = 0.0  # Unix seconds. It may be years out, so no timer depends on it
-        self.fix: Fix | None = None
-        self.in_private_call = False
-        self.selected_is_keyed = False
-        self.ports_in_use: Collection[int] = ()  # on this machine
-
-
-class Context:
+class Context(Schedule):
     def __init__(self, group: Group, facts: Facts) -> None:
+        super().__init__()
         self.facts, self.user, self.keyed = facts, facts.user, bool(group.keys)
         self.envelope: Envelope = {"group": group.name}
+        self.name, self.place, self.keys = group.name, group.place, group.keys
         self.settings, self.timers = group.calls, group.calls.timers
         self.members = tuple(group.settings.members or ())
         ports = group.audio_port, group.video_port, group.control_port, group.repair_port
         self.media = sdp.Media(group.address, *ports, queueing=group.settings.queueing)
         # Radios that have set no ID still agree on the address and the port.
-        self._id, self._plain_id = group.id, f"offnet:{group.address}:{group.control_port}"
+        self._id, self._plain_id = group.id, f"offnet:{self.place}"
         self.group = group.id if group.id and self.settings.call_control else self._plain_id
         self.address = "0.0.0.0"  # this radio's
         self.loss: float | None = None  # of the media lately heard
         self.addresses: dict[str, str | None] = {}  # by user, as learnt from the air
-        self.in_alert = self.others_in_emergency = False
         self.answer_due_until = 0.0  # any call may be the answer to this user's emergency
-        self.now = 0.0
-        self.deadline: float | None = None
         self.actions: deque[Action] = deque()
-        self._due: dict[Hashable, tuple[float, Callable[[], None]]] = {}
 
     @property
     def no_emergency(self) -> bool:
-        return not (self.in_alert or self.others_in_emergency or self.now < self.answer_due_until)
+        facts = self.facts
+        return not (facts.in_alert or facts.others_in_emergency or self.now < self.answer_due_until)
 
     def is_our_group(self, group: str) -> bool:
         return group in (self._plain_id, self._id) or not (self._id or group.startswith("offnet:"))
@@ -103,40 +86,6 @@ class Context:
         if user in self.addresses:
             self.addresses[user] = None
 
-    def start(self, timer: Hashable, seconds: float, then: Callable[[], None]) -> None:
-        """Start a timer, or restart it."""
-        self._due[timer] = self.now + seconds, then
-        self.stop()
-
-    def stop(self, *timers: Hashable) -> None:
-        for timer in timers:
-            self._due.pop(timer, None)
-        self.deadline = min((due for due, _ in self._due.values()), default=None)
-
-    def is_running(self, timer: Hashable) -> bool:
-        return timer in self._due
-
-    def repeat(
-        self,
-        timer: Hashable,
-        seconds: float,
-        times: int,
-        action: Callable[[], None],
-        then: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Do `action` now and at each expiry, `times` in all. The last expiry does `then`."""
-        if times > 0:
-            action()
-            self.start(timer, seconds, lambda: self.repeat(timer, seconds, times - 1, action, then))
-        else:
-            then()
-
-    def expire(self) -> None:
-        while self.deadline is not None and self.deadline <= self.now:
-            timer, (_, then) = min(self._due.items(), key=lambda item: item[1][0])
-            self.stop(timer)
-            then()
-
     def random(self) -> float:
         """From 0 to 1."""
         return self.new_call_id() / 0xFFFF
@@ -146,20 +95,7 @@ class Context:
 
     def date_after(self, earlier: int = -1) -> int:
         """The date for a message. It is later than `earlier`, however the clocks differ."""
-        return min(max(int(self.facts.date_at_zero + self.now), earlier + 1), LAST_DATE)
-
-    def write_position(self) -> bytes | None:
-        if (fix := self.facts.fix) is None:
-            return None
-        age = min(max(round(self.now - fix.time), 0), 0xFFFF)
-        return _POSITION.pack(round(fix.latitude * 1e7), round(fix.longitude * 1e7), age)
-
-    def read_position(self, octets: bytes | None) -> Fix | None:
-        if octets is None or len(octets) < _POSITION.size:
-            return None
-        latitude, longitude, age = _POSITION.unpack_from(octets)
-        fix = Fix(latitude / 1e7, longitude / 1e7, self.now - age)
-        return fix if abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180 else None
+        return min(max(int(self.facts.date(self.now)), earlier + 1), LAST_DATE)
 
 
 def remember(table: dict[Any, Any], key: Hashable, value: object, limit: int) -> None:
@@ -168,10 +104,6 @@ def remember(table: dict[Any, Any], key: Hashable, value: object, limit: int) ->
     table[key] = value
     if len(table) > limit:
         del table[next(iter(table))]
-
-
-def describe_position(fix: Fix | None, now: float) -> types.Position | None:
-    return fix and {"latitude": fix.latitude, "longitude": fix.longitude, "age": now - fix.time}
 
 
 def digests(users: Iterable[str]) -> bytes:

@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Any, get_args
 from offnet.errors import RefusalError
 from offnet.protocol import arbitration
 from offnet.protocol.calls import broadcast, group_call, private_call
-from offnet.protocol.calls.alarms import Alarm, Alarms
-from offnet.protocol.calls.alert import Alerts
-from offnet.protocol.calls.context import Action, Context, Facts, remember
+from offnet.protocol.calls.context import Action, Context, remember
 from offnet.protocol.calls.private_call import Mode
 from offnet.protocol.calls.remote_push import RemotePush
-from offnet.protocol.calls.roll_call import RollCall
+from offnet.protocol.facts import Facts
 from offnet.protocol.settings import Group
 from offnet.wire import MalformedError, monp, sdp
 from offnet.wire.monp import Kind, Reason
@@ -36,9 +34,6 @@ class CallControl:
         self.is_on = group.calls.call_control
         self.is_broadcast_group = group.settings.kind is arbitration.Kind.BROADCAST
         self._other_ports = other_ports
-        self.alarms = Alarms(c)
-        self.alerts = Alerts(c, self.alarms)
-        self.roll_call = RollCall(c)
         self.group_call = group_call.GroupCall(c)
         self.broadcast = broadcast.BroadcastCall(c)
         self.private_call = private_call.PrivateCall(c)
@@ -83,7 +78,7 @@ class CallControl:
         """A broadcast takes the place of any group call while it lasts."""
         return self.broadcast if self.broadcast.stored else self.group_call
 
-    def status(self, now: float) -> types.Calls:
+    def status(self) -> types.Calls:
         call = self._present.status()
         media, fault = self.media
         codecs = [codec for codec, _ in media.payload_types]
@@ -92,13 +87,10 @@ class CallControl:
             "call": {**call, "codecs": codecs, "fault": fault} if call else None,
             "private_call": self.private_call.status(),
             "push_request": self.remote_push.status(),
-            "alert": self.alerts.status(now),
-            "alarms": [alarm.status(now) for alarm in self.alarms.all.values()],
-            "roll_call": self.roll_call.status(now),
         }
 
     def at(self, now: float) -> CallControl:
-        """For an input that goes to one machine, as in `calls.at(now).roll_call.start()`."""
+        """For an input that goes to one machine, as in `calls.at(now).broadcast.leave()`."""
         self.context.now = now
         return self
 
@@ -111,7 +103,7 @@ class CallControl:
     def start(self, now: float, kind: Kind) -> None:
         """The user presses, or joins. A user with an alert makes an emergency call (9.3.3.4.2)."""
         self.at(now).broadcast.accept()
-        if self.context.in_alert or kind is Kind.EMERGENCY:
+        if self.context.facts.in_alert or kind is Kind.EMERGENCY:
             kind = Kind.EMERGENCY
             self.context.answer_due_until = now + _ANSWER_TIME
             self.broadcast.yield_to_emergency()
@@ -152,20 +144,14 @@ class CallControl:
         self._require()
         self.at(now).group_call.downgrade()
 
-    def raise_alert(self, now: float, serial: bytes | None = None) -> None:
-        if not self.at(now).alerts.serial:
-            self.alerts.raise_(serial)
-            self._yield_to_emergency()
-        self.alerts.repeat_now()
-
     def _require(self) -> None:
         if not self.is_on:
             raise RefusalError("this needs call_control = true in the group, on both radios")
 
-    def _yield_to_emergency(self) -> None:
+    def yield_to_emergency(self, now: float) -> None:
         """A user in an emergency must be heard, and must hear the answer."""
-        self.broadcast.yield_to_emergency()
-        self.heard_emergency(self.context.now)
+        self.at(now).broadcast.yield_to_emergency()
+        self.heard_emergency(now)
 
     # From transmission control
 
@@ -189,48 +175,19 @@ class CallControl:
         self.at(now).broadcast.accept()
         self.group_call.heard_talker(emergency=True)
 
-    def emergency_on_air(self, now: float, user: str, *, is_on: bool) -> None:
-        if not is_on:
-            self.at(now).alarms.lapse(user, "emergency")
-        elif not self.alarms.active(user, "emergency"):
-            self.at(now).alarms.sound(Alarm(user, "emergency", now))
-            self._yield_to_emergency()
-
-    def take_over_from(self, now: float, other: CallControl) -> None:
-        """A reload ends calls, but no alert or alarm."""
-        self.at(now).alarms.take_over_from(other.alarms)
-        self.alerts.take_over_from(other.alerts)
-
     # From the air
 
     def learn(self, user: str, address: str) -> None:
         remember(self.context.addresses, user, address, MAX_ADDRESSES)
 
     def receive(self, now: float, message: monp.Message, source: str) -> None:
-        if (group := getattr(message, "group", None)) and not self.context.is_our_group(group):
-            return
         if len(speakers := message.speakers) == 1:
             self.learn(speakers[0], source)
-        if handle := (_WITH_CALL_CONTROL if self.is_on else _ALWAYS).get(type(message)):
+        if self.is_on and (handle := _HANDLERS.get(type(message))):
             handle(self.at(now), message, source)
 
-    def _alerted(self, alert: monp.Alert, _: str) -> None:
-        before = self.alarms.active(alert.originator, "alert")
-        self.alerts.alerted(alert)
-        if self.alarms.active(alert.originator, "alert") is not before:
-            self._yield_to_emergency()
 
-
-_Handlers = dict[type[monp.Message], Callable[[CallControl, Any, str], None]]
-_ALWAYS: _Handlers = {
-    monp.Alert: CallControl._alerted,
-    monp.AlertAck: lambda calls, message, _: calls.alerts.acknowledged(message),
-    monp.AlertCancel: lambda calls, message, _: calls.alerts.cancelled(message),
-    monp.RollCall: lambda calls, message, _: calls.roll_call.called(message),
-    monp.RollCallAnswer: lambda calls, message, source: calls.roll_call.answered(message, source),
-}
-_WITH_CALL_CONTROL: _Handlers = {
-    **_ALWAYS,
+_HANDLERS: dict[type[monp.Message], Callable[[CallControl, Any, str], None]] = {
     monp.Probe: lambda calls, message, _: calls.group_call.probed(message),
     monp.Announcement: lambda calls, message, _: calls.group_call.announced(message),
     monp.Accept: lambda calls, message, _: calls.group_call.accepted(message),

@@ -135,6 +135,8 @@ class GroupCall:
 
     def announced(self, message: Announcement) -> None:
         if message.kind in URGENCY:
+            # A standard radio would take a call of ours that began days ago for one that is over.
+            self._c.facts.set_date(self._c.now, max(message.start_time, message.change_time), None)
             (self._compare if self.state is State.ACTIVE else self._announced)(message)
             self.report_change()
 

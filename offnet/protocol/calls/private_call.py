@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from offnet.client import types
 
 _PORTS = range(21_000, 29_000, 8)  # a call takes a block; the kernel hands out higher ones
-_TIMERS = "TFP1", "TFP2", "TFP3", "TFP4", "TFP5", "TFP7", Type.SETUP_REQUEST
+_TIMERS = "TFP1", "TFP2", "TFP3", "TFP4", "TFP5", "TFP7", "Silence", Type.SETUP_REQUEST
 _SLOW_GAP, _SLOW_REPEATS = 1.0, 30  # after the standard's repeats, which one fade can take
+ALIVE_PERIOD, SILENCE = 1.0, 8.0  # seconds: between Call Alives, and until the peer counts as gone
 _REASONS = {
     Reason.REJECTED: "the call was declined",
     Reason.MEDIA_FAILURE: "the two radios have no media in common",
@@ -91,7 +92,8 @@ class PrivateCall:
         self._is_caller, self._mode = False, Mode.CALL
         self._address: str | None = None  # the peer's, if known
         self._rings = False
-        self._serial: bytes | None = None  # of our Accept
+        self._serial: bytes | None = None  # of the Accept, in a keyed group
+        self._peer_keeps_alive = False
         self._released: _CallName | None = None  # the call whose Release is repeated
         self.ended_at = -inf
 
@@ -120,7 +122,9 @@ class PrivateCall:
             caller=c.user,
             callee=user,
             sdp=sdp.write(self._own_media(), c.address),
+            keeps_alive=True,
         )
+        self._serial, self._peer_keeps_alive = None, False
         self._enter(State.CALLING)
         send = partial(self._send, self._setup)
         c.repeat("TFP1", c.timers.TFP1, c.timers.CFP1, send, self._unanswered)  # 10.3.2.4.2.2
@@ -133,9 +137,8 @@ class PrivateCall:
         self._enter(State.ACCEPTING)
         self._serial = c.facts.random(4) if c.keyed else None
         answer = sdp.write(ours, c.address)
-        send = partial(
-            self._send, monp.PrivateAccept(**self._call, sdp=answer, serial=self._serial)
-        )
+        accept = monp.PrivateAccept(**self._call, sdp=answer, serial=self._serial, keeps_alive=True)
+        send = partial(self._send, accept)
         c.repeat("TFP4", c.timers.TFP4, c.timers.CFP4, send, self._unacknowledged)
 
     def release(self, why: str = "this radio ended it") -> None:
@@ -147,14 +150,21 @@ class PrivateCall:
             self._settle(Reason.FAILED)
             self.media = None  # at once, so that no camera outlasts its user's wish
             self._enter(State.RELEASING, why)
-            send = partial(self._send, monp.Release(**self._call))
+            send = partial(self._send, monp.Release(**self._call, serial=self._serial))
             c.repeat("TFP3", c.timers.TFP3, c.timers.CFP3, send, self._ignore)
-            self._repeat_slowly(monp.Release(**self._call))
+            self._repeat_slowly(monp.Release(**self._call, serial=self._serial))
 
     def heard_media(self) -> None:
         """10.3.2.4.3.4 and 10.3.2.4.4.5: the caller's media stand in for a lost acknowledgement."""
         if self.state is State.ACCEPTING:
             self._connect()
+
+    def heard_peer(self) -> None:
+        """Another maker's radio may be silent for the whole call."""
+        if self.state is State.CONNECTED and self._peer_keeps_alive:
+            self._c.start(
+                "Silence", SILENCE, partial(self.release, "that radio is no longer heard")
+            )
 
     # From the air
 
@@ -180,16 +190,23 @@ class PrivateCall:
                 self._send(monp.AcceptAck(**call, serial=message.serial))
             case monp.AcceptAck() if state is State.ACCEPTING and message.serial == self._serial:
                 self._connect()
-            case monp.Release() if state is not State.CALLING:  # 10.3.2.4.4.8, 10.3.2.4.5.4
+            case monp.Release() if self._may_end(message):  # 10.3.2.4.4.8, 10.3.2.4.5.4
                 self._send(monp.ReleaseAck(**call))
                 self._end("the other radio ended it")
             case monp.ReleaseAck() if state is State.RELEASING:  # 10.3.2.4.5.5
                 self._ignore()
 
+    def _may_end(self, release: monp.Release) -> bool:
+        """A recording may have this call's identifier by chance, but not its serial number."""
+        if self.state is State.CONNECTED and self._peer_keeps_alive:
+            return release.serial == self._serial
+        return self.state is not State.CALLING
+
     def _called(self, setup: monp.SetupRequest, source: str) -> None:
         c = self._c
         is_from_peer = (setup.caller, source) == (self._peer, self._address)
-        if is_from_peer and self.is_busy and self.state is not State.CALLING:
+        may_be_recorded = c.keyed and self.state is State.CONNECTED
+        if is_from_peer and self.is_busy and not (self.state is State.CALLING or may_be_recorded):
             self._end("the other radio called again")  # so its Release was lost
         elif self.is_busy or c.facts.in_private_call:
             c.send(monp.Reject(**_call_of(setup), reason=Reason.BUSY), source)
@@ -197,6 +214,7 @@ class PrivateCall:
         if _call_of(setup) == self._released:  # its caller has not heard the Accept
             c.stop(Type.RELEASE)
         self._setup, self._address, self._is_caller, self._rings = setup, source, False, False
+        self._serial, self._peer_keeps_alive = None, setup.keeps_alive
         self._mode = Mode.PUSH if setup.kind == Kind.VIDEO_PUSH else Mode.CALL
         offer = self._usable(setup, source)
         if isinstance(offer, Reason):  # 10.3.2.4.3.1
@@ -223,6 +241,7 @@ class PrivateCall:
 
     def _accepted(self, accept: monp.PrivateAccept, source: str) -> None:
         """10.3.2.4.2.8"""
+        self._serial, self._peer_keeps_alive = accept.serial, accept.keeps_alive
         self._address, answer = source, self._usable(accept, source)
         if isinstance(answer, Reason):
             self.release(_REASONS[answer])
@@ -283,7 +302,7 @@ class PrivateCall:
     def _unacknowledged(self) -> None:
         """10.3.2.4.3.5 and 10.3.2.4.4.6. The caller may have heard Accept, and be connected."""
         self._end("the caller is not heard")
-        self._repeat_slowly(monp.Release(**self._call))
+        self._repeat_slowly(monp.Release(**self._call, serial=self._serial))
 
     def _repeat_slowly(self, message: monp.SetupRequest | monp.Release) -> None:
         """Until the other radio answers. The type names the timer."""
@@ -298,6 +317,7 @@ class PrivateCall:
 
     def _connect(self) -> None:
         self._enter(State.CONNECTED)
+        self.heard_peer()
         self._c.start("TFP5", self._c.timers.TFP5, partial(self._end, "time limit"))  # 10.3.2.4.5.6
 
     def _reject(self, reason: Reason) -> None:

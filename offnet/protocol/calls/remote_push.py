@@ -14,6 +14,8 @@ from offnet.wire.monp import Reason
 if TYPE_CHECKING:
     from offnet.client import types
 
+_GAP, _TRIES = 0.2, 4  # of a challenge, before the user is asked instead
+
 PushRequest = monp.PrivatePushRequest | monp.GroupPushRequest
 
 
@@ -21,6 +23,8 @@ class RemotePush:
     def __init__(self, context: Context, private_call: PrivateCall) -> None:
         self._c, self._private_call = context, private_call
         self.is_pushing_to_group = False
+        self._request: tuple[PushRequest, str | None] | None = None  # ours, with its address
+        self._challenge: bytes | None = None  # that the request being served must return
         self.asking: PushRequest | None = None  # a request that awaits this user's consent
         self._served: tuple[PushRequest, str] | None = None  # and any that awaits its result
         self._latest: tuple[str, int] | None = None  # against repeats
@@ -41,18 +45,20 @@ class RemotePush:
             if recipient
             else monp.GroupPushRequest(call_id=number, requester=c.user, caller=user, group=c.group)
         )
-        self._awaited = user
-        send = partial(c.send, message, c.addresses.get(user) if recipient else None)
+        if self._awaited:
+            self._tell_result("replaced")
+        self._awaited, self._request = user, (message, c.addresses.get(user) if recipient else None)
+        send = partial(c.send, *self._request)
         c.repeat(
             "Push Request", c.timers.TFP1, c.timers.CFP1, send, partial(c.forget_address, user)
         )
         # Its user has TFP2 to agree, and then the recipient has as long to answer.
-        c.start("Push Result", 2 * c.timers.TFP2 + 1, partial(self._tell_result, Reason.FAILED))
+        c.start("Push Result", 2 * c.timers.TFP2 + 1, partial(self._tell_result, "failed"))
 
     def accept(self) -> None:
         """13.3.2.2.3 and 13.3.2.3.2."""
         assert self._served
-        self.asking = None
+        self.asking = self._challenge = None
         self._c.stop("Push Consent")
         if not (recipient := _describe(self._served[0])["to"]):
             self.is_pushing_to_group = True
@@ -76,7 +82,7 @@ class RemotePush:
             c.report(
                 {"event": "push_request", **c.envelope, **_describe(request), "state": "ended"}
             )
-        self._served = self.asking = None
+        self._served = self.asking = self._challenge = None
         c.stop("Push Consent")
         self._notify(request, source, failure)
 
@@ -93,13 +99,18 @@ class RemotePush:
         )
         c.repeat("Push Notify", c.timers.TFP3, c.timers.CFP3, partial(c.send, notify, source))
 
-    def trying(self, _: monp.PushTrying) -> None:
-        self._c.stop("Push Request")
+    def trying(self, trying: monp.PushTrying) -> None:
+        c = self._c
+        c.stop("Push Request")
+        if trying.challenge and self._awaited and self._request:
+            message, to = self._request
+            send = partial(c.send, message.replace(answers=trying.challenge), to)
+            c.repeat("Push Request", c.timers.TFP1, c.timers.CFP1, send)
 
     def notified(self, notify: monp.PushNotify) -> None:
         """13.3.2.2.7"""
         if (notify.requester, notify.sender) == (self._c.user, self._awaited):
-            self._tell_result(Reason(notify.reason or 0) if notify.failed else None)
+            self._tell_result(Reason(notify.reason or 0).name.lower() if notify.failed else None)
 
     def requested(self, message: PushRequest, source: str) -> None:
         if message.caller == self._c.user:
@@ -108,24 +119,35 @@ class RemotePush:
                 self._notify(message, source, Reason.BUSY)
             elif self._latest != previous and not self._served:
                 self._serve(message, source)
+            elif self._challenge and message.answers == self._challenge:
+                self.accept()
 
     def _serve(self, request: PushRequest, source: str) -> None:
         c = self._c
         self._served = request, source
-        c.send(monp.PushTrying(call_id=c.new_call_id()), source)  # 13.3.2.2.2
+        is_allowed = request.requester in c.settings.camera_access
+        # Only a radio that is asking now returns this. A recording must not turn the camera on.
+        self._challenge = c.facts.random(8) if is_allowed and c.keyed else None
+        trying = monp.PushTrying(call_id=c.new_call_id(), challenge=self._challenge)
+        c.send(trying, source)  # 13.3.2.2.2
         if request.video_information is not None:  # the camera is the only source
             self.finish(Reason.MEDIA_FAILURE)
-        elif request.requester in c.settings.camera_access:
+        elif self._challenge:
+            again, ask = partial(c.send, trying, source), partial(self._ask_user, request)
+            c.start(
+                "Push Consent", _GAP, partial(c.repeat, "Push Consent", _GAP, _TRIES, again, ask)
+            )
+        elif is_allowed:
             self.accept()
         else:
-            self.asking = request
-            c.report(
-                {"event": "push_request", **c.envelope, **_describe(request), "state": "incoming"}
-            )
-            c.start("Push Consent", c.timers.TFP2, partial(self.finish, Reason.FAILED))
+            self._ask_user(request)
 
-    def _tell_result(self, failure: Reason | None) -> None:
-        reason = None if failure is None else failure.name.lower()
+    def _ask_user(self, request: PushRequest) -> None:
+        c, self.asking, self._challenge = self._c, request, None
+        c.report({"event": "push_request", **c.envelope, **_describe(request), "state": "incoming"})
+        c.start("Push Consent", c.timers.TFP2, partial(self.finish, Reason.FAILED))
+
+    def _tell_result(self, reason: str | None) -> None:
         self._c.report({"event": "push_result", "id": self._awaited or "", "reason": reason})
         self._awaited = None
         self._c.stop("Push Request", "Push Result")

@@ -130,7 +130,7 @@ def test_the_answer_to_an_emergency_press_does_not_ring(air, bravo, pause, rings
     alpha = air.radio("alpha", call_ask=True)
     alpha.do("press", EMERGENCY)
     air.wait(1)
-    alpha.do("release")
+    alpha.do("release").do("cancel_alert")
     air.wait(pause)
     bravo.do("start_call", Press(), broadcast=True)
     air.wait(1)

@@ -234,7 +234,7 @@ def test_call_control_does_not_delay_a_press(press):
         radio.do("press", press)
         while not radio.on_air:
             air.wait(0.001)
-        assert bool(radio.sent(Type.ANNOUNCEMENT)) == bool(radio.sent()) == call_control
+        assert bool(radio.sent(Type.ANNOUNCEMENT)) == call_control
         return air.now
 
     assert delay(True) == delay(False)

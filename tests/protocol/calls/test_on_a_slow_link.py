@@ -29,5 +29,5 @@ def test_the_judge_catches_an_alert_that_is_not_repeated(monkeypatch):
         return {violation[0] for violation in verdict.violations}
 
     assert broken() == set()
-    monkeypatch.setattr("offnet.protocol.calls.alert.FIRST_GAPS", ())
+    monkeypatch.setattr("offnet.protocol.alert.FIRST_GAPS", ())
     assert broken() == {"alert"}

@@ -30,7 +30,7 @@ def connection(radio):
 
 
 def types(radio):
-    return [message.type for message in radio.sent()]
+    return [message.type for message in radio.sent() if message.type.is_standard]
 
 
 def test_10_3_2_4_2_1_and_2_2_and_2_4_and_6_1_nobody_answers_an_automatic_call(air, alpha):
@@ -116,7 +116,7 @@ def test_10_3_2_4_4_5_media_stand_in_for_the_acknowledgement(air, alpha):
     alpha.hear(SETUP)
     alpha.do("media", "private", Medium.VIDEO, 77, THEIRS.address)
     air.wait(1)
-    assert (state(alpha), len(alpha.sent())) == ("connected", 1)
+    assert (state(alpha), len(types(alpha))) == ("connected", 1)
 
 
 @pytest.mark.parametrize(("island", "releases"), [(0, 1), (1, 3)])
