@@ -20,7 +20,16 @@ _HOLDS = {("50ms", "800ms"): 30, ("200ms", "3s"): 45, ("2s", "6s"): 25}
 _FAULTS = {"fade": 25, "one_way": 15, "hidden": 15, "partition": 20, "kill": 10, "restart": 15}
 _CALL_CONTROL, _ALERTS = 0.25, 0.2  # the chance of each, and of each further alert
 _WHOLE_RADIOS = 0.3  # the chance of several groups, and of these steps
-_RADIO_STEPS = {"select": 30, "dial": 20, "alert": 15, "reboot": 15, "reload": 15, "rename": 5}
+_RADIO_STEPS = {
+    "select": 12,
+    "dial": 14,
+    "alert": 16,
+    "alert_cancel": 10,
+    "acknowledge": 8,
+    "who": 4,
+}
+_RADIO_STEPS |= {"reboot": 15, "reload": 8, "rename": 5, "replay": 8}
+_CALM = 11  # seconds of clear air at the end of such a drill, in which all must come right
 _FAULT_SECONDS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 4.0)
 
 
@@ -62,8 +71,11 @@ def _add_groups(random: Random, content: Content, duration: int) -> None:
     groups = {"g1": names}
     for number in range(2, random.randint(2, 4)):
         groups[f"g{number}"] = random.sample(names, random.randint(1, len(names)))
-    content["groups"] = groups
-    for _ in range(random.randint(1, 6)):
+    content["groups"], content["duration"] = groups, f"{duration + _CALM}s"
+    content["traffic"]["until"] = f"{duration}s"
+    content["steps"].append({"at": f"{duration}s", "heal": True, "loss": "0%"})
+    content["group"]["keyed"] = random.random() < 0.6
+    for _ in range(random.randint(2, 10)):
         start, (radio, other) = random.uniform(0, duration - 1), random.sample(names, 2)
         step: Content = {"at": f"{start:.2f}s"}
         match _pick(random, _RADIO_STEPS):
@@ -75,6 +87,8 @@ def _add_groups(random: Random, content: Content, duration: int) -> None:
                 content["steps"].append({"at": f"{start + 0.5:.2f}s", "answer": other})
                 if (end := start + random.uniform(0, 4)) < duration:
                     content["steps"].append({"at": f"{end:.2f}s", "hang_up": radio})
+            case "replay" if not content["group"]["keyed"]:
+                continue
             case verb:
                 step["alert" if verb == "dial" else verb] = radio
         content["steps"].append(step)

@@ -5,16 +5,16 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from itertools import groupby
 from math import inf
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
-from offnet.drill.model import Action, Link, Scenario
-from offnet.drill.record import MEDIA, Record
+from offnet.drill.model import STOPS, Action, Link, Scenario
+from offnet.drill.record import MEDIA, RadioEvent, Record
+from offnet.json_types import Json
 from offnet.protocol.arbitration import CallType, Rank, State
 from offnet.protocol.arbitration.rank import LOWEST, effective
 from offnet.protocol.arbitration.states import ON_AIR
 
-STOPS = ("kill", "restart", "reboot", "reload", "rename")  # each ends a run of arbitration
 DOWN = "down"  # beside the states of the control socket
 _STAMP_ERROR = 0.05  # seconds by which a daemon's first packet may precede its record of the grant
 
@@ -158,6 +158,33 @@ def _tails(record: Record, spans: dict[str, list[Span]]) -> Iterator[Tail]:
 class _Grant(NamedTuple):
     rank: Rank
     anyway: bool
+
+
+def with_retries(record: Record) -> list[Action]:
+    """The actions, with a press for each time that a held emergency asked again by itself."""
+    found: list[Action] = []
+    held: dict[str, Action] = {}
+    is_open: set[str] = set()  # the radios whose press has not ended
+    entries: list[Action | RadioEvent] = [*record.actions, *record.events]
+    for each in sorted(entries, key=attrgetter("time")):
+        radio = each.radio
+        if isinstance(each, Action):
+            found.append(each)
+            if each.verb == "press" and each.call_type is CallType.EMERGENCY:
+                held[radio] = each
+                is_open.add(radio)
+            elif each.verb in ("release", "kill", "restart", "reboot"):
+                held.pop(radio, None)
+        elif each.event.get("resumes"):
+            is_open.discard(radio)
+        elif radio in held and radio not in is_open and _asks(each.event):
+            found.append(held[radio]._replace(time=each.time))
+            is_open.add(radio)
+    return found
+
+
+def _asks(event: Json) -> bool:
+    return event["event"] in ("granted", "queued") or event.get("state") == State.PENDING_REQUEST
 
 
 def rank_of(press: Action, scenario: Scenario) -> Rank:

@@ -3,7 +3,7 @@
 from offnet.drill.model import Action, DrillRadio, Link, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.record import RadioEvent, Record
-from offnet.protocol.arbitration import Settings
+from offnet.protocol.arbitration import CallType, Settings
 
 ARBITRATES, HOLDS = "transmission_arbitration", "has_permission"
 
@@ -57,6 +57,10 @@ class Story:
         return self.act(time, "press", radio).tell(time + 0.01, radio, "rejected")
 
     def verdict(self):
+        for press in self.record.actions:
+            for radio in "abcd" if press.call_type is CallType.EMERGENCY else "":
+                alarm = {"id": DrillRadio(press.radio).id, "state": "raised", "position": None}
+                self.tell(press.time, radio, "alarm", **alarm)
         self.record.events.sort(key=lambda entry: entry.time)
         self.record.actions.sort(key=lambda action: action.time)
         return judge(self.record)

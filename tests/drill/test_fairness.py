@@ -273,8 +273,7 @@ def test_a_radio_that_died_while_asking_may_hold_a_place_for_a_time():
 
 def test_an_alert_that_is_cancelled_at_once_need_not_arrive():
     def faults(cancelled):
-        story = Story().tell(1, "a", "alert", state="raised")
-        return story.tell(cancelled, "a", "alert", state="cancelled").faults()
+        return Story().act(1, "alert", "a").act(cancelled, "alert_cancel", "a").faults()
 
     assert faults(1) == ""
     assert "the alert of a did not reach b" in faults(2.1)

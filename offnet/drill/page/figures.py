@@ -17,6 +17,7 @@ _RADIO_FAULTS = {
     "reboot": "rebooted",
     "reload": "reloaded",
     "rename": "renamed its groups",
+    "replay": "was replayed from a recording",
 }
 
 
@@ -70,8 +71,14 @@ def _link(link: Link) -> str:
 def promises(record: Record, verdict: Verdict) -> dict[str, int]:
     """The number of violations of each thing that was checked."""
     checked = ["limit", "access", "nothing sticks"]
-    checked += ["queue"] * record.scenario.settings.queueing
-    checked += ["expectation"] * bool(record.scenario.expectations)
+    if record.scenario.settings.queueing:
+        checked.append("queue")
+    if verdict.alerts:
+        checked.append("alert")
+    if record.views:
+        checked += ["it lasts", "roll"]
+    if record.scenario.expectations:
+        checked.append("expectation")
     return dict.fromkeys(checked, 0) | dict(Counter(v.promise for v in verdict.violations))
 
 

@@ -1,4 +1,4 @@
-"""Judges a record against the three promises and the scenario's own expectations."""
+"""Judges a record against the promises and the scenario's own expectations."""
 
 from math import ceil
 from typing import NamedTuple
@@ -7,15 +7,17 @@ from offnet.drill.history import History
 from offnet.drill.promises import (
     access,
     alerts,
+    calls,
     consistency,
     expectations,
     limit,
     queue,
+    roll,
     seniority,
     sticking,
 )
 from offnet.drill.promises.access import JudgedPress
-from offnet.drill.promises.alerts import Delivery
+from offnet.drill.promises.alerts import Delivery, Users
 from offnet.drill.promises.bounds import Bounds, Episode, Violation
 from offnet.drill.record import Record
 
@@ -47,13 +49,29 @@ class Verdict(NamedTuple):
 
 
 def judge(record: Record) -> Verdict:
-    history, bounds = History(record), Bounds.of(record.scenario.settings)
+    history = History(record)
+    users = Users(record, history)
+    verdict = _judge_group(record, history, users)
+    others = [_judge_group(other, History(other), users) for other in record.others]
+    delivered = alerts.deliveries(users, verdict.bounds)
+    violations = [
+        *verdict.violations,
+        *alerts.violations(users, delivered, verdict.bounds),
+        *roll.violations(users),
+        *calls.violations(users),
+    ]
+    for other, its in zip(record.others, others, strict=True):
+        violations += [v._replace(text=f"{v.text}, in {other.group}") for v in its.violations]
+    violations.sort(key=lambda violation: violation.start)
+    return verdict._replace(violations=violations, alerts=delivered, others=others)
+
+
+def _judge_group(record: Record, history: History, users: Users) -> Verdict:
+    bounds = Bounds.of(record.scenario.settings)
     overlaps = limit.overlaps(history, bounds)
     presses = access.presses(record, history, bounds)
     turns = queue.turns(record, history, bounds)
-    delivered = alerts.deliveries(record, history, bounds)
     violations = [
-        *alerts.violations(delivered, bounds),
         *limit.violations(history, bounds, overlaps),
         *limit.false_claims(record),
         *seniority.violations(record, history, bounds),
@@ -61,20 +79,15 @@ def judge(record: Record) -> Verdict:
         *access.violations(record, history, bounds, presses),
         *sticking.violations(record, history, bounds),
         *consistency.violations(record, history, bounds, presses),
-        *expectations.violations(record, history, presses),
+        *expectations.violations(record, history, users, presses),
         *(
             Violation("record", 0, history.end, (r,), f"{r}: {why}")
             for r, why in record.missing.items()
         ),
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
-    others = list(map(judge, record.others))
-    for other, verdict in zip(record.others, others, strict=True):
-        violations += [v._replace(text=f"{v.text}, in {other.group}") for v in verdict.violations]
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(
-        history, bounds, air_time, overlaps, presses, turns, violations, delivered, others
-    )
+    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations, [], [])
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

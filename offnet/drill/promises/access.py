@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator
 from math import ceil, inf
 from typing import NamedTuple
 
-from offnet.drill.history import DOWN, STOPS, History, Moment, rank_of
+from offnet.drill.history import DOWN, History, Moment, rank_of, with_retries
+from offnet.drill.model import STOPS
 from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 from offnet.protocol.arbitration import CallType, Kind, Rank
@@ -50,7 +51,7 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
         answers[name].sort(key=lambda answer: answer[0])
     found = []
     joined: set[str] = set()
-    for action in record.actions:
+    for action in with_retries(record):
         if action.call == "join":
             joined.add(action.radio)
         elif action.call or action.verb in STOPS:

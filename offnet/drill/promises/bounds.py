@@ -35,7 +35,7 @@ class Episode(NamedTuple):
 
 
 class Violation(NamedTuple):
-    promise: str  # "limit", "access", "queue", "nothing sticks", "alert", "expectation", "record"
+    promise: str  # such as "limit" or "it lasts"; or "expectation", or "record"
     start: float
     end: float
     radios: tuple[str, ...]

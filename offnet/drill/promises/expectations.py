@@ -5,18 +5,21 @@ from collections.abc import Iterator
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Expectation
 from offnet.drill.promises.access import JudgedPress
-from offnet.drill.promises.alerts import alarmed_at, calls_at
+from offnet.drill.promises.alerts import Users, alarmed_at
 from offnet.drill.promises.bounds import Violation, names
+from offnet.drill.promises.calls import calls_at
 from offnet.drill.record import Record
 
 
-def violations(record: Record, history: History, presses: list[JudgedPress]) -> Iterator[Violation]:
+def violations(
+    record: Record, history: History, users: Users, presses: list[JudgedPress]
+) -> Iterator[Violation]:
     for expected in record.scenario.expectations:
         time = expected.time
         latest = {press.radio: press for press in presses if press.time <= time}
         moment = history.at(time)
         unmet = [*_unmet(expected, moment, latest), *_wrong_queue(expected, moment, record)]
-        unmet += _wrong_calls(expected, record, history)
+        unmet += _wrong_calls(expected, record, history, users)
         for radios, text in unmet:
             yield Violation("expectation", time, time, tuple(sorted(radios)), f"expected {text}")
 
@@ -43,11 +46,11 @@ def _unmet(
 
 
 def _wrong_calls(
-    expected: Expectation, record: Record, history: History
+    expected: Expectation, record: Record, history: History, users: Users
 ) -> Iterator[tuple[frozenset[str], str]]:
     if expected.calls not in (None, calls := len(calls_at(record, history, expected.time))):
         yield frozenset(), f"{expected.calls} calls, found {calls}"
-    alarmed = alarmed_at(record, history, expected.time)
+    alarmed = alarmed_at(users, expected.time) & history.spans.keys()
     if expected.alarms is not None and expected.alarms != alarmed:
         text = f"an alert at {names(expected.alarms)}, found it at {names(alarmed)}"
         yield expected.alarms ^ alarmed, text

@@ -84,6 +84,7 @@ def scenario_for(seed: int, base: Base | None) -> Content:
         "timers": _changes(settings.timers, Timers()),
         "link": link,
     }
+    content["group"]["keyed"] = any("replay" in step for step in content["steps"])
     if not base.call_control:
         content["steps"] = [step for step in content["steps"] if "dial" not in step]
     else:
