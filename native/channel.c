@@ -375,6 +375,11 @@ bool on_output_playing(const struct on_channel *channel, enum on_port medium, si
     return channel->streams.media[medium].playouts[slot].output.playing;
 }
 
+bool on_output_voice_only(const struct on_channel *channel, size_t slot)
+{
+    return channel->streams.media[ON_VIDEO].playouts[slot].voice_only;
+}
+
 void on_output_open(struct on_channel *channel, enum on_port medium, size_t slot, uint16_t port,
                     struct on_position at, bool h264)
 {

@@ -7,7 +7,7 @@
 
 #include "base.h"
 
-enum { BLOCK = 16, MAX_ROWS = 64 };
+enum { BLOCK = 16, MAX_ROWS = 160 };
 
 /* A packet or a sum of packets. It counts as zeros beyond `size`. */
 struct symbol {

@@ -100,6 +100,7 @@ struct on_counters {
     uint64_t key_frame_requests;               /* ON_KEY_FRAME_NEEDED events */
     uint64_t cost_sent, cost_received;         /* octets of channel time, with every overhead */
     uint64_t repair_cost;                      /* the part of `cost_sent` that was repair */
+    uint64_t speech_repair_cost;               /* and the part of that which was for speech */
 };
 
 /* Totals of one stream: whole RTP packets, without keep-alives. */
@@ -502,6 +503,14 @@ void on_output_subscribers(struct on_channel *channel, enum on_port medium, size
  * @return         False while it waits for a first packet, or for a key frame.
  */
 bool on_output_playing(const struct on_channel *channel, enum on_port medium, size_t slot);
+
+/**
+ * Tell whether a video output has been given up, since the link loses too much for a picture.
+ * @param channel  The channel.
+ * @param slot     The output's number.
+ * @return         True while it neither plays nor asks for repair.
+ */
+bool on_output_voice_only(const struct on_channel *channel, size_t slot);
 
 /* ---- Streams, from the air to the outputs ---- */
 

@@ -43,6 +43,11 @@ static void deliver(void *context, struct packet *packet, bool after_loss)
 {
     struct playout *playout = context;
     struct output *output = &playout->output;
+    if (playout->voice_only) {
+        output_switch(output);
+        playout->key_frame_at = 0;
+        return;
+    }
     playout->damaged |= after_loss;
     if (rtp_classify(packet->data, packet->size) == RTP_KEEP_ALIVE) {
         output_skip(output);
@@ -72,7 +77,7 @@ void playout_subscribe(struct playout *playout, const int *sockets, size_t count
 }
 
 void playout_init(struct playout *playout, struct on_counters *counters, struct owners *owners,
-                  enum on_port medium, int socket, const struct playout *partner, uint32_t seed)
+                  enum on_port medium, int socket, struct playout *partner, uint32_t seed)
 {
     playout->counters = counters;
     playout->owners = owners;
@@ -80,12 +85,18 @@ void playout_init(struct playout *playout, struct on_counters *counters, struct 
     playout->socket = socket;
     playout->partner = partner;
     repair_receiver_init(&playout->receiver, counters, deliver, playout, seed);
+    playout->receiver.partner = partner ? &partner->receiver : NULL;
 }
 
 void playout_start(struct playout *playout, uint32_t ssrc, int64_t asks_until)
 {
+    uint32_t earlier = playout->ssrc;
     playout->ssrc = ssrc;
     playout->lacks_player = false;
+    if (ssrc != earlier && playout->medium == ON_VIDEO && playout->voice_only) {
+        playout->voice_only = false; /* another talker may be nearer */
+        playout->receiver.loss /= 2;
+    }
     playout->receiver.asks_until = asks_until;
 }
 
@@ -128,6 +139,14 @@ int64_t playout_deadline(const struct playout *playout)
 
 bool playout_tick(struct playout *playout, int64_t now, struct repair_packet *request)
 {
+    int limit = playout->voice_only ? PICTURE_LOSS : VOICE_ONLY_LOSS;
+    playout->voice_only = playout->medium == ON_VIDEO && playout->receiver.loss >> 8 >= limit;
+    if (playout->voice_only) {
+        while (repair_receiver_tick(&playout->receiver, now, request))
+            continue; /* it goes on measuring the loss, but asks for nothing */
+        playout->key_frame_at = 0;
+        return false;
+    }
     if (!repair_receiver_tick(&playout->receiver, now, request)) {
         if (now < key_frame_deadline(playout))
             return false;

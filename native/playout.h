@@ -15,6 +15,7 @@ struct playout {
     uint32_t ssrc;                 /* of the stream */
     int64_t key_frame_at;          /* when to ask for one; 0 if none is needed */
     bool damaged;                  /* a packet was given up since the last with media */
+    bool voice_only;               /* of video: too much is lost for a picture */
     bool lacks_player;             /* its port had no allowed listener at the last packet */
     int subscribers[ON_MAX_SUBSCRIBERS];
     size_t subscriber_count;
@@ -24,7 +25,7 @@ struct playout {
 
 /* `playout` must be all zeros, or stopped. `seed` must differ between radios. */
 void playout_init(struct playout *playout, struct on_counters *counters, struct owners *owners,
-                  enum on_port medium, int socket, const struct playout *partner, uint32_t seed);
+                  enum on_port medium, int socket, struct playout *partner, uint32_t seed);
 
 /* Begin a stream, whose packets then go to `receiver`. Its talker is asked for repair until
  * `asks_until`, and for good once it has sent any. */

@@ -16,6 +16,9 @@ enum { REPAIR_HEADER = 24, MAX_REPAIR = REPAIR_HEADER + ON_MAX_MEDIA };
 /* A loss is a share in 256ths. Below this one, little repair is sent ahead. */
 enum { NOTABLE_LOSS = 8 };
 
+/* A listener that loses this much gives up the picture, until its loss is below the second. */
+enum { VOICE_ONLY_LOSS = 256 * 46 / 100, PICTURE_LOSS = 256 * 33 / 100 };
+
 enum repair_kind { REPAIR_SYMBOL, REPAIR_REQUEST };
 
 struct repair_packet {

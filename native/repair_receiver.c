@@ -12,9 +12,8 @@
 #define OUTAGE (300 * MILLISECOND) /* what was lost in a silence this long is too old to repair */
 
 enum { BLOCKS = WINDOW / BLOCK, LOSS_AVERAGE = 64 };
-enum {
-    SHORT_GAP = 4
-}; /* a longer gap counts as no more loss: it says little of the next packets */
+/* A longer gap counts as no more loss: it says little of the next packets. */
+enum { SHORT_GAP = 4 };
 enum { PROBATION = 3 }; /* packets in a row that show a jump of the numbers to be real */
 enum { MAX_WAITING = WINDOW - BLOCK }; /* leaves the start of the oldest block for decoding */
 
@@ -134,6 +133,8 @@ static void extend(struct repair_receiver *r, uint16_t end, bool last_came, int6
         bool lost = !(last_came && r->end == end);
         if (!lost || count < SHORT_GAP)
             r->loss = (uint16_t)(r->loss + ((lost ? UINT16_MAX : 0) - r->loss) / LOSS_AVERAGE);
+        if (r->partner)
+            r->partner->loss = r->loss;
         if (lost && block->ask_at == 0)
             ask_after(r, sequence, now + (r->talker_sends_ahead ? REPAIR_INTERVAL : 0));
     }
@@ -280,6 +281,8 @@ void repair_receiver_symbol(struct repair_receiver *r, const struct repair_packe
     }
     if (now > r->heard_at + OUTAGE && (int16_t)(end - r->end) > SHORT_GAP && r->heard_at != 0)
         return; /* the next media packet ends the outage */
+    if (r->heard_at != 0) /* at the edge of range, symbols may be all that arrives for a while */
+        r->heard_at = now;
     r->talker_sends_ahead = p->loss >= NOTABLE_LOSS;
     extend(r, end, false, now);
     if (is_current(r, p->first)) {

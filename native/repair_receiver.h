@@ -30,6 +30,7 @@ struct repair_receiver {
     void *context;
     uint32_t random;
     uint16_t loss; /* of recent packets, in 65536ths; it is kept from one stream to the next */
+    struct repair_receiver *partner; /* of the talker's other medium, which shares that figure */
 
     int64_t asks_until; /* requests are made, and repair is waited for, until then */
     bool started, after_loss, talker_sends_ahead;

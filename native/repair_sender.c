@@ -6,11 +6,14 @@
 #define IN_FLIGHT (25 * MILLISECOND) /* a request this soon after a symbol may have crossed it */
 
 enum { BLOCKS = HISTORY / BLOCK, ONE = 256 };
-enum { MAX_LOSS = ONE * 2 / 5 }; /* worse reports, true or forged, count as this */
+
+/* Worse reports, true or forged, count as this. */
+static const uint8_t MAX_LOSS[MEDIA] = {[ON_VIDEO] = ONE * 2 / 5, [ON_AUDIO] = ONE * 72 / 100};
 
 /* Whatever listeners ask for, repair takes at most this percentage of the channel time that the
- * media does, plus one burst of octets. */
-enum { BUDGET_PERCENT = 150, BUDGET_BURST = 24 * 1024 };
+ * medium does, plus one burst of octets. Speech is small, and must reach the edge of range. */
+static const int BUDGET_PERCENT[MEDIA] = {[ON_VIDEO] = 150, [ON_AUDIO] = 650};
+enum { BUDGET_BURST = 24 * 1024 };
 
 /* Symbols sent ahead for each packet that the worst listener loses, in tenths. Speech gets more,
  * since its symbols are small and it cannot wait. */
@@ -54,7 +57,7 @@ void repair_sender_add(struct repair_sender *s, enum on_port medium, const uint8
     block->count++;
     erasure_pack(&s->history[sequence % HISTORY], data, size);
 
-    s->budget += (int64_t)(size + PACKET_OVERHEAD) * BUDGET_PERCENT / 100;
+    s->budget += (int64_t)(size + PACKET_OVERHEAD) * BUDGET_PERCENT[medium] / 100;
     if (s->budget > BUDGET_BURST)
         s->budget = BUDGET_BURST;
     if (now > s->loss_at + LOSS_MEMORY) {
@@ -76,8 +79,10 @@ void repair_sender_request(struct repair_sender *s, const struct repair_packet *
     if (block->count == 0 || block->first / BLOCK != request->first / BLOCK || request->count == 0)
         return;
     if (request->loss >= s->loss) {
-        s->loss = request->loss < MAX_LOSS ? request->loss : MAX_LOSS;
+        uint8_t most = MAX_LOSS[request->medium];
+        s->loss = request->loss < most ? request->loss : most;
         s->loss_at = now;
+        s->loss_from = request->from;
     }
     int lacking = request->count < block->count ? request->count : block->count;
     int coming = block->owed;

@@ -23,6 +23,7 @@ struct repair_sender {
     uint16_t latest; /* the sequence number of the latest packet */
     uint8_t loss;    /* the worst that listeners have lately reported, in 256ths */
     int64_t loss_at; /* when that was reported */
+    uint32_t loss_from; /* and by which radio */
     int ahead;       /* symbols earned for sending ahead, in 256ths */
     int64_t plan_at; /* when they become owed; 0 if there are none */
     int64_t budget;  /* octets that repair may still use */

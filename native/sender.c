@@ -56,6 +56,8 @@ static void send_repair(struct sender *sender, enum on_port medium, struct repai
     if (transmit(sender, ON_REPAIR_PORT, data, size, now)) {
         sender->counters->repair_sent++;
         sender->counters->repair_cost += air_cost(sender->air, size);
+        if (medium == ON_AUDIO)
+            sender->counters->speech_repair_cost += air_cost(sender->air, size);
     }
 }
 
@@ -214,6 +216,13 @@ void sender_request(struct sender *sender, const struct repair_packet *request, 
     if (request->ssrc != out->ssrc)
         return;
     sender->counters->requests_received++;
+    if (request->loss >= VOICE_ONLY_LOSS) { /* no repair would give that listener a picture */
+        struct repair_sender *video = &sender->media[ON_VIDEO].repair;
+        if (video->loss_from == request->from)
+            video->loss = 0;
+        if (request->medium == ON_VIDEO)
+            return;
+    }
     repair_sender_request(&out->repair, request, now);
     if (request->key_frame)
         report_key_frame_needed(sender, now);

@@ -4,12 +4,10 @@
 #include <string.h>
 
 #define HOLD_TIME (250 * MILLISECOND)
-#define ANNOUNCEMENT_TIME                                                                          \
-    (400 * MILLISECOND) /* for the first packet to follow its announcement                         \
-                         */
-#define REPAIR_TRIAL                                                                               \
-    SECOND /* after this, a talker that has sent no repair is not asked for any                    \
-            */
+/* For the first packet to follow its announcement. */
+#define ANNOUNCEMENT_TIME (400 * MILLISECOND)
+/* After this, a talker that has sent no repair is not asked for any. */
+#define REPAIR_TRIAL SECOND
 
 _Static_assert(ON_MAX_SLOTS < ON_MAX_STREAMS, "a new stream must always find a place");
 

@@ -4,7 +4,7 @@ import os
 from argparse import ArgumentParser
 from functools import partial
 
-from benchmarks.link import baselines, contention, first_picture, steady, table
+from benchmarks.link import baselines, contention, first_picture, speech, steady, table
 
 ROWS = {
     "clean": steady.no_loss,
@@ -15,6 +15,8 @@ ROWS = {
     "overload": contention.overload,
     "talkers": contention.two_talkers,
     "first": first_picture.first_picture,
+    "words": speech.edges,
+    "edge": speech.edge_of_range,
     "crowd": steady.crowd,
     "unheard": steady.unheard,
 }

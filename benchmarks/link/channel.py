@@ -71,9 +71,9 @@ class Channel:
             ]
         self._switch.run("tc", "-batch", "-", script="\n".join(lines))
 
-    def lose(self, loss: Loss, unheard: Host | None = None) -> None:
-        """On every port, at every radio. Nobody receives what `unheard` sends."""
-        for host in self.hosts:
+    def lose(self, loss: Loss, unheard: Host | None = None, only: Host | None = None) -> None:
+        """On every port, at every radio or `only` at one. Nobody receives what `unheard` sends."""
+        for host in [only] if only else self.hosts:
             rules = [
                 f"iifname != {host.interface} accept",
                 f"ip saddr {host.ipv4} accept",

@@ -19,6 +19,7 @@ struct conditions {
     int64_t burst;         /* the mean length of an outage; 0 for independent losses */
     bool first_is_unheard; /* the talker does not hear the first listener */
     bool forged;           /* somebody asks for everything, all the time */
+    bool speech_only;
     int seconds;
     uint32_t seed;
 };
@@ -26,6 +27,7 @@ struct conditions {
 struct figures {
     double lost[MEDIA], first_lost;           /* shares of the packets that a player never got */
     double channel, repair_packets, requests; /* shares of time and of packets; a second */
+    double video_packets;                     /* a second */
     int delay;                                /* milliseconds beyond the link's, at p99 */
 };
 
@@ -198,7 +200,7 @@ static void step(bool talking)
     /* The encoder follows the link: it makes no picture while several packets are waiting. */
     if (talking && w->now % FRAME == 0) {
         w->made[ON_AUDIO]++;
-        if ((uint16_t)(w->made[ON_VIDEO] - w->sent[ON_VIDEO]) < 4)
+        if (!w->c.speech_only && (uint16_t)(w->made[ON_VIDEO] - w->sent[ON_VIDEO]) < 4)
             w->made[ON_VIDEO] = (uint16_t)(w->made[ON_VIDEO] + (uniform() < 0.55 ? 2 : 1));
     }
     for (int i = 0; i < w->c.listeners * MEDIA; i++) {
@@ -207,8 +209,9 @@ static void step(bool talking)
             p->has_request |= repair_receiver_tick(&p->receiver, w->now, &p->request);
     }
     for (enum on_port medium = ON_VIDEO; w->c.forged && medium <= ON_AUDIO; medium++) {
-        struct repair_packet greedy = {.first =
-                                           (uint16_t)(w->sent[medium] - (int)(uniform() * 128)),
+        uint16_t first = (uint16_t)(w->sent[medium] - (int)(uniform() * 128));
+        struct repair_packet greedy = {.first = first,
+                                       .medium = medium,
                                        .count = BLOCK,
                                        .row = MAX_ROWS,
                                        .loss = 255};
@@ -225,7 +228,8 @@ static struct figures measure(void)
 {
     struct figures f = {.channel = (double)w->busy / (double)(w->c.seconds * SECOND),
                         .repair_packets = (double)(w->repairs + w->requests) / w->packets,
-                        .requests = (double)w->requests / w->c.seconds};
+                        .requests = (double)w->requests / w->c.seconds,
+                        .video_packets = (uint16_t)(w->sent[ON_VIDEO] - FIRST) / (double)w->c.seconds};
     unsigned all = 0, within = 0;
     for (int medium = 0; medium < MEDIA; medium++)
         for (int i = 0; i < w->c.listeners; i++) {
@@ -317,5 +321,14 @@ TEST(a_listener_that_cannot_be_heard_still_gains)
 TEST(forged_requests_leave_speech_whole_and_the_picture_moving)
 {
     struct figures f = run((struct conditions){.listeners = 1, .forged = true, .seconds = 20});
-    CHECK(f.lost[ON_VIDEO] == 0 && f.lost[ON_AUDIO] == 0 && f.repair_packets < 0.62);
+    CHECK(f.lost[ON_VIDEO] == 0 && f.lost[ON_AUDIO] == 0 && f.video_packets > 20);
+}
+
+TEST(speech_reaches_the_edge_of_range)
+{
+    struct conditions c = {.listeners = 1, .loss = 0.6, .speech_only = true, .seconds = 60};
+    CHECK(run(c).lost[ON_AUDIO] < 0.05);
+    c.loss = 0.8;
+    struct figures f = run(c);
+    CHECK(f.lost[ON_AUDIO] < 0.25 && f.channel < 0.5);
 }

@@ -31,6 +31,8 @@ TASKS = {
         "monitor": "open a live screen, with keys to talk",
         "feed": "send a camera and microphone to the daemon",
         "play": "play the video and sound that the daemon receives",
+        "replay": "play the last transmission again",
+        "volume": "show or set the speaker's volume",
         "show": "choose which transmitter is seen and heard",
         "alert": "raise or cancel an emergency alert, or acknowledge another's",
         "call": "call one radio, answer, or start, join or end a group call",

@@ -37,10 +37,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--fps", "N", f"pictures a second (default: {usual.fps})"),
         ("--bitrate", "N", f"kbit/s of video, at most (default: {usual.bitrate})"),
         ("--codec", "NAME", f"of speech: opus or amr-wb (default: {usual.codec})"),
+        ("--rotate", "DEGREES", "turn the picture clockwise: 90, 180 or 270"),
+        ("--fingerprint", "SHA256", "of a camera's own certificate, to trust it"),
         ("--video-source", "ELEMENTS", "GStreamer elements that give raw video, for --video"),
         ("--audio-source", "ELEMENTS", "GStreamer elements that give raw audio, for --audio"),
     ):
         parser.add_argument(flag, metavar=name, help=meaning)
+    raw = "send the microphone as it is, with no automatic gain or noise suppression"
+    parser.add_argument("--no-levels", dest="levels", action="store_const", const=False, help=raw)
     parser.add_argument("--auto", action="store_true", help="use what is plugged in (the default)")
 
 

@@ -101,8 +101,13 @@ class Client:
                     return event
 
     def release(self) -> None:
-        """End the transmission, or withdraw the request. Harmless when there is neither."""
+        """End the transmission, or withdraw the request. Harmless when there is neither.
+
+        It returns when the last word has left, which takes up to 250 ms.
+        """
         self._request("release")
+        while any(group.get("draining") for group in self._request("status", group=None)["groups"]):
+            time.sleep(0.02)
 
     def status(self) -> Status:
         """Return the state now, with an entry in "groups" for each group."""
@@ -177,6 +182,14 @@ class Client:
     def select(self, group: str) -> None:
         """Move the buttons, the player and every later request without a group to this group."""
         self._request("select", group=group)
+
+    def replay(self) -> None:
+        """Have the player play the last transmission again."""
+        self._request("replay")
+
+    def set_volume(self, level: int) -> None:
+        """Of the speaker, from 1 to 10."""
+        self._request("volume", level=level)
 
     def reload(self) -> None:
         """Have the daemon read its configuration file again."""

@@ -46,6 +46,9 @@ class AsyncClient:
             await asyncio.sleep(LEASE / 5)
             self._writer.write(b'{"command": "renew"}\n')
 
+    def close(self) -> None:
+        self._writer.close()
+
     async def _read(self) -> Any:
         if not (line := await self._reader.readline()).endswith(b"\n"):
             raise ConnectionResetError

@@ -141,6 +141,7 @@ class Session(Calls, Team):
     link: Link
     state: str
     transmitting: bool
+    draining: bool
     time_left: float | None
     arbitrator: str | None
     max_transmitters: int
@@ -244,6 +245,7 @@ class Status(TypedDict):
     hardware: Hardware | None
     media: Media
     gpsd: str | None
+    volume: int
     date_source: str | None
     storage_fault: str | None
     groups: list[Group]

@@ -21,7 +21,7 @@ from offnet.config.values import (
 PRESS_ROLES = ("talk", "emergency", "anyway")
 SELECT = "select"
 ALERT, ACKNOWLEDGE = "alert", "acknowledge"
-BUTTON_ROLES = (*PRESS_ROLES, SELECT, ALERT, ACKNOWLEDGE)
+BUTTON_ROLES = (*PRESS_ROLES, SELECT, ALERT, ACKNOWLEDGE, "replay", "louder", "quieter")
 SIGNALS = ("granted", "receiving", "refused", "warning", "queued", "fault", "alarm", "alert")
 TRANSMIT_ENABLE = "transmit-enable"
 MAX_PARTS = 32  # of buttons, and of outputs

@@ -21,7 +21,7 @@ from offnet.daemon.media_faults import MediaFaults
 from offnet.daemon.monp_port import MonpPort
 from offnet.daemon.outputs import Outputs
 from offnet.protocol.arbitration import Medium, Rank
-from offnet.protocol.session import Datagram, Route, uses_call_port
+from offnet.protocol.session import DRAIN, Datagram, Route, uses_call_port
 from offnet.protocol.slots import ports_of
 from offnet.protocol.snapshot import GroupSnapshot
 from offnet.wire import sdp
@@ -66,6 +66,15 @@ class GroupAdapter:
     @property
     def has_backlog(self) -> bool:
         return self.channel.has_backlog()
+
+    @property
+    def has_drained(self) -> bool:
+        """Speech may be on its way in any microphone or encoder. Video is only in the queue."""
+        if self.has_ended or not self.snapshot.is_draining:
+            return False
+        has_speech = self.channel.input(Medium.AUDIO).rtp_at > time.monotonic() - DRAIN
+        has_feed = any(feed.audio for feed in self.faults.feeds)
+        return self.gate.held_shut or not (has_speech or has_feed or self.channel.queue_wait)
 
     def follow(self, snapshot: GroupSnapshot | None) -> None:
         """The urgent part, which comes before any datagram is sent."""
@@ -219,6 +228,7 @@ class GroupAdapter:
     def _rekey(self) -> None:
         """Between one packet and the next."""
         before, self.group = self.group, self.snapshot.settings
-        if self._authenticator and self.group.keys != before.keys:
+        if self._authenticator and self.group != before:
             self._authenticator.use(self.group, self._radio.id)
+        if self.group.keys != before.keys:
             self.journal.say(f"keys changed to {', '.join(map(str, self.group.keys))}")

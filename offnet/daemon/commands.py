@@ -22,9 +22,10 @@ class Commands:
         driver: RadioDriver,
         reload: Callable[[], None],
         status: Callable[[str | None], Status],
+        replay: Callable[[], None],
     ) -> None:
         self._driver, self._radio = driver, driver.radio
-        self._reload, self._status = reload, status
+        self._reload, self._status, self._replay = reload, status, replay
         self.reported_faults: Sequence[str] = ()
         self._leases: dict[ControlClient, tuple[float, float]] = {}  # each one's end, and length
 
@@ -75,6 +76,10 @@ class Commands:
     def _for_the_daemon(self, now: float, client: ControlClient, request: Request) -> None:
         if request.command == "reload":
             self._reload()
+        elif request.command == "replay":
+            self._replay()
+        elif request.command == "volume":
+            self._radio.set_volume(now, request.level)
         elif request.command == "faults":
             self.reported_faults = request.texts
         elif lease := self._leases.get(client):

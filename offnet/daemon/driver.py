@@ -128,6 +128,9 @@ class RadioDriver:
     def carry_out(self, send_at: float = 0.0) -> None:
         """Do what the radio has decided, the most urgent first."""
         self._send_all(send_at)
+        for adapter in [each for each in self if each.has_drained]:
+            self.radio.drained(time.monotonic(), adapter.group.name)
+            self._send_all(send_at)
         while self._match_groups():
             self._send_all(send_at)
         now, selected = time.monotonic(), self.radio.snapshot.selected

@@ -50,11 +50,12 @@ class MediaFlow:
 
     def _usage(self) -> Usage:
         counters, speech = self._channel.counters(), self._channel.sent(Medium.AUDIO)
+        for_speech = counters["speech_repair_cost"]  # it does not shrink with the video
         return Usage(
             sent=8 * counters["cost_sent"],
             heard=8 * counters["cost_received"],
-            speech=8 * (speech.octets + speech.packets * (_HEADERS + LINK_OVERHEAD)),
-            repair=8 * counters["repair_cost"],
+            speech=8 * (for_speech + speech.octets + speech.packets * (_HEADERS + LINK_OVERHEAD)),
+            repair=8 * (counters["repair_cost"] - for_speech),
             pictures_dropped=counters["pictures_dropped"],
         )
 

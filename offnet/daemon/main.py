@@ -80,7 +80,8 @@ class Daemon:
         self._media = MediaRouter(self._reactor, driver, LimitedLog(log))
         resources.callback(self._media.server.close)
         self._allow_users()
-        self._commands = commands = Commands(driver, self._reload, self._status)
+        commands = Commands(driver, self._reload, self._status, self._media.replay)
+        self._commands = commands
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._reactor.schedule(commands)
@@ -166,6 +167,8 @@ class Daemon:
             self._control.publish(event["group"], event)
         if self._panel and event["event"] in ("rejected", "revoked") and not event.get("resumes"):
             self._panel.refused()
+        if event["event"] == "media_fault" and event["cause"] == "silent":
+            self._media.sound("microphone_silent", event["group"])
         if event["event"] == "link":
             self._show_status()
 
@@ -188,6 +191,7 @@ class Daemon:
             "hardware": self._panel.status() if self._panel else None,
             "media": self._media.status(),
             "gpsd": self._gpsd.status(),
+            "volume": self._radio.volume,
             "date_source": self._radio.date_source,
             "storage_fault": self._driver.state_file.fault,
             "groups": [
@@ -223,7 +227,7 @@ class Daemon:
         if board and not self._panel:
             open_panel = partial(Panel, self._reactor)
             log = LimitedLog(self._log, burst=20, rate=0.2)
-            self._panel = PanelController(board, open_panel, self._driver, log)
+            self._panel = PanelController(board, open_panel, self._driver, log, self._media.replay)
             self._reactor.schedule(self._panel, first=True)  # a button is an input
 
     def _close_panel(self) -> None:

@@ -134,6 +134,8 @@ class MediaFaults:
         if found.too_long_at > since:
             fix = 'set the encoder\'s packet size to 1200, or with H.264, video_codec = "h264"'
             return "too_long", f"the encoder's packets are over {MAX_MEDIA} octets", fix
+        if medium is Medium.AUDIO and any(feed.silent for feed in self.feeds):
+            return "silent", "the microphone is silent", "unmute it, or check its plug"
         if medium is not Medium.VIDEO or self._group.video_codec != "h264":
             return None
         if found.foreign_at > now - PATIENCE:
@@ -168,7 +170,12 @@ class MediaFaults:
             fix = "start `offnet play` or the service offnet-play"
             text = f"no player takes the media of {talker.label}"
             yield TransmissionFault("no_player", None, text, fix, talker.id)
-        if not (Medium.VIDEO in arrived and self._outputs.awaits_key_frame(talker)):
+        if is_voice_only := self._outputs.is_voice_only(talker):
+            text = f"voice only from {talker.label}: the link loses too much for a picture"
+            yield TransmissionFault("voice_only", "video", text, "move closer", talker.id)
+        if is_voice_only or not (
+            Medium.VIDEO in arrived and self._outputs.awaits_key_frame(talker)
+        ):
             self._played_at[talker.key] = now  # a move to another output starts the wait afresh
         if now > self._played_at.get(talker.key, since) + KEY_FRAME_PATIENCE:
             text = f"no picture from {talker.label}: its video has had no H.264 key frame"

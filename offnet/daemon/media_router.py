@@ -11,6 +11,7 @@ from offnet.daemon.driver import RadioDriver
 from offnet.daemon.log import LimitedLog
 from offnet.daemon.media_socket import ClientReport, MediaClient, MediaServer
 from offnet.daemon.reactor import Reactor
+from offnet.errors import RefusalError
 from offnet.json_types import Json
 from offnet.protocol.arbitration import Identity, Rank
 from offnet.protocol.snapshot import GroupSnapshot, Snapshot, Stream, Talker
@@ -41,16 +42,20 @@ class MediaRouter:
         return {"fault": self.server.fault, "clients": clients}
 
     def sound(self, tone: str, group: str) -> None:
-        """A feed is told too, to keep the tone off the air."""
-        players = [
-            client
-            for client in self._clients("player")
-            if client.report.audio and client.report.slot is None
-            if client.report.group in (None, group)
-        ]
-        feeds = self._clients("feed") if any(c.report.loudspeaker for c in players) else ()
-        for client in (*feeds, *players):
-            self.server.send(client, {"tone": tone})
+        for client in self._clients("player"):
+            report = client.report
+            if report.audio and report.slot is None and report.group in (None, group):
+                self.server.send(client, {"tone": tone})
+
+    def replay(self) -> None:
+        """Raises `RefusalError`."""
+        snapshot = self._driver.radio.snapshot
+        if snapshot.is_talking or snapshot.shown(None, None):
+            raise RefusalError("somebody is talking; try again afterwards")
+        if not (players := [each for each in self._clients("player") if each.report.can_replay]):
+            raise RefusalError("there is nothing to play again: `offnet play` has heard nobody")
+        for client in players:
+            self.server.send(client, {"replay": True})
 
     def refresh(self) -> None:
         """Call this whenever a group may have changed."""
@@ -100,6 +105,9 @@ class MediaRouter:
         self, report: ClientReport, snapshot: Snapshot, shown: list[tuple[GroupSnapshot, Talker]]
     ) -> Json:
         talkers = [_describe(group, talker.id, talker.rank, talker) for group, talker in shown]
+        for entry, (group, talker) in zip(talkers, shown, strict=True):
+            adapter = self._driver.adapters.get(group.name)
+            entry["voice_only"] = bool(adapter and adapter.outputs.is_voice_only(talker))
         for group in snapshot.groups.values() if report.own else ():
             if group.transmitting and group.rank:
                 me = group.identity
@@ -109,6 +117,8 @@ class MediaRouter:
             "talkers": talkers,
             "interface": self._driver.config.radio.interface,
             "keyed": any(group.settings.keys for group in snapshot.groups.values()),
+            "volume": self._driver.radio.volume,
+            "talking": snapshot.is_talking,
             "mute": snapshot.is_talking and report.loudspeaker,
         }
 

@@ -44,6 +44,8 @@ class ClientReport(NamedTuple):
     own: bool = False  # a player also takes this radio's own transmissions
     everything: bool = False  # a player takes every talker of every group
     overrides: bool = False  # a feed stands in for all others
+    silent: bool = False  # a feed's microphone has given nothing in this press
+    can_replay: bool = False  # a player has a transmission in memory
     ssrcs: tuple[int, ...] = ()  # a feed's
     faults: tuple[DeviceFault, ...] = ()
 
@@ -199,7 +201,7 @@ _CHECKS: dict[str, Callable[[object], bool]] = {
     "role": lambda value: value in ("feed", "player"),
     "group": lambda value: isinstance(value, str) and len(value) <= MAX_TEXT,
     **dict.fromkeys(
-        ("video", "audio", "loudspeaker", "own", "everything", "overrides"),
+        ("video", "audio", "loudspeaker", "own", "everything", "overrides", "silent", "can_replay"),
         lambda value: isinstance(value, bool),
     ),
     "slot": lambda value: _is_number(value, 255),

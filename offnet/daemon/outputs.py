@@ -46,6 +46,10 @@ class Outputs:
         slot = self._routes.get((Medium.VIDEO, talker.video_ssrc or 0))
         return slot is not None and not self._channel.is_playing(Medium.VIDEO, slot)
 
+    def is_voice_only(self, talker: Talker) -> bool:
+        slot = self._routes.get((Medium.VIDEO, talker.video_ssrc or 0))
+        return slot is not None and self._channel.is_voice_only(slot)
+
     def route(self, talkers: Sequence[Talker]) -> None:
         if not (talkers or self._routes):
             return

@@ -10,6 +10,7 @@ from offnet.daemon.driver import RadioDriver
 from offnet.daemon.hardware import Lights, Panel
 from offnet.daemon.log import LimitedLog
 from offnet.daemon.reactor import earliest
+from offnet.errors import RefusalError
 from offnet.protocol.arbitration import State
 from offnet.protocol.buttons import Buttons
 
@@ -20,12 +21,18 @@ OpenPanel = Callable[
 
 class PanelController:
     def __init__(
-        self, board: Board, open_panel: OpenPanel, driver: RadioDriver, log: LimitedLog
+        self,
+        board: Board,
+        open_panel: OpenPanel,
+        driver: RadioDriver,
+        log: LimitedLog,
+        replay: Callable[[], None],
     ) -> None:
         self.board = board
         self._driver, self._radio, self._log = driver, driver.radio, log
         self._roles = {button.role for button in board.buttons}
         self._buttons = Buttons(driver.radio)
+        self._replay = replay
         self._is_broken = False
         self._keyed: Channel | None = None
         self._panel = open_panel(board, self._button, self._fault, self._position)
@@ -82,7 +89,13 @@ class PanelController:
         self._panel.close()
 
     def _button(self, role: str, down: bool) -> None:
-        (self._buttons.down if down else self._buttons.up)(time.monotonic(), role)
+        try:
+            if role != "replay":
+                (self._buttons.down if down else self._buttons.up)(time.monotonic(), role)
+            elif down:
+                self._replay()
+        except RefusalError:
+            self.refused()
         self._driver.carry_out()
         self.refresh()
 

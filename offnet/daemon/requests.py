@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from offnet.errors import RefusalError
+from offnet.protocol.radio import VOLUMES
 from offnet.text import quoted
 
 MAX_DEPTH = 8
@@ -31,6 +32,8 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "who": ("group", "afresh"),
     "show": ("group", "id"),
     "select": ("group",),
+    "replay": ("group",),
+    "volume": ("group", "level"),
     "renew": ("group",),
     "faults": ("group", "texts"),
     "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
@@ -53,6 +56,7 @@ class Request(NamedTuple):
     to: str | None = None
     lease: float | None = None
     afresh: bool = False
+    level: int = 0
     texts: Sequence[str] = ()
 
 
@@ -73,6 +77,8 @@ def parse(line: bytes) -> Request:
     request = Request(command, **given)  # type: ignore[arg-type]  # checked just above
     if command == "select" and request.group is None:
         raise RefusalError('select needs "group"')
+    if command == "volume" and not request.level:
+        raise RefusalError('volume needs "level"')
     if request.lease and not request.hold:
         raise RefusalError('"lease" goes only with "hold"')
     if command in _ACTIONS:
@@ -109,6 +115,10 @@ def _fault(command: str, key: str, value: object) -> str | None:
         case "texts":
             fits = isinstance(value, list) and all(isinstance(text, str) for text in value)
             return None if fits else "a list of strings"
+        case "level":
+            return (
+                None if type(value) is int and value in VOLUMES else "a whole number from 1 to 10"
+            )
         case "priority":
             fits = type(value) is int and 0 <= value <= 255
             return None if fits else "a whole number from 0 to 255"

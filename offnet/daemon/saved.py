@@ -38,7 +38,7 @@ class StateFile:
     def new_radio(self, date: float, source: str | None) -> Radio:
         for path in self._spare, self._path, None:
             # The randomness is the kernel's: cloned cards must not draw the same SSRCs.
-            radio, now = Radio(os.urandom), time.monotonic()
+            radio, now = Radio(os.urandom, drains=True), time.monotonic()
             radio.set_date(now, date, source)
             try:
                 if path:

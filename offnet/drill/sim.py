@@ -215,9 +215,9 @@ class _World:
         """Each radio's date is out by its own number of years."""
         saved, booted = self._disks.get(name, ("null", 0.0))
         booted = booted if same_clock else self.now
-        radio = Radio(
-            self._call_random.randbytes, partial(self._participant, self._scenario.radio(name))
-        )
+        new_participant = partial(self._participant, self._scenario.radio(name))
+        has_speech = bool(self._scenario.rate) and self._scenario.camera.speech
+        radio = Radio(self._call_random.randbytes, new_participant, drains=has_speech)
         now, years = self.now - booted, Random(f"date {self._seed} {name}").choice((0, 0, -50, 10))
         radio.set_date(now, _DATE + years * 365 * 86_400 + self.now, None if years else "system")
         if state := json.loads(saved):

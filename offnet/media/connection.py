@@ -15,16 +15,17 @@ from offnet.errors import OffnetError
 from offnet.json_types import Json
 from offnet.text import printable
 
+RETRY = 1.0  # seconds between tries of a device that is missing or has failed
+
 
 class MediaError(OffnetError):
     """A source or an output does not work."""
 
-    def __init__(self, text: str, fix: str) -> None:
+    def __init__(self, text: str, fix: str, pause: float = RETRY) -> None:
         super().__init__(f"{text}; {fix}")
-        self.text, self.fix = text, fix
+        self.text, self.fix, self.pause = text, fix, pause
 
 
-RETRY = 1.0  # between tries of a device that is missing or has failed
 _REPORT_PERIOD = 0.1  # the daemon drops a client that reports too often
 _MAX_FAULTS, _MAX_TEXT = 8, 400  # the daemon's limits
 
@@ -67,7 +68,7 @@ class MediaConnection:
                 return await run()
             except MediaError as error:
                 self.set_fault(medium, medium, error)
-                await asyncio.sleep(RETRY)
+                await asyncio.sleep(error.pause)
 
     async def run(
         self, on_message: Callable[[Json | None], None], on_packet: Callable[[bytes], None]

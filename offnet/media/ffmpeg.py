@@ -94,8 +94,10 @@ def _camera(settings: MediaSettings) -> list[str]:
 
 def _encoder(settings: MediaSettings) -> list[str]:
     width, height = settings.size
+    turns = ",transpose=clock" * (settings.rotate // 90)
     return (
-        f"-s {width}x{height} -r {settings.fps} -pix_fmt yuv420p -c:v libx264 -preset veryfast "
+        f"-vf scale={width}:{height}{turns} -r {settings.fps} -pix_fmt yuv420p "
+        "-c:v libx264 -preset veryfast "
         f"-tune zerolatency -profile:v baseline -g {settings.key_interval} "
         f"-threads {settings.threads} "
         f"-b:v {settings.bitrate}k -maxrate {settings.bitrate}k "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from offnet.media import streams
 from offnet.media.settings import COLOURS, MediaSettings
 from offnet.media.streams import LOOPBACK, Ports
+from offnet.media.tones import TALK_BAND, TALK_PITCH
 
 PROGRAM = "gst-launch-1.0"
 
@@ -17,9 +18,8 @@ _PACKAGES = {
     "rawvideoparse",
     "plugins-good": "udpsrc udpsink multiudpsink rtph264pay rtph264depay rtpopuspay rtpopusdepay "
     "rtpamrpay rtpjitterbuffer rtspsrc v4l2src autovideosink autoaudiosink pulsesink mp4mux "
-    "matroskamux capssetter mulawdec alawdec deinterlace",
-    "plugins-bad": "h264parse mpegtsmux tsdemux audiobuffersplit voamrwbenc watchdog kmssink "
-    "waylandsink",
+    "matroskamux capssetter mulawdec alawdec deinterlace audiochebband videoflip souphttpsrc",
+    "plugins-bad": "h264parse mpegtsmux tsdemux webrtcdsp voamrwbenc watchdog kmssink waylandsink",
     "plugins-ugly": "x264enc amrwbdec",
     "libav": "avdec_h264",
     "alsa": "alsasrc alsasink",
@@ -31,8 +31,16 @@ PCM = f"audio/x-raw,format=S16LE,layout=interleaved,rate={streams.AUDIO_CLOCK},c
 VALVE = "valve name=valve drop-mode=forward-sticky-events"
 OPUS = (
     f"opusenc name=speech audio-type=voice bitrate={streams.AUDIO_BITRATE} "
-    f"frame-size={streams.AUDIO_FRAME_MS}"
+    f"frame-size={streams.AUDIO_FRAME_MS} complexity=5"
 )
+_WITHOUT_TONES = (
+    "audiochebband mode=band-reject poles=8 ripple=0.5 "
+    f"lower-frequency={TALK_PITCH - TALK_BAND} upper-frequency={TALK_PITCH + TALK_BAND}"
+)
+_LEVELS = "webrtcdsp echo-cancel=false"
+# An encoder that cannot keep up loses pictures here, and holds nothing else up.
+SHED = "queue name=pictures leaky=downstream max-size-buffers=2 max-size-bytes=0 max-size-time=0"
+_ROTATIONS = {90: "clockwise", 180: "rotate-180", 270: "counterclockwise"}
 # A Pi's hardware decoder gives nothing, and no error, for the JPEG of some cameras.
 DECODE = "decodebin force-sw-decoders=true"
 _WATCHDOG = "watchdog timeout=5000"  # a device that stalls is opened again
@@ -173,6 +181,10 @@ def h264(settings: MediaSettings, *, controlled: bool) -> Iterator[str]:
         yield "deinterlace fields=top method=linear"  # the baseline profile has no interlacing
         yield f"videorate name=picture_rate drop-only=true max-rate={settings.fps}"
         yield from ("videoscale", "videoconvert", f"{form},pixel-aspect-ratio=1/1")
+    if controlled:
+        yield SHED
+    if settings.rotate:
+        yield f"videoflip method={_ROTATIONS[settings.rotate]}"
     interval = settings.fps * streams.KEY_SECONDS if controlled else settings.key_interval
     yield (
         f"x264enc name=x264 tune=zerolatency speed-preset=veryfast threads={settings.threads} "
@@ -206,18 +218,22 @@ def microphone(
         yield _WATCHDOG
     if kind != "test":
         yield from ("audioconvert", "audioresample")
-    yield f"audio/x-raw,rate={streams.SPEECH_CLOCKS[settings.codec]},channels=1"
+    yield f"audio/x-raw,format=S16LE,rate={streams.SPEECH_CLOCKS[settings.codec]},channels=1"
     if controlled:
-        # Whole frames pass the valve, so the encoder keeps no sound from before a pause.
-        yield "volume name=volume"
-        yield f"audiobuffersplit output-buffer-duration={streams.AUDIO_FRAME_MS}/1000"
-        yield VALVE
+        yield from ("identity name=microphone", "volume name=volume")
+    if kind != "test":
+        yield from ("audioconvert", _WITHOUT_TONES, "audioconvert")
+        if settings.levels:
+            yield from (_LEVELS, "audioconvert")
+    # The encoder runs all the time: after a pause it would stamp its first frame wrongly.
+    valve = [VALVE] if controlled else []
     if settings.codec == "amr-wb":
         yield "voamrwbenc name=speech band-mode=7"  # 23.05 kbit/s
+        yield from valve
         packet_time = f"min-ptime={streams.AUDIO_FRAME_MS * 10**6}"
         yield from _send(f"rtpamrpay pt={streams.AMR_WB_TYPE} {packet_time}", port)
     else:
-        yield OPUS
+        yield from (OPUS, *valve)
         yield from _send(f"rtpopuspay pt={streams.AUDIO_TYPE}", port)
 
 

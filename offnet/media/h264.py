@@ -48,6 +48,14 @@ def depayload(payload: bytes) -> bytes:
     raise ValueError("not a payload of packetization mode 1")
 
 
+def starts_key_frame(payload: bytes) -> bool:
+    try:
+        data = depayload(payload)
+    except ValueError:
+        return False
+    return data.startswith(START_CODE) and any(unit_type(u) in (SPS, IDR) for u in nal_units(data))
+
+
 def is_cut_short(payload: bytes) -> bool:
     """Whether it is a fragment that another must follow."""
     return unit_type(payload) == _FU_A and not int.from_bytes(payload[1:2]) & _END

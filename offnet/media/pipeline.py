@@ -1,6 +1,7 @@
 """A GStreamer pipeline in this process, through PyGObject. It is used from asyncio's thread."""
 
 import asyncio
+import os
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -16,6 +17,7 @@ PACKAGES = "python3-gi and gir1.2-gstreamer-1.0"
 SOURCE = "appsrc is-live=true format=time max-bytes=32000000 leaky-type=downstream"
 SINK = "appsink emit-signals=true sync=false async=false"
 PICTURE_TIME = 40_000_000  # ns. Pictures are shown whenever they are pushed, so it is only nominal
+_NICE = 10
 
 
 @cache
@@ -25,10 +27,11 @@ def load_gst() -> Any:
         import gi
 
         gi.require_version("Gst", "1.0")
-        from gi.repository import Gst
+        from gi.repository import GLib, Gst
     except (ImportError, ValueError):
         return None
     Gst.init([])
+    GLib.ThreadPool.set_max_unused_threads(0)  # so that speech never gets a thread of `run_last`
     return Gst
 
 
@@ -167,8 +170,15 @@ class Pipeline:
                     self._loop.call_soon_threadsafe(deliver, sample)
             return self.gst.FlowReturn.OK
 
-        sink = self.element(name)
-        self._handlers.append((sink, sink.connect("new-sample", pull)))
+        self.connect(name, "new-sample", pull)
+
+    def connect(self, name: str, signal: str, handler: Callable[..., Any]) -> None:
+        element = self.element(name)
+        self._handlers.append((element, element.connect(signal, handler)))
+
+    def fail(self, why: str) -> None:
+        """Give the cause of the error that is about to come."""
+        self.error = self.error or self._failure(why)
 
     def on_first_buffer(self, name: str, then: Callable[[], None]) -> None:
         def probe(*_: object) -> Any:
@@ -176,6 +186,19 @@ class Pipeline:
             return self.gst.PadProbeReturn.REMOVE
 
         self.element(name).get_static_pad("sink").add_probe(self.gst.PadProbeType.BUFFER, probe)
+
+    def run_last(self, name: str) -> None:
+        """On a busy processor, that element's thread gives way to all others."""
+
+        def lower(*_: object) -> Any:
+            os.nice(_NICE)  # on Linux, of this thread alone
+            return self.gst.PadProbeReturn.REMOVE
+
+        self.element(name).get_static_pad("src").add_probe(self.gst.PadProbeType.BUFFER, lower)
+
+    def backlog(self, name: str) -> int:
+        """The buffers that have been pushed there, and still wait."""
+        return int(self.element(name).get_property("current-level-buffers"))
 
     def _detach(self) -> None:
         self._closed = True

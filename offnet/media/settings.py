@@ -21,13 +21,13 @@ _PIXELS_PER_THREAD = 640 * 480 * 30  # a second
 
 
 class Source(NamedTuple):
-    kind: str  # "auto", "test", "device", "pi", "rtsp", "udp", "pipeline" or "none"
+    kind: str  # "auto", "test", "device", "pi", "url", "udp", "pipeline" or "none"
     detail: str = ""  # a test pattern's colour, a tone's frequency, a device, a URL or elements
 
     @property
     def label(self) -> str:
         """Its name for the user, which never holds a password."""
-        if self.kind == "rtsp":
+        if self.kind == "url":
             return "/".join(split_login(self.detail)[0].partition("?")[0].split("/")[:3])
         if self.kind == "pipeline":
             return "pipeline"
@@ -52,6 +52,9 @@ class MediaSettings(NamedTuple):
     codec: str = "opus"  # of the speech that is sent
     speaker: Source = Source("auto")
     headset: bool | None = None  # the speaker cannot reach the microphone; None goes by the device
+    levels: bool = True  # automatic gain and noise suppression
+    rotate: int = 0  # degrees, clockwise
+    fingerprint: str = ""  # of a camera's own certificate: SHA-256, in hexadecimal
 
     @property
     def pi_size(self) -> tuple[int, int]:
@@ -106,8 +109,8 @@ def _video(value: object) -> Source:
     kind, _, rest = written.lower().partition(":")
     if written.startswith("/"):
         return Source("device", written)
-    if kind in ("rtsp", "rtsps") and re.match(r"\w+://[\w\[]", split_login(written)[0]):
-        return Source("rtsp", written)
+    if re.match(r"(rtsps?|https?)://[\w\[]", split_login(written)[0]):
+        return Source("url", written)
     if kind in ("udp", "rtp"):
         udp_address(written)
         return Source("udp", written)
@@ -116,7 +119,7 @@ def _video(value: object) -> Source:
     patterns = ", ".join(f"test:{name}" for name in COLOURS)
     raise ValueError(
         "must be auto, a V4L2 device such as /dev/video0, pi, rtsp://CAMERA/PATH, "
-        f"udp://ADDRESS:PORT, none, test, {patterns}"
+        f"http://CAMERA/PATH, udp://ADDRESS:PORT, none, test, {patterns}"
     )
 
 
@@ -148,6 +151,13 @@ def _size(value: object) -> tuple[int, int]:
     raise ValueError("must be an even width and height from 32 to 4096, such as 640x360")
 
 
+def _fingerprint(value: object) -> str:
+    digits = re.sub(r"[: ]", "", verbatim(value).lower())
+    if not re.fullmatch(r"[\da-f]{64}", digits):
+        raise ValueError("must be a certificate's SHA-256 fingerprint, of 64 hexadecimal digits")
+    return digits
+
+
 KEYS: dict[str, Callable[[object], Any]] = {
     "with": choice(*TOOLS),
     "group": text(64),
@@ -159,6 +169,9 @@ KEYS: dict[str, Callable[[object], Any]] = {
     "codec": _codec,
     "speaker": _sound_device,
     "headset": boolean,
+    "levels": boolean,
+    "rotate": lambda value: int(choice("0", "90", "180", "270")(str(value))),
+    "fingerprint": _fingerprint,
 }
 
 

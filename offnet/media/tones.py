@@ -7,10 +7,14 @@ from functools import cache
 from offnet.media.streams import AUDIO_CLOCK
 
 _LEVEL = 6000  # of 32767: speech can still be understood beside it
-_RAMP = 0.005  # seconds in which a note swells and fades, so that it does not click
+_RAMP = 0.012  # seconds in which a note swells and fades, so that it stays within its pitch
+
+TALK_PITCH, TALK_BAND = 3300, 350
+"""Hz. While a loudspeaker's radio talks, every tone has this pitch, and keeps only its rhythm.
+The feed filters it out of the microphone, with the band on either side."""
 
 TONES: dict[str, tuple[tuple[int, float], ...]] = {  # notes as (hertz, seconds); 0 Hz is a rest
-    "go_ahead": ((1400, 0.06),),  # short, since the microphone is muted meanwhile
+    "go_ahead": ((1400, 0.06),),
     "refused": ((300, 0.5),),
     "queued": ((600, 0.1), (0, 0.08), (600, 0.1)),
     "cut_off": ((1200, 0.12), (800, 0.12), (400, 0.24)),
@@ -21,16 +25,13 @@ TONES: dict[str, tuple[tuple[int, float], ...]] = {  # notes as (hertz, seconds)
     "alert_unanswered": ((700, 0.1), (0, 0.3), (700, 0.1)),
     "alert_received": ((750, 0.08), (1050, 0.08), (1500, 0.16)),
     "alert_cancelled": ((1300, 0.08), (950, 0.08), (650, 0.16)),
+    "microphone_silent": ((450, 0.25), (0, 0.1)) * 3,
     "selected": ((900, 0.05), (1100, 0.05)),
 }
 
 
-def duration(name: str) -> float:
-    return sum(seconds for _, seconds in TONES.get(name, ()))
-
-
 @cache
-def samples(name: str) -> bytes:
+def samples(name: str, pitch: int | None = None) -> bytes:
     """One channel of 16-bit samples. A tone that a newer daemon names is silent."""
     made = array("h")
     for hertz, seconds in TONES.get(name, ()):
@@ -38,8 +39,8 @@ def samples(name: str) -> bytes:
         made.extend(
             round(
                 _LEVEL
-                * min(1, n / ramp, (count - n) / ramp)
-                * math.sin(math.tau * hertz * n / AUDIO_CLOCK)
+                * math.sin(math.pi / 2 * min(1, n / ramp, (count - n) / ramp)) ** 2
+                * math.sin(math.tau * (hertz and (pitch or hertz)) * n / AUDIO_CLOCK)
             )
             for n in range(count)
         )

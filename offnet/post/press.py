@@ -10,6 +10,7 @@ from offnet.client.events import Event
 from offnet.errors import OffnetError
 from offnet.media.tasks import first_of
 from offnet.post.uplink import Uplink
+from offnet.protocol.session import DRAIN
 from offnet.text import printable
 
 HOLD_TIME = 0.7  # seconds without a confirmation, after which the press ends
@@ -26,11 +27,16 @@ class BrowserPress:
         self._socket, self._tell = socket, tell
         self._why = ""
         self._shown = "waiting", "Asking…"
+        self._has_let_go = asyncio.Event()
         self.confirm()
         self.task = asyncio.ensure_future(self._run())
 
     def confirm(self) -> None:
         self._ends_at = time.monotonic() + HOLD_TIME
+
+    def let_go(self) -> None:
+        """The last word is still on its way from the browser."""
+        self._has_let_go.set()
 
     def end(self, why: str = "") -> None:
         self._why = self._why or why
@@ -50,6 +56,8 @@ class BrowserPress:
     async def _watch(self) -> None:
         while (left := self._ends_at - time.monotonic()) > 0:
             await asyncio.sleep(left)
+        if self._has_let_go.is_set():
+            await asyncio.sleep(HOLD_TIME)
         self._why = "Cut off: the connection to the radio is too slow"
 
     async def _hold(self) -> None:
@@ -66,7 +74,13 @@ class BrowserPress:
                 await control.ask(
                     "press", group=group, emergency=self.is_emergency, hold=True, lease=LEASE
                 )
-                await first_of(follow(), control.keep_renewing())
+                if await first_of(let_go(), follow(), control.keep_renewing()) == 0:
+                    control.close()  # the daemon goes on taking media while they drain
+                    await asyncio.sleep(DRAIN)
+
+            async def let_go() -> None:
+                await self._has_let_go.wait()
+                await asyncio.sleep(self.uplink.lag)
 
             async def follow() -> None:
                 while self._follow(await control.event()):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import partial
+from math import inf
 from secrets import randbits
 from typing import Any
 
@@ -20,6 +21,7 @@ from offnet.media.tasks import report_once
 from offnet.post.packets import CLOCKS, Packetizer
 
 LONGEST_SIDE, FPS, MAX_RATE = 640, 15, 600_000
+MAX_LAG = 0.35  # seconds
 _RATE_SLACK = 0.7  # a new rate needs a new encoder, and so a key frame
 
 
@@ -75,6 +77,7 @@ class Uplink:
         self._began = time.monotonic()
         self._samples: int | None = None
         self._picture_due = 0.0
+        self._lateness, self._least_lateness = 0.0, inf
         self._coding: asyncio.Future[bytes] | None = None
 
     async def run(self) -> None:
@@ -101,7 +104,14 @@ class Uplink:
             self._state = message
             self.is_ready.set()
 
+    @property
+    def lag(self) -> float:
+        """Seconds of sound that wait in aiortc, which falls behind at a lost packet."""
+        return min(self._lateness - self._least_lateness, MAX_LAG) if self._samples else 0.0
+
     def _take_sound(self, sound: Any, now: float) -> None:
+        self._lateness = now - (sound.time or 0)
+        self._least_lateness = min(self._least_lateness, self._lateness)
         if self._samples is None:
             self._samples = round(now * streams.AUDIO_CLOCK)
         for payload in self._microphone.encode(sound):

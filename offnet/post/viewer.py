@@ -93,7 +93,8 @@ class Viewer:
                 if self._press:
                     self._press.confirm()
             case {"do": "release"}:
-                self._release()
+                if self._press:
+                    self._press.let_go()
             case {"do": "select", "group": str(group)}:
                 await self._post.ask("select", group=group)
             case {"do": "cancel_alert"}:

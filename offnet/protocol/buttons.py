@@ -36,6 +36,8 @@ class Buttons:
         if role == "select":
             names = list(snapshot.groups)
             radio.select(now, names[(names.index(snapshot.selected) + 1) % len(names)])
+        elif role in ("louder", "quieter"):
+            radio.set_volume(now, radio.volume + (1 if role == "louder" else -1))
         elif role == "acknowledge":
             self._acknowledge(now)
         elif role == "emergency":

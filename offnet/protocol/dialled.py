@@ -29,8 +29,8 @@ def as_group(call: CallMedia, parent: Group, taken: Container[str]) -> Group:
         audio_port=theirs.audio_port,
         repair_port=theirs.repair_port if has_repair else None,
         # A call has a block of eight ports, and the air takes the first six.
-        video_in=parent.video_in and ours.audio_port + 6,
-        audio_in=parent.audio_in and ours.audio_port + 7,
+        video_in=ours.audio_port + 6 if parent.video_in and theirs.has("video") else None,
+        audio_in=ours.audio_port + 7 if parent.audio_in and theirs.has("audio") else None,
         settings=Settings(timers, Kind.PRIVATE),
         keys=(_key(call),) if ours.key else (),
         video_codec=parent.video_codec,

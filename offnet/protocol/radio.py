@@ -47,6 +47,8 @@ HANG_UP_TIME = 30.0  # seconds after a private call in which a bare `end_call` s
 SAVE_SOON = 0.5  # seconds for which a new radio on the roll waits to be stored
 SAVE_PERIOD = 60.0  # and mere times and positions
 
+VOLUMES, USUAL_VOLUME = range(1, 11), 7  # none is silent, since an alarm must be heard
+
 _ENDED = "released", "revoked"  # as arbitration words an orderly end
 _PARTIES = "caller", "callee", "sender", "requester"
 
@@ -62,9 +64,17 @@ class Attention(NamedTuple):
 
 class Radio:
     def __init__(
-        self, random: RandomBytes, new_participant: Callable[[Group], Participant] | None = None
+        self,
+        random: RandomBytes,
+        new_participant: Callable[[Group], Participant] | None = None,
+        *,
+        drains: bool = False,
     ) -> None:
-        """With `new_participant`, a drill can run another model of arbitration."""
+        """With `new_participant`, a drill can run another model of arbitration.
+
+        With `drains`, a release waits for the last media: see `drained`.
+        """
+        self._drains, self.volume = drains, USUAL_VOLUME
         self._facts = Facts(random)
         self._new_participant = new_participant
         self._serials = count(1)
@@ -92,6 +102,7 @@ class Radio:
         shift = 0 if same_clock else now - saved["now"] - time_off
         self._team.restore(saved, shift, is_exact=same_clock)
         self._switch, self._switch_place = (saved[k] and str(saved[k]) for k in ("switch", "place"))
+        self.set_volume(now, int(saved["volume"]))
         self.saved = saved
 
     def configure(
@@ -123,8 +134,8 @@ class Radio:
         for group in groups:
             others = [g for g in groups if g.address == group.address and g is not group]
             session = kept.get(group.name) or self._open(now, group, others)
-            session.group, self._sessions[group.name] = group, session
-            session.calls.context.keys = group.keys
+            session.adopt(group)
+            self._sessions[group.name] = session
             if group.name in former and group.name not in kept:
                 session.take_over_from(former[group.name])
         if self._dialled:
@@ -188,7 +199,7 @@ class Radio:
 
     def let_go(self, now: float, source: object, reason: str) -> None:
         for session in [each for each in self._sessions.values() if source in each.presses.held]:
-            session.let_go(now, source, reason)
+            session.let_go(now, source, reason, drain=self._drains)
             self._settle(now, session)
 
     def release(
@@ -198,8 +209,17 @@ class Radio:
         named = self._named(group)
         earlier = (s for s in self._sessions.values() if s.presses.was_default and group is None)
         for session in dict.fromkeys([named, *earlier]):
-            session.release(now, reason)
+            session.release(now, reason, drain=self._drains)
             self._settle(now, session)
+
+    def drained(self, now: float, group: str) -> None:
+        """No media are on their way, so a release need not wait."""
+        (session := self._sessions[group]).drained(now)
+        self._settle(now, session)
+
+    def set_volume(self, now: float, volume: int) -> None:
+        self.volume = min(max(volume, VOLUMES[0]), VOLUMES[-1])
+        self._save(now)
 
     def select(self, now: float, group: str) -> None:
         """A press that is under way stays in its own group."""
@@ -602,7 +622,7 @@ class Radio:
                 session.settle(now)
 
     def _save(self, now: float) -> None:
-        switch = {"switch": self._switch, "place": self._switch_place}
+        switch = {"switch": self._switch, "place": self._switch_place, "volume": self.volume}
         self.saved = {"now": now, "date": self._facts.date(now), **switch, **self._team.save(now)}
         self._team.schedule.stop(SAVE_SOON, SAVE_PERIOD)
 

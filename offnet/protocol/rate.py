@@ -29,8 +29,8 @@ class Usage(NamedTuple):
 
     sent: float = 0
     heard: float = 0
-    speech: float = 0  # part of `sent`
-    repair: float = 0  # likewise
+    speech: float = 0  # part of `sent`, with its repair
+    repair: float = 0  # of the video; likewise
     pictures_dropped: float = 0
 
 
@@ -47,7 +47,7 @@ class RateController:
         self._carried = 0.0  # the most that it has lately carried, so that a stall does not count
         self._probe, self._probe_step = 0.0, PROBE
         self._speech = 55_000.0  # bit/s of channel time
-        self._repair = 0.1  # channel time of repair, for each unit of media
+        self._repair = 0.1  # channel time of repair, for each unit of video
         self._before: tuple[float, Usage] | None = None
 
     def pacing_rate(self, share: float) -> float | None:
@@ -56,7 +56,7 @@ class RateController:
     def video_rate(self, share: float) -> int:
         """Bit/s of payload. Speech and repair come first."""
         channel = min(self._link_rate or inf, self._capacity) * share * PLANNED
-        left = (channel / (1 + self._repair) - self._speech) * PAYLOAD
+        left = (channel - self._speech) / (1 + self._repair) * PAYLOAD
         return round(min(max(left, MIN_VIDEO), MAX_VIDEO))
 
     def is_due(self, now: float) -> bool:
@@ -70,8 +70,8 @@ class RateController:
         seconds = now - before[0]
         rate = Usage(*((new - old) / seconds for new, old in zip(usage, before[1], strict=True)))
         self._speech += (rate.speech - self._speech) * SMOOTHING
-        if rate.sent > rate.repair:
-            ratio = min(rate.repair / (rate.sent - rate.repair), 2)
+        if (video := rate.sent - rate.speech - rate.repair) > 0:
+            ratio = min(rate.repair / video, 1.5)
             self._repair += (ratio - self._repair) * SMOOTHING
         self._carried = max(rate.sent + rate.heard, self._carried * BACK_OFF)
         if queue_wait > CONGESTED or rate.pictures_dropped:

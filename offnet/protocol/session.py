@@ -8,7 +8,7 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from offnet import wire
-from offnet.protocol.arbitration import CallType, Kind, Medium, Participant, Peer, events
+from offnet.protocol.arbitration import CallType, Kind, Medium, Participant, Peer, State, events
 from offnet.protocol.calls.context import CallSettled, PushToGroup, Report, Send, YieldToEmergency
 from offnet.protocol.calls.control import CallControl
 from offnet.protocol.facts import Facts
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 PREROLL, PREROLL_IN_QUEUE = 1.0, 0.25
 """Seconds of media from before a grant that are sent with it. Listeners lag by that much, and a
 user who has been told to wait is not yet talking to them."""
+
+DRAIN = 0.24
+"""Seconds for which a press outlasts its button, so that the last word is sent and repaired."""
 
 RETRY = 0.5
 """Seconds between tries of a held emergency that is refused, or cannot be sent."""
@@ -105,6 +108,8 @@ class GroupSession:
         self._stopped: str | None = None  # why no press will ever be taken again
         self._retry_at: float | None = None
         self._paused_at = -inf
+        self._drained_at: float | None = None  # the user has let go, and Release goes then
+        self._release_reason = ""
         self._preroll: float | None = None
         self._unsent: str | None = None  # why no datagram has left since the press
         self._held_grant: events.Granted | None = None  # it waits for a datagram to leave
@@ -114,23 +119,34 @@ class GroupSession:
     # From the user
 
     def press(self, now: float, press: Press, source: object | None = None) -> None:
+        self.drained(now)
         self.presses.add(source, press)
         if self.presses.suspended and press.call_type is not CallType.EMERGENCY:
             press = self.presses.resume() or press  # the radio asks for the higher of the two
         self.presses.suspended = False
         self._request(now, press)
 
-    def let_go(self, now: float, source: object, reason: str) -> None:
+    def let_go(self, now: float, source: object, reason: str, *, drain: bool) -> None:
         if self.presses.let_go(source):
-            self.release(now, reason)
+            self.release(now, reason, drain=drain)
 
-    def release(self, now: float, reason: str) -> None:
+    def release(self, now: float, reason: str, *, drain: bool = False) -> None:
         self._end_presses(now, reason)
-        self.participant.release(now, reason)
+        if not (drain and self.participant.rank and self.participant.state is not State.QUEUED):
+            self._drained_at = None
+            self.participant.release(now, reason)
+        elif self._drained_at is None:
+            self._drained_at, self._release_reason = now + DRAIN, reason
+
+    def drained(self, now: float) -> None:
+        if self._drained_at is not None:
+            self.release(now, self._release_reason)
+            self.settle(now)
 
     def start_call(self, now: float, press: Press, *, broadcast: bool = False) -> None:
         """7.2.3.2.2. With call control, the radio first makes sure that no call is under way."""
         calls = self.calls
+        self.drained(now)
         self.presses.add(None, press)
         if self._outage or self._stopped or not calls.is_on:
             self._originate(now, press)
@@ -158,6 +174,11 @@ class GroupSession:
         self.calls.leave(now)
 
     # The link, and the session's own start and end
+
+    def adopt(self, group: Group) -> None:
+        """Settings that `Group.continues` lets change during a press."""
+        self.group, self.participant.settings = group, group.settings
+        self.calls.context.adopt(group)
 
     def set_link(self, now: float, link: types.Link) -> None:
         if link == self.link:
@@ -236,6 +257,8 @@ class GroupSession:
         return True
 
     def expire(self, now: float) -> None:
+        if self._drained_at is not None and self._drained_at <= now:
+            self.drained(now)
         if self._retry_at is not None and self._retry_at <= now:
             if self.participant.transmitters and now < self._paused_at + LONGEST_PAUSE:
                 self._retry_at = now + RETRY
@@ -258,7 +281,8 @@ class GroupSession:
     @property
     def deadline(self) -> float | None:
         due = self.participant.deadline
-        for other in (self._retry_at, self._outbox.deadline, self.calls.context.deadline):
+        calls = self.calls.context
+        for other in (self._retry_at, self._drained_at, self._outbox.deadline, calls.deadline):
             if other is not None and (due is None or other < due):
                 due = other
         return due
@@ -303,6 +327,7 @@ class GroupSession:
                 participant.state,
                 participant.rank,
                 self._is_on_air,
+                self._drained_at is not None,
                 self.presses.suspended,
                 participant.anyway,
                 participant.time_is_short,
@@ -341,6 +366,7 @@ class GroupSession:
             "link": self.link or {"up": False, "address": None, "reason": self._outage},
             "state": participant.state,
             "transmitting": participant.transmitting,
+            "draining": self._drained_at is not None,
             "time_left": participant.time_left(now),
             "arbitrator": participant.arbitrator,
             "max_transmitters": group.settings.max_transmitters,
@@ -440,7 +466,7 @@ class GroupSession:
         if self.participant.rank is None:
             if self.presses.lapse():  # a held emergency has lost the air, and will ask again
                 self._retry_at = max(now + RETRY, self._paused_at + PAUSE)
-            self._preroll = self._unsent = None
+            self._preroll = self._unsent = self._drained_at = None
         elif self._is_on_air:
             self._preroll = None
         return False

@@ -81,6 +81,14 @@ class Group(NamedTuple):
         return {key: port for key in keys if (port := getattr(self, key))}
 
     def continues(self, earlier: "Group") -> bool:
-        """A change of keys restarts nothing, but going from keyed to clear or back does."""
-        rekeyed = earlier._replace(key_file=self.key_file, keys=self.keys)
-        return self == rekeyed and bool(self.keys) == bool(earlier.keys)
+        """A change of keys, members or priorities restarts nothing. Going to or from clear does."""
+        rules, calls = self.settings, self.calls
+        brought_up = earlier._replace(
+            key_file=self.key_file,
+            keys=self.keys,
+            settings=earlier.settings._replace(members=rules.members, priority=rules.priority),
+            calls=calls._replace(
+                call_control=earlier.calls.call_control, timers=earlier.calls.timers
+            ),
+        )
+        return self == brought_up and bool(self.keys) == bool(earlier.keys)

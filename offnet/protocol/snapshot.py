@@ -40,6 +40,7 @@ class GroupSnapshot(NamedTuple):
     state: State
     rank: Rank | None  # of this radio's press, while it waits or is on the air
     transmitting: bool  # the media gate is open only then
+    is_draining: bool  # the user has let go, and the last word is on its way
     will_ask_again: bool  # for a held emergency
     anyway: bool
     time_is_short: bool  # T206 has expired

@@ -98,7 +98,7 @@ def test_a_hold_that_is_pre_empted_exits_1(spawn, alpha, bravo):
 def test_a_held_emergency_waits_through_a_reload(spawn, alpha):
     holder = spawn("press", "--hold", "--emergency")
     assert "granted" in holder.stdout.readline()
-    alpha.groups[0]["priority"] = 1
+    alpha.groups[0]["max_transmitters"] = 2
     alpha.write_config()
     assert alpha.ask("reload")["ok"]
     assert holder.stdout.readline().endswith("; the held emergency will be pressed again\n")

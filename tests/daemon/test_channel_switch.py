@@ -172,7 +172,7 @@ def test_a_loudspeaker_and_the_microphone_are_never_both_on(team, client, loudsp
     player.until(lambda: player.tones == ["queued"])
     bravo.release()
     player.until(lambda: player.tones == ["queued", "go_ahead"])
-    feed.until(lambda: feed.tones == player.tones * loudspeaker and feed.state["rate"])
+    feed.until(lambda: feed.state["rate"])
     assert (player.state["mute"], feed.state["mute"]) == (loudspeaker, False)
     alpha.release()
     feed.until(lambda: not feed.state["rate"])

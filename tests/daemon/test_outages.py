@@ -37,7 +37,7 @@ def bounce(radio):
 
 
 def reload(radio):
-    radio.groups[0]["priority"] = 1
+    radio.groups[0]["max_transmitters"] = 2
     radio.write_config()
     assert radio.ask("reload")["ok"]
 

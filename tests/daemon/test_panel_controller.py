@@ -28,7 +28,7 @@ class Rig:
         self.driver.configure(config)
         self.radio, self.config, self.loop = self.driver.radio, config, loop
         self.controller = PanelController(
-            load_board("raspberry-pi-4"), self.open, self.driver, LimitedLog(Log(None))
+            load_board("raspberry-pi-4"), self.open, self.driver, LimitedLog(Log(None)), bool
         )
 
     @property

@@ -27,6 +27,7 @@ def pictures_sent(camera, fps, times):
     async def run(port):
         async with Pipeline(" ! ".join(elements), lambda why: MediaError(why, "")) as pipeline:
             Encoder(pipeline, Stream(1, VIDEO_CLOCK, pipeline.origin)).follow(Demand((port,), 50))
+            pipeline.element("pictures").set_property("leaky", 0)  # they come all at once here
             pipeline.start()
             for at in times:
                 pipeline.push("camera", bytes(2 * 64 * 48), pipeline.origin + at, duration=0.03)

@@ -49,13 +49,21 @@ def test_a_sum_that_is_too_loud_is_clipped(value, limit):
     assert set(drain(mixer, 10).values()) == {limit}
 
 
-def test_late_speech_is_played_late_but_never_falls_far_behind():
+def test_late_speech_is_played_late_but_does_not_pile_up():
     mixer = Mixer()
-    mixer.add("a", sound(1, 0.04), 9.9, 10)
-    mixer.add("a", sound(2, 0.04), 9.94, 10)
-    mixer.add("b", sound(4, 0.04), 10 - MAX_LAG, 10)
-    mixer.add("c", sound(8, 0.04), 20, 10)
-    assert list(drain(mixer, 10).values()) == [1] * 1920 + [2] * 1920
+    for value in range(1, 40):
+        mixer.add("a", sound(value, 0.04), 5 + value * 0.04, 10)
+    mixer.add("c", sound(80, 0.04), 20, 10)
+    assert list(dict.fromkeys(drain(mixer, 10).values())) == list(
+        range(1, round(MAX_LAG / 0.04) + 2)
+    )
+
+
+def test_a_stall_of_the_player_loses_no_speech():
+    mixer = Mixer()
+    mixer.add("a", sound(1, 0.04), 10.1, 10)
+    heard = drain(mixer, 10.5)
+    assert (len(heard), min(heard) >= 10.5 * RATE) == (1920, True)
 
 
 def test_tones_follow_each_other_and_outlast_muting():
@@ -70,5 +78,5 @@ def test_tones_follow_each_other_and_outlast_muting():
 def test_no_two_tones_share_a_pitch():
     pitches = [{hertz for hertz, _ in notes} - {0} for notes in tones.TONES.values()]
     assert all(one.isdisjoint(other) for one, other in combinations(pitches, 2))
-    assert len(tones.samples("refused")) == 2 * RATE * tones.duration("refused")
+    assert len(tones.samples("refused")) == 2 * RATE * 0.5
     assert tones.samples("from a newer daemon") == b""

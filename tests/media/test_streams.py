@@ -6,7 +6,6 @@ import pytest
 
 from offnet.media import rtp
 from offnet.media.feed.network import describe
-from offnet.media.feed.transcoder import Meter, Picture
 from offnet.media.play.talkers import Talker
 
 SPEECH = "1" + "01" * 126  # the 253 bits of a frame of type 2
@@ -57,19 +56,6 @@ def test_any_bytes_are_read_without_an_error():
 def test_a_cameras_datagrams_show_their_form(datagram, word):
     caps = describe([datagram] * 8)
     assert word in caps if word else caps is None
-
-
-def fits(kbits=200, key_interval=25, b_frames=False, seconds=6):
-    meter = Meter()
-    for n in range(25 * seconds):
-        at = (n ^ b_frames) / 25
-        meter.add(Picture(bytes(kbits * 5), at, n % key_interval == 0), n / 25)
-    return meter.fits(300, seconds)
-
-
-def test_a_stream_fits_if_it_is_slow_enough_with_frequent_key_frames_and_no_b_frames():
-    assert all([fits(), fits(kbits=300), fits(key_interval=50)])
-    assert not any([fits(kbits=400), fits(key_interval=75), fits(b_frames=True), fits(seconds=1)])
 
 
 def test_a_label_names_the_talker_and_an_emergencys_group():

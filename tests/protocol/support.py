@@ -53,7 +53,7 @@ class Radio:
     def __init__(
         self, air, name, *, groups=("fire",), years=0, keyed=False, timers=None, rules=None, **calls
     ):
-        number = len(air.radios) + 1
+        number, self._drains = len(air.radios) + 1, calls.pop("drains", False)
         self.air, self.id, self.address, self.island = air, f"sip:{name}", f"10.0.0.{number}", 0
         self._ssrcs, self._years = count(1000 * number), years
         calls = CallSettings(**{"call_control": True, "timers": CallTimers(**timers or {})} | calls)
@@ -64,7 +64,7 @@ class Radio:
         self.boot()
 
     def boot(self, saved=None):
-        self.radio = product.Radio(self.air.random.randbytes, self._core)
+        self.radio = product.Radio(self.air.random.randbytes, self._core, drains=self._drains)
         self.radio.set_date(0, DATE + self._years * YEAR, None if self._years else "system")
         if saved:
             self.radio.restore(self.air.now, json.loads(json.dumps(saved)), same_clock=False)

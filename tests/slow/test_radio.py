@@ -125,7 +125,7 @@ def test_each_event_has_its_tone(fleet, own):
         fleet("alpha", "bravo", timers=timers, more=[RESCUE | {"queueing": True}]),
         "rescue",
     )
-    player = own(Player(alpha))
+    player = own(Player(alpha, "gstreamer", "--headset"))
 
     def causes(act, *names):
         since = played(player)
@@ -169,7 +169,7 @@ def test_the_speaker_does_not_reach_the_air(fleet, feed, own, tmp_path, headset)
     until(lambda: played(listener) > since + 192_000, "a second of speech")
     heard = listener.sound.read_bytes()
     leaks = [loudest(heard, hertz) > 500 for hertz in (tones.TONES["go_ahead"][0][0], 700)]
-    assert leaks == [headset, headset]
+    assert (leaks, loudest(heard, tones.TALK_PITCH) > 500) == ([headset, headset], False)
 
 
 def test_players_a_recorder_and_other_programs_take_one_talker_at_once(fleet, feed, own, new_sink):
@@ -343,3 +343,42 @@ def test_a_recording_has_the_last_words_and_ends_without_complaint(fleet, feed, 
     probe = "ffprobe -v error -select_streams a -count_frames -of csv=p=0 -show_entries"
     count = subprocess.check_output([*probe.split(), "stream=nb_read_frames", file], text=True)
     assert f"audio {count.split()[0]} packets" in delta.log
+
+
+def test_the_last_transmission_plays_again_until_somebody_talks(fleet, feed, own):
+    alpha, bravo, delta = fleet("alpha", "bravo", "delta")
+    player = own(Player(delta))
+    assert "nothing to play" in delta.ask("replay")["error"]
+    feed(alpha, "gstreamer")
+    feed(bravo, "gstreamer")
+    alpha.press()
+    player.sees("alpha", 75)
+    alpha.release()
+    until(lambda: delta.ask("replay")["ok"], "the recording")
+    player.sees("alpha", 25)
+    player.hears("alpha")
+    bravo.press()
+    player.sees("bravo", 25)
+    player.hears("bravo")
+    assert player.order() == ["alpha", "bravo"]
+
+
+def test_the_volume_changes_the_sound_and_outlasts_a_restart(fleet, feed, own):
+    alpha, delta = fleet("alpha", "delta")
+    player = own(Player(delta))
+    feed(alpha, "gstreamer")
+    alpha.press()
+    player.hears("alpha")
+    assert delta.ask("volume", level=1)["ok"]
+    until(lambda: 300 < level(player.sound.read_bytes(), 440) < 700, "an eighth of the level")
+    delta.stop()
+    assert delta.start().ask("status")["volume"] == 1
+
+
+def test_a_talker_is_told_of_a_silent_microphone(fleet, own):
+    (alpha,) = fleet("alpha")
+    source = "--video", "none", "--audio-source", "audiotestsrc is-live=true wave=silence"
+    own(Process(alpha, offnet("feed", alpha, "gstreamer", *source)))
+    until(lambda: clients(alpha, "feed"), "the feed")
+    alpha.press()
+    assert "microphone is silent" in alpha.events.event("media_fault", cause="silent")["text"]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -27,7 +28,6 @@ X265 += " option-string=repeat-headers=1:open-gop=0"
 B_FRAMES = "x264enc speed-preset=superfast threads=1 rc-lookahead=0 sync-lookahead=0 bframes=2"
 B_FRAMES += " b-adapt=false key-int-max=30 bitrate=150 ! video/x-h264,profile=main"
 PASSWORD = "p@ss:w/rd#1"
-CAMERA_WIDTH, FEED_WIDTH = 320, 160
 
 
 @pytest.fixture
@@ -40,31 +40,17 @@ def launch(where, elements):
     return Process(where, ["gst-launch-1.0", "-q", *elements.split()], stderr=subprocess.DEVNULL)
 
 
-def rtsp_camera(lan, elements, password=PASSWORD):
+def rtsp_camera(lan, elements, password=PASSWORD, **more):
     server = [sys.executable, Path(__file__).with_name("rtsp_camera.py"), lan.host.ipv4]
-    return Process(lan, [*server, f"{BLUE} ! {elements}"], env=os.environ | {"PASSWORD": password})
+    return Process(
+        lan, [*server, f"{BLUE} ! {elements}"], env=os.environ | {"PASSWORD": password} | more
+    )
 
 
-def start_feed(radio, source, **options):
+def start_feed(radio, source, *more, **options):
     (radio.config.parent / "media.toml").write_text(f"video = {json.dumps(source)}\n")
-    flags = "--audio", "test", "--size", "160x120"
+    flags = "--audio", "test", "--size", "160x120", *more
     return Process(radio, offnet("feed", radio, "gstreamer", *flags), **options)
-
-
-class Widths(Process):
-    """A second player, which tells the camera's own pictures from transcoded ones by their size."""
-
-    def __init__(self, radio, folder):
-        self._folder = folder
-        sink = f"video/x-raw,format=GRAY8 ! multifilesink location={self._folder}/picture%05d"
-        super().__init__(
-            radio, offnet("play", radio, "gstreamer", "--only", "video", "--video-sink", sink)
-        )
-        until(lambda: len(clients(radio, "player")) == 2, "the second player")
-
-    def seen(self):
-        sizes = [file.stat().st_size for file in sorted(self._folder.glob("picture*"))[:-1]]
-        return [{320 * 240: CAMERA_WIDTH, 160 * 120: FEED_WIDTH}[size] for size in sizes]
 
 
 def feed_faults(radio):
@@ -72,39 +58,68 @@ def feed_faults(radio):
 
 
 @pytest.mark.parametrize(
-    ("elements", "width"),
+    ("elements", "quirk"),
     [
-        (f"{X264} ! rtph264pay", CAMERA_WIDTH),
-        (f"{X264} bitrate=2000 pass=cbr option-string=nal-hrd=cbr ! rtph264pay", FEED_WIDTH),
-        (f"{X264} key-int-max=900 ! rtph264pay", FEED_WIDTH),
-        (f"{B_FRAMES} ! rtph264pay", FEED_WIDTH),
-        (f"{X265} ! rtph265pay", FEED_WIDTH),
-        ("jpegenc ! rtpjpegpay", FEED_WIDTH),
+        (f"{X264} ! rtph264pay", ""),
+        (f"{X264} key-int-max=900 ! rtph264pay", ""),
+        (f"{B_FRAMES} ! rtph264pay", ""),
+        (f"{X265} ! rtph265pay", ""),
+        ("jpegenc ! rtpjpegpay", ""),
+        (f"{X264} ! rtph264pay", "udp"),
     ],
-    ids=["fits", "too fast", "rare key frames", "B-frames", "H.265", "JPEG"],
+    ids=["H.264", "rare key frames", "B-frames", "H.265", "JPEG", "no TCP"],
 )
-def test_an_rtsp_camera_is_passed_through_only_if_it_fits(
-    fleet, lan, own, tmp_path, elements, width
-):
+def test_an_rtsp_camera_gives_one_stream_from_the_press_on(fleet, lan, own, elements, quirk):
     alpha, delta = fleet("alpha", "delta")
-    own(rtsp_camera(lan, elements))
-    player, widths = own(Player(delta)), own(Widths(delta, tmp_path))
+    own(rtsp_camera(lan, elements, QUIRK=quirk))
+    player = own(Player(delta))
     own(start_feed(alpha, f"rtsp://admin:{PASSWORD}@{lan.host.ipv4}:8554/live"))
     until(lambda: clients(alpha, "feed"), "the feed")
-    time.sleep(6.5)  # the input itself: the press comes in the middle of a group of pictures
+    time.sleep(3.5)  # the input itself: the press comes in the middle of a group of pictures
     alpha.press()
-    player.sees("alpha", 90)
+    player.sees("alpha", 50)
     player.hears("alpha")
-    seen = widths.seen()
-    assert (seen[-1], player.order(), alpha.status()["media_faults"]) == (width, ["alpha"], [])
-    assert seen == sorted(seen)  # transcoded at first, so that no key frame is waited for
+    assert (player.order(), alpha.status()["media_faults"]) == (["alpha"], [])
+
+
+def test_a_refused_login_is_tried_a_few_times_and_then_left(fleet, lan, own, tmp_path):
+    (alpha,), log = fleet("alpha"), tmp_path / "logins"
+    own(rtsp_camera(lan, f"{X264} ! rtph264pay", "another", LOGINS=str(log)))
+    own(start_feed(alpha, f"rtsp://admin:{PASSWORD}@{lan.host.ipv4}:8554/live"))
+    until(lambda: "correct the user name and password" in alpha.log, "why")
+    time.sleep(3)  # the input itself: any other failure is tried again each second
+    assert 0 < len(log.read_text()) <= 4
+
+
+def test_a_cameras_own_certificate_is_trusted_by_its_fingerprint(fleet, lan, own, tmp_path):
+    (alpha, delta), pem = fleet("alpha", "delta"), tmp_path / "camera.pem"
+    make = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=camera -keyout {pem} -out {pem}"
+    subprocess.run(make.split(), check=True, capture_output=True)
+    own(rtsp_camera(lan, f"{X264} ! rtph264pay", CERTIFICATE=str(pem)))
+    url, player = f"rtsps://admin:{PASSWORD}@{lan.host.ipv4}:8554/live", own(Player(delta))
+    feed = own(start_feed(alpha, url))
+    found = until(lambda: re.search(r"fingerprint (\w{64})", feed_faults(alpha)), "why")
+    feed.close()
+    own(start_feed(alpha, url, "--fingerprint", found[1]))
+    alpha.press()
+    player.sees("alpha")
+
+
+def test_a_camera_may_serve_jpeg_over_http(fleet, lan, own):
+    alpha, delta = fleet("alpha", "delta")
+    url, player = f"http://{lan.host.ipv4}:8080/live", own(Player(delta))
+    serve = f"ffmpeg -v fatal -re -f lavfi -i color=0x2040e0:320x240:15 -f mpjpeg -listen 1 {url}"
+    own(Process(lan, serve.split()))
+    own(start_feed(alpha, url, "--rotate", "180"))
+    alpha.press()
+    player.sees("alpha")
 
 
 def test_an_rtsp_camera_may_come_and_go_and_its_password_shows_nowhere(fleet, lan, own, tmp_path):
     alpha, delta = fleet("alpha", "delta")
     player, log = own(Player(delta)), tmp_path / "feed.log"
     url = f"rtsp://admin:{PASSWORD}@{lan.host.ipv4}:8554/live"
-    own(start_feed(alpha, url, stderr=own(log.open("w"))))
+    feed = own(start_feed(alpha, url, stderr=own(log.open("w"))))
 
     def camera(password):
         return own(rtsp_camera(lan, f"{X264} ! rtph264pay", password))
@@ -121,6 +136,8 @@ def test_an_rtsp_camera_may_come_and_go_and_its_password_shows_nowhere(fleet, la
     said = [doctor.stdout.decode(), json.dumps(alpha.ask("status"))]
     said.append(subprocess.getoutput("ps -ewwo args"))
     wrong.close()
+    feed.close()
+    own(start_feed(alpha, url, stderr=own(log.open("a"))))
     for _ in range(2):
         server = camera(PASSWORD)
         player.sees("alpha")

@@ -144,6 +144,7 @@ class Radio:
 
     def release(self, **options):
         assert self.ask("release", **options) == {"ok": True}
+        until(lambda: not any(g.get("draining") for g in self.ask("status")["groups"]), "the end")
 
     def status(self, group=None):
         """The status of one group: the named one, or the first."""

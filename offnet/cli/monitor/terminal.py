@@ -15,6 +15,7 @@ from offnet.cli.monitor.view import View
 
 _ACTIONS = {" ": "talk", "e": "emergency", "a": "anyway", "r": "release", "s": "show", "g": "group"}
 _ACTIONS |= {"!": "alert", "c": "cancel", "k": "acknowledge", "w": "who", "y": "yes", "n": "no"}
+_ACTIONS |= {"p": "replay", "+": "louder", "-": "quieter"}
 _PALETTE = [  # name, foreground, background, without colour
     ("plain", "default", "default", ""),
     ("strong", "default,bold", "default", "bold"),

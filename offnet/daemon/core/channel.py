@@ -281,6 +281,9 @@ class Channel:
         """False while an output waits for its stream's first packet, or for a key frame."""
         return bool(lib.on_output_playing(self._c, Medium(medium), _slot(slot)))
 
+    def is_voice_only(self, slot: int) -> bool:
+        return bool(lib.on_output_voice_only(self._c, _slot(slot)))
+
     def position(self, medium: Medium, slot: int) -> Position:
         at = lib.on_output_position(self._c, Medium(medium), _slot(slot))
         return Position(at.ssrc, at.sequence)

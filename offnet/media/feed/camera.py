@@ -100,16 +100,17 @@ def failure(source: Source, why: str) -> MediaError:
     if source.kind == "pipeline":
         fix = "check the elements of --video-source"
     if source.kind in network.KINDS:
-        fix = network.advice(why)
+        return network.failure(source.label, why)
     return MediaError(f"the camera {source.label} does not work: {why}", fix)
 
 
 @asynccontextmanager
-async def open_camera(settings: MediaSettings) -> AsyncIterator[Capture]:
+async def open_camera(settings: MediaSettings, attempt: int = 0) -> AsyncIterator[Capture]:
     source = settings.video
     fail = partial(failure, source)
-    if source.kind == "rtsp":
-        yield Capture(network.RTSP, True, prepare=partial(network.log_in, source.detail))
+    if source.kind == "url":
+        served = network.UrlCamera(source.detail, settings.fingerprint, attempt)
+        yield Capture(served.elements, True, prepare=served.prepare)
     elif source.kind == "udp":
         with closing(network.UdpCamera(source.detail, fail)) as camera:
             yield Capture(await camera.elements(), True, camera.drive)
@@ -153,13 +154,15 @@ async def _pi_camera(
 
 class Camera(Feeder):
     medium = "video"
+    _attempts = -1
 
     def choose(self) -> Source | None:
         return choose_camera(self.settings.video)
 
     async def send(self, source: Source) -> None:
         settings, fail = self.settings._replace(video=source), partial(failure, source)
-        async with open_camera(settings) as capture:
+        self._attempts += 1
+        async with open_camera(settings, self._attempts) as capture:
             if capture.compressed:
                 async with Transcoder(capture.elements, settings, self.stream, fail) as transcoder:
                     transcoder.on_first_picture = self.works

@@ -37,6 +37,8 @@ class Encoder:
             period = self._gst.SECOND // rate.get_property("max-rate")
             valve = pipeline.element("valve").get_static_pad("src")
             valve.add_probe(self._gst.PadProbeType.BUFFER, self._keep_rate, period)
+        if pipeline.element("pictures"):
+            pipeline.run_last("pictures")
         if sink := pipeline.element("sink"):
             sink.set_property("socket", _own_socket())
         if payloader := pipeline.element("payloader"):
@@ -54,8 +56,6 @@ class Encoder:
                 request = self._gst.Structure.new_from_string(_KEY_FRAME)
                 event = self._gst.Event.new_custom(self._gst.EventType.CUSTOM_UPSTREAM, request)
                 x264.get_static_pad("src").send_event(event)
-        if (speech := self._element("speech")) and starts:
-            speech.get_static_pad("src").add_probe(self._gst.PadProbeType.BUFFER, self._skip)
         if volume := self._element("volume"):
             volume.set_property("mute", demand.mute)
         if (sink := self._element("sink")) and demand.ports != before.ports:
@@ -71,11 +71,6 @@ class Encoder:
             return self._gst.PadProbeReturn.DROP
         self._due = (self._due if abs(early) <= period else at) + period
         return self._gst.PadProbeReturn.OK
-
-    def _skip(self, pad: Any, probe: Any) -> Any:
-        """An encoder stamps the frame that spans a press with the time at which it was paused."""
-        pad.remove_probe(probe.id)
-        return self._gst.PadProbeReturn.DROP
 
 
 def _own_socket() -> Any:

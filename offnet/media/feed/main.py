@@ -5,7 +5,7 @@ import os
 import time
 
 from offnet.json_types import Json
-from offnet.media import streams, tones
+from offnet.media import streams
 from offnet.media.connection import MediaConnection
 from offnet.media.feed.camera import Camera
 from offnet.media.feed.encoder import Demand, Stream
@@ -13,8 +13,6 @@ from offnet.media.feed.microphone import Microphone
 from offnet.media.feed.source import Feeder
 from offnet.media.settings import MediaSettings
 from offnet.media.tasks import first_of
-
-ECHO_TIME = 0.15  # seconds from a tone's order until it has left the speaker, besides its length
 
 
 class Feed:
@@ -34,9 +32,6 @@ class Feed:
             for feeder, stream in ((Camera, video), (Microphone, audio))
             if getattr(settings, feeder.medium).kind != "none"
         ]
-        self._state: Json = {}
-        self._tones_end = 0.0
-        self._timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
         """Until the sources end."""
@@ -48,22 +43,10 @@ class Feed:
                 tasks.create_task(feeder.run())
 
     def _hear(self, message: Json | None) -> None:
-        if message and "tone" in message:
-            start = max(self._tones_end, time.monotonic())
-            self._tones_end = start + tones.duration(message["tone"])
-        else:
-            self._state = message or {}
-        self._follow()
-
-    def _follow(self) -> None:
-        now, state = time.monotonic(), self._state
-        wait = self._tones_end + ECHO_TIME - now
-        mute = bool(state.get("mute")) or wait > 0
+        state = message or {}
         bitrate = min(self._settings.bitrate, state.get("rate", 10**9) // 1000)
         for feeder in self._feeders:
             ports = tuple(state.get(f"{feeder.medium}_ports", ()))
-            feeder.follow(Demand(ports, bitrate, state.get("key_frames", 0), mute))
-        if self._timer:
-            self._timer.cancel()
-        if wait > 0:
-            self._timer = asyncio.get_running_loop().call_later(wait, self._follow)
+            feeder.follow(
+                Demand(ports, bitrate, state.get("key_frames", 0), bool(state.get("mute")))
+            )

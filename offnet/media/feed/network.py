@@ -1,48 +1,108 @@
-"""Cameras on the radio's own LAN: by RTSP, or sending MPEG-TS or RTP to a UDP port."""
+"""Cameras on the radio's own LAN: by RTSP or HTTP, or sending MPEG-TS or RTP to a UDP port."""
 
 import asyncio
+import hashlib
 import ipaddress
 import re
 import socket
+import ssl
 import struct
 import time
+from base64 import b64decode, b64encode
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
 from urllib.parse import unquote
 
 from offnet.config.files import ConfigError, read_text
-from offnet.media import gstreamer, rtp
+from offnet.media import gstreamer, h264, rtp
 from offnet.media.connection import MediaError
-from offnet.media.pipeline import SOURCE, Pipeline
+from offnet.media.pipeline import SOURCE, Pipeline, structure_of
 from offnet.media.settings import split_login, udp_address
 
-KINDS = ("rtsp", "udp")
+KINDS = ("url", "udp")
 PATIENCE = 3.0  # seconds without a datagram
 
-# Over TCP nothing is lost, so nothing need be waited for, and no port has to be open.
-RTSP = (
-    "rtspsrc name=rtsp protocols=tcp latency=0 tcp-timeout=5000000 ! application/x-rtp,media=video"
-)
+LOGIN_PAUSE = 300.0  # seconds. A camera locks out an address that keeps failing
 
+# Over TCP nothing is lost, so nothing need be waited for, and no port has to be open.
+_TRANSPORTS = "protocols=tcp latency=0", "protocols=udp+udp-mcast latency=50"
+_MAX_REQUESTS = 5  # before the description comes. GStreamer would try one password eight times
 _SAMPLE = 8  # datagrams by which the codec is told
 _STATIC = {26: "JPEG", 32: "MPV", 33: "MP2T"}  # RFC 3551
 _NOT_H264 = {0, 2, 3, 4, 25, 26, 27, 29, 30, 31}  # how H.265's headers read as H.264's
 _RECEIVE_BUFFER = 2 << 20
 
 
-def advice(why: str) -> str:
-    if re.search(r"Unauthorized|authentication", why):
-        return "correct the user name and password in media.toml"
-    return "check its address and its cable; the service reaches only private addresses"
+def failure(label: str, why: str) -> MediaError:
+    text = f"the camera {label} does not work: {why}"
+    if re.search(r"Unauthorized|authentication|\b40[13]\b", why):
+        fix = "correct the user name and password in media.toml, and let the camera take MD5 digest"
+        return MediaError(text, f"{fix}; then restart the feed", LOGIN_PAUSE)
+    if "fingerprint" in why:
+        return MediaError(text, "if that is the camera's, set it as `fingerprint` in media.toml")
+    fix = "check its address and its cable; the service reaches only private addresses"
+    return MediaError(text, fix)
 
 
-def log_in(url: str, pipeline: Pipeline) -> None:
-    """Not in the pipeline's description, which an error message may quote."""
-    location, user, password = split_login(url)
-    source = pipeline.element("rtsp")
-    source.set_property("location", location)
-    if user:
-        source.set_property("user-id", unquote(user))
-        source.set_property("user-pw", unquote(password))
+class UrlCamera:
+    """RTSP is tried over TCP and over UDP in turn, by the number of the `attempt`."""
+
+    def __init__(self, url: str, fingerprint: str, attempt: int) -> None:
+        self._url, self._fingerprint = url, fingerprint
+        self._is_rtsp = url.lower().startswith("rtsp")
+        self._requests = 0
+        self.elements = "souphttpsrc name=camera is-live=true do-timestamp=true timeout=5 retries=0"
+        if self._is_rtsp:
+            self.elements = (
+                f"rtspsrc name=camera {_TRANSPORTS[attempt % 2]} tcp-timeout=5000000 "
+                "! application/x-rtp,media=video ! capssetter name=form caps=application/x-rtp"
+            )
+
+    def prepare(self, pipeline: Pipeline) -> None:
+        """The login is not in the pipeline's description, which an error message may quote."""
+        location, user, password = split_login(self._url)
+        source = pipeline.element("camera")
+        source.set_property("location", location)
+        if user:
+            source.set_property("user-id", unquote(user))
+            source.set_property("user-pw", unquote(password))
+        if self._is_rtsp:
+            pipeline.connect("camera", "before-send", self._may_send)
+            pipeline.connect("camera", "on-sdp", self._described)
+            pipeline.connect("camera", "accept-certificate", partial(self._trusts, pipeline))
+            pad = pipeline.element("form").get_static_pad("sink")
+            pad.add_probe(pipeline.gst.PadProbeType.EVENT_DOWNSTREAM, _mend_sets, pipeline.gst)
+
+    def _may_send(self, *_: object) -> bool:
+        self._requests += 1
+        return self._requests <= _MAX_REQUESTS
+
+    def _described(self, *_: object) -> None:
+        self._requests = -(1 << 30)
+
+    def _trusts(
+        self, pipeline: Pipeline, _: object, __: object, certificate: Any, *___: object
+    ) -> bool:
+        """Called only for a certificate that the system does not trust."""
+        data = ssl.PEM_cert_to_DER_cert(certificate.get_property("certificate-pem"))
+        if (found := hashlib.sha256(data).hexdigest()) != self._fingerprint:
+            pipeline.fail(f"its certificate is not trusted, and has the fingerprint {found}")
+        return found == self._fingerprint
+
+
+def _mend_sets(pad: Any, probe: Any, gst: Any) -> Any:
+    """Some cameras end each parameter set of their SDP with a start code."""
+    if (event := probe.get_event()).type == gst.EventType.CAPS:
+        form = structure_of(event.parse_caps())
+        if sets := form.get_string("sprop-parameter-sets"):
+            with suppress(ValueError):
+                units = (u for s in sets.split(",") for u in h264.nal_units(b64decode(f"{s}==")))
+                mended = ",".join(b64encode(unit).decode() for unit in units)
+                caps = f'application/x-rtp,sprop-parameter-sets=(string)"{mended}"'
+                pad.get_parent().set_property("caps", gst.Caps.from_string(caps))
+    return gst.PadProbeReturn.OK
 
 
 def describe(datagrams: list[bytes]) -> str | None:

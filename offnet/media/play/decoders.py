@@ -51,6 +51,10 @@ class Decoder:
             pipeline.element("source").send_event(gap)
         pipeline.push("source", data, timing.at, "DISCONT" if timing.moved else None)
 
+    @property
+    def backlog(self) -> int:
+        return self._pipeline.backlog("source") if self._pipeline else 0
+
     def close(self) -> None:
         if self._pipeline:
             self._pipeline.close()
@@ -67,6 +71,8 @@ class Decoder:
             try:
                 self._pipeline = Pipeline(description, _failure, now - HISTORY)
                 self._pipeline.on_sample("sink", self._deliver)
+                if self.elements == VIDEO:
+                    self._pipeline.run_last("source")
                 self._pipeline.start()
             except MediaError as error:
                 self.error = error

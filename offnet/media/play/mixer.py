@@ -12,7 +12,7 @@ from offnet.media.streams import AUDIO_CLOCK
 LEAD = 0.045  # sound goes to the sound card this long before it is due
 SOONEST = 0.02  # and sound that is later than this is played later
 SNAP = 0.01  # a smaller gap in a source is rounding, and would only click
-MAX_LAG = 0.2  # a source that has fallen further behind loses sound until it has caught up
+MAX_LAG = 1.0  # a source whose sound has piled up beyond this loses some, until it has caught up
 MAX_AHEAD = 3.0
 
 
@@ -37,7 +37,7 @@ class Mixer:
         floor = max(self._taken, _sample(now + SOONEST))
         wanted, end = floor if at is None else _sample(at), self._ends.get(source, 0)
         start = max(end if wanted < end + _sample(SNAP) else wanted, floor)
-        in_time = at is None or start - wanted <= _sample(MAX_LAG)
+        in_time = at is None or start - max(wanted, floor) <= _sample(MAX_LAG)
         if data and in_time and start < _sample(now + MAX_AHEAD):
             self._pieces.append(piece := _Piece(source, start, data))
             self._ends[source] = piece.end
@@ -45,7 +45,7 @@ class Mixer:
     def is_playing(self, source: Hashable, now: float) -> bool:
         return self._ends.get(source, 0) > _sample(now)
 
-    def keep_only(self, source: Hashable) -> None:
+    def keep_only(self, source: Hashable | None) -> None:
         self._pieces = [piece for piece in self._pieces if piece.source == source]
         self._ends = {key: end for key, end in self._ends.items() if key == source}
 
@@ -58,6 +58,7 @@ class Mixer:
 
     def take(self, now: float) -> tuple[float, bytes] | None:
         """The next unbroken stretch of sound that is due at the card, with its time."""
+        self._make_up_for_stall(now)
         limit = _sample(now + LEAD)
         due = sorted((p for p in self._pieces if p.start < limit), key=lambda piece: piece.start)
         if not due or self._taken >= limit:
@@ -78,6 +79,15 @@ class Mixer:
         self._pieces = [piece for piece in self._pieces if piece.end > end]
         self._ends = {key: at for key, at in self._ends.items() if at > _sample(now)}
         return start / AUDIO_CLOCK, mixed.tobytes()
+
+    def _make_up_for_stall(self, now: float) -> None:
+        """The card would drop what is overdue. After a stall of this process, all plays later."""
+        first = min((max(piece.start, self._taken) for piece in self._pieces), default=None)
+        if first is not None and first < _sample(now):
+            shift = _sample(now + SOONEST) - first
+            self._pieces = [piece._replace(start=piece.start + shift) for piece in self._pieces]
+            self._ends = {source: end + shift for source, end in self._ends.items()}
+            self._taken += shift
 
 
 def _sample(time: float) -> int:

@@ -6,17 +6,20 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from offnet.media import rtp, streams
+from offnet.media import h264, rtp, streams
 from offnet.media.connection import MediaError
 from offnet.media.pipeline import data_of
 from offnet.media.play import decoders
 from offnet.media.play.decoders import Decoder
 from offnet.media.play.playout import Playout, Timing
-from offnet.media.play.talkers import Talker
+from offnet.media.play.recording import Recording
+from offnet.media.play.talkers import VOICE_ONLY, Talker
+from offnet.media.play.tiles import Tile
 from offnet.media.tasks import contained
 
 PATIENCE = 2.5  # seconds of packets that give nothing, before that is a fault
 MAX_WAITING = 64 << 20  # octets of decoded pictures that are not due yet
+MAX_BACKLOG = 100  # packets that wait for the video decoder: over 2 s
 _AMR_FRAME = 0.02  # seconds
 _UNDECODED = {
     "video": ("picture", "its video is not H.264, or lacks key frames or parameter sets"),
@@ -36,6 +39,8 @@ class Playback:
         self.talker, self.playout = talker, playout
         self.picture: Any = None  # the latest that was due
         self.ends_at = 0.0  # when all that has come will have been played
+        self.is_shedding = False  # the decoder cannot keep up, so it waits for a key frame
+        self.recording = Recording()
         self._on_picture, self._on_sound = on_picture, on_sound
         self._decoders: dict[str, Decoder] = {}
         self._pushed_at: dict[str, float] = {}
@@ -47,9 +52,17 @@ class Playback:
     def take(self, medium: str, packet: rtp.Packet) -> None:
         now = time.monotonic()
         if medium == "video":
+            clock = streams.VIDEO_CLOCK
             timing = self.playout.video(packet.timestamp, now)
             decoder = self._decoder(medium, decoders.VIDEO, self._decoded_picture, now)
-            decoder.push(packet._replace(type=streams.VIDEO_TYPE).write(), timing)
+            is_behind = decoder.backlog > (0 if self.is_shedding else MAX_BACKLOG)
+            if is_behind != self.is_shedding and (
+                is_behind or h264.starts_key_frame(packet.payload)
+            ):
+                self.is_shedding = is_behind
+                self._on_picture(self)
+            if not self.is_shedding:
+                decoder.push(packet._replace(type=streams.VIDEO_TYPE).write(), timing)
         else:
             codec, frames = self._codec.frames(packet)
             self._unknown_type = None if codec else packet.type
@@ -62,6 +75,15 @@ class Playback:
             for number, frame in enumerate(frames[1:], 1):
                 decoder.push(frame, Timing(timing.at + number * _AMR_FRAME))
         self.ends_at = max(self.ends_at, timing.at)
+        self.recording.add(now, medium, packet, clock)
+
+    @property
+    def tile(self) -> Tile:
+        """A picture that has stopped must not pass for a live one."""
+        talker = self.talker._replace(note=VOICE_ONLY) if self.is_shedding else self.talker
+        return Tile(
+            None if talker.note == VOICE_ONLY else self.picture, talker.label, talker.is_urgent
+        )
 
     def faults(self) -> dict[str, MediaError]:
         """By medium, why its packets give nothing."""

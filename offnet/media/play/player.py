@@ -9,10 +9,10 @@ from offnet.media.connection import MediaConnection
 from offnet.media.pipeline import load_gst
 from offnet.media.play.playback import Playback
 from offnet.media.play.playout import Playout
+from offnet.media.play.recording import Recording
 from offnet.media.play.screen import Screen
 from offnet.media.play.speaker import Speaker
 from offnet.media.play.talkers import Talker, read_talkers
-from offnet.media.play.tiles import Tile
 from offnet.media.tasks import contained, first_of
 from offnet.text import printable
 
@@ -36,6 +36,9 @@ class Player:
         self._repeated: str | None = None
         self._connected = False
         self._check_at = 0.0
+        self._last: tuple[Talker, Recording] | None = None
+        self._replaying: asyncio.Task[None] | None = None
+        self._replayed: list[Playback] = []
 
     async def run(self) -> None:
         for name in ("avdec_h264", "opusdec"):  # loading a plug-in would delay the first talker
@@ -58,13 +61,38 @@ class Player:
         elif "tone" in message:
             if self._speaker:
                 self._speaker.tone(message["tone"])
+        elif "replay" in message:
+            self._stop_replay()
+            if self._last and not self._playing:
+                self._replaying = asyncio.ensure_future(self._replay(*self._last))
         else:
+            if message["talkers"] or message.get("talking"):
+                self._stop_replay()
             if self._speaker:
                 self._speaker.mute(message["mute"])
+                self._speaker.set_volume(message.get("volume", 7))
             self._repeat(message.get("repeat"))
             self._notice = printable(message.get("notice", ""))
             self._follow(read_talkers(message["talkers"]), printable(message["group"]))
         self._connected = message is not None
+
+    async def _replay(self, talker: Talker, recording: Recording) -> None:
+        playback = Playback(talker._replace(note="replay"), Playout(), self._show, self._sound)
+        self._replayed.append(playback)
+        try:
+            self._show(None)
+            with contained("a replay"):
+                await recording.play(playback.take)
+            await asyncio.sleep(playback.ends_at - time.monotonic() + LINGER)
+        finally:
+            self._replayed.remove(playback)
+            playback.close()
+            self._show(None)
+
+    def _stop_replay(self) -> None:
+        if self._replaying and self._replaying.cancel() and self._speaker:
+            self._speaker.stop_speech()
+        self._replaying = None
 
     def _repeat(self, tone: str | None) -> None:
         def sound() -> None:
@@ -84,6 +112,9 @@ class Player:
         found = [next((p for p in known if p.talker.is_same(t)), None) for t in talkers]
         for playback in self._playing:
             if playback not in found:
+                if playback.recording:
+                    self._last = playback.talker, playback.recording
+                    self._connection.update(can_replay=True)
                 wait = max(playback.ends_at - time.monotonic(), 0) + LINGER
                 asyncio.get_running_loop().call_later(wait, self._end, playback)
         self._leaving = [playback for playback in known if playback not in found]
@@ -129,7 +160,6 @@ class Player:
 
     def _show(self, changed: Playback | None) -> None:
         """`changed` has a new picture. None says that the talkers have changed."""
-        shown = self._playing or self._leaving[:1]
+        shown = self._playing or self._replayed[-1:] or self._leaving[:1]
         if self._screen and (changed is None or changed in shown):
-            tiles = [Tile(p.picture, p.talker.label, p.talker.is_urgent) for p in shown]
-            self._screen.show(tiles, self._idle, self._notice)
+            self._screen.show([playback.tile for playback in shown], self._idle, self._notice)

@@ -17,6 +17,7 @@ from offnet.media.tasks import first_of
 _ON_TIME = {"sync": True, "async": False, "qos": False, "max-lateness": -1}
 _SOUND_CARD = {"buffer-time": 50_000, "latency-time": 10_000, "discont-wait": 0}  # microseconds
 _OWN_SINK = "--audio-sink"
+_STEP, _UNCHANGED = 3, 7  # dB for each step of the volume, and the step that changes nothing
 _TONES = "tones"  # as a source of the mixer
 
 
@@ -37,7 +38,9 @@ def choose_speaker(settings: MediaSettings) -> Choice:
 
 def open_speaker(choice: Choice) -> Pipeline:
     """It takes sound at its element "source", once it is started."""
-    convert = "audioconvert ! audio/x-raw,channels=2 ! audioconvert ! audioresample"
+    convert = (
+        "volume name=volume ! audioconvert ! audio/x-raw,channels=2 ! audioconvert ! audioresample"
+    )
     description = f"{SOURCE} name=source caps={gstreamer.PCM} ! {convert} ! {choice.sink}"
     return Pipeline(description, partial(failure, choice))
 
@@ -48,7 +51,7 @@ class Speaker:
     ) -> None:
         self._connection, self._settings, self._sink = connection, settings, sink
         self._mixer = Mixer()
-        self._muted = False
+        self._muted, self._gain = False, 1.0
         self._tone = ""
         self._pipeline: Pipeline | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -67,26 +70,37 @@ class Speaker:
         now = time.monotonic()
         if name != self._tone or not self._mixer.is_playing(_TONES, now):
             self._tone = name
-            self._mixer.add(_TONES, tones.samples(name), None, now)
+            pitch = tones.TALK_PITCH if self._muted else None
+            self._mixer.add(_TONES, tones.samples(name, pitch), None, now)
             self._pump()
 
     def mute(self, muted: bool) -> None:
-        """Tones still sound."""
+        """The microphone is open. Later tones still sound, at the pitch that the feed removes."""
+        if muted and not self._muted:
+            self._mixer.keep_only(None)
         self._muted = muted
-        if muted:
-            self._mixer.keep_only(_TONES)
+
+    def set_volume(self, level: int) -> None:
+        self._gain = 10 ** (_STEP * (level - _UNCHANGED) / 20)
+        if self._pipeline:
+            self._pipeline.element("volume").set_property("volume", self._gain)
+
+    def stop_speech(self) -> None:
+        self._mixer.keep_only(_TONES)
 
     def _choose(self) -> Choice:
         return Choice(_OWN_SINK, self._sink) if self._sink else choose_speaker(self._settings)
 
     async def _run(self) -> None:
         for name in tones.TONES:  # so that none has to be computed at a press
-            tones.samples(name)
+            tones.samples(name, None)
+            tones.samples(name, tones.TALK_PITCH)
         while True:
             choice, headset = self._choose(), self._settings.headset
             async with open_speaker(choice) as pipeline:
                 pipeline.configure(_ON_TIME, _SOUND_CARD)
                 pipeline.set_latency(0)  # the playout delay covers it
+                pipeline.element("volume").set_property("volume", self._gain)
                 self._pipeline = pipeline.start()
                 is_headset = choice.is_headset if headset is None else headset
                 self._connection.update(audio=True, loudspeaker=not is_headset)

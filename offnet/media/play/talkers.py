@@ -6,6 +6,8 @@ from typing import NamedTuple
 from offnet.json_types import Json
 from offnet.text import display_name, printable
 
+VOICE_ONLY = "voice only"
+
 
 class Talker(NamedTuple):
     group: str
@@ -13,6 +15,7 @@ class Talker(NamedTuple):
     call_type: str
     video_ssrc: int | None
     audio_ssrc: int | None
+    note: str = ""  # shown after its name
 
     @property
     def name(self) -> str:
@@ -25,14 +28,15 @@ class Talker(NamedTuple):
 
     @property
     def label(self) -> str:
+        name = f"{self.name} ({self.note})" if self.note else self.name
         if not self.is_urgent:
-            return self.name
-        return f"{self.call_type.replace('_', ' ').upper()} in {printable(self.group)}\n{self.name}"
+            return name
+        return f"{self.call_type.replace('_', ' ').upper()} in {printable(self.group)}\n{name}"
 
     def is_same(self, other: "Talker") -> bool:
         """A talker's name and its second stream may become known later."""
         return any(
-            ours and ours == theirs for ours, theirs in zip(self[3:], other[3:], strict=True)
+            ours and ours == theirs for ours, theirs in zip(self[3:5], other[3:5], strict=True)
         )
 
     def medium_of(self, ssrc: int) -> str | None:
@@ -40,4 +44,5 @@ class Talker(NamedTuple):
 
 
 def read_talkers(entries: Iterable[Json]) -> list[Talker]:
-    return [Talker(*(entry[key] for key in Talker._fields)) for entry in entries]
+    talkers = ((Talker(*(entry[key] for key in Talker._fields[:5])), entry) for entry in entries)
+    return [t._replace(note=VOICE_ONLY) if entry.get("voice_only") else t for t, entry in talkers]

@@ -5,9 +5,10 @@ import { byId, setText } from "./dom.js";
 import { playTone } from "./sound.js";
 
 const CONFIRM = 200; // ms between confirmations; the radio releases without them
+const DRAIN = 250; // ms for which the microphone outlasts the button, for the last word
 const ARM = 1000; // ms for which the emergency button is held before it presses
 const DEVICES = {
-  audio: { echoCancellation: true },
+  audio: { echoCancellation: true, autoGainControl: true, noiseSuppression: true },
   video: { facingMode: "environment", width: 640, height: 360, frameRate: 15 },
 };
 
@@ -73,15 +74,18 @@ function press(emergency) {
   show("waiting", "Asking…");
 }
 
-function stop() {
+function stop(after = 0) {
   clearInterval(confirming);
   confirming = null;
-  for (const sender of Object.values(senders)) sender.replaceTrack(null).catch(() => {});
+  setTimeout(() => {
+    if (confirming) return;
+    for (const sender of Object.values(senders)) sender.replaceTrack(null).catch(() => {});
+  }, after);
 }
 
 function release(why = "") {
   if (!confirming) return;
-  stop();
+  stop(DRAIN);
   send({ do: "release" });
   show("ended", why);
   if (why) playTone("ended");

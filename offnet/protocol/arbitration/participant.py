@@ -40,7 +40,6 @@ class Participant:
 
     def __init__(self, identity: Identity, settings: Settings) -> None:
         self.identity = identity
-        self.settings = settings
         self._m = Machine(identity, settings)
         self._reported_arbitrator: str | None = None
 
@@ -132,6 +131,14 @@ class Participant:
 
     def take_events(self) -> list[events.Event]:
         return self._m.take_events()
+
+    @property
+    def settings(self) -> Settings:
+        return self._m.settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._m.settings = settings
 
     @property
     def deadline(self) -> float | None:

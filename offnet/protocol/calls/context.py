@@ -53,9 +53,8 @@ class Context(Schedule):
         super().__init__()
         self.facts, self.user, self.keyed = facts, facts.user, bool(group.keys)
         self.envelope: Envelope = {"group": group.name}
-        self.name, self.place, self.keys = group.name, group.place, group.keys
-        self.settings, self.timers = group.calls, group.calls.timers
-        self.members = tuple(group.settings.members or ())
+        self.name, self.place, self.timers = group.name, group.place, group.calls.timers
+        self.adopt(group)
         ports = group.audio_port, group.video_port, group.control_port, group.repair_port
         self.media = sdp.Media(group.address, *ports, queueing=group.settings.queueing)
         # Radios that have set no ID still agree on the address and the port.
@@ -66,6 +65,10 @@ class Context(Schedule):
         self.addresses: dict[str, str | None] = {}  # by user, as learnt from the air
         self.answer_due_until = 0.0  # any call may be the answer to this user's emergency
         self.actions: deque[Action] = deque()
+
+    def adopt(self, group: Group) -> None:
+        self.keys, self.settings = group.keys, group.calls
+        self.members = tuple(group.settings.members or ())
 
     @property
     def no_emergency(self) -> bool:

@@ -219,6 +219,8 @@ def _followed(
         return own, str(error)
     if media.address != own.address:
         return own, f"its SDP has the address {media.address}, which is not the group's"
+    if sdp.DISCARD in media.ports:
+        return own, "its SDP lacks audio or video"
     if media.control_port is None or (keyed and media.control_port != own.control_port):
         return own, "its SDP lacks a control port that this radio can use"
     if not {monp.PORT, *other_ports}.isdisjoint(media.ports):

@@ -132,7 +132,7 @@ class PrivateCall:
     def accept(self) -> None:
         """10.3.2.4.3.2 and 10.3.2.4.4.3, with the repeats of 10.3.2.4.3.3 and 10.3.2.4.4.4."""
         c, theirs = self._c, sdp.read(self._setup.sdp)
-        ours = self._own_media()._replace(payload_types=theirs.payload_types)
+        ours = self._own_media().answering(theirs)
         self.media = CallMedia(self._peer, ours, theirs, False, self._mode)
         self._enter(State.ACCEPTING)
         self._serial = c.facts.random(4) if c.keyed else None
@@ -264,7 +264,7 @@ class PrivateCall:
         is_host = not (address.is_multicast or address.is_unspecified)
         is_theirs = media.address == source or (c.keyed and not address.is_loopback)
         same_family = address.version == ip_address(c.media.address).version
-        if not (is_host and is_theirs and same_family and media.payload_types):
+        if not (is_host and is_theirs and same_family):
             return Reason.MEDIA_FAILURE
         if bool(media.key) != c.keyed or "a=key-mgmt:" in message.sdp:  # MIKEY-SAKKE
             return Reason.SECURITY_FAILURE
