@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from collections import Counter
 from collections.abc import Iterator
 
 from offnet.cli._drill_output import progress, remark, report
@@ -12,7 +13,7 @@ from offnet.drill.promises.access import allowed_late
 from offnet.drill.randomized import runs
 from offnet.drill.randomized.content import Base
 from offnet.drill.randomized.trial import Outcome
-from offnet.drill.summary import FORMAT
+from offnet.drill.summary import FORMAT, allowance_lines
 from offnet.errors import InputError, OffnetError
 from offnet.json_types import Json
 from offnet.text import counted
@@ -23,7 +24,7 @@ _SEEDS_SHOWN = 8
 
 def run(args: argparse.Namespace) -> int:
     base = _base(args)
-    done, failed, presses = _run_seeds(args, base)
+    done, failed, presses, excused = _run_seeds(args, base)
     failures = runs.by_kind(failed, base)
     entries = [_entry(failure, args) for failure in failures]
     if failures and args.out:
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
         "seeds": [args.seed, args.seed + done - 1],
         "runs": done,
         "failed": len(failed),
+        **excused,
         "out_of_time": done < args.random,
         "presses": presses,
         "failures": entries,
@@ -71,14 +73,18 @@ def _base(args: argparse.Namespace) -> Base | None:
     return Base(chosen[0].settings, config.radio.link_rate, call_control=has_calls)
 
 
-def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[Outcome], Json]:
-    """How many ran, those that failed, and the count of their presses."""
-    presses = {"timed": 0, "late": 0}
+def _run_seeds(
+    args: argparse.Namespace, base: Base | None
+) -> tuple[int, list[Outcome], Json, Json]:
+    """How many ran, those that failed, the count of their presses, and that of the allowances."""
+    presses, allowances, unexcused = {"timed": 0, "late": 0}, Counter[str](), 0
     done, failed, kinds = 0, [], set[str]()
     for outcome in runs.outcomes(range(args.seed, args.seed + args.random), base, args.time_limit):
         done += 1
         presses["timed"] += outcome.timed
         presses["late"] += outcome.late
+        allowances.update(outcome.allowances)
+        unexcused += bool(outcome.failures or outcome.allowances)
         if outcome.failures:
             failed.append(outcome)
         for kind in sorted(outcome.failures.keys() - kinds):  # at once: the user may not wait
@@ -89,7 +95,7 @@ def _run_seeds(args: argparse.Namespace, base: Base | None) -> tuple[int, list[O
         raise OffnetError("no run finished in time; raise --time-limit")
     if done < args.random:
         remark(f"The time limit ended the runs after {done} of {args.random}")
-    return done, failed, presses
+    return done, failed, presses, {"failed_without_allowances": unexcused, "allowances": allowances}
 
 
 def _entry(failure: runs.Failure, args: argparse.Namespace) -> Json:
@@ -113,6 +119,9 @@ def _lines(result: Json, source: str | None) -> Iterator[str]:
     yield f"Settings: {f'those of {show(source)}' if source else 'random'}"
     timed, late = result["presses"]["timed"], result["presses"]["late"]
     yield f"Presses with room or rank: {late} of {timed} granted late; 1% may be"
+    strictly = result["failed_without_allowances"]
+    yield f"Runs that would fail with no allowance: {strictly}"
+    yield from allowance_lines(result["allowances"])
     for failure in failures:
         seeds = failure["seeds"]
         more = f" and {len(seeds) - _SEEDS_SHOWN} more" if len(seeds) > _SEEDS_SHOWN else ""

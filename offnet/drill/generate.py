@@ -19,6 +19,7 @@ _PRESETS = {"sidelink": 85, "wifi": 10, "wifi-power-save": 5}
 _HOLDS = {("50ms", "800ms"): 30, ("200ms", "3s"): 45, ("2s", "6s"): 25}
 _FAULTS = {"fade": 25, "one_way": 15, "hidden": 15, "partition": 20, "kill": 10, "restart": 15}
 _CALL_CONTROL, _ALERTS = 0.25, 0.2  # the chance of each, and of each further alert
+_LONG = 0.005  # the chance of a run that lasts minutes
 _WHOLE_RADIOS = 0.3  # the chance of several groups, and of these steps
 _RADIO_STEPS = {
     "select": 12,
@@ -40,6 +41,8 @@ def generate(seed: int) -> Content:
     levels = random.choice((1, 2, 6))
     radios = {f"r{number}": random.randrange(levels) for number in range(1, count + 1)}
     duration = random.randint(5, 8)
+    if count <= 10 and Random(f"length {seed}").random() < _LONG:
+        duration *= 20
     link, timers = _link(random, preset), {"preset": preset}
     if link.get("rate") == "400kbit/s" and preset != "wifi-power-save":
         timers = {"T201": "100ms", "T205": "200ms"}  # enough for any limit on such a link

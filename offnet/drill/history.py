@@ -44,6 +44,7 @@ class Moment(NamedTuple):
     anyway: frozenset[str]  # those of `on_air` that are outside the limit
     waiting: dict[str, Rank]  # in a queue
     trailing: dict[str, Rank]  # have given up a slot, but are in a Tail
+    planned: Link  # as the scenario has it; `link` also has the long bursts of loss
 
     @property
     def counted(self) -> dict[str, Rank]:
@@ -92,14 +93,12 @@ class History:
         near = {other for other in everyone if link.carries(other, radio)}
         return near | {far for far in everyone for other in near if link.carries(far, other)}
 
-    def vanished(self, start: float, end: float, role: str) -> dict[str, Rank]:
-        """Those `counted` or `waiting` that died, or that some radio could not hear.
-
-        Whether they have left takes time to tell.
-        """
+    def vanished(self, start: float, end: float, role: str, witness: str) -> dict[str, Rank]:
+        """Those `counted` or `waiting` that died, or that `witness` or a talker stopped hearing."""
         found: dict[str, Rank] = {}
         for moment in self.during(start, end):
-            unheard = {sender for sender, _ in moment.link.deaf}
+            listeners = {witness, *moment.counted}
+            unheard = {sender for sender, receiver in moment.link.deaf if receiver in listeners}
             found |= {
                 radio: rank
                 for radio, rank in getattr(moment, role).items()
@@ -110,15 +109,6 @@ class History:
     def stopped(self, radio: str, start: float, end: float) -> bool:
         """Whether it was killed or restarted."""
         return any(start <= time <= end for time in self._stops[radio])
-
-    def stopped_while_asking(self, start: float, end: float) -> bool:
-        """Whether a radio died with its request open. The arbitrator may have queued it."""
-        return any(
-            span.state == State.PENDING_REQUEST.value and self.stopped(radio, span.end, span.end)
-            for radio, lane in self.spans.items()
-            for span in lane
-            if start <= span.end <= end
-        )
 
     def in_range(self, radios: Collection[str], start: float, end: float) -> bool:
         """Whether these radios all heard each other throughout."""
@@ -153,6 +143,11 @@ def _tails(record: Record, spans: dict[str, list[Span]]) -> Iterator[Tail]:
             before = bisect_left(times, off[-1].end - _STAMP_ERROR)
             if not on_air and before and times[before - 1] > off[0].start:
                 yield Tail(off[0].start, times[before - 1], radio)
+
+
+class _Air(NamedTuple):
+    link: Link
+    planned: Link
 
 
 class _Grant(NamedTuple):
@@ -194,19 +189,19 @@ def rank_of(press: Action, scenario: Scenario) -> Rank:
 
 def _changes(
     record: Record, spans: dict[str, list[Span]]
-) -> Iterator[tuple[float, str, _Grant | Rank | Link | str]]:
+) -> Iterator[tuple[float, str, _Grant | Rank | _Air | str]]:
     for time, radio, event in record.events:
         if event["event"] == "granted":
             rank = Rank(CallType[event["call_type"].upper()], event["priority"])
             yield time, radio, _Grant(rank, event.get("anyway", False))
-    for action in record.actions:
+    for action in with_retries(record):
         if action.verb == "press" and record.scenario.settings.queueing:
             yield action.time, action.radio, rank_of(action, record.scenario)
     yield from ((time, "", link) for time, link in _links(record))
     yield from ((span.start, radio, span.state) for radio, lane in spans.items() for span in lane)
 
 
-def _links(record: Record) -> Iterator[tuple[float, Link]]:
+def _links(record: Record) -> Iterator[tuple[float, _Air]]:
     """The scenario's links. Two radios are also out of range in an outage that can take a whole
     round of requests: no protocol can tell that from distance."""
     timers = record.scenario.settings.timers
@@ -223,7 +218,7 @@ def _links(record: Record) -> Iterator[tuple[float, Link]]:
             link = change
         else:
             out += Counter({change: step})
-        yield time, link._replace(deaf=link.deaf.union(out)) if out else link
+        yield time, _Air(link._replace(deaf=link.deaf.union(out)) if out else link, link)
 
 
 def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) -> Iterator[Moment]:
@@ -237,7 +232,8 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
     states: dict[str, str] = {}  # of the radios on the air
     queued: set[str] = set()
     trailing: dict[str, Rank] = {}
-    link, start = Link(), 0.0
+    link = planned = Link()
+    start = 0.0
     for time, radio, change in [*changes, (end, "", "")]:
         if time > start:
             on_air = {name: grants[name].rank for name in states}
@@ -245,11 +241,19 @@ def _moments(record: Record, spans: dict[str, list[Span]], tails: list[Tail]) ->
             anyway = frozenset(name for name in states if grants[name].anyway)
             waiting = {name: asked.get(name, LOWEST) for name in sorted(queued)}
             yield Moment(
-                start, time, on_air, frozenset(arbitrators), link, anyway, waiting, trailing
+                start,
+                time,
+                on_air,
+                frozenset(arbitrators),
+                link,
+                anyway,
+                waiting,
+                trailing,
+                planned,
             )
             start = time
-        if isinstance(change, Link):
-            link = change
+        if isinstance(change, _Air):
+            link, planned = change
         elif isinstance(change, Tail):
             begins = time == change.start and not grants[radio].anyway
             trailing = {name: rank for name, rank in trailing.items() if name != radio}

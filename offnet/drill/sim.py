@@ -97,7 +97,8 @@ class _World:
         self._hosts = hosts_of(scenario)
         self._groups = {radio.name: _groups_of(scenario, radio) for radio in scenario.radios}
         self._record_at = {address_of(n): each for n, each in enumerate(self._records.values())}
-        self._disks: dict[str, tuple[str, float]] = {}  # what each radio saved, and its `booted`
+        self._disks: dict[str, tuple[str, float]] = {}  # what each radio saved, and by which boot
+        self._boots: dict[str, float] = {}
         self._taped: list[tuple[_Sockets, Datagram]] = []  # for a replay
         self._views: list[View] = []
         self._stations: dict[str, _Station] = {}
@@ -213,15 +214,15 @@ class _World:
 
     def _boot(self, name: str, *, same_clock: bool) -> _Station:
         """Each radio's date is out by its own number of years."""
-        saved, booted = self._disks.get(name, ("null", 0.0))
-        booted = booted if same_clock else self.now
+        saved, saved_by = self._disks.get(name, ("null", 0.0))
+        booted = self._boots[name] = self._boots[name] if same_clock else self.now
         new_participant = partial(self._participant, self._scenario.radio(name))
         has_speech = bool(self._scenario.rate) and self._scenario.camera.speech
         radio = Radio(self._call_random.randbytes, new_participant, drains=has_speech)
         now, years = self.now - booted, Random(f"date {self._seed} {name}").choice((0, 0, -50, 10))
         radio.set_date(now, _DATE + years * 365 * 86_400 + self.now, None if years else "system")
         if state := json.loads(saved):
-            radio.restore(now, state, same_clock=same_clock)
+            radio.restore(now, state, same_clock=saved_by == booted)
         radio.set_fix(Fix(*position_of(self._scenario, name), now))
         self._stations[name] = station = _Station(name, self._hosts[name], radio, booted)
         self._configure(station)
@@ -236,7 +237,8 @@ class _World:
     def _kill(self, name: str) -> None:
         if station := self._stations.pop(name, None):
             self._look_at(station)
-            self._disks[name] = json.dumps(station.radio.saved), station.booted
+            if (saved := json.dumps(station.radio.saved)) != self._disks.get(name, ("",))[0]:
+                self._disks[name] = saved, station.booted
             station.wakes_at = None
             for sockets in station.groups.values():
                 self._close(sockets)

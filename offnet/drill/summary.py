@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import inf
 
 from offnet.drill.promises import Verdict, percentile
-from offnet.drill.promises.bounds import seconds
+from offnet.drill.promises.bounds import ALLOWANCES, Episode, seconds
 from offnet.drill.quality import media_figures
 from offnet.drill.record import Record
 from offnet.json_types import Json
@@ -33,7 +33,7 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "loss": scenario.links[0].loss,
         "max_transmitters": scenario.settings.max_transmitters,
         "radios": [radio.name for radio in scenario.radios],
-        **air_figures(verdict.air_time, [end - start for start, end, _ in verdict.overlaps]),
+        **air_figures(verdict.air_time, lengths(verdict.crowding), lengths(verdict.overlaps)),
         "presses": {kind: outcomes[kind] for kind in kinds},
         "access": delay_figures("presses", verdict.access_times, bounds.access),
         "queue": delay_figures("releases", verdict.turn_times, bounds.access) if queueing else None,
@@ -42,6 +42,8 @@ def summarise(record: Record, verdict: Verdict) -> Json:
         "anyway_time": sum(m.end - m.start for m in verdict.history.moments if m.anyway),
         "expectations": len(scenario.expectations),
         "violations": [violation._asdict() for violation in verdict.violations],
+        "excused": [violation._asdict() for violation in verdict.excused],
+        "allowances": dict(Counter(violation.allowance for violation in verdict.excused)),
         "sent": dict(sorted(record.sent.items())),
         "heard": [
             {"sender": sender, "receiver": receiver, "packets": packets}
@@ -55,15 +57,21 @@ def summarise(record: Record, verdict: Verdict) -> Json:
     }
 
 
-def air_figures(air_time: float, overlaps: list[float]) -> Json:
-    return {
-        "air_time": air_time,
-        "over_limit": {
-            "share": sum(overlaps) / air_time if air_time else 0.0,
-            "episodes": len(overlaps),
-            "longest": max(overlaps, default=0.0),
-        },
-    }
+def lengths(episodes: list[Episode]) -> list[float]:
+    return [end - start for start, end, _ in episodes]
+
+
+def air_figures(air_time: float, crowding: list[float], overlaps: list[float]) -> Json:
+    def figures(times: list[float]) -> Json:
+        share = sum(times) / air_time if air_time else 0.0
+        return {"share": share, "episodes": len(times), "longest": max(times, default=0.0)}
+
+    return {"air_time": air_time, "too_many": figures(crowding), "over_limit": figures(overlaps)}
+
+
+def allowance_lines(allowances: dict[str, int]) -> Iterator[str]:
+    for name, count in sorted(allowances.items()):
+        yield f"  excused     {counted(count, 'time')}: {ALLOWANCES[name]}"
 
 
 def delay_figures(count_key: str, times: list[float], within: float) -> Json:
@@ -94,7 +102,7 @@ def lines(summary: Json) -> Iterator[str]:
 
 
 def _figure_lines(summary: Json) -> Iterator[str]:
-    over, access = summary["over_limit"], summary["access"]
+    access = summary["access"]
     presses = ", ".join(f"{count} {what}" for what, count in summary["presses"].items() if count)
     yield f"  presses     {presses or 'none'}"
     if access["presses"]:
@@ -119,13 +127,16 @@ def _figure_lines(summary: Json) -> Iterator[str]:
     yield f"  air time    {summary['air_time']:.1f} s"
     if summary["anyway_time"]:
         yield f"  anyway      {summary['anyway_time']:.1f} s of that, by a user's choice"
-    worst = f"{over['share']:.3%} of air time, for {seconds(over['longest'])} at most"
-    yield f"  over limit  {worst if over['episodes'] else 'never'}"
+    for label, key in ("over limit", "too_many"), ("  in range", "over_limit"):
+        over = summary[key]
+        worst = f"{over['share']:.3%} of air time, for {seconds(over['longest'])} at most"
+        yield f"  {label}  {worst if over['episodes'] else 'never'}"
     if summary["media"]:
         yield from _media_lines(summary["media"])
 
 
 def _verdict_lines(summary: Json) -> Iterator[str]:
+    yield from allowance_lines(summary["allowances"])
     yield from (f"  note        {note}" for note in summary["notes"])
     yield ""
     violations = summary["violations"]

@@ -8,7 +8,7 @@ from offnet.drill.model import Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.access import PROMISED_LOSS, PROMISED_SHARE
 from offnet.drill.promises.bounds import Bounds, seconds
-from offnet.drill.summary import air_figures, delay_figures, wait
+from offnet.drill.summary import air_figures, delay_figures, lengths, wait
 from offnet.drill.workers import workers
 from offnet.json_types import Json
 
@@ -16,6 +16,7 @@ from offnet.json_types import Json
 class _Outcome(NamedTuple):
     seed: int
     air_time: float
+    crowding: list[float]
     overlaps: list[float]
     access_times: list[float]
     turn_times: list[float]
@@ -82,9 +83,9 @@ def _waits(figures: Json) -> list[str]:
 def _run(job: tuple[Scenario, int, sim.Core | None]) -> _Outcome:
     scenario, seed, core = job
     verdict = judge(sim.run(scenario, seed, core=core))
-    overlaps = [end - start for start, end, _ in verdict.overlaps]
+    overlaps = lengths(verdict.crowding), lengths(verdict.overlaps)
     times = verdict.access_times, verdict.turn_times
-    return _Outcome(seed, verdict.air_time, overlaps, *times, bool(verdict.violations))
+    return _Outcome(seed, verdict.air_time, *overlaps, *times, bool(verdict.violations))
 
 
 def _pool(scenario: Scenario, outcomes: list[_Outcome]) -> Json:
@@ -95,13 +96,14 @@ def _pool(scenario: Scenario, outcomes: list[_Outcome]) -> Json:
     shares = [each["in_time"] for each in (access, queue) if each["in_time"] is not None]
     promised = max(link.loss for link in scenario.links) <= PROMISED_LOSS
     failed = [outcome.seed for outcome in outcomes if outcome.failed]
+    crowding = [length for outcome in outcomes for length in outcome.crowding]
     overlaps = [length for outcome in outcomes for length in outcome.overlaps]
     return {
         "ok": not failed and not (promised and min(shares, default=1) < PROMISED_SHARE),
         "max_transmitters": scenario.settings.max_transmitters,
         "loss": scenario.links[0].loss,
         "runs": len(outcomes),
-        **air_figures(sum(outcome.air_time for outcome in outcomes), overlaps),
+        **air_figures(sum(outcome.air_time for outcome in outcomes), crowding, overlaps),
         "access": access,
         "queue": queue if scenario.settings.queueing else None,
         "failed_seeds": failed,

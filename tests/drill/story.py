@@ -34,9 +34,7 @@ class Story:
         self.act(start - wait, "press", radio).tell(
             start, radio, "granted", call_type="normal", priority=0
         )
-        return (
-            self.state(start, radio, state).act(end, "release", radio).state(end, radio, "silence")
-        )
+        return self.state(start, radio, state).leaves(radio, end)
 
     def granted(self, radio, start, end, state=ARBITRATES, anyway=False):
         self.tell(start, radio, "granted", call_type="normal", priority=0, anyway=anyway)

@@ -4,8 +4,7 @@ import pytest
 
 from offnet.drill.model import Action, Link
 from offnet.drill.record import Crossing, Outage, SentDatagram
-from offnet.protocol.arbitration import CallType, Kind
-from offnet.protocol.arbitration.queue import FRONT
+from offnet.protocol.arbitration import Kind
 from tests.drill.story import HOLDS, Story
 
 
@@ -16,7 +15,8 @@ def knows_of_a(story, radio, time):
 def cut_off(intruder, *, knew):
     story = Story().talks("a", 1, 3.1).talks(intruder, 3, 9).tell(3.1, "a", "revoked")
     if intruder == "c":
-        story.record.events[3].event["priority"] = 5
+        grant = [each for _, _, each in story.record.events if each["event"] == "granted"][-1]
+        grant["priority"] = 5
     return (knows_of_a(story, intruder, 1) if knew else story).faults()
 
 
@@ -43,16 +43,14 @@ def test_an_outage_counts_as_out_of_range_only_while_it_lasts():
         return story.faults()
 
     assert faults((1.5, 2.6)) == ""
-    assert "over the limit for 600 ms: a, b" in faults((1.5, 2.4))
+    assert "over the limit for 1.0 s: a, b" in faults((1.5, 2.4))
     too_short_to_take_a_round_of_requests = [(2 + n / 10, 2.07 + n / 10) for n in range(10)]
     assert "over the limit for 1.0 s" in faults(*too_short_to_take_a_round_of_requests)
 
 
-def test_a_violation_names_only_the_radios_involved():
+def test_a_chain_of_short_faults_counts_as_one():
     in_turn = Story(max_transmitters=2).talks("a", 1, 1.4, HOLDS).talks("b", 1.3, 1.7, HOLDS)
-    assert in_turn.faults() == ""
-    (violation,) = in_turn.talks("d", 1.5, 2.1, HOLDS).verdict().violations
-    assert violation.radios == ("d",)
+    assert in_turn.faults() == "on the air with no arbitrator for 700 ms: a, b"
 
 
 def test_a_restart_ends_a_press():
@@ -65,24 +63,9 @@ def test_a_slot_that_a_rival_won_was_no_room():
     assert "refused with room" in Story().talks("a", 1.2, 1.3).refused("b", 1).faults()
 
 
-def test_a_rival_that_pressed_twice_counts_with_its_higher_rank():
-    def faults(first):
-        story = Story().act(1.04, "release", "a").tell(1.04, "a", "released")
-        story.record.actions.append(Action(1.01, "press", "a", call_type=first))
-        story.talks("a", 1.2, 2, wait=0.15).act(1, "press", "c")
-        return story.tell(1.1, "c", "rejected").faults()
-
-    assert faults(CallType.EMERGENCY) == ""
-    assert "c was refused with room or rank" in faults(CallType.NORMAL)
-
-
-def test_only_heavy_loss_excuses_slots_that_were_released_one_after_the_other():
-    def faults(loss, pressed):
-        story = Story(Link(loss=loss), max_transmitters=2).talks("a", 1, 2).talks("b", 2.2, 5)
-        return story.refused("d", pressed).faults()
-
-    assert faults(0.3, 2.3) == ""
-    assert faults(0.1, 2.3) == faults(0.3, 2.6) == "d was refused with room or rank"
+def test_loss_does_not_excuse_a_slot_whose_release_was_heard():
+    story = Story(Link(loss=0.3), max_transmitters=2).talks("a", 1, 2).talks("b", 2.2, 5)
+    assert story.refused("d", 2.3).faults() == "d was refused with room or rank"
 
 
 def test_a_radio_that_joined_a_broadcast_may_be_refused():
@@ -104,40 +87,26 @@ def passed_over(position=1):
 JUMPED = "d was served before b, which was queued first"
 
 
-def test_order_is_promised_while_fewer_than_c201_datagrams_in_a_row_are_lost():
-    def faults(lost):
-        story = passed_over()
-        story.record.datagrams += [
-            SentDatagram(3.5 + n / 25, "a", "control", b"", ("c", "d")) for n in range(lost)
-        ]
-        return story.faults()
+def test_neither_loss_nor_a_death_nor_a_restart_excuses_a_jump():
+    lossy = passed_over()
+    lossy.record.datagrams += [
+        SentDatagram(3.5 + n / 25, "a", "control", b"", ("c", "d")) for n in range(3)
+    ]
+    far_back = passed_over(position=9).act(3.95, "kill", "a")
+    pressed_again = passed_over().waits("d", 1.5).leaves("d", 2.8)
+    restarted = passed_over().act(2.5, "restart", "d")
+    for story in lossy, far_back, pressed_again, restarted:
+        assert story.faults() == JUMPED
 
-    assert (faults(2), faults(3)) == (JUMPED, "")
 
-
-def test_order_is_promised_while_the_radios_involved_are_in_range():
-    def faults(*deaf):
+def test_a_radio_out_of_range_of_the_talker_may_be_passed_over_and_that_is_counted():
+    def verdict(*deaf):
         story = passed_over()
         story.record.outages.append(Outage(3.2, 3.5, *deaf))
-        return story.faults()
+        return story.faults(), [each.allowance for each in story.verdict().excused]
 
-    assert (faults("a", "c"), faults("a", "b")) == (JUMPED, "")
-
-
-def test_only_the_front_of_the_queue_keeps_its_order_when_a_transmitter_dies():
-    assert passed_over(FRONT + 1).faults() == JUMPED
-    assert passed_over(FRONT).act(3.95, "kill", "a").faults() == JUMPED
-    assert passed_over(FRONT + 1).act(3.95, "kill", "a").faults() == ""
-
-
-def test_a_radio_that_died_while_asking_may_delay_the_next_turn_for_a_time():
-    def faults(died):
-        story = Story(queueing=True).talks("a", 1, 6).waits("b", 2).granted("b", 6.4, 7)
-        story.act(died - 0.05, "press", "d").state(died - 0.05, "d", "pending_request")
-        return story.act(died, "kill", "d").faults()
-
-    assert faults(5.5) == ""
-    assert "stayed free for 400 ms" in faults(3)
+    assert verdict("a", "c") == (JUMPED, [])
+    assert verdict("a", "b") == ("", ["range"])
 
 
 def test_a_talker_on_another_island_excuses_nothing():
@@ -186,15 +155,11 @@ def test_a_slot_is_no_room_while_its_media_still_arrives():
     assert "b had room or rank, but no grant" in faults(2.05)
 
 
-def test_a_talker_that_is_back_at_once_was_not_cut_off():
-    def faults(back):
-        story = Story(max_transmitters=2).talks("c", 0.5, 3.12, HOLDS).talks("a", 1, 3.1)
-        story.talks("b", 3, 9, HOLDS).tell(3.1, "a", "revoked").granted("a", back, 9)
-        story.tell(0.6, "b", "transmitter_started", id=story.record.scenario.radio("c").id)
-        return knows_of_a(story, "b", 1).faults()
-
-    assert "cut off" not in faults(3.15)
-    assert "a was cut off by b" in faults(3.3)
+def test_a_talker_that_is_back_at_once_was_still_cut_off():
+    story = Story(max_transmitters=2).talks("c", 0.5, 3.12, HOLDS).talks("a", 1, 3.1)
+    story.talks("b", 3, 9, HOLDS).tell(3.1, "a", "revoked").granted("a", 3.15, 9)
+    story.tell(0.6, "b", "transmitter_started", id=story.record.scenario.radio("c").id)
+    assert "a was cut off by b" in knows_of_a(story, "b", 1).faults()
 
 
 def test_a_talker_that_the_arbitrator_cannot_hear_may_lose_its_slot():
@@ -213,22 +178,6 @@ def test_a_radio_that_is_served_a_moment_later_was_not_passed_over():
         return story.granted("d", 4.1, served - 0.01).granted("b", served, 6).faults()
 
     assert (faults(4.15), faults(4.3)) == ("", JUMPED)
-
-
-def test_a_radio_that_presses_again_at_once_may_keep_its_turn():
-    def faults(let_go):
-        return passed_over().waits("d", 1.5).leaves("d", let_go).faults()
-
-    assert (faults(2.8), faults(2.6)) == ("", JUMPED)
-
-
-def test_a_place_in_the_queue_may_outlast_a_restart():
-    def faults(restarted):
-        story = Story(queueing=True).talks("a", 1, 24).waits("b", 22).waits("d", 23)
-        story.granted("d", 24.1, 25).granted("b", 25.1, 26)
-        return story.act(restarted, "restart", "d").faults()
-
-    assert (faults(20), faults(10)) == ("", JUMPED)
 
 
 def test_a_turn_may_go_to_a_radio_that_the_talker_cannot_hear():
@@ -253,22 +202,9 @@ def test_a_slot_lingers_while_the_arbitrator_has_heard_no_copy_of_the_release():
     assert faults("b", "c", "d") == "d was refused with room or rank"
 
 
-def test_a_radio_that_restarted_on_the_air_fills_two_slots_for_a_time():
-    def faults(pressed):
-        story = Story(max_transmitters=2).talks("a", 1, 2).act(2, "restart", "a")
-        return story.talks("a", 2.2, 5).refused("b", pressed).faults()
-
-    assert faults(2.3) == ""
-    assert "b was refused with room" in faults(3.1)
-
-
-def test_a_radio_that_died_while_asking_may_hold_a_place_for_a_time():
-    def faults(died):
-        story = Story(queueing=True).act(died - 0.05, "press", "d").act(died, "kill", "d")
-        return story.waits("b", 5).leaves("b", 6).faults()
-
-    assert faults(4) == ""
-    assert "b was queued with room" in faults(3)
+def test_a_radio_that_restarted_on_the_air_fills_one_slot():
+    story = Story(max_transmitters=2).talks("a", 1, 2).act(2, "restart", "a").talks("a", 2.2, 5)
+    assert "b was refused with room" in story.refused("b", 2.3).faults()
 
 
 def test_an_alert_that_is_cancelled_at_once_need_not_arrive():
@@ -277,3 +213,12 @@ def test_an_alert_that_is_cancelled_at_once_need_not_arrive():
 
     assert faults(1) == ""
     assert "the alert of a did not reach b" in faults(2.1)
+
+
+def test_time_with_too_many_talkers_is_reported_even_where_it_is_excused():
+    story = Story().talks("a", 1, 5).talks("b", 2, 3)
+    story.record.outages.append(Outage(1.5, 3, "a", "b"))
+    verdict = story.verdict()
+    assert [(each.start, each.end) for each in verdict.crowding] == [(2, 3)]
+    assert (verdict.overlaps, verdict.violations) == ([], [])
+    assert {each.allowance for each in verdict.excused} == {"burst"}

@@ -50,9 +50,9 @@ def test_queued_answers_a_press_that_has_no_room():
 
 def test_a_queued_radio_does_not_stick():
     assert "queued with its button up" in busy().waits("b", 2).act(3, "release", "b").faults()
-    for granted, stuck in (5.4, False), (5.5, True):
+    for granted, stuck in (5.4, False), (5.6, True):
         story = busy().act(4, "kill", "a").waits("b", 2).granted("b", granted, 8)
-        assert story.faults() == "b stayed queued for 1.5 s though there was room" * stuck
+        assert story.faults() == "b stayed queued for 1.6 s though there was room" * stuck
 
 
 def test_equal_ranks_are_served_in_order():
@@ -88,7 +88,7 @@ def test_the_next_radio_is_on_the_air_in_300_ms():
 
 @pytest.mark.parametrize(("late", "ok"), [(1, True), (2, False)])
 def test_a_sweep_holds_the_queue_to_99_percent(late, ok):
-    outcome = sweep._Outcome(1, 9, [], [0.1], [0.1] * (100 - late) + [0.4] * late, False)
+    outcome = sweep._Outcome(1, 9, [], [], [0.1], [0.1] * (100 - late) + [0.4] * late, False)
     row = sweep._pool(busy(link=Link(loss=0.1)).record.scenario, [outcome])
     assert row["ok"] == ok
     assert f"{100 - late}.00%" in list(sweep.lines([row]))[-1]

@@ -75,6 +75,8 @@ def test_runs_that_pass(capsys, tmp_path):
         "seeds": [5, 7],
         "runs": 3,
         "failed": 0,
+        "failed_without_allowances": 0,
+        "allowances": {},
         "out_of_time": False,
         "failures": [],
     }

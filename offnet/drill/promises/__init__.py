@@ -26,10 +26,12 @@ class Verdict(NamedTuple):
     history: History
     bounds: Bounds
     air_time: float  # seconds with anyone on the air
-    overlaps: list[Episode]  # over the limit, however briefly
+    crowding: list[Episode]  # with too many talkers, however briefly and for whatever reason
+    overlaps: list[Episode]  # the part of that in which they could hear each other
     presses: list[JudgedPress]
     turns: list[Episode]  # from a release to the next waiting radio on the air
     violations: list[Violation]  # in order of time, and in every group
+    excused: list[Violation]  # likewise: those that have an allowance
     alerts: list[Delivery]
     others: list["Verdict"]  # on the drill's other groups
 
@@ -60,10 +62,12 @@ def judge(record: Record) -> Verdict:
         *roll.violations(users),
         *calls.violations(users),
     ]
+    excused = list(verdict.excused)
     for other, its in zip(record.others, others, strict=True):
         violations += [v._replace(text=f"{v.text}, in {other.group}") for v in its.violations]
+        excused += [v._replace(text=f"{v.text}, in {other.group}") for v in its.excused]
     violations.sort(key=lambda violation: violation.start)
-    return verdict._replace(violations=violations, alerts=delivered, others=others)
+    return verdict._replace(violations=violations, excused=excused, alerts=delivered, others=others)
 
 
 def _judge_group(record: Record, history: History, users: Users) -> Verdict:
@@ -72,11 +76,11 @@ def _judge_group(record: Record, history: History, users: Users) -> Verdict:
     presses = access.presses(record, history, bounds)
     turns = queue.turns(record, history, bounds)
     violations = [
-        *limit.violations(history, bounds, overlaps),
+        *limit.violations(history, bounds),
         *limit.false_claims(record),
         *seniority.violations(record, history, bounds),
-        *queue.violations(record, history, bounds, presses, turns),
-        *access.violations(record, history, bounds, presses),
+        *queue.violations(history, bounds, presses, turns),
+        *access.violations(history, bounds, presses),
         *sticking.violations(record, history, bounds),
         *consistency.violations(record, history, bounds, presses),
         *expectations.violations(record, history, users, presses),
@@ -87,7 +91,19 @@ def _judge_group(record: Record, history: History, users: Users) -> Verdict:
     ]
     air_time = sum(moment.end - moment.start for moment in history.moments if moment.on_air)
     violations.sort(key=lambda violation: violation.start)
-    return Verdict(history, bounds, air_time, overlaps, presses, turns, violations, [], [])
+    return Verdict(
+        history,
+        bounds,
+        air_time,
+        limit.crowding(history, bounds),
+        overlaps,
+        presses,
+        [turn for turn in turns if not queue.is_held_up(turn, history, bounds)],
+        [each for each in violations if not each.allowance],
+        [each for each in violations if each.allowance],
+        alerts=[],
+        others=[],
+    )
 
 
 def percentile(ordered: list[float], share: float) -> float | None:

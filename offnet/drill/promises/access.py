@@ -28,6 +28,7 @@ class JudgedPress(NamedTuple):
     queued: float = inf  # when it was first told to wait
     anyway: bool = False  # it may go over the limit
     joined: bool = False  # its radio has joined the call, so in a broadcast it only receives
+    allowance: str = ""  # what excuses its refusal or delay, though it had room or rank
 
     @property
     def answered(self) -> float:
@@ -86,13 +87,7 @@ def presses(record: Record, history: History, bounds: Bounds) -> list[JudgedPres
             )
         )
     slots = _slots_given(record)
-    slotless = {
-        press
-        for press in found
-        if press.outcome == "refused"
-        and not any(press.time <= time <= press.end + bounds.news for time in slots[press.radio])
-    }
-    return [_with_entitlement(press, found, slotless, history, bounds) for press in found]
+    return [_with_entitlement(press, found, slots, record, history, bounds) for press in found]
 
 
 def _slots_given(record: Record) -> defaultdict[str, list[float]]:
@@ -108,47 +103,88 @@ def _slots_given(record: Record) -> defaultdict[str, list[float]]:
 def _with_entitlement(
     press: JudgedPress,
     every: list[JudgedPress],
-    slotless: set[JudgedPress],
+    slots: dict[str, list[float]],
+    record: Record,
     history: History,
     bounds: Bounds,
 ) -> JudgedPress:
     # A press that was cut short says nothing, unless it had already waited too long.
-    if press.outcome not in ("granted", "refused") and press.end - press.time <= bounds.access:
+    is_answered = press.outcome == "granted" or _turned_away(press)
+    if not is_answered and press.end - press.time <= bounds.access:
         return press
-    # A slot is taken when the arbitrator decides, which is before its radio hears of it. So any
-    # other open press may hold one, even if it is then pre-empted or given up.
-    end, since = press.answered, press.time - (bounds.news if _turned_away(press) else 0)
-    # It takes longer to learn that a radio has died, and longest if it may have been queued.
-    unnoticed = bounds.stall if bounds.settings.queueing else bounds.settle
-    earliest = press.time - max(bounds.answer, unnoticed + bounds.access)
-    first, last = (bisect_left(every, (t,)) for t in (earliest, end + 1e-9))
-    rivals = {
-        p.radio: p.rank
-        for p in sorted(every[first:last], key=lambda p: p.rank)  # the higher of two counts
-        if p.answered >= since - bounds.settle * p.anyway
-        or (p.answered >= since - unnoticed and history.stopped(p.radio, p.end, p.end))
-        if p.radio != press.radio
-        # A rival that got no slot explains no refusal, and a delay only for as long as it raced.
-        if p not in slotless or (not _turned_away(press) and p.end >= end - bounds.news)
+    if not _fits(press, {}, history, bounds):
+        return press
+    if press.anyway or (press.access_time <= bounds.access and not _turned_away(press)):
+        return press._replace(entitled=True)
+    unseen: dict[str, Rank] = {}
+    near = _near([press.radio], history.during(press.time - bounds.stall, press.answered), history)
+    for allowance, radios in (
+        ("release", _leaving(press, record, history, bounds)),
+        ("race", _rivals(press, every, slots, bounds)),
+        ("vanished", _vanished(press, history, bounds)),
+    ):
+        unseen = dict(
+            sorted(each for each in (*unseen.items(), *radios.items()) if each[0] in near)
+        )
+        if not _fits(press, unseen, history, bounds):
+            return press._replace(allowance=allowance)
+    return press._replace(entitled=True)
+
+
+def _leaving(
+    press: JudgedPress, record: Record, history: History, bounds: Bounds
+) -> dict[str, Rank]:
+    """Those that had left a slot or the queue, if a talker could not know of it yet."""
+    return {
+        radio: rank
+        for moment in history.during(press.time - bounds.settle, press.answered)
+        for radio, rank in (moment.trailing | moment.counted | moment.waiting).items()
+        if moment.end > press.time - bounds.news
+        or _went_unheard(radio, moment.end, press.answered - bounds.news / 2, record, history)
     }
-    quick = press.access_time <= bounds.access and not _turned_away(press)
-    return press._replace(entitled=_fits(press, since, history, bounds, {} if quick else rivals))
+
+
+def _rivals(
+    press: JudgedPress, every: list[JudgedPress], slots: dict[str, list[float]], bounds: Bounds
+) -> dict[str, Rank]:
+    """A slot is taken when the arbitrator decides, which is before its radio hears of it.
+
+    So a press that got one excuses a refusal. Any other excuses a delay, while it asks.
+    """
+    since, end = press.time - bounds.news, press.answered
+    first, last = (bisect_left(every, (t,)) for t in (since - bounds.answer, end + 1e-9))
+
+    def counts(rival: JudgedPress) -> bool:
+        times = slots.get(rival.radio, ())
+        got_slot = rival.outcome == "granted" or any(
+            rival.time <= time <= end + bounds.news for time in times
+        )
+        held_it_up = not _turned_away(press) and rival.answered >= end - bounds.access
+        return got_slot or rival.queued < inf or held_it_up
+
+    rivals = (p for p in every[first:last] if p.answered >= since and counts(p))
+    return dict(sorted((rival.radio, rival.rank) for rival in rivals))
+
+
+def _vanished(press: JudgedPress, history: History, bounds: Bounds) -> dict[str, Rank]:
+    radio, end = press.radio, press.answered
+    found = history.vanished(press.time - bounds.settle, end, "counted", radio)
+    return found | history.vanished(press.time - bounds.stall, end, "waiting", radio)
 
 
 def _turned_away(press: JudgedPress) -> str:
     return "queued" if press.queued < inf else "refused" if press.outcome == "refused" else ""
 
 
-def violations(
-    record: Record, history: History, bounds: Bounds, found: list[JudgedPress]
-) -> Iterator[Violation]:
+def violations(history: History, bounds: Bounds, found: list[JudgedPress]) -> Iterator[Violation]:
     for press in found:
         time, radio, end, how = press.time, press.radio, press.answered, _turned_away(press)
         if end - time > bounds.answer:
             text = f"{radio} had no answer for {seconds(end - time)}"
             yield Violation("access", time, end, (radio,), text)
-        elif press.entitled and how and _plainly_fits(press, record, history, bounds):
-            yield Violation("access", time, end, (radio,), f"{radio} was {how} with room or rank")
+        elif press.allowance or (press.entitled and how):
+            text = f"{radio} was {how or 'kept waiting'} with room or rank"
+            yield Violation("access", time, end, (radio,), text, press.allowance)
     entitled = timed(found, history, bounds)
     late = [press for press in entitled if press.access_time > bounds.access]
     if too_many([(press.time, press.end) for press in late], len(entitled), history, bounds):
@@ -162,25 +198,13 @@ def timed(found: list[JudgedPress], history: History, bounds: Bounds) -> list[Ju
     return [p for p in found if p.entitled and is_timed([p.radio], p.time, p.end, history, bounds)]
 
 
-def _plainly_fits(press: JudgedPress, record: Record, history: History, bounds: Bounds) -> bool:
-    """Loss can take every copy of a release. The slot is then freed only after a time."""
-    since = press.time - bounds.settle
-    lingering = {
-        radio: rank
-        for moment in history.during(since, press.time)
-        for radio, rank in moment.counted.items()
-        if moment.link.loss > PROMISED_LOSS
-        or _went_unheard(radio, moment.end, press.answered - bounds.news / 2, record, history)
-    }
-    return _fits(press, since, history, bounds, lingering)
-
-
 def _went_unheard(radio: str, start: float, end: float, record: Record, history: History) -> bool:
     """Whether some transmitter missed all that the radio said in that time."""
+    first, last = (bisect_left(record.datagrams, (time,)) for time in (start, end))
     heard = [
         set(heard_by)
-        for time, sender, kind, _, heard_by in record.datagrams
-        if start <= time <= end and (sender, kind) == (radio, "control") and heard_by is not None
+        for _, sender, kind, _, heard_by in record.datagrams[first:last]
+        if (sender, kind) == (radio, "control") and heard_by is not None
     ]
     return bool(heard and history.at(end).counted.keys() - {radio}.union(*heard))
 
@@ -224,35 +248,21 @@ def allowed_late(total: int, *, round_up: bool) -> int:
     return ceil(spare) if round_up else int(spare)
 
 
-def _fits(
-    press: JudgedPress, since: float, history: History, bounds: Bounds, winners: dict[str, Rank]
-) -> bool:
-    """Whether the press had room or rank all the time from `since` to its answer."""
-    settings, end = bounds.settings, press.answered
+def _fits(press: JudgedPress, unseen: dict[str, Rank], history: History, bounds: Bounds) -> bool:
+    """Whether it had room or rank from the press to the answer, if the `unseen` held slots too."""
+    settings = bounds.settings
     receives_only = settings.kind is Kind.BROADCAST and press.rank.call_type < CallType.EMERGENCY
     if receives_only and press.joined:
         return False
     if press.anyway and not receives_only:
-        return not winners  # it, too, waits for the end of a race
-    vanished = history.vanished(since - bounds.settle, end, "counted")
-    vanished |= history.vanished(since - bounds.stall, end, "waiting")
-    known = _near([press.radio], history.during(since - bounds.stall, end), history)
-    vanished = {radio: rank for radio, rank in vanished.items() if radio in known}
-    for moment in history.during(since, end):
+        return True
+    for moment in history.during(press.time - 1e-9, press.answered):
         near = history.island(press.radio, moment.link)
-        # A release is no quicker than the media before it, and a free slot belongs to the queue.
-        ahead = moment.trailing | moment.counted | moment.waiting
+        ahead = moment.counted | moment.waiting  # a free slot belongs to the queue
         present = ((radio, rank) for radio, rank in ahead.items() if radio in near)
-        # A radio that appears twice counts with its higher rank.
-        others = dict(sorted([*winners.items(), *vanished.items(), *present]))
-        if not history.stopped(press.radio, since - bounds.settle, end):  # then its slot lingers
-            others.pop(press.radio, None)
-        restarted = [  # and back already, so that each fills two slots
-            rank
-            for radio, rank in vanished.items()
-            if radio in ahead and history.stopped(radio, since - bounds.settle, moment.start)
-        ]
-        no_lower = sum(rank >= press.rank for rank in (*others.values(), *restarted))
+        others = dict(sorted([*unseen.items(), *present]))  # the higher of two ranks counts
+        others.pop(press.radio, None)
+        no_lower = sum(rank >= press.rank for rank in others.values())
         if no_lower >= settings.max_transmitters or (receives_only and others):
             return False
     return True

@@ -6,6 +6,15 @@ from typing import NamedTuple
 from offnet.drill.history import Moment
 from offnet.protocol.arbitration import Settings
 
+ALLOWANCES = {
+    "burst": "a burst of loss kept the radios apart, as distance would",
+    "race": "another press had just been given the slot, or was racing for it",
+    "release": "a release, or the last of its media, had not yet arrived",
+    "vanished": "a radio that held a slot or a place had just died or gone out of range",
+    "range": "the radio was out of range of those that decided",
+}
+"""What excuses a broken promise. A result counts each use."""
+
 
 class Bounds(NamedTuple):
     """The promised times hold at the standard's T201 and T205, and stretch with slower timers."""
@@ -16,16 +25,13 @@ class Bounds(NamedTuple):
     answer: float  # the longest that any press waits
     stall: float  # the longest that a radio stays queued while there is room
     news: float  # the time in which the others hear of a release
-
-    @property
-    def alert(self) -> float:
-        """The time in which an alert arrives."""
-        return self.settings.timers.stretch
+    alert: float  # the time in which an alert arrives
 
     @classmethod
     def of(cls, settings: Settings) -> "Bounds":
-        scale, poll, settle = settings.timers.stretch, settings.timers.poll, settings.timers.settle
-        return cls(settings, settle, 0.3 * scale, 1.2 * scale, settle + 2 * poll, 0.08 * scale)
+        timers = settings.timers
+        scale = max(1, timers.C201 * timers.T201 / 0.120, timers.T205 / 0.080)
+        return cls(settings, *(scale * time for time in (0.5, 0.3, 1.2, 1.5, 0.08, 1.0)))
 
 
 class Episode(NamedTuple):
@@ -40,6 +46,7 @@ class Violation(NamedTuple):
     end: float
     radios: tuple[str, ...]
     text: str
+    allowance: str = ""  # a key of ALLOWANCES, if no protocol could have avoided it
 
 
 def episodes(moments: list[Moment], culprits: Callable[[Moment], Iterable[str]]) -> list[Episode]:
@@ -52,22 +59,6 @@ def episodes(moments: list[Moment], culprits: Callable[[Moment], Iterable[str]])
                 start, _, earlier = found.pop()
                 radios.update(earlier)
             found.append(Episode(start, moment.end, tuple(sorted(radios))))
-    return found
-
-
-def separate_episodes(
-    moments: list[Moment], culprits: Callable[[Moment], Iterable[tuple[str, ...]]]
-) -> list[Episode]:
-    """The unbroken stretches of each set of radios that `culprits` names."""
-    found: list[Episode] = []
-    latest: dict[tuple[str, ...], int] = {}
-    for moment in moments:
-        for radios in culprits(moment):
-            if radios in latest and found[latest[radios]].end == moment.start:
-                found[latest[radios]] = found[latest[radios]]._replace(end=moment.end)
-            else:
-                latest[radios] = len(found)
-                found.append(Episode(moment.start, moment.end, radios))
     return found
 
 

@@ -12,8 +12,8 @@ from offnet.drill.promises.bounds import Bounds, Violation, seconds
 from offnet.drill.record import Record
 from offnet.protocol.arbitration import CallType
 from offnet.protocol.arbitration.states import ON_AIR, WAITING
-from offnet.protocol.session import PREROLL
 
+_PREROLL = 1.0  # seconds of media from before a grant that may be sent with it
 _EDGE_PACKETS = 2  # for each span on the air: a keep-alive, and a frame at its very end
 
 
@@ -41,7 +41,7 @@ def _stray_media(record: Record, history: History, bounds: Bounds) -> Iterator[V
     """Every camera runs all the time, so a gate that leaks shows in the count of packets."""
     for radio, lane in history.spans.items():
         on_air = [span.end - span.start for span in lane if span.state in ON_AIR]
-        kept = [min(span.end - span.start, PREROLL) for span in lane if span.state in WAITING]
+        kept = [min(span.end - span.start, _PREROLL) for span in lane if span.state in WAITING]
         allowed = sum(on_air) + sum(kept) + len(on_air) * _EDGE_PACKETS * MEDIA_PERIOD
         excess = record.sent[radio] * MEDIA_PERIOD - allowed
         if lane and excess > bounds.settle:
@@ -53,7 +53,7 @@ def _dropped_presses(record: Record, bounds: Bounds) -> Iterator[Violation]:
     """Only its user, the time limit, a reload or a lost link makes a radio release."""
     causes = defaultdict(list)
     for action in record.actions:
-        if action.verb in ("release", "reload", "rename"):
+        if action.verb in ("release", "alert_cancel", "reload", "rename"):
             causes[action.radio].append(action.time)
     for time, radio, event in record.events:
         if event["event"] == "time_warning":

@@ -1,8 +1,8 @@
 """Promise 1: radios that hear each other keep to the limit and have one arbitrator."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Iterator
-from itertools import combinations
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 
 from offnet.drill.history import History, Moment
 from offnet.drill.model import Link
@@ -13,34 +13,57 @@ from offnet.drill.promises.bounds import (
     episodes,
     names,
     seconds,
-    separate_episodes,
 )
 from offnet.drill.record import Record
 from offnet.protocol.arbitration.settings import Approach
 
 
+def crowding(history: History, bounds: Bounds) -> list[Episode]:
+    """All the time with too many talkers, whether or not they could hear each other."""
+    limit = bounds.settings.max_transmitters
+    return episodes(history.moments, lambda m: _talkers(m) if _talkers(m)[limit:] else ())
+
+
 def overlaps(history: History, bounds: Bounds) -> list[Episode]:
-    """A radio whose media still arrives counts, whatever its own state says."""
-    too_many = bounds.settings.max_transmitters + 1
-    return episodes(
-        history.moments, lambda m: _in_range([*m.counted, *sorted(m.trailing)], too_many, m.link)
-    )
+    """The part of that in which they could."""
+    return episodes(history.moments, lambda m: _over_limit(m, m.link, bounds))
 
 
-def violations(history: History, bounds: Bounds, over: list[Episode]) -> Iterator[Violation]:
-    moments, faults = history.moments, {"over the limit": over}
+def violations(history: History, bounds: Bounds) -> Iterator[Violation]:
+    faults: dict[str, Callable[[Moment, Link], Iterable[str]]] = {
+        "over the limit": partial(_over_limit, bounds=bounds)
+    }
     if bounds.settings.arbitration is Approach.SELF:
-        for start, end, radios in episodes(moments, lambda m: m.arbitrators):
+        for start, end, radios in episodes(history.moments, lambda m: m.arbitrators):
             text = f"an arbitrator under self arbitration: {names(radios)}"
             yield Violation("limit", start, end, radios, text)
     else:
-        faults["two arbitrators"] = separate_episodes(moments, _rival_arbitrators)
-        faults["on the air with no arbitrator"] = separate_episodes(moments, _without_arbitrator)
-    for fault, found in faults.items():
-        for start, end, radios in found:
-            if end - start > bounds.settle:
-                text = f"{fault} for {seconds(end - start)}: {names(radios)}"
-                yield Violation("limit", start, end, radios, text)
+        faults |= {"two arbitrators": _rivals, "on the air with no arbitrator": _without_arbitrator}
+    for fault, culprits in faults.items():
+        yield from _too_long(fault, culprits, history, bounds)
+
+
+def _too_long(
+    fault: str, culprits: Callable[[Moment, Link], Iterable[str]], history: History, bounds: Bounds
+) -> Iterator[Violation]:
+    def despite_bursts(moment: Moment) -> Iterable[str]:
+        return culprits(moment, moment.link)
+
+    for start, end, radios in episodes(history.moments, lambda m: culprits(m, m.planned)):
+        if end - start > bounds.settle:
+            parts = episodes(history.during(start, end - 1e-9), despite_bursts)
+            is_excused = all(part.end - part.start <= bounds.settle for part in parts)
+            text = f"{fault} for {seconds(end - start)}: {names(radios)}"
+            yield Violation("limit", start, end, radios, text, "burst" if is_excused else "")
+
+
+def _talkers(moment: Moment) -> list[str]:
+    """A radio whose media still arrives counts, whatever its own state says."""
+    return [*moment.counted, *sorted(moment.trailing.keys() - moment.counted.keys())]
+
+
+def _over_limit(moment: Moment, link: Link, bounds: Bounds) -> list[str]:
+    return _in_range(_talkers(moment), bounds.settings.max_transmitters + 1, link)
 
 
 def false_claims(record: Record) -> Iterator[Violation]:
@@ -64,15 +87,15 @@ def false_claims(record: Record) -> Iterator[Violation]:
             yield Violation("limit", time, time, (radio,), f"{radio} went outside the limit {why}")
 
 
-def _rival_arbitrators(moment: Moment) -> list[tuple[str, ...]]:
-    return [two for two in combinations(sorted(moment.arbitrators), 2) if moment.link.joins(*two)]
+def _rivals(moment: Moment, link: Link) -> list[str]:
+    return _in_range(sorted(moment.arbitrators), 2, link)
 
 
-def _without_arbitrator(moment: Moment) -> list[tuple[str, ...]]:
+def _without_arbitrator(moment: Moment, link: Link) -> list[str]:
     return [
-        (radio,)
+        radio
         for radio in moment.counted.keys() - moment.arbitrators
-        if not any(moment.link.carries(other, radio) for other in moment.arbitrators)
+        if not any(link.carries(other, radio) for other in moment.arbitrators)
     ]
 
 

@@ -30,7 +30,15 @@ def violations(record: Record, history: History, bounds: Bounds) -> Iterator[Vio
                 and _cut_off(radio, time, intrusion, history, bounds)
             ):
                 text = f"{radio} was cut off by {intrusion.radio}, which knew of it and had no rank"
-                yield Violation("limit", time, time, (radio, intrusion.radio), text)
+                radios, allowance = (radio, intrusion.radio), _allowance(radio, time, history)
+                yield Violation("limit", time, time, radios, text, allowance)
+
+
+def _allowance(radio: str, time: float, history: History) -> str:
+    """An arbitrator cannot keep a slot for a radio that it does not hear."""
+    before = history.at(time - 1e-9)
+    deciders = (before.arbitrators | history.at(time).arbitrators) - {radio}
+    return "" if all(before.link.carries(radio, other) for other in deciders) else "range"
 
 
 def _intrusions(record: Record, history: History, bounds: Bounds) -> Iterator[_Intrusion]:
@@ -73,11 +81,6 @@ def _cut_off(
     after = history.during(time, time + bounds.settle)
     if not all(radio in m.counted and m.link.loss <= PROMISED_LOSS for m in before):
         return False
-    if radio in history.at(time + bounds.news).counted:  # it lost no more than a few pictures
-        return False
-    deciders = before[-1].arbitrators | after[0].arbitrators
-    if not all(before[-1].link.carries(radio, other) for other in deciders - {radio}):
-        return False  # an arbitrator cannot keep a slot for a radio that it does not hear
     rank = before[-1].counted[radio]
     if not all(m.counted.get(intrusion.radio, rank._replace(priority=256)) <= rank for m in after):
         return False

@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
     failures: dict[str, str]  # each kind, with the text of its first case
     timed: int = 0  # presses of which 99% must be granted in time
     late: int = 0
+    allowances: tuple[str, ...] = ()  # each use of one
 
 
 def read(content: Content) -> Scenario:
@@ -54,12 +55,12 @@ def run(content: Content, seed: int, limit: float = MAX_RUN_TIME) -> Outcome:
         file = Path(place.filename).name
         return Outcome(seed, {f"crash: {name} in {place.name} of {file}": f"{name}: {error}"})
     found: dict[str, str] = {}
-    for promise, start, _, _, text in verdict.violations:
+    for promise, start, _, _, text, _ in verdict.violations:
         general = _TIME.sub("TIME", _RADIOS.sub("RADIO", text))
         found.setdefault(f"{promise}: {general}", f"at {start:.3f} s, {text}")
     timed = verdict.timed_presses
     late = sum(press.access_time > verdict.bounds.access for press in timed)
-    return Outcome(seed, found, len(timed), late)
+    return Outcome(seed, found, len(timed), late, tuple(each.allowance for each in verdict.excused))
 
 
 @contextmanager
