@@ -215,7 +215,8 @@ def is_timed(
     """The times are promised only up to a certain loss, and not in the wake of more. The radios
     must also be in two-way range of those on the air, or no answer can come."""
     if any(
-        moment.link.loss > PROMISED_LOSS for moment in history.during(start - bounds.stall, end)
+        moment.link.worst_loss > PROMISED_LOSS
+        for moment in history.during(start - bounds.stall, end)
     ):
         return False
     since = start - bounds.settle
@@ -236,7 +237,7 @@ def too_many(late: list[tuple[float, float]], total: int, history: History, boun
     A sweep and a series of random drills hold their total to it.
     """
     unlucky = any(
-        moment.link.loss
+        moment.link.worst_loss
         for start, end in late
         for moment in history.during(start - bounds.stall, end)
     )

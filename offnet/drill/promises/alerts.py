@@ -74,7 +74,7 @@ class Users:
         if not (self.stays_up(sender, start, end) and self.stays_up(receiver, start, end)):
             return 1
         links = (moment.link for moment in self.history.during(start, end))
-        return max(link.loss if link.carries(sender, receiver) else 1 for link in links)
+        return max(link.worst_loss if link.carries(sender, receiver) else 1 for link in links)
 
     def receivers(self, call: _Call) -> set[str]:
         return set().union(*(self.members[group] for group in call.groups))

@@ -79,7 +79,7 @@ def _cut_off(
     """Had the intruder left instead, there would have been room. It stayed, and is no higher."""
     before = history.during(intrusion.time, time - 1e-9)
     after = history.during(time, time + bounds.settle)
-    if not all(radio in m.counted and m.link.loss <= PROMISED_LOSS for m in before):
+    if not all(radio in m.counted and m.link.worst_loss <= PROMISED_LOSS for m in before):
         return False
     rank = before[-1].counted[radio]
     if not all(m.counted.get(intrusion.radio, rank._replace(priority=256)) <= rank for m in after):
