@@ -7,7 +7,7 @@ from offnet.config.table import Table
 from offnet.drill import scenario
 from offnet.drill.model import Scenario
 from offnet.drill.summary import wait
-from offnet.drill.sweep import sweep
+from offnet.drill.sweep import Variant, rows, sweep
 
 TIMERS = {
     "40/80": {"preset": "sidelink"},
@@ -43,7 +43,8 @@ def main() -> None:
     seeds = range(args.runs)
     for rate, delay, limit in product(args.rates, args.delays, args.limits):
         drills = [drill(rate, delay, limit, args.radios, timers) for timers in TIMERS.values()]
-        for name, row in zip(TIMERS, sweep(drills, seeds, lambda *_: None), strict=True):
+        variants = [Variant({}, drill) for drill in drills]
+        for name, row in zip(TIMERS, rows(variants, sweep(variants, seeds)), strict=True):
             over, access = row["over_limit"], row["access"]
             cells = [rate, delay, str(limit), name, f"{over['share']:.2%}"]
             cells += map(wait, (over["longest"], access["p50"], access["p99"]))

@@ -5,58 +5,48 @@
 
 import sys
 import time
+from collections.abc import Sequence
 
 from offnet.drill import scenario, sim
-from offnet.drill.model import DrillRadio, Scenario
 from offnet.drill.promises import judge
 from offnet.drill.promises.bounds import seconds
-from offnet.drill.sweep import sweep
+from offnet.drill.sweep import Variant, rows, sweep
 from offnet.json_types import Json
-from offnet.protocol.arbitration import Identity, Participant, Settings
-from tests.protocol.proofs.printed import Printed
 
 STORIES = ("pre-emption", "last-slot", "islands-meet", "hand-over-emergency", "dead-arbitrator")
 BUSY = ("busy-group", "busy-mixed")
 MODES = ("busy-queue", "busy-self", "busy-anyway")
 
 
-def printed(_: DrillRadio, identity: Identity, settings: Settings) -> Participant:
-    return Printed(identity, settings)
-
-
-def half_printed(radio: DrillRadio, identity: Identity, settings: Settings) -> Participant:
-    """r1, r3, r5 and r7 follow the printed text, so each priority has one radio of each kind."""
-    return (Printed if int(radio.name[1:]) % 2 else Participant)(identity, settings)
-
-
-def _variants(name: str) -> list[Scenario]:
-    base = scenario.find(name)
-    return [
-        base.with_loss(loss)._replace(settings=base.settings._replace(max_transmitters=limit))
-        for limit in (1, 2)
+def _rows(
+    name: str, seeds: range, printed: object = None, limits: Sequence[int] = (1, 2)
+) -> list[Json]:
+    changes: list[dict[str, object]] = [
+        {"group.max_transmitters": limit, "link.loss": loss, "printed": printed or []}
+        for limit in limits
         for loss in (0, 0.1, 0.3)
     ]
+    variants = [Variant(each, scenario.find(name, each)) for each in changes]
+    return rows(variants, sweep(variants, seeds))
 
 
 def busy(name: str, seeds: range) -> None:
-    variants = _variants(name)
-    ours, theirs = (sweep(variants, seeds, lambda *_: None, core) for core in (None, printed))
+    ours, theirs = _rows(name, seeds), _rows(name, seeds, "all")
     print(f"\n`{name}`, each cell as offnet / printed:\n")
     print("| Limit | Loss | Over the limit | Longest | Granted in 300 ms | Failed runs |")
     print("|---|---|---|---|---|---|")
-    for rows in zip(ours, theirs, strict=True):
-        cells = [" / ".join(pair) for pair in zip(*map(_figures, rows), strict=True)]
-        print(f"| {rows[0]['max_transmitters']} | {rows[0]['loss']:.0%} | {' | '.join(cells)} |")
+    for both in zip(ours, theirs, strict=True):
+        cells = [" / ".join(pair) for pair in zip(*map(_figures, both), strict=True)]
+        print(f"| {both[0]['max_transmitters']} | {both[0]['loss']:.0%} | {' | '.join(cells)} |")
 
 
 def mixed(seeds: range) -> None:
     print("\n| Drill | Over the limit, at 0%, 10% and 30% loss | Granted in 300 ms |")
     print("|---|---|---|")
     for name in BUSY:
-        variants = [each for each in _variants(name) if each.settings.max_transmitters == 2]
-        rows = sweep(variants, seeds, lambda *_: None, half_printed)
-        over = ", ".join(f"{row['over_limit']['share']:.2%}" for row in rows)
-        in_time = ", ".join(f"{row['access']['in_time']:.0%}" for row in rows)
+        found = _rows(name, seeds, ["r1", "r3", "r5", "r7"], [2])  # one of each priority
+        over = ", ".join(f"{row['over_limit']['share']:.2%}" for row in found)
+        in_time = ", ".join(f"{row['access']['in_time']:.0%}" for row in found)
         print(f"| `{name}` | {over} | {in_time} |")
 
 
@@ -65,7 +55,7 @@ def modes(seeds: range) -> None:
     heads = "Over the limit | Longest | Granted in 300 ms | Failed runs | Next on air in 300 ms"
     print(f"\n| Drill | Limit | Loss | {heads} |\n{'|---' * 8}|")
     for name in MODES:
-        for row in sweep(_variants(name), seeds, lambda *_: None):
+        for row in _rows(name, seeds):
             turns = f"{row['queue']['in_time']:.2%}" if row["queue"] else ""
             cells = f"`{name}`", str(row["max_transmitters"]), f"{row['loss']:.0%}"
             print(f"| {' | '.join([*cells, *_figures(row), turns])} |")
@@ -84,7 +74,7 @@ def _figures(row: Json) -> list[str]:
 def stories() -> None:
     print("\n| Drill | offnet | As printed |\n|---|---|---|")
     for name in STORIES:
-        verdicts = [judge(sim.run(scenario.find(name), 1, core=core)) for core in (None, printed)]
+        verdicts = [judge(sim.run(scenario.find(name, {"printed": p}), 1)) for p in ([], "all")]
         cells = [v.violations[0].text if v.violations else "passes" for v in verdicts]
         print(f"| `{name}` | {' | '.join(cells)} |")
 

@@ -3,8 +3,8 @@
 from benchmarks.daemon.rig import ADDRESS, Rig, Tap
 from offnet import wire
 from offnet.protocol.arbitration import Identity, messages
+from offnet.protocol.arbitration.claims import Name
 from offnet.protocol.arbitration.messages import ControlMessage
-from offnet.protocol.arbitration.peers import Name
 from offnet.protocol.arbitration.rank import LOWEST
 from offnet.wire import MessageType
 

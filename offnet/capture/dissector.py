@@ -4,7 +4,7 @@ import json
 from importlib.resources import files
 
 from offnet import __version__
-from offnet.capture.words import BITS, LATENESS
+from offnet.capture.words import BITS
 from offnet.wire import MessageType, monp
 from offnet.wire.catalogue import (
     CAUSES,
@@ -21,7 +21,6 @@ def source() -> str:
     tables = {
         "VERSION": __version__,
         "INDICATOR": BITS,
-        "LATENESS": LATENESS,
         "MONP_ELEMENTS": {name: element._asdict() for name, element in monp.ELEMENTS.items()},
         "MONP_TYPES": {code: _monp_type(kind) for code, kind in monp.CLASSES.items()},
         "FIELDS": {protocol.prefix: _fields(protocol) for protocol in PROTOCOLS.values()},

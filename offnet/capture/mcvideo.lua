@@ -73,8 +73,6 @@ function codings.indicator(filter, row)
     local name = INDICATOR[mask]
     if name then flags[#flags + 1] = declare("bool", filter .. "." .. name, name, 16, nil, mask) end
   end
-  flags[#flags + 1] = declare(
-    "uint16", filter .. "." .. LATENESS.name, LATENESS.name, base.DEC, nil, LATENESS.mask)
   return function(tree, value)
     local item = show(tree, value)
     for _, flag in ipairs(item and flags or {}) do item:add(flag, value) end

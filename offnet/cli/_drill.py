@@ -2,6 +2,9 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
+from itertools import product
+from math import prod
 from pathlib import Path
 
 from offnet.cli import _drill_random
@@ -14,13 +17,14 @@ from offnet.drill.record import Record
 from offnet.errors import InputError
 from offnet.json_types import Json
 
+_MAX_VARIANTS = 10_000
 _KEYED_SIM = "The simulation has no cipher; test the encryption with --on netns."
 # Flags, each with the value that it has when it is not given.
 _ONLY_WITH_RANDOM: dict[str, object] = dict.fromkeys(
     ("config", "group", "time_limit", "shrink_time")
 )
 _NOT_WITH_RANDOM: dict[str, object] = {
-    **dict.fromkeys(("roster", "loss", "max_transmitters")),
+    **dict.fromkeys(("roster", "loss", "max_transmitters", "vary", "csv", "model")),
     **dict.fromkeys(("list", "show", "keyed"), False),
     "seeds": [1],
 }
@@ -35,25 +39,27 @@ def run(args: argparse.Namespace) -> int:
         return _list(args)
     if args.drill is None:
         raise InputError("name a drill or a file; `offnet drill --list` shows the shipped ones")
-    scenario = scenarios.find(args.drill)
     if args.show:
+        scenarios.find(args.drill)
         if args.json:
             raise InputError("--show prints the file, which is TOML; leave out --json")
         if args.drill not in scenarios.shipped():
             raise InputError("--show takes the name of a shipped drill")
         print((scenarios.SHIPPED / f"{args.drill}.toml").read_text(), end="")
         return 0
-    variants = _variants(scenario._replace(keyed=scenario.keyed or args.keyed), args)
-    sweeping = len(variants) > 1 or args.seeds != [1]
-    if sweeping and args.on != "sim":
-        raise InputError("a sweep runs only in simulation; give one seed, loss and limit")
-    if scenario.needs_simulator and args.on != "sim":
+    variants = _variants(args)
+    sweeping = len(variants) > 1 or args.seeds != [1] or args.csv
+    if args.on != "sim" and any(each.scenario.needs_simulator for each in variants):
         steps = ", ".join(SIMULATED_ONLY)
-        raise InputError(f"groups and the steps {steps} run only in simulation; leave out --on")
+        raise InputError(
+            f"--model, groups and the steps {steps} run only in simulation; leave out --on"
+        )
     if (args.on == "fleet") != bool(args.roster):
         raise InputError("--on fleet and --roster FILE go together")
     _prepare(args.out)
-    return _sweep(variants, args) if sweeping else _once(variants[0], args)
+    if args.csv:
+        archive.prepare_csv(args.csv)
+    return _sweep(variants, args) if sweeping else _once(variants[0].scenario, args)
 
 
 def _refuse_stray_flags(args: argparse.Namespace) -> None:
@@ -79,14 +85,18 @@ def _list(args: argparse.Namespace) -> int:
     return 0
 
 
-def _variants(scenario: Scenario, args: argparse.Namespace) -> list[Scenario]:
-    limited = [
-        scenario._replace(settings=scenario.settings._replace(max_transmitters=limit))
-        for limit in args.max_transmitters or [scenario.settings.max_transmitters]
-    ]
-    return (
-        [each.with_loss(loss) for each in limited for loss in args.loss] if args.loss else limited
-    )
+def _variants(args: argparse.Namespace) -> list[sweep.Variant]:
+    flags = ("group.max_transmitters", args.max_transmitters), ("link.loss", args.loss)
+    varied = [(key, values) for key, values in (*flags, *(args.vary or ())) if values]
+    if len(keys := dict(varied)) < len(varied):
+        raise InputError("one setting is varied twice; give all its values together")
+    if prod(map(len, keys.values())) > _MAX_VARIANTS:
+        raise InputError(f"a sweep has at most {_MAX_VARIANTS} combinations; vary less")
+    fixed: dict[str, object] = {"group.keyed": True} if args.keyed else {}
+    if args.model:
+        fixed["printed"] = "all" if args.model == "printed" else []
+    combinations = (dict(zip(keys, values, strict=True)) for values in product(*keys.values()))
+    return [sweep.Variant(each, scenarios.find(args.drill, fixed | each)) for each in combinations]
 
 
 def _once(scenario: Scenario, args: argparse.Namespace) -> int:
@@ -100,8 +110,15 @@ def _once(scenario: Scenario, args: argparse.Namespace) -> int:
     return 0 if brief["ok"] else 1
 
 
-def _save(out: Path, scenario: Scenario, record: Record, verdict: Verdict, brief: Json) -> Path:
-    page, aside = archive.save(out, scenario, record, verdict, brief)
+def _save(
+    out: Path,
+    scenario: Scenario,
+    record: Record,
+    verdict: Verdict,
+    brief: Json,
+    rows: Sequence[Json] = (),
+) -> Path:
+    page, aside = archive.save(out, scenario, record, verdict, brief, rows)
     if aside:
         remark(f"The earlier run's files are now in {aside}")
     return page
@@ -128,27 +145,41 @@ def _perform(scenario: Scenario, seed: int, args: argparse.Namespace) -> Record:
     return fleet.run(scenario, seed, args.roster, media=media)
 
 
-def _sweep(variants: list[Scenario], args: argparse.Namespace) -> int:
-    seeds = range(args.seed, args.seed + args.seeds[0])
-    rows = sweep.sweep(variants, seeds, progress)
-    ok, name = all(row["ok"] for row in rows), variants[0].name
+def _sweep(variants: list[sweep.Variant], args: argparse.Namespace) -> int:
+    seeds, first = range(args.seed, args.seed + args.seeds[0]), variants[0].scenario
+    kept: list[tuple[Scenario, Record]] = []  # a real run cannot be repeated for the report
+
+    def perform(scenario: Scenario, seed: int) -> Record:
+        record = _perform(scenario, seed, args)
+        if not kept or (judge(record).violations and not judge(kept[0][1]).violations):
+            kept[:] = [(scenario, record)]
+        return record
+
+    runs = sweep.sweep(variants, seeds, progress, None if args.on == "sim" else perform)
+    rows = sweep.rows(variants, runs)
+    ok = all(row["ok"] for row in rows)
     result = {
         "format": summary.FORMAT,
         "ok": ok,
-        "drill": name,
+        "drill": first.name,
         "seeds": [seeds[0], seeds[-1]],
         "rows": rows,
     }
-    lines = [f"{name} on sim, seeds {seeds[0]} to {seeds[-1]}", "", *sweep.lines(rows)]
-    if variants[0].keyed:
+    lines = [f"{first.name} on {args.on}, seeds {seeds[0]} to {seeds[-1]}", "", *sweep.lines(rows)]
+    if first.keyed and args.on == "sim":
         lines.append(_KEYED_SIM)
     lines.append("PASSED" if ok else "FAILED")
+    if args.csv:
+        sweep.write_csv(args.csv, variants, runs)
     if args.out:  # with the whole record of the run that most needs a look
-        row, scenario = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
-        record = _perform(scenario, [*row["failed_seeds"], seeds[0]][0], args)
+        if not kept:
+            row, variant = min(zip(rows, variants, strict=True), key=lambda pair: pair[0]["ok"])
+            perform(variant.scenario, [*row["failed_seeds"], seeds[0]][0])
+        scenario, record = kept[0]
         verdict = judge(record)
-        page = _save(args.out, scenario, record, verdict, summary.summarise(record, verdict))
+        brief = summary.summarise(record, verdict)
+        page = _save(args.out, scenario, record, verdict, brief, rows)
         archive.save_json(args.out / "sweep.json", result)
-        lines.append(f"Report of seed {record.seed}: {page}")
+        lines.append(f"Report of the sweep, and of seed {record.seed}: {page}")
     report(args, result, lines)
     return 0 if ok else 1

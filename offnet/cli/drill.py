@@ -1,6 +1,7 @@
 """`offnet drill`: run a test scenario."""
 
 import argparse
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -37,6 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     limits = _each(integer(1, MAX_TRANSMITTERS))
     add("--max-transmitters", type=limits, metavar="N", help="another limit; sweep with 1,2")
+    add(
+        "--vary",
+        type=_variation,
+        action="append",
+        metavar="KEY=A,B",
+        help="sweep any setting, such as link.delay=2ms,50ms; may be repeated",
+    )
+    add("--csv", type=Path, metavar="FILE", help="write one row for each run")
+    add("--model", choices=("offnet", "printed"), help="printed runs the standard to the letter")
     add("--keyed", action="store_true", help="protect the group with a throw-away key")
     add("--out", type=Path, metavar="DIR", help="save the events, a pcap and an HTML report")
     add("--json", action="store_true", help="print JSON")
@@ -58,6 +68,22 @@ def run(args: argparse.Namespace) -> int:
     from offnet.cli import _drill
 
     return _drill.run(args)
+
+
+def _variation(text: str) -> tuple[str, list[object]]:
+    """The values are TOML, such as 2 or ["2ms", "4ms"], or else plain words."""
+    key, _, values = text.partition("=")
+    if not (key.strip() and values.strip(" ,")):
+        raise argparse.ArgumentTypeError("write it as KEY=A,B, such as link.loss=0,10%")
+
+    def parse(written: str) -> list[object]:
+        try:
+            return list(tomllib.loads(f"values = [{written}]")["values"])
+        except tomllib.TOMLDecodeError:
+            words = [word.strip() for word in written.split(",") if word.strip()]
+            return [value for word in words for value in parse(word)] if words[1:] else [*words]
+
+    return key.strip(), parse(values)
 
 
 def _one(read: Callable[[object], T]) -> Callable[[str], T]:

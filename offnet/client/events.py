@@ -104,6 +104,7 @@ class AlarmChanged(Envelope, types.Alarm):
 
 class RollCallEnded(Envelope, types.RollCall):
     event: Literal["roll_call"]
+    pairs: list[types.Pair]
 
 
 class CallChanged(Envelope, types.Call):

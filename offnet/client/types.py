@@ -84,6 +84,13 @@ class RollEntry(OnRoll, Answers):
     source: str
 
 
+class Pair(TypedDict):
+    sender: str
+    receiver: str
+    sent: int
+    heard: int
+
+
 class RollCall(TypedDict):
     age: float | None
     radios: list[RollEntry]

@@ -15,33 +15,44 @@ class Air:
         self._outages = [] if outages is None else outages
         self._random = Random(f"air {seed}")
         self._link = Link()
+        self._pairs: dict[tuple[str, str], Link] = {}  # those that differ from the rest
         self._periods: dict[tuple[str, str], tuple[bool, float]] = {}  # (out?, until) for each pair
 
     def change(self, now: float, link: Link) -> None:
-        if (link.loss, link.burst) != (self._link.loss, self._link.burst):
+        if (link.loss, link.burst, link.pairs) != (
+            self._link.loss,
+            self._link.burst,
+            self._link.pairs,
+        ):
             self._periods.clear()
             self._outages[:] = [each._replace(end=min(each.end, now)) for each in self._outages]
         self._link = link
+        self._pairs = {
+            (a, b): link._replace(
+                loss=link.loss if loss is None else loss, delay=delay or link.delay
+            )
+            for a, b, loss, delay in link.pairs
+        }
 
     def arrivals(self, now: float, sender: str, receiver: str) -> tuple[float, ...]:
         """When a packet sent now reaches one receiver: never, once or twice."""
-        link = self._link
+        link = self._pairs.get((sender, receiver), self._link)
         if link.deaf and (sender, receiver) in link.deaf:
             return ()
-        if link.loss and self._lost(now, sender, receiver):
+        if link.loss and self._lost(link, now, sender, receiver):
             return ()
         if link.duplicate and self._random.random() < link.duplicate:
-            return self._arrival(now), self._arrival(now)
-        return (self._arrival(now),)
+            return self._arrival(link, now), self._arrival(link, now)
+        return (self._arrival(link, now),)
 
-    def _arrival(self, now: float) -> float:
-        low, high = self._link.delay
+    def _arrival(self, link: Link, now: float) -> float:
+        low, high = link.delay
         time = now + low + (high - low) * self._random.random()
-        batch = self._link.batch
+        batch = link.batch
         return max(time, ceil(time / batch) * batch) if batch else time
 
-    def _lost(self, now: float, sender: str, receiver: str) -> bool:
-        link, random = self._link, self._random
+    def _lost(self, link: Link, now: float, sender: str, receiver: str) -> bool:
+        random = self._random
         if not link.burst or link.loss >= 1:
             return random.random() < link.loss
         # Outages and clear periods alternate, with exponential lengths whose ratio gives the loss.

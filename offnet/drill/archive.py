@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from operator import itemgetter
 from pathlib import Path
@@ -29,10 +29,24 @@ def prepare(directory: Path) -> None:
         raise InputError(f"--out {directory}: {error.strerror}; name another directory") from None
     if not os.access(directory, os.W_OK | os.X_OK):
         raise InputError(f"--out {directory}: no permission to write; name another directory")
+    if (directory / "events.jsonl").exists() and not (directory / "summary.json").exists():
+        raise InputError(f"--out {directory}: this holds a recording; name another directory")
+
+
+def prepare_csv(path: Path) -> None:
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise InputError(f"--csv {path}: {error.strerror}; name another file") from None
 
 
 def save(
-    directory: Path, scenario: Scenario, record: Record, verdict: Verdict, summary: Json
+    directory: Path,
+    scenario: Scenario,
+    record: Record,
+    verdict: Verdict,
+    summary: Json,
+    sweep: Sequence[Json] = (),
 ) -> tuple[Path, Path | None]:
     """Returns the page's path, and where an earlier run's files went if there were any."""
     aside = _set_earlier_aside(directory)
@@ -46,7 +60,7 @@ def save(
     (directory / "events.jsonl").write_text("".join(json.dumps(e) + "\n" for e in entries))
     write_pcap(directory / "drill.pcap", sorted(_packets(record, scenario), key=itemgetter(0)))
     page = directory / "report.html"
-    page.write_text(render(record, verdict), encoding="utf-8")
+    page.write_text(render(record, verdict, sweep), encoding="utf-8")
     for other, its_verdict in zip(record.others, verdict.others, strict=True):
         path = directory / f"report-{other.group}.html"
         path.write_text(render(other, its_verdict), encoding="utf-8")

@@ -1,6 +1,5 @@
 """A scenario as frozen values, and its actions. Times are seconds from the drill's start."""
 
-import re
 from collections.abc import Iterator
 from math import inf
 from random import Random
@@ -19,10 +18,20 @@ STOPS = ("kill", "restart", "reboot", "reload", "rename")  # each ends a run of 
 class DrillRadio(NamedTuple):
     name: str  # letters, digits, "-" and "_"
     priority: int = 0  # what its plain press asks for
+    printed: bool = False  # it follows the standard to the letter, in place of offnet
 
     @property
     def id(self) -> str:
         return f"sip:{self.name}@drill.example"
+
+
+class Pair(NamedTuple):
+    """One direction between two radios. None is as for all the others."""
+
+    sender: str
+    receiver: str
+    loss: float | None
+    delay: tuple[float, float] | None
 
 
 class Link(NamedTuple):
@@ -34,6 +43,12 @@ class Link(NamedTuple):
     duplicate: float = 0.0
     batch: float = 0.0  # packets are held and let go together this often
     deaf: frozenset[tuple[str, str]] = frozenset()  # (sender, receiver) pairs out of range
+    pairs: tuple[Pair, ...] = ()
+
+    @property
+    def worst_loss(self) -> float:
+        """Between radios that are in range."""
+        return max([self.loss, *(pair.loss for pair in self.pairs if pair.loss and pair.loss < 1)])
 
     def carries(self, sender: str, receiver: str) -> bool:
         return self.loss < 1 and (sender, receiver) not in self.deaf
@@ -125,7 +140,8 @@ class Scenario(NamedTuple):
 
     @property
     def needs_simulator(self) -> bool:
-        return bool(self.groups) or any(action.verb in SIMULATED_ONLY for action in self.actions)
+        has_step = any(action.verb in SIMULATED_ONLY for action in self.actions)
+        return bool(self.groups) or has_step or any(radio.printed for radio in self.radios)
 
     def within(self, group: str) -> "Scenario":
         """As far as one group goes."""
@@ -152,17 +168,6 @@ class Scenario(NamedTuple):
     @property
     def links(self) -> list[Link]:
         return [action.link for action in self.actions if action.link]
-
-    def with_loss(self, loss: float) -> "Scenario":
-        """Replace the loss that the drill starts with. A step that sets its own keeps it."""
-        actions, first, replacing = [], self.links[0].loss, True
-        for action in self.actions:
-            if action.link and replacing and (replacing := action.link.loss == first):
-                note = re.sub(r"(?<=loss )[^;]+", f"{100 * loss:g}%", action.note)
-                actions.append(action._replace(link=action.link._replace(loss=loss), note=note))
-            else:
-                actions.append(action)
-        return self._replace(actions=tuple(actions))
 
 
 def address_of(group: int) -> str:

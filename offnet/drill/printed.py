@@ -1,13 +1,17 @@
 """TS 24.581 v18.3.0 clause 7.2.3 to the letter, faults included, for group calls.
 
-It is the baseline for our figures and the foreign radio in mixed fleets. It has the face of
+A drill runs it with `--model printed`, or on the radios under `printed`. It has the face of
 `Participant` and shares none of its logic: only the codec, and the names of states and events.
 An input with no procedure in the present state is discarded (7.2.3.1). "Reading" marks each place
 where the text does not say enough to run; there the model takes the choice kindest to the text.
 """
 
-from offnet.protocol.arbitration import CallType, Rank, State, events
+from typing import Any
+
+from offnet.protocol.arbitration import CallType, Identity, Medium, Rank, Settings, State, events
 from offnet.wire import Cause, Field, Indicator, Message, MessageType
+
+Entry = tuple[Field, Any]
 
 START_STOP, SILENCE = State.START_STOP, State.SILENCE
 NO_PERMISSION, PERMISSION = State.HAS_NO_PERMISSION, State.HAS_PERMISSION
@@ -19,79 +23,85 @@ NEXT_ARBITRATOR, SSRC = Field.TRANSMITTING_USER, Field.AUDIO_SSRC
 LIMIT_REACHED = (Field.REJECT_CAUSE, Cause(1))
 NORMAL_CALL = (Field.INDICATOR, 0)
 BITS = {CallType.EMERGENCY: Indicator.EMERGENCY, CallType.IMMINENT_PERIL: Indicator.IMMINENT_PERIL}
-UNRANKED = (CallType.NORMAL, 0)
+UNRANKED = Rank()
 
 
-def indicator(call_type):
+def indicator(call_type: CallType) -> list[Entry]:
     return [(Field.INDICATOR, int(BITS[call_type]))] if call_type in BITS else []
 
 
 class Printed:
     media_interval = 0.0  # every RTP packet is an input
     anyway = time_is_short = False
-    peers = ()
+    peers = transmitters = queue = ()  # the model keeps user IDs only, and renders no media
+    queue_position = None
 
-    def __init__(self, identity, settings):
+    def __init__(self, identity: Identity, settings: Settings) -> None:
         self.identity, self.settings = identity, settings
         self.state = START_STOP
         self._me, self._now = identity.user_id, 0.0
         self._rank = UNRANKED
-        self._arbitrator = self._next = None
+        self._arbitrator: str | None = None
+        self._next: str | None = None
         # Reading: the list never holds this radio, or 7.2.3.5.5 could not find it empty.
-        self._list = []
-        self._users = {}  # by address
-        self._ssrcs, self._ranks = {}, {}  # by user
-        self._due = {}  # by (timer, user)
+        self._list: list[str] = []
+        self._users: dict[str, str] = {}  # by address
+        self._ssrcs: dict[str, int] = {}  # by user
+        self._ranks: dict[str, Rank] = {}
+        self._due: dict[tuple[str, str | None], float] = {}  # by timer and user
         self._c201 = self._c205 = self._c208 = 0
-        self._grant = []
-        self._messages, self._events = [], []
+        self._grant: list[Entry] = []
+        self._messages: list[Message] = []
+        self._events: list[events.Event] = []
 
     @property
-    def transmitting(self):
+    def transmitting(self) -> bool:
         return self.state in (ARBITRATION, PERMISSION)
 
     @property
-    def arbitrator(self):
+    def arbitrator(self) -> str | None:
         return self._me if self.state is ARBITRATION else self._arbitrator
 
     @property
-    def rank(self):
-        return Rank(*self._rank) if self.transmitting or self.state is REQUESTING else None
+    def rank(self) -> Rank | None:
+        return self._rank if self.transmitting or self.state is REQUESTING else None
 
     @property
-    def transmitters(self):
-        return []  # the model keeps user IDs only, and renders no media
-
-    @property
-    def deadline(self):
+    def deadline(self) -> float | None:
         return min(self._due.values(), default=None)
 
-    def take_messages(self):
+    def take_messages(self) -> list[Message]:
         taken, self._messages = self._messages, []
         return taken
 
-    def take_events(self):
+    def take_events(self) -> list[events.Event]:
         taken, self._events = self._events, []
         return taken
 
     # The user
 
-    def listen(self, now):  # 2.3
+    def listen(self, now: float) -> None:  # 2.3
         self._now = now
         self._enter(SILENCE)
 
-    def press(self, now, priority=None, call_type=CallType.NORMAL, anyway=False):
+    def press(
+        self,
+        now: float,
+        priority: int | None = None,
+        call_type: CallType = CallType.NORMAL,
+        _anyway: bool = False,
+    ) -> None:
         """The text has no procedure for `anyway`, so it is ignored."""
         self._now = now
         if self.state in (START_STOP, SILENCE, NO_PERMISSION):  # 2.5, 3.2, 4.2
             asked = self.settings.priority if priority is None else priority
-            self._rank, self._c201 = (call_type, self._capped(self._me, asked)), 1
+            self._rank, self._c201 = Rank(call_type, self._capped(self._me, asked)), 1
             self._request()
             self._enter(REQUESTING)
         elif self.state is DELEGATED:  # 8.6
             self._events.append(events.Rejected("pending delegated", 1))
 
-    def release(self, now, reason="released"):
+    def release(self, now: float, reason: str = "released") -> None:
         self._now = now
         if self.state not in (ARBITRATION, PERMISSION, REQUESTING):
             return
@@ -106,12 +116,34 @@ class Printed:
             self._send(MessageType.ARBITRATION_RELEASE, (Field.USER_ID, self._me), NORMAL_CALL)
             self._enter(SILENCE)
 
-    def rename(self, now, identity):
+    def start_call(self, now: float, priority: int | None, call_type: CallType) -> None:  # 2.2
+        self._now, asked = now, self.settings.priority if priority is None else priority
+        self._rank = Rank(call_type, self._capped(self._me, asked))
+        self._send(MessageType.GRANTED, (Field.USER_ID, self._me), *indicator(call_type))
+        self._go_on_air(ARBITRATION)
+
+    def join_call(self, now: float) -> None:
+        if self.state is START_STOP:
+            self.listen(now)
+
+    def end_call(self, now: float) -> None:  # 9.2
+        if self.rank:
+            self._events.append(events.Released("call ended"))
+        self._now, self._arbitrator, self._list, self._due = now, None, [], {}
+        self._enter(START_STOP)
+
+    def restart_request(self, _now: float) -> None:
+        """The text has no such input."""
+
+    def time_left(self, _now: float) -> None:
+        """Nor does it tell the user this."""
+
+    def rename(self, now: float, identity: Identity) -> None:
         self._now, self.identity, self._me = now, identity, identity.user_id
 
     # The air
 
-    def media(self, now, _medium, _ssrc, source):
+    def media(self, now: float, _medium: Medium, _ssrc: int, source: str) -> None:
         self._now = now
         user = self._users.get(source, source)
         self._start("T203", user)
@@ -120,7 +152,7 @@ class Printed:
         elif user not in self._list:  # 4.7, 5.12, 6.5, 7.2, 8.2
             self._list.append(user)
 
-    def receive(self, now, message, source):
+    def receive(self, now: float, message: Message, source: str) -> None:
         self._now = now
         user, kind = message.get(Field.USER_ID), message.type
         procedure = getattr(self, f"_on_{kind.name.lower()}", None)
@@ -130,7 +162,7 @@ class Printed:
             self._learn(source, user, message.ssrc)
         procedure(message, user, self._users.get(source, source))
 
-    def _learn(self, source, user, ssrc):
+    def _learn(self, source: str, user: str, ssrc: int) -> None:
         """Reading: media and an arbitrator's answers name no sender, so go by the address."""
         self._users[source], self._ssrcs[user] = user, ssrc
         self._list = list(dict.fromkeys(user if u == source else u for u in self._list))
@@ -139,12 +171,12 @@ class Printed:
         if self._arbitrator == source:
             self._arbitrator = user
 
-    def _on_request(self, message, user, _sender):
+    def _on_request(self, message: Message, user: str, _sender: str) -> None:
         bits = message.get(Field.INDICATOR) or 0
         call_type = next((t for t, bit in BITS.items() if bits & bit), CallType.NORMAL)
         priority = self._capped(user, message.get(Field.PRIORITY) or 0)
         if self.state is ARBITRATION:
-            self._arbitrate(user, (call_type, priority))
+            self._arbitrate(user, Rank(call_type, priority))
         elif self.state is DELEGATED:  # 8.8
             self._reject(user)
         elif self.state is REQUESTING and (  # 7.11: the type of call plays no part
@@ -153,7 +185,7 @@ class Printed:
             self._c201 = 1
             self._start("T201")
 
-    def _on_granted(self, message, user, sender):
+    def _on_granted(self, message: Message, user: str, sender: str) -> None:
         if user != self._me:
             if self.state in (ARBITRATION, DELEGATED):
                 return
@@ -165,12 +197,12 @@ class Printed:
         elif self.state is REQUESTING and self._arbitrator in (None, sender):
             if self._arbitrator and message.get(NEXT_ARBITRATOR) == self._me:  # 7.8
                 self._arbitrator = None
-                self._list = [u for field, u in message.fields if field is Field.USER_ID][1:]
+                self._list = [str(u) for field, u in message.fields if field is Field.USER_ID][1:]
             else:  # 7.7
                 self._arbitrator = sender
             self._go_on_air(PERMISSION)
 
-    def _on_rejected(self, message, user, sender):  # 7.3
+    def _on_rejected(self, message: Message, user: str, sender: str) -> None:  # 7.3
         if self.state is REQUESTING and user == self._me and self._arbitrator in (None, sender):
             self._stop("T201")
             self._arbitrator = sender
@@ -178,17 +210,19 @@ class Printed:
             self._events.append(events.Rejected(cause.phrase or "rejected", cause.code))
             self._enter(NO_PERMISSION)
 
-    def _on_release(self, _message, user, _sender):  # 4.3, 5.3, 6.3, 7.13, 8.7
+    def _on_release(
+        self, _message: Message, user: str, _sender: str
+    ) -> None:  # 4.3, 5.3, 6.3, 7.13, 8.7
         if user in self._list and self.state not in (START_STOP, SILENCE):
             self._remove(user)
 
-    def _on_revoked(self, _message, user, _sender):  # 4.9, 6.12, 7.14
+    def _on_revoked(self, _message: Message, user: str, _sender: str) -> None:  # 4.9, 6.12, 7.14
         if user in self._list and self.state in (NO_PERMISSION, PERMISSION, REQUESTING):
             if user == self._arbitrator:
                 self._arbitrator = None
             self._remove(user)
 
-    def _on_arbitration_taken(self, _message, user, _sender):
+    def _on_arbitration_taken(self, _message: Message, user: str, _sender: str) -> None:
         if self.state in (START_STOP, SILENCE):  # 2.6, 3.6
             # Reading: these read a Granted Party's Identity, but 7.6 sends only a User ID.
             self._arbitrator = user
@@ -202,7 +236,7 @@ class Printed:
             if user not in self._list:
                 self._start("T203", user)
 
-    def _on_arbitration_release(self, message, user, _sender):
+    def _on_arbitration_release(self, message: Message, user: str, _sender: str) -> None:
         if user != self._arbitrator:
             return
         if self.state is NO_PERMISSION:  # 4.4
@@ -216,11 +250,11 @@ class Printed:
 
     # Arbitrating
 
-    def _arbitrate(self, user, rank):
+    def _arbitrate(self, user: str, rank: Rank) -> None:
         # Reading: the arbitrator counts as a transmitter. The "current type of the call" (7.2.1.2)
         # is that of the lowest transmitter, who is the one pre-empted; of equals, not this radio.
         ranks = {u: self._ranks.get(u, UNRANKED) for u in self._list} | {self._me: self._rank}
-        lowest = min(ranks, key=ranks.get)
+        lowest = min(ranks, key=ranks.__getitem__)
         self._ranks[user] = rank
         grant = self._entry(user)
         if len(ranks) < self.settings.max_transmitters:  # 5.4: the list is left as it was
@@ -239,41 +273,41 @@ class Printed:
         self._grant, self._c205 = grant, 1
         self._send_grant()
 
-    def _send_grant(self):
+    def _send_grant(self) -> None:
         self._send(MessageType.GRANTED, *self._grant)
         self._start("T205")
 
-    def _reject(self, user):
+    def _reject(self, user: str) -> None:
         self._send(MessageType.REJECTED, LIMIT_REACHED, (Field.USER_ID, user))
 
-    def _delegate(self):
+    def _delegate(self) -> None:
         self._next, self._c208 = self._list.pop(0), 1
         self._send_hand_over()
         self._enter(DELEGATED)
 
-    def _send_hand_over(self):
+    def _send_hand_over(self) -> None:
         names = (Field.USER_ID, self._me), (NEXT_ARBITRATOR, self._next)
         self._send(MessageType.ARBITRATION_RELEASE, *names, *self._entries())
         self._start("T208")
 
-    def _entries(self):
+    def _entries(self) -> list[Entry]:
         return [field for user in self._list if user != self._next for field in self._entry(user)]
 
-    def _entry(self, user):
+    def _entry(self, user: str) -> list[Entry]:
         """Reading: the SSRC is the one in the header of that user's messages, as in 3.5."""
         ssrc = [(SSRC, self._ssrcs[user])] if user in self._ssrcs else []
         return [(Field.USER_ID, user), *ssrc]
 
     # Timers
 
-    def expire(self, now):
+    def expire(self, now: float) -> None:
         self._now = now
-        while self._due and self.deadline <= now:
-            timer, user = key = min(self._due, key=self._due.get)
+        while self._due and min(self._due.values()) <= now:
+            timer, user = key = min(self._due, key=self._due.__getitem__)
             del self._due[key]
             getattr(self, f"_on_{timer.lower()}")(user)
 
-    def _on_t201(self, _):
+    def _on_t201(self, _: None) -> None:
         if self._c201 < self.settings.timers.C201:  # 7.10
             self._c201 += 1
             self._request()
@@ -281,11 +315,11 @@ class Printed:
             self._send_taken(*indicator(self._rank[0]))
             self._go_on_air(ARBITRATION)
 
-    def _on_t203(self, user):
+    def _on_t203(self, user: str) -> None:
         if self.state in (NO_PERMISSION, ARBITRATION, PERMISSION):  # 4.5, 5.15, 6.8
             self._remove(user)
 
-    def _on_t205(self, _):
+    def _on_t205(self, _: None) -> None:
         if self.state not in (ARBITRATION, DELEGATED):
             return
         if self._c205 < self.settings.timers.C205:  # 5.13, 8.3
@@ -294,14 +328,14 @@ class Printed:
         elif self.state is DELEGATED:  # 8.4, 8.5
             self._try_another()
 
-    def _on_t206(self, _):  # 5.9, 6.6
+    def _on_t206(self, _: None) -> None:  # 5.9, 6.6
         self._events.append(events.TimeWarning(self.settings.timers.T207))
         self._start("T207")
 
-    def _on_t207(self, _):  # 5.10, 5.11, 6.7
+    def _on_t207(self, _: None) -> None:  # 5.10, 5.11, 6.7
         self.release(self._now, "time limit")
 
-    def _on_t208(self, _):
+    def _on_t208(self, _: None) -> None:
         if self.state is not DELEGATED:
             return
         if self._c208 < self.settings.timers.C208:  # 8.10. Reading: the same successor again
@@ -310,12 +344,12 @@ class Printed:
         else:  # 8.11, 8.12
             self._try_another()
 
-    def _on_t230(self, _):  # 3.7
+    def _on_t230(self, _: None) -> None:  # 3.7
         self._events.append(events.Inactive())
         self._arbitrator, self._list = None, []
         self._enter(START_STOP)
 
-    def _try_another(self):
+    def _try_another(self) -> None:
         # Reading: the conditions of 8.5 and 8.12 contradict their headings. Follow the headings.
         if self._list:
             self._delegate()
@@ -324,39 +358,39 @@ class Printed:
 
     # Steps that many procedures share
 
-    def _request(self):
+    def _request(self) -> None:
         call_type, priority = self._rank
         asked = [(Field.PRIORITY, priority)] if priority else []
         self._send(MessageType.REQUEST, *asked, (Field.USER_ID, self._me), *indicator(call_type))
         self._start("T201")
 
-    def _send_taken(self, *fields):
+    def _send_taken(self, *fields: Entry) -> None:
         names = (Field.USER_ID, self._me), (SSRC, self.identity.ssrc)
         self._send(MessageType.ARBITRATION_TAKEN, *names, *fields)
 
-    def _go_on_air(self, state):
+    def _go_on_air(self, state: State) -> None:
         self._stop("T201")
         self._start("T206")  # Reading: once. At each packet (5.2, 6.2), it would never expire.
         self._enter(state)
         self._events.append(events.Granted(self._rank[1], self._rank[0].label))
 
-    def _capped(self, user, priority):  # 7.2.1.2
+    def _capped(self, user: str, priority: int) -> int:  # 7.2.1.2
         members = self.settings.members
         allowed = priority if members is None else members.get(user, 0)
         return min(priority, allowed, self.settings.priority_levels)
 
-    def _add(self, user):
+    def _add(self, user: str) -> None:
         self._start("T203", user)
         if user not in self._list:
             self._list.append(user)
 
-    def _remove(self, user):
+    def _remove(self, user: str) -> None:
         self._due.pop(("T203", user), None)
         self._list = [other for other in self._list if other != user]
         if self.state is NO_PERMISSION and not self._list:
             self._enter(SILENCE)
 
-    def _enter(self, state):
+    def _enter(self, state: State) -> None:
         if state is not self.state:
             self._events.append(events.StateChanged(self.state.value, state.value, "as printed"))
             self.state = state
@@ -364,12 +398,12 @@ class Printed:
             if state is SILENCE:
                 self._start("T230")
 
-    def _start(self, timer, user=None):
+    def _start(self, timer: str, user: str | None = None) -> None:
         self._due[timer, user] = self._now + getattr(self.settings.timers, timer)
 
-    def _stop(self, *timers):
+    def _stop(self, *timers: str) -> None:
         for timer in timers:
             self._due.pop((timer, None), None)
 
-    def _send(self, kind, *fields):
+    def _send(self, kind: MessageType, *fields: Entry) -> None:
         self._messages.append(Message(kind, self.identity.ssrc, fields))

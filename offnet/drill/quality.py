@@ -45,6 +45,8 @@ def _delivery(record: Record, history: History, kind: str) -> dict[str, Any]:
                     played = record.played.get((talker, listener, kind), [])
                     start, end = (bisect_left(played, (t,)) for t in span)
                     delays += [each.delay for each in played[start:end]]
+    if record.back_end == "sim" and any(link.worst_loss for link in record.scenario.links):
+        due, delays = 0, []  # the simulator has no repair, so its figure would be far too low
     delays.sort()
     points = {"p50": 0.5, "p99": 0.99, "max": 1.0}
     return {

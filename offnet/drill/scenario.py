@@ -2,12 +2,15 @@
 
 import os
 import re
+from collections.abc import Mapping
 from functools import partial
 from math import inf
 from pathlib import Path
+from typing import Any
 
+from offnet.config.files import read_toml
 from offnet.config.group import RULE_KEYS, read_rules
-from offnet.config.table import Table
+from offnet.config.table import Table, fold
 from offnet.config.timers import read_call_timers, read_timers
 from offnet.config.values import bit_rate, boolean, duration, integer, show, suggestion, text
 from offnet.drill import steps
@@ -26,6 +29,7 @@ _KEYS = (
     "description",
     "duration",
     "radios",
+    "printed",
     "groups",
     "group",
     "timers",
@@ -44,17 +48,35 @@ def shipped() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
-def find(name_or_path: str) -> Scenario:
+def find(name_or_path: str, changes: Mapping[str, object] | None = None) -> Scenario:
     if os.path.isfile(name_or_path) or "/" in name_or_path or "." in name_or_path:
-        return load(name_or_path)
+        return load(name_or_path, changes)
     if name_or_path not in shipped():
         advice = suggestion(name_or_path, shipped()) or "`offnet drill --list` names them"
         raise InputError(f"there is no drill or file {show(name_or_path)}; {advice}")
-    return load(SHIPPED / f"{name_or_path}.toml")
+    return load(SHIPPED / f"{name_or_path}.toml", changes)
 
 
-def load(path: str | os.PathLike[str]) -> Scenario:
-    return read(Table.read(os.fspath(path)))
+def load(path: str | os.PathLike[str], changes: Mapping[str, object] | None = None) -> Scenario:
+    """`changes` replace values of the file, each by a key such as "link.loss"."""
+    content = read_toml(os.fspath(path))
+    for key, value in (changes or {}).items():
+        content = _with(content, key.split("."), value)
+    scenario = read(file := Table(os.fspath(path), "", content))
+    sends_at = min((a.time for a in scenario.actions if a.verb in _SENDING), default=0.0)
+    for step in file.tables("steps", "at"):
+        for name in map(fold, step):
+            is_changed = f"link.{name}" in map(fold, changes or ())
+            at = next(each for each in step if fold(each) == "at")
+            if is_changed and step.require(at, duration(0, MAX_DURATION), "") <= sends_at:
+                raise step.error(name, f"would undo the change to link.{name}; move it to link")
+    return scenario
+
+
+def _with(content: object, path: list[str], value: object) -> dict[str, Any]:
+    table = dict(content) if isinstance(content, dict) else {}
+    key = next((each for each in table if fold(each) == fold(path[0])), path[0])
+    return table | {key: _with(table.get(key), path[1:], value) if path[1:] else value}
 
 
 def read(file: Table) -> Scenario:
@@ -65,6 +87,8 @@ def read(file: Table) -> Scenario:
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
     reader = steps.StepReader([radio.name for radio in radios], length)
     reader.members = file.get("groups", partial(_groups, reader), {})
+    printed = file.get("printed", reader.radios, ())
+    radios = tuple(radio._replace(printed=radio.name in printed) for radio in radios)
     group = _section(file, "group")
     group.expect(_GROUP_KEYS, steps.TOP_LEVEL)
     link = _section(file, "link")

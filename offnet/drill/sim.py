@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from random import Random
-from typing import Any
+from typing import Any, cast
 
 from offnet import wire
 from offnet.drill.air import Air, Drops
@@ -25,11 +25,12 @@ from offnet.drill.model import (
     plan,
     position_of,
 )
+from offnet.drill.printed import Printed
 from offnet.drill.record import SIGNALLING, Crossing, Outage, RadioEvent, Record, SentDatagram, View
 from offnet.drill.sender import SimulatedSender
 from offnet.errors import RefusalError
 from offnet.media import rtp
-from offnet.protocol.arbitration import CallType, Identity, Medium, Participant, Settings
+from offnet.protocol.arbitration import CallType, Identity, Medium, Participant
 from offnet.protocol.facts import Fix
 from offnet.protocol.keys import Key
 from offnet.protocol.presses import Press
@@ -39,9 +40,6 @@ from offnet.protocol.settings import Group
 from offnet.protocol.snapshot import GroupSnapshot
 from offnet.wire import monp
 
-Core = Callable[[DrillRadio, Identity, Settings], Participant]
-"""Makes a radio's arbitration. Tests put the standard as printed here."""
-
 _DATE = 1_800_000_000
 _STREAMS = {"video": (Medium.VIDEO, 96, 90_000), "audio": (Medium.AUDIO, 111, 48_000)}
 _NOT_PUBLISHED = "tone", "collision", "hidden_talkers"
@@ -50,13 +48,9 @@ _KEY = Key(bytes(16), 1, bytes(16))  # the simulator has no cipher, so only havi
 _BUTTON = "talk"
 
 
-def run(scenario: Scenario, seed: int, *, media: bool = False, core: Core | None = None) -> Record:
+def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:
     """With `media`, the record holds every media packet as well as the control messages."""
-    return _World(scenario, seed, media, core or _production).run()
-
-
-def _production(_: DrillRadio, identity: Identity, settings: Settings) -> Participant:
-    return Participant(identity, settings)
+    return _World(scenario, seed, media).run()
 
 
 class _Station:
@@ -84,8 +78,8 @@ class _Sockets:
 
 
 class _World:
-    def __init__(self, scenario: Scenario, seed: int, media: bool, core: Core) -> None:
-        self._scenario, self._seed, self._keep_media, self._make_core = scenario, seed, media, core
+    def __init__(self, scenario: Scenario, seed: int, media: bool) -> None:
+        self._scenario, self._seed, self._keep_media = scenario, seed, media
         outages: list[Outage] = []
         self._records = {
             group: Record(scenario.within(group), "sim", seed, outages=outages, group=group)
@@ -232,7 +226,8 @@ class _World:
 
     def _participant(self, radio: DrillRadio, group: Group) -> Participant:
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
-        return self._make_core(radio, identity, group.settings)
+        model = Printed if radio.printed else Participant
+        return cast(Participant, model(identity, group.settings))
 
     def _kill(self, name: str) -> None:
         if station := self._stations.pop(name, None):

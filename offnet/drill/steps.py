@@ -8,7 +8,7 @@ from typing import Any
 
 from offnet.config.table import Table, fold
 from offnet.config.values import boolean, duration, integer, show, show_duration, suggestion, text
-from offnet.drill.model import Action, Drop, Link
+from offnet.drill.model import Action, Drop, Link, Pair
 from offnet.protocol.arbitration import CallType
 from offnet.text import match_case
 from offnet.wire import MessageType
@@ -126,7 +126,7 @@ _QUALITY: dict[str, Callable[[object], Any]] = {
     "batch": duration(0, 60),
 }
 _RANGE = ("partition", "hidden", "one_way")
-LINK_KEYS = (*_QUALITY, *_RANGE)
+LINK_KEYS = (*_QUALITY, *_RANGE, "pairs")
 CHANNEL_KEYS = ("rate", "rate_stated")  # of the link too, but no step can change them
 _VERBS = {  # a step's key, with the verb and the `call` of its actions
     "release": ("release", ""),
@@ -244,13 +244,28 @@ def _message_type(value: object) -> MessageType:
 
 
 def _changed(link: Link, table: Table, reader: StepReader) -> Link:
-    deaf = frozenset() if table.get("heal", boolean, False) else link.deaf
+    deaf = link.deaf
+    if table.get("heal", boolean, False):
+        deaf = frozenset((pair.sender, pair.receiver) for pair in link.pairs if pair.loss == 1)
     for key in _RANGE:
         deaf = table.get(key, partial(reader.cut, deaf, key), deaf)
     quality: dict[str, Any] = {
         key: table.get(key, read, None) for key, read in _QUALITY.items() if key in table
     }
+    if "pairs" in table:
+        quality["pairs"] = pairs = tuple(_pair(each, reader) for each in table.tables("pairs"))
+        deaf -= {pair[:2] for pair in link.pairs if pair.loss == 1}
+        deaf |= {(pair.sender, pair.receiver) for pair in pairs if pair.loss == 1}
     return link._replace(deaf=deaf, **quality)
+
+
+def _pair(table: Table, reader: StepReader) -> Pair:
+    table.expect(("from", "to", "loss", "delay"))
+    sender, receiver = (table.require(key, reader.radio, '"alpha"') for key in ("from", "to"))
+    if sender == receiver:
+        raise table.error("to", "is the same radio as from; name another")
+    loss, delay = (table.get(key, _QUALITY[key], None) for key in ("loss", "delay"))
+    return Pair(sender, receiver, loss, delay)
 
 
 def _describe(table: Table) -> str:
@@ -260,7 +275,7 @@ def _describe(table: Table) -> str:
         return (" | " if any(isinstance(v, list) for v in value) else ", ").join(map(plain, value))
 
     words = ["heal"] if table.get("heal", boolean, False) else []
-    words += [
-        f"{key.replace('_', ' ')} {table.get(key, plain, '')}" for key in LINK_KEYS if key in table
-    ]
+    for key in filter(table.__contains__, LINK_KEYS):
+        value = f"({len(table.tables(key))})" if key == "pairs" else table.get(key, plain, "")
+        words.append(f"{key.replace('_', ' ')} {value}")
     return "; ".join(words)

@@ -162,6 +162,8 @@ def _media_lines(media: Json) -> Iterator[str]:
             yield f"  {name:<11} {whole:.1%} of {due} whole, counted {media['counted']}"
         if whole:
             yield f"              delay: median {wait(delay['p50'])}, p99 {wait(delay['p99'])}"
+    if media["counted"] == "before repair" and not media["pictures"]["due"]:
+        yield "  pictures    under loss, only --on netns counts them, since it has the real repair"
     tail = seconds(media["longest_tail"])
     yield f"  last media  arrived at most {tail} after its radio left the air"
 

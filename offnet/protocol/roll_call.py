@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import partial
+from itertools import permutations
 from math import inf
 from typing import TYPE_CHECKING
 
 from offnet.protocol.alert import OwnAlert
 from offnet.protocol.allowance import Allowance
-from offnet.protocol.calls.context import MAX_HEARD, Context, digests, is_among
+from offnet.protocol.calls.context import (
+    MAX_HEARD,
+    Context,
+    count_of,
+    digests,
+    is_among,
+    write_counts,
+)
 from offnet.protocol.facts import Fix, Health
 from offnet.protocol.roll import MAX_RADIOS, Record, Roll
 from offnet.wire import monp
@@ -32,6 +41,7 @@ class _Answers:
         self.rounds: set[int] = set()
         self.asked = ROUNDS  # the rounds in which it was to answer
         self.loss: float | None = None
+        self.overheard: bytes | None = None
 
 
 class RollCall:
@@ -46,6 +56,7 @@ class RollCall:
         self._ended_at: float | None = None
         self._allowance = Allowance(_BURST, _RATE)
         self._challenges: list[bytes] = []  # of the queries that wait for their answer
+        self._overheard = 0, Counter[str]()  # another radio's roll call, and who was heard in it
 
     def status(self, now: float) -> types.RollCall | None:
         return None if self._began_at == inf else self._result(now)
@@ -74,6 +85,9 @@ class RollCall:
     def called(self, call: monp.RollCall) -> None:
         c, timer = self._c, ("Roll Call Answer", call.call_id, call.round)
         self._facts.hear_date(c.now, None if c.keyed and self._facts.date_source else call.date)
+        if call.call_id != self._overheard[0]:
+            self._overheard = call.call_id, Counter()
+        self._overhear(call)
         has_answered = is_among(c.user, call.heard or b"") or c.is_running(timer)
         if not has_answered and self._allowance.take(c.now):
             answer = partial(self._answer, call.call_id, call.round, call.challenge)
@@ -92,6 +106,7 @@ class RollCall:
     def answered(self, answer: monp.RollCallAnswer, source: str) -> tuple[Record, bool]:
         """Returns its sender's record, and whether it is known to be no recording."""
         c = self._c
+        self._overhear(answer)
         is_ours = answer.call_id == self._call_id and 0 < answer.round <= self._round
         is_fresh = self._facts.is_answered(c.now, answer.answers) or not c.keyed
         record = self._roll.heard(answer.sender, c, c.now, is_fresh=is_fresh)
@@ -109,7 +124,33 @@ class RollCall:
             answers = self._answers.setdefault(answer.sender, _Answers(source))
             answers.rounds.add(answer.round)
             answers.loss = answer.loss[0] / 100 if answer.loss else None
+            answers.overheard = answer.overheard or answers.overheard
         return record, is_fresh
+
+    def _overhear(self, message: monp.RollCall | monp.RollCallAnswer) -> None:
+        """The last round reports what was heard in the others, which measures every pair."""
+        call_id, counts = self._overheard
+        has_room = message.sender in counts or len(counts) <= SMALL
+        if message.call_id == call_id and 0 < message.round < ROUNDS and has_room:
+            counts[message.sender] += 1
+
+    def _pairs(self) -> list[types.Pair]:
+        """Each radio has answered as often as it heard this one ask."""
+        me = self._c.user
+        reports = {user: a.overheard for user, a in self._answers.items() if a.overheard}
+        if len(self._answers) > SMALL or self._ended_at is None:
+            return []
+        sent = {me: ROUNDS - 1} | {user: count_of(me, report) for user, report in reports.items()}
+
+        def heard(sender: str, receiver: str) -> int:
+            if receiver == me:
+                return len(self._answers[sender].rounds - {ROUNDS})
+            return count_of(sender, reports[receiver])
+
+        return [
+            {"sender": a, "receiver": b, "sent": sent[a], "heard": min(heard(a, b), sent[a])}
+            for a, b in permutations(sent, 2)
+        ]
 
     def _is_present(self, record: Record) -> bool:
         proven_at = -inf if record.proven_at is None else record.proven_at
@@ -148,7 +189,9 @@ class RollCall:
     def _end(self) -> None:
         c = self._c
         self._call_id, self._ended_at = None, c.now
-        c.report({"event": "roll_call", **c.envelope, **self._result(c.now)})
+        c.report(
+            {"event": "roll_call", **c.envelope, **self._result(c.now), "pairs": self._pairs()}
+        )
 
     def _answer_queries(self) -> None:
         self._answer(0, 0, b"".join(self._challenges))
@@ -174,5 +217,6 @@ class RollCall:
             battery=None if health.battery is None else bytes([health.battery]),
             key_id=c.keys[0].gmk_id.to_bytes(4) if c.keys else None,
             faults=faults.decode(errors="ignore") or None,
+            overheard=write_counts(self._overheard[1]) if round_ == ROUNDS else None,
         )
         c.send(answer)

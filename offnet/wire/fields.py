@@ -22,7 +22,7 @@ class Field(Enum):
     MESSAGE_TYPE = 12, "Message Type", "9.2.3.10", values.UINT8
     INDICATOR = 13, "Transmission Indicator", "9.2.3.11", values.UINT16
     AUDIO_SSRC = 14, "Audio SSRC of the Transmitting User", "9.2.3.16", values.SSRC
-    RESULT = 15, "Result", "9.2.3.17", values.UINT8
+    RESULT = 15, "Result", "9.2.3.17", values.UINT16
     MESSAGE_NAME = 16, "Message Name", "9.2.3.18", values.NAME
     OVERRIDING_ID = 17, "Overriding ID", "9.2.3.8", values.URI
     OVERRIDDEN_ID = 18, "Overridden ID", "9.2.3.8", values.URI
@@ -31,6 +31,9 @@ class Field(Enum):
     FUNCTIONAL_ALIAS = 21, "Functional Alias", "9.2.3.21", values.URI
     RECEPTION_MODE = 22, "Reception Mode", "9.2.3.22", values.UINT16
     VIDEO_SSRC = 23, "Video SSRC of the Transmitting User", "9.2.3.23", values.SSRC
+    # offnet's own. 9.1.4 has a receiver ignore a field that it does not know.
+    PRESS_NUMBER = 128, "Press Number", "offnet", values.UINT16
+    TICKET = 129, "Ticket", "offnet", values.UINT16
 
     def __init__(self, number: int, title: str, clause: str, coding: values.Coding) -> None:
         self.id = number
@@ -62,10 +65,6 @@ class Indicator(IntFlag):
     QUEUEING = 0x0400
     SELF_ARBITRATION = 0x0200
     ANYWAY = 0x0100
-
-
-LATENESS_MASK, LATENESS_SHIFT = 0x00E0, 5
-"""offnet's own use of the indicator's bits I to K: a number, which arbitration explains."""
 
 
 class RejectCause(IntEnum):

@@ -97,6 +97,7 @@ ELEMENTS = {
     "version": Element("Version", "text", 32, 0x60),
     "battery": Element("Battery, in percent", "octets", 0, 0x61),
     "key_id": Element("Key ID", "octets", 0, 0x62),
+    "overheard": Element("Messages heard from each user", "octets", 0, 0x63),
     "faults": Element("Faults", "text", MAX_FAULTS, 0x7D),
     "answers": Element("Challenges answered", "octets", 0, 0x7E),
     "heard": Element("Digests of the users heard", "octets", 0, 0x7F),
@@ -394,6 +395,7 @@ class RollCallAnswer(Message, of_type=Type.ROLL_CALL_ANSWER, sent_by="sender"):
     battery: bytes | None = None
     key_id: bytes | None = None
     faults: str | None = None  # one to a line
+    overheard: bytes | None = None
 
 
 class Query(Message, of_type=Type.QUERY, sent_by="sender"):

@@ -164,7 +164,7 @@ def test_what_is_no_capture(path, capsys, make, error):
 def test_offnets_own_indicator_bits(path, capsys):
     capture(path, bytes(craft(MessageType.GRANTED, (Field.INDICATOR, 0x8780))))
     assert main(["decode", str(path)]) == 0
-    named = "normal+offnet_queueing+offnet_self_arbitration+offnet_anyway+offnet_lateness_4"
+    named = "normal+offnet_queueing+offnet_self_arbitration+offnet_anyway+0x0080"
     assert f"indicator={named}" in capsys.readouterr().out
 
 
@@ -174,14 +174,14 @@ def test_a_grant_to_itself_names_its_sender(path, decode, bits, sender):
     assert decode(capture(path, bytes(granted)))[0]["sender"] == sender
 
 
-def test_the_poll_interval_and_lateness_are_named(path, capsys):
+def test_the_poll_interval_and_spare_bits_are_named(path, capsys):
     fields = (Field.DURATION, 2), (Field.INDICATOR, 0x1061)
     info, granted = (craft(MessageType[k], *fields) for k in ("QUEUE_POSITION_INFO", "GRANTED"))
     assert main(["decode", str(capture(path, bytes(info), bytes(granted)))]) == 0
     shown = [each.show(dump=True) + each.show2(dump=True) for each in (info, granted)]
     for text, times in (capsys.readouterr().out, 1), ("".join(shown), 2):
         assert text.count("2 (seconds until the next poll)") == times
-        assert text.count("emergency+offnet_lateness_3+0x0001") == 2 * times
+        assert text.count("emergency+0x0061") == 2 * times
 
 
 def test_a_message_after_an_overlong_field_is_read(path, decode):

@@ -75,11 +75,11 @@ def test_offnets_own_indicator_bits(tshark, tmp_path):
     assert [n for layers in shown for n in names if layers[n] in (["1"], ["True"])] == names
 
 
-def test_lateness_and_the_poll_interval(tshark, tmp_path):
-    fields = (Field.DURATION, 2), (Field.INDICATOR, 0x81B0)
+def test_the_ticket_and_the_poll_interval(tshark, tmp_path):
+    fields = (Field.DURATION, 2), (Field.TICKET, 5)
     kinds = MessageType.QUEUE_POSITION_INFO, MessageType.GRANTED
     path = capture(tmp_path / "a.pcap", *(bytes(craft(kind, *fields)) for kind in kinds))
-    wanted = {"mcvideo.indicator.offnet_lateness": ["5"], "mcvideo.duration": ["2"]}
+    wanted = {"mcvideo.ticket": ["5"], "mcvideo.duration": ["2"]}
     assert tshark(path, *wanted) == [wanted, wanted]
     tree = tool("tshark", "-nV", f"-Xlua_script:{tmp_path / 'mcvideo.lua'}", "-r", path)
     assert str(tree).count("Duration: 2 (seconds until the next poll)") == 1

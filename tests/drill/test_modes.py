@@ -88,8 +88,11 @@ def test_the_next_radio_is_on_the_air_in_300_ms():
 
 @pytest.mark.parametrize(("late", "ok"), [(1, True), (2, False)])
 def test_a_sweep_holds_the_queue_to_99_percent(late, ok):
-    outcome = sweep._Outcome(1, 9, [], [], [0.1], [0.1] * (100 - late) + [0.4] * late, False)
-    row = sweep._pool(busy(link=Link(loss=0.1)).record.scenario, [outcome])
+    figures = {"ok": True, "air_time": 9} | dict.fromkeys(
+        ("too_many_share", "access_in_time", "access_p50")
+    )
+    run = sweep.Run([], [], [0.1], [0.1] * (100 - late) + [0.4] * late, figures)
+    (row,) = sweep.rows([sweep.Variant({}, busy(link=Link(loss=0.1)).record.scenario)], [[run]])
     assert row["ok"] == ok
     assert f"{100 - late}.00%" in list(sweep.lines([row]))[-1]
 

@@ -186,3 +186,17 @@ def test_every_scenario_keeps_the_base_and_can_be_saved(base):
 def test_bad_usage(capsys, config, arguments, said):
     status, _, err = drill(capsys, *(word.format(config) for word in arguments.split()))
     assert (status, said in err) == (2, True)
+
+
+STILL_FAILS = pytest.mark.xfail(strict=True, reason="on a congested link, a turn takes too long")
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        *(9042254, 5042383, 9017510, 12018451, 12032598, 28000274, 28000360, 28000708, 28000859),
+        pytest.param(14012211, marks=STILL_FAILS),
+    ],
+)
+def test_a_seed_that_has_failed_before(seed):
+    assert trial.run(scenario_for(seed, None), seed).failures == {}

@@ -142,7 +142,8 @@ def test_only_media_that_is_heard_keeps_a_radio_on_the_air(change, counts):
 def test_real_players_gain_from_repair_which_is_not_media(run, tmp_path, keyed):
     text = TALK + f'link = {{ rate = "1Mbit/s", loss = "10%" }}\ngroup = {{ keyed = {keyed} }}'
     record, real = run(text, netns, media=True)
-    assert real["pictures"]["whole"] > 0.7 > run(text)[1]["pictures"]["whole"]
+    assert real["pictures"]["whole"] > 0.7
+    assert run(text)[1]["pictures"]["whole"] is None  # the simulator has no repair
     assert real["channel_use"]["repair"] > 0
     repair = [datagram for datagram in record.datagrams if datagram.kind == "repair"]
     assert {datagram.data[8:12] for datagram in repair} == {b"OFNR"}
@@ -168,7 +169,6 @@ def test_the_reports_say_where_pictures_were_counted(tmp_path, capsys):
         assert f"{media['pictures']['whole']:.1%}" in report
 
 
-@pytest.mark.xfail(strict=True, reason="with the alerts of its emergency presses, it takes 11%")
 def test_forty_radios_with_a_busy_queue_take_a_tenth_of_the_channel_for_control():
     record = sim.run(scenario.find("crowded-queue"), 13)
     assert 0.02 < media_figures(record, judge(record))["channel_use"]["control"] <= 0.1

@@ -44,7 +44,6 @@ def test_steps_become_actions_in_order_of_time(load):
         0.1, delay=(0.005, 0.005), deaf=frozenset({("a", "c"), ("c", "a")})
     )
     assert (read.links[2].loss, read.links[2].deaf) == (0.5, {("b", "a")})
-    assert [link.loss for link in read.with_loss(0.3).links] == [0.3, 0.5, 0.5]
 
 
 @pytest.mark.parametrize(

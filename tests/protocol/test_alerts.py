@@ -316,3 +316,19 @@ def test_a_recording_does_not_end_a_private_call(air):
     for message in first, *alpha.sent(Type.RELEASE):
         bravo.hear(message.replace(call_id=present.call_id))
     assert bravo.status("private_call")["state"] == "connected"
+
+
+def test_one_roll_call_measures_the_loss_between_every_two_radios(air):
+    alpha, _, _ = (air.radio(name) for name in ("alpha", "bravo", "charlie"))
+    deliver = air.spread
+
+    def spread(sender, hear, to=None):
+        is_deaf = sender.id == "sip:bravo"
+        deliver(sender, lambda radio: (is_deaf and radio.id == "sip:charlie") or hear(radio), to)
+
+    air.spread = spread
+    alpha.do("call_roll", None)
+    air.wait(4)
+    (pairs,) = alpha.told("roll_call", "pairs")
+    heard = {(p["sender"][4], p["receiver"][4]): p["heard"] / p["sent"] for p in pairs}
+    assert heard == dict.fromkeys(map(tuple, ("ab", "ac", "ba", "ca", "cb")), 1) | {("b", "c"): 0}

@@ -1,6 +1,7 @@
 """The warning of hidden talkers, on every radio of a simulated drill."""
 
 import tomllib
+from unittest.mock import patch
 
 import pytest
 
@@ -13,20 +14,25 @@ from offnet.protocol.hidden_talkers import HiddenTalkers
 
 
 class Watched(Participant):
-    def __init__(self, radio, identity, settings, warnings):
+    def __init__(self, identity, settings, warnings):
         super().__init__(identity, settings)
-        self.hidden, self._name, self._warnings = HiddenTalkers(self), radio.name, warnings
+        self.hidden, self._warnings = HiddenTalkers(self), warnings
 
     def media(self, now, medium, ssrc, source):
         super().media(now, medium, ssrc, source)
         if self.hidden.media(now, ssrc):
-            names = sorted(user[4:].partition("@")[0] for user in self.hidden.users(now))
-            self._warnings.append((self._name, names, now))
+            names = sorted(map(name_of, self.hidden.users(now)))
+            self._warnings.append((name_of(self.identity.user_id), names, now))
+
+
+def name_of(user):
+    return user[4:].partition("@")[0]
 
 
 def warnings(drill, seed=1):
     found = []
-    sim.run(drill, seed, core=lambda *arguments: Watched(*arguments, found))
+    with patch.object(sim, "Participant", lambda *arguments: Watched(*arguments, found)):
+        sim.run(drill, seed)
     return found
 
 
@@ -72,14 +78,17 @@ def test_this_radio_counts_and_so_does_a_talker_that_cannot_hear_its_revoked():
     ids=["room", "brief", "dies", "anyway", "pre-emption", "dead before", "merge"],
 )
 def test_no_false_alarm(quiet):
-    assert not any(warnings(quiet.with_loss(loss), seed) for loss in (0, 0.1) for seed in range(3))
+    for loss in 0, 0.1:
+        actions = [a._replace(link=a.link and a.link._replace(loss=loss)) for a in quiet.actions]
+        assert not any(warnings(quiet._replace(actions=tuple(actions)), seed) for seed in range(3))
 
 
 def test_the_warning_ends_without_a_further_input():
     radios = {}
 
-    def core(radio, *arguments):
-        return radios.setdefault(radio.name, Watched(radio, *arguments, []))
+    def core(identity, settings):
+        return radios.setdefault(name_of(identity.user_id), Watched(identity, settings, []))
 
-    sim.run(drill()._replace(duration=3), 1, core=core)
+    with patch.object(sim, "Participant", core):
+        sim.run(drill()._replace(duration=3), 1)
     assert [len(radios["middle"].hidden.users(now)) for now in (3, 3.4)] == [2, 0]

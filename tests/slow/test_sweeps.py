@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.drill import scenario
-from offnet.drill.sweep import sweep
+from offnet.drill.sweep import Variant, rows, sweep
 
 
 @pytest.mark.timeout(900)
@@ -13,9 +13,10 @@ from offnet.drill.sweep import sweep
     "name", ["busy-group", "busy-mixed", "busy-queue", "busy-self", "busy-anyway"]
 )
 def test_busy_group(name, limit, loss):
-    busy = scenario.find(name).with_loss(loss)
+    busy = scenario.find(name, {"link.loss": loss})
     busy = busy._replace(settings=busy.settings._replace(max_transmitters=limit))
-    (row,) = sweep([busy], range(1, 101), lambda done, total: None)
+    variants = [Variant({}, busy)]
+    (row,) = rows(variants, sweep(variants, range(1, 101)))
     assert row["ok"], row
     assert row["over_limit"]["longest"] <= 0.5
     assert "mixed" in name or row["over_limit"]["share"] <= 0.0005

@@ -1,14 +1,13 @@
 """One emergency message of each shape that a radio writes."""
 
 from offnet.protocol.arbitration import CallType, Identity, Rank
+from offnet.protocol.arbitration.claims import Name
 from offnet.protocol.arbitration.messages import ControlMessage, write
-from offnet.protocol.arbitration.peers import Name
 from offnet.wire import Cause, MessageType
 
 ME = Identity("sip:me@x", 1, 2, 3)
 _RANK, _OTHER = Rank(CallType.EMERGENCY, 5), Name("sip:other@x", 12, 13)
 _LISTED = Name("sip:a@x", 22, 23), Name("sip:b@x", 32), Name("sip:c@x", 42, 43)
-_QUEUE = tuple((Name(f"sip:waiting{n}@x", 100 + n), n % 3) for n in range(60))  # not all fit
 
 PLAIN = [
     *(
@@ -21,15 +20,14 @@ PLAIN = [
     ControlMessage(MessageType.QUEUE_POSITION_INFO, _OTHER, _RANK, duration=2, position=3),
 ]
 HAND_OVERS = [
-    ControlMessage(kind, subject, _RANK, None, _OTHER.user, _LISTED[:listed], queue=_QUEUE[:queued])
+    ControlMessage(kind, subject, _RANK, None, _OTHER.user, _LISTED[:listed])
     for kind, subject in (
         (MessageType.GRANTED, _OTHER),
         (MessageType.ARBITRATION_RELEASE, Name(ME.user_id, 2, 3)),
     )
     for listed in (0, 1, 3)
-    for queued in (0, 2, 60)
 ]
 
 
 def written(control):
-    return write(control, ME, 7, 0)
+    return write(control._replace(press=3, ticket=9), ME, 7, 0)

@@ -95,8 +95,9 @@ def test_sdp_is_read_back(address):
 def test_another_makers_sdp():
     text = (
         "v=0\no=- 0 0 IN IP4 10.0.0.9\ns=-\nc=IN IP4 239.1.2.3/255\nt=0 0\n"
-        "m=audio 49152 RTP/AVP 99\na=rtpmap:99 amr-wb/16000\na=unknown\n"
+        "m=audio 49152 RTP/AVP 99\na=rtpmap:99 amr-wb/16000\na=unknown\na=fmtp:99 octet-align=1\n"
         "m=video 49154 RTP/AVP 120 100\na=rtpmap:120 H265/90000\na=rtpmap:100 H264/90000\n"
+        "a=fmtp:100 packetization-mode=1\n"
         "m=application 49156 udp MCVideo\na=fmtp:MCVideo mc_queueing;mc_priority=3\n"
     )
     types = ("h264", 100), ("amr-wb", 99)

@@ -1,6 +1,7 @@
 """A run as one HTML page that needs no network."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from hashlib import sha256
 from importlib.resources import files
 
@@ -12,6 +13,7 @@ from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
 from offnet.drill.record import Record
 from offnet.drill.summary import summarise, wait
+from offnet.json_types import Json
 from offnet.text import printable, show_bit_rate
 
 __all__ = ["fill", "render"]
@@ -19,13 +21,14 @@ __all__ = ["fill", "render"]
 _SCRIPTS = ("view.js", "paint.js", "axis.js", "lanes.js", "tips.js", "controls.js")
 
 
-def render(record: Record, verdict: Verdict) -> str:
+def render(record: Record, verdict: Verdict, sweep: Sequence[Json] = ()) -> str:
     return fill(
         _read("page.html"),
         run=summarise(record, verdict),
         promises=figures.promises(record, verdict),
         happenings=figures.happenings(record, verdict),
         access_bands=figures.access_bands(verdict),
+        plots=figures.plots(sweep),
         hearing=figures.hearing(record),
         timeline=timeline(record, verdict),
     )

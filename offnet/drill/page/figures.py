@@ -2,15 +2,20 @@
 
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
 from offnet.drill.model import Link
 from offnet.drill.promises import Verdict
-from offnet.drill.promises.bounds import seconds
+from offnet.drill.promises.bounds import ALLOWANCES, seconds
 from offnet.drill.record import Record
-from offnet.text import counted, printable
+from offnet.drill.sweep import label
+from offnet.json_types import Json
+from offnet.text import printable
 
+REFUSALS = {"rejected": "refused", "revoked": "revoked"}
+_MAX_REFUSALS = 200  # in the list; the timeline has all
 _RADIO_FAULTS = {
     "kill": "killed",
     "restart": "restarted",
@@ -21,8 +26,25 @@ _RADIO_FAULTS = {
 }
 
 
+_PLOTS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "too_many_share": ("Air time with too many talkers", "{:.3%}".format),
+    "access_in_time": ("Presses with room or rank granted in time", "{:.2%}".format),
+    "access_p50": ("Median time to a grant", seconds),
+}
+
+
+class Point(NamedTuple):
+    """A mean in its confidence interval, as percentages of the plot's width."""
+
+    name: str
+    low: float
+    mean: float
+    high: float
+    text: str
+
+
 class Happening(NamedTuple):
-    kind: str  # "violation", "fault" or "overlap"
+    kind: str  # "violation", "excused", "fault", "overlap", "refused" or "revoked"
     start: float
     end: float
     radios: tuple[str, ...]
@@ -40,13 +62,18 @@ def happenings(record: Record, verdict: Verdict) -> list[Happening]:
         for start, end, radios in verdict.overlaps
         if end - start <= verdict.bounds.settle  # a longer one is among the violations
     ]
+    rest += [
+        Happening("excused", v.start, v.end, v.radios, f"{v.text}: {ALLOWANCES[v.allowance]}")
+        for v in verdict.excused
+    ]
+    rest += [
+        Happening(kind, time, time, (radio,), f"{radio}: {event.get('reason')}")
+        for time, radio, event in record.events
+        if (kind := REFUSALS.get(event["event"]))
+    ][:_MAX_REFUSALS]
     for action in record.actions:
         time, radio = action.time, action.radio
-        if action.link and (time > 0 or action.link != Link()):
-            # --loss replaces the figure that the note was written with.
-            text = _link(action.link) if action is record.actions[0] else action.note
-            rest.append(Happening("fault", time, time, (), text))
-        elif action.drop:
+        if (action.link and (time > 0 or action.link != Link())) or action.drop:
             rest.append(Happening("fault", time, time, (), action.note))
         elif what := _RADIO_FAULTS.get(action.verb):
             rest.append(Happening("fault", time, time, (radio,), f"{radio} {what}"))
@@ -54,18 +81,24 @@ def happenings(record: Record, verdict: Verdict) -> list[Happening]:
     return [each._replace(text=printable(each.text)) for each in violations + rest]
 
 
-def _link(link: Link) -> str:
-    least, most = (f"{delay * 1000:g}" for delay in link.delay)
-    cut = len({frozenset(pair) for pair in link.deaf})
-    parts = {
-        f"{counted(cut, 'link')} cut": link.deaf,
-        f"loss {link.loss * 100:g}%": link.loss,
-        f"in bursts of {seconds(link.burst)}": link.burst,
-        f"delay {least if least == most else f'{least} to {most}'} ms": link.delay[1],
-        f"{link.duplicate * 100:g}% duplicated": link.duplicate,
-        f"batched every {seconds(link.batch)}": link.batch,
-    }
-    return ", ".join(text for text, value in parts.items() if value) or "perfect air"
+def plots(rows: Sequence[Json]) -> dict[str, list[Point]]:
+    """A sweep's figures by title: for each variant, the mean of its runs."""
+    found = {}
+    for name, (title, show) in _PLOTS.items():
+        means = [(label(row) or "all runs", row["means"][name]) for row in rows]
+        spans = [(text, m["mean"], m["margin"] or 0.0) for text, m in means if m]
+        top = max((mean + margin for _, mean, margin in spans), default=0.0) or 1.0
+        found[title] = [
+            Point(
+                printable(text),
+                100 * max(mean - margin, 0) / top,
+                100 * mean / top,
+                100 * (mean + margin) / top,
+                show(mean) + (f" ± {show(margin)}" if margin else ""),
+            )
+            for text, mean, margin in spans
+        ]
+    return {title: points for title, points in found.items() if points}
 
 
 def promises(record: Record, verdict: Verdict) -> dict[str, int]:
@@ -87,7 +120,7 @@ def access_bands(verdict: Verdict) -> list[tuple[str, int, bool]]:
     promised = verdict.bounds.access
     edges = [promised / 30, promised / 6, promised / 2, promised]
     counts = Counter(5 if t == inf else bisect_left(edges, t) for t in verdict.access_times)
-    names = [*(f"up to {seconds(edge)}" for edge in edges), "later", "refused"]
+    names = [*(f"up to {seconds(edge)}" for edge in edges), "later", "never"]
     return [(name, counts[band], band >= len(edges)) for band, name in enumerate(names)]
 
 

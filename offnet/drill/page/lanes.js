@@ -72,6 +72,7 @@ function drawHappening(pen, { kind, start, end, radios }, chosen, height) {
     pen.setLineDash([]);
     return;
   }
+  if (!chosen && kind !== "violation" && kind !== "overlap") return;
   for (const lane of radios) {
     const { top } = laneAt(lane);
     box(pen, "bad", x, top, width, view.lane, 0.13);

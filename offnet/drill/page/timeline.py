@@ -8,7 +8,7 @@ from typing import Any, cast
 from offnet.client.events import Event
 from offnet.client.wording import describe_call
 from offnet.drill.history import History
-from offnet.drill.page.figures import happenings
+from offnet.drill.page.figures import REFUSALS, happenings
 from offnet.drill.page.messages import Wording, describe
 from offnet.drill.promises import Verdict
 from offnet.drill.promises.bounds import seconds
@@ -20,7 +20,6 @@ from offnet.text import printable
 Row = list[Any]
 
 CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "call"}
-REFUSAL_MARKS = {"rejected": "refused", "revoked": "revoked"}
 
 
 def timeline(record: Record, verdict: Verdict) -> Json:
@@ -91,7 +90,7 @@ def _marks(record: Record, verdict: Verdict, lanes: dict[str, int]) -> Iterator[
         if event["event"] in CALL_MARKS and event.get("cause") != "emergency":
             text = printable(describe_call(cast(Event, event)) or "")
             yield [_time(time), lanes[radio], CALL_MARKS[event["event"]], text]
-        if kind := REFUSAL_MARKS.get(event["event"], ""):
+        if kind := REFUSALS.get(event["event"], ""):
             yield [_time(time), lanes[radio], kind, printable(f"{kind}: {event.get('reason')}")]
 
 

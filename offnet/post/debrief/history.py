@@ -12,7 +12,8 @@ from typing import cast
 
 from offnet.client.events import Event
 from offnet.client.wording import describe_call
-from offnet.drill.page.timeline import CALL_MARKS, REFUSAL_MARKS
+from offnet.drill.page.figures import REFUSALS
+from offnet.drill.page.timeline import CALL_MARKS
 from offnet.errors import InputError
 from offnet.json_types import Json
 from offnet.post.debrief import EVENTS_FILE
@@ -119,7 +120,7 @@ class _Reader:
                 self._stop(user, event["group"], at)
             case {"event": "rejected" | "revoked" | "released" as name}:
                 self._stop(h.user, event["group"], at)
-                if kind := REFUSAL_MARKS.get(name):
+                if kind := REFUSALS.get(name):
                     h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
             case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
                 h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))

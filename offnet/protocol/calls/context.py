@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 from zlib import crc32
 
@@ -116,6 +116,15 @@ def digests(users: Iterable[str]) -> bytes:
 
 def is_among(user: str, listed: bytes) -> bool:
     return _digest(user) in (listed[at : at + _DIGEST] for at in range(0, len(listed), _DIGEST))
+
+
+def write_counts(counts: Mapping[str, int]) -> bytes:
+    return b"".join(_digest(user) + bytes([min(count, 255)]) for user, count in counts.items())
+
+
+def count_of(user: str, counts: bytes) -> int:
+    entries = (counts[at : at + _DIGEST + 1] for at in range(0, len(counts) - _DIGEST, _DIGEST + 1))
+    return next((entry[-1] for entry in entries if entry[:-1] == _digest(user)), 0)
 
 
 def _digest(user: str) -> bytes:

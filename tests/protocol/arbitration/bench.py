@@ -20,9 +20,9 @@ class CheckedParticipant(Participant):
     """Fails if a row of the table leads to a state that the same row does not declare."""
 
     def _apply(self, row, argument):
-        before = len(self._m._events)
+        before = len(self._m.events)
         super()._apply(row, argument)
-        for event in self._m._events[before:]:
+        for event in self._m.events[before:]:
             assert NAMES[type(event)] != "state" or event.state in row.leads_to, (
                 f"{row.input.name} led from {event.previous} to {event.state}, not in its leads_to"
             )
@@ -67,7 +67,10 @@ class Bench:
         successor=None,
         listed=(),
         more=(),
+        press=None,
+        ticket=None,
     ):
+        """With a `press` number, the sender is an offnet radio."""
         fields = [
             (Field.PRIORITY, priority),
             (Field.REJECT_CAUSE, cause and Cause(cause)),
@@ -75,6 +78,8 @@ class Bench:
             (Field.USER_ID, user or sender),
             *more,
             (Field.INDICATOR, bits),
+            (Field.PRESS_NUMBER, press),
+            (Field.TICKET, ticket),
         ]
         for other in listed:
             fields += [(Field.USER_ID, other), (Field.AUDIO_SSRC, SSRC[other])]
@@ -150,15 +155,10 @@ def holding(limit=3, **settings):
     return arrive(pending(limit, **settings).hear(GRANTED, A, ME), State.HAS_PERMISSION)
 
 
-def sequenced(number):
-    """The field by which a radio is known to be an offnet, which announces itself."""
-    return [(Field.SEQUENCE_NUMBER, number)]
-
-
 def arbitrating(limit=1, *holders, priority=0, **settings):
     bench = silent(limit, **settings).do("press", priority).wait(0.12)
     for holder in holders:
-        bench.hear(REQUEST, holder).media(holder)
+        bench.hear(REQUEST, holder, press=1).media(holder)
     return arrive(bench, State.TRANSMISSION_ARBITRATION)
 
 
@@ -171,5 +171,5 @@ def pre_empted(*holders):
     """We have given our slot and the role to Z, which is yet to answer."""
     bench = arbitrating(len(holders) + 1)
     for holder in holders:
-        bench.hear(REQUEST, holder, priority=5).media(holder)
+        bench.hear(REQUEST, holder, priority=5, press=1).media(holder)
     return arrive(bench.hear(REQUEST, Z, priority=9), State.PENDING_DELEGATED)

@@ -40,6 +40,7 @@ def _step(random, b):
     subject = pick([other, ME])
     successor = pick([None, subject])
     rank = {"priority": pick([0, 0, 9]), "bits": pick([None, 0x8400, 0x8400, 0x1400])}
+    rank |= pick([{}, {"press": pick([0, 1, 2]), "ticket": pick([None, 1, 2, 0xFFFF])}])
     queued = [(Field.QUEUED_USER_ID, subject), (Field.QUEUE_INFO, QueueInfo(pick([1, 2]), 0))]
     handed = {"successor": successor, "listed": pick([(), (other,)])}
     press = pick([0, 0, 5]), pick([CallType.NORMAL, CallType.NORMAL, CallType.EMERGENCY])

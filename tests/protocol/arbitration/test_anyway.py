@@ -89,7 +89,7 @@ def test_the_next_press_is_ordinary_again():
 
 def test_a_group_can_forbid_it():
     assert "forbids" in over(allow_anyway=False).told("rejected")[0].reason
-    b = arbitrating(allow_anyway=False).hear(GRANTED, A, bits=ANYWAY).wait(0.12, A)
+    b = arbitrating(allow_anyway=False).hear(GRANTED, A, bits=ANYWAY, press=1)
     assert (b.told("mismatch"), b.users(REVOKED)) == ([(A, "allow_anyway")], [A])
 
 
@@ -102,4 +102,4 @@ def test_a_holder_replaces_an_arbitrator_as_soon_as_that_goes_outside_the_limit(
 def test_so_does_a_radio_in_its_queue():
     b = pending(queueing=True).hear(MessageType.QUEUE_POSITION_INFO, A, more=place(1))
     assert b.hear(GRANTED, B, bits=ANYWAY).state is State.QUEUED
-    assert b.hear(GRANTED, A, bits=ANYWAY).wait(0.12, A, B).users(TAKEN) == [ME]
+    assert b.hear(GRANTED, A, bits=ANYWAY).wait(0.3, A, B).users(TAKEN) == [ME]

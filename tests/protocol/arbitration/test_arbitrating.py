@@ -20,7 +20,6 @@ from tests.protocol.arbitration.bench import (
     C,
     all_users,
     arbitrating,
-    sequenced,
 )
 
 
@@ -97,7 +96,7 @@ def test_7_2_3_5_7_revoking_self():
 
 
 def test_7_2_3_5_8_revoking_a_transmitter():
-    b = arbitrating(2).hear(REQUEST, A, more=sequenced(1)).media(A).clear()
+    b = arbitrating(2).hear(REQUEST, A, press=1).media(A).clear()
     b.hear(REQUEST, B, priority=1)
     assert (b.users(REVOKED), b.users(GRANTED), b.listed) == ([A], [B], [B])
     assert b.state is State.TRANSMISSION_ARBITRATION
@@ -137,5 +136,13 @@ def test_7_2_3_5_14_t205_n_times():
 
 
 def test_7_2_3_5_15_t203():
-    b = arbitrating(2, A).wait(3.9).hear(REQUEST, B).wait(0.1).hear(REQUEST, C)
-    assert (b.users(REJECTED), b.users(GRANTED), b.listed) == ([B], [C], [C])
+    b = (
+        arbitrating(2)
+        .hear(REQUEST, A)
+        .media(A)
+        .wait(3.9)
+        .hear(REQUEST, B)
+        .wait(0.1)
+        .hear(REQUEST, C)
+    )
+    assert (b.users(REJECTED), b.users(GRANTED), b.listed) == ([B], [A, C], [C])

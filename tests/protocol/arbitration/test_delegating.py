@@ -30,7 +30,7 @@ def test_7_2_3_8_2_media():
 
 def test_7_2_3_8_3_t205():
     b = pre_empted(A).wait(0.25, A)
-    assert b.times(GRANTED) == [0, 80, 160]
+    assert b.times(GRANTED) == [0, 40, 80]
     assert all(
         (all_users(m), m.get(Field.TRANSMITTING_USER)) == ([Z, A], Z) for m in b.messages(GRANTED)
     )
@@ -38,8 +38,7 @@ def test_7_2_3_8_3_t205():
 
 def test_7_2_3_8_4_t205_n_times_with_transmitters():
     b = pre_empted(A, B).wait(0.32, A, B)
-    assert (b.state, successors(b)) == (State.PENDING_DELEGATED, [A])
-    assert all_users(b.messages(ARBITRATION_RELEASE)[0]) == [ME, B]
+    assert (b.state, b.listed) == (State.HAS_NO_PERMISSION, [A, B])  # who elect one of them
 
 
 def test_7_2_3_8_5_t205_n_times_alone():
@@ -57,8 +56,8 @@ def test_7_2_3_8_7_release():
 
 
 def test_7_2_3_8_8_request():
-    b = pre_empted().hear(REQUEST, B)
-    assert (b.state, b.users(REJECTED)) == (State.PENDING_DELEGATED, [B])
+    b = pre_empted().wait(0.13).clear().hear(REQUEST, B)
+    assert (b.state, b.users(REJECTED), b.users(GRANTED)) == (State.PENDING_DELEGATED, [], [Z])
 
 
 def test_7_2_3_8_9_taken():
@@ -72,7 +71,7 @@ def test_7_2_3_8_10_t208():
 
 def test_7_2_3_8_11_t208_n_times_with_transmitters():
     b = delegating(A, B).wait(11.9, A, B).clear().wait(0.11, A, B)
-    assert (b.state, successors(b)) == (State.PENDING_DELEGATED, [B])
+    assert (b.state, successors(b)) == (State.HAS_NO_PERMISSION, [])
 
 
 def test_7_2_3_8_12_t208_n_times_alone():

@@ -90,7 +90,7 @@ def test_7_2_3_6_12_revoked_other():
 
 def test_7_2_3_6_13_next_arbitrator_is_another():
     b = holding().hear(GRANTED, A, B).hear(ARBITRATION_RELEASE, A, successor=B, listed=[ME])
-    assert (b.state, b.radio.arbitrator) == (State.HAS_PERMISSION, B)
+    assert (b.state, b.hear(TAKEN, B).radio.arbitrator) == (State.HAS_PERMISSION, B)
 
 
 def test_a_holder_names_itself_to_a_new_arbitrator_until_it_answers():
@@ -103,9 +103,7 @@ def test_a_holder_that_is_rejected_leaves_only_if_it_is_over_the_limit():
     assert not holding(2).hear(TAKEN, B).hear(REJECTED, B, ME, cause=1).radio.transmitting
 
 
-def test_an_emergency_revoked_before_its_rank_was_known_asks_again():
-    b = holding().do("press", 0, CallType.EMERGENCY).clear().hear(REVOKED, A, ME, cause=4)
-    assert (b.state, b.messages(REQUEST)[0].get(Field.INDICATOR)) == (
-        State.PENDING_REQUEST,
-        EMERGENCY,
-    )
+def test_an_emergency_revoked_before_its_rank_was_known_stays_and_asks_again():
+    b = holding().do("press", 0, CallType.EMERGENCY).wait(0.03, A).clear()
+    (request,) = b.hear(REVOKED, A, ME, cause=4).messages(REQUEST)
+    assert (b.state, request.get(Field.INDICATOR)) == (State.HAS_PERMISSION, EMERGENCY)

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 
 from offnet.protocol.arbitration import Approach, CallType, Kind, Medium, State
 from offnet.protocol.arbitration.directory import MAX_PEERS
-from offnet.protocol.arbitration.table import TABLES
-from offnet.protocol.arbitration.timers import TIMERS_OF
-from offnet.protocol.arbitration.transmitters import MAX_LISTED
+from offnet.protocol.arbitration.machine import MAX_LISTED
 from offnet.wire import Cause, Field, Message, MessageType, QueueInfo
 from tests.protocol.arbitration.bench import (
     ARBITRATION_RELEASE,
@@ -39,6 +37,7 @@ fields = st.one_of(
     st.tuples(st.sampled_from([Field.USER_ID, Field.TRANSMITTING_USER]), users),
     st.tuples(st.sampled_from([Field.AUDIO_SSRC, Field.VIDEO_SSRC]), ssrcs),
     st.tuples(st.sampled_from([Field.PRIORITY, Field.SEQUENCE_NUMBER]), st.integers(0, 2)),
+    st.tuples(st.sampled_from([Field.PRESS_NUMBER, Field.TICKET]), st.sampled_from([0, 1, 0xFFFF])),
     st.tuples(st.just(Field.INDICATOR), st.sampled_from([0x8400, 0x8200, 0x8100, 0x1400])),
     st.tuples(st.just(Field.QUEUED_USER_ID), users),
     st.sampled_from([(Field.QUEUE_INFO, QueueInfo(1, 0)), (Field.QUEUE_SIZE, 1)]),
@@ -80,7 +79,7 @@ def test_a_flood_of_new_radios_is_bounded_and_an_emergency_gets_through():
         b.do("receive", Message(REQUEST, n + 5000, ((Field.USER_ID, f"sip:{n}"),)), "host")
     machine = b.radio._m
     assert len(machine.transmitters) <= MAX_LISTED
-    assert len(machine.schedule.due) <= 3 * MAX_LISTED + 4
+    assert len(machine.others) <= MAX_PEERS
     assert len(machine.directory.by_user) <= len(machine.directory.peers) <= MAX_PEERS
     assert len(machine.directory.by_ssrc) <= 3 * MAX_PEERS
     assert b.clear().hear(REQUEST, B, bits=0x1000).users(MessageType.GRANTED) == [B]
@@ -93,11 +92,6 @@ def test_a_radio_that_keeps_restarting_leaves_no_records_but_a_duplicate_id_is_r
         b.do("receive", Message(REQUEST, ssrc, name), host).wait(5)
     assert [(peer.ssrc, peer.source) for peer in b.radio.peers] == [(1009, "host"), (7, "other")]
     assert len(b.radio._m.directory.by_ssrc) == 6
-
-
-def test_every_timer_that_may_run_has_a_procedure():
-    known = TABLES[False, False] | TABLES[True, False]
-    assert [(s, t) for s, timers in TIMERS_OF.items() for t in timers if (s, t) not in known] == []
 
 
 def _story(random, b):

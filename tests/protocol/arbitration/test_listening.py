@@ -10,7 +10,6 @@ from tests.protocol.arbitration.bench import (
     GRANTED,
     ME,
     PERIL,
-    REJECTED,
     RELEASE,
     REQUEST,
     REVOKED,
@@ -30,7 +29,7 @@ from tests.protocol.arbitration.bench import (
 
 
 def test_7_2_3_1_an_input_without_a_procedure_is_discarded():
-    b = silent().hear(REJECTED, A, ME, cause=1).do("release")
+    b = silent().hear(REQUEST, A).do("release")
     assert (b.state, b.sent, b.events) == (State.SILENCE, [], [])
 
 
@@ -84,7 +83,8 @@ def test_7_2_3_2_7_granted_to_other():
 
 def test_7_2_3_2_8_media():
     b = Bench().media(A)
-    assert (b.state, b.listed, b.radio.deadline) == (State.HAS_NO_PERMISSION, [None], 4)
+    assert (b.state, b.listed) == (State.HAS_NO_PERMISSION, [None])
+    assert (b.wait(3.99).listed, b.wait(0.01).listed) == ([None], [])
 
 
 def test_7_2_3_2_9_terminating_broadcast_call():
@@ -161,7 +161,7 @@ def test_7_2_3_4_4_arbitration_release():
 
 
 def test_7_2_3_4_5_t203_runs_for_each_transmitter():
-    b = receiving(2).hear(GRANTED, A, B).wait(3.99, A)
+    b = receiving(2).hear(REQUEST, B).hear(GRANTED, A, B).media(B).wait(3.99, A)
     assert b.listed == [A, B]
     assert b.wait(0.01).told("transmitter_stopped") == [(B, "lost")]
     assert b.wait(4).state is State.SILENCE

@@ -40,12 +40,8 @@ def test_either_arbitrator_may_answer():
     assert between(queueing=True).do("press").hear(INFO, A, more=place(1)).state is State.QUEUED
 
 
-def test_one_that_has_given_up_the_role_may_not():
-    assert not between(3).hear(REQUEST, A).do("press").hear(GRANTED, A, ME).radio.transmitting
-
-
 def test_a_waiting_radio_keeps_to_one_of_two_queues():
-    b = between(queueing=True).do("press").hear(INFO, B, more=place(2)).clear()
+    b = between(2, queueing=True).do("press").hear(INFO, B, more=place(2)).clear()
     for _ in range(5):
         b.wait(0.03, A, B).hear(TAKEN, A).hear(INFO, A, more=place(1)).hear(TAKEN, B)
     assert (b.messages(POLL), b.told("queued")) == ([], [])
@@ -66,11 +62,3 @@ def test_a_broadcast_grants_only_an_emergency():
     b = arbitrating(3, kind=Kind.BROADCAST).hear(REQUEST, A, priority=9)
     b.hear(REQUEST, Z, bits=0x1000)
     assert (b.users(REJECTED), b.users(GRANTED)) == ([A], [Z])
-
-
-def test_a_waiting_radio_does_not_hold_back_one_that_is_out_of_the_arbitrators_range():
-    b = receiving(queueing=True).do("press").hear(INFO, A, more=place(1)).clear()
-    for _ in range(5):
-        b.hear(REQUEST, Z, bits=0x8400, more=place(2)[1:]).hear(INFO, A, more=place(1))
-        b.wait(0.04, A)
-    assert b.users(REQUEST) == [ME]

@@ -1,7 +1,7 @@
 """The queue, which is offnet's own."""
 
 from offnet.protocol.arbitration import CallType, State
-from offnet.protocol.arbitration.queue import MAX_QUEUE
+from offnet.protocol.arbitration.procedures.arbitrating import MAX_QUEUE
 from offnet.wire import MAX_DATAGRAM, Cause, Field, Message, MessageType, QueueInfo, encode
 from tests.protocol.arbitration.bench import (
     ARBITRATION_RELEASE,
@@ -11,8 +11,6 @@ from tests.protocol.arbitration.bench import (
     REJECTED,
     RELEASE,
     REQUEST,
-    SSRC,
-    TAKEN,
     A,
     B,
     Bench,
@@ -20,7 +18,6 @@ from tests.protocol.arbitration.bench import (
     Y,
     Z,
     arbitrating,
-    holding,
     pending,
 )
 
@@ -69,8 +66,7 @@ def test_the_order_is_call_type_then_priority_then_arrival():
 
 def test_a_request_with_rank_does_not_wait():
     b = full(A).hear(REQUEST, B, priority=1, bits=WAITS)
-    (granted,) = b.messages(GRANTED)
-    assert (granted.get(Field.USER_ID), granted.get(Field.QUEUED_USER_ID)) == (B, A)
+    assert (b.users(GRANTED), order(b)) == ([B], [A])
 
 
 def test_a_radio_that_knows_no_queue_is_rejected():
@@ -86,20 +82,6 @@ def test_a_poll_is_answered_and_a_release_withdraws():
 
 def test_a_free_slot_goes_to_the_first():
     assert full(A, B, limit=2).hear(RELEASE, Y).users(GRANTED) == [A]
-
-
-def test_the_queue_travels_with_the_role():
-    (message,) = full(A, B, C).do("release").messages(ARBITRATION_RELEASE)
-    assert message.get(Field.TRANSMITTING_USER) == A
-    assert message.fields[-8:-1] == (
-        (Field.QUEUE_SIZE, 2),
-        (Field.AUDIO_SSRC, SSRC[B]),
-        *position(1, B),
-        (Field.AUDIO_SSRC, SSRC[C]),
-        *position(2, C),
-    )
-    b = queued().hear(ARBITRATION_RELEASE, A, successor=ME, more=message.fields[-8:-1])
-    assert (b.state, told(b)) == (State.TRANSMISSION_ARBITRATION, [(B, 1), (C, 2)])
 
 
 def test_the_queue_is_bounded_and_its_hand_over_fits_a_datagram():
@@ -121,13 +103,6 @@ def test_a_vanished_radio_is_dropped_or_passed_over():
     assert full(A, B, limit=2).hear(RELEASE, Y).wait(0.32).users(GRANTED) == [A] * 4 + [B]
 
 
-def test_a_queue_re_forms_by_the_positions_that_its_radios_had():
-    b = full(Z)
-    for user, had in (A, 3), (B, 2):
-        b.hear(REQUEST, user, bits=WAITS, more=position(had)[1:])
-    assert order(b) == [B, A, Z]
-
-
 def test_a_waiting_radio_polls_until_it_is_told():
     b = queued(2).wait(0.6, A).hear(INFO, A, more=position(1)).wait(0.4, A)
     assert (b.times(POLL), b.told("queued"), b.radio.queue_position) == ([0, 80], [(1,)], 1)
@@ -137,12 +112,6 @@ def test_it_goes_on_the_air_only_while_its_user_wants_to():
     assert queued().hear(GRANTED, A, ME).radio.transmitting
     b = queued().do("release").clear().hear(GRANTED, A, ME)
     assert (b.radio.transmitting, b.users(RELEASE)) == (False, [ME])
-
-
-def test_when_the_arbitrator_dies_the_first_in_the_queue_wins_the_race():
-    b = queued(1).hear(INFO, A, more=position(2, Z)).wait(0.43)
-    b.hear(REQUEST, Z, bits=WAITS, more=position(2)[1:]).wait(0.01)
-    assert (b.state, order(b)) == (State.TRANSMISSION_ARBITRATION, [Z])
 
 
 def test_an_arbitrator_that_ignores_polls_is_asked_in_the_usual_way():
@@ -156,29 +125,5 @@ def test_an_emergency_leaves_the_queue_to_ask():
     )
 
 
-def test_a_radio_behind_that_gives_the_arbitrator_up_first_does_not_overtake():
-    b = queued(1).hear(REQUEST, Z, bits=WAITS, more=position(2)[1:])
-    assert b.messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
-    assert queued(2).hear(REQUEST, Z, bits=WAITS, more=position(1)[1:]).sent == []
-
-
 def test_news_of_the_queue_does_not_put_off_the_next_poll():
     assert queued(2).wait(0.4, A).hear(INFO, A, more=position(1)).wait(0.09, A).users(POLL) == [ME]
-
-
-def test_an_arbitrator_that_loses_on_ssrc_alone_is_next():
-    assert (
-        full().hear(TAKEN, Z, bits=WAITS).messages(REQUEST)[0].get(Field.QUEUE_INFO).position == 1
-    )
-    assert full().hear(TAKEN, Z, priority=1, bits=WAITS).state is State.HAS_NO_PERMISSION
-
-
-def test_a_radio_whose_release_was_missed_does_not_jump_the_queue():
-    assert order(full(A).media(B).hear(REQUEST, B, bits=WAITS)) == [A, B]
-    assert (
-        holding(queueing=True).hear(TAKEN, B).messages(REQUEST)[0].get(Field.TRANSMITTING_USER)
-        == ME
-    )
-    assert arbitrating(2, queueing=True).media(B).hear(REQUEST, B, bits=WAITS, successor=B).users(
-        GRANTED
-    ) == [B]

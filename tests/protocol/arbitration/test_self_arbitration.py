@@ -22,7 +22,7 @@ SELF = 0x8200
 
 
 def says(b, user, priority=0, bits=SELF):
-    return b.hear(GRANTED, user, priority=priority, bits=bits)
+    return b.hear(GRANTED, user, priority=priority, bits=bits, press=1, ticket=1)
 
 
 def talking(limit=1, *press):
@@ -46,7 +46,7 @@ def test_the_lowest_gives_way_or_denies_by_rank():
 
 
 def test_only_the_lowest_answers():
-    b = says(talking(2), A).wait(0.1, A).clear().hear(REQUEST, Z, priority=1, bits=SELF)
+    b = says(talking(2), A).wait(0.2, A).clear().hear(REQUEST, Z, priority=1, bits=SELF)
     assert (b.radio.transmitting, b.users(REJECTED), b.users(GRANTED)) == (True, [], [ME])
 
 
@@ -74,7 +74,7 @@ def test_an_emergency_leaves_only_when_it_is_answered():
 def test_radios_that_disagree_warn_once_and_keep_the_limit():
     b = talking().hear(TAKEN, A).hear(TAKEN, A).hear(REVOKED, A, ME, cause=3)
     assert (b.told("mismatch"), b.radio.transmitting) == ([(A, "arbitration")], False)
-    b = says(arbitrating(), A).wait(0.12, A)
+    b = says(arbitrating(), A)
     assert (b.told("mismatch"), b.users(REVOKED)) == ([(A, "arbitration")], [A])
 
 

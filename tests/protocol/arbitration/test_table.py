@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.protocol.arbitration import State
-from offnet.protocol.arbitration.table import TABLES, Input
+from offnet.protocol.arbitration.table import TABLE, Input
 from tests.protocol.arbitration.bench import GRANTED, ME, A, pending
 from tests.protocol.arbitration.stories import story
 
@@ -15,8 +15,7 @@ def test_random_inputs_lead_only_where_their_rows_say():
 
 @pytest.mark.parametrize("wrong", [(), (State.TRANSMISSION_ARBITRATION,)])
 def test_a_wrong_row_is_caught_though_another_row_allows_the_change(monkeypatch, wrong):
-    table, key = TABLES[False, False], (State.PENDING_REQUEST, Input.GRANTED_TO_ME)
-    assert State.HAS_PERMISSION in TABLES[True, False][key].leads_to
-    monkeypatch.setitem(table, key, table[key]._replace(leads_to=wrong))
-    with pytest.raises(AssertionError, match="GRANTED_TO_ME led from pending_request to has_perm"):
+    key = State.PENDING_REQUEST, Input.GRANTED
+    monkeypatch.setitem(TABLE, key, TABLE[key]._replace(leads_to=wrong))
+    with pytest.raises(AssertionError, match="GRANTED led from pending_request to has_perm"):
         pending().hear(GRANTED, A, ME)

@@ -5,8 +5,7 @@ import pytest
 from offnet.drill import sim
 from offnet.drill.model import Action, DrillRadio, Link, Scenario
 from offnet.drill.promises import judge
-from offnet.protocol.arbitration import CallType, Participant, Settings
-from tests.protocol.proofs.printed import Printed
+from offnet.protocol.arbitration import CallType, Settings
 
 either_way = pytest.mark.parametrize("printed", ["a", "b"], ids=["printed leads", "offnet leads"])
 
@@ -15,13 +14,10 @@ def play(printed, limit, *steps, radios="abc", **rules):
     """The radios named in `printed` are built to the letter. Steps are a second apart, from 1."""
     actions = [Action(0, "link", link=Link(delay=(0.003, 0.003)))]
     actions += [Action(time, *step) for time, step in enumerate(steps, 1)]
-    radios, settings = tuple(map(DrillRadio, radios)), Settings(max_transmitters=limit, **rules)
+    radios = tuple(DrillRadio(name, printed=name in printed) for name in radios)
+    settings = Settings(max_transmitters=limit, **rules)
     scenario = Scenario("mixed", "", len(steps) + 1, settings, radios, tuple(actions))
-
-    def core(radio, identity, settings):
-        return (Printed if radio.name in printed else Participant)(identity, settings)
-
-    return judge(sim.run(scenario, 1, core=core))
+    return judge(sim.run(scenario, 1))
 
 
 def ending(verdict):

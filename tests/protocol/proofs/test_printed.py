@@ -4,13 +4,11 @@ import pytest
 
 from offnet.drill import scenario, sim
 from offnet.drill.promises import judge
-from tests.protocol.proofs.printed import Printed
 
 
 def printed(drill, seed=1):
-    return judge(
-        sim.run(drill, seed, core=lambda _, identity, settings: Printed(identity, settings))
-    )
+    radios = tuple(radio._replace(printed=True) for radio in drill.radios)
+    return judge(sim.run(drill._replace(radios=radios), seed))
 
 
 def held(name, seconds):
@@ -48,12 +46,13 @@ def test_islands_keep_two_arbitrators_until_t207():
 
 def test_an_arbitrator_that_has_handed_over_is_locked_out_of_an_emergency():
     verdict = printed(held("hand-over-emergency", 4))
-    assert verdict.presses[-1][1:4] == ("alpha", (2, 0), "refused")
+    emergencies = [press for press in verdict.presses if press[1:3] == ("alpha", (2, 0))]
+    assert {press.outcome for press in emergencies if press.time < 30} == {"refused"}
     (wait,) = [s for s in verdict.history.spans["alpha"] if s.state == "pending_delegated"]
     assert wait.end - wait.start > 30
 
 
 def test_a_busy_group_is_over_the_limit_for_much_of_its_air_time():
-    verdicts = [printed(scenario.find("busy-group").with_loss(0.3), seed) for seed in range(3)]
+    verdicts = [printed(scenario.find("busy-group", {"link.loss": 0.3}), seed) for seed in range(3)]
     over_limit = sum(e.end - e.start for v in verdicts for e in v.overlaps)
     assert over_limit > 0.05 * sum(v.air_time for v in verdicts)

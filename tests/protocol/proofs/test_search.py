@@ -2,10 +2,10 @@
 
 import pytest
 
+from offnet.drill.printed import Printed
 from offnet.protocol.arbitration import Participant, Settings
-from offnet.protocol.arbitration.procedures import announcing, arbitrating, delegating
+from offnet.protocol.arbitration.procedures import arbitrating, listening, requesting
 from tests.protocol.proofs import search as s
-from tests.protocol.proofs.printed import Printed
 from tests.protocol.proofs.world import World
 
 ONE, TWO = Settings(max_transmitters=1), Settings(max_transmitters=2)
@@ -43,21 +43,15 @@ def nothing(*_, **__):
     pass
 
 
-def keep_successor(m, cause, try_next=delegating._try_next_candidate):
-    """A successor that has left the air is kept. One that does not answer is still replaced."""
-    if "has left the air" not in cause:
-        try_next(m, cause)
-
-
 @pytest.mark.parametrize(
     ("owner", "name", "mutant", "start", "settings", "fault"),
     [
-        (arbitrating, "_keep_limit", lambda *_: True, s.full, TWO, "over the limit"),
-        (arbitrating, "_fits", lambda *_: False, s.full, ONE, "an emergency at"),
-        (announcing, "_period", lambda _: 1.0, s.lost_grant, TWO, "not one arbitrator"),
-        (delegating, "_try_next_candidate", keep_successor, s.hand_over, TWO, "stuck"),
-        (announcing, "transmit_anyway", nothing, s.refused_anyway, ONE, "anyway was undone"),
-        (arbitrating, "take_arbitration", nothing, s.silence, ONE, "an emergency at"),
+        (arbitrating, "decide", lambda claims, _: claims, s.full, TWO, "over the limit"),
+        (arbitrating, "decide", lambda claims, _: claims[:1], s.full, ONE, "an emergency at"),
+        (arbitrating, "keep_announcing", nothing, s.islands, TWO, "not one arbitrator"),
+        (listening, "update_list", nothing, s.hand_over, TWO, "stuck"),
+        (requesting, "try_anyway", nothing, s.refused_anyway, ONE, "anyway was undone"),
+        (arbitrating, "take_the_air", nothing, s.silence, ONE, "an emergency at"),
     ],
 )
 def test_it_catches_a_broken_core(monkeypatch, owner, name, mutant, start, settings, fault):

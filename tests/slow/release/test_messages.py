@@ -12,11 +12,12 @@ def test_the_release_gets_the_same_meaning(old):
     messages = [written(control) for control in controls]
     meant = [
         [
-            read(message)._asdict(),
+            {k: v for k, v in read(message)._asdict().items() if k not in ("press", "ticket")},
             is_about_its_sender(message),
             control.subject.video_ssrc,  # it takes the first, to detect a collision
         ]
         for control, message in zip(controls, messages, strict=True)
     ]
     got = old.script("read_messages.py", *(encode(message).hex() for message in messages))
+    got = [[{key: its[key] for key in meant[0][0]}, *rest] for its, *rest in got]
     assert got == json.loads(json.dumps(meant, default=repr))
