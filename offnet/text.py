@@ -1,5 +1,15 @@
 """Text that comes from users or from the air."""
 
+from __future__ import annotations
+
+TYPE_CHECKING = False  # importing typing would slow every `offnet press`
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping
+
+    Names = Mapping[str, str]  # by user ID
+
+_NONE: Names = {}
+
 
 def printable(text: str) -> str:
     """Escape invisible characters, which could act on a terminal or forge a log line."""
@@ -20,16 +30,39 @@ def short_name(user: str) -> str:
     return user.partition("@")[0].rpartition(":")[2] or user
 
 
-def answers_to(user: str | None, name: str | None) -> bool:
-    """Whether `name` is this user ID, or its short name."""
+def answers_to(user: str | None, name: str | None, names: Names = _NONE) -> bool:
+    """Whether `name` is this user ID, its short name, or the name or callsign in the roster."""
     if not (user and name):
         return False
-    return name == user or name.casefold() == short_name(user).casefold()
+    label = names.get(user, "")
+    known = short_name(user), label, *label.removesuffix(")").split(" (", 1)
+    return name == user or " ".join(name.casefold().split()) in map(
+        str.casefold, filter(None, known)
+    )
 
 
-def display_name(user: str | None) -> str:
-    """The short name as a screen or a page shows it: printable, and at most 40 characters."""
-    return printable(short_name(user or "unnamed radio"))[:40]
+def labels(users: Iterable[str], people: Names) -> dict[str, str]:
+    """For each user that its short name would not do for. No two look alike."""
+    alike: dict[str, list[str]] = {}
+    for user in dict.fromkeys([*people, *users]):
+        alike.setdefault((people.get(user) or short_name(user)).casefold(), []).append(user)
+    found = dict(people)
+    for user in (user for same in alike.values() if same[1:] for user in same):
+        place = user.partition("@")[2].removesuffix(".offnet.invalid")
+        found[user] = f"{people.get(user) or short_name(user)}@{place}" if place else user
+    return found
+
+
+def display_name(user: str | None, names: Names = _NONE) -> str:
+    """As a screen or a page shows it: printable, and at most 40 characters."""
+    name = printable(names.get(user or "") or short_name(user or "unnamed radio"))
+    return name if len(name) <= 40 else f"{name[:29]}\u2026{name[-10:]}"
+
+
+def with_names(text: str, names: Names) -> str:
+    """Put each user's name in place of its ID."""
+    words = ((word, word.rstrip(",:;)")) for word in text.split(" "))
+    return " ".join(names.get(user, user) + word[len(user) :] for word, user in words)
 
 
 def counted(number: int, noun: str) -> str:

@@ -52,6 +52,8 @@ TASKS = {
     "Prepare and test a fleet": {
         "keygen": "make a group's key file, or rotate its keys",
         "provision": "write each radio's files from a roster",
+        "update": "hand a fleet's update to this radio, which passes it on",
+        "invite": "share one group with another team",
         "image": "turn a base image file into an offnet image",
         "drill": "run a test scenario in simulation, in namespaces or on a fleet",
     },

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from offnet.cli import _options
 from offnet.client.wording import describe
-from offnet.text import printable
+from offnet.text import printable, with_names
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,13 +14,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    with _options.client(args).events() as events:
+    with _options.client(args) as radio, radio.events() as events:
+        names = {} if args.json else radio.status()["names"]
         for event in events:
             if args.json:
                 line = json.dumps(event)
             else:
                 group = f"{event['group']}: " if event.get("group") else ""
-                line = printable(f"{_clock(event['time'])} {group}{describe(event)}")
+                text = with_names(describe(event), names)
+                line = printable(f"{_clock(event['time'])} {group}{text}")
             print(line, flush=True)
     return 0
 

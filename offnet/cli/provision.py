@@ -3,7 +3,7 @@
 import json
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -14,11 +14,12 @@ from offnet.config.board import shipped_boards
 from offnet.config.timers import PRESETS, suitable_timers
 from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.fleet import link_settings
+from offnet.fleet import changes, link_settings, sharing
 from offnet.fleet.cards import write_cards
-from offnet.fleet.earlier import PreviousOutput, read_previous_output
-from offnet.fleet.keys import FleetKeys, fleet_keys
-from offnet.fleet.names import group_address
+from offnet.fleet.earlier import PreviousOutput, read_cards, read_previous_output
+from offnet.fleet.keys import fleet_key, tag_of
+from offnet.fleet.names import plain_name
+from offnet.fleet.plan import Earlier, make_plan
 from offnet.fleet.posts import NO_NETWORK, plan_posts
 from offnet.fleet.problems import FOLDER
 from offnet.fleet.roster import (
@@ -32,6 +33,7 @@ from offnet.fleet.roster import (
 )
 from offnet.protocol.arbitration.settings import MAX_TRANSMITTERS, Approach, Timers
 from offnet.text import printable
+from offnet.wire import update
 
 T = TypeVar("T")
 
@@ -48,7 +50,7 @@ _FLAGS = (
     ("--multicast-rate", "N", _USUAL.multicast_rate, "Mbit/s, where the Wi-Fi driver allows"),
     ("--subnet", "CIDR", "10.58.0.0/16", "for the radios' addresses"),
     ("--interface", "NAME", "wlan0", "for rows that name none"),
-    ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4"),
+    ("--board", "NAME", None, "for rows that name none, such as raspberry-pi-4 or own.toml"),
     *((f"--{each}", "NAME", None, "for rows that name none (default: auto)") for each in DEVICES),
     ("--preset", "NAME", None, f"timers: {', '.join(PRESETS)} (default: to suit the link)"),
     ("--link-rate", "RATE", None, "what the radios share, such as 1Mbit/s (default: by network)"),
@@ -77,9 +79,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
     viewers = f"where a command post makes a network for phones, or {NO_NETWORK} (default: wlan1)"
     parser.add_argument("--viewers", metavar="INTERFACE", help=viewers)
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--keys-from", metavar="DIR", help="keep the keys and settings of this earlier --out")
-    add("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
+    add = partial(parser.add_argument, action="append", default=[])
+    add("--join", type=Path, metavar="FILE", help="another team's invitation, or its reply to ours")
+    add("--lost", metavar="NAME", help="shut out the radio that had this row, and keep the row")
+    old = "stop accepting even alerts under the keys that earlier updates replaced"
+    parser.add_argument("--drop-old-keys", action="store_true", help=old)
+    keying = parser.add_mutually_exclusive_group().add_argument
+    keying("--keys-from", metavar="DIR", help="keep the keys and settings of this earlier --out")
+    keying("--clear", action="store_true", help="make no keys: anyone in range can watch and send")
     add_json(parser)
 
 
@@ -92,28 +99,39 @@ def run(args: Namespace) -> int:
     notes = _fill_in(args, earlier)
     if source and not earlier.parts:
         notes.append(f"{source} has no radios' folders, so no setting is kept but the keys")
-    defaults = _defaults(args, given, earlier)
+    if source and (stale := changes.superseded(source)):
+        notes.append(f"{stale}; if any radio has that revision, provision from there instead")
+    key = None if args.clear else fleet_key(source)
+    defaults = _defaults(args, given, earlier)._replace(tag=tag_of(key))
     out = Path(_flag(args, "out", verbatim))
     if out == Path("-"):
         raise InputError("--out -: the cards are several files; name a directory")
-    members, roster_notes = read_roster(args.roster, defaults, earlier.groups)
+    members, roster_notes = read_roster(args.roster, defaults, earlier.groups, earlier.cards)
     notes += roster_notes
     defaults = _with_link_settings(args, defaults, earlier, len(members))
-    groups = {name: str(group_address(name)) for member in members for name in member.groups}
-    keys: FleetKeys = {}
-    if not args.clear:
-        keys, key_notes = fleet_keys(groups, source)
-        notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"]
-    posts, post_notes = _posts(args, members, defaults, source)
-    progress = partial(_progress, len(members))
-    write_cards(args.roster, members, defaults, keys, posts, out, source, progress)
+    if args.join and not key:
+        raise InputError("--join: a shared group has a key; leave out --clear")
+    past = Earlier(source, earlier.cards, _lost(args.lost, earlier), args.drop_old_keys)
+    plan, key_notes = make_plan(members, defaults, key, sharing.read_all(source, args.join), past)
+    groups = {name: group.address for name, group in plan.groups.items()}
+    keys = {name: group.ring.keys for name, group in plan.groups.items() if key}
+    if key and not source:
+        key_notes.append("the keys are new; to add radios to a fleet in use, give --keys-from")
+    notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"] * bool(key)
+    posts, post_notes = _posts(args, members, defaults, source, past.lost)
+    write_cards(args.roster, plan, posts, out, source, partial(_progress, len(members)))
+    after = read_cards(out) if earlier.cards else {}
+    news, visits = list(changes.changes(earlier.cards, after)), changes.visits(earlier.cards, after)
+    if source:
+        changes.mark_superseded(source, out, plan.version.revision)
     notes += [*post_notes, *_advice(defaults, members)]
     links, link_lines = _links(posts, members, keyed=bool(keys))
     if args.json:
         radios = [{k: v for k, v in m._asdict().items() if k != "media"} for m in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
         report["key_ids"] = {name: list(map(str, own)) for name, own in keys.items()}
-        report["posts"] = links
+        report |= {"posts": links, "changes": news, "cards_to_write": visits}
+        report["revision"] = plan.version.revision if key else None
         print(json.dumps(report, default=str))
         return 0
     width = max(len(member.name) for member in members)
@@ -129,18 +147,40 @@ def run(args: Namespace) -> int:
         ),
         *link_lines,
         *(f"note: {note}" for note in notes),
-        f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.",
+        *news,
     ]
+    if after:
+        lines += _visit_lines(visits)
+        lines.append(f"Run `offnet update {out / update.FILE}` on any one radio of the fleet.")
+    if visits or not after:
+        lines.append(f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.")
     print(*map(printable, lines), sep="\n")
     return 0
 
 
+def _visit_lines(visits: dict[str, str]) -> Iterator[str]:
+    for why in dict.fromkeys(visits.values()):
+        names = ", ".join(name for name in visits if visits[name] == why)
+        yield f"Not sent over the air. Write the card of {names}: {why}"
+
+
+def _lost(written: list[str], earlier: PreviousOutput) -> set[str]:
+    for name in written:
+        if plain_name(name) not in earlier.cards:
+            raise InputError(f"--lost {show(name)}: the cards of --keys-from have no such radio")
+    return set(map(plain_name, written))
+
+
 def _posts(
-    args: Namespace, members: list[RosterEntry], defaults: Defaults, source: Path | None
+    args: Namespace,
+    members: list[RosterEntry],
+    defaults: Defaults,
+    source: Path | None,
+    lost: Collection[str],
 ) -> tuple[dict[str, web.WebSettings], list[str]]:
     interface = _optional(args, "viewers", network.plain_interface)
     try:
-        return plan_posts(members, defaults, interface, source)
+        return plan_posts(members, defaults, interface, source, lost)
     except ValueError as error:
         raise InputError(f"--viewers {interface or 'of the earlier cards'}: {error}") from None
 
@@ -256,7 +296,7 @@ def _parts(args: Namespace, given: Namespace, earlier: PreviousOutput) -> Callab
         raise InputError("--camera: every user can read a command line; put the URL in the roster")
     readers: dict[str, Callable[[object], str | None]] = {
         "interface": network.plain_interface,
-        "board": _shipped_board,
+        "board": _board,
         **{column: partial(device_name, column) for column in DEVICES},
     }
     usual = {column: _optional(args, column, read) for column, read in readers.items()}
@@ -278,9 +318,11 @@ def _with_link_settings(
     return defaults._replace(link_rate=rate, timers=timers._replace(T206=limit - timers.T207))
 
 
-def _shipped_board(value: object) -> str | None:
+def _board(value: object) -> str | None:
     """Checked here, or a mistyped flag would be blamed on the roster's first row."""
-    name = choice(*shipped_boards(), "none")(board_name(value).replace("_", "-"))
+    if (name := board_name(value)).endswith(".toml"):
+        return name
+    name = choice(*shipped_boards(), "none")(name.replace("_", "-"))
     return None if name == "none" else name
 
 

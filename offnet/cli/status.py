@@ -15,7 +15,7 @@ from offnet.client.troubles import (
 )
 from offnet.client.types import Group
 from offnet.client.wording import key_roles, ports, rank, state, status_rows, who, words
-from offnet.text import printable
+from offnet.text import printable, with_names
 
 _NO_LIMIT = 100_000_000  # the `video_rate` of a daemon that knows of none
 _CHANNEL_TIME = ("cost_sent", "cost_received", "repair_cost")  # counters that `figures` sums up
@@ -35,6 +35,9 @@ def run(args: Namespace) -> int:
     lines += (f"  {'warning':<11} {fault.text}; {fault.fix}" for fault in client_faults(status))
     if status["storage_fault"]:
         lines.append(f"  {'warning':<11} {status['storage_fault']}")
+    if fleet := status["fleet"]:
+        fault = f"; {fleet['fault']}" if fleet["fault"] else ""
+        lines.append(f"  {'roster':<11} revision {fleet['revision']}{fault}")
     if status["gpsd"]:
         lines.append(f"  {'position':<11} {status['gpsd']}")
     for group in status["groups"]:
@@ -42,7 +45,8 @@ def run(args: Namespace) -> int:
         if group["name"] == status["selected"] and len(status["groups"]) > 1:
             lines.append(f"  {'selected':<11} the buttons and the player are here")
         lines += (f"  {label:<11} {text}" for label, text in _rows(group))
-    print(*map(printable, lines), sep="\n")
+    named = (with_names(line, status["names"]) for line in lines[1:])
+    print(*map(printable, (lines[0], *named)), sep="\n")
     return 0
 
 

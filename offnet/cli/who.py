@@ -30,13 +30,17 @@ def run(args: Namespace) -> int:
         if args.links:
             results = [result, *(radio.who() for _ in range(_ROLL_CALLS - 1))]
             _write_links(args.links, [pair for each in results for pair in each["pairs"]])
-        group = next(each for each in radio.status()["groups"] if each["name"] == result["group"])
+        status = radio.status()
+    group = next(each for each in status["groups"] if each["name"] == result["group"])
     if not group["link"]["up"]:
         raise OffnetError(f"nobody can be asked: {group['link']['reason']}")
     if args.json:
         print(json.dumps({"ok": True, **result, "roll": group["roll"]}))
         return 0
-    rows = [(printable(user), text) for user, text in roll_call_rows(group, result)]
+    rows = [
+        (printable(status["names"].get(user, user)), text)
+        for user, text in roll_call_rows(group, result)
+    ]
     width = min(max((len(user) for user, _ in rows), default=0), 48)
     counts = f"{len(rows) - len(result['missing'])} in range, {len(result['missing'])} missing"
     print(printable(f"{group['name']}: {counts}"))

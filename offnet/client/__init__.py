@@ -191,6 +191,10 @@ class Client:
         """Of the speaker, from 1 to 10."""
         self._request("volume", level=level)
 
+    def update(self, piece: bytes) -> None:
+        """Hand over one piece of a fleet's update."""
+        self._request("update", piece=piece.hex())
+
     def reload(self) -> None:
         """Have the daemon read its configuration file again."""
         self._request("reload")

@@ -238,6 +238,8 @@ def radio_faults(status: Status) -> Iterator[str]:
     """Each fault that the status shows, for the answer to a roll call."""
     yield from status["hardware"]["faults"] if status["hardware"] else ()
     yield from (fault.text for fault in client_faults(status))
+    if status["fleet"] and status["fleet"]["fault"]:
+        yield status["fleet"]["fault"]
     if status["storage_fault"]:
         yield "its disk cannot be written"
     if status["gpsd"] not in (None, "fix"):

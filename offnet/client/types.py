@@ -69,6 +69,7 @@ class OnRoll(TypedDict):
     position: Position | None
     alert: bool
     version: str | None
+    revision: int | None
     battery: int | None
     key_id: str | None
     faults: list[str]
@@ -242,6 +243,13 @@ class Hardware(TypedDict):
     lines: list[Line]
 
 
+class Fleet(TypedDict):
+    revision: int
+    is_applied: bool
+    is_stored: bool
+    fault: str | None
+
+
 class Status(TypedDict):
     id: str
     interface: str
@@ -255,4 +263,6 @@ class Status(TypedDict):
     volume: int
     date_source: str | None
     storage_fault: str | None
+    fleet: Fleet | None
+    names: dict[str, str]
     groups: list[Group]

@@ -5,11 +5,11 @@ No text here is escaped yet. `troubles` has the words for what is wrong.
 
 from __future__ import annotations
 
-from offnet.text import short_name
+from offnet.text import display_name
 
 TYPE_CHECKING = False  # importing typing would slow every `offnet press`
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Iterator, Mapping, Sequence
 
     from offnet.client import events, types
 
@@ -243,13 +243,15 @@ def _condition(radio: types.OnRoll) -> Iterator[str]:
         yield f"{'LOW BATTERY' if battery < LOW_BATTERY else 'battery'} {battery}%"
     if radio["version"]:
         yield f"offnet {radio['version']}"
+    if radio["revision"]:
+        yield f"revision {radio['revision']}"
     if radio["key_id"]:
         yield f"key {radio['key_id']}"
     yield from (f"FAULT: {fault}" for fault in radio["faults"])
 
 
-def alarm_notice(users: list[str], group: str) -> str:
-    return f"EMERGENCY: {', '.join(dict.fromkeys(map(short_name, users[:4])))}, in {group}"
+def alarm_notice(users: list[str], group: str, names: Mapping[str, str]) -> str:
+    return f"EMERGENCY: {', '.join(display_name(user, names) for user in users[:4])}, in {group}"
 
 
 def status_rows(group: types.Session, answer: str = _ANSWER) -> Iterator[tuple[str, str]]:

@@ -13,6 +13,7 @@ from offnet.config.table import Table
 from offnet.config.timers import read_call_timers, read_timers
 from offnet.config.values import boolean, choice, integer, list_of, show, text, verbatim
 from offnet.protocol.arbitration.settings import MAX_TRANSMITTERS, Approach, Kind, Settings, Timers
+from offnet.protocol.keys import MAX_KEYS
 from offnet.protocol.settings import CallSettings, Group
 
 RULE_KEYS = (
@@ -25,7 +26,7 @@ KEYS = (
     *("name", "id", "address", "control_port", "video_port", "audio_port", *RULE_KEYS, "priority"),
     *("video_in", "audio_in", "video_out", "audio_out", "video_codec"),
     *("repair", "repair_port", "feedback_out"),
-    *("key_file", "members", "timers"),
+    *("key_file", "retired_keys", "members", "timers"),
     *(key for key in CallSettings._fields if key != "timers"),
 )
 
@@ -63,7 +64,8 @@ def read_group(table: Table, radio: RadioSettings, shared_timers: Table) -> Grou
         repair_port=repair_port if repair else None,
         feedback_out=table.get("feedback_out", _port, None),
         settings=settings,
-        key_file=_key_file(table),
+        key_file=key_file(table),
+        retired_keys=table.get("retired_keys", list_of(_key_id, MAX_KEYS), ()),
         calls=_calls(table, settings)._replace(
             timers=read_call_timers((shared_timers, own_timers), settings.timers.T201)
         ),
@@ -99,7 +101,13 @@ def with_keys(table: Table, group: Group) -> Group:
         raise table.error("key_file", str(error)) from None
 
 
-def _key_file(table: Table) -> str | None:
+def _key_id(value: object) -> int:
+    if not re.fullmatch(r"(?i)[0-9a-f]{8}", written := verbatim(value)):
+        raise ValueError("must list key IDs, each of 8 hex digits")
+    return int(written, 16)
+
+
+def key_file(table: Table) -> str | None:
     """The value is never quoted here: it may be the key itself, put in the wrong place."""
     value = table.get("key_file", lambda value: value, None)
     if value is None:

@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,7 +30,10 @@ def read_keys(path: str) -> tuple[Key, ...]:
 
 def read_exposed_keys(path: str) -> tuple[Key, ...]:
     """For a boot partition, where files have no modes."""
-    top = read_toml(path, secret=True)
+    return keys_in(path, read_toml(path, secret=True))
+
+
+def keys_in(path: str, top: Mapping[str, object]) -> tuple[Key, ...]:
     tables = next(iter(top.values()), [])
     if [fold(name) for name in top] not in ([], ["key"]) or not isinstance(tables, list):
         raise ConfigError(path, f"something stands outside a [[key]] table; {_SHAPE}")

@@ -1,9 +1,12 @@
 """A radio's configuration as frozen values. Equal values mean that nothing has changed."""
 
 import os
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from offnet.config.board import Board
+from offnet.protocol.keys import Key
 from offnet.protocol.settings import Group
 
 
@@ -31,7 +34,23 @@ def media_socket(control_socket: str) -> str:
     return f"\0offnet-media:{path[-90:]}"
 
 
+class Fleet(NamedTuple):
+    """What a provisioned radio needs to take updates over the air."""
+
+    public_key: bytes
+    revision: int
+    key_file: str  # absolute
+    key: Key | None = None  # this radio's own
+
+
 class Config(NamedTuple):
     path: str  # absolute, so that a reload finds the same file
     radio: RadioSettings
     groups: tuple[Group, ...]
+    names: Mapping[str, str] = MappingProxyType({})  # people's, by user ID
+    fleet: Fleet | None = None
+
+    @property
+    def key_files(self) -> list[str]:
+        owners: list[Group | Fleet | None] = [*self.groups, self.fleet]
+        return [owner.key_file for owner in owners if owner and owner.key_file]

@@ -1,21 +1,27 @@
 """A radio's configuration file as a whole."""
 
 import os
+import re
+import tomllib
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from offnet.config.board import Board, load_board
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS as GROUP_KEYS
-from offnet.config.group import identity, read_group, with_keys
+from offnet.config.group import identity, key_file, read_group, with_keys
+from offnet.config.keyfile import keys_in, read_keys
 from offnet.config.kinds import KINDS, toml_kind
-from offnet.config.model import Config, RadioSettings
+from offnet.config.model import Config, Fleet, RadioSettings
 from offnet.config.ports import check_clashes, with_default_ports
 from offnet.config.table import Table, fold
 from offnet.config.timers import read_timers
-from offnet.config.values import bit_rate, boolean, integer, show, verbatim
+from offnet.config.values import bit_rate, boolean, integer, show, text, verbatim
 from offnet.protocol.arbitration.settings import Timers
 from offnet.protocol.settings import CallTimers
 
-DEFAULT_CONFIG = "/etc/offnet/offnet.toml"
+FILE = "offnet.toml"
+DEFAULT_CONFIG = f"/etc/offnet/{FILE}"
 MAX_GROUPS = 64
 GPSD_PORT = 2947
 MAX_SOCKET_PATH = 107  # sun_path, less its terminator
@@ -31,13 +37,27 @@ _HEADING_OF_KEY = (
 
 def load(path: str | os.PathLike[str]) -> Config:
     """Read and check a file, or raise `ConfigError`. Nothing on the network is consulted."""
-    config, tables = _read(path)
-    return config._replace(groups=tuple(map(with_keys, tables, config.groups)))
+    config, tables = _read(_radio_file(os.fspath(path)))
+    groups = tuple(map(with_keys, tables, config.groups))
+    fleet = config.fleet and config.fleet._replace(key=read_keys(config.fleet.key_file)[0])
+    return config._replace(groups=groups, fleet=fleet)
+
+
+def updated(card: Config, files: Mapping[str, str]) -> Config:
+    """With the files of an update. What could cut the radio off stays as its card has it."""
+    config, _ = _read(Table(card.path, "", tomllib.loads(files[FILE])))
+    groups = []
+    for group in config.groups:
+        name = os.path.basename(group.key_file or "")
+        groups.append(group._replace(keys=keys_in(name, tomllib.loads(files[name]))))
+    new = config.radio
+    radio = card.radio._replace(id=new.id, link_rate=new.link_rate, gpsd=new.gpsd)
+    return card._replace(radio=radio, groups=tuple(groups), names=config.names)
 
 
 def load_without_keys(path: str | os.PathLike[str]) -> Config:
     """Only for looking at the settings: a daemon given this result would send in clear."""
-    return _read(path)[0]
+    return _read(_radio_file(os.fspath(path)))[0]
 
 
 def read_socket(path: str) -> str:
@@ -53,9 +73,8 @@ def read_socket(path: str) -> str:
     return _socket(radio)
 
 
-def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
-    file = _radio_file(os.fspath(path))
-    file.expect(("radio", "timers", "group"), _HEADING_OF_KEY)
+def _read(file: Table) -> tuple[Config, list[Table]]:
+    file.expect(("radio", "timers", "group", "names", "fleet"), _HEADING_OF_KEY)
     if "radio" not in file:
         raise file.error("[radio]", "missing; `offnet init` writes a file to start from")
     radio = _radio(file.table("radio", "[radio]"))
@@ -72,7 +91,25 @@ def _read(path: str | os.PathLike[str]) -> tuple[Config, list[Table]]:
     if radio.board and radio.board.group not in (None, *(group.name for group in groups)):
         wanted = show(radio.board.group)
         raise file.error("[radio] board", f"its buttons act on the group {wanted}; add that group")
-    return Config(os.path.abspath(file.path), radio, groups), tables
+    people = file.table("names", "[names]")
+    names = MappingProxyType({user: people.get(user, text(255), "") for user in people})
+    fleet = _fleet(file.table("fleet", "[fleet]")) if "fleet" in file else None
+    return Config(os.path.abspath(file.path), radio, groups, names, fleet), tables
+
+
+def _fleet(table: Table) -> Fleet:
+    def public_key(value: object) -> bytes:
+        if not re.fullmatch(r"[0-9a-f]{64}", written := verbatim(value)):
+            raise ValueError("must be as `offnet provision` wrote it; copy the file again")
+        return bytes.fromhex(written)
+
+    table.expect(("public_key", "revision", "key_file"))
+    table.require("key_file", str, '"this_radio.key"')
+    return Fleet(
+        table.require("public_key", public_key, '"..."'),
+        table.require("revision", integer(1, 2**32 - 1), "1"),
+        key_file(table) or "",
+    )
 
 
 def _radio_file(path: str) -> Table:

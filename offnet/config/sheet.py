@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import zip_longest
 
 from offnet.config.files import ConfigError
 from offnet.config.spreadsheets import read_spreadsheet
@@ -43,10 +44,17 @@ class Sheet:
 
     def __init__(self, path: str, text: str, marks: Sequence[str], known: Sequence[str]) -> None:
         self._path = path
-        above, (top, self._header), below = _at_header(path, text, marks)
-        self._columns = _columns(path, top, self._header, known)
+        above, (top, self.header), below = _at_header(path, text, marks)
+        if (
+            below
+            and below[0][1][0] == self.header[0]
+            and _headings(below[0][1]) != _headings(self.header)
+        ):
+            (top, second), *below = below  # a header of two rows, whose first cell is merged down
+            self.header = [b or a for a, b in zip_longest(self.header, second, fillvalue="")]
+        self._columns = _columns(path, top, self.header, known)
         # The header comes again where two files were joined.
-        self._headings = _headings(self._header)
+        self._headings = _headings(self.header)
         below = [line for line in below if _headings(line[1]) != self._headings]
         self.lines = [line for line in below if not _is_comment(line)]
         self.notes = [
@@ -61,9 +69,28 @@ class Sheet:
     def has(self, heading: str) -> bool:
         return _fold(heading) in self._headings
 
+    def unknown_columns(self) -> dict[str, dict[int, str]]:
+        """By heading, the filled cells by row."""
+        return {
+            heading: {n: cells[at] for n, cells in self.lines if at < len(cells) and cells[at]}
+            for at, heading in enumerate(self.header)
+            if heading and self._columns[at] is None
+        }
+
+    def use(self, headings: Sequence[str], how: str) -> None:
+        """Note that these unknown columns were read after all."""
+        self.notes = [note for note in self.notes if note not in self._ignored()]
+        self._columns = [
+            h if h in headings else c for h, c in zip(self.header, self._columns, strict=True)
+        ]
+        self.notes += [
+            f"roster columns read {how}: {', '.join(map(show, headings))}",
+            *self._ignored(),
+        ]
+
     def row(self, number: int, cells: list[str], fix: str) -> Row:
         """`fix` is the advice for a line that is wider than the header."""
-        if any(cells[len(self._header) :]):
+        if any(cells[len(self.header) :]):
             raise ConfigError(self._path, f"row {number}: more cells than the header has; {fix}")
         pairs = zip(self._columns, cells, strict=False)
         filled = {key: cell for key, cell in pairs if key and cell}
@@ -77,7 +104,7 @@ class Sheet:
         filled = {index for _, cells in self.lines for index, cell in enumerate(cells) if cell}
         names = [
             show(heading) if heading else f"number {index + 1}"
-            for index, heading in enumerate(self._header)
+            for index, heading in enumerate(self.header)
             if self._columns[index] is None and index in filled
         ]
         return [f"roster columns ignored as unknown: {', '.join(names)}"] if names else []

@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable
 
 from offnet.config.files import UNICODE, ConfigError, decode, encoding_of, read_bytes
+from offnet.config.values import show
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _CODE_PAGE_NOTE = (
@@ -31,11 +32,15 @@ def _workbook(path: str, data: bytes, fits: Callable[[str], bool]) -> tuple[str,
     from offnet.config.workbook import Workbook  # slow to import
 
     book = Workbook(path, data, _SAVE_AS)
+    found = {}
     for title in book.titles:
         rows = book.rows(title)
         text = io.StringIO()
         writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
         writer.writerows(row if any(row) else [] for row in rows)
         if fits(text.getvalue()):
-            return text.getvalue(), book.check(title, rows)
-    return "", []
+            found[title] = text.getvalue(), book.check(title, rows)
+        if len(found) > 1:
+            sheets = " and ".join(map(show, found))
+            raise ConfigError(path, f"the sheets {sheets} both list radios; join them, or hide one")
+    return next(iter(found.values()), ("", []))

@@ -54,7 +54,9 @@ class _Part:
         self.rows = self.columns = 0  # as far as cells are filled, within the limits
         self.below: _Place | None = None  # the first filled cell past MAX_ROWS
         self.beside: _Place | None = None  # and past MAX_COLUMNS
-        self._elements = elements
+        self.hidden: set[int] = set()  # rows
+        self.styled: dict[int, _Place] = {}  # the first filled cell that has each style
+        self._elements, self._style = elements, 0
         self._row = self._column = 0
         self._type, self._tag = "n", ""
         parser = expat.ParserCreate(namespace_separator=" ")
@@ -89,10 +91,12 @@ class _Part:
             if row <= self._row:  # the read-only mode would skip it
                 raise ValueError(f"row {row} is out of order")
             self._row, self._column = row, 0
+            if attributes.get("hidden") in ("1", "true"):
+                self.hidden.add(row)
         elif self._tag == "c" and self._row:
             place = attributes.get("r")
             self._column = places.coordinate_to_tuple(place)[1] if place else self._column + 1
-            self._type = attributes.get("t", "n")
+            self._type, self._style = attributes.get("t", "n"), int(attributes.get("s", 0))
         elif self._tag == "f" and self._column and self._type == "n" and self._fill():
             self.formulas.append((self._row, self._column))
 
@@ -110,6 +114,7 @@ class _Part:
             self.below = self.below or (self._row, self._column)
         else:
             self.rows, self.columns = self._row, max(self.columns, self._column)
+            self.styled.setdefault(self._style, (self._row, self._column))
             return True
         return False
 
@@ -165,6 +170,7 @@ class Workbook:
                 fix = "open the workbook in a spreadsheet program, and save it again"
                 problem = f"cell {_name((row, column))}: its formula has no value; {fix}"
                 raise ConfigError(self._path, problem)
+        self._refuse_withdrawn(title, rows)
         notes = []
         if self.titles[1:]:
             notes.append(
@@ -175,12 +181,29 @@ class Workbook:
             notes.append(f"roster columns ignored past the limit of {MAX_COLUMNS}, as at {first}")
         return notes
 
+    def _refuse_withdrawn(self, title: str, rows: list[list[str]]) -> None:
+        """A row may be hidden by a filter, and a cell struck out for any reason."""
+        part, fix = self._parts[title], "delete the row, or start it with # to leave the radio out"
+        for row in sorted(part.hidden):
+            if row <= len(rows) and any(rows[row - 1]) and not rows[row - 1][0].startswith("#"):
+                raise ConfigError(self._path, f"cell A{row}: its row is hidden; show it, {fix}")
+        wanted = set(part.styled.values())
+        with self._reading():
+            last = {"max_row": max((row for row, _ in wanted), default=1), "max_col": part.columns}
+            for row, cells in enumerate(self._sheets[title].iter_rows(**last), 1):
+                for column, cell in enumerate(cells, 1):
+                    if (row, column) in wanted and cell.font and cell.font.strike:
+                        problem = f"cell {_name((row, column))}: it is struck out; undo that, or"
+                        raise ConfigError(self._path, f"{problem} {fix.partition(',')[0]}")
+
     def _merge(self, rows: list[list[str]], merge: str) -> None:
         left, top, right, bottom = places.range_boundaries(merge)
         if not (left and top and left <= len(rows[0]) and top <= len(rows)):
             return
         covered = len(rows[0][left:right])
         cells = [rows[top - 1][left - 1], *[""] * covered]
+        if left == 1 and covered and covered + 1 >= len(rows[0]) and cells[0]:
+            cells[0] = f"# {cells[0]}"  # across the whole table, it is a section's heading
         for row in rows[top - 1 : bottom]:
             self._characters.use(len(cells) + len(cells[0]))
             row[left - 1 : left + covered] = cells

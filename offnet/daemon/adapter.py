@@ -18,8 +18,8 @@ from offnet.daemon.journal import Journal
 from offnet.daemon.link import LinkState
 from offnet.daemon.log import Log
 from offnet.daemon.media_faults import MediaFaults
-from offnet.daemon.monp_port import MonpPort
 from offnet.daemon.outputs import Outputs
+from offnet.daemon.plain_port import PlainPort
 from offnet.protocol.arbitration import Medium, Rank
 from offnet.protocol.session import DRAIN, Datagram, Route, uses_call_port
 from offnet.protocol.slots import ports_of
@@ -37,7 +37,7 @@ class GroupAdapter:
         radio: RadioSettings,
         snapshot: GroupSnapshot,
         sockets: GroupSockets,
-        call_port: MonpPort,
+        call_port: PlainPort,
         authenticator: SenderAuthenticator | None,
         positions: Mapping[int, core.Position],
         log: Log,

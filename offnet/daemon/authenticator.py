@@ -1,6 +1,6 @@
 """A keyed group: its keys, and the rule that a radio speaks only for its own user."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from ipaddress import ip_address
 from itertools import islice
@@ -51,10 +51,12 @@ class SenderAuthenticator:
             raise SetupError(f'group "{group.name}" has a key_file, but {error.strerror}') from None
         self._private_call = private_call
         self._keys: dict[int, Key] = {}
+        self.retired: Collection[int] = ()  # the IDs of keys that a lost radio has
         self._owners: dict[int, str | Sender] = {}  # a key stands in until its user is named
 
     def use(self, group: Group, user_id: str) -> None:
         self._keys = {key.gmk_id: key for key in group.keys}
+        self.retired = group.retired_keys
         listed = () if self._private_call else group.settings.members or ()
         members = (_sender(key, user) for key in group.keys for user in listed)
         ring = [(_sender(key, user_id), key.gmk, key.rand) for key in group.keys]

@@ -23,9 +23,11 @@ class Commands:
         reload: Callable[[], None],
         status: Callable[[str | None], Status],
         replay: Callable[[], None],
+        update: Callable[[bytes], None],
     ) -> None:
         self._driver, self._radio = driver, driver.radio
         self._reload, self._status, self._replay = reload, status, replay
+        self._update = update
         self.reported_faults: Sequence[str] = ()
         self._leases: dict[ControlClient, tuple[float, float]] = {}  # each one's end, and length
 
@@ -78,6 +80,8 @@ class Commands:
             self._reload()
         elif request.command == "replay":
             self._replay()
+        elif request.command == "update":
+            self._update(bytes.fromhex(request.piece))
         elif request.command == "volume":
             self._radio.set_volume(now, request.level)
         elif request.command == "faults":

@@ -17,7 +17,7 @@ from offnet.daemon.health import date_source
 from offnet.daemon.inbox import source_of
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
-from offnet.daemon.monp_port import MonpPort
+from offnet.daemon.plain_port import PlainPort
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.saved import StateFile
 from offnet.errors import SetupError
@@ -77,10 +77,28 @@ class RadioDriver:
         self.config, board = config, config.radio.board
         now, board_group = time.monotonic(), board.group if board else None
         self.radio.configure(
-            now, config.radio.id, config.groups, board_group=board_group, restart=restart
+            now,
+            config.radio.id,
+            config.groups,
+            board_group=board_group,
+            restart=restart,
+            people=config.names,
         )
         self.carry_out()
         self._authenticators.retire_others(config.groups)
+
+    def would_cut(self, config: Config) -> bool:
+        """Whether `configure` would now end a press or a call, or interrupt a talker."""
+        restart = _for_groups(config.radio) != _for_groups(self.config.radio)
+        groups = self.radio.snapshot.groups.values()
+        ending = [
+            group
+            for group in groups
+            if not group.own_media
+            if restart or not any(each.continues(group.settings) for each in config.groups)
+        ]
+        is_in_call = any(group.own_media for group in groups)
+        return any(is_in_call or g.rank or g.will_ask_again or g.talkers for g in ending)
 
     def hear(self, event: core.ChannelEvent) -> None:
         if not (adapter := next((a for a in self if a.channel is event.channel), None)):
@@ -213,7 +231,7 @@ class RadioDriver:
             self.config.radio, settings, own_ports(group.media, ours) if ours else ()
         )
         take = partial(self._hear_call, group.name)
-        call_port = MonpPort(self._reactor, take, unicast=settings.calls.call_control)
+        call_port = PlainPort(self._reactor, take, unicast=settings.calls.call_control)
         radio = self.config.radio
         return GroupAdapter(radio, group, sockets, call_port, authenticator, positions, self._log)
 

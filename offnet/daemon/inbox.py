@@ -18,6 +18,8 @@ class Inbox:
         self.malformed = self.impostors = 0
 
     def messages(self, event: core.Control) -> list[wire.Message]:
+        if self._is_retired(event.sender):
+            return []
         faults: list[str] = []
         try:
             messages = wire.decode(event.data, faults.append)
@@ -49,6 +51,8 @@ class Inbox:
             self.malformed += 1
             self._journal.complain(f"dropped a malformed call message from {source}: {error}")
             return None
+        if not isinstance(message, monp.Alert) and self._is_retired(sender):
+            return None  # a radio that lags can still call for help
         check = self._authenticator
         if message and check and sender and not check.is_one_of(sender, message.speakers):
             self._refuse_impostor(source)
@@ -56,6 +60,8 @@ class Inbox:
         return message
 
     def admits(self, event: core.StreamHeard) -> bool:
+        if self._is_retired(event.sender):
+            return False
         if (
             self._authenticator
             and event.sender
@@ -64,6 +70,12 @@ class Inbox:
             self._refuse_impostor(event.source)
             return False
         return True
+
+    def _is_retired(self, sender: core.Sender | None) -> bool:
+        is_retired = self._authenticator and sender and sender.key_id in self._authenticator.retired
+        if is_retired:
+            self._journal.complain("dropped a packet under a retired key: a radio lags, or is lost")
+        return bool(is_retired)
 
     def _refuse_impostor(self, source: str) -> None:
         self.impostors += 1

@@ -35,6 +35,7 @@ from offnet.text import printable
 
 if TYPE_CHECKING:
     from offnet.client.events import Event
+    from offnet.daemon.updater import Updater
 
 LATE = LEASE / 2
 """Waking this long after a deadline means that we were frozen. Every lapsed lease is later."""
@@ -70,6 +71,9 @@ class Daemon:
         )
         listener = resources.enter_context(closing(Listener(config.radio.socket)))
         links = resources.enter_context(closing(LinkWatch()))
+        self._updater: Updater | None = None
+        resources.callback(self._close_updater)
+        config = self._with_updates(config)
         self._gpsd = Gpsd(self._reactor)
         self._gpsd.use(config.radio.gpsd)
         self._driver = driver = RadioDriver(
@@ -80,14 +84,13 @@ class Daemon:
         self._media = MediaRouter(self._reactor, driver, LimitedLog(log))
         resources.callback(self._media.server.close)
         self._allow_users()
-        commands = Commands(driver, self._reload, self._status, self._media.replay)
+        commands = Commands(driver, self._reload, self._status, self._media.replay, self._update)
         self._commands = commands
         self._control = ControlServer(listener.socket, self._reactor, commands, LimitedLog(log))
         resources.callback(self._control.close)
         self._reactor.schedule(commands)
-        driver.configure(config)
         resources.callback(self._close_panel)
-        self._fit_board()
+        self._configure(config)
         if priority := take_priority():
             log.say(priority)
         log.say(f"offnet {__version__} ready: {config.radio.id}, socket {config.radio.socket}")
@@ -95,6 +98,8 @@ class Daemon:
         self._show_status()
 
     def run(self) -> None:
+        if self._updater:
+            self._follow_updates(self._updater)
         while not self._stopping:
             self._round(None)
         until = self._radio.releasing_until
@@ -111,6 +116,8 @@ class Daemon:
             self._panel.refresh(self._media.broken)
         if self._board_waits:
             self._fit_board()
+        if self._updater:
+            self._follow_updates(self._updater)
         if now >= self._tidy_at:  # on the back of other work, so an idle daemon still never wakes
             self._tidy_at = now + TIDY_PERIOD
             self._date_source = health.date_source(time.time())
@@ -194,6 +201,8 @@ class Daemon:
             "volume": self._radio.volume,
             "date_source": self._radio.date_source,
             "storage_fault": self._driver.state_file.fault,
+            "fleet": self._updater.status() if self._updater else None,
+            "names": self._radio.names,
             "groups": [
                 adapter.status(now, self._radio.status(now, name))
                 for name, adapter in self._driver.adapters.items()
@@ -203,7 +212,8 @@ class Daemon:
 
     def _health(self) -> Health:
         faults = [*troubles.radio_faults(self._status(None)), *self._commands.reported_faults]
-        return Health(__version__, health.battery(), tuple(dict.fromkeys(faults)))
+        revision = self._updater.status()["revision"] if self._updater else None
+        return Health(__version__, health.battery(), tuple(dict.fromkeys(faults)), revision)
 
     def _allow_users(self) -> None:
         users = sorted(allowed_users())
@@ -255,12 +265,50 @@ class Daemon:
             config = load(path)
             if config.radio.socket != self._driver.config.radio.socket:
                 raise SetupError(f'{path}: "socket" in [radio] changed; that needs a restart')
-            self._driver.configure(config)
+            self._configure(self._with_updates(config))
         except (ConfigError, SetupError) as error:
             for line in str(error).split("\n"):
                 self._log.say(f"reload failed, the old settings stay: {line}")
             raise RefusalError(str(error)) from None
-        self._gpsd.use(config.radio.gpsd)
-        self._fit_board()
         self._show_status()
         self._log.say(f"reloaded {path}")
+
+    def _configure(self, config: Config) -> None:
+        self._driver.configure(config)
+        self._gpsd.use(config.radio.gpsd)
+        self._fit_board()
+        if self._updater:
+            self._updater.applied(config)
+
+    def _with_updates(self, card: Config) -> Config:
+        if self._updater and self._updater.fleet == card.fleet:
+            return self._updater.reload(card)
+        self._close_updater()
+        if not card.fleet:
+            return card
+        from offnet.daemon.updater import Updater  # a radio with no fleet need not pay for it
+
+        self._updater = Updater(card, self._reactor, self._log)
+        return self._updater.config
+
+    def _close_updater(self) -> None:
+        if self._updater:
+            self._updater.close()
+            self._updater = None
+
+    def _update(self, piece: bytes) -> None:
+        if not self._updater:
+            raise RefusalError(
+                "this radio's card names no fleet; rewrite it from `offnet provision`"
+            )
+        self._updater.hand_over(piece)
+
+    def _follow_updates(self, updater: Updater) -> None:
+        if (config := updater.pending) and not (self._stopping or self._driver.would_cut(config)):
+            try:
+                self._configure(config)
+            except SetupError as error:
+                updater.applied(self._driver.config, f"the update cannot be used: {error}")
+        is_pressed = any(group.rank for group in self._radio.snapshot.groups.values())
+        air = next(iter(self._driver)).channel.air
+        updater.follow(air, is_talking=is_pressed or self._radio.in_alert)

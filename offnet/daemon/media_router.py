@@ -15,6 +15,7 @@ from offnet.errors import RefusalError
 from offnet.json_types import Json
 from offnet.protocol.arbitration import Identity, Rank
 from offnet.protocol.snapshot import GroupSnapshot, Snapshot, Stream, Talker
+from offnet.text import display_name, with_names
 
 OTHER_ENCODER = 2.0
 """Seconds after another encoder's last packet in which a group's ports are left to it."""
@@ -112,6 +113,8 @@ class MediaRouter:
             if group.transmitting and group.rank:
                 me = group.identity
                 talkers.append(_describe(group, me.user_id, group.rank, me) | {"own": True})
+        for entry in talkers:
+            entry["name"] = display_name(entry["id"], self._driver.radio.names)
         return {
             "group": report.group if report.group in snapshot.groups else snapshot.selected,
             "talkers": talkers,
@@ -127,11 +130,12 @@ class MediaRouter:
         if not (attention := radio.attention):
             return {}
         if attention.alarms:
-            text = wording.alarm_notice(attention.alarms, attention.group)
+            text = wording.alarm_notice(attention.alarms, attention.group, radio.names)
         elif attention.is_own_alert:
             text = f"YOUR ALERT IS ON: {'received' if radio.alert_is_received else 'NOT RECEIVED'}"
         else:
-            text = next(wording.call_rows(radio.status(0, attention.group), ""))[1]
+            _, text = next(wording.call_rows(radio.status(0, attention.group), ""))
+            text = with_names(text, radio.names)
         return {"notice": text, "repeat": attention.tone}
 
     def _served(self, report: ClientReport, adapters: list[GroupAdapter]) -> Iterator[GroupAdapter]:

@@ -1,6 +1,7 @@
 """A line from the control socket to a checked request."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "replay": ("group",),
     "volume": ("group", "level"),
     "renew": ("group",),
+    "update": ("group", "piece"),
     "faults": ("group", "texts"),
     "reload": ("group",),  # ignored: a client that is bound to a group names it in every request
 }
@@ -57,6 +59,7 @@ class Request(NamedTuple):
     lease: float | None = None
     afresh: bool = False
     level: int = 0
+    piece: str = ""
     texts: Sequence[str] = ()
 
 
@@ -103,6 +106,9 @@ def _fault(command: str, key: str, value: object) -> str | None:
     match key:
         case "group":
             return None if isinstance(value, str) else "a string"
+        case "piece":
+            fits = isinstance(value, str) and bool(re.fullmatch("([0-9a-f]{2})+", value))
+            return None if fits else "pairs of hex digits"
         case "mode":
             return None if value in _MODES else f"one of {', '.join(_MODES)}"
         case "id" | "to":

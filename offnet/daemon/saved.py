@@ -25,9 +25,7 @@ class StateFile:
     """
 
     def __init__(self, config: Config, log: Log) -> None:
-        folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-        name = f"{os.path.basename(config.path)}.state"
-        self._path = os.path.join(folder or os.path.dirname(config.path), name)
+        self._path = state_path(config.path, "state")
         self._spare = f"{config.radio.socket}.state"
         self.fault: str | None = None
         self._log, self._boot = log, _boot()
@@ -81,23 +79,29 @@ class StateFile:
 
     def _write(self, text: str) -> None:
         try:
-            _replace(self._path, text)
+            replace(self._path, text.encode())
         except OSError as error:
             fault = f"alerts and alarms would not outlast a reboot: {self._path}: {error.strerror}"
             if fault != self.fault:
                 self._log.say(fault)
             self.fault = fault
             with suppress(OSError):
-                _replace(self._spare, text)
+                replace(self._spare, text.encode())
         else:
             self.fault = None
             with suppress(OSError):
                 os.unlink(self._spare)
 
 
-def _replace(path: str, text: str) -> None:
-    with open(new := f"{path}.new", "w", encoding="utf-8", opener=_open) as file:
-        file.write(text)
+def state_path(config: str, kind: str) -> str:
+    folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    return os.path.join(folder or os.path.dirname(config), f"{os.path.basename(config)}.{kind}")
+
+
+def replace(path: str, data: bytes) -> None:
+    """Whole or not at all, and on the disk when it returns."""
+    with open(new := f"{path}.new", "wb", opener=_open) as file:
+        file.write(data)
         file.flush()
         os.fsync(file.fileno())
     os.replace(new, path)

@@ -26,6 +26,7 @@ from offnet.fleet.problems import BOOT_MOUNTS, FOLDER, find_card, set_fault, wri
 from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.media.settings import read_settings
 from offnet.media.streams import find_group
+from offnet.wire import update
 
 ETC = "etc/offnet"
 _CERTIFICATES = (f"{ETC}/web.pem", "var/lib/private/offnet-web/web.pem")  # that a post makes
@@ -84,7 +85,7 @@ def check_card(card: Path) -> tuple[Config, Network, list[str]]:
     """Read a card's folder as a boot would, and change nothing. The list names absent key files."""
     files = _read_card(card)
     config = load_without_keys(card / RADIO_FILE)
-    paths = [Path(group.key_file) for group in config.groups if group.key_file]
+    paths = list(map(Path, config.key_files))
     on_card = [path.name for path in paths if path.parent == Path(config.path).parent]
     keys = delivery.delivered(card, _key_files(files) + on_card)
     if MEDIA_FILE in files and (bad_media := _media_fault(config)):
@@ -103,7 +104,11 @@ def _check_viewers(folder: Path, interface: str, network: Network) -> None:
 
 def _key_files(files: dict[str, bytes]) -> list[str]:
     """The web page's secrets leave the card as keys do."""
-    keys = [name for name, data in files.items() if name != RADIO_FILE and _KEY.search(data)]
+    keys = [
+        name
+        for name, data in files.items()
+        if name not in (RADIO_FILE, update.FILE) and _KEY.search(data)
+    ]
     return keys + [web.FILE] * (web.FILE in files)
 
 
@@ -163,7 +168,10 @@ def _read_card(card: Path) -> dict[str, bytes]:
     for path in card.glob("[!.]*.toml.txt"):  # as Notepad saves a new file
         if paths.setdefault(path.stem, path) != path:
             say(f"{path.name} is not used, since there is {path.stem}")
-    return {name: read_text(str(path)).encode() for name, path in paths.items()}
+    files = {name: read_text(str(path)).encode() for name, path in paths.items()}
+    with suppress(FileNotFoundError), open(card / update.FILE, "rb") as file:
+        files[update.FILE] = file.read(update.MAX_PIECES * update.PIECE_SIZE)
+    return files
 
 
 def _install(
@@ -218,7 +226,7 @@ def _plan(
     files = {name: data for name, data in files.items() if name not in secret}
     _store({name: data for name, data in files.items() if name != MEDIA_FILE}, {}, trial)
     config, is_post = load_without_keys(trial / RADIO_FILE), read_link(trial)[1].command_post
-    paths = [Path(group.key_file) for group in config.groups if group.key_file]
+    paths = list(map(Path, config.key_files))
     named = [path.name for path in paths if path.parent == trial]
     arrived = delivery.delivered(card, secret + named)
     listed = {*files, *named}
@@ -282,7 +290,11 @@ def _store(files: dict[str, bytes], keys: dict[str, bytes], folder: Path) -> Non
         old = (folder / name).read_bytes() if (folder / name).exists() else None
         if old == data:
             continue
-        if old and name != delivery.RECORD and not delivery.holds_password(folder / name):
+        if (
+            old
+            and name not in (delivery.RECORD, update.FILE)
+            and not delivery.holds_password(folder / name)
+        ):
             changes[name + delivery.PREVIOUS] = old
         changes[name] = data
     if not changes:

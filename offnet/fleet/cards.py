@@ -8,21 +8,28 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from offnet.config import ConfigError, load, storage, web
+from offnet.config import radio as radio_config
+from offnet.config.files import read_text
+from offnet.config.keyfile import key_text
 from offnet.config.network import BATMAN, WIFI, Network
 from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.timers import PRESETS
 from offnet.config.values import has_password, show_duration
 from offnet.config.writing import literal
 from offnet.errors import InputError, OffnetError
-from offnet.fleet.keys import FleetKeys, own_copy
-from offnet.fleet.names import group_address, key_name
+from offnet.fleet.earlier import OWN_BOARD, SHARED
+from offnet.fleet.keys import FLEET_KEY, RADIO_KEY, own_copy
+from offnet.fleet.names import key_name
+from offnet.fleet.plan import Plan
 from offnet.fleet.problems import FOLDER
 from offnet.fleet.roster import Defaults, RosterEntry
 from offnet.media.settings import FILE as MEDIA_FILE
 from offnet.protocol.arbitration import Timers
+from offnet.protocol.keys import Key
 from offnet.text import show_bit_rate
+from offnet.wire import update
 
-RADIO_FILE = "offnet.toml"
+RADIO_FILE = radio_config.FILE
 FLEET_FILE = "fleet.csv"
 MESH_INTERFACE = "bat0"
 
@@ -31,15 +38,14 @@ _PORT_STEP = 300  # between one group's loopback ports and the next's
 
 def write_cards(
     roster: str,
-    members: Sequence[RosterEntry],
-    defaults: Defaults,
-    keys: FleetKeys,
+    plan: Plan,
     posts: Mapping[str, web.WebSettings],
     out: Path,
     earlier: Path | None,
     progress: Callable[[int], None],
 ) -> None:
     """Make `out` whole or not at all. It must be new or empty. `progress` counts the cards."""
+    members, defaults = plan.radios, plan.defaults
     # An empty one replaces any other, where a folder is copied over a used card.
     has_media_files = any(member.media for member in members) or bool(
         earlier and any(earlier.glob(f"*/{FOLDER}/{MEDIA_FILE}"))
@@ -53,17 +59,13 @@ def write_cards(
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
-            secret = keys or posts or any(has_password(str(m.media)) for m in members)
+            secret = plan.key or posts or any(has_password(str(m.media)) for m in members)
             draft.mkdir(0o700 if secret else 0o777)
-            for group, own in keys.items():  # the fleet's own copies, which no boot takes away
-                storage.create(draft / key_name(group), own_copy(group, own, earlier))
+            if plan.key:
+                _write_secrets(plan, plan.key, draft, earlier)
             for count, member in enumerate(members, 1):
                 folder = draft / member.name / FOLDER
-                folder.mkdir(parents=True)
-                for group in keys.keys() & member.groups:
-                    shutil.copy(draft / key_name(group), folder)
-                _write(folder / RADIO_FILE, _radio_file(member, members, defaults, keys))
-                _write(folder / NETWORK_FILE, _network_file(member, defaults))
+                _write_card(member, plan, folder, draft)
                 if has_media_files:
                     lines = (f"{key} = {literal(value)}" for key, value in member.media.items())
                     _write(folder / MEDIA_FILE, lines)
@@ -75,6 +77,43 @@ def write_cards(
             draft.rename(target)  # the kernel refuses if anything has been put there meanwhile
     except OSError as error:
         raise OffnetError(f"cannot write {out}: {error.strerror}; nothing was written") from None
+
+
+def _write_secrets(plan: Plan, key: Key, out: Path, earlier: Path | None) -> None:
+    """The fleet's own copies, which no boot takes away; and the update."""
+    storage.create(out / FLEET_KEY, key_text([key]))
+    for name, group in plan.groups.items():
+        storage.create(out / key_name(name), own_copy(name, group.ring.keys, earlier))
+    for share in plan.shares:
+        (out / SHARED).mkdir(exist_ok=True)
+        storage.create(out / SHARED / share.file_name, share.text())
+    for reply in plan.replies():
+        storage.create((out / SHARED / reply.file_name).with_suffix(".reply"), reply.text())
+    files = {
+        plan.radio_keys[radio.name].secret: {
+            RADIO_FILE: _radio_file(radio._replace(board=None), plan),
+            **{key_name(name): [key_text(plan.groups[name].ring.keys)] for name in radio.groups},
+        }
+        for radio in plan.radios
+    }
+    try:
+        (out / update.FILE).write_bytes(update.make(key.secret, plan.version, files, os.urandom))
+    except ValueError as error:
+        raise InputError(f"the fleet is too large for an update: {error}; split it") from None
+
+
+def _write_card(radio: RosterEntry, plan: Plan, folder: Path, out: Path) -> None:
+    folder.mkdir(parents=True)
+    if plan.key:
+        storage.create(folder / RADIO_KEY, key_text([plan.radio_keys[radio.name]]))
+        for group in radio.groups:
+            shutil.copy(out / key_name(group), folder)
+        shutil.copy(out / update.FILE, folder)
+    if radio.board and radio.board.endswith(".toml"):
+        (folder / OWN_BOARD).write_text(read_text(radio.board), encoding="utf-8")
+        radio = radio._replace(board=OWN_BOARD)
+    (folder / RADIO_FILE).write_text("".join(_radio_file(radio, plan)), encoding="utf-8")
+    _write(folder / NETWORK_FILE, _network_file(radio, plan.defaults))
 
 
 def _write(path: Path, lines: Iterable[str]) -> None:
@@ -101,43 +140,45 @@ def _interface(radio: RosterEntry, defaults: Defaults) -> str:
     return MESH_INTERFACE if defaults.network.kind == BATMAN else radio.interface
 
 
-def _radio_file(
-    radio: RosterEntry, members: Sequence[RosterEntry], defaults: Defaults, keys: FleetKeys
-) -> Iterator[str]:
-    yield f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card."
-    yield "[radio]"
-    yield f"id = {literal(radio.id)}"
-    yield f"interface = {literal(_interface(radio, defaults))}"
-    yield "multicast_loop = false"
-    if defaults.link_rate:
-        yield f"link_rate = {literal(show_bit_rate(defaults.link_rate))}"
-    if defaults.gpsd:
-        yield "gpsd = true"
-    if radio.board:
-        yield f"board = {literal(radio.board)}"
-    yield "\n[timers]"
-    yield from _timer_lines(defaults.timers)
-    for index, group in enumerate(radio.groups):
-        yield f"\n[[group]]\nname = {literal(group)}"
-        yield f"address = {literal(str(group_address(group)))}"
-        if defaults.call_control:
-            yield f'id = "sip:{key_name(group).removesuffix(".key")}@offnet.invalid"'
-            yield "call_control = true"
-        if keys:
-            yield f"key_file = {literal(key_name(group))}"
-        yield f"max_transmitters = {defaults.max_transmitters}"
-        yield f"arbitration = {literal(defaults.arbitration)}"
-        yield f"queueing = {literal(defaults.queueing)}"
-        yield f"allow_anyway = {literal(defaults.allow_anyway)}"
-        yield f"priority = {radio.priority}"
-        yield 'video_codec = "h264"'
-        shift = _PORT_STEP * index
+def _radio_file(radio: RosterEntry, plan: Plan) -> list[str]:
+    """In parts, so that an update holds each list of members only once."""
+    defaults = plan.defaults
+    own: dict[str, object] = {"id": radio.id, "interface": _interface(radio, defaults)}
+    own["multicast_loop"] = False
+    rate = defaults.link_rate and show_bit_rate(defaults.link_rate)
+    own |= {
+        k: v for k, v in (("link_rate", rate), ("gpsd", defaults.gpsd), ("board", radio.board)) if v
+    }
+    head = f"# {radio.name}: copied to /etc/offnet at each boot, so make changes on the card.\n"
+    parts = [head + _table("[radio]", own).lstrip()]
+    parts[0] += "\n[timers]\n" + "".join(f"{line}\n" for line in _timer_lines(defaults.timers))
+    if plan.key:
+        fleet = {"public_key": update.public_key(plan.key.secret).hex(), "key_file": RADIO_KEY}
+        parts.append(_table("[fleet]", fleet | {"revision": plan.version.revision}))
+    for index, name in enumerate(radio.groups):
+        group = plan.groups[name]
+        keys: dict[str, object] = {"name": name, "address": group.address, **group.rules}
+        if plan.key:
+            keys["key_file"] = key_name(name)
+        if group.ring.retired:
+            keys["retired_keys"] = [f"{number:08x}" for number in group.ring.retired]
+        keys |= {"priority": radio.priority, "video_codec": "h264"}
+        shift, slots = _PORT_STEP * index, int(str(group.rules["max_transmitters"]))
         for medium, source, first in (("video", 5004, 5104), ("audio", 5006, 5204)):
-            yield f"{medium}_in = {source + shift}"
-            ports = [first + shift + 2 * slot for slot in range(defaults.max_transmitters)]
-            yield f"{medium}_out = {ports}"
-        yield "\n[group.members]"
-        yield from (f"{literal(m.id)} = {m.priority}" for m in members if group in m.groups)
+            keys[f"{medium}_in"] = source + shift
+            keys[f"{medium}_out"] = [first + shift + 2 * slot for slot in range(slots)]
+        members = {literal(member.id): member.priority for member in group.members}
+        parts += [_table("[[group]]", keys), _table("[group.members]", members)]
+    everybody = (member for name in radio.groups for member in plan.groups[name].members)
+    if people := {literal(member.id): member.name for member in everybody if member.name}:
+        parts.append(_table("[names]", dict(sorted(people.items()))))
+    return parts
+
+
+def _table(heading: str, values: Mapping[str, object]) -> str:
+    return f"\n{heading}\n" + "".join(
+        f"{key} = {literal(value)}\n" for key, value in values.items()
+    )
 
 
 def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:

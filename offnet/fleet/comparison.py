@@ -6,6 +6,8 @@ from pathlib import Path
 from offnet.config import Config
 from offnet.config.keyfile import read_exposed_keys
 from offnet.config.network import WIFI, Network
+from offnet.fleet.cards import FLEET_FILE
+from offnet.fleet.problems import FOLDER
 
 
 def disagreements(cards: Mapping[Path, tuple[Config, Network]]) -> Iterator[str]:
@@ -30,3 +32,11 @@ def _shared(config: Config, network: Network) -> Iterator[tuple[str, object]]:
         yield f"the address of {group.name}", (group.address, group.control_port)
         if group.key_file and Path(group.key_file).is_file():
             yield f"the key of {group.name}", read_exposed_keys(group.key_file)
+
+
+def outdated_keys(out: Path) -> Iterator[str]:
+    """Where `offnet keygen` has changed the fleet's own copy of a key since the cards were made."""
+    for own in sorted(out.glob("*.key")) if (out / FLEET_FILE).exists() else ():
+        copies = out.glob(f"*/{FOLDER}/{own.name}")
+        if any(read_exposed_keys(str(copy)) != read_exposed_keys(str(own)) for copy in copies):
+            yield f"{out} is out of date: {own.name} differs from the cards'; provision again"

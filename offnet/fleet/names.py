@@ -37,22 +37,27 @@ def digest(name: str) -> int:
     return int.from_bytes(sha256(name.casefold().encode()).digest()[:8])
 
 
-def group_address(name: str) -> IPv4Address:
+def user_id(name: str, tag: str) -> str:
+    """A fleet's `tag` keeps its IDs and addresses apart from another's. Older fleets have none."""
+    return f"sip:{name}@{f'{tag}.' if tag else ''}offnet.invalid"
+
+
+def group_address(name: str, tag: str = "") -> IPv4Address:
     """In the local scope (RFC 2365), less its top 256, which SSDP and the like use."""
-    return IPv4Address("239.255.0.1") + digest(name) % (255 * 256 - 1)
+    return IPv4Address("239.255.0.1") + digest(tag + name) % (255 * 256 - 1)
 
 
-def first_choice(name: str, subnet: IPv4Network) -> IPv4Address:
-    return subnet[1 + digest(name) % (subnet.num_addresses - 2)]
+def first_choice(name: str, subnet: IPv4Network, tag: str = "") -> IPv4Address:
+    return subnet[1 + digest(tag + name) % (subnet.num_addresses - 2)]
 
 
 def host_addresses(
-    names: Iterable[str], subnet: IPv4Network, taken: Iterable[IPv4Address]
+    names: Iterable[str], subnet: IPv4Network, taken: Iterable[IPv4Address], tag: str = ""
 ) -> dict[str, IPv4Address]:
     """Each name's first choice, or else the next free address. The subnet must have room."""
     used = set(taken)
     found = {}
-    preferred = {name: first_choice(name, subnet) for name in sorted(names)}
+    preferred = {name: first_choice(name, subnet, tag) for name in sorted(names)}
     # First choices go first, so that a radio which has to move displaces no other.
     for name, address in preferred.items():
         if address not in used:

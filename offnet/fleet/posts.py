@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Collection
 from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
 
@@ -19,13 +20,18 @@ _CHANNEL_GAP = 5  # 2.4 GHz channels that are nearer overlap
 
 
 def plan_posts(
-    members: list[RosterEntry], defaults: Defaults, interface: str | None, earlier: Path | None
+    members: list[RosterEntry],
+    defaults: Defaults,
+    interface: str | None,
+    earlier: Path | None,
+    lost: Collection[str],
 ) -> tuple[dict[str, web.WebSettings], list[str]]:
     """Each post's settings by its name, and notes. `interface` is that of `--viewers`."""
     posts, notes = {}, []
     for member in (each for each in members if each.is_post):
         settings, wanted = web.new_settings(), interface
-        if earlier and (path := earlier / member.name / FOLDER / web.FILE).exists():
+        path = earlier / member.name / FOLDER / web.FILE if earlier else None
+        if path and path.exists() and member.name not in lost:
             before = _read(path)
             if load_network(str(path.with_name(NETWORK_FILE))).command_post is None:
                 # Such a card served its links in clear, and kept no list of renewed ones.

@@ -1,5 +1,6 @@
 """A technician's roster as checked radios. docs/how-to/provisioning.md describes the format."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
@@ -7,6 +8,7 @@ from functools import partial
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple, TypeVar
 
+from offnet.config.board import load_board
 from offnet.config.files import ConfigError
 from offnet.config.group import KEYS, identity
 from offnet.config.network import Network, host_address, plain_interface
@@ -14,10 +16,12 @@ from offnet.config.radio import MAX_GROUPS
 from offnet.config.sheet import NoHeaderError, Row, Sheet, has_columns, refuse_repeats, whole_number
 from offnet.config.spreadsheets import read_spreadsheet
 from offnet.config.values import list_of, show, text, verbatim
-from offnet.fleet.names import first_choice, group_address, host_addresses, plain_name
+from offnet.fleet import layouts
+from offnet.fleet.names import first_choice, group_address, host_addresses, plain_name, user_id
 from offnet.fleet.spelling import EVERYONE, choose_spellings, joined_groups, one_radio_groups
 from offnet.media import settings
 from offnet.protocol.arbitration import Timers
+from offnet.text import short_name
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -27,6 +31,7 @@ MAX_RADIOS = 1000  # every card lists its groups' members, so the output grows w
 _HEADINGS = {
     "id": ("id", "user_id", "radio_id"),
     "name": ("name", "radio_name"),
+    "callsign": ("callsign",),
     "priority": ("priority",),
     "groups": ("groups", "group", "talk_groups", "talk_group"),
     "address": ("address", "ip", "ip_address"),
@@ -35,7 +40,6 @@ _HEADINGS = {
 }
 # These count only where the roster has none of the column's usual headings.
 _OTHER_HEADINGS = {
-    "name": ("callsign",),
     "groups": ("channel", "channels", "team", "teams", "crew"),
     "camera": ("camera",),
     "microphone": ("microphone",),
@@ -43,7 +47,9 @@ _OTHER_HEADINGS = {
     "post": ("command_post",),
 }
 _YES = ("yes", "y", "x", "true", "1")
-_MARKS = (*_HEADINGS["id"], *_HEADINGS["name"], *_OTHER_HEADINGS["name"])
+_MARKS = (*_HEADINGS["id"], *_HEADINGS["name"], *_HEADINGS["callsign"])
+_GROUP_HEADINGS = _HEADINGS["groups"] + _OTHER_HEADINGS["groups"]
+_DIRECTION_MARKS = re.compile("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 
 DEVICES = {"camera": "video", "microphone": "audio", "speaker": "speaker"}  # keys of media.toml
 
@@ -65,6 +71,7 @@ class Defaults(NamedTuple):
     link_rate: int | None = None
     call_control: bool = False
     gpsd: bool = False
+    tag: str = ""  # see `names.user_id`
 
 
 class RosterEntry(NamedTuple):
@@ -78,20 +85,27 @@ class RosterEntry(NamedTuple):
     interface: str
     media: Mapping[str, str]  # for media.toml, which may hold a password
     is_post: bool = False  # it serves browsers
+    person: str = ""  # what screens call it, if its ID's short name will not do
 
 
 def read_roster(
-    path: str, defaults: Defaults, in_use: Collection[str] = ()
+    path: str, defaults: Defaults, in_use: Collection[str] = (), radios: Collection[str] = ()
 ) -> tuple[list[RosterEntry], list[str]]:
-    """The radios in order of name, and notes. `in_use` names the groups of the earlier cards."""
+    """The radios in order of name, and notes. The earlier cards have `in_use` and `radios`."""
     sheet = _sheet(path)
-    rows = _rows(path, sheet)
+    rows = layouts.with_groups(path, sheet, _rows(path, sheet), _GROUP_HEADINGS)
+    # A fleet whose radios were once named after people keeps those names.
+    by_callsign = not any(
+        plain_name(row.get("name", str, "?")) in radios
+        for row in rows
+        if "callsign" in row and "name" in row
+    )
     if len(rows) > MAX_RADIOS:
         raise ConfigError(path, f"lists {len(rows)} radios; keep at most {MAX_RADIOS}")
-    found = {row: _member(row, defaults, sheet.notes) for row in rows}
+    found = {row: _member(row, defaults, sheet.notes, by_callsign=by_callsign) for row in rows}
     _refuse_repeats(found)
     members = sorted(found.values(), key=lambda member: member.name)
-    _refuse_shared_addresses(path, members)
+    _refuse_shared_addresses(path, members, defaults.tag)
     members, spellings = _with_one_spelling(members, in_use)
     unnamed = {row.number for row in rows if not _group_cells(row)}
     members, notes = _with_every_group(members, unnamed)
@@ -99,7 +113,7 @@ def read_roster(
     spellings += joined_groups(_rows_by_group(members))
     if defaults.network.kind == "none":
         return members, sheet.notes + spellings
-    members, displaced = _with_addresses(path, members, defaults.subnet)
+    members, displaced = _with_addresses(path, members, defaults.subnet, defaults.tag)
     return members, sheet.notes + spellings + displaced
 
 
@@ -108,12 +122,23 @@ def has_header(path: str, content: str) -> bool:
 
 
 def board_name(value: object) -> str:
+    """A shipped board's name, or the path of the user's own file."""
+    if (path := verbatim(value)).endswith(".toml"):
+        try:
+            load_board(path := os.path.abspath(path))
+        except ConfigError as error:
+            raise ValueError(str(error)) from None
+        return path
     if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name := "-".join(verbatim(value).lower().split())):
-        raise ValueError("must be the name of a shipped board, such as raspberry-pi-4")
+        raise ValueError(
+            "must be the name of a shipped board, such as raspberry-pi-4, or a .toml file"
+        )
     return name
 
 
 def device_name(column: str, value: object) -> str:
+    if (word := verbatim(value).casefold()) in (*_YES[:-1], *layouts.NOTHING):
+        return "auto" if word in _YES else "none"
     settings.KEYS[DEVICES[column]](value)
     return verbatim(value)
 
@@ -122,8 +147,10 @@ def _sheet(path: str) -> Sheet:
     """Either column marks the header, since one row may give its ID and the next its name."""
     content, notes = read_spreadsheet(path, lambda content: has_header(path, content))
     known = sum(_HEADINGS.values(), ())
+    content = _DIRECTION_MARKS.sub("", content)
     for key in _MARKS:
         with suppress(NoHeaderError):
+            known += layouts.numbered_groups(Sheet(path, content, [key], ()))
             sheet = Sheet(path, content, [key], known)
             for column, headings in _OTHER_HEADINGS.items():
                 if not any(map(sheet.has, _HEADINGS.get(column, ()))):
@@ -158,19 +185,22 @@ def _cell(row: Row, column: str, read: Callable[[object], T], default: D) -> T |
     return row.get(filled[0], read, default) if filled else default
 
 
-def _member(row: Row, defaults: Defaults, notes: list[str]) -> RosterEntry:
+def _member(row: Row, defaults: Defaults, notes: list[str], *, by_callsign: bool) -> RosterEntry:
     user = _cell(row, "id", _user_id, "")
     user_part = re.sub(r"(?i)^(sips?|tel):|(?<=.)@.*", "", user)
-    written = _cell(row, "name", _spaced, user_part or user)
+    person, callsign = (_cell(row, column, _spaced, "") for column in ("name", "callsign"))
+    written = (by_callsign and callsign) or person or callsign or user_part or user
     if not written:
         raise row.error("id and name", "both empty; fill in either, or remove the row")
     name = plain_name(written)
+    user = user or user_id(name, defaults.tag)
+    label = f"{callsign} ({person})" if callsign and person else callsign or person
     block = None if defaults.network.kind == "none" else defaults.subnet
     usual = defaults.parts(name)
     return RosterEntry(
         row=row.number,
         name=name,
-        id=user or f"sip:{name}@offnet.invalid",
+        id=user,
         priority=_cell(row, "priority", whole_number(0, 255), 0),
         groups=_row_groups(row),
         address=_cell(row, "address", lambda value: _address(value, block), None),
@@ -178,6 +208,7 @@ def _member(row: Row, defaults: Defaults, notes: list[str]) -> RosterEntry:
         interface=_cell(row, "interface", plain_interface, usual["interface"] or "wlan0"),
         media=_media(row, usual, notes),
         is_post=_cell(row, "post", _yes_or_no, False),
+        person="" if label.casefold() == short_name(user).casefold() else label,
     )
 
 
@@ -222,7 +253,10 @@ def _user_id(value: object) -> str:
 
 
 def _groups(value: object) -> tuple[str, ...]:
-    written = [" ".join(part.split()) for part in re.split(r"[,;|\n]", str(value)) if part.strip()]
+    cell = re.sub(r"\b(\d{3}),(\d{1,5})\b(?!,)", r"\1.\2", str(value))  # a frequency, as 446,1
+    written = [" ".join(part.split()) for part in re.split(r"[,;|\n]", cell) if part.strip()]
+    if any(name.casefold() in (*layouts.NOTHING, *layouts.DITTO) for name in written):
+        raise ValueError("is no group; name one, or start the row with # to leave the radio out")
     if not written:
         raise ValueError("names no group; name one, or empty the cell")
     return _distinct(list_of(text(64), MAX_GROUPS)(written))
@@ -265,16 +299,16 @@ def _refuse_repeats(found: dict[Row, RosterEntry]) -> None:
         raise ConfigError(next(iter(found)).path, ". Also, ".join(faults))
 
 
-def _refuse_shared_addresses(path: str, members: list[RosterEntry]) -> None:
+def _refuse_shared_addresses(path: str, members: list[RosterEntry], tag: str) -> None:
     """Fire and fire are one group. Two groups must never share an address."""
     first: dict[IPv4Address, tuple[str, int]] = {}
     for name, row in sorted((name, member.row) for member in members for name in member.groups):
-        other, other_row = first.setdefault(group_address(name), (name, row))
+        other, other_row = first.setdefault(group_address(name, tag), (name, row))
         if other.casefold() != name.casefold():
             raise ConfigError(
                 path,
                 f"the groups {show(other)} (row {other_row}) and {show(name)} (row {row}) "
-                f"happen to draw the same address, {group_address(name)}; rename the newer one",
+                f"happen to draw the same address, {group_address(name, tag)}; rename one",
             )
 
 
@@ -299,7 +333,7 @@ def _with_every_group(
     """One row that says "all" means every group. Several rows make it a group like any other."""
     groups = _rows_by_group(members)
     rows = [row for name in groups if name.casefold() == EVERYONE for row in groups[name]]
-    others = sorted((n for n in groups if n.casefold() != EVERYONE), key=str.casefold)
+    others = sorted((n for n in groups if n.casefold() != EVERYONE), key=lambda n: min(groups[n]))
     if not others or set(rows) <= set(unnamed):
         return members, []
     if rows[1:]:
@@ -315,18 +349,18 @@ def _with_every_group(
 
 
 def _with_addresses(
-    path: str, members: list[RosterEntry], block: IPv4Network
+    path: str, members: list[RosterEntry], block: IPv4Network, tag: str
 ) -> tuple[list[RosterEntry], list[str]]:
     if len(members) > block.num_addresses - 2:
         raise ConfigError(path, f"{len(members)} radios do not fit in {block}; widen --subnet")
     given = {member.name: member.address for member in members if member.address}
-    drawn = host_addresses({m.name for m in members} - set(given), block, given.values())
+    drawn = host_addresses({m.name for m in members} - set(given), block, given.values(), tag)
     addresses = given | drawn
     holders = {address: name for name, address in addresses.items()}
     notes = [
         f"{name} has {address}, because {holders[preferred]} has {preferred}; "
         "if either is already in use, put the address that it has now in the roster"
         for name, address in drawn.items()
-        if address != (preferred := first_choice(name, block))
+        if address != (preferred := first_choice(name, block, tag))
     ]
     return [member._replace(address=addresses[member.name]) for member in members], notes

@@ -44,6 +44,7 @@ class Health(NamedTuple):
     version: str | None = None
     battery: int | None = None  # percent
     faults: tuple[str, ...] = ()
+    revision: int | None = None  # of its fleet's roster
 
 
 class Facts:

@@ -26,6 +26,11 @@ class Key:
         return self._values[2]
 
     @property
+    def secret(self) -> bytes:
+        """A fleet's key and a radio's own are stored in the same form, as 256 bits."""
+        return self.gmk + self.rand
+
+    @property
     def private(self) -> bool:
         """Whether its ID says that it is a PCK."""
         return self.gmk_id >> PURPOSE_SHIFT == 1

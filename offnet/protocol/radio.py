@@ -14,7 +14,7 @@ Where an input takes a group, None means the default one.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,7 +35,7 @@ from offnet.protocol.settings import Group
 from offnet.protocol.snapshot import Snapshot
 from offnet.protocol.ssrcs import RandomBytes, draw_identity
 from offnet.protocol.team import Team
-from offnet.text import answers_to, quoted
+from offnet.text import answers_to, labels, quoted
 from offnet.wire import monp
 
 if TYPE_CHECKING:
@@ -90,6 +90,8 @@ class Radio:
         self._dialled_media: CallMedia | None = None
         self._dialled_has_begun = self._dialled_is_selected = self._has_call_control = False
         self._snapshot: Snapshot | None = None
+        self._people: Mapping[str, str] = {}
+        self._names: tuple[int, dict[str, str]] = -1, {}  # with the size of the roll that it is for
 
     # Its settings, and the world around it
 
@@ -113,6 +115,7 @@ class Radio:
         *,
         board_group: str | None = None,
         restart: bool = False,
+        people: Mapping[str, str] | None = None,
     ) -> None:
         """At the start, and at each reload. Without `restart`, unchanged groups go on."""
         wanted, former = {group.name: group for group in groups}, {}
@@ -129,6 +132,7 @@ class Radio:
                 self._retire(now, session, returns=successor is not None)
                 former[successor.name if successor else ""] = session
         self._facts.user, self._board_group = user, board_group
+        self._people, self._names = people or {}, (-1, {})
         self._has_call_control = any(group.calls.call_control for group in groups)
         kept, self._sessions = self._sessions, {}
         for group in groups:
@@ -233,7 +237,7 @@ class Radio:
         if user is not None and not session.slots.count:
             problem = "has no video_out or audio_out to show anyone on"
             raise RefusalError(f'group "{session.name}" {problem}')
-        session.slots.pinned = user and _one_of(_known([session]), user)
+        session.slots.pinned = user and self._one_of(_known([session]), user)
         self._settle(now, session)
 
     # Calls for help, and the roll
@@ -262,7 +266,7 @@ class Radio:
             for user, alarm in alarms.all.items()
             if scope & {*alarm.places, alarms.group_of(alarm).place}
         }
-        if name and (name := _one_of(set(found), name)) not in found:
+        if name and (name := self._one_of(set(found), name)) not in found:
             raise RefusalError(f"there is no alarm from {quoted(name)}")
         for alarm in [found[name]] if name else found.values():
             alarms.acknowledge(alarm)
@@ -454,6 +458,13 @@ class Radio:
         return self._snapshot
 
     @property
+    def names(self) -> dict[str, str]:
+        """What to call each user, where that is not its short name."""
+        if self._names[0] != len(roll := self._team.roll.records):
+            self._names = len(roll), labels([self._facts.user, *roll], self._people)
+        return self._names[1]
+
+    @property
     def in_alert(self) -> bool:
         return self._facts.in_alert
 
@@ -546,10 +557,20 @@ class Radio:
 
     def _user(self, name: str, group: str | None) -> str:
         known = _known(self._scope(group)).union(self._team.roll.records, [self._facts.user])
-        user = _one_of(known, name)
+        user = self._one_of(known, name)
         if user not in known and not any(mark in name for mark in ":@"):
             raise RefusalError(f"no radio called {quoted(name)} has been heard; give its whole ID")
         return user
+
+    def _one_of(self, users: set[str], name: str) -> str:
+        """The ID that a name stands for. Any other name is kept, for a radio not yet heard."""
+        named = (
+            u for u in users if any(answers_to(u, name, n) for n in (self.names, self._people))
+        )
+        found = [name] if name in users else sorted(named)
+        if len(found) > 1:
+            raise RefusalError(f"{quoted(name)} could be any of: {', '.join(found[:8])}")
+        return found[0] if found else name
 
     def _way_to(self, user: str, sessions: list[GroupSession]) -> GroupSession:
         """The group through which to reach a radio: one that knows it, and if possible keyed."""
@@ -724,11 +745,3 @@ def _known(sessions: Iterable[GroupSession]) -> set[str]:
         known.update(peer.user for peer in session.participant.peers if peer.user)
         known.update(session.group.settings.members or (), session.calls.context.addresses)
     return known
-
-
-def _one_of(users: set[str], name: str) -> str:
-    """The ID that a short name stands for. Any other name is kept, for a radio not yet heard."""
-    found = [name] if name in users else sorted(user for user in users if answers_to(user, name))
-    if len(found) > 1:
-        raise RefusalError(f"{quoted(name)} could be any of: {', '.join(found[:8])}")
-    return found[0] if found else name

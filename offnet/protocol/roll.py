@@ -38,6 +38,7 @@ class Record:
             "position": describe_fix(self.fix, now),
             "alert": self.in_alert,
             "version": self.health.version,
+            "revision": self.health.revision,
             "battery": self.health.battery,
             "key_id": self.key_id,
             "faults": list(self.health.faults),

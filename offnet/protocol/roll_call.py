@@ -117,7 +117,10 @@ class RollCall:
         if is_fresh or counts:
             self._facts.hear_date(c.now, answer.date)
             battery, faults = answer.battery, (answer.faults or "").splitlines()
-            record.health = Health(answer.version, battery[0] if battery else None, tuple(faults))
+            percent, revision = battery[0] if battery else None, (answer.revision or b"")[:4]
+            record.health = Health(
+                answer.version, percent, tuple(faults), int.from_bytes(revision) or None
+            )
             record.key_id = answer.key_id[:4].hex() if answer.key_id else None
             record.in_alert = answer.in_alert
         if counts and (answer.sender in self._answers or len(self._answers) < MAX_RADIOS):
@@ -214,6 +217,7 @@ class RollCall:
             answers=answers,
             date=self._facts.write_date(c.now),
             version=health.version,
+            revision=health.revision.to_bytes(4) if health.revision else None,
             battery=None if health.battery is None else bytes([health.battery]),
             key_id=c.keys[0].gmk_id.to_bytes(4) if c.keys else None,
             faults=faults.decode(errors="ignore") or None,

@@ -69,6 +69,7 @@ class Group(NamedTuple):
     feedback_out: int | None = None  # on 127.0.0.1, where the encoder hears RTCP feedback
     repair: bool = True  # as the file asks; it is on only if `repair_port` is set too
     calls: CallSettings = CallSettings()
+    retired_keys: tuple[int, ...] = ()  # the IDs of those `keys` that carry only alerts
 
     @property
     def place(self) -> str:
@@ -86,6 +87,7 @@ class Group(NamedTuple):
         brought_up = earlier._replace(
             key_file=self.key_file,
             keys=self.keys,
+            retired_keys=self.retired_keys,
             settings=earlier.settings._replace(members=rules.members, priority=rules.priority),
             calls=calls._replace(
                 call_control=earlier.calls.call_control, timers=earlier.calls.timers

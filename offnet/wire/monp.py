@@ -98,6 +98,7 @@ ELEMENTS = {
     "battery": Element("Battery, in percent", "octets", 0, 0x61),
     "key_id": Element("Key ID", "octets", 0, 0x62),
     "overheard": Element("Messages heard from each user", "octets", 0, 0x63),
+    "revision": Element("Revision of the roster", "octets", 0, 0x64),
     "faults": Element("Faults", "text", MAX_FAULTS, 0x7D),
     "answers": Element("Challenges answered", "octets", 0, 0x7E),
     "heard": Element("Digests of the users heard", "octets", 0, 0x7F),
@@ -396,6 +397,7 @@ class RollCallAnswer(Message, of_type=Type.ROLL_CALL_ANSWER, sent_by="sender"):
     key_id: bytes | None = None
     faults: str | None = None  # one to a line
     overheard: bytes | None = None
+    revision: bytes | None = None
 
 
 class Query(Message, of_type=Type.QUERY, sent_by="sender"):

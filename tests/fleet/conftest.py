@@ -6,8 +6,16 @@ from offnet.cli import main
 
 
 @pytest.fixture
-def provision(tmp_path):
+def has_tag():
+    """Without one, as in a fleet that began with 0.2.0, IDs and addresses can be foretold."""
+    return False
+
+
+@pytest.fixture
+def provision(tmp_path, monkeypatch, has_tag):
     """Provision a roster's text, check the exit status, and give the output directory."""
+    if not has_tag:
+        monkeypatch.setattr("offnet.cli.provision.tag_of", lambda _: "")
     numbers = itertools.count()
 
     def run(text, *flags, status=0, encoding="utf-8", keys_from=None):

@@ -22,7 +22,9 @@ ROSTER = HEADER + "".join(ROWS)
 
 
 def files(out):
-    return {str(p.relative_to(out)): p.read_bytes() for p in out.rglob("*") if p.is_file()}
+    """But for what each revision changes."""
+    paths = (p for p in out.rglob("*") if p.is_file() and p.suffix not in (".offnet", ".txt"))
+    return {str(p.relative_to(out)): re.sub(r"revision = \d+", "", p.read_text()) for p in paths}
 
 
 def test_the_fleet_shares_its_rules(provision):
@@ -123,7 +125,8 @@ def test_roster_text_stays_text(provision):
     configs = [load(path) for path in out.glob("*/offnet/offnet.toml")]
     assert sorted((c.radio.id, c.groups[0].name) for c in configs) == sorted((t, t) for t in texts)
     assert all(
-        re.fullmatch(r"[a-z][a-z0-9-]*|fleet\.csv|[a-z0-9_-]+\.key", p.name) for p in out.iterdir()
+        re.fullmatch(r"[a-z][a-z0-9-]*|fleet\.csv|update\.offnet|[a-z0-9_-]+\.key", p.name)
+        for p in out.iterdir()
     )
     assert len({c.groups[0].keys for c in configs}) == len(texts)
     assert not re.search(r'(?m)(^|,)[=+@-]|["$]', (out / "fleet.csv").read_text())

@@ -39,7 +39,10 @@ class Radio:
 
     def is_settled(self):
         left = sorted(path.name for path in self.card.iterdir())
-        return left == ["network.toml", "offnet.toml"] and keys(self.etc) == self.expected
+        return (
+            left == ["network.toml", "offnet.toml", "update.offnet"]
+            and keys(self.etc) == self.expected
+        )
 
 
 @pytest.fixture
@@ -51,7 +54,7 @@ def test_each_key_is_only_on_its_members_cards(provision, capsys):
     out = provision(ROSTER, "--json")
     alpha, bravo = keys(out / "alpha/offnet"), keys(out / "bravo/offnet")
     assert alpha["command"] != alpha["fire"] == bravo["fire"] != ()
-    assert [path.name for path in out.glob("bravo/offnet/*.key")] == ["fire.key"]
+    assert {path.name for path in out.glob("bravo/offnet/*.key")} == {"fire.key", "this_radio.key"}
     assert out.stat().st_mode & 0o777 == 0o700
     assert alpha["fire"][0].gmk.hex() not in capsys.readouterr().out
     assert keys(provision(ROSTER) / "bravo/offnet") != bravo

@@ -90,7 +90,7 @@ def test_a_group_of_one_gets_a_note(provision, capsys, cell, fix):
 
 
 @pytest.mark.parametrize(
-    ("more", "expected"), [("", ["Dale", "Hill"]), ("c,all\n", ["all"]), ("c,\n", ["all"])]
+    ("more", "expected"), [("", ["Hill", "Dale"]), ("c,all\n", ["all"]), ("c,\n", ["all"])]
 )
 def test_all_is_every_group_unless_another_row_is_in_it(provision, more, expected):
     assert groups(provision(f"name,groups\na,Hill\nb,Dale\nbase,all\n{more}"))["base"] == expected
@@ -98,7 +98,7 @@ def test_all_is_every_group_unless_another_row_is_in_it(provision, more, expecte
 
 def test_other_headings_give_way_to_the_usual_ones(provision):
     assert groups(provision("Callsign,Team,Channel\nK1,Hill,Ops\n")) == {"k1": ["Ops", "Hill"]}
-    assert groups(provision("Name,Callsign,Team,Groups\nAnn,K1,Hill,Ops\n")) == {"ann": ["Ops"]}
+    assert groups(provision("Name,Callsign,Team,Groups\nAnn,K1,Hill,Ops\n")) == {"k1": ["Ops"]}
 
 
 def test_devices_come_from_the_row_or_else_the_flag(provision, capsys):
@@ -138,7 +138,7 @@ def test_an_added_radio_inherits_every_setting_that_no_flag_changes(provision):
     first, roster = provision(PAIR, *flags.split()), f"{PAIR}charlie\n"
     inherited = provision(roster, keys_from=first)
     stated = provision(roster, *flags.split(), keys_from=first)
-    for path in stated.glob("*/offnet/*"):
+    for path in stated.glob("*/offnet/*.toml"):
         assert (inherited / path.relative_to(stated)).read_text() == path.read_text()
     timers = card(inherited).groups[0].settings.timers
     assert (card(inherited).radio.interface, timers.T206 + timers.T207) == ("bat0", 60)

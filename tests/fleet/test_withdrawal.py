@@ -67,7 +67,7 @@ def test_secrets_leave_the_card_and_outlast_reboots(first, radio):
 def test_a_post_key_and_camera_that_are_no_longer_listed_go(provision, first, radio, over_the_old):
     talk = radio.links.talk
     radio.write_card(provision(BARE, keys_from=first), over_the_old=over_the_old).start()
-    assert [path.name for path in radio.etc.glob("*.key")] == ["fire.key"]
+    assert {path.name for path in radio.etc.glob("*.key")} == {"fire.key", "this_radio.key"}
     assert not (radio.etc / "web.toml").exists()
     assert radio.holds("hunter2") == radio.holds("192.168.1.9") == []
     assert set(radio.holds(talk)) <= {"web.toml.withdrawn"}

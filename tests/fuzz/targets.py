@@ -26,7 +26,8 @@ with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" el
     )
     from offnet.protocol.calls.private_call import Mode
     from offnet.protocol.presses import Press
-    from offnet.wire import monp
+    from offnet.protocol.updates import Updates
+    from offnet.wire import monp, update
     from tests.protocol.support import Air
 
 
@@ -163,7 +164,34 @@ def control(data):
         assert all(isinstance(json.loads(line)["ok"], bool) for line in replies.splitlines())
 
 
+_FLEET, _OLD, _NEW = (bytes([n]) * 32 for n in range(3))
+_UPDATE = update.make(_FLEET, update.Version(2), {_OLD: {"a": ["b"]}, _NEW: {}}, bytes)
+
+
+def _updates(secret, *, has_update):
+    radio = Updates(lambda size: b"\1" * size, update.public_key(_FLEET), secret, 1)
+    for piece in update.split(_UPDATE) if has_update else ():
+        radio.take_piece(0, piece)
+    radio.link_is_up(0)
+    radio.expire(1)
+    return radio
+
+
+def updates(data):
+    """Whatever a radio hears, it adopts only what the fleet has signed."""
+    with suppress(wire.MalformedError):
+        update.split(data)
+    for radio in _updates(_OLD, has_update=False), _updates(_NEW, has_update=True):
+        for step, datagram in enumerate(data.split(SEPARATOR)[:20], 2):
+            radio.receive(step, datagram)
+            radio.expire(step)
+        assert b"".join(radio.opened.pieces) in (b"", _UPDATE)
+
+
 def seeds(name):
+    if name == "updates":
+        radios = _updates(_OLD, has_update=False), _updates(_NEW, has_update=True)
+        return [_UPDATE, *(SEPARATOR.join(radio.take_datagrams()) for radio in radios)]
     if name == "calls":
         return _call_seeds()
     if name == "control":
@@ -191,6 +219,7 @@ def seeds(name):
 
 if __name__ == "__main__":
     atheris.Setup(
-        [sys.argv[0], *sys.argv[2:]], {"air": air, "calls": calls, "control": control}[sys.argv[1]]
+        [sys.argv[0], *sys.argv[2:]],
+        {"air": air, "calls": calls, "control": control, "updates": updates}[sys.argv[1]],
     )
     atheris.Fuzz()

@@ -3,6 +3,7 @@
 import openpyxl
 
 from offnet.cli import main
+from offnet.config import load
 
 _NETWORK = "--network", "static", "--subnet", "192.0.2.0/24", "--interface", "air0"
 
@@ -21,7 +22,8 @@ def provision(directory, groups, hosts, *flags, out="cards"):
 def boot(radio, directory, cards="cards"):
     (root := directory / radio.name).mkdir(exist_ok=True)
     assert main(["boot", "--boot", str(directory / cards / radio.name), "--root", str(root)]) == 0
-    radio.config, radio.id = root / "etc/offnet/offnet.toml", f"sip:{radio.name}@offnet.invalid"
+    radio.config = root / "etc/offnet/offnet.toml"
+    radio.id = load(radio.config).radio.id
     # The radios share one file system, so each needs a socket of its own.
     ours = f'[radio]\nsocket = "{radio.socket}"'
     radio.config.write_text(radio.config.read_text().replace("[radio]", ours))

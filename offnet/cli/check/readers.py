@@ -16,7 +16,8 @@ from offnet.config.network import WIFI, Network, load_network
 from offnet.config.table import Table
 from offnet.config.web import read_web
 from offnet.fleet.boot import check_card
-from offnet.fleet.comparison import disagreements
+from offnet.fleet.changes import superseded
+from offnet.fleet.comparison import disagreements, outdated_keys
 from offnet.fleet.roster import DEVICES, Defaults, read_roster
 from offnet.media import settings
 from offnet.protocol.arbitration.settings import Approach, Timers
@@ -124,7 +125,9 @@ def _card(path: str) -> CheckReport:
             f"{folder}: {name} is not on the card; copy it there, unless the radio already has it"
             for name in absent
         ]
-    return CheckReport(lines, {"cards": cards}, [*notes, *disagreements(fleet)])
+    outputs = dict.fromkeys(folder.parent.parent for folder in map(Path.absolute, fleet))
+    stale = [why for out in outputs for why in (superseded(out), *outdated_keys(out)) if why]
+    return CheckReport(lines, {"cards": cards}, [*stale, *notes, *disagreements(fleet)])
 
 
 READERS: dict[str, Callable[[str], CheckReport]] = {

@@ -17,7 +17,7 @@ from offnet.client.events import Event
 from offnet.client.types import Group, Status, Transmitter
 from offnet.client.wording import describe, status_rows
 from offnet.errors import InputError
-from offnet.text import match_case
+from offnet.text import match_case, with_names
 
 
 class Hold(Client):
@@ -202,7 +202,8 @@ class MonitorSession:
         """Take events for a short while, however many there are. True if there were any."""
         heard, end = False, time.monotonic() + _KEY_POLL
         while (left := end - time.monotonic()) > 0 and (event := events.get(left)):
-            heard, name, text = True, event["event"], describe(event)
+            names = self._now.status["names"] if self._now.status else {}
+            heard, name, text = True, event["event"], with_names(describe(event), names)
             if self._hold:
                 self._hold.on_event(event)
             if event["event"] == "transmitter_started" and event["call_type"] == "emergency":

@@ -21,7 +21,7 @@ from offnet.client.troubles import (
 )
 from offnet.client.types import Ranked, Status
 from offnet.client.wording import roll_call_rows, status_rows
-from offnet.text import printable
+from offnet.text import printable, with_names
 
 _KEYS = (
     "space talk  e emergency  ! alert  a anyway  r release  s show  g group  w who  q quit",
@@ -106,7 +106,7 @@ class View:
     def _ranked(self, mark: str, radio: Ranked, rate: str = "", ports: str = "") -> Line:
         kind = {"emergency": "EMERGENCY", "imminent_peril": "PERIL"}.get(radio["call_type"])
         rank = f"{kind or 'normal'} {radio['priority']}{' anyway' if radio.get('anyway') else ''}"
-        text = self._row(mark, wording.who(radio["id"]), rank, rate, ports)
+        text = self._row(mark, self._named(wording.who(radio["id"])), rank, rate, ports)
         return Line(text, "urgent" if kind else "plain")
 
     def _calls(self, status: Status) -> Iterator[Line]:
@@ -125,7 +125,7 @@ class View:
                     hint = "n ends it"
                 blinks = label == "alarm" and time.monotonic() % 1 < 0.5
                 style = "urgent" if blinks else "alarm" if hint else "plain"
-                yield Line(" " + " | ".join(filter(None, (hint, place + text))), style)
+                yield Line(" " + " | ".join(filter(None, (hint, place + self._named(text)))), style)
 
     def _roll_call(self) -> Iterator[Line]:
         group = self._now.group
@@ -134,7 +134,9 @@ class View:
             yield Line(f" ROLL CALL: {len(result['radios'])} in range, {when}", "heading")
             for user, text in roll_call_rows(group, result):
                 style = "urgent" if re.search("ALERT|NO ANSWER|FAULT|LOW", text) else "plain"
-                yield Line(f"   {self._fit(user, min(30, self._width // 3))} {text}", style)
+                yield Line(
+                    f"   {self._fit(self._named(user), min(30, self._width // 3))} {text}", style
+                )
 
     def _on_air(self) -> Iterator[Line]:
         group = self._now.group
@@ -199,6 +201,9 @@ class View:
             "pinned": group["pinned"],
         }
         yield from (Line(f"   {label:<11}{text}") for label, text in rows.items() if text)
+
+    def _named(self, text: str) -> str:
+        return with_names(text, self._now.status["names"]) if self._now.status else text
 
     def _safe(self, text: str) -> str:
         text = printable(text)

@@ -16,11 +16,12 @@ class Talker(NamedTuple):
     video_ssrc: int | None
     audio_ssrc: int | None
     note: str = ""  # shown after its name
+    known_as: str = ""
 
     @property
     def name(self) -> str:
         """alpha, for sip:alpha@fire.example."""
-        return display_name(self.id)
+        return self.known_as or display_name(self.id)
 
     @property
     def is_urgent(self) -> bool:
@@ -44,5 +45,9 @@ class Talker(NamedTuple):
 
 
 def read_talkers(entries: Iterable[Json]) -> list[Talker]:
-    talkers = ((Talker(*(entry[key] for key in Talker._fields[:5])), entry) for entry in entries)
-    return [t._replace(note=VOICE_ONLY) if entry.get("voice_only") else t for t, entry in talkers]
+    return [
+        Talker(*(entry[key] for key in Talker._fields[:5]))._replace(
+            note=VOICE_ONLY if entry.get("voice_only") else "", known_as=entry.get("name", "")
+        )
+        for entry in entries
+    ]

@@ -1,4 +1,4 @@
-"""A clear group's sockets on the standard's port for call control."""
+"""Sockets that Python reads itself: those of a clear group's call control, and of updates."""
 
 import socket
 import time
@@ -17,13 +17,19 @@ _BATCH = 8  # between two looks at timers and at the control port
 _PAUSE = 0.02  # seconds
 
 
-class MonpPort:
+class PlainPort:
     """`take` gets each datagram, its source, and whether it was sent to this radio alone."""
 
     def __init__(
-        self, reactor: Reactor, take: Callable[[bytes, str, bool], None], *, unicast: bool
+        self,
+        reactor: Reactor,
+        take: Callable[[bytes, str, bool], None],
+        *,
+        unicast: bool,
+        port: int = monp.PORT,
     ) -> None:
         self.fault: str | None = None
+        self._port = port
         self.deadline: float | None = None  # when to read again, in a flood
         self._reactor, self._take, self._unicast = reactor, take, unicast
         self._air: Endpoint | None = None
@@ -47,9 +53,9 @@ class MonpPort:
         try:
             far = air._replace(ttl=monp.TTL)
             self._sender = sockets.air_sender(self._owner, far, air.control_dscp, paced=False)
-            self._receivers.append(sockets.air_receiver(self._owner, air, monp.PORT))
+            self._receivers.append(sockets.air_receiver(self._owner, air, self._port))
             if self._unicast:
-                self._receivers.append(sockets.host_receiver(self._owner, air, monp.PORT))
+                self._receivers.append(sockets.host_receiver(self._owner, air, self._port))
         except OSError as error:  # a radio without alerts is better than none
             self.fault = error.strerror
         self.tick(0)
@@ -59,7 +65,7 @@ class MonpPort:
         if self._sender and self._air:
             with suppress(OSError):  # whatever matters is repeated
                 address = self._air.address if to in (None, self._air.source) else to
-                self._sender.sendto(data, (address, monp.PORT))
+                self._sender.sendto(data, (address, self._port))
 
     def tick(self, _: float) -> None:
         self.deadline = None
