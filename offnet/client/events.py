@@ -102,6 +102,17 @@ class AlarmChanged(Envelope, types.Alarm):
     state: str
 
 
+class MessageChanged(Envelope, types.Message):
+    event: Literal["message"]
+    state: Literal["sent", "received", "confirmed"]
+
+
+class Moved(Envelope):
+    event: Literal["position"]
+    id: str
+    position: types.Position
+
+
 class RollCallEnded(Envelope, types.RollCall):
     event: Literal["roll_call"]
     pairs: list[types.Pair]
@@ -167,6 +178,8 @@ Event = (
     | AlertChanged
     | Confirmed
     | AlarmChanged
+    | MessageChanged
+    | Moved
     | RollCallEnded
     | CallChanged
     | PrivateCallChanged

@@ -39,10 +39,26 @@ class Link(TypedDict):
     reason: str | None
 
 
-class Position(TypedDict):
+class Place(TypedDict):
     latitude: float
     longitude: float
+
+
+class Position(Place):
     age: float
+
+
+class Message(TypedDict):
+    message_id: str
+    id: str  # its sender
+    in_group: str
+    to: str | None  # one user, or else the whole group
+    text: str
+    place: Place | None
+    age: float  # since it was sent, as far as that is known
+    outgoing: bool
+    received_by: list[str]
+    waiting_for: list[str]
 
 
 class Alert(TypedDict):
@@ -265,4 +281,6 @@ class Status(TypedDict):
     storage_fault: str | None
     fleet: Fleet | None
     names: dict[str, str]
+    position: Position | None
+    messages: list[Message]
     groups: list[Group]

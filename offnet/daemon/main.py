@@ -203,6 +203,8 @@ class Daemon:
             "storage_fault": self._driver.state_file.fault,
             "fleet": self._updater.status() if self._updater else None,
             "names": self._radio.names,
+            "position": None,
+            "messages": [],
             "groups": [
                 adapter.status(now, self._radio.status(now, name))
                 for name, adapter in self._driver.adapters.items()
