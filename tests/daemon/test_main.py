@@ -84,7 +84,7 @@ def test_reload(new_radio, new_group, new_port, own):
 
     blocker = own(udp_socket())
     blocker.bind(("127.0.0.1", busy := new_port()))
-    medic["max_transmitters"] = 7
+    medic |= {"max_transmitters": 2, "priority": 7}
     radio.groups.append(new_group("police", audio_in=busy))
     radio.write_config()
     assert f"audio_in port {busy}" in radio.ask("reload")["error"]

@@ -101,6 +101,7 @@ ROWS = (
     Transition(WAITING, _I.POSITION, requesting.position_info, QUEUED + HOLDING),
     Transition(QUEUED, _I.DECIDE, requesting.decide_in_queue, PENDING),
     Transition(QUEUED, _I.REVOKED, requesting.poll),  # it missed its grant, and keeps its ticket
+    Transition(QUEUED, _I.REQUEST, requesting.request_in_queue),
     Transition(QUEUED, _I.RENAME, requesting.poll),
     Transition(QUEUED, _T.POLL, requesting.poll),
     Transition(QUEUED, _T.ANSWER, requesting.unanswered_in_queue, PENDING),

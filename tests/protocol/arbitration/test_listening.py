@@ -10,6 +10,7 @@ from tests.protocol.arbitration.bench import (
     GRANTED,
     ME,
     PERIL,
+    REJECTED,
     RELEASE,
     REQUEST,
     REVOKED,
@@ -99,7 +100,7 @@ def test_a_broadcast_is_marked_and_only_an_emergency_breaks_in():
         == 0x4000
     )
     b = receiving(kind=Kind.BROADCAST).do("press", 200)
-    assert b.told("rejected")
+    assert b.hear(REJECTED, A, ME).told("rejected")  # the broadcaster knows if it still talks
     assert b.do("press", 0, CallType.EMERGENCY).state is State.PENDING_REQUEST
 
 

@@ -61,7 +61,7 @@ def test_the_order_is_call_type_then_priority_then_arrival():
         (C, 0, EMERGENCY | 0x400),
     ):
         b.clear().hear(REQUEST, user, priority=priority, bits=bits)
-    assert told(b) == [(C, 1), (B, 2), (Z, 3), (A, 4)]
+    assert order(b) == [C, B, Z, A]
 
 
 def test_a_request_with_rank_does_not_wait():

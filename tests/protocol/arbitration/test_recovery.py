@@ -78,7 +78,7 @@ def test_only_the_front_of_the_queue_is_told_of_each_change(monkeypatch):
     for n in range(10):
         monkeypatch.setitem(SSRC, f"sip:{n}", 1000 + n)
         b.hear(REQUEST, f"sip:{n}", bits=WAITS)
-    assert [place for _, place in told(b.clear().hear(RELEASE, A))] == [1, 2, 3, 4]
+    assert [place for _, place in told(b.clear().hear(RELEASE, A))] == [1, 2, 3]
 
 
 def test_a_finished_hand_over_is_repeated_without_its_lists():

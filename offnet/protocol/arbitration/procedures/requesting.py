@@ -13,7 +13,6 @@ from offnet.protocol.arbitration.messages import SELF_ARBITRATION, describe
 from offnet.protocol.arbitration.procedures import arbitrating, leaving, listening
 from offnet.protocol.arbitration.procedures.announcing import announce, may_go_anyway, try_anyway
 from offnet.protocol.arbitration.rank import CallType, Rank
-from offnet.protocol.arbitration.settings import Kind
 from offnet.protocol.arbitration.states import ON_AIR, State
 from offnet.protocol.arbitration.timers import Timer
 from offnet.wire import Cause, MessageType, RejectCause
@@ -27,8 +26,7 @@ _AT_THE_LATEST = 8  # however often room has come and gone
 
 def press(m: Machine, rank: Rank) -> None:
     """7.2.3.2.5, 7.2.3.3.2, 7.2.3.4.2. 7.2.3.8.6 refuses the user; we ask the successor instead."""
-    is_listener = m.settings.kind is Kind.BROADCAST and (m.only_receives or m.in_slots())
-    if is_listener and rank.call_type is not CallType.EMERGENCY:
+    if m.only_receives and rank.call_type is not CallType.EMERGENCY:
         m.events.append(events.Rejected("receive only", RejectCause.RECEIVE_ONLY.value))
         return
     if m.state is State.PENDING_DELEGATED:
@@ -160,8 +158,10 @@ def _refuse(m: Machine, reason: str, cause: int) -> None:
 
 
 def _has_room(m: Machine) -> bool:
-    """Whoever waits, and is still there, asks too when the arbitrator has gone."""
-    return m.has_room_among([*m.in_slots(), *(() if m.own.has_slot else m.in_phase(Phase.ASKING))])
+    """Of those who wait, only the ones that have just shown that they are still there count."""
+    since, asking = m.now - m.timers.request_round, m.in_phase(Phase.ASKING, Phase.WAITING)
+    rivals = [peer for peer in asking if peer.stated_at > since and not m.own.has_slot]
+    return m.has_room_among([*m.in_slots(), *rivals])
 
 
 def _is_first(m: Machine) -> bool:
@@ -200,6 +200,14 @@ def poll(m: Machine, _: object = None) -> None:
     m.send(m.about(MessageType.QUEUE_POSITION_REQUEST, position=m.own.position))
     m.asked_at = m.now
     m.start(Timer.POLL, m.timers.T205)
+
+
+def request_in_queue(m: Machine, _: Received) -> None:
+    """With the arbitrator silent, a newcomer must learn that others are waiting."""
+    is_silent = all(peer.on_air_at < m.now - 2 * m.timers.keep_alive for peer in m.arbitrators())
+    is_front = (m.own.position or 1) <= arbitrating.FRONT
+    if is_silent and is_front and m.now >= m.asked_at + m.timers.T201:
+        poll(m)
 
 
 def unanswered_in_queue(m: Machine, _: None) -> None:
