@@ -57,8 +57,9 @@ def _monp_type(kind: type[monp.Message]) -> dict[str, object]:
     return {
         "name": kind.type.name.lower(),
         "title": kind.type.title,
+        "carrier": kind.type.carrier,
         "elements": dict(enumerate(kind.elements, 1)),
-        "optional": {monp.ELEMENTS[name].iei: name for name in kind.optional},
+        "optional": {monp.ELEMENTS[name].iei: name for name in reversed(kind.optional)},
     }
 
 

@@ -300,7 +300,7 @@ end
 register(repair, dissect_repair, DEFAULT_REPAIR_PORT, { [REPAIR_NAME] = true })
 
 -- Call control: on its own port, or within an RTCP APP packet on a group's control port.
-local MONP_PORT, MONP_CARRIER, MONP_APP, MONP_APP_HEADER = 8809, 0x16, "OFNM", 14
+local MONP_PORT, MONP_APP, MONP_APP_HEADER = 8809, "OFNM", 14
 local call = Proto("mcvideo_call", "MCVideo off-network call control")
 local call_message = ProtoField.string("mcvideo_call.message", "Message")
 local call_unknown = ProtoField.uint8("mcvideo_call.unknown_element", "Unknown element", base.HEX)
@@ -310,11 +310,11 @@ local call_malformed = ProtoExpert.new(
 local call_fields = { call_message, call_unknown }
 for name, row in pairs(MONP_ELEMENTS) do
   local filter = "mcvideo_call." .. name
-  if row.coding == "number" then
+  if row.coding == "number" and row.size <= 8 then
     row.field = ProtoField[row.size > 4 and "uint64" or "uint32"](
       filter, row.title, base.DEC, row.meanings)
   else
-    local kinds = { text = "string", octets = "bytes", flag = "none" }
+    local kinds = { text = "string", number = "bytes", octets = "bytes", flag = "none" }
     row.field = ProtoField[kinds[row.coding]](filter, row.title)
   end
   table.insert(call_fields, row.field)
@@ -345,8 +345,8 @@ local function dissect_call(tvb, pinfo, root)
   elseif pinfo.dst_port ~= MONP_PORT then
     return false
   end
-  local kind = tvb:len() >= 2 and tvb(0, 1):uint() == MONP_CARRIER and MONP_TYPES[tvb(1, 1):uint()]
-  if not kind then return false end
+  local kind = tvb:len() >= 2 and MONP_TYPES[tvb(1, 1):uint()]
+  if not kind or tvb(0, 1):uint() ~= kind.carrier then return false end
   local tree, at = root:add(call, tvb(), kind.title), 2
   tree:add(call_message, tvb(1, 1), kind.name)
   for _, name in ipairs(kind.elements) do

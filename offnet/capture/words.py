@@ -26,6 +26,8 @@ def monp_words(message: monp.Message) -> Iterator[tuple[str, str, str]]:
             text = element.meanings[value]
         elif name == "sdp":
             text = _media(value)
+        elif element.coding == "number" and element.size > 8:
+            text = value.to_bytes(element.size).hex()
         else:
             text = value.hex() if isinstance(value, bytes) else "yes" if value is True else value
         if text != "":

@@ -35,6 +35,8 @@ TASKS = {
         "volume": "show or set the speaker's volume",
         "show": "choose which transmitter is seen and heard",
         "alert": "raise or cancel an emergency alert, or acknowledge another's",
+        "send": "send a text message to the group, or to one radio",
+        "messages": "list the text messages sent and received",
         "call": "call one radio, answer, or start, join or end a group call",
     },
     "Run a command post": {

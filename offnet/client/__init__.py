@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from typing import Any, Self
 
     from offnet.client.events import Event, RollCallEnded
-    from offnet.client.types import Group, Status
+    from offnet.client.types import Group, Message, Status
 
 __all__ = ["DEFAULT_SOCKET", "Client", "DaemonError", "Events", "OffnetError", "RequestError"]
 
@@ -170,6 +170,18 @@ class Client:
                     self._request("who", group=group)
                 elif event["event"] == "roll_call":
                     return event
+
+    def send(
+        self, text: str, *, to: str | None = None, place: tuple[float, float] | None = None
+    ) -> Message:
+        """A text message to the group, or to one user. `place` is a latitude and a longitude."""
+        message: Message = self._request("send", text=text, to=to, place=place)["message"]
+        return message
+
+    def messages(self) -> list[Message]:
+        """Those sent and received, the oldest first."""
+        messages: list[Message] = self._request("messages")["messages"]
+        return messages
 
     def report_faults(self, texts: list[str]) -> None:
         """Have roll calls list these, in place of those that were reported before."""

@@ -36,7 +36,7 @@ _ANSWER = "; `offnet call accept` or `offnet call reject`"
 
 def describe(event: events.Event) -> str:
     """One phrase. An event with no words of its own is shown key by key."""
-    if text := _own_press(event) or _other_radios(event) or describe_call(event):
+    if text := _own_press(event) or _other_radios(event) or _news(event) or describe_call(event):
         return text
     details = ", ".join(f"{words(k)} {v}" for k, v in event.items() if k not in _ENVELOPE)
     return words(event["event"]) + (f": {details}" if details else "")
@@ -81,6 +81,17 @@ def _other_radios(event: events.Event) -> str | None:
             return f"{event['source']} is sending under our SSRC {event['ssrc']:08x}{outcome}"
         case "hidden_talkers":
             return "; ".join(too_many_talkers(event["ids"], event["limit"]))
+    return None
+
+
+def _news(event: events.Event) -> str | None:
+    match event["event"]:
+        case "message" if event["state"] == "confirmed":
+            return f"{event['received_by'][-1]} has the message: {content(event)}"
+        case "message":
+            return f"message {parties(event)}: {content(event)}"
+        case "position":
+            return f"{event['id']} is {position(event['position'])}"
     return None
 
 
@@ -196,9 +207,38 @@ def span(seconds: float) -> str:
 
 
 def own_alert(alert: types.Alert) -> str:
-    users = alert["received_by"]
-    names = ", ".join(users[:8]) + (f" and {len(users) - 8} more" if len(users) > 8 else "")
-    return f"your emergency alert is on; received by {names or 'NOBODY yet'}"
+    return f"your emergency alert is on; received by {_some(alert['received_by']) or 'NOBODY yet'}"
+
+
+def _some(users: list[str]) -> str:
+    return ", ".join(users[:8]) + (f" and {len(users) - 8} more" if len(users) > 8 else "")
+
+
+def parties(message: types.Message) -> str:
+    if message["outgoing"]:
+        return f"to {message['to'] or message['in_group']}"
+    return f"from {message['id']} to {'you' if message['to'] else message['in_group']}"
+
+
+def content(message: types.Message) -> str:
+    place = message["place"]
+    where = f"[at {place['latitude']:.5f} {place['longitude']:.5f}]" if place else ""
+    return " ".join(filter(None, (message["text"], where)))
+
+
+def announcement(message: types.Message, names: Mapping[str, str]) -> str:
+    """For the screen, or to be spoken. An old order must not pass for a new one."""
+    minutes = int(message["age"] // 60)
+    when = f"{minutes // 60} hours" if minutes >= 120 else f"{minutes} minutes"
+    whom, ago = " to you" if message["to"] else "", f", {when} ago" if minutes >= 2 else ""
+    return f"Message from {display_name(message['id'], names)}{whom}{ago}: {content(message)}"
+
+
+def delivery(message: types.Message) -> str:
+    """Of one that this radio sent."""
+    waiting = _some(message["waiting_for"])
+    received = _some(message["received_by"]) or "NOBODY"
+    return f"received by {received}" + (f"; waiting for {waiting}" if waiting else "")
 
 
 def position(fix: types.Position | None) -> str:

@@ -1,7 +1,7 @@
 """Which input of the radio each request of the control socket is."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from offnet.client.types import Status
 from offnet.daemon.control import ControlClient
@@ -39,7 +39,7 @@ class Commands:
         for client in [client for client, (end, _) in self._leases.items() if end <= now]:
             self.gone(client, "the holding client has frozen")
 
-    def answer(self, client: ControlClient, request: Request) -> Status | None:
+    def answer(self, client: ControlClient, request: Request) -> Mapping[str, object] | None:
         """Raises `RefusalError`."""
         radio, now, group = self._radio, time.monotonic(), request.group
         match request.command, request.action:
@@ -51,6 +51,8 @@ class Commands:
                 radio.release(now, group)
             case "status", _:
                 return self._status(None if group is None else radio.name_of(group))
+            case "messages" | "send", _:
+                return self._messages(now, request)
             case "events", _:
                 client.topics.add(None if group is None else radio.name_of(group))
             case "select", _:
@@ -74,6 +76,16 @@ class Commands:
         if self.holds(client):
             self._radio.let_go(time.monotonic(), client, reason)
             self._driver.carry_out()
+
+    def _messages(self, now: float, request: Request) -> Mapping[str, object]:
+        radio, group = self._radio, request.group
+        if request.command == "messages":
+            name = None if group is None else radio.name_of(group)
+            return {"messages": [m for m in radio.messages(now) if name in (None, m["in_group"])]}
+        place = (request.place[0], request.place[1]) if request.place else None
+        message = radio.send_message(now, request.text, group, to=request.to, place=place)
+        self._driver.carry_out()
+        return {"message": message}
 
     def _for_the_daemon(self, now: float, client: ControlClient, request: Request) -> None:
         if request.command == "reload":

@@ -83,6 +83,7 @@ class RadioDriver:
             board_group=board_group,
             restart=restart,
             people=config.names,
+            link_rate=config.radio.link_rate,
         )
         self.carry_out()
         self._authenticators.retire_others(config.groups)

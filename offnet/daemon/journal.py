@@ -13,7 +13,7 @@ from offnet.protocol.snapshot import Stream, Talker
 if TYPE_CHECKING:
     from offnet.client.events import Event
 
-_UNLOGGED = "tone", "output", "link"
+_UNLOGGED = "tone", "output", "link", "message", "position"
 _MAY_FLOOD = "twin", "mismatch", "collision", "hidden_talkers", "media_fault"
 _NOTHING = Traffic(0, 0)
 _MAX_REMEMBERED = 256  # streams whose totals are kept from one transmission to the next

@@ -46,6 +46,8 @@ MAX_CATCH_UP = 0.25
 TIDY_PERIOD = 10.0
 """Seconds. Only a full collection empties Python's free lists, and it seldom comes by itself."""
 
+MESSAGES_IN_STATUS = 30
+
 
 def serve(config: Config, log: Log) -> None:
     """Run until SIGTERM or SIGINT. Raises `SetupError` if the daemon cannot start."""
@@ -131,7 +133,7 @@ class Daemon:
             self._radio.set_date(now, self._gpsd.date_at_zero + now, "gpsd")
         else:
             self._radio.set_date(now, time.time(), self._date_source)
-        self._radio.set_fix(self._gpsd.fix)
+        self._radio.set_fix(now, self._gpsd.fix)
         late = 0.0 if due is None else now - due
         if late < LATE:
             self._handle(events)
@@ -203,8 +205,8 @@ class Daemon:
             "storage_fault": self._driver.state_file.fault,
             "fleet": self._updater.status() if self._updater else None,
             "names": self._radio.names,
-            "position": None,
-            "messages": [],
+            "position": self._radio.position(now),
+            "messages": self._radio.messages(now, MESSAGES_IN_STATUS),
             "groups": [
                 adapter.status(now, self._radio.status(now, name))
                 for name, adapter in self._driver.adapters.items()

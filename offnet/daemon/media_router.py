@@ -69,13 +69,18 @@ class MediaRouter:
         for role, text, fix in faults - self._logged:
             self._log.say(f"{role}: {text}; {fix}")
         self._logged, self.broken = faults, {fault["medium"] for _, fault in found}
+        read = {client.report.has_read for client in self._clients("player")}
+        radio, now = self._driver.radio, time.monotonic()
+        if (message := radio.unread_message(now)) and message["message_id"] in read:
+            radio.mark_read(now, message["message_id"])
+            self._driver.state_file.store(radio.saved)
         self._route()
 
     def _route(self) -> None:
         snapshot, adapters = self._driver.radio.snapshot, list(self._driver)
         players = self._clients("player")
         subscribers: dict[str, dict[Stream, list[int]]] = defaultdict(dict)
-        notice = self._notice()
+        notice = self._notice() | self._message(players)
         for client in players:
             report, shown = client.report, _shown(client.report, snapshot)
             wanted = {Medium.VIDEO: report.video, Medium.AUDIO: report.audio}
@@ -137,6 +142,15 @@ class MediaRouter:
             _, text = next(wording.call_rows(radio.status(0, attention.group), ""))
             text = with_names(text, radio.names)
         return {"notice": text, "repeat": attention.tone}
+
+    def _message(self, players: list[MediaClient]) -> Json:
+        """It stays in the state until a player has shown or spoken it, so none is missed."""
+        radio = self._driver.radio
+        if not (message := radio.unread_message(time.monotonic())):
+            return {}
+        text = wording.announcement(message, radio.names)
+        aloud = not any(client.report.shows_text for client in players)
+        return {"message": {"message_id": message["message_id"], "text": text, "aloud": aloud}}
 
     def _served(self, report: ClientReport, adapters: list[GroupAdapter]) -> Iterator[GroupAdapter]:
         """A feed that names no group has the first, and each other that has no encoder."""

@@ -46,6 +46,8 @@ class ClientReport(NamedTuple):
     overrides: bool = False  # a feed stands in for all others
     silent: bool = False  # a feed's microphone has given nothing in this press
     can_replay: bool = False  # a player has a transmission in memory
+    shows_text: bool = False  # a player's screen can show a message
+    has_read: str | None = None  # the latest message that a player has shown or spoken
     ssrcs: tuple[int, ...] = ()  # a feed's
     faults: tuple[DeviceFault, ...] = ()
 
@@ -199,7 +201,10 @@ def _is_list(value: object, fits: Callable[[object], bool]) -> bool:
 
 _CHECKS: dict[str, Callable[[object], bool]] = {
     "role": lambda value: value in ("feed", "player"),
-    "group": lambda value: isinstance(value, str) and len(value) <= MAX_TEXT,
+    **dict.fromkeys(
+        ("group", "has_read"), lambda value: isinstance(value, str) and len(value) <= MAX_TEXT
+    ),
+    "shows_text": lambda value: isinstance(value, bool),
     **dict.fromkeys(
         ("video", "audio", "loudspeaker", "own", "everything", "overrides", "silent", "can_replay"),
         lambda value: isinstance(value, bool),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from offnet.errors import RefusalError
 from offnet.protocol.radio import VOLUMES
 from offnet.text import quoted
+from offnet.wire.short_data import MAX_TEXT
 
 MAX_DEPTH = 8
 """No request nests deeper than a list. The margin lets a wrong value be told as a wrong type."""
@@ -31,6 +32,8 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
     "call": ("group", "action", *_RANK, "broadcast", "id", "mode", "automatic", "to"),
     "alert": ("group", "action", "id"),
     "who": ("group", "afresh"),
+    "send": ("group", "text", "to", "place"),
+    "messages": ("group",),
     "show": ("group", "id"),
     "select": ("group",),
     "replay": ("group",),
@@ -61,6 +64,8 @@ class Request(NamedTuple):
     level: int = 0
     piece: str = ""
     texts: Sequence[str] = ()
+    text: str = ""
+    place: Sequence[float] = ()
 
 
 def parse(line: bytes) -> Request:
@@ -82,6 +87,8 @@ def parse(line: bytes) -> Request:
         raise RefusalError('select needs "group"')
     if command == "volume" and not request.level:
         raise RefusalError('volume needs "level"')
+    if command == "send" and not request.text:
+        raise RefusalError('send needs "text"')
     if request.lease and not request.hold:
         raise RefusalError('"lease" goes only with "hold"')
     if command in _ACTIONS:
@@ -112,9 +119,12 @@ def _fault(command: str, key: str, value: object) -> str | None:
         case "mode":
             return None if value in _MODES else f"one of {', '.join(_MODES)}"
         case "id" | "to":
-            fits = isinstance(value, str) and 0 < len(value.encode(errors="replace")) <= 255
-            fits = fits and value == str(value).encode(errors="replace").decode()
-            return None if fits else "a user ID of 1 to 255 octets, or null"
+            return None if _is_text(value, 255) else "a user ID of 1 to 255 octets, or null"
+        case "text":
+            fits = _is_text(value, MAX_TEXT) and not str(value).isspace()
+            return None if fits else f"1 to {MAX_TEXT} octets of text"
+        case "place":
+            return None if _is_place(value) else "[latitude, longitude], in degrees"
         case "lease":
             fits = isinstance(value, int | float) and value is not True and 0.1 <= value <= 60
             return None if fits else "a number of seconds from 0.1 to 60"
@@ -132,6 +142,17 @@ def _fault(command: str, key: str, value: object) -> str | None:
             actions = tuple(_ACTIONS[command])
             return None if value in actions else f"one of {', '.join(actions)}"
     return None if isinstance(value, bool) else "true or false"
+
+
+def _is_text(value: object, limit: int) -> bool:
+    octets = str(value).encode(errors="replace")
+    return 0 < len(octets) <= limit and value == octets.decode()
+
+
+def _is_place(value: object) -> bool:
+    if not (isinstance(value, list) and len(value) == 2 and {*map(type, value)} <= {int, float}):
+        return False
+    return bool(abs(value[0]) <= 90 and abs(value[1]) <= 180)
 
 
 def load_object(line: bytes) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The file that keeps the radio's alert, alarms, roll and selection over a reboot."""
+"""The file that keeps the radio's alert, alarms, roll, messages and selection over a reboot."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from offnet.protocol.radio import Radio
 FORMAT = 1
 MIN_GAP = 0.5  # seconds between writes, since anybody in a clear group can cause one
 
-_MAX_SIZE = 4 << 20  # characters
+_MAX_SIZE = 16 << 20  # characters: more than every table can hold
 _BOOT_ID = "/proc/sys/kernel/random/boot_id"
 
 
@@ -48,7 +48,7 @@ class StateFile:
             except FileNotFoundError:
                 pass
             except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-                self._log.say(f"{path} cannot be read, so its alert, alarms and roll are lost")
+                self._log.say(f"{path} cannot be read, so its alert, alarms and messages are lost")
         self._latest = radio.saved
         return radio
 

@@ -217,7 +217,7 @@ class _World:
         radio.set_date(now, _DATE + years * 365 * 86_400 + self.now, None if years else "system")
         if state := json.loads(saved):
             radio.restore(now, state, same_clock=saved_by == booted)
-        radio.set_fix(Fix(*position_of(self._scenario, name), now))
+        radio.set_fix(now, Fix(*position_of(self._scenario, name), now))
         self._stations[name] = station = _Station(name, self._hosts[name], radio, booted)
         self._configure(station)
         radio.take_events()  # a record has each radio start in silence

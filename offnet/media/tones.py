@@ -26,6 +26,7 @@ TONES: dict[str, tuple[tuple[int, float], ...]] = {  # notes as (hertz, seconds)
     "alert_received": ((750, 0.08), (1050, 0.08), (1500, 0.16)),
     "alert_cancelled": ((1300, 0.08), (950, 0.08), (650, 0.16)),
     "microphone_silent": ((450, 0.25), (0, 0.1)) * 3,
+    "message": ((1500, 0.06), (0, 0.05), (1500, 0.06), (1900, 0.12)),
     "selected": ((900, 0.05), (1100, 0.05)),
 }
 

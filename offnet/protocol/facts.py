@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 CHALLENGE = 4  # octets
 CHALLENGE_TIME = 30.0  # seconds for which one is sent. An answer counts for twice as long
 
+_CLOCK_ERROR = 60.0  # seconds
 _POSITION = struct.Struct("!iiH")  # degrees times 10^7, and the age in seconds
 
 
@@ -56,7 +57,7 @@ class Facts:
         self.fix: Fix | None = None
         self.health = Health()
         self.in_alert = self.others_in_emergency = False
-        self.in_private_call = self.selected_is_keyed = False
+        self.in_private_call = self.selected_is_keyed = self.has_keyed_group = False
         self.ports_in_use: Collection[int] = ()  # on this machine
         self.date_source: str | None = None  # None while the date may be days or years behind
         self._date_at_zero = 0.0  # Unix seconds. No timer depends on it
@@ -78,6 +79,16 @@ class Facts:
     def hear_date(self, now: float, octets: bytes | None) -> None:
         if octets and len(octets) == 5 and self.date_source in (None, "another radio"):
             self.set_date(now, int.from_bytes(octets), "another radio")
+
+    def lag(self, now: float, octets: bytes | None) -> float:
+        """Seconds since a message with this date was sent, as a recording may have been.
+
+        It is 0 unless both radios know the date, and for as much as two good clocks may differ.
+        """
+        if not (octets and len(octets) == 5 and self.write_date(now)):
+            return 0.0
+        lag = self.date(now) - int.from_bytes(octets)
+        return lag if lag > _CLOCK_ERROR else 0.0
 
     def write_position(self, now: float) -> bytes | None:
         return self.fix.write(now) if self.fix else None

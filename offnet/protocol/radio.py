@@ -28,7 +28,8 @@ from offnet.protocol.arbitration.messages import names_its_sender
 from offnet.protocol.calls import private_call
 from offnet.protocol.calls.private_call import CallMedia, Mode
 from offnet.protocol.dialled import as_group
-from offnet.protocol.facts import Facts, Fix, Health
+from offnet.protocol.facts import Facts, Fix, Health, describe_fix
+from offnet.protocol.positions import USUAL_RATE
 from offnet.protocol.presses import Press
 from offnet.protocol.session import Datagram, GroupSession, uses_call_port
 from offnet.protocol.settings import Group
@@ -36,7 +37,7 @@ from offnet.protocol.snapshot import Snapshot
 from offnet.protocol.ssrcs import RandomBytes, draw_identity
 from offnet.protocol.team import Team
 from offnet.text import answers_to, labels, quoted
-from offnet.wire import monp
+from offnet.wire import monp, short_data
 
 if TYPE_CHECKING:
     from offnet.client import types
@@ -116,6 +117,7 @@ class Radio:
         board_group: str | None = None,
         restart: bool = False,
         people: Mapping[str, str] | None = None,
+        link_rate: int | None = None,
     ) -> None:
         """At the start, and at each reload. Without `restart`, unchanged groups go on."""
         wanted, former = {group.name: group for group in groups}, {}
@@ -134,6 +136,8 @@ class Radio:
         self._facts.user, self._board_group = user, board_group
         self._people, self._names = people or {}, (-1, {})
         self._has_call_control = any(group.calls.call_control for group in groups)
+        self._facts.has_keyed_group = any(group.keys for group in groups)
+        self._team.positions.link_rate = link_rate or USUAL_RATE
         kept, self._sessions = self._sessions, {}
         for group in groups:
             others = [g for g in groups if g.address == group.address and g is not group]
@@ -157,6 +161,7 @@ class Radio:
             session.set_link(now, link)
             if address and session is not self._dialled:
                 self._team.at(now).alert.repeat_now(session.calls.context)
+                self._team.messages.offer_soon(session.calls.context)
             self._settle(now, session)
 
     def set_date(self, now: float, date: float, source: str | None) -> None:
@@ -166,8 +171,10 @@ class Radio:
     def set_health(self, health: Health) -> None:
         self._facts.health = health
 
-    def set_fix(self, fix: Fix | None) -> None:
-        self._facts.fix = fix
+    def set_fix(self, now: float, fix: Fix | None) -> None:
+        is_new, self._facts.fix = fix != self._facts.fix, fix
+        if fix and is_new:
+            self._team.at(now).positions.fix_changed(fix)
 
     def set_loss(self, group: str, loss: float | None) -> None:
         self._sessions[group].calls.context.loss = loss
@@ -182,7 +189,7 @@ class Radio:
             session.calls.at(now).private_call.release(reason)
             session.stop(now, reason)
         self._settle(now, *self._sessions.values())
-        if self._team.roll.has_changed:
+        if self._team.roll.has_changed or self._team.messages.has_changed:
             self._save(now)
 
     # Presses and the channel switch
@@ -277,9 +284,51 @@ class Radio:
         context, team = self._group(group).calls.context, self._team.at(now)
         if afresh:
             team.roll.clear()
+            team.messages.stop_offering()
             self._save(now)
         team.roll_calls[context].start()
         self._settle(now)
+
+    # Text messages
+
+    def send_message(
+        self,
+        now: float,
+        text: str,
+        group: str | None = None,
+        *,
+        to: str | None = None,
+        place: short_data.Place | None = None,
+    ) -> types.Message:
+        """One for a single user goes through a group that has that user, and if possible a key."""
+        user, session = to and self._user(to, group), self._group(group)
+        if user == self._facts.user:
+            raise RefusalError("that is this radio; name another, or send to the group")
+        if user:
+            record = self._team.roll.records.get(user)
+
+            def fitness(each: GroupSession) -> tuple[bool, bool]:
+                has = user in _known([each]) or bool(record and each.group.place in record.places)
+                return has, bool(each.group.keys)
+
+            session = max([session, *self._scope(group)], key=fitness)
+        messages = self._team.at(now).messages
+        message = messages.send(session.calls.context, text, user, place)
+        self._save(now)
+        self._settle(now)
+        return messages.status(message, now)
+
+    def mark_read(self, now: float, message_id: str) -> None:
+        """A player has shown or spoken it."""
+        self._team.messages.mark_read(message_id)
+        self._settle(now)
+
+    def messages(self, now: float, count: int | None = None) -> list[types.Message]:
+        return self._team.messages.latest(now, count)
+
+    def unread_message(self, now: float) -> types.Message | None:
+        message = self._team.messages.unread(now)
+        return self._team.messages.status(message, now) if message else None
 
     # Calls
 
@@ -382,7 +431,7 @@ class Radio:
         """One on the standard's port: to that group's address, or with None to this radio's."""
         if not message.type.is_standard:
             return
-        if group is None or "group" not in message.elements:
+        if group is None or not ("group" in message.elements or _is_short_data(message)):
             group = self._group_for(message, source, group)
         if group:
             self.receive_carried(now, group, message, source)
@@ -511,6 +560,9 @@ class Radio:
         session = self._sessions[group]
         return session.status(now, self._team.status(now, session.calls.context))
 
+    def position(self, now: float) -> types.Position | None:
+        return describe_fix(self._facts.fix, now)
+
     def name_of(self, group: str | None) -> str:
         """As the file spells it."""
         return self._named(group).name
@@ -619,10 +671,11 @@ class Radio:
         ):
             self._settle_one(now, moved)
         team = self._team
-        if team.alarms.has_changed and self._saves.take(now):
+        is_urgent = team.alarms.has_changed or team.messages.has_changed
+        if is_urgent and self._saves.take(now):
             self._save(now)
-        elif team.alarms.has_changed or team.roll.has_changed:
-            wait = SAVE_SOON if team.alarms.has_changed or team.roll.has_grown else SAVE_PERIOD
+        elif is_urgent or team.roll.has_changed:
+            wait = SAVE_SOON if is_urgent or team.roll.has_grown else SAVE_PERIOD
             if not team.schedule.is_running(wait):
                 team.at(now).schedule.start(wait, wait, lambda: self._save(team.schedule.now))
 
@@ -732,6 +785,10 @@ class Radio:
             self._dialled = self._sessions[group.name] = self._open(now, group)
             self._dialled.dialled = media.theirs, media.ours
         return self._dialled or parent
+
+
+def _is_short_data(message: monp.Message) -> bool:
+    return message.type.carrier == monp.MCDATA
 
 
 def _asks_for_emergency(message: wire.Message) -> bool:

@@ -24,6 +24,7 @@ class Record:
         self.proven_at: float | None = None  # when it last showed that it was no recording
         self.before_restart = False  # so the time since then is not known
         self.fix: Fix | None = None
+        self.date = 0  # by its own clock, of its latest word on its position in a keyed group
         self.health = Health()
         self.key_id: str | None = None
         self.in_alert = False
@@ -89,6 +90,7 @@ class Roll:
                 "proven_at": record.proven_at,
                 "before_restart": record.before_restart,
                 "fix": record.fix,
+                "date": record.date,
                 "in_alert": record.in_alert,
                 "cancelled": {series.hex(): n for series, n in record.cancelled.items()},
             }
@@ -103,7 +105,7 @@ class Roll:
             record.places, record.in_alert = set(map(str, each["places"])), bool(each["in_alert"])
             record.proven_at = None if each["proven_at"] is None else each["proven_at"] + shift
             record.before_restart = bool(each["before_restart"]) or not is_exact
-            record.fix = restore_fix(each["fix"], shift)
+            record.fix, record.date = restore_fix(each["fix"], shift), int(each["date"])
             record.cancelled = {bytes.fromhex(s): int(n) for s, n in each["cancelled"].items()}
 
 

@@ -116,6 +116,7 @@ class RollCall:
         self._roll.take_position(record, fix, is_fresh=is_fresh or counts)
         if is_fresh or counts:
             self._facts.hear_date(c.now, answer.date)
+            record.date = int.from_bytes((answer.date or b"")[:5]) if c.keyed else record.date
             battery, faults = answer.battery, (answer.faults or "").splitlines()
             percent, revision = battery[0] if battery else None, (answer.revision or b"")[:4]
             record.health = Health(
@@ -204,11 +205,12 @@ class RollCall:
         """This radio's whole state."""
         c, alert, health = self._c, self._alert, self._facts.health
         faults = "\n".join(health.faults).encode(errors="replace")[: monp.MAX_FAULTS]
+        may_place = c.may_hear_position or alert.is_in(c)
         answer = monp.RollCallAnswer(
             call_id=call_id,
             round=round_,
             sender=c.user,
-            position=self._facts.write_position(c.now),
+            position=self._facts.write_position(c.now) if may_place else None,
             loss=None if c.loss is None else bytes([round(100 * c.loss)]),
             in_alert=alert.is_in(c),
             serial=alert.serial if alert.is_in(c) else None,

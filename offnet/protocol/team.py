@@ -1,4 +1,4 @@
-"""What a radio knows and says about people: its user's alert, the alarms and the roll.
+"""What a radio knows and says about people: the alert, alarms, roll, positions and messages.
 
 These span the radio's groups, and outlast a reload and a reboot.
 """
@@ -13,6 +13,8 @@ from offnet.protocol.alarms import Alarms
 from offnet.protocol.alert import OwnAlert
 from offnet.protocol.calls.context import Context
 from offnet.protocol.facts import Facts
+from offnet.protocol.messages import Messages
+from offnet.protocol.positions import Positions
 from offnet.protocol.roll import Roll
 from offnet.protocol.roll_call import RollCall
 from offnet.protocol.schedule import Schedule
@@ -31,6 +33,8 @@ class Team:
         self.roll = Roll()
         self.alert = OwnAlert(facts, self.groups)
         self.alarms = Alarms(facts, self.groups, self.roll, self.schedule)
+        self.positions = Positions(facts, self.groups, self.roll, self.schedule)
+        self.messages = Messages(facts, self.groups, self.roll)
         self.roll_calls: dict[Context, RollCall] = {}
 
     def at(self, now: float) -> Team:
@@ -47,12 +51,14 @@ class Team:
             for group in self.groups.values()
         }
         self.at(now).alarms.resume()
+        self.messages.resume()
 
     def heard(self, now: float, group: Context, user: str) -> None:
         """By anything that names it."""
         if user != group.user and (roll_call := self.roll_calls.get(group)):
             group.now = now
             roll_call.heard(self.roll.heard(user, group, now))
+            self.messages.heard(group, user)
 
     def receive(self, now: float, group: Context, message: monp.Message, source: str) -> None:
         if not (roll_call := self.at(now).roll_calls.get(group)):
@@ -71,6 +77,12 @@ class Team:
             case monp.RollCallAnswer():
                 record, is_fresh = roll_call.answered(message, source)
                 self.alarms.state_heard(group, record, message, is_fresh=is_fresh)
+            case monp.PositionReport():
+                self.positions.received(group, message)
+            case monp.SdsMessage():
+                self.messages.received(group, message, source)
+            case monp.SdsNotification():
+                self.messages.confirmed(group, message)
         if len(speakers := message.speakers) == 1:
             self.heard(now, group, speakers[0])
 
@@ -92,6 +104,7 @@ class Team:
             "alert": self.alert.save(),
             "alarms": self.alarms.save(),
             "roll": self.roll.save(now),
+            "messages": self.messages.save(),
         }
 
     def restore(self, saved: Json, shift: float, *, is_exact: bool) -> None:
@@ -99,3 +112,4 @@ class Team:
         self.alert.restore(saved["alert"], shift)
         self.alarms.restore(saved["alarms"], shift)
         self.roll.restore(saved["roll"], shift, is_exact=is_exact)
+        self.messages.restore(saved["messages"], shift)

@@ -19,6 +19,7 @@ _TONES: dict[str, tuple[str, Mapping[str, object]]] = {  # by event, if it has t
     "alert": ("alert_cancelled", {"state": "cancelled"}),
     "private_call": ("cut_off", {"state": "ended"}),
     "selected": ("selected", {}),
+    "message": ("message", {"state": "received"}),
 }
 
 

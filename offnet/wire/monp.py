@@ -1,7 +1,7 @@
 """Call control messages: TS 24.281 clause 17, in the carrier and formats of TS 24.379 annex I.
 
-MONP is the standard's name for this protocol. offnet adds a roll call, and optional elements that
-other radios skip.
+MONP is the standard's name for this protocol. It also carries short data (TS 24.282 15.1.7 and
+15.1.8). offnet adds a roll call, position reports, and optional elements that other radios skip.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
 from offnet.wire.codec import RTCP_APP, MalformedError
 
 PORT, TTL = 8809, 255  # 9.3.1.1.1
-CARRIER = 0x16  # TS 24.379 15.2.2
+MCDATA, MCVIDEO = 0x15, 0x16  # the carrier octets of TS 24.379 15.2.2
 APP_NAME = b"OFNM"  # of the RTCP packet that carries a message on the control port
 MAX_ID, MAX_SDP, MAX_FAULTS = 255, 2048, 300  # octets
 
@@ -39,6 +39,15 @@ class Reason(IntEnum):
     BUSY = 2
     SECURITY_FAILURE = 3
     FAILED = 4
+
+
+class Disposition(IntEnum):
+    """TS 24.282 15.2.5"""
+
+    UNDELIVERED = 1
+    DELIVERED = 2
+    READ = 3
+    DELIVERED_AND_READ = 4
 
 
 class Element(NamedTuple):
@@ -85,7 +94,22 @@ ELEMENTS = {
     "video_information": Element("Video information", "octets", 0, 0x79),
     "to_user": _id("Recipient user", 0x7A),
     "to_group": _id("Recipient group", 0x7B),
+    # short data
+    "sent_time": Element("Date and time", "number", 5),
+    "payloads": Element("Number of payloads", "number", 1),
+    "conversation": Element("Conversation ID", "number", 16),
+    "message_id": Element("Message ID", "number", 16),
+    "disposition": Element("Disposition", "number", 1, meanings=_meanings(Disposition)),
+    "in_reply_to": Element("In reply to message ID", "number", 16, 0x21),
+    "application": Element("Application ID", "number", 1, 0x22),
+    "security": Element("Security parameters", "number", 31, 0x23),
+    "wants_delivery": Element("Asks for delivery notification", "flag", 0, 0x81),
+    "wants_both": Element("Asks for delivery and read notifications", "flag", 0, 0x83),
+    "recipient": _id("Recipient ID", 0x7C),
+    "payload": Element("Payload", "octets", 0, 0x78),
+    "second_payload": Element("Second payload", "octets", 0, 0x78),
     # offnet's own
+    "age": Element("Age, in seconds", "octets", 0, 0x65),
     "round": Element("Round", "number", 1),
     "position": Element("Position", "octets", 0, 0x70),
     "serial": Element("Serial number", "octets", 0, 0x71),
@@ -134,14 +158,18 @@ class Type(Enum):
     GROUP_PUSH_REQUEST = 0x94, "Group Remote Video Push Request"
     PUSH_TRYING = 0x95, "Video Push Trying Response"
     PUSH_NOTIFY = 0x96, "Notify Video Push"
+    SDS_MESSAGE = 0x07, "SDS Off-Network Message"
+    SDS_NOTIFICATION = 0x08, "SDS Off-Network Notification"
     # offnet's own. They are sent only on the control port.
     ROLL_CALL = 0xF0, "Roll Call"
     ROLL_CALL_ANSWER = 0xF1, "Roll Call Answer"
     QUERY = 0xF2, "Query"
     CALL_ALIVE = 0xF3, "Call Alive"
+    POSITION_REPORT = 0xF4, "Position Report"
 
     def __init__(self, code: int, title: str) -> None:
         self.code, self.title, self.is_standard = code, title, code < 0xF0
+        self.carrier = MCDATA if code < 0x80 else MCVIDEO
 
 
 CLASSES: dict[int, type["Message"]] = {}  # by code
@@ -412,8 +440,43 @@ class CallAlive(Message, of_type=Type.CALL_ALIVE):
     """On a private call's own control port."""
 
 
+class PositionReport(Message, of_type=Type.POSITION_REPORT, sent_by="sender"):
+    sender: str
+    position: bytes | None = None
+    date: bytes | None = None
+
+
+class SdsMessage(Message, of_type=Type.SDS_MESSAGE, sent_by="sender"):
+    sent_time: int
+    payloads: int
+    conversation: int
+    message_id: int
+    sender: str
+    in_reply_to: int | None = None
+    application: int | None = None
+    wants_delivery: bool = False
+    wants_both: bool = False
+    security: int | None = None
+    to_group: str | None = None
+    recipient: str | None = None
+    payload: bytes | None = None
+    second_payload: bytes | None = None
+    age: bytes | None = None
+    date: bytes | None = None
+    heard: bytes | None = None
+
+
+class SdsNotification(Message, of_type=Type.SDS_NOTIFICATION, sent_by="sender"):
+    disposition: int
+    sent_time: int
+    conversation: int
+    message_id: int
+    sender: str
+    application: int | None = None
+
+
 def encode(message: Message) -> bytes:
-    data = bytes([CARRIER, message.type.code])
+    data = bytes([message.type.carrier, message.type.code])
     for name, value in message.items():
         element = ELEMENTS[name]
         iei = None if name in message.elements else element.iei
@@ -434,7 +497,7 @@ def length_width(iei: int) -> int:
 def decode(datagram: bytes) -> Message | None:
     """None for another service's message, or an unknown type. Raises `MalformedError`."""
     kind = CLASSES.get(int.from_bytes(datagram[1:2]))
-    if datagram[:1] != CARRIER.to_bytes() or not kind:
+    if not kind or datagram[0] != kind.type.carrier:
         return None
     values: dict[str, Any] = {}
     at = 2
@@ -443,12 +506,12 @@ def decode(datagram: bytes) -> Message | None:
         if at > len(datagram):
             raise MalformedError(f"a {kind.type.title} ends within its {ELEMENTS[name].title}")
         values[name] = _value(ELEMENTS[name], datagram[start:at])
-    optional = {ELEMENTS[name].iei: name for name in kind.optional}
     while at < len(datagram):
         iei = datagram[at]
         if kind is Announcement:  # some makers read the identifiers of its flags as decimal
             iei = _DECIMAL_FLAGS.get(iei, iei)
-        known = optional.pop(iei, None)  # a repeat counts as unknown
+        unread = (name for name in kind.optional if name not in values)
+        known = next((name for name in unread if ELEMENTS[name].iei == iei), None)
         start, at = _extent(datagram, at + 1, ELEMENTS.get(known or ""), length_width(iei))
         # Figure 17.2.17-1 has another layout than the message tables, which can look cut short.
         if known and (at <= len(datagram) or known == "video_information"):

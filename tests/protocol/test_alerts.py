@@ -92,7 +92,7 @@ def test_at_30_percent_loss_an_alert_reaches_999_in_1000_within_a_second():
 
 
 def test_a_position_travels_with_alerts_and_answers(air, alpha, bravo):
-    alpha.radio.set_fix(Fix(-33.8567844, 151.2152967, -4))
+    alpha.radio.set_fix(air.now, Fix(-33.8567844, 151.2152967, -4))
     alpha.do("raise_alert")
     bravo.do("call_roll")
     air.wait(3)
@@ -158,7 +158,7 @@ def test_a_false_cancel_does_not_silence_an_alert_for_good(air, alpha, bravo):
 
 
 def test_a_tap_of_the_emergency_button_leaves_an_alert_that_a_late_radio_gets(air, alpha):
-    alpha.radio.set_fix(Fix(47, 8, 0))
+    alpha.radio.set_fix(air.now, Fix(47, 8, 0))
     alpha.do("press", EMERGENCY, source="button")
     air.wait(0.01)
     alpha.do("let_go", "button", "it is up")
@@ -228,7 +228,7 @@ def test_a_cancellation_during_a_fade_is_made_good(air, keyed):
 
 
 def test_a_radio_that_dies_stays_on_the_roll_and_one_that_arrives_is_present(air, alpha, bravo):
-    bravo.radio.set_fix(Fix(47, 8, 0))
+    bravo.radio.set_fix(air.now, Fix(47, 8, 0))
     alpha.do("call_roll")
     air.wait(3)
     bravo.island = 1

@@ -34,8 +34,9 @@ MESSAGES = st.one_of(
 )
 
 
-def test_the_standards_22_messages_have_their_codes():
-    assert [kind.code for kind in Type if kind.is_standard] == list(range(0x81, 0x97))
+def test_the_standards_messages_have_their_codes():
+    codes = [kind.code for kind in Type if kind.is_standard]
+    assert codes == [*range(0x81, 0x97), 0x07, 0x08]
 
 
 def test_an_announcement_worked_out_from_table_17_1_3_1_1():

@@ -86,6 +86,7 @@ _POLL = 0.25
 _KEY_POLL = 0.02
 _MAX_LOG = 200
 _MAX_ACTIONS = 16
+_UNLOGGED = "state", "arbitrator", "output", "message", "position"  # these have places of their own
 
 
 @dataclass(frozen=True)
@@ -214,7 +215,7 @@ class MonitorSession:
                 text = f"[{event['group']}] {text}"
             elif name in ("rejected", "revoked", "released", "granted"):
                 self._notify("" if name == "granted" else text)
-            if name not in ("state", "arbitrator", "output"):  # these have places on the screen
+            if name not in _UNLOGGED:
                 self._log(text)
         return heard
 

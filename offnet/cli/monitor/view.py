@@ -31,6 +31,7 @@ _KEYS = (
 _HINTS = {"alarm": "k acknowledges", "alert": "c cancels"}
 _WIDE = 72  # columns that the full table needs
 _RECENT = 60.0  # seconds for which a warning about the last transmission stays
+_MESSAGES, _MESSAGE_TIME = 4, 12 * 3600.0  # how many are shown, and for how many seconds
 
 
 class Line(NamedTuple):
@@ -49,7 +50,8 @@ class View:
             top = [self._title(now.status), self._banner()]
             health = list(self._health(now.status))
             parts = [list(self._calls(now.status)), list(self._on_air()), list(self._queue())]
-            parts += [list(self._faults(now.status)), list(self._roll_call()), health]
+            parts += [list(self._messages(now.status)), list(self._faults(now.status))]
+            parts += [list(self._roll_call()), health]
         else:
             top = [Line(" offnet monitor", "bar"), Line(" NO DAEMON: trying again", "alarm")]
             why = textwrap.wrap(self._safe(now.trouble), max(self._width - 2, 1))
@@ -126,6 +128,20 @@ class View:
                 blinks = label == "alarm" and time.monotonic() % 1 < 0.5
                 style = "urgent" if blinks else "alarm" if hint else "plain"
                 yield Line(" " + " | ".join(filter(None, (hint, place + self._named(text)))), style)
+
+    def _messages(self, status: Status) -> Iterator[Line]:
+        latest = [each for each in status["messages"] if each["age"] < _MESSAGE_TIME][::-1]
+        if latest:
+            yield Line(" MESSAGES, latest first", "heading")
+        for each in latest[:_MESSAGES]:
+            about = self._named(f"{wording.span(each['age'])} ago, {wording.parties(each)}")
+            text = f"{about}: {wording.content(each)}"
+            if each["outgoing"]:
+                text += f" ({self._named(wording.delivery(each))})"
+            rows = textwrap.wrap(self._safe(text), max(self._width - 6, 1), subsequent_indent="  ")
+            yield from (
+                Line(f"   {row}", "plain" if each["outgoing"] else "strong") for row in rows
+            )
 
     def _roll_call(self) -> Iterator[Line]:
         group = self._now.group

@@ -9,6 +9,7 @@ from offnet.media.connection import MediaConnection
 from offnet.media.pipeline import load_gst
 from offnet.media.play.playback import Playback
 from offnet.media.play.playout import Playout
+from offnet.media.play.reader import MessageReader
 from offnet.media.play.recording import Recording
 from offnet.media.play.screen import Screen
 from offnet.media.play.speaker import Speaker
@@ -39,6 +40,8 @@ class Player:
         self._last: tuple[Talker, Recording] | None = None
         self._replaying: asyncio.Task[None] | None = None
         self._replayed: list[Playback] = []
+        self._reader = MessageReader(connection, speaker, lambda: self._show(None))
+        self._state: Json = {}
 
     async def run(self) -> None:
         for name in ("avdec_h264", "opusdec"):  # loading a plug-in would delay the first talker
@@ -56,7 +59,7 @@ class Player:
             if self._connected and self._speaker:
                 self._speaker.tone("link_lost")
             self._repeat(None)
-            self._notice = ""
+            self._notice, self._state = "", {}
             self._follow([], "no daemon")
         elif "tone" in message:
             if self._speaker:
@@ -72,14 +75,22 @@ class Player:
                 self._speaker.mute(message["mute"])
                 self._speaker.set_volume(message.get("volume", 7))
             self._repeat(message.get("repeat"))
-            self._notice = printable(message.get("notice", ""))
+            self._notice, self._state = printable(message.get("notice", "")), message
             self._follow(read_talkers(message["talkers"]), printable(message["group"]))
         self._connected = message is not None
+        self._offer_message()
+
+    def _offer_message(self) -> None:
+        """Talk, a replay and an alarm that sounds all come before a message."""
+        state, has_screen = self._state, bool(self._screen and self._screen.shows_text)
+        is_busy = self._playing or self._replayed or state.get("talking") or state.get("repeat")
+        self._reader.follow(state.get("message"), has_screen=has_screen, is_busy=bool(is_busy))
 
     async def _replay(self, talker: Talker, recording: Recording) -> None:
         playback = Playback(talker._replace(note="replay"), Playout(), self._show, self._sound)
         self._replayed.append(playback)
         try:
+            self._offer_message()
             self._show(None)
             with contained("a replay"):
                 await recording.play(playback.take)
@@ -87,6 +98,7 @@ class Player:
         finally:
             self._replayed.remove(playback)
             playback.close()
+            self._offer_message()
             self._show(None)
 
     def _stop_replay(self) -> None:
@@ -162,4 +174,5 @@ class Player:
         """`changed` has a new picture. None says that the talkers have changed."""
         shown = self._playing or self._replayed[-1:] or self._leaving[:1]
         if self._screen and (changed is None or changed in shown):
-            self._screen.show([playback.tile for playback in shown], self._idle, self._notice)
+            tiles = [playback.tile for playback in shown]
+            self._screen.show(tiles, self._idle, self._notice, self._reader.text)

@@ -7,7 +7,7 @@ from typing import Any
 
 from offnet.media import devices
 from offnet.media.connection import RETRY, MediaConnection, MediaError
-from offnet.media.pipeline import SOURCE, Pipeline
+from offnet.media.pipeline import SOURCE, Pipeline, has_element
 from offnet.media.play.tiles import NO_NAMES, Tile, Tiler, layout_of
 
 _AT_ONCE = {"sync": False, "async": False}  # each picture comes when it is due
@@ -22,16 +22,20 @@ class Screen:
         self._pipeline: Pipeline | None = None
         self._tiler: Tiler | None = None
         self._tiles: list[Tile] = []
-        self._notice = ""
+        self._notice = self._message = ""
         self._drawn_at = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
         await (self._run() if self._sink else self._connection.keep_trying("video", self._run))
 
-    def show(self, tiles: list[Tile], idle: str, notice: str) -> None:
+    @property
+    def shows_text(self) -> bool:
+        return bool(self._pipeline) and not self._sink and has_element("textoverlay")
+
+    def show(self, tiles: list[Tile], idle: str, notice: str, message: str = "") -> None:
         """`idle` is shown while nobody talks, so that no old picture passes for a live one."""
-        self._notice = "" if self._sink else notice
+        self._notice, self._message = ("", "") if self._sink else (notice, message)
         self._tiles = tiles or ([] if self._sink else [Tile(None, idle)])
         wait = self._drawn_at + _MIN_SPACING - time.monotonic()
         if len(tiles) < 2 or wait <= 0:
@@ -54,7 +58,7 @@ class Screen:
         async with Pipeline(f"{source} ! videoconvert ! {scale}{sink}", self._failure) as pipeline:
             pipeline.configure(_AT_ONCE)
             self._pipeline = pipeline.start()
-            self._connection.update(video=True)
+            self._connection.update(video=True, shows_text=self.shows_text)
             works = asyncio.get_running_loop().call_later(
                 RETRY, self._connection.clear_fault, "video"
             )
@@ -65,7 +69,7 @@ class Screen:
                 works.cancel()
                 self._pipeline = None
                 self._close_tiler()
-                self._connection.update(video=False)
+                self._connection.update(video=False, shows_text=False)
 
     def _draw(self) -> None:
         if self._timer:
@@ -78,7 +82,7 @@ class Screen:
             if tiles[0].picture:
                 self._push(tiles[0].picture)
             return
-        layout = layout_of(tiles, self._notice)
+        layout = layout_of(tiles, self._notice, self._message)
         if self._tiler and (failure := self._tiler.pipeline.error):
             self._connection.set_fault("tiles", "video", failure)
             self._close_tiler()

@@ -60,6 +60,10 @@ class Speaker:
     async def run(self) -> None:
         await (self._run() if self._sink else self._connection.keep_trying("audio", self._run))
 
+    @property
+    def works(self) -> bool:
+        return self._pipeline is not None
+
     def speech(self, talker: Hashable, at: float, data: bytes) -> None:
         if not self._muted:
             self._mixer.add(talker, data, at, time.monotonic())

@@ -13,11 +13,12 @@ NO_NAMES = MediaError(
     "install the package gstreamer1.0-x",
 )
 
+_LONG = 150  # characters, from which a text needs smaller letters to fit
 _RED, _WHITE = 0xFFFF4040, 0xFFFFFFFF
 # Once one tile has come, compositor refuses any other that does not state the same interlacing.
 _PROGRESSIVE = "capssetter caps=video/x-raw,interlace-mode=progressive"
 _TEXT = (
-    'textoverlay font-desc="Sans Bold 18" shaded-background=true shading-value=200 '
+    "textoverlay shaded-background=true shading-value=200 "
     "halignment=left line-alignment=left xpad=10 ypad=10"
 )
 
@@ -32,15 +33,16 @@ class Layout(NamedTuple):
     size: tuple[int, int]
     labels: tuple[tuple[str, bool], ...]
     notice: str  # written across the top of all the tiles
+    message: str  # and below that
 
 
-def layout_of(tiles: list[Tile], notice: str) -> Layout:
+def layout_of(tiles: list[Tile], notice: str, message: str = "") -> Layout:
     forms = [structure_of(tile.picture.get_caps()) for tile in tiles if tile.picture]
     sizes = [(form.get_int("width")[1], form.get_int("height")[1]) for form in forms]
     width, height = max([*sizes, USUAL_SIZE], key=lambda size: size[0] * size[1])
     scale = min(1, LARGEST[0] / width, LARGEST[1] / height)
     size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)
-    return Layout(size, tuple(tile[1:] for tile in tiles), notice)
+    return Layout(size, tuple(tile[1:] for tile in tiles), notice, message)
 
 
 class Tiler:
@@ -58,6 +60,7 @@ class Tiler:
         description = (
             f"compositor name=join background=black {places} "
             f"! video/x-raw,format=I420,framerate=25/1 "
+            f"! {self._text(layout.message, 'center', urgent=False)} "
             f"! {self._text(layout.notice, 'top', urgent=True)} ! {SINK} name=sink"
         )
         for n, (label, urgent) in enumerate(layout.labels):
@@ -83,12 +86,13 @@ class Tiler:
         self._count += 1
 
     def _text(self, text: str, edge: str, *, urgent: bool) -> str:
-        """The element that writes a text at the top or bottom edge."""
+        """The element that writes a text at the top, center or bottom."""
         if not (text and self.has_names):
             return "identity"
         name = f"text{len(self._texts)}"
         self._texts[name] = html.escape(text, quote=False)  # it reads Pango's markup
-        return f"{_TEXT} name={name} valignment={edge} color={_RED if urgent else _WHITE}"
+        font, color = f"Sans Bold {18 if len(text) < _LONG else 11}", _RED if urgent else _WHITE
+        return f'{_TEXT} name={name} valignment={edge} color={color} font-desc="{font}"'
 
 
 def _failure(why: str) -> MediaError:

@@ -75,6 +75,11 @@ class Context(Schedule):
         facts = self.facts
         return not (facts.in_alert or facts.others_in_emergency or self.now < self.answer_due_until)
 
+    @property
+    def may_hear_position(self) -> bool:
+        """A keyed team's positions stay out of its clear groups. Only an alert overrides that."""
+        return self.keyed or not self.facts.has_keyed_group
+
     def is_our_group(self, group: str) -> bool:
         return group in (self._plain_id, self._id) or not (self._id or group.startswith("offnet:"))
 
