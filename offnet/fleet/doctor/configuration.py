@@ -14,12 +14,15 @@ def check(subject: Examined) -> Iterator[Finding]:
     if config is None:
         yield _unread(subject)
         return
-    groups = ", ".join(group.name for group in config.groups)
-    yield ok(f"{config.path}: {config.radio.id} on {config.radio.interface}, in {groups}")
-    for message in advice.warnings(config):
-        text, _, fix = message.rpartition("; ")
-        yield warning(text, fix)
-    if subject.status and (differences := list(_differences(config, subject.status))):
+    if subject.update:
+        yield ok(f"{config.path}: the fleet's revision {subject.update} replaces its groups")
+    else:
+        groups = ", ".join(group.name for group in config.groups)
+        yield ok(f"{config.path}: {config.radio.id} on {config.radio.interface}, in {groups}")
+        for message in advice.warnings(config):
+            text, _, fix = message.rpartition("; ")
+            yield warning(text, fix)
+    if subject.status and (differences := list(_differences(subject, config, subject.status))):
         yield warning(
             f"the daemon is not running on this file: {'; '.join(differences)}",
             "`systemctl reload offnet`; or name the daemon's own file with --config, or this "
@@ -48,12 +51,14 @@ def _unread(subject: Examined) -> Finding:
     return fault(str(subject.config_error), "correct the file, then `systemctl restart offnet`")
 
 
-def _differences(config: Config, status: Status) -> Iterator[str]:
+def _differences(subject: Examined, config: Config, status: Status) -> Iterator[str]:
+    if status["interface"] != config.radio.interface:
+        yield f"its interface is {status['interface']}"
+    if subject.update:
+        return
     running = [(g["name"], g["address"], g["control_port"]) for g in status["groups"]]
     written = [(g.name, g.address, g.control_port) for g in config.groups]
     if status["id"] != config.radio.id:
         yield f"its ID is {status['id']}"
-    if status["interface"] != config.radio.interface:
-        yield f"its interface is {status['interface']}"
     if running != written:
         yield "it is in " + ", ".join(f"{n} ({address} port {p})" for n, address, p in running)

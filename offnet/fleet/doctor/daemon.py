@@ -34,6 +34,8 @@ def check(subject: Examined) -> Iterator[Finding]:
     yield ok(f"offnet {subject.status['version']} answers at {subject.socket}")
     if problem := subject.status["storage_fault"]:
         yield fault(problem, "free some space there, or make it writable")
+    if (fleet := subject.status["fleet"]) and fleet["fault"]:
+        yield fault(fleet["fault"], "write this radio's card from the latest `offnet provision`")
     for group in subject.running_groups:
         for counter, (what, fix) in _ERROR_COUNTERS.items():
             if count := group["counters"][counter]:

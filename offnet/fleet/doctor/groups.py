@@ -9,7 +9,7 @@ from offnet.fleet.doctor.subject import Examined
 
 
 def check_keys(subject: Examined) -> Iterator[Finding]:
-    written = {group.name: group for group in subject.config.groups} if subject.config else {}
+    written = {group.name: group for group in subject.in_force.groups} if subject.in_force else {}
     for group in subject.running_groups:
         name, protection = group["name"], group["protection"]
         running = protection["key_ids"] if protection else []
@@ -27,7 +27,7 @@ def check_keys(subject: Examined) -> Iterator[Finding]:
 
 
 def check_link(subject: Examined) -> Iterator[Finding]:
-    for message in capacity.warnings(subject.config) if subject.config else ():
+    for message in capacity.warnings(subject.in_force) if subject.in_force else ():
         text, _, fix = message.rpartition("; ")
         yield warning(text, fix)
     for group in subject.running_groups:
@@ -41,9 +41,9 @@ def check_link(subject: Examined) -> Iterator[Finding]:
 def _mtu(subject: Examined) -> Iterator[Finding]:
     """From the kernel and the file, where no daemon reports the MTU."""
     reported = any(group["mtu"] for group in subject.running_groups)
-    if reported or subject.config is None or subject.link is None:
+    if reported or subject.in_force is None or subject.link is None:
         return
-    for group in subject.config.groups:
+    for group in subject.in_force.groups:
         keyed, repair = bool(group.keys), bool(group.repair_port)
         for text, fix in small_mtu(subject.link.mtu, group.address, keyed=keyed, repair=repair):
             yield warning(f"{group.name}: {text}", fix)

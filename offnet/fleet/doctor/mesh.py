@@ -34,9 +34,9 @@ def check(subject: Examined) -> Iterator[Finding]:
     if hops:
         nodes = sorted(hops, key=lambda node: (hops[node], node))
         yield ok(f"hops to each node: {', '.join(f'{node}: {hops[node]}' for node in nodes)}")
-    if subject.config and max(hops.values(), default=0) > 1:
+    if subject.in_force and max(hops.values(), default=0) > 1:
         fix = 'set preset = "wifi" in [timers] on every radio, or provision with --hops'
-        for text in groups_with_short_timers(subject.config, "wifi"):
+        for text in groups_with_short_timers(subject.in_force, "wifi"):
             yield warning(f"the timers suit one hop: {text}", fix)
 
 

@@ -53,6 +53,20 @@ class Examined:
         return isinstance(cause, FileNotFoundError | ConnectionRefusedError)
 
     @property
+    def update(self) -> int | None:
+        """The revision of an update over the air that has replaced the file's ID and groups."""
+        written = self.config and self.config.fleet
+        running = self.status and self.status["fleet"]
+        if written and running and running["revision"] > written.revision:
+            return running["revision"]
+        return None
+
+    @property
+    def in_force(self) -> Config | None:
+        """The file, where its groups are still worth judging."""
+        return None if self.update else self.config
+
+    @property
     def running_groups(self) -> list[types.Group]:
         return self.status["groups"] if self.status else []
 

@@ -41,9 +41,9 @@ def _check_power_save(subject: Examined, name: str, saving: bool | None) -> Find
     fix = f'set preset = "{preset}" in [timers] on every radio, and override no timer with less'
     if saving:
         fix = f"`iw dev {quote(name)} set power_save off` on every radio, or {fix}"
-    if subject.config is None:
+    if subject.in_force is None:
         return warning(f"{text}, and the timers are unknown", fix) if saving else ok(text)
-    if short := groups_with_short_timers(subject.config, preset):
+    if short := groups_with_short_timers(subject.in_force, preset):
         link = "holds multicast for 205 ms or more" if saving else "delays and loses multicast"
         return warning(
             f"{text}; such a link {link}, so two radios may both get the air: {'; '.join(short)}",
