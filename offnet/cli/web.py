@@ -15,6 +15,7 @@ from offnet.config.keyfile import create_secret
 from offnet.config.radio import DEFAULT_CONFIG, load_without_keys
 from offnet.errors import InputError, OffnetError
 from offnet.fleet.problems import BOOT_MOUNTS, find_card
+from offnet.media.connection import warn
 from offnet.media.tasks import serve
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--settings", metavar="FILE", type=_options.filled, help=beside)
     plain = "also serve a keyed group by HTTP and RTSP, in clear; never on the radios' link"
     add("--plain", action="store_true", help=plain)
+    tiles = f"an MBTiles file of PNG, JPEG or WebP tiles for the page (default: {web.FILE}'s)"
+    add("--map", metavar="FILE", type=_options.filled, help=tiles)
     add("--links", action="store_true", help="print the links, and serve nothing")
     add(
         "--renew",
@@ -69,6 +72,7 @@ def run(args: Namespace) -> int:
     from offnet.post.certificate import tls_context
     from offnet.post.server import serve_web
 
+    _check_map(settings.map)
     tls = tls_context(settings, Path(os.environ.get("STATE_DIRECTORY") or Path(path).parent))
     serve(serve_web(socket, path, settings, tls, radio, ready))
     return 0
@@ -84,7 +88,22 @@ def _settings(path: str, args: Namespace) -> web.WebSettings:
     elif args.renew:
         _renew(path, web.ROLES if args.renew == "both" else (args.renew,))
     settings = web.read_web(path)
-    return settings._replace(listen=listen or settings.listen, plain=args.plain or settings.plain)
+    return settings._replace(
+        listen=listen or settings.listen,
+        plain=args.plain or settings.plain,
+        map=args.map or settings.map,
+    )
+
+
+def _check_map(path: str | None) -> None:
+    """A bad map must not keep the alarms from the viewers."""
+    from offnet.post import mbtiles
+
+    try:
+        if path:
+            mbtiles.describe(path)
+    except ConfigError as error:
+        warn(f"{error}. The page draws a grid in its place")
 
 
 def _radio(socket: str, config: str) -> "RadioInfo | None":

@@ -20,6 +20,8 @@ FILE = "web.toml"
 ROLES = ("watch", "talk")
 WITHDRAWN = ".withdrawn"  # added to the file's name, for the list of secrets that must not return
 
+_FILES = ("certificate", "private_key", "map")
+
 
 class Listen(NamedTuple):
     host: str = "127.0.0.1"
@@ -55,6 +57,12 @@ class WebSettings(NamedTuple):
     private_key: str | None = None
     plain: bool = False  # HTTP and RTSP may carry a keyed group, except on the radios' link
     network: ViewersNetwork | None = None
+    map: str | None = None  # an MBTiles file
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The files that it names, by their keys."""
+        return {key: path for key in _FILES if (path := getattr(self, key))}
 
     def role_of(self, secret: str) -> str | None:
         given = secret.encode(errors="replace")
@@ -95,6 +103,7 @@ def read_web(path: str) -> WebSettings:
         table.get("private_key", file, None),
         table.get("plain", boolean, False),
         _network(table.table("network", "[network]")) if "network" in table else None,
+        table.get("map", file, None),
     )
     if settings.watch == settings.talk:
         raise table.error("talk", "must differ from watch, or every viewer could talk")
@@ -129,8 +138,7 @@ def web_text(settings: WebSettings) -> str:
         "# true also serves a keyed group by HTTP and RTSP, in clear; never on the radios' link.",
         f"plain = {literal(settings.plain)}",
     ]
-    files = {"certificate": settings.certificate, "private_key": settings.private_key}
-    lines += [f"{key} = {literal(path)}" for key, path in files.items() if path]
+    lines += [f"{key} = {literal(path)}" for key, path in settings.files.items()]
     if network := settings.network:
         values = network._asdict() | {"address": str(network.address)}
         lines += ["", "[network]", *(f"{key} = {literal(each)}" for key, each in values.items())]

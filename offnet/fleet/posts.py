@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Collection
 from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
+from typing import Any
 
 from offnet.config import web
 from offnet.config.network import FILE as NETWORK_FILE
@@ -46,12 +47,10 @@ def plan_posts(
 
 
 def _read(path: Path) -> web.WebSettings:
-    """A certificate that is named beside the file must stay so."""
+    """A path that is relative to web.toml must stay so."""
     settings, folder = web.read_web(str(path)), f"{path.parent}{os.sep}"
-    return settings._replace(
-        certificate=settings.certificate and settings.certificate.removeprefix(folder),
-        private_key=settings.private_key and settings.private_key.removeprefix(folder),
-    )
+    names: dict[str, Any] = {key: file.removeprefix(folder) for key, file in settings.files.items()}
+    return settings._replace(**names)
 
 
 def _with_network(

@@ -1,7 +1,8 @@
-"""The page and its WebSocket. The page itself holds nothing of the radio."""
+"""The page, its map and its WebSocket. The page itself holds nothing of the radio."""
 
 import asyncio
 import json
+import re
 from contextlib import suppress
 from importlib.resources import files
 from ipaddress import ip_address
@@ -10,7 +11,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from offnet.post import viewer
+from offnet.config import ConfigError
+from offnet.post import mbtiles, viewer
 from offnet.post.ports import GREETING_TIME, UnauthenticatedConnections
 from offnet.post.post import Post, ViewerSession
 
@@ -19,16 +21,22 @@ MAX_MESSAGE = 64 << 10  # octets; an SDP answer is the longest
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "connect-src 'self' ws: wss:; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "connect-src 'self' ws: wss:; img-src 'self' data:; base-uri 'none'; "
+    "frame-ancestors 'none'",
     "Cache-Control": "no-store",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+_TILE_HEADERS = _HEADERS | {"Cache-Control": "private, max-age=3600"}
+_MAP = re.compile(r"/map/([^/]+)/(?:info|([0-9]{1,2})/([0-9]{1,10})/([0-9]{1,10}))")
 
 
 class Site:
-    def __init__(self, post: Post, unauthenticated: UnauthenticatedConnections) -> None:
-        self._post, self._unauthenticated = post, unauthenticated
+    def __init__(
+        self, post: Post, unauthenticated: UnauthenticatedConnections, map_file: str | None
+    ) -> None:
+        self._post, self._unauthenticated, self._map_file = post, unauthenticated, map_file
+        self._reading_map = asyncio.Lock()  # the other threads are for a browser's media
         page = files(__package__).joinpath("page")
         self._files = {f"/{file.name}": file.read_bytes() for file in page.iterdir()}
         self.protocol = web.Server(self._answer, access_log=None)
@@ -39,10 +47,32 @@ class Site:
             return web.Response(status=405)
         if name == "/live":
             return await self._live(request)
+        if asked := _MAP.fullmatch(name):
+            return await self._map(request, *filter(None, asked.groups()))
         if name not in self._files:
             return web.Response(status=404)
         body, kind = self._files[name], _TYPES[PurePath(name).suffix]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+
+    async def _map(self, request: web.BaseRequest, secret: str, *place: str) -> web.Response:
+        """The map needs a secret, since it tells where the call-out is."""
+        if not (request.transport and self._post.role_of(secret)):
+            return web.Response(status=403, headers=_HEADERS)
+        self._unauthenticated.trust_briefly(request.transport)
+        if not (path := self._map_file):
+            return web.json_response({"error": None}, status=404, headers=_HEADERS)
+        try:
+            async with self._reading_map:
+                if not place:
+                    info = await asyncio.to_thread(mbtiles.describe, path)
+                    return web.json_response(info, headers=_HEADERS)
+                tile = await asyncio.to_thread(mbtiles.read_tile, path, *map(int, place))
+        except ConfigError as error:
+            why = str(error).replace(path, PurePath(path).name)
+            return web.json_response({"error": why}, status=503, headers=_HEADERS)
+        if not tile:
+            return web.Response(status=404, headers=_HEADERS)
+        return web.Response(body=tile.data, content_type=tile.content_type, headers=_TILE_HEADERS)
 
     async def _live(self, request: web.BaseRequest) -> web.StreamResponse:
         if not (request.transport and _is_same_origin(request)):

@@ -17,29 +17,50 @@ from offnet.post.links import RadioInfo, plain_interfaces
 
 MAX_UNAUTHENTICATED = 64
 GREETING_TIME = 10.0  # seconds in which to show one
+MAX_FOR_MAPS = 192  # a browser opens six
+
+_Pool = dict[object, tuple[float, socket.socket]]  # by the two ends' addresses, oldest first
 
 
 class UnauthenticatedConnections:
     """The oldest gives way, so that idle connections cannot keep a new viewer out."""
 
     def __init__(self) -> None:
-        self._since: dict[object, tuple[float, socket.socket]] = {}  # by the two ends' addresses
+        self._strangers: _Pool = {}
+        self._for_maps: _Pool = {}
 
     def add(self, connection: socket.socket, peer: object) -> None:
-        self._since[connection.getsockname(), peer] = time.monotonic(), connection
-        if len(self._since) > MAX_UNAUTHENTICATED:
-            hang_up(self._since.pop(next(iter(self._since)))[1])
+        _join(self._strangers, (connection.getsockname(), peer), connection, MAX_UNAUTHENTICATED)
 
     def trust(self, transport: asyncio.BaseTransport) -> None:
-        ends = transport.get_extra_info("sockname"), transport.get_extra_info("peername")
-        self._since.pop(ends, None)
+        self._take(_ends(transport))
+
+    def trust_briefly(self, transport: asyncio.BaseTransport) -> None:
+        """One that fetches the map takes no viewer's place, and is closed once it is idle."""
+        if connection := self._take(ends := _ends(transport)):
+            _join(self._for_maps, ends, connection, MAX_FOR_MAPS)
+
+    def _take(self, ends: object) -> socket.socket | None:
+        found = self._strangers.pop(ends, None) or self._for_maps.pop(ends, None)
+        return found[1] if found else None
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(GREETING_TIME / 2)
             oldest = time.monotonic() - GREETING_TIME
-            for ends in [ends for ends, (since, _) in self._since.items() if since < oldest]:
-                hang_up(self._since.pop(ends)[1])
+            for pool in self._strangers, self._for_maps:
+                for ends in [ends for ends, (since, _) in pool.items() if since < oldest]:
+                    hang_up(pool.pop(ends)[1])
+
+
+def _ends(transport: asyncio.BaseTransport) -> object:
+    return transport.get_extra_info("sockname"), transport.get_extra_info("peername")
+
+
+def _join(pool: _Pool, ends: object, connection: socket.socket, limit: int) -> None:
+    pool[ends] = time.monotonic(), connection
+    if len(pool) > limit:
+        hang_up(pool.pop(next(iter(pool)))[1])
 
 
 def hang_up(connection: socket.socket) -> None:

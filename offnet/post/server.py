@@ -51,7 +51,7 @@ async def serve_web(
         lambda _, context: report_once("a connection", context.get("exception"))
     )
     post, unauthenticated = Post(socket, path, settings, learn), UnauthenticatedConnections()
-    site, listen = Site(post, unauthenticated), settings.listen
+    site, listen = Site(post, unauthenticated, settings.map), settings.listen
     services = [
         Service(listen.https_port, site.protocol, tls),
         Service(listen.port, site.protocol),
