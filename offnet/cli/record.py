@@ -55,9 +55,8 @@ def _claim(folder: Path) -> None:
         fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         is_recording = False
         with suppress(FileNotFoundError), (folder / EVENTS_FILE).open("rb") as events:
-            is_recording = b'{"event": "recording"'.startswith(
-                events.read(999).lstrip(b"\n\0")[:21]
-            )
+            start = events.read(999).lstrip(b"\n\0").replace(b" ", b"")
+            is_recording = b'{"event":"recording"'.startswith(start[:20])
         if not is_recording and any(path.name != "lost+found" for path in folder.iterdir()):
             raise InputError(f"{folder} holds other files; name a new folder")
     except BlockingIOError:

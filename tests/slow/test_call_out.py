@@ -124,12 +124,9 @@ def debrief(folder, post):
     assert main(["report", str(folder)]) == 0
     with closing(Page(post.host)) as page:
         page.visit((folder / "report.html").as_uri(), 1280, 720)
-        span = next(span for span in history.spans if span.call_type == "emergency")
-        lanes = list(dict.fromkeys([post.id, *(each.user for each in history.spans)]))
-        down = f"lanes.offsetTop + {lanes.index(span.user) + 0.5} * view.lane"
-        x, y = page.evaluate(f"[xOf({span.end - 0.5}) + lanes.offsetLeft, {down}]")
-        for kind in "mousePressed", "mouseReleased":
-            page.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+        page.evaluate("""Object.assign(search, {value: "charlie emergency"})
+            .dispatchEvent(new Event("input", {bubbles: true}))""")
+        page.click(".row .emergency")
         page.says("charlie", "#playing")
         until(lambda: page.evaluate("player.currentTime > 0.3 && player.videoWidth"), "it plays")
         assert page.errors == []

@@ -1,9 +1,14 @@
-"""One transmission as fragmented MP4, which plays up to wherever a power cut ended it."""
+"""One transmission as MP4.
+
+It is written in fragments, which play up to wherever a power cut ended them. Once it is closed,
+`finish` makes it an ordinary file, whose header has its length and an index.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import av
@@ -13,8 +18,13 @@ from offnet.media.streams import AUDIO_CLOCK, VIDEO_CLOCK
 from offnet.post.debrief.disk import File
 
 WAIT = 0.6  # seconds for which the first frames wait, to see which media there are
+LONGEST_FADE = 30.0  # seconds with no media, after which another file begins
 
 _RATES = {"video": VIDEO_CLOCK, "audio": AUDIO_CLOCK}
+_SILENCE = b"\xf8\xff\xfe"  # 20 ms of Opus
+_SPEECH_LAG = 5.0  # seconds by which speech may come after the picture of its time
+# Samples in a frame, for each configuration of RFC 6716 3.1: SILK, hybrid and CELT.
+_OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
 _OPTIONS = {
     "movflags": "empty_moov+default_base_moof+skip_trailer",
     "frag_duration": "400000",  # microseconds
@@ -34,12 +44,16 @@ class Clip:
         self._waiting: list[Frame] = []
         self._sps = b""
         self._part: _Part | None = None
+        self.end = 0.0  # the time of its latest frame
 
     def add(self, frame: Frame) -> None:
         if frame.medium == "video" and not (frame.sps or self._sps):
             return
         is_new_size = self._sps and frame.sps not in (b"", self._sps)
-        if is_new_size or (self._part and frame.medium not in self._part.streams):
+        is_new_medium = self._part and frame.medium not in self._part.streams
+        is_late = self.end and frame.time > self.end + LONGEST_FADE
+        self.end = max(self.end, frame.time)
+        if is_new_size or is_new_medium or is_late:
             self.close()
             if frame.medium == "video" and not frame.sps:
                 return
@@ -83,22 +97,41 @@ class _Part:
         """None for pictures that FFmpeg cannot make out. The sound is still kept."""
         with suppress(av.FFmpegError), av.open(BytesIO(key.data * 2), "r", "h264") as sample:
             if (template := sample.streams.video[0]).codec_context.width:
-                if hasattr(self._container, "add_stream_from_template"):  # since PyAV 14
-                    return self._container.add_stream_from_template(template)
-                return self._container.add_stream(template=template)
+                return _add_stream_like(self._container, template)
         return None
 
     def write(self, frame: Frame) -> None:
-        if not (stream := self.streams[frame.medium]):
-            return
-        rate, packet = _RATES[frame.medium], av.Packet(frame.data)
-        # Times must rise. A decoder orders B-frames without them.
-        ticks = max(round((frame.time - self._start) * rate), self._earliest[frame.medium])
+        at = frame.time - self._start
+        if frame.medium == "audio":
+            self._fill_until(at)
+            self._add_speech(frame.data)
+        elif self.streams["video"]:
+            self._fill_until(at - _SPEECH_LAG)
+            # Times must rise. A decoder orders B-frames without them.
+            ticks = max(round(at * VIDEO_CLOCK), self._earliest["video"])
+            self._earliest["video"] = ticks + VIDEO_CLOCK // 500
+            self._mux("video", av.Packet(frame.data), ticks, is_key=bool(frame.sps))
+
+    def _fill_until(self, at: float) -> None:
+        """Players join sound end to end, whatever its times. So a fade needs real silence."""
+        if "audio" in self.streams:
+            missing = at * AUDIO_CLOCK - self._earliest["audio"]
+            for _ in range(int(missing / _samples(_SILENCE) + 0.25)):
+                self._add_speech(_SILENCE)
+
+    def _add_speech(self, data: bytes) -> None:
+        if samples := _samples(data):
+            packet = av.Packet(data)
+            with suppress(AttributeError):  # an older PyAV leaves this to FFmpeg
+                packet.duration = samples
+            self._mux("audio", packet, self._earliest["audio"], is_key=True)
+            self._earliest["audio"] += samples
+
+    def _mux(self, medium: str, packet: Any, ticks: int, *, is_key: bool) -> None:
         packet.pts = packet.dts = ticks
-        self._earliest[frame.medium] = ticks + rate // 500
-        packet.stream, packet.time_base = stream, Fraction(1, rate)
+        packet.stream, packet.time_base = self.streams[medium], Fraction(1, _RATES[medium])
         with suppress(AttributeError):  # an older PyAV leaves this to FFmpeg
-            packet.is_keyframe = bool(frame.sps) or frame.medium == "audio"
+            packet.is_keyframe = is_key
         with suppress(av.FFmpegError):  # one bad frame must not end the recording
             self._container.mux(packet)
 
@@ -106,3 +139,35 @@ class _Part:
         with suppress(av.FFmpegError):
             self._container.close()
         self._file.is_closed = True
+
+
+def finish(path: Path, draft: Path) -> bool:
+    """Copy a closed clip's packets into an ordinary MP4, with its header first."""
+    with (
+        suppress(av.FFmpegError, ValueError),
+        av.open(f"file:{path}", "r", "mp4") as source,
+        av.open(f"file:{draft}", "w", "mp4", options={"movflags": "faststart"}) as copy,
+    ):
+        streams = [_add_stream_like(copy, stream) for stream in source.streams]
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = streams[packet.stream.index]
+                copy.mux(packet)
+        copy.close()
+        return draft.exists()
+    return False
+
+
+def _add_stream_like(container: Any, template: Any) -> Any:
+    if hasattr(container, "add_stream_from_template"):  # since PyAV 14
+        return container.add_stream_from_template(template)
+    return container.add_stream(template=template)
+
+
+def _samples(opus: bytes) -> int:
+    """A packet's length, by RFC 6716 3.1 and 3.2.5. It is 0 for one that cannot be Opus."""
+    if not opus:
+        return 0
+    frames = (1, 2, 2, int.from_bytes(opus[1:2]) & 0x3F)[opus[0] & 3]
+    samples = frames * _OPUS_FRAMES[opus[0] >> 3]
+    return samples if samples <= 0.12 * AUDIO_CLOCK else 0

@@ -1,180 +1,272 @@
-"""Reads a recording's events into transmissions, marks and gaps, on one clock."""
+"""What happened in a call-out, as its recording tells it."""
 
-import json
 import re
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import isfinite
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from offnet.client.events import Event
-from offnet.client.wording import describe_call
-from offnet.drill.page.figures import REFUSALS
-from offnet.drill.page.timeline import CALL_MARKS
+from offnet.client.wording import describe
 from offnet.errors import InputError
 from offnet.json_types import Json
 from offnet.post.debrief import EVENTS_FILE
+from offnet.post.debrief.air import Air, Clip, Rank, Talker, Transmission
+from offnet.post.debrief.alerts import Alerts, Place, Step, checked_place, read_place
+from offnet.post.debrief.lines import DAMAGE, Run, read_lines, seconds
+
+LEAD_IN = 3600.0  # seconds before the start. Older messages and fixes are of another call-out
 
 _CLIP_NAME = re.compile(r"[\w-]{1,200}\.mp4", re.ASCII)
-_MARKS = CALL_MARKS | {"private_call": "call"}
+_RECORDERS_OWN = (
+    "recording",
+    "recording_ended",
+    "still_recording",
+    "clip",
+    "clip_ended",
+    "daemon_lost",
+)
+_NOTES = {
+    "call": "Group call",
+    "private_call": "Private call",
+    "roll_call": "Roll call",
+    "queued": "Queued",
+    "rejected": "Refused",
+    "media_fault": "Media fault",
+}
 
 
-@dataclass
-class RecordedTransmission:
+class Fix(NamedTuple):
+    at: float
+    latitude: float
+    longitude: float
+
+
+class Note(NamedTuple):
+    at: float
+    title: str
     user: str
     group: str
-    call_type: str
-    priority: int
-    start: float
-    end: float = 0.0
+    text: str
 
 
 @dataclass
-class Recording:
+class Gap:
+    start: float
+    why: str
+    end: float | None = None  # None if it lasted to the end
+    group: str = ""  # if only this group was not heard
+    is_exact: bool = True  # or else it ended then at the latest
+
+
+@dataclass
+class Message:
+    at: float  # when it was sent
+    user: str
+    group: str
+    to: str | None
+    text: str
+    place: Place | None
+    received_by: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass
+class History:
     """Times are seconds from `date`, which is a Unix time."""
 
-    date: float = 0.0
+    date: float
+    unreadable: int  # lines
     duration: float = 0.0
     limit: int = 1
     user: str = ""
-    spans: list[RecordedTransmission] = field(default_factory=list)
-    clips: list[tuple[RecordedTransmission, str]] = field(
-        default_factory=list
-    )  # with the file's name
-    marks: list[tuple[float, str, str, str]] = field(default_factory=list)  # user, kind and text
-    faults: list[tuple[float, str]] = field(default_factory=list)
-    unreadable: int = 0  # lines
+    names: dict[str, str] = field(default_factory=dict)
+    transmissions: list[Transmission] = field(default_factory=list)
+    alerts: list[Step] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+    tracks: dict[str, list[Fix]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+
+    @property
+    def clips(self) -> list[tuple[Transmission, str]]:
+        """Each file's name, with the first transmission in it."""
+        found: dict[str, Transmission] = {}
+        for transmission in self.transmissions:
+            for clip in transmission.clips:
+                found.setdefault(clip.file, transmission)
+        return [(transmission, file) for file, transmission in found.items()]
 
 
-def read_history(folder: Path) -> Recording:
-    reader = _Reader()
-    for line in _lines(folder):
-        try:
-            reader.take(json.loads(line))
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
-            reader.history.unreadable += 1
-    if not (reader.history.user or reader.history.clips):
+def read_history(folder: Path) -> History:
+    lines = read_lines(folder)
+    reader = _Reader(history := History(lines.date, lines.unreadable))
+    for run in lines.runs:
+        reader.read(run)
+    reader.finish()
+    if not (history.user or history.clips):
         raise InputError(f"{folder / EVENTS_FILE}: is not from `offnet record`")
-    reader.end_all()
-    _match(reader.history, folder)
-    return reader.history
-
-
-def _match(history: Recording, folder: Path) -> None:
-    """Tell of what has only events or only a file. A clip has the highest rank that it reached."""
-    clips = defaultdict(list)
-    for clip, _ in sorted(history.clips, key=lambda each: each[0].start):
-        clips[clip.user, clip.group].append(clip)
-    ends: dict[tuple[str, str], tuple[float, RecordedTransmission | None]] = {}
-    for span in history.spans:
-        key = span.user, span.group
-        after = bisect_right(clips[key], span.end + 1, key=lambda clip: clip.start)
-        own = [c for c in clips[key][max(after - 1, 0) : after] if c.start >= span.start - 1]
-        end, earlier = ends.get(key, (-1.0, None))
-        if not own and earlier and end == span.start:  # the same press, at a new rank
-            earlier.call_type, earlier.priority = span.call_type, span.priority
-            own = [earlier]
-        if not own and span.end - span.start > 1:
-            history.faults.append((span.start, f"no picture or sound of {span.user} was recorded"))
-        ends[key] = span.end, own[-1] if own else None
-    named = {name for _, name in history.clips}
-    for name in sorted({path.name for path in folder.glob("*.mp4")} - named):
-        history.faults.append((history.duration, f"{name} has no event; open it in a player"))
-    history.faults.sort()
-
-
-def _lines(folder: Path) -> Iterator[bytes]:
-    try:
-        with (folder / EVENTS_FILE).open("rb") as file:
-            yield from filter(bytes.strip, file)
-    except OSError as error:
-        fix = "name the folder that `offnet record` wrote"
-        raise InputError(f"{folder / EVENTS_FILE}: {error.strerror}; {fix}") from None
+    return history
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.history = Recording()
-        self._offset: float | None = None  # from the monotonic clock of the latest run
-        self._open: dict[tuple[str, str], RecordedTransmission] = {}
-        self._heard: set[str] = set()  # the users that have a span
+    def __init__(self, history: History) -> None:
+        self._history, self._air, self._alerts = history, Air(), Alerts()
+        self._clips: dict[str, Clip] = {}
+        self._messages: dict[tuple[str, str], Message] = {}
+        self._fixes: defaultdict[str, list[Fix]] = defaultdict(list)
+        self._no_daemon: Gap | None = None
+        self._links_down: dict[str, Gap] = {}
+        self._has_begun = self._has_snapshots = False
+        self._watched: set[str] = set()  # the parts of which a snapshot has come since any gap
 
-    def take(self, event: Json) -> None:
-        h = self.history
-        if event["event"] == "recording":
-            self._begin_run(event)
-        if self._offset is None:  # the first line is damaged
-            h.date, self._offset = float(event["time"]), -float(event["monotonic"])
-        if not isfinite(at := event["monotonic"] + self._offset):
-            raise ValueError
-        at, h.duration = max(at, 0.0), max(h.duration, at)
-        match event:
-            case {"event": "granted"}:
-                self._start(h.user, event, at)
-            case {"event": "transmitter_started", "id": str(user)}:
-                self._start(user, event, at)
-            case {"event": "transmitter_stopped", "id": str(user)}:
-                self._stop(user, event["group"], at)
-            case {"event": "rejected" | "revoked" | "released" as name}:
-                self._stop(h.user, event["group"], at)
-                if kind := REFUSALS.get(name):
-                    h.marks.append((at, h.user, kind, f"{kind}: {event['reason']}"))
-            case {"event": "clip", "file": str(name)} if _CLIP_NAME.fullmatch(name):
-                h.clips.append((clip := _span(event["id"] or "unnamed radio", event, at), name))
-                if clip.user not in self._heard:
-                    self._start(clip.user, event, at)  # it began before the recording did
+    def read(self, run: Run) -> None:
+        history, start = self._history, run.lines[0][0] + run.offset
+        if self._has_begun:
+            why = "The recorder was not running"
+            if run.is_out_of_time:
+                why += ", for an unknown time. Its date went back, so later times may be wrong"
+            for gap in self._no_daemon, *self._links_down.values():
+                if gap:
+                    gap.end = history.duration
+            self._no_daemon, self._links_down = None, {}
+            self._begin_gap(
+                Gap(history.duration, why, history.duration if run.is_out_of_time else start)
+            )
+        self._has_begun, self._has_snapshots = True, False
+        for at, line in run.lines:
+            try:
+                self._take(at + run.offset, line)
+            except DAMAGE:
+                history.unreadable += 1
+        history.duration = run.lines[-1][0] + run.offset
+
+    def finish(self) -> None:
+        history = self._history
+        self._air.gap(history.duration)
+        history.transmissions = self._air.finish(self._clips.values())
+        history.alerts = sorted(self._alerts.steps, key=lambda step: step.at)
+        history.messages = [each for each in self._messages.values() if each.at > -LEAD_IN]
+        for user, fixes in self._fixes.items():
+            track = history.tracks.setdefault(user, [])
+            for fix in sorted(fixes):  # a fix comes again after each gap
+                if not track or fix.at > track[-1].at + 1 or fix[1:] != track[-1][1:]:
+                    track.append(fix)
+
+    def _take(self, at: float, line: Json) -> None:
+        name, air, me = line["event"], self._air, self._history.user
+        if self._no_daemon and self._shows_daemon(name):
+            self._no_daemon.end = at
+            self._no_daemon.is_exact = self._has_snapshots or name == "snapshot"
+            self._no_daemon = None
+        match name:
+            case "state":
+                pass
+            case "snapshot":
+                self._take_snapshot(at, line)
+            case "transmitter_started":
+                air.start(at, _talker(line), _rank(line))
+            case "transmitter_stopped":
+                air.stop(at, _talker(line), str(line["reason"]))
+            case "granted":
+                air.start(at, (str(line["group"]), me), _rank(line))
+            case "released" | "revoked":
+                reason = f"revoked: {line['reason']}" if name == "revoked" else str(line["reason"])
+                air.stop(at, (str(line["group"]), me), reason)
+            case "clip" | "clip_ended":
+                self._take_clip(at, line)
             case _:
-                self._note(event, at)
+                self._take_rare(at, line)
 
-    def _note(self, event: Json, at: float) -> None:
-        h = self.history
-        match event:
-            case {"event": name} if name in _MARKS and event.get("cause") != "emergency":
-                user = str(event["id"]) if name == "alarm" else h.user
-                h.marks.append((at, user, _MARKS[name], describe_call(cast(Event, event)) or ""))
-            case {"event": "queued"}:
-                h.marks.append((at, h.user, "queued", f"position {event['position']}"))
-            case {"event": "link", "up": False}:
-                h.faults.append((at, f"the link is down: {event['reason']}"))
-            case {"event": "media_fault"}:
-                h.faults.append((at, str(event["text"])))
-            case {"event": "daemon_lost"}:
-                self.end_all()
-                h.faults.append((at, "the daemon stopped"))
+    def _shows_daemon(self, name: str) -> bool:
+        """With no snapshots, the first sign of its return may be a clip."""
+        return name not in _RECORDERS_OWN or (name == "clip" and not self._has_snapshots)
 
-    def _begin_run(self, event: Json) -> None:
-        """The date places a run. A radio's date may go back at a restart, but the page's cannot."""
-        h = self.history
-        self.end_all()
-        if h.user:
-            h.faults.append((h.duration, "the recording was interrupted"))
-        else:
-            h.date = float(event["time"])
-        h.user, h.limit = str(event["id"]), int(event["max_transmitters"])
-        self._offset = max(event["time"] - h.date, h.duration) - event["monotonic"]
+    def _take_rare(self, at: float, line: Json) -> None:
+        history = self._history
+        if line["event"] == "rejected":
+            self._air.stop(at, (str(line["group"]), history.user), str(line["reason"]))
+        match line["event"]:
+            case "recording":
+                history.user, history.limit = str(line["id"]), int(line["max_transmitters"])
+            case "daemon_lost" if not self._no_daemon:
+                self._no_daemon = self._begin_gap(Gap(at, "The radio's daemon did not answer"))
+            case "alarm":
+                self._alerts.event(at, line)
+                self._take_position(at, str(line["id"]), line.get("position"))
+            case "alert":
+                self._alerts.own_event(at, history.user, line["state"])
+            case "link":
+                self._take_link(at, str(line["group"]), None if line["up"] else line["reason"])
+            case name if name in _NOTES:
+                for radio in line.get("radios", ()):
+                    self._take_position(at, str(radio["id"]), radio["position"])
+                user, text = line.get("id") or history.user, describe(cast(Event, line))
+                history.notes.append(Note(at, _NOTES[name], str(user), str(line["group"]), text))
 
-    def _start(self, user: str, event: Json, at: float) -> None:
-        span = _span(user, event, at)
-        known = self._open.get((user, span.group))
-        if not known or (known.call_type, known.priority) != (span.call_type, span.priority):
-            self._stop(user, span.group, at)
-            self._open[user, span.group] = span
-            self._heard.add(user)
+    def _take_snapshot(self, at: float, line: Json) -> None:
+        self._has_snapshots, history = True, self._history
+        if "on_air" in line:
+            on_air = {
+                (str(group), str(user) if user else None): (str(call_type), int(priority))
+                for group, user, call_type, priority in line["on_air"]
+            }
+            self._air.snapshot(at, on_air)
+        if "names" in line:
+            history.names |= {user: str(name) for user, name in line["names"].items()}
+        if "alarms" in line:
+            self._alerts.snapshot(at, line["alarms"], is_late="alarms" not in self._watched)
+        if "alert" in line:
+            is_late = "alert" not in self._watched
+            self._alerts.own_snapshot(at, history.user, line["alert"], is_late=is_late)
+        if "links_down" in line:
+            for group in {**self._links_down, **line["links_down"]}:
+                self._take_link(at, group, line["links_down"].get(group))
+        for message in line.get("messages", ()):
+            self._take_message(at, message)
+        for user, (latitude, longitude, age) in line.get("positions", {}).items():
+            self._take_fix(user, at - seconds(age), checked_place(latitude, longitude))
+        self._watched.update(line)
 
-    def _stop(self, user: str, group: str, at: float) -> None:
-        if span := self._open.pop((user, group), None):
-            span.end = at
-            self.history.spans.append(span)
+    def _take_clip(self, at: float, line: Json) -> None:
+        if line["event"] == "clip_ended":
+            for clip in (self._clips[file] for file in line["files"] if file in self._clips):
+                clip.user, clip.rank, clip.end = _talker(line)[1], _rank(line), at
+        elif _CLIP_NAME.fullmatch(file := line["file"]):
+            self._clips[file] = Clip(file, *_talker(line), _rank(line), at)
 
-    def end_all(self) -> None:
-        for user, group in list(self._open):
-            self._stop(user, group, self.history.duration)
+    def _take_message(self, at: float, entry: Json) -> None:
+        key = str(entry["id"]), str(entry["message_id"])
+        if key not in self._messages:
+            sent, to = at - seconds(entry["age"]), str(entry["to"]) if entry["to"] else None
+            group, text, place = str(entry["group"]), str(entry["text"]), read_place(entry["place"])
+            self._messages[key] = Message(sent, key[0], group, to, text, place)
+        self._messages[key].received_by |= dict.fromkeys(map(str, entry["received_by"]))
+
+    def _take_position(self, at: float, user: str, position: Json | None) -> None:
+        if position and (place := read_place(position)):
+            self._take_fix(user, at - seconds(position.get("age", 0)), place)
+
+    def _take_fix(self, user: str, at: float, place: Place) -> None:
+        if at > -LEAD_IN:
+            self._fixes[user].append(Fix(at, *place))
+
+    def _take_link(self, at: float, group: str, trouble: str | None) -> None:
+        if trouble and group not in self._links_down:
+            self._links_down[group] = gap = Gap(at, f"The link was down: {trouble}", group=group)
+            self._history.gaps.append(gap)
+        elif not trouble and group in self._links_down:
+            self._links_down.pop(group).end = at
+
+    def _begin_gap(self, gap: Gap) -> Gap:
+        self._history.gaps.append(gap)
+        self._air.gap(gap.start)
+        self._watched.clear()
+        return gap
 
 
-def _span(user: str, event: Json, at: float) -> RecordedTransmission:
-    return RecordedTransmission(
-        str(user), str(event["group"]), str(event["call_type"]), int(event["priority"]), at
-    )
+def _talker(line: Json) -> Talker:
+    return str(line["group"]), str(line["id"]) if line["id"] else None
+
+
+def _rank(line: Json) -> Rank:
+    return str(line["call_type"]), int(line["priority"])

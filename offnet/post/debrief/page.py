@@ -1,78 +1,84 @@
-"""A recording as the drill's timeline page, with its clips."""
+"""A recording as one HTML page that needs no network."""
 
-from collections import Counter
-from datetime import UTC, datetime
+import json
+import re
+from base64 import b64encode
+from hashlib import sha256
 from importlib.resources import files
-from itertools import pairwise
-from pathlib import Path
+from string import Template
 
-from offnet.drill.page import fill
 from offnet.json_types import Json
-from offnet.post.debrief.history import Recording
-from offnet.text import display_name, printable
+from offnet.post.debrief import GPX_FILE
+from offnet.post.debrief.entries import Names, entries, length
+from offnet.post.debrief.history import Fix, History
+from offnet.text import printable
+
+_SCRIPTS = "basics.js", "list.js", "timeline.js", "whereabouts.js", "main.js"
 
 
-def render(history: Recording, folder: Path) -> str:
-    users = [history.user, *(s.user for s in history.spans), *(m[1] for m in history.marks)]
-    users += [span.user for span, _ in history.clips]
-    lanes = {user: lane for lane, user in enumerate(dict.fromkeys(users))}
-    clips = [
-        {
-            "file": name,
-            "is_there": (folder / name).is_file(),
-            "lane": lanes[span.user],
-            "start": span.start,
-            "clock": _date(history, span.start)[11:],
-            "name": display_name(span.user),
-            "group": printable(span.group),
-            "call_type": printable(span.call_type.replace("_", " ")),
-            "priority": span.priority,
-        }
-        for span, name in sorted(history.clips, key=lambda clip: clip[0].start)
-    ]
-    timeline = _timeline(history, lanes) | {"clips": clips}
-    own = files(__package__)
-    return fill(
-        own.joinpath("page.html").read_text("utf-8"),
-        own.joinpath("clips.js").read_text("utf-8"),
-        timeline=timeline,
-        happenings=timeline["happenings"],
-        history=history,
-        date=_date(history, 0),
-        radio=display_name(history.user),
+def render(history: History, clips: set[str]) -> str:
+    """`clips` are the names of those that the folder has."""
+    map_script = files("offnet.post").joinpath("page/map.js").read_text("utf-8")
+    # The braces keep our names apart from the map's.
+    script = "\n".join([map_script, "{", *map(_read, _SCRIPTS), "}"])
+    data = json.dumps(_data(history, clips), separators=(",", ":"), allow_nan=False)
+    return Template(_read("page.html")).substitute(
+        style=_read("page.css"),
+        data=data.replace("<", "\\u003c"),
+        script=script,
+        # The page's policy lets this script run and no other.
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        gpx=GPX_FILE,
     )
 
 
-def _date(history: Recording, at: float) -> str:
-    try:
-        return f"{datetime.fromtimestamp(history.date + at, UTC):%Y-%m-%d %H:%M:%S} UTC"
-    except (OverflowError, ValueError, OSError):
-        return "an unknown date"
+def _read(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def _timeline(history: Recording, lanes: dict[str, int]) -> Json:
-    radios: list[Json] = [{"name": display_name(u), "missing": None, "spans": []} for u in lanes]
-    changes: Counter[float] = Counter()
-    for span in sorted(history.spans, key=lambda span: span.start):
-        row = [span.start, span.end, "has_permission", span.call_type, span.priority]
-        radios[lanes[span.user]]["spans"].append(row)
-        changes[span.start] += 1
-        changes[span.end] -= 1
-    on_air, count = [], 0
-    for start, end in pairwise(sorted(changes)):
-        count += changes[start]
-        on_air.append([start, end, count])
+def _data(history: History, clips: set[str]) -> Json:
+    names = Names(history)
+    users = sorted((user for user in names if user != ""), key=lambda user: _in_order(names[user]))
+    numbers = {user: number for number, user in enumerate(users)}
+    rows = [
+        [
+            round(entry.start, 2),
+            round(entry.end, 2),
+            entry.kind,
+            numbers.get(entry.user),
+            printable(entry.group),
+            entry.title,
+            entry.detail,
+            [(file, round(start, 2)) for file, start in entry.clips],
+            entry.place,
+            entry.urgent_from,
+        ]
+        for entry in entries(history, names, clips)
+    ]
     return {
-        "duration": max(history.duration, 1),
-        "limit": history.limit,
-        "radios": radios,
-        "onAir": on_air,
-        "marks": [
-            [at, lanes[user], kind, printable(text)] for at, user, kind, text in history.marks
+        "date": history.date,
+        "duration": history.duration,
+        "length": length(history.duration),
+        "unreadable": history.unreadable,
+        "post": numbers.get(history.user),
+        "radios": [
+            {"name": names[u], "track": _steps(history.tracks.get(u or "", []))} for u in users
         ],
-        "happenings": [
-            {"kind": "fault", "start": at, "end": at, "radios": [], "text": printable(text)}
-            for at, text in history.faults
-        ],
-        **{key: [] for key in ("overlaps", "messages", "wordings", "misses")},
+        "entries": rows,
     }
+
+
+def _in_order(name: str) -> str:
+    """Dog 2 comes before Dog 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), name.casefold())
+
+
+def _steps(track: list[Fix]) -> list[int]:
+    """Tenths of a second and millionths of a degree, each as a change from the fix before."""
+    steps: list[int] = []
+    at = north = east = 0
+    for fix in track:
+        now = round(fix.at * 10), round(fix.latitude * 1e6), round(fix.longitude * 1e6)
+        steps += now[0] - at, now[1] - north, now[2] - east
+        at, north, east = now
+    return steps
