@@ -48,10 +48,10 @@ def test_a_recording_of_release_d8f544a_opens_whole():
         ("EMERGENCY", "bravo", 1),  # its file says "unnamed_radio-normal"
         ("Alert raised", "bravo", 0),
         ("Alert ended", "bravo", 0),
-        ("Alert acknowledged here", "bravo", 0),
+        ("Alert acknowledged", "bravo", 0),
         ("Gap of 2.1 s", "", 0),
         ("Alert raised", "alpha", 0),
-        ("Alert acknowledged here", "alpha", 0),
+        ("Alert acknowledged", "alpha", 0),
         ("Alert cancelled", "alpha", 0),
         ("EMERGENCY", "bravo", 1),
         ("Alert raised", "bravo", 0),
@@ -75,7 +75,7 @@ def test_snapshots_make_good_every_missed_event(script, rows):
     assert rows() == [
         (10, "Alert raised", "alpha", ""),
         (11, "EMERGENCY", "alpha", f"10 s, {NO_CLIP}"),
-        (21, "Alert acknowledged here", "alpha", ""),
+        (21, "Alert acknowledged", "alpha", "at the recording radio"),
         (31, "Alert no longer shown", "alpha", ""),
     ]
 
@@ -86,8 +86,8 @@ def test_an_event_and_its_snapshot_make_one_row(script, rows):
         script.snapshot(at + 0.1)
     assert [row[:2] for row in rows()] == [
         (10, "Alert raised"),
-        (20, "Alert acknowledged here"),
-        (30, "Alert: radio no longer heard"),
+        (20, "Alert acknowledged"),
+        (30, "Alert: signal lost"),
         (40, "Alert cancelled"),
     ]
 

@@ -23,7 +23,7 @@ def test_restarts_of_the_daemon_and_the_recorder_leave_the_debrief_true(tmp_path
         ("Alert raised", "bravo"),
         ("Alert cancelled", "bravo"),
         ("Alert raised", "alpha"),
-        ("Alert acknowledged here", "alpha"),
+        ("Alert acknowledged", "alpha"),
         ("Alert cancelled", "alpha"),
         ("Alert raised", "bravo"),
     ]

@@ -11,10 +11,10 @@ from offnet.text import display_name, labels, printable, with_names
 
 _STEPS = {
     "raised": "Alert raised",
-    "acknowledged": "Alert acknowledged here",
+    "acknowledged": "Alert acknowledged",
     "cancelled": "Alert cancelled",
     "ended": "Alert ended",
-    "lost": "Alert: radio no longer heard",
+    "lost": "Alert: signal lost",
     "cleared": "Alert no longer shown",
 }
 _ENDINGS = {"": "", "released": "", "lost": "signal lost", "revoked": "cut off"}
@@ -114,6 +114,8 @@ def _step(step: Step) -> Entry:
     notes = (
         ["by the emergency button"] if (step.state, step.cause) == ("raised", "emergency") else []
     )
+    if step.state == "acknowledged":
+        notes.append("at the recording radio")
     if step.at < 0:
         notes.append("before the recording began")
     if step.is_late:
