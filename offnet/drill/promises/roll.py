@@ -16,10 +16,14 @@ def violations(users: Users) -> Iterator[Violation]:
     heard: defaultdict[str, list[tuple[float, str]]] = defaultdict(list)
     placed: defaultdict[str, list[tuple[float, str]]] = defaultdict(list)
     for time, radio, event in users.events:
-        if event["event"] == "alert_received":
+        if event["event"] in ("alert_received", "position") and event["id"] != users.ids[radio]:
             heard[radio].append((time, event["id"]))
         elif event["event"] == "alarm" and event["state"] == "raised" and event["position"]:
-            heard[radio].append((time, event["id"]))
+            # Word of an emergency may come from the arbitrator, and the position from the roll.
+            is_direct = event["cause"] == "alert"
+            heard[radio].append(
+                (time if is_direct else time - event["position"]["age"], event["id"])
+            )
             placed[radio].append((time, event["id"]))
     looked: dict[str, float] = {}
     for time, radio, _, _, roll in users.views:
