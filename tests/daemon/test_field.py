@@ -1,10 +1,7 @@
 """What goes wrong on real radios. docs/how-to/service.md lists each condition with its test."""
 
-import os
 import socket
 import struct
-import subprocess
-from pathlib import Path
 from random import Random
 
 import pytest
@@ -13,6 +10,7 @@ from offnet import wire
 from offnet.protocol.arbitration import Identity
 from offnet.protocol.ssrcs import Collisions, collides
 from offnet.wire import Field, Message, MessageType
+from tests.support.dates import ShiftedDate
 from tests.support.rtp import ssrc_of, udp_socket
 from tests.support.waiting import until
 
@@ -72,17 +70,14 @@ def test_cloned_cards_keep_the_limit_and_report_the_twin(new_radio, new_group):
 
 
 def test_a_jump_of_the_date_moves_no_timer(new_radio, new_group, short_path, monkeypatch):
-    date, shim = short_path / "date", short_path / "shim.so"
-    source = Path(__file__).with_name("date_shim.c")
-    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", "-o", shim, source], check=True)
+    date = ShiftedDate(short_path)
     with monkeypatch.context() as patch:
-        patch.setenv("LD_PRELOAD", str(shim))
-        patch.setenv("DATE_SHIFT", str(date))
+        for name, value in date.environment.items():
+            patch.setenv(name, value)
         radio = new_radio("alpha", new_group(), timers={"T206": "1h"}).start()
     granted = radio.press()
     for hours in (9, -9):
-        (short_path / "next").write_text(f"{hours}")
-        os.replace(short_path / "next", date)
+        date.shift(hours)
         assert radio.press()["time"] - granted["time"] == pytest.approx(3600 * hours, abs=100)
         assert radio.status()["time_left"] == pytest.approx(3600, abs=100)
 

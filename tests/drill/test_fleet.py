@@ -17,11 +17,11 @@ from offnet.drill.fleet.clock import Clock
 from offnet.drill.fleet.controller import assign_devices
 from offnet.drill.promises import judge
 from offnet.errors import InputError, OffnetError
+from tests.support.dates import ShiftedDate
 from tests.support.drills import acted, daemons, processes, times, written
 from tests.support.waiting import until
 
 SSHD = shutil.which("sshd", path="/usr/sbin:/usr/bin")
-FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 TURNS = """
 duration = "3s"
@@ -104,18 +104,16 @@ def script(path, text):
 
 @pytest.fixture
 def devices(network, short_path, own, monkeypatch):
-    if not (SSHD and FAKETIME):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs openssh-server and faketime")
+    if not SSHD:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs openssh-server")
     made = own(Fleet(network, short_path))
     monkeypatch.setenv("PATH", f"{short_path}:{os.environ['PATH']}")
     return made
 
 
 def test_clocks_that_disagree_and_jump_line_up_and_a_service_is_untouched(devices, new_radio):
-    date = devices.directory / "date"
-    date.write_text("-5h")
-    faked = f"LD_PRELOAD={FAKETIME} FAKETIME_TIMESTAMP_FILE={date} FAKETIME_NO_CACHE=1"
-    devices.add("charlie", hours=30, environment=f"{faked} FAKETIME_DONT_FAKE_MONOTONIC=1")
+    date = ShiftedDate(devices.directory, -5)
+    devices.add("charlie", hours=30, environment=" ".join(map("=".join, date.environment.items())))
     devices.add("Alpha", interface="air0")
     devices.add("pi-7", hours=7)
     live = {"name": "live", "address": "239.255.58.1"}
@@ -124,8 +122,7 @@ def test_clocks_that_disagree_and_jump_line_up_and_a_service_is_untouched(device
         running = pool.submit(devices.run, TURNS, media=True)
         first = until(lambda: daemons(devices.mark("charlie")) or running.done())
         until(lambda: daemons(devices.mark("charlie")) != first, "the restart, in mid-drill")
-        date.with_name("new").write_text("+9h")
-        date.with_name("new").replace(date)  # faketime exits if it reads half a file
+        date.shift(9)
         record = running.result()
     assert not record.missing
     assert "clock +25200.0" in record.notes[2] or "clock +25199.9" in record.notes[2]
