@@ -216,7 +216,10 @@ def unanswered_in_queue(m: Machine, _: None) -> None:
 
 def decide_in_queue(m: Machine, _: str) -> None:
     """With room and no arbitrator, those who wait ask in the order of their places."""
-    arbitrators, in_slots, position = m.arbitrators(), m.in_slots(), m.own.position or 1
+    arbitrators, in_slots, own = m.arbitrators(), m.in_slots(), m.own.precedence
+    # A radio far back is seldom told its place, but it hears those ahead of it leave.
+    ahead = sum(peer.precedence > own for peer in m.in_phase(Phase.WAITING))
+    position = min(m.own.position or 1, ahead + 1)
     if arbitrators and m.queued_by not in arbitrators and position <= arbitrating.FRONT:
         soon = max(m.now + m.timers.T201, m.asked_at + m.timers.T205)
         m.due[Timer.POLL] = min(m.due[Timer.POLL], soon)  # a new arbitrator may not know of us
