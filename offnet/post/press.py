@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from offnet.client import LEASE, DaemonError, default_group, engaged
+from offnet.client import LEASE, default_group, engaged
 from offnet.client.aio import PATIENCE, connected
 from offnet.client.events import Event
 from offnet.errors import OffnetError
@@ -31,6 +31,10 @@ class BrowserPress:
         self.confirm()
         self.task = asyncio.ensure_future(self._run())
 
+    @property
+    def is_on_air(self) -> bool:
+        return self._shown[0] != "waiting"
+
     def confirm(self) -> None:
         self._ends_at = time.monotonic() + HOLD_TIME
 
@@ -43,15 +47,12 @@ class BrowserPress:
         self.task.cancel()
 
     async def _run(self) -> None:
-        state = "ended"
         try:
-            state = ("lapsed", "ended")[await first_of(self._watch(), self._hold())]
-        except DaemonError as error:
-            state, self._why = "lapsed", str(error)
+            await first_of(self._watch(), self._hold())
         except OffnetError as error:
             self._why = str(error)
         finally:
-            self._tell(state, printable(self._why))
+            self._tell("ended", printable(self._why))
 
     async def _watch(self) -> None:
         while (left := self._ends_at - time.monotonic()) > 0:
@@ -109,8 +110,8 @@ class BrowserPress:
                 self._show("granted", "You are on the air")
             case {"event": "queued", "position": position}:
                 self._show("waiting", f"Queued: position {position}. Keep holding")
-            case {"event": "time_warning", "seconds_left": seconds}:
-                self._show("warning", f"{seconds:.0f} s left")
+            case {"event": "time_warning"}:  # the page counts down, by the status
+                self._show("warning", "You are on the air")
             case {"resumes": True, "reason": reason}:
                 self._show("waiting", printable(f"Keep holding: {reason}"))
             case {"event": "rejected" | "revoked" | "released" as name, "reason": reason}:

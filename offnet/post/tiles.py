@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import count
 
 from offnet.json_types import Json
@@ -11,7 +11,7 @@ from offnet.media.reception import Frame, Reception, Transmission
 from offnet.media.tasks import first_of
 from offnet.post.links import RadioInfo
 from offnet.protocol.arbitration import CallType
-from offnet.text import printable
+from offnet.text import display_name, printable
 
 TILES = 4
 KEY_FRAME_GAP = 0.5  # seconds between requests, whatever viewers do: a key frame costs air time
@@ -40,12 +40,12 @@ class Tiles:
         shown = self._reception.live[:TILES]
         return max(shown, key=lambda each: CallType[each.talker.call_type.upper()], default=None)
 
-    def describe(self) -> list[Json]:
+    def describe(self, names: Mapping[str, str]) -> list[Json]:
         return [
             {
                 "tile": tile,
                 "serial": serial,
-                "name": transmission.talker.name,
+                "name": display_name(transmission.talker.id, names),
                 "group": printable(transmission.talker.group),
                 "call_type": transmission.talker.call_type,
                 "priority": transmission.priority,

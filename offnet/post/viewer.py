@@ -7,6 +7,7 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
+from offnet.client.types import Place
 from offnet.errors import OffnetError
 from offnet.json_types import Json
 from offnet.media.reception import Frame, Transmission
@@ -14,6 +15,7 @@ from offnet.media.tasks import first_of
 from offnet.post.peer import WebRtcPeer
 from offnet.post.post import Post, ViewerSession
 from offnet.post.press import BrowserPress
+from offnet.post.state import Track, where
 from offnet.text import printable
 
 MAX_MESSAGES = 50  # a second
@@ -33,6 +35,10 @@ class Viewer:
         self._has_answered = False
         self._press: BrowserPress | None = None
         self._told = {"number": 0, "state": "ended", "text": ""}
+        self._reply: Json | None = None  # to the latest request that had a serial number
+        self._picked: Place | None = None
+        self._sent_tracks: dict[str, Track] = {}
+        self._sent_messages: list[Json] | None = None
 
     async def run(self, own_address: str) -> int:
         """Gives the code with which to close."""
@@ -58,7 +64,18 @@ class Viewer:
         while True:
             await self._session.has_news.wait()
             self._session.has_news.clear()
-            await self._send(self._post.state() | {"press": self._told})
+            picked = where(self._picked, self._post.position)
+            own = {"press": self._told, "reply": self._reply, "picked": picked}
+            await self._send(self._post.state() | own | self._changes())
+
+    def _changes(self) -> Json:
+        """Tracks and messages are long, so a connection gets each only when it has changed."""
+        tracks, messages = self._post.tracks, self._post.messages
+        news: Json = {"tracks": {u: t for u, t in tracks.items() if t != self._sent_tracks.get(u)}}
+        if messages is not self._sent_messages:
+            news["messages"] = [m for m in messages if self._may_talk or not m["is_private"]]
+        self._sent_tracks, self._sent_messages = tracks, messages
+        return news
 
     async def _listen(self) -> None:
         second, messages = 0, 0
@@ -68,9 +85,6 @@ class Viewer:
             try:
                 if messages > MAX_MESSAGES or not await self._obey(json.loads(message.data)):
                     return
-            except OffnetError as error:
-                state = str(self._told["state"]) if self._is_pressing else "ended"
-                self._note(self._told["number"], state, printable(str(error)))
             except Exception:
                 return
 
@@ -81,6 +95,11 @@ class Viewer:
             case {"do": "answer", "sdp": str(sdp)} if not self._has_answered:
                 self._has_answered = True
                 await self._peer.accept(sdp)
+            case {"do": "pick", "place": [int() | float() as north, int() | float() as east]}:
+                if not (abs(north) <= 90 and abs(east) <= 180):
+                    return False
+                self._picked = {"latitude": north, "longitude": east}
+                self._session.has_news.set()
             case _:
                 return self._may_talk and await self._command(request)
         return True
@@ -88,24 +107,31 @@ class Viewer:
     async def _command(self, request: object) -> bool:
         match request:
             case {"do": "press", "number": int(n), "emergency": bool(sos), "camera": bool(camera)}:
-                await self._start_press(n, emergency=sos, camera=camera)
+                try:
+                    await self._start_press(n, emergency=sos, camera=camera)
+                except OffnetError as error:
+                    self._note(n, "ended", printable(str(error)))
             case {"do": "hold"}:
                 if self._press:
                     self._press.confirm()
             case {"do": "release"}:
                 if self._press:
                     self._press.let_go()
-            case {"do": "select", "group": str(group)}:
-                await self._post.ask("select", group=group)
-            case {"do": "cancel_alert"}:
-                await self._post.ask("alert", action="cancel")
-            case {"do": "who"}:
-                await self._post.ask("who")
-            case {"do": "acknowledge", "id": str(user)}:
-                await self._post.ask("alert", action="ack", id=user)
+            case dict() if for_daemon := _for_the_daemon(request):
+                await self._pass_on(request.get("serial"), *for_daemon)
             case _:
                 return False
         return True
+
+    async def _pass_on(self, serial: object, command: str, options: Json) -> None:
+        refusal = None
+        try:
+            await self._post.ask(command, **options)
+        except OffnetError as error:
+            refusal = printable(str(error))
+        if isinstance(serial, int):
+            self._reply = {"serial": serial, "refusal": refusal}
+            self._session.has_news.set()
 
     async def _start_press(self, number: int, *, emergency: bool, camera: bool) -> None:
         self._release()
@@ -137,3 +163,20 @@ class Viewer:
     def _send_frame(self, tile: int, transmission: Transmission, frame: Frame) -> None:
         if not (transmission.is_own and frame.medium == "audio" and self._is_pressing):
             self._peer.send(tile, transmission, frame)
+
+
+def _for_the_daemon(request: Json) -> tuple[str, Json] | None:
+    """The control socket's command and options. The daemon checks their values."""
+    match request:
+        case {"do": "select" | "who" as command, "group": str(group)}:
+            return command, {"group": group}
+        case {"do": "cancel_alert"}:
+            return "alert", {"action": "cancel"}
+        case {"do": "acknowledge", "id": str(user)}:
+            return "alert", {"action": "ack", "id": user}
+        case {"do": "call", "action": "accept" | "reject" | "end" as action, "group": str(group)}:
+            return "call", {"action": action, "group": group}
+        case {"do": "send", "text": str()}:
+            keys = "text", "to", "group", "place"
+            return "send", {key: request[key] for key in keys if request.get(key) is not None}
+    return None

@@ -19,6 +19,7 @@ _CONFIG = """\
 id = "{id}"
 interface = "lo"
 socket = "{name}.sock"
+gpsd = {gpsd}
 
 [[group]]
 name = "demo"
@@ -31,7 +32,7 @@ video_out = [{video_out}]
 
 class DemoRadio:
     def __init__(
-        self, owner: ExitStack, directory: Path, name: str, address: str, extra: str
+        self, owner: ExitStack, directory: Path, name: str, address: str, extra: str, gpsd: int = 0
     ) -> None:
         self.name = name
         self.id = f"sip:{name}@demo.example"
@@ -41,7 +42,8 @@ class DemoRadio:
         self._owner = owner
         self._log = directory / f"{name}.log"
         self._config = directory / f"{name}.toml"
-        self._config.write_text(_CONFIG.format(address=address, extra=extra, **vars(self)))
+        text = _CONFIG.format(address=address, extra=extra, gpsd=gpsd or "false", **vars(self))
+        self._config.write_text(text)
         self.process = self.start(self._log, "run")
 
     def start(self, log: Path, *words: str) -> subprocess.Popen[bytes]:

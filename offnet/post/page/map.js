@@ -138,12 +138,13 @@ export class TeamMap {
   /** The view changes only when it must, since a map that creeps is hard to read. */
   #follow() {
     const [width, height] = [this.#width - BUTTON, this.#height];
-    const key = JSON.stringify([width, height, this.#markers.map(({ id }) => id).sort()]);
+    const team = this.#markers.filter(({ kind }) => kind !== "place"); // picking one must not move the map
+    const key = JSON.stringify([width, height, team.map(({ id }) => id).sort()]);
     const inView = ({ latitude, longitude }) => {
       const { x, y } = this.#toScreen(latitude, longitude);
       return x > REACH && x < width - REACH && y > REACH && y < height - REACH;
     };
-    if (!this.#markers.length || (key === this.#fitted && this.#markers.every(inView))) return;
+    if (!this.#markers.length || (key === this.#fitted && team.every(inView))) return;
     const points = this.#markers.map(({ latitude, longitude }) => project(latitude, longitude));
     const xs = points.map(({ x }) => points[0].x + wrap(x - points[0].x));
     const ys = points.map(({ y }) => y);

@@ -9,12 +9,12 @@ const tiles = Array.from({ length: TILES }, () => {
   const figure = byId("tile").content.firstElementChild.cloneNode(true);
   byId("tiles").append(figure);
   const [video, audio, cover] = figure.children;
-  return { figure, video, audio, cover, serial: null, since: 0, shownAt: null, frames: 0 };
+  return { figure, video, audio, cover, serial: null, since: 0, shownAt: null };
 });
 
 /** The radio offers each tile's video and then its audio. */
 export function attach(transceivers) {
-  tiles.forEach((tile, n) => [tile.video, tile.audio].forEach((player, medium) => {
+  if (transceivers.length) tiles.forEach((tile, n) => [tile.video, tile.audio].forEach((player, medium) => {
     player.srcObject = new MediaStream([transceivers[2 * n + medium].receiver.track]);
     player.play().catch(() => {});
   }));
@@ -41,6 +41,7 @@ export function showTiles(talkers, selected) {
     setText(tile.figure.querySelector("span"), notes.filter(Boolean).join(" · "));
   });
   byId("tiles").dataset.count = talkers.length;
+  byId("tiles").classList.toggle("has-urgent", talkers.some((each) => each.call_type !== "normal"));
   byId("idle").hidden = talkers.length > 0;
   tiles.forEach(cover);
 }
@@ -54,12 +55,20 @@ function cover(tile) {
   setText(tile.cover, tile.shownAt === null ? nothingYet : stopped);
 }
 
+/** For Firefox before version 132. */
+function countFrames(tile, shown) {
+  const before = tile.video.mozPaintedFrames;
+  setTimeout(() => (tile.video.mozPaintedFrames === before ? countFrames(tile, shown) : shown()), 100);
+}
+
 for (const tile of tiles) {
+  const awaitFrame = () => (tile.video.requestVideoFrameCallback
+    ? tile.video.requestVideoFrameCallback(shown) : countFrames(tile, shown));
   const shown = () => {
     tile.shownAt = performance.now();
     cover(tile);
-    tile.video.requestVideoFrameCallback(shown);
+    awaitFrame();
   };
-  tile.video.requestVideoFrameCallback(shown);
+  awaitFrame();
 }
 setInterval(() => tiles.forEach(cover), 200);
