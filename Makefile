@@ -73,11 +73,11 @@ deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless give
 
 test-video: ## slow, as root: real encoders and players, and the time to a first picture
 	@scripts/setup.sh test video
-	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources}.py $(ARGS)
+	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources,reading_aloud}.py $(ARGS)
 
 test-call-out: ## slow, as root: twelve radios and a command post, from the roster to the debrief
 	@scripts/setup.sh test web video
-	$(BIN)/python -m pytest -rP tests/slow/test_call_out.py $(ARGS)
+	$(BIN)/python -m pytest -rP tests/slow/test_{call_out,recorder}.py $(ARGS)
 
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz

@@ -59,7 +59,7 @@ def _monp_type(kind: type[monp.Message]) -> dict[str, object]:
         "title": kind.type.title,
         "carrier": kind.type.carrier,
         "elements": dict(enumerate(kind.elements, 1)),
-        "optional": {monp.ELEMENTS[name].iei: name for name in reversed(kind.optional)},
+        "optional": dict(enumerate(kind.optional, 1)),
     }
 
 

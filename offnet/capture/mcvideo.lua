@@ -352,9 +352,14 @@ local function dissect_call(tvb, pinfo, root)
   for _, name in ipairs(kind.elements) do
     at = at and show_element(tvb, tree, at, MONP_ELEMENTS[name], 2)
   end
+  local seen = {}
   while at and at < tvb:len() do
-    local iei = tvb(at, 1):uint()
-    local row = MONP_ELEMENTS[kind.optional[iei]]
+    local iei, row = tvb(at, 1):uint(), nil
+    for _, name in ipairs(kind.optional) do  -- two elements may share an identifier
+      if not row and not seen[name] and MONP_ELEMENTS[name].iei == iei then
+        row, seen[name] = MONP_ELEMENTS[name], true
+      end
+    end
     if not row then tree:add(call_unknown, tvb(at, 1)) end
     at = show_element(tvb, tree, at + 1, row, iei >= 0x80 and 0 or iei >= 0x78 and 2 or 1)
   end

@@ -31,7 +31,10 @@ def test_dissector(tshark, path):
         fields = {name.partition(".")[2]: value for name, (value,) in found.items()}
         assert fields.pop("message") == message.type.name.lower()
         assert fields.keys() == dict(message.items()).keys()
-        assert all(fields[n] == str(v) for n, v in message.items() if type(v) in (int, str))
+        for name, value in message.items():
+            if type(value) in (int, str):  # a long number, such as a UUID, is shown in hex
+                size = monp.ELEMENTS[name].size if type(value) is int else 0
+                assert fields[name] == (value.to_bytes(size).hex() if size > 8 else str(value))
 
 
 def test_no_cut_raises_a_lua_error(tshark, tmp_path):

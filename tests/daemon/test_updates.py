@@ -12,8 +12,10 @@ from tests.support.waiting import until
 SHORT_OVERLAP = (
     sys.executable,
     "-c",
-    "from offnet.protocol import updates; updates.OVERLAP = 2\n"
-    "from offnet.cli import main; exit(main())",
+    (
+        "from offnet.protocol import updates; updates.OVERLAP = 2\n"
+        "from offnet.cli import main; exit(main())"
+    ),
 )
 
 

@@ -29,7 +29,9 @@ def values(name, optional):
 MESSAGES = st.one_of(
     st.fixed_dictionaries(
         {name: values(name, name in kind.optional) for name in kind.elements + kind.optional}
-    ).map(lambda elements, kind=kind: kind(**elements))
+    )
+    .filter(lambda each: each.get("payload") is not None or each.get("second_payload") is None)
+    .map(lambda elements, kind=kind: kind(**elements))
     for kind in monp.CLASSES.values()
 )
 

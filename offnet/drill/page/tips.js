@@ -50,8 +50,8 @@ function laneTip(x, y) {
   ).join(" to ")];
   return [
     ...(state ? [state] : []),
-    ...happeningsNear(x, (each) => each.radios.includes(lane)),
     ...near(marks).map((mark) => [`${clock(mark.time)} · ${radio.name}`, mark.text]),
+    ...happeningsNear(x, (each) => each.radios.includes(lane)),
     ...near(shownMessages()).map(messageEntry),
   ];
 }

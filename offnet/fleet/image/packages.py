@@ -20,6 +20,7 @@ _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 MEDIA = (
     *("python3-gi", "gir1.2-gstreamer-1.0", "fonts-dejavu-core"),
     *("python3-aiohttp", "python3-aiortc", "python3-segno", "hostapd", "dnsmasq-base"),
+    "espeak-ng",
     *(f"gstreamer1.0-{part}" for part in ("tools", "libav", "alsa", "x")),
     *(f"gstreamer1.0-plugins-{part}" for part in ("base", "good", "bad", "ugly")),
 )

@@ -24,5 +24,6 @@ def test_an_update_is_no_difference_but_a_removal_is_a_fault(
     assert report.at("warning", "config") + report.at("warning", "keys") == ""
     assert "revision 2" in report.at("ok", "config")
     assert report.at("fault", "daemon") == ""
+    main(["update", update, "--socket", str(lost.socket)])  # no radio sends it to one that has left
     until(lambda: lost.ask("status")["fleet"]["fault"], "the news")
     assert "removed from the fleet" in doctor(lost).at("fault", "daemon")
