@@ -1,13 +1,13 @@
-"""web.toml: where `offnet web` listens, the secrets of its two links, and the viewers' network."""
+"""web.toml: where `offnet web` listens, its links' secrets, the viewers' network and ATAK."""
 
 import os
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from ipaddress import IPv4Interface, ip_address
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from offnet.config import storage
 from offnet.config.files import ConfigError, read_text, read_toml
@@ -20,7 +20,7 @@ FILE = "web.toml"
 ROLES = ("watch", "talk")
 WITHDRAWN = ".withdrawn"  # added to the file's name, for the list of secrets that must not return
 
-_FILES = ("certificate", "private_key", "map")
+_FILES = ("certificate", "private_key", "map", "authority")  # the keys that name one
 
 
 class Listen(NamedTuple):
@@ -49,6 +49,29 @@ class ViewersNetwork(NamedTuple):
     channel: int
 
 
+class Destination(NamedTuple):
+    """By default, the multicast group on which ATAK listens."""
+
+    scheme: str = "udp"
+    host: str = "239.2.3.1"
+    port: int = 6969
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{Listen(self.host, self.port)}"
+
+
+class Atak(NamedTuple):
+    """Where Cursor-on-Target goes. The last four are for TLS."""
+
+    to: Destination
+    interface: str | None = None
+    video: bool = True
+    authority: str | None = None
+    server_name: str | None = None
+    certificate: str | None = None
+    private_key: str | None = None
+
+
 class WebSettings(NamedTuple):
     listen: Listen
     watch: str
@@ -58,16 +81,25 @@ class WebSettings(NamedTuple):
     plain: bool = False  # HTTP and RTSP may carry a keyed group, except on the radios' link
     network: ViewersNetwork | None = None
     map: str | None = None  # an MBTiles file
+    atak: Atak | None = None
 
-    @property
-    def files(self) -> dict[str, str]:
-        """The files that it names, by their keys."""
-        return {key: path for key in _FILES if (path := getattr(self, key))}
+    def relative_to(self, folder: str) -> "WebSettings":
+        """With the names of files as a web.toml in that folder has them."""
+
+        def files(part: WebSettings | Atak) -> dict[str, Any]:
+            return {key: path.removeprefix(folder + os.sep) for key, path in _files(part).items()}
+
+        atak = self.atak._replace(**files(self.atak)) if self.atak else None
+        return self._replace(atak=atak, **files(self))
 
     def role_of(self, secret: str) -> str | None:
         given = secret.encode(errors="replace")
         fits = (r for r in ROLES if secrets.compare_digest(given, getattr(self, r).encode()))
         return next(fits, None)
+
+
+def _files(part: WebSettings | Atak) -> dict[str, str]:
+    return {key: path for key in _FILES if (path := getattr(part, key, None))}
 
 
 def listen(value: object) -> Listen:
@@ -105,6 +137,9 @@ def read_web(path: str) -> WebSettings:
         _network(table.table("network", "[network]")) if "network" in table else None,
         table.get("map", file, None),
     )
+    if "atak" in table:
+        atak = _atak(table.table("atak", "[atak]"), file, settings.network)
+        settings = settings._replace(atak=atak)
     if settings.watch == settings.talk:
         raise table.error("talk", "must differ from watch, or every viewer could talk")
     if settings.private_key and not settings.certificate:
@@ -126,6 +161,39 @@ def _network(table: Table) -> ViewersNetwork:
     )
 
 
+def _destination(value: object) -> Destination:
+    found = re.fullmatch(r"(udp|tcp|tls)://\[?([^]]+)]?:([0-9]{1,5})", verbatim(value))
+    with suppress(ValueError):
+        if found and 0 < int(found[3]) < 65536:
+            address = ip_address(found[2])
+            if not address.is_unspecified and (found[1] == "udp" or not address.is_multicast):
+                return Destination(found[1], str(address), int(found[3]))
+    raise ValueError(
+        "must be udp, tcp or tls, an IP address and a port, as in tls://192.0.2.7:8089"
+    )
+
+
+def _atak(table: Table, file: Callable[[object], str], network: ViewersNetwork | None) -> Atak:
+    table.expect(Atak._fields)
+    atak = Atak(
+        table.get("to", _destination, Destination()),
+        table.get("interface", plain_interface, None),
+        table.get("video", boolean, True),
+        table.get("authority", file, None),
+        table.get("server_name", verbatim, None),
+        table.get("certificate", file, None),
+        table.get("private_key", file, None),
+    )
+    if ip_address(atak.to.host).is_multicast and not (atak.interface or network):
+        raise table.error("interface", 'missing; name the phones\' one, as in interface = "wlan1"')
+    for key in "authority", "server_name", "certificate", "private_key":
+        if key in table and atak.to.scheme != "tls":
+            raise table.error(key, "is only for TLS; begin `to` with tls://, or remove this")
+    if atak.private_key and not atak.certificate:
+        raise table.error("private_key", "needs certificate too")
+    return atak
+
+
 def new_settings() -> WebSettings:
     return WebSettings(Listen(), _new_secret(), _new_secret())
 
@@ -138,10 +206,14 @@ def web_text(settings: WebSettings) -> str:
         "# true also serves a keyed group by HTTP and RTSP, in clear; never on the radios' link.",
         f"plain = {literal(settings.plain)}",
     ]
-    lines += [f"{key} = {literal(path)}" for key, path in settings.files.items()]
+    lines += [f"{key} = {literal(path)}" for key, path in _files(settings).items()]
     if network := settings.network:
         values = network._asdict() | {"address": str(network.address)}
         lines += ["", "[network]", *(f"{key} = {literal(each)}" for key, each in values.items())]
+    if atak := settings.atak:
+        values = atak._asdict() | {"to": str(atak.to)}
+        lines += ["", "[atak]"]
+        lines += [f"{key} = {literal(each)}" for key, each in values.items() if each is not None]
     return "".join(f"{line}\n" for line in lines)
 
 

@@ -1,11 +1,9 @@
 """A command post's web.toml: its links, and the network that it makes for phones."""
 
-import os
 import secrets
 from collections.abc import Collection
 from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
-from typing import Any
 
 from offnet.config import web
 from offnet.config.network import FILE as NETWORK_FILE
@@ -33,7 +31,7 @@ def plan_posts(
         settings, wanted = web.new_settings(), interface
         path = earlier / member.name / FOLDER / web.FILE if earlier else None
         if path and path.exists() and member.name not in lost:
-            before = _read(path)
+            before = web.read_web(str(path)).relative_to(str(path.parent))
             if load_network(str(path.with_name(NETWORK_FILE))).command_post is None:
                 # Such a card served its links in clear, and kept no list of renewed ones.
                 settings = before._replace(watch=settings.watch, talk=settings.talk)
@@ -44,13 +42,6 @@ def plan_posts(
         spare = "wlan1" if member.interface == "wlan0" else "wlan0"
         posts[member.name] = _with_network(settings, wanted or spare, member, defaults)
     return posts, notes
-
-
-def _read(path: Path) -> web.WebSettings:
-    """A path that is relative to web.toml must stay so."""
-    settings, folder = web.read_web(str(path)), f"{path.parent}{os.sep}"
-    names: dict[str, Any] = {key: file.removeprefix(folder) for key, file in settings.files.items()}
-    return settings._replace(**names)
 
 
 def _with_network(

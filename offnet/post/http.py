@@ -13,6 +13,7 @@ from aiohttp import web
 
 from offnet.config import ConfigError
 from offnet.post import mbtiles, viewer
+from offnet.post.certificate import Certificates
 from offnet.post.ports import GREETING_TIME, UnauthenticatedConnections
 from offnet.post.post import Post, ViewerSession
 
@@ -33,9 +34,14 @@ _MAP = re.compile(r"/map/([^/]+)/(?:info|([0-9]{1,2})/([0-9]{1,10})/([0-9]{1,10}
 
 class Site:
     def __init__(
-        self, post: Post, unauthenticated: UnauthenticatedConnections, map_file: str | None
+        self,
+        post: Post,
+        unauthenticated: UnauthenticatedConnections,
+        certificates: Certificates,
+        map_file: str | None,
     ) -> None:
         self._post, self._unauthenticated, self._map_file = post, unauthenticated, map_file
+        self._certificates = certificates
         self._reading_map = asyncio.Lock()  # the other threads are for a browser's media
         page = files(__package__).joinpath("page")
         self._files = {f"/{file.name}": file.read_bytes() for file in page.iterdir()}
@@ -47,12 +53,20 @@ class Site:
             return web.Response(status=405)
         if name == "/live":
             return await self._live(request)
+        if name == "/offnet.crt":
+            return self._authority(request)
         if asked := _MAP.fullmatch(name):
             return await self._map(request, *filter(None, asked.groups()))
         if name not in self._files:
             return web.Response(status=404)
         body, kind = self._files[name], _TYPES[PurePath(name).suffix]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+
+    def _authority(self, request: web.BaseRequest) -> web.Response:
+        own_address = request.get_extra_info("sockname", [""])[0]
+        if not (body := self._certificates.to_install(own_address)):
+            return web.Response(status=404, text="this post has its owner's certificate")
+        return web.Response(body=body, content_type="application/x-x509-ca-cert", headers=_HEADERS)
 
     async def _map(self, request: web.BaseRequest, secret: str, *place: str) -> web.Response:
         """The map needs a secret, since it tells where the call-out is."""

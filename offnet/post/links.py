@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import netifaces
 
+from offnet.client.types import Status
 from offnet.config.web import Listen, WebSettings
 
 LOOPBACK = "lo"
@@ -18,6 +19,10 @@ INTERFACES = Path("/sys/class/net")
 class RadioInfo(NamedTuple):
     interface: str  # the radios' own link
     keyed: bool  # whether any of its groups is
+
+    @classmethod
+    def of(cls, status: Status) -> "RadioInfo":
+        return cls(status["interface"], any(group["protection"] for group in status["groups"]))
 
 
 def plain_interfaces(settings: WebSettings, radio: RadioInfo | None) -> set[str]:
@@ -29,7 +34,7 @@ def plain_interfaces(settings: WebSettings, radio: RadioInfo | None) -> set[str]
     present = {interface for interface, _ in addresses(settings.listen.host)}
     if settings.network:  # ready before its adapter is
         present.add(settings.network.interface)
-    return {LOOPBACK} | present - (_stacked(radio.interface) if radio.keyed else set())
+    return {LOOPBACK} | present - (stacked(radio.interface) if radio.keyed else set())
 
 
 def addresses(like: str) -> Iterator[tuple[str, str]]:
@@ -44,7 +49,7 @@ def addresses(like: str) -> Iterator[tuple[str, str]]:
             yield name.partition(":")[0], entry["addr"]  # an alias is named like eth0:1
 
 
-def _stacked(interface: str) -> set[str]:
+def stacked(interface: str) -> set[str]:
     """With all that lie under or over it, such as the Wi-Fi under bat0, a bridge or a VLAN."""
     found, unseen = set(), [interface]
     while unseen:

@@ -78,7 +78,7 @@ Protocol = Callable[[], asyncio.BaseProtocol]
 class Service(NamedTuple):
     port: int
     protocol: Protocol
-    tls: ssl.SSLContext | None = None
+    tls: Callable[[str], ssl.SSLContext] | None = None  # by the address that was called
 
 
 class Ports:
@@ -165,9 +165,10 @@ class _Listener:
             task.add_done_callback(self._starting.discard)
 
     async def _start(self, connection: socket.socket) -> None:
-        _, protocol, tls = self._service
-        patience = _HANDSHAKE_TIME if tls else None
+        _, protocol, tls_for = self._service
+        patience = _HANDSHAKE_TIME if tls_for else None
         with suppress(OSError):
+            tls = tls_for(connection.getsockname()[0]) if tls_for else None
             await self._loop.connect_accepted_socket(
                 protocol, connection, ssl=tls, ssl_handshake_timeout=patience
             )

@@ -3,14 +3,14 @@
 import asyncio
 import logging
 import os
-import ssl
 from collections.abc import Callable
 from contextlib import closing, suppress
 
 from offnet.config.web import WebSettings
 from offnet.errors import OffnetError
 from offnet.media.tasks import first_of, report_once
-from offnet.post import rtsp
+from offnet.post import cot, rtsp
+from offnet.post.certificate import Certificates
 from offnet.post.http import Site
 from offnet.post.links import RadioInfo
 from offnet.post.ports import Ports, Service, UnauthenticatedConnections
@@ -23,7 +23,7 @@ async def serve_web(
     socket: str,
     path: str,
     settings: WebSettings,
-    tls: ssl.SSLContext,
+    certificates: Certificates,
     radio: RadioInfo | None,
     ready: Callable[[], None],
 ) -> None:
@@ -51,16 +51,19 @@ async def serve_web(
         lambda _, context: report_once("a connection", context.get("exception"))
     )
     post, unauthenticated = Post(socket, path, settings, learn), UnauthenticatedConnections()
-    site, listen = Site(post, unauthenticated, settings.map), settings.listen
+    site, listen = Site(post, unauthenticated, certificates, settings.map), settings.listen
     services = [
-        Service(listen.https_port, site.protocol, tls),
+        Service(listen.https_port, site.protocol, certificates.tls),
         Service(listen.port, site.protocol),
         Service(listen.rtsp_port, rtsp_protocol),
     ]
     with closing(Ports(settings, services, unauthenticated)) as ports:
         ports.follow(radio)
         ready()
-        await first_of(post.run(), unauthenticated.run(), follow_interfaces(), _watch_file(path))
+        jobs = [post.run(), unauthenticated.run(), follow_interfaces(), _watch_file(path)]
+        if settings.atak:
+            jobs.append(cot.Sender(socket, path, settings, settings.atak).run())
+        await first_of(*jobs)
 
 
 async def _watch_file(path: str) -> None:
