@@ -19,11 +19,8 @@ def violations(users: Users) -> Iterator[Violation]:
         if event["event"] in ("alert_received", "position") and event["id"] != users.ids[radio]:
             heard[radio].append((time, event["id"]))
         elif event["event"] == "alarm" and event["state"] == "raised" and event["position"]:
-            # Word of an emergency may come from the arbitrator, and the position from the roll.
-            is_direct = event["cause"] == "alert"
-            heard[radio].append(
-                (time if is_direct else time - event["position"]["age"], event["id"])
-            )
+            if event["cause"] == "alert":  # word of an emergency may come from the arbitrator
+                heard[radio].append((time, event["id"]))
             placed[radio].append((time, event["id"]))
     looked: dict[str, float] = {}
     for time, radio, _, _, roll in users.views:
@@ -34,7 +31,7 @@ def violations(users: Users) -> Iterator[Violation]:
         last = {user: at for at, user in sorted(heard[radio]) if at < time}
         with_position = {user for at, user in placed[radio] if at < time}
         margin = _STALE if users.did(radio, ("restart", "reboot"), -inf, time) else 1e-3
-        for user, at in last.items():
+        for user, at in (dict.fromkeys(sorted(with_position), -inf) | last).items():
             if not (entry := roll.get(user)):
                 fault = "dropped {} from its roll"
             elif user in with_position and not entry["position"]:
