@@ -33,7 +33,7 @@ def test_a_radio_that_was_off_gets_it_once_although_the_sender_has_restarted(pai
     assert main(["messages", "--socket", str(bravo.socket)]) == 0
     listed = capsys.readouterr().out.splitlines()
     assert listed[1::2] == [r"    Zoë\x1b[2J [at -33.86000 151.20999]", "    Pull back"]
-    assert listed[0].endswith("from alpha to fire")
+    assert listed[0].endswith(f"from {alpha.id} to fire")
 
 
 @pytest.mark.parametrize(
