@@ -8,8 +8,8 @@ import av
 
 from offnet.media import h264
 
-RATE = 10  # pictures, and packets of silence, a second
-SILENCE = b"\xfb\x05" + 5 * b"\xff\xfe"  # Opus: five frames of 20 ms (RFC 6716, 3.2.5)
+RATE = 25  # pictures and sounds a second. FFmpeg keeps the first rate that it sees for a talker too
+SILENCE = b"\xf9" + 2 * b"\xff\xfe"  # Opus: two frames of 20 ms (RFC 6716, 3.2.3)
 
 _SIZE = 640, 360
 _BLACK = 16, 128, 128  # Y, U and V
