@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
+.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-page test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-17s %s\n", $$1, $$2 }' Makefile
@@ -16,8 +16,8 @@ setup: ## build offnet into .venv, as .venv/bin/offnet
 setup-web: ## the same, with what `offnet web` and `offnet record` need
 	@scripts/setup.sh web
 
-demo-web: ## serve a command post with three talking radios, until Ctrl-C
-	@scripts/setup.sh video web
+demo-web: ## serve a command post with three radios that move and talk, until Ctrl-C
+	@scripts/setup.sh video web footage
 	$(BIN)/offnet demo --web
 
 bench-web: ## slow, and needs root: the page's delay, CPU and memory; ARGS=--help
@@ -74,6 +74,10 @@ deb: ## build the Debian package into dist/; ARCH is arm64 and amd64 unless give
 test-video: ## slow, as root: real encoders and players, and the time to a first picture
 	@scripts/setup.sh test video
 	$(BIN)/python -m pytest -rP tests/slow/test_{video,radio,sources,reading_aloud}.py $(ARGS)
+
+test-page: ## slow, as root: the command post's page in Chromium, Firefox and WebKitGTK
+	@scripts/setup.sh test web browsers
+	$(BIN)/python -m pytest -rP tests/slow/test_page{,_browsers}.py $(ARGS)
 
 test-call-out: ## slow, as root: twelve radios and a command post, from the roster to the debrief
 	@scripts/setup.sh test web video

@@ -127,9 +127,9 @@ def _named(text: str, status: Status) -> str:
 
 
 def _label(group: Group, status: Status) -> str:
-    """Who hears a press in it."""
-    call = group["private_call"]
-    if call and (group["dialled"] or call["state"] == "connected"):
+    """Who hears a press in it. A dialled call is listed in the group that set it up."""
+    calls = (each["private_call"] for each in status["groups"])
+    if group["dialled"] and (call := next(filter(None, calls), None)):
         return f"{display_name(call['id'], status['names'])} (private)"
     return printable(group["name"])
 
@@ -201,7 +201,7 @@ def _roll(group: Group, status: Status) -> Iterator[Json]:
         yield {
             "id": user,
             "name": display_name(user, status["names"]),
-            "text": printable(text),
+            "text": _named(text, status),
             "urgent": bool(
                 text.startswith(("ALERT", "NO ")) or is_low or (radio and radio["faults"])
             ),

@@ -145,10 +145,12 @@ class Page(Browser):
         })"""
         until(lambda: any(abs(hertz - pitch) < 20 for hertz in self.evaluate(loudest)), "the pitch")
 
+    def box(self, selector):
+        found = f"document.querySelector({selector!r})"
+        return self.evaluate(f"{found}.getBoundingClientRect().toJSON()")
+
     def mouse(self, kind, selector):
-        box = self.evaluate(
-            f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()"
-        )
+        box = self.box(selector)
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 

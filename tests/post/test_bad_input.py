@@ -154,7 +154,8 @@ def test_a_refused_request_does_not_end_a_press(tmp_path, monkeypatch):
             browser.requests.put_nowait(request)
         while not post.start_press.return_value.confirm.called:
             await asyncio.sleep(0.01)
-        assert told == [("waiting", "Asking…"), ("waiting", "no such alarm")]
+        assert told == [("waiting", "Asking…")]
+        post.ask.assert_awaited_once()
 
     run_admitted(tmp_path, story)
 

@@ -85,11 +85,11 @@ def test_talking(start, post, phone, own, tmp_path):
     page.let_go()
     until(lambda: not post.status()["transmitting"], "the release")
 
-    # A second tile pushes the button out of view.
-    until(lambda: page.evaluate("tiles.dataset.count") == "1", "bravo's tile alone")
+    page.says("your emergency alert is on")
     page.click("#cancel")
     post.events.event("alert", state="cancelled")
     until(lambda: page.evaluate("document.getElementById('own-alert').hidden"), "the layout")
+    page.click("#show-team")
     page.click("#who")
     page.says("bravo answered", "#roll")
     page.evaluate("(group.value = 'medic', group.dispatchEvent(new Event('change')))")

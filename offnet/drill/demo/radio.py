@@ -25,14 +25,21 @@ gpsd = {gpsd}
 name = "demo"
 address = "{address}"
 video_in = {video_in}
-video_out = [{video_out}]
+video_out = {outputs}
 {extra}
 """
 
 
 class DemoRadio:
     def __init__(
-        self, owner: ExitStack, directory: Path, name: str, address: str, extra: str, gpsd: int = 0
+        self,
+        owner: ExitStack,
+        directory: Path,
+        name: str,
+        address: str,
+        extra: str,
+        gpsd: int = 0,
+        slots: int = 1,
     ) -> None:
         self.name = name
         self.id = f"sip:{name}@demo.example"
@@ -42,6 +49,7 @@ class DemoRadio:
         self._owner = owner
         self._log = directory / f"{name}.log"
         self._config = directory / f"{name}.toml"
+        self.outputs = [self.video_out, *(reserve_port(owner) for _ in range(1, slots))]
         text = _CONFIG.format(address=address, extra=extra, gpsd=gpsd or "false", **vars(self))
         self._config.write_text(text)
         self.process = self.start(self._log, "run")

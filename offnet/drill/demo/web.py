@@ -1,6 +1,7 @@
 """`offnet demo --web`: three radios search and talk for ever, and a fourth is their post."""
 
 import shutil
+import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 from offnet.config.web import Listen, read_web
 from offnet.drill.demo.gps import Gps
+from offnet.drill.demo.media import LOOPBACK
 from offnet.drill.demo.radio import DemoRadio, last_lines, new_group, reserve_port
 from offnet.errors import OffnetError
 
@@ -20,7 +22,7 @@ FOOTAGE = Path("/usr/share/doc/opencv-doc/examples/data/vtest.avi")  # people on
 _POST = 54.4672, -3.2561
 _METRES_A_DEGREE = 111_200
 _PACE = 6.0  # metres a second, so that a track shows within a minute
-_KEYS = 'max_transmitters = 2\nqueueing = true\nvideo_codec = "h264"\naudio_in = {}'
+_KEYS = 'max_transmitters = 2\nqueueing = true\nvideo_codec = "h264"\naudio_in = {}\naudio_out = {}'
 
 
 class _Searcher(NamedTuple):
@@ -45,8 +47,12 @@ def keep_talking(say: Callable[[str], None]) -> None:
 
         def new_radio(name: str, place: Callable[[], tuple[float, float]]) -> DemoRadio:
             gps = owner.enter_context(closing(Gps(place)))
-            keys = _KEYS.format(reserve_port(owner))
-            return DemoRadio(owner, directory, name, address, keys, gpsd=gps.port)
+            speakers = [reserve_port(owner), reserve_port(owner)]
+            keys = _KEYS.format(reserve_port(owner), speakers)
+            radio = DemoRadio(owner, directory, name, address, keys, gpsd=gps.port, slots=2)
+            for port in *radio.outputs, *speakers:  # or the roll would report that nothing plays
+                owner.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind((LOOPBACK, port))
+            return radio
 
         post = new_radio("command", lambda: _POST)
         crew = [new_radio(name, partial(_walk, each, began)) for name, each in _CREW.items()]

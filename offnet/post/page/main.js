@@ -35,9 +35,9 @@ function draw() {
   setChildren(byId("group"), state.groups.map(({ name, label }) => element("option", label, "", { value: name })));
   if (byId("group").value !== state.selected) byId("group").value = state.selected;
   byId("group").disabled = !mayTalk;
-  const onAir = state.talking.length ? `On the air: ${state.talking.join(", ")}` : "";
-  setText(byId("on-air"), onAir);
-  setText(byId("idle"), state.calls[0]?.text ?? (onAir || "Nobody is talking"));
+  const talking = state.talking.join(", ");
+  setText(byId("on-air"), talking);
+  setText(byId("idle"), state.calls[0]?.text ?? (talking ? `On the air: ${talking}` : "Nobody is talking"));
   setChildren(byId("calls"), state.calls.map(callNotice));
   setNotice("own-alert", state.alert);
   byId("waiting").hidden = !state.queue.length;
@@ -79,6 +79,7 @@ async function followMapFile(hasMap) {
 function onOffer(transceivers, talks) {
   [mayTalk, mapDue] = [talks, 0];
   connectTalk(attach(transceivers));
+  draw();
 }
 
 function onLost(why, isFinal) {

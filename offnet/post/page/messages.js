@@ -50,7 +50,7 @@ export function showMessages(state) {
   const radios = state.roll.map(({ id, name }) => ({ id, name }));
   if (recipient.id && !radios.some(({ id }) => id === recipient.id)) radios.push(recipient);
   radios.sort((a, b) => a.name.localeCompare(b.name));
-  setChildren(byId("to"), [{ id: "", name: `All in ${state.home.label}` }, ...radios].map(
+  setChildren(byId("to"), [{ id: "", name: `${state.home.label} (all)` }, ...radios].map(
     ({ id, name }) => element("option", name, "", { value: id }),
   ));
   if (byId("to").value !== recipient.id) byId("to").value = recipient.id;

@@ -62,7 +62,7 @@ function draw() {
   const label = { granted: "On the air", warning: "On the air", waiting: "Wait" }[state];
   const target = confirming ? pressedTo : radio?.talk_to;
   setText(byId("talk").firstChild, label ?? (tracks.audio ? "Hold to talk" : "Turn microphone on"));
-  setText(byId("talk").lastChild, radio ? `to ${target}` : "no connection");
+  setText(byId("talk").lastChild, radio ? `${label || tracks.audio ? "to" : "to talk to"} ${target}` : "no connection");
   const elsewhere = radio && radio.emergency_to !== radio.talk_to;
   setText(byId("emergency").lastChild, elsewhere ? `to ${radio.emergency_to}` : "hold for 1 s");
 }
