@@ -277,6 +277,7 @@ class Status(TypedDict):
     media: Media
     gpsd: str | None
     volume: int
+    date: float
     date_source: str | None
     storage_fault: str | None
     fleet: Fleet | None

@@ -201,6 +201,7 @@ class Daemon:
             "media": self._media.status(),
             "gpsd": self._gpsd.status(),
             "volume": self._radio.volume,
+            "date": self._radio.date(now),
             "date_source": self._radio.date_source,
             "storage_fault": self._driver.state_file.fault,
             "fleet": self._updater.status() if self._updater else None,

@@ -29,7 +29,11 @@ from offnet.media.streams import find_group
 from offnet.wire import update
 
 ETC = "etc/offnet"
-_CERTIFICATES = (f"{ETC}/web.pem", "var/lib/private/offnet-web/web.pem")  # that a post makes
+_CERTIFICATES = tuple(  # that a post makes
+    f"{folder}/{name}"
+    for folder in (ETC, "var/lib/private/offnet-web")
+    for name in ("web.pem", "web-authorities.pem")
+)
 _KEY = re.compile(rb"(?im)^[^#\n]*\bgmk\W*=")  # a key file may be named *.toml too
 
 

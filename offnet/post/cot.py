@@ -248,7 +248,7 @@ class Sender:
             current = list(events(status, self._video_link(interface, radio)))
             due = self._schedule.due(current, now := time.monotonic())
             for event in due:
-                await send(to_xml(event, time.time()))
+                await send(to_xml(event, status["date"]))
                 self._schedule.sent(event, now)
             await asyncio.sleep(PERIOD)
             if due:

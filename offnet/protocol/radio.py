@@ -560,6 +560,9 @@ class Radio:
         session = self._sessions[group]
         return session.status(now, self._team.status(now, session.calls.context))
 
+    def date(self, now: float) -> float:
+        return self._facts.date(now)
+
     def position(self, now: float) -> types.Position | None:
         return describe_fix(self._facts.fix, now)
 
