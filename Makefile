@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random demo-video bench bench-link test-soak test-video test-page test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
+.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random test-interop demo-video bench bench-link test-soak test-video test-page test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-17s %s\n", $$1, $$2 }' Makefile
@@ -55,8 +55,13 @@ test-drills: ## slow: the sweeps, the deep search, and every short drill between
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest tests/slow/test_{sweeps,search,real_drills}.py $(ARGS)
 
-test-random: setup ## a minute of random drills, always the same; ARGS="--random 50000" runs more
-	$(BIN)/offnet drill --random 1500 --out build/random $(ARGS)
+test-random: ## a minute of random drills, always the same; only the known seeds may fail
+	@scripts/setup.sh test
+	$(BIN)/python -m pytest --timeout 1200 tests/slow/test_random_drills.py
+
+test-interop: ## slow: the command post with MediaMTX, takproto and a browser that checks certificates
+	@scripts/setup.sh test web interop
+	$(BIN)/python -m pytest tests/slow/test_interop.py $(ARGS)
 
 test-arm: ## slow: the C tests for arm64 and 32-bit armhf, under qemu-user
 	@scripts/system-packages.sh cross arm
