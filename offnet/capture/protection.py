@@ -1,27 +1,13 @@
-"""Opens SRTP and SRTCP (RFC 7714) for reading. It shares no cipher code with the daemon."""
+"""Opens SRTP and SRTCP (RFC 7714) in a capture, with the keys of TS 33.180."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import lru_cache
 
 from offnet.capture.datagrams import Datagram
-from offnet.errors import OffnetError
 from offnet.protocol.keys import CS_CALLEE, CS_CALLER, CS_GROUP, Key, master
+from offnet.wire import srtp
 
-try:
-    from cryptography.exceptions import InvalidTag
-    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-except ImportError:
-    raise OffnetError(
-        "reading protected packets needs the Python package cryptography; "
-        "`apt-get install python3-cryptography`, or `pip install cryptography`"
-    ) from None
-
-_TAG = 16
-_ENCRYPTED = 1 << 31  # SRTCP's E bit
-_SRTP, _SRTCP = (0, 2), (3, 5)  # the labels of each one's key and salt (RFC 3711 section 4.3.2)
 _FIRST_ROCS = 64  # tried for a private stream, which does not send its rollover counter
 
 
@@ -50,17 +36,17 @@ class SrtpDecryptor:
             yield f"no whole packet is under the keys {ids}; give the key file of that time"
 
     def open(self, packet: bytes) -> tuple[bytes, Key] | None:
-        if len(packet) < 8 + _TAG or packet[0] >> 6 != 2:
+        if len(packet) < 8 + srtp.TAG or packet[0] >> 6 != 2:
             return None
-        control = 192 <= packet[1] <= 223  # RFC 5761 section 4
+        control = srtp.is_control(packet)
         named = False
         for key in self._keys:
             for body, csb_id, cs_id, rocs in self._candidates(packet, key, control):
                 named = True
-                session = _session(key, csb_id, cs_id, _SRTCP if control else _SRTP)
+                context = _context(key, csb_id, cs_id)
                 for roc in rocs:
-                    with suppress(InvalidTag):
-                        data = _rtcp(body, *session) if control else _rtp(body, roc, *session)
+                    data = context.open_control(body) if control else context.open_media(body, roc)
+                    if data:
                         if not control and cs_id != CS_GROUP:
                             self._rocs[packet[8:12]] = roc
                         self.counts["opened"] += 1
@@ -84,24 +70,5 @@ class SrtpDecryptor:
 
 
 @lru_cache(maxsize=1024)
-def _session(key: Key, csb_id: int, cs_id: int, labels: tuple[int, int]) -> tuple[AESGCM, int]:
-    master_key, salt = master(key, csb_id, cs_id)
-
-    def derive(label: int) -> bytes:
-        block = (int.from_bytes(salt + bytes(4)) ^ label << 64).to_bytes(16)
-        return Cipher(algorithms.AES(master_key), modes.CTR(block)).encryptor().update(bytes(16))
-
-    return AESGCM(derive(labels[0])), int.from_bytes(derive(labels[1])[:12])
-
-
-def _rtp(body: bytes, roc: int, cipher: AESGCM, salt: int) -> bytes:
-    size = 12 + 4 * (body[0] & 15)
-    if body[0] & 0x10:
-        size += 4 + 4 * int.from_bytes(body[size + 2 : size + 4])
-    nonce = int.from_bytes(body[8:12] + roc.to_bytes(4) + body[2:4]) ^ salt
-    return body[:size] + cipher.decrypt(nonce.to_bytes(12), body[size:], body[:size])
-
-
-def _rtcp(body: bytes, cipher: AESGCM, salt: int) -> bytes:
-    nonce = (int.from_bytes(body[4:8]) << 48 | int.from_bytes(body[-4:]) & ~_ENCRYPTED) ^ salt
-    return body[:8] + cipher.decrypt(nonce.to_bytes(12), body[8:-4], body[:8] + body[-4:])
+def _context(key: Key, csb_id: int, cs_id: int) -> srtp.Context:
+    return srtp.Context(*master(key, csb_id, cs_id))
