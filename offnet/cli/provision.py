@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import TypeVar
 
 from offnet.cli._options import add_json
-from offnet.config import network, web
+from offnet.config import gateway, network, web
 from offnet.config.board import shipped_boards
+from offnet.config.server import ServerSettings
 from offnet.config.timers import PRESETS, suitable_timers
 from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.fleet import changes, link_settings, sharing
+from offnet.fleet import changes, gateways, link_settings, sharing
 from offnet.fleet.cards import write_cards
 from offnet.fleet.earlier import PreviousOutput, read_cards, read_previous_output
 from offnet.fleet.keys import fleet_key, tag_of
@@ -79,6 +80,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
     viewers = f"where a command post makes a network for phones, or {NO_NETWORK} (default: wlan1)"
     parser.add_argument("--viewers", metavar="INTERFACE", help=viewers)
+    server = f"where gateways find `offnet serve`, as HOST or HOST:PORT; or {gateways.NO_SERVER}"
+    parser.add_argument("--server", metavar="HOST", help=server)
     add = partial(parser.add_argument, action="append", default=[])
     add("--join", type=Path, metavar="FILE", help="another team's invitation, or its reply to ours")
     add("--lost", metavar="NAME", help="shut out the radio that had this row, and keep the row")
@@ -102,7 +105,9 @@ def run(args: Namespace) -> int:
     if source and (stale := changes.superseded(source)):
         notes.append(f"{stale}; if any radio has that revision, provision from there instead")
     key = None if args.clear else fleet_key(source)
-    defaults = _defaults(args, given, earlier)._replace(tag=tag_of(key))
+    old_server = gateways.earlier_server(source)
+    address = _server_address(args, old_server, notes)
+    defaults = _defaults(args, given, earlier)._replace(tag=tag_of(key), has_server=bool(address))
     out = Path(_flag(args, "out", verbatim))
     if out == Path("-"):
         raise InputError("--out -: the cards are several files; name a directory")
@@ -119,18 +124,22 @@ def run(args: Namespace) -> int:
         key_notes.append("the keys are new; to add radios to a fleet in use, give --keys-from")
     notes += [*key_notes, f"{out} holds the fleet's keys; keep it, and keep it secret"] * bool(key)
     posts, post_notes = _posts(args, members, defaults, source, past.lost)
-    write_cards(args.roster, plan, posts, out, source, partial(_progress, len(members)))
+    server = gateways.plan_server(plan, address, past) if address else None
+    write_cards(args.roster, plan, posts, server, out, source, partial(_progress, len(members)))
     after = read_cards(out) if earlier.cards else {}
     news, visits = list(changes.changes(earlier.cards, after)), changes.visits(earlier.cards, after)
     if source:
         changes.mark_superseded(source, out, plan.version.revision)
-    notes += [*post_notes, *_advice(defaults, members)]
+    notes += [*post_notes, *_advice(defaults, members), *gateways.advice(plan, posts, out)]
+    server_news = list(gateways.server_news(old_server, out))
     links, link_lines = _links(posts, members, keyed=bool(keys))
     if args.json:
         radios = [{k: v for k, v in m._asdict().items() if k != "media"} for m in members]
         report = {"ok": True, "out": out, "radios": radios, "groups": groups, "notes": notes}
         report["key_ids"] = {name: list(map(str, own)) for name, own in keys.items()}
         report |= {"posts": links, "changes": news, "cards_to_write": visits}
+        report["gateways"] = {n: own.id for n, own in server.gateways.items()} if server else {}
+        report["server_steps"] = server_news
         report["revision"] = plan.version.revision if key else None
         print(json.dumps(report, default=str))
         return 0
@@ -145,6 +154,7 @@ def run(args: Namespace) -> int:
             f"group {name}: {address}, {f'key {keys[name][0]}' if keys else 'in clear'}"
             for name, address in sorted(groups.items())
         ),
+        *(f"gateway {n}: {own.id}" for n, own in (server.gateways if server else {}).items()),
         *link_lines,
         *(f"note: {note}" for note in notes),
         *news,
@@ -154,8 +164,20 @@ def run(args: Namespace) -> int:
         lines.append(f"Run `offnet update {out / update.FILE}` on any one radio of the fleet.")
     if visits or not after:
         lines.append(f"Copy {out / 'NAME' / FOLDER} to the top of each card's boot partition.")
-    print(*map(printable, lines), sep="\n")
+    print(*map(printable, lines + server_news), sep="\n")
     return 0
+
+
+def _server_address(
+    args: Namespace, before: ServerSettings | None, notes: list[str]
+) -> tuple[str, int] | None:
+    if args.server is None and before:
+        kept = f"{gateway.bracketed(before.host)}:{before.sip_port}"
+        notes.append(f"kept from the earlier cards: --server {kept}")
+        return before.host, before.sip_port
+    if args.server is None or args.server.strip().lower() == gateways.NO_SERVER:
+        return None
+    return _flag(args, "server", gateway.host_and_port)
 
 
 def _visit_lines(visits: dict[str, str]) -> Iterator[str]:

@@ -12,13 +12,12 @@ from ipaddress import ip_address
 from types import MappingProxyType
 from typing import NamedTuple
 
-from cryptography import x509
-
 from offnet.config import roster
 from offnet.config.files import read_toml
 from offnet.config.group import identity
 from offnet.config.table import Table
 from offnet.config.values import boolean, integer, show, verbatim
+from offnet.config.writing import assignments
 
 FILE = "gateway.toml"
 TLS_PORT, PLAIN_PORT = 5061, 5060  # RFC 3261 19.1.2
@@ -67,6 +66,13 @@ def read_gateway(path: str) -> GatewaySettings:
     )
 
 
+def gateway_text(settings: GatewaySettings) -> str:
+    """Of the settings that `offnet provision` makes."""
+    keys = "id", "secret", "server_id", "host", "sip_port", "authority"
+    head = "# For `offnet gateway`. It holds this gateway's secret, so keep it private.\n"
+    return head + assignments({key: getattr(settings, key) for key in keys})
+
+
 def group_id(place: str) -> str:
     """From `Group.place`, which every radio of the group knows and no update changes."""
     return f"sip:group-{place.replace(':', '-')}@offnet.invalid"
@@ -95,8 +101,10 @@ def host(value: object) -> str:
     written = verbatim(value)
     with suppress(ValueError):
         if "%" not in written and "_" not in written:  # a certificate can name neither
-            return roster.host(written).lower().removesuffix(".")
-    raise ValueError("must be an IP address, or a host name in ASCII such as hq.example.org")
+            name = roster.host(written).lower().removesuffix(".")
+            if name not in ("0.0.0.0", "::") and "" not in name.split("."):
+                return name
+    raise ValueError("must be one machine's IP address, or a name in ASCII such as hq.example.org")
 
 
 def host_and_port(value: object, *, plain: bool = False) -> tuple[str, int]:
@@ -134,6 +142,8 @@ def secret(table: Table) -> str:
 
 def certificates(table: Table, key: str) -> str:
     """One or more, as PEM. The error does not quote the value, which may be a misplaced key."""
+    from cryptography import x509  # slow to load, and every boot imports this module
+
     if key not in table:
         raise table.error(key, "missing; copy it from the file that `offnet provision` wrote")
     blocks = _CERTIFICATE.findall(table.get(key, str, ""))

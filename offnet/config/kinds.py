@@ -9,6 +9,8 @@ KINDS = {
     "board": "a board file",
     "media": "a media.toml",
     "web": "a web.toml",
+    "server": "a server.toml",
+    "gateway": "a gateway.toml",
     "network": "a card's network.toml",
     "key": "a key file",
     "roster": "a provisioning roster",
@@ -20,6 +22,8 @@ KINDS = {
 }
 
 _TOP_LEVEL_KEYS = {  # the first kind that matches is taken
+    "server": {"client", "media_port"},
+    "gateway": {"secret", "server_id", "authority"},
     "radio": {"radio", "id", "interface"},  # the last two, if the [radio] heading is missing
     "key": {"key"},
     "board": {"chip", "button", "output"},

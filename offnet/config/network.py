@@ -38,6 +38,7 @@ class Network(NamedTuple):
     hops: int = 1  # the most that lie between two radios
     device: str | None = None  # with batman-adv, the Wi-Fi interface under the radio's interface
     command_post: bool | None = None  # since web.toml leaves the card. None changes nothing
+    gateway: bool = False  # since gateway.toml leaves it too
 
     @property
     def frequency(self) -> int:
@@ -51,8 +52,9 @@ def load_network(path: str) -> Network:
     kind = table.require("kind", choice(*KINDS), '"ad-hoc"')
     reach = table.get("hops", lambda value: hops(value, kind), 1)
     is_post = table.get("command_post", boolean, None)
+    is_gateway = table.get("gateway", boolean, False)
     if kind == "none":
-        return Network(kind, hops=reach, command_post=is_post)
+        return Network(kind, hops=reach, command_post=is_post, gateway=is_gateway)
     if "device" in table and kind != BATMAN:
         raise table.error("device", f'goes only with kind = "{BATMAN}"; remove it')
     usual = Network()
@@ -69,6 +71,7 @@ def load_network(path: str) -> Network:
         hops=reach,
         device=table.require("device", plain_interface, '"wlan0"') if kind == BATMAN else None,
         command_post=is_post,
+        gateway=is_gateway,
     )
 
 

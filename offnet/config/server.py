@@ -6,10 +6,6 @@ from ipaddress import ip_address
 from types import MappingProxyType
 from typing import Literal, NamedTuple, cast, get_args
 
-from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives import serialization
-
 from offnet.config import gateway
 from offnet.config.files import read_toml
 from offnet.config.gateway import PLAIN_PORT, TLS_PORT, group_id, port, sip_uri
@@ -22,9 +18,11 @@ from offnet.config.values import (
     integer,
     list_of,
     show,
+    show_duration,
     suggestion,
     verbatim,
 )
+from offnet.config.writing import assignments, literal
 from offnet.protocol.arbitration.settings import MAX_TRANSMITTERS, Kind, Settings, Timers
 
 FILE = "server.toml"
@@ -96,7 +94,7 @@ def read_server(path: str) -> ServerSettings:
         path=path,
         id=table.get("id", sip_uri, gateway.server_id(host)),
         host=host,
-        listen=table.get("listen", _address, "::" if ":" in host else "0.0.0.0"),
+        listen=table.get("listen", _address, any_address(host)),
         sip_port=sip_port,
         media_port=media_port,
         certificate=certificate,
@@ -107,6 +105,28 @@ def read_server(path: str) -> ServerSettings:
     )
 
 
+def server_text(settings: ServerSettings) -> str:
+    head = "# For `offnet serve`. It holds every client's secret, so keep it private.\n"
+    parts = [head + assignments({key: getattr(settings, key) for key in _KEYS[:-2]})]
+    for group in settings.groups:
+        rules = group.settings
+        values = {key: getattr(group, key) for key in ("id", "place", "kind")}
+        values |= {
+            k: getattr(rules, k) for k in ("max_transmitters", "queueing", "priority_levels")
+        }
+        values["time_limit"] = show_duration(rules.timers.T206 + rules.timers.T207)
+        parts.append(f"[[group]]\n{assignments(values)}")
+        if rules.members is not None:
+            members = {literal(user): priority for user, priority in rules.members.items()}
+            parts.append(f"[group.members]\n{assignments(members)}")
+    clients = (dict(zip(_CLIENT_KEYS, client, strict=True)) for client in settings.clients)
+    return "\n".join(parts + [f"[[client]]\n{assignments(client)}" for client in clients])
+
+
+def any_address(host: str) -> str:
+    return "::" if ":" in host else "0.0.0.0"
+
+
 def _address(value: object) -> str:
     try:
         return str(ip_address(verbatim(value).strip("[]")))
@@ -115,6 +135,10 @@ def _address(value: object) -> str:
 
 
 def _private_key(table: Table, certificate: str) -> str:
+    from cryptography import x509  # slow to load, and every boot imports this module
+    from cryptography.exceptions import UnsupportedAlgorithm
+    from cryptography.hazmat.primitives import serialization
+
     text = table.get("private_key", str, "").strip() + "\n"
     form = serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
     with suppress(ValueError, TypeError, UnsupportedAlgorithm):  # no error may quote it

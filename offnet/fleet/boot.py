@@ -6,10 +6,11 @@ import re
 import shutil
 import tempfile
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from offnet.config import Config, ConfigError, load, web
+from offnet.config import Config, ConfigError, gateway, load, server, web
 from offnet.config.files import read_text
 from offnet.config.keyfile import service_gid
 from offnet.config.network import FILE as NETWORK_FILE
@@ -96,6 +97,8 @@ def check_card(card: Path) -> tuple[Config, Network, list[str]]:
         raise bad_media
     absent = [path.name for path in paths if path.name not in keys.keys() & on_card]
     interface, network = read_link(card)
+    if network.gateway and gateway.FILE not in keys:
+        absent.append(gateway.FILE)
     _check_viewers(card, interface, network)
     return config, network, absent
 
@@ -107,13 +110,12 @@ def _check_viewers(folder: Path, interface: str, network: Network) -> None:
 
 
 def _key_files(files: dict[str, bytes]) -> list[str]:
-    """The web page's secrets leave the card as keys do."""
     keys = [
         name
         for name, data in files.items()
         if name not in (RADIO_FILE, update.FILE) and _KEY.search(data)
     ]
-    return keys + [web.FILE] * (web.FILE in files)
+    return keys + [name for name in delivery.OWN_SECRETS if name in files]
 
 
 def _explain_absence(places: list[Path], root: Path) -> None:
@@ -168,7 +170,7 @@ def _read_card(card: Path) -> dict[str, bytes]:
             raise ConfigError(str(card / f"{name}.txt"), "the editor added .txt; take it off")
     # macOS leaves a binary ._name beside each file that it copies.
     names = {RADIO_FILE, NETWORK_FILE, *(path.name for path in card.glob("[!.]*.toml"))}
-    paths = {name: card / name for name in sorted(names)}
+    paths = {name: card / name for name in sorted(names - {server.FILE})}
     for path in card.glob("[!.]*.toml.txt"):  # as Notepad saves a new file
         if paths.setdefault(path.stem, path) != path:
             say(f"{path.name} is not used, since there is {path.stem}")
@@ -229,13 +231,16 @@ def _plan(
     secret = _key_files(files)
     files = {name: data for name, data in files.items() if name not in secret}
     _store({name: data for name, data in files.items() if name != MEDIA_FILE}, {}, trial)
-    config, is_post = load_without_keys(trial / RADIO_FILE), read_link(trial)[1].command_post
+    config, network = load_without_keys(trial / RADIO_FILE), read_link(trial)[1]
+    is_post = network.command_post
     paths = list(map(Path, config.key_files))
     named = [path.name for path in paths if path.parent == trial]
     arrived = delivery.delivered(card, secret + named)
     listed = {*files, *named}
     if is_post or (is_post is None and web.FILE in {*arrived, *delivery.provisioned(etc)}):
         listed.add(web.FILE)
+    if network.gateway:
+        listed.add(gateway.FILE)
     is_new_radio = delivery.is_another_radios(etc, config.radio.id)
     removed = delivery.stale(etc, listed, is_new_radio=is_new_radio)
     kept = {path.name for path in etc.glob("*")}.difference(removed)
@@ -245,6 +250,12 @@ def _plan(
     ]
     if is_post and web.FILE not in {*secrets, *kept}:
         notes.append(f"this command post is off, since it has no {web.FILE} of its own")
+    if network.gateway and gateway.FILE not in {*secrets, *kept}:
+        notes.append(f"this gateway is off, since it has no {gateway.FILE} of its own")
+    elif network.gateway and not find_spec("offnet.network"):
+        notes.append("this gateway is off; put the package offnet-network in this folder")
+    if (card / server.FILE).exists():
+        notes.append(f"{server.FILE} holds every gateway's secret; take it off this card")
     retired = delivery.stored_links(etc) if web.FILE in removed else []
     if web.FILE in secrets:
         text, replaced = delivery.keep_links_withdrawn(

@@ -6,8 +6,9 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from offnet.config import ConfigError, load, storage, web
+from offnet.config import ConfigError, gateway, load, storage, web
 from offnet.config import radio as radio_config
 from offnet.config.files import read_text
 from offnet.config.keyfile import key_text
@@ -15,7 +16,7 @@ from offnet.config.network import BATMAN, WIFI, Network
 from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.timers import PRESETS
 from offnet.config.values import has_password, show_duration
-from offnet.config.writing import literal
+from offnet.config.writing import assignments, literal
 from offnet.errors import InputError, OffnetError
 from offnet.fleet.earlier import OWN_BOARD, SHARED
 from offnet.fleet.keys import FLEET_KEY, RADIO_KEY, own_copy
@@ -29,6 +30,9 @@ from offnet.protocol.keys import Key
 from offnet.text import show_bit_rate
 from offnet.wire import update
 
+if TYPE_CHECKING:  # every boot imports this module, and X.509 is slow to load
+    from offnet.fleet.gateways import ServerPlan
+
 RADIO_FILE = radio_config.FILE
 FLEET_FILE = "fleet.csv"
 MESH_INTERFACE = "bat0"
@@ -40,6 +44,7 @@ def write_cards(
     roster: str,
     plan: Plan,
     posts: Mapping[str, web.WebSettings],
+    network: "ServerPlan | None",
     out: Path,
     earlier: Path | None,
     progress: Callable[[int], None],
@@ -59,10 +64,14 @@ def write_cards(
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".offnet-", dir=target.parent) as scratch:
             draft = Path(scratch, "cards")
-            secret = plan.key or posts or any(has_password(str(m.media)) for m in members)
+            secret = (
+                plan.key or posts or network or any(has_password(str(m.media)) for m in members)
+            )
             draft.mkdir(0o700 if secret else 0o777)
             if plan.key:
                 _write_secrets(plan, plan.key, draft, earlier)
+            if network:
+                network.write(draft, roster)
             for count, member in enumerate(members, 1):
                 folder = draft / member.name / FOLDER
                 _write_card(member, plan, folder, draft)
@@ -71,6 +80,8 @@ def write_cards(
                     _write(folder / MEDIA_FILE, lines)
                 if member.is_post:
                     storage.create(folder / web.FILE, web.web_text(posts[member.name]))
+                if network and (own := network.gateways.get(member.name)):
+                    storage.create(folder / gateway.FILE, gateway.gateway_text(own))
                 _check(folder / RADIO_FILE, roster, member)
                 progress(count)
             _write(draft / FLEET_FILE, _fleet_file(members, defaults))
@@ -176,9 +187,7 @@ def _radio_file(radio: RosterEntry, plan: Plan) -> list[str]:
 
 
 def _table(heading: str, values: Mapping[str, object]) -> str:
-    return f"\n{heading}\n" + "".join(
-        f"{key} = {literal(value)}\n" for key, value in values.items()
-    )
+    return f"\n{heading}\n{assignments(values)}"
 
 
 def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:
@@ -199,6 +208,8 @@ def _network_file(radio: RosterEntry, defaults: Defaults) -> Iterator[str]:
     if network.kind == BATMAN:
         yield f"device = {literal(radio.interface)}"
     yield f"command_post = {literal(radio.is_post)}"
+    if radio.is_gateway and defaults.has_server:
+        yield "gateway = true"
 
 
 def _fleet_file(members: Sequence[RosterEntry], defaults: Defaults) -> Iterator[str]:

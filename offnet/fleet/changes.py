@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.config import Config, web
-from offnet.config.network import FILE as NETWORK_FILE
+from offnet.config import Config, gateway, web
 from offnet.fleet.earlier import OWN_BOARD, Card
 from offnet.fleet.keys import RADIO_KEY
 from offnet.media.settings import FILE as MEDIA_FILE
@@ -14,9 +13,9 @@ SUPERSEDED = "out-of-date.txt"  # in an output from which a later one was made
 
 _ONLY_BY_CARD = {
     RADIO_KEY: "a key of its own",
-    NETWORK_FILE: "its network, which could cut it off",
     MEDIA_FILE: "its devices",
     web.FILE: "its command post",
+    gateway.FILE: "its gateway",
     OWN_BOARD: "its board",
 }
 
@@ -50,6 +49,8 @@ def visits(before: Mapping[str, Card], after: Mapping[str, Card]) -> dict[str, s
         needs = [
             what for file, what in _ONLY_BY_CARD.items() if _text(old, file) != _text(new, file)
         ]
+        if old.network._replace(gateway=new.network.gateway) != new.network:
+            needs.append("its network, which could cut it off")
         if old.config.radio.interface != new.config.radio.interface:
             needs.append("its interface, which could cut it off")
         if old.config.radio.board != new.config.radio.board:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from offnet.config import ConfigError, storage, web
+from offnet.config import ConfigError, gateway, storage, web
 from offnet.config.files import read_text
 from offnet.config.keyfile import key_text, read_exposed_keys
 from offnet.config.radio import load_without_keys
@@ -17,6 +17,9 @@ from offnet.media.settings import FILE as MEDIA_FILE
 STORED_CAMERA = 'video = "rtsp://stored-on-this-radio.invalid"'
 """Stands on the card for a camera whose URL has a password."""
 
+OWN_SECRETS = {web.FILE: web.read_web, gateway.FILE: gateway.read_gateway}
+"""With their readers. They leave the card as keys do, and never pass to another radio."""
+
 _STORED = ".stored"  # ends the name of a key that is safe elsewhere, and may be half erased
 _IN_MEMORY = ("tmpfs", "ramfs", "overlay")  # a Pi's overlay root forgets all at power-off
 _MOUNTS = Path("/proc/self/mountinfo")
@@ -25,16 +28,17 @@ _CAMERA_LINE = re.compile(r"""(?im)^[^\S\n]*["']?video\b.*""")
 
 def delivered(card: Path, named: list[str]) -> dict[str, bytes]:
     """The card's key files, checked: those that the radio names, and any other *.key."""
-    for stray in (*card.glob("[!.]*.key.txt"), *card.glob(f"{web.FILE}.txt")):
-        raise ConfigError(str(stray), "the editor added .txt; take it off")
+    for stray in (*card.glob("[!.]*.key.txt"), *(card / f"{name}.txt" for name in OWN_SECRETS)):
+        if stray.exists():
+            raise ConfigError(str(stray), "the editor added .txt; take it off")
     paths = {*card.glob("[!.]*.key"), *(card / name for name in named if (card / name).is_file())}
     return {path.name: _checked(path).encode() for path in paths}
 
 
 def _checked(path: Path) -> str:
-    if path.name != web.FILE:
+    if path.name not in OWN_SECRETS:
         return key_text(read_exposed_keys(str(path)))
-    web.read_web(str(path))
+    OWN_SECRETS[path.name](str(path))
     return read_text(str(path), secret=True)
 
 
@@ -92,7 +96,7 @@ def provisioned(etc: Path) -> set[str]:
     with suppress(FileNotFoundError):
         listed = (etc / RECORD).read_text("utf-8", "replace").splitlines()
         return {path.name for path in etc.iterdir() if path.name in listed}
-    return {path.name for pattern in ("*.key", web.FILE) for path in etc.glob(pattern)}
+    return {path.name for pattern in ("*.key", *OWN_SECRETS) for path in etc.glob(pattern)}
 
 
 def record(listed: Collection[str]) -> bytes:
@@ -104,7 +108,7 @@ def stale(etc: Path, listed: Collection[str], *, is_new_radio: bool) -> list[str
     """The stored files that must go before the card's are stored."""
     names = provisioned(etc).difference(listed)
     if is_new_radio:
-        names |= {web.FILE, MEDIA_FILE} if holds_password(etc / MEDIA_FILE) else {web.FILE}
+        names |= {*OWN_SECRETS, MEDIA_FILE} if holds_password(etc / MEDIA_FILE) else {*OWN_SECRETS}
     names |= {name + PREVIOUS for name in names}
     if holds_password(etc / (MEDIA_FILE + PREVIOUS)):
         names.add(MEDIA_FILE + PREVIOUS)

@@ -45,6 +45,7 @@ _OTHER_HEADINGS = {
     "microphone": ("microphone",),
     "speaker": ("speaker",),
     "post": ("command_post",),
+    "gateway": ("gateway",),
 }
 _YES = ("yes", "y", "x", "true", "1")
 _MARKS = (*_HEADINGS["id"], *_HEADINGS["name"], *_HEADINGS["callsign"])
@@ -72,6 +73,7 @@ class Defaults(NamedTuple):
     call_control: bool = False
     gpsd: bool = False
     tag: str = ""  # see `names.user_id`
+    has_server: bool = False
 
 
 class RosterEntry(NamedTuple):
@@ -86,6 +88,7 @@ class RosterEntry(NamedTuple):
     media: Mapping[str, str]  # for media.toml, which may hold a password
     is_post: bool = False  # it serves browsers
     person: str = ""  # what screens call it, if its ID's short name will not do
+    is_gateway: bool = False  # it joins its site to the server
 
 
 def read_roster(
@@ -209,7 +212,19 @@ def _member(row: Row, defaults: Defaults, notes: list[str], *, by_callsign: bool
         media=_media(row, usual, notes),
         is_post=_cell(row, "post", _yes_or_no, False),
         person="" if label.casefold() == short_name(user).casefold() else label,
+        is_gateway=_is_gateway(row, defaults, notes),
     )
+
+
+def _is_gateway(row: Row, defaults: Defaults, notes: list[str]) -> bool:
+    """With no server, a bad cell is only noted: the column may hold a router's address."""
+    try:
+        return _cell(row, "gateway", _yes_or_no, False)
+    except ConfigError as error:
+        if defaults.has_server:
+            raise
+        notes.append(f"ignored: {str(error).removeprefix(f'{row.path}: ')}")
+        return False
 
 
 def _row_groups(row: Row) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from offnet.config.files import ConfigError, read_text
 from offnet.config.kinds import KINDS, toml_kind
 from offnet.config.network import FILE as NETWORK_FILE
 from offnet.config.sheet import has_columns
+from offnet.config.table import fold
 from offnet.fleet.cards import RADIO_FILE
 from offnet.fleet.problems import FOLDER
 from offnet.fleet.roster import has_header
@@ -22,6 +23,8 @@ from offnet.fleet.roster import has_header
 _BY_NAME = {
     "media.toml": "media",
     "web.toml": "web",
+    "server.toml": "server",
+    "gateway.toml": "gateway",
     NETWORK_FILE: "network",
     "*.toml": "radio",
     "*.key": "key",
@@ -63,6 +66,8 @@ def _text_kind(path: str, text: str, by_name: str | None) -> str | None:
         return "record"
     keys = list(_top_level_keys(text))
     kind = toml_kind(keys)
+    if kind in ("radio", "web") and "host" in map(fold, keys) and "radio" not in map(fold, keys):
+        kind = by_name if by_name == "gateway" else "server"  # it lacks its most telling keys
     if kind != "radio" and _KEY_LINE.search(text):
         return "key"  # only that reader never quotes the file in an error
     if kind:

@@ -11,9 +11,12 @@ from offnet.cli.check.report import CheckReport
 from offnet.client.wording import key_roles
 from offnet.config import ConfigError, roster
 from offnet.config.board import board_path, load_board
+from offnet.config.gateway import read_gateway
 from offnet.config.keyfile import read_keys
 from offnet.config.network import WIFI, Network, load_network
+from offnet.config.server import read_server
 from offnet.config.table import Table
+from offnet.config.values import show_duration
 from offnet.config.web import read_web
 from offnet.fleet.boot import check_card
 from offnet.fleet.changes import superseded
@@ -33,6 +36,7 @@ _ANY_FLEET = Defaults(
     queueing=False,
     allow_anyway=True,
 )
+_PLAIN = "plain = true, so anyone on the path can read and forge signalling"
 
 
 def _board(path: str) -> CheckReport:
@@ -67,7 +71,7 @@ def _network_summary(network: Network) -> str:
     wifi = f" {network.name}, channel {network.channel}" if network.kind in WIFI else ""
     address = f", address {network.address}" if network.address else ""
     hops = f", {network.hops} hops" if network.hops > 1 else ""
-    return f"network {network.kind}{wifi}{address}{hops}"
+    return f"network {network.kind}{wifi}{address}{hops}{', gateway' if network.gateway else ''}"
 
 
 def _key(path: str) -> CheckReport:
@@ -110,6 +114,43 @@ def _web(path: str) -> CheckReport:
     return CheckReport([f"listens on {listen}"], {"listen": listen})
 
 
+def _server(path: str) -> CheckReport:
+    server = read_server(path)
+    ports = f"SIP port {server.sip_port}, media port {server.media_port}"
+    lines = [f"server {server.id} at {server.host}, listening on {server.listen}, {ports}"]
+    for group in server.groups:
+        rules = group.settings
+        lines.append(
+            f"group {group.id}: {group.kind}, at most {rules.max_transmitters} on air for "
+            f"{show_duration(rules.timers.T206 + rules.timers.T207)}, "
+            f"{'queueing' if rules.queueing else 'no queueing'}, "
+            f"members listed {len(rules.members or ())}"
+        )
+    lines += [
+        f"{'gateway' if client.is_gateway else 'client'} {client.id}: "
+        f"priority {client.priority}, in {', '.join(client.groups) or 'no group'}"
+        for client in server.clients
+    ]
+    details: dict[str, object] = {
+        key: getattr(server, key) for key in ("id", "host", "listen", "sip_port", "media_port")
+    }
+    details["groups"] = [group.id for group in server.groups]
+    details["clients"] = [client.id for client in server.clients]
+    warnings = [_PLAIN] if server.plain else []
+    if not server.clients:
+        warnings.append("it has no [[client]], so nobody can connect")
+    return CheckReport(lines, details, warnings)
+
+
+def _gateway(path: str) -> CheckReport:
+    own = read_gateway(path)
+    line = f"gateway {own.id} to {own.server_id} at {own.host}, port {own.sip_port}"
+    lines = [line + (f", through {own.proxy[0]}, port {own.proxy[1]}" if own.proxy else "")]
+    lines += [f"group {place}: {name}" for place, name in own.groups.items()]
+    details = {key: getattr(own, key) for key in ("id", "server_id", "host", "sip_port", "proxy")}
+    return CheckReport(lines, details, [_PLAIN] if own.plain else [])
+
+
 def _card(path: str) -> CheckReport:
     lines, cards, notes, fleet = [], [], [], {}
     for folder in card_folders(Path(path)) or [Path(path)]:
@@ -135,6 +176,8 @@ READERS: dict[str, Callable[[str], CheckReport]] = {
     "board": _board,
     "media": _media,
     "web": _web,
+    "server": _server,
+    "gateway": _gateway,
     "network": _network,
     "key": _key,
     "roster": _roster,

@@ -35,7 +35,9 @@ def build(
         files.copy(base, unpack, image)
         target = system.examine(image, str(base))
         package = packages.choose(package, target.architecture)
-        ours = [package, packages.tools_beside(package)] if tools else [package]
+        ours = [package, packages.beside(package, "offnet-network", target.architecture)]
+        if tools:
+            ours.append(packages.beside(package, "offnet-tools", "all"))
         host.require_root()
         host.require_emulator(target.architecture)
         say(f"Fetching what {package.name} needs on {target.release}")

@@ -50,10 +50,10 @@ def choose(package: Path | None, wanted: str) -> Path:
     return package
 
 
-def tools_beside(package: Path) -> Path:
-    if not (tools := package.with_name(f"offnet-tools_{__version__}_all.deb")).is_file():
-        raise InputError(f"{tools.name} is not beside {package}; `make deb` builds both")
-    return tools
+def beside(package: Path, name: str, built_for: str) -> Path:
+    if not (other := package.with_name(f"{name}_{__version__}_{built_for}.deb")).is_file():
+        raise InputError(f"{other.name} is not beside {package}; `make deb` builds both")
+    return other
 
 
 def sources(release: str) -> list[str]:
