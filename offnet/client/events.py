@@ -87,6 +87,10 @@ class LinkChanged(Envelope, types.Link):
     event: Literal["link"]
 
 
+class NetworkChanged(Envelope, types.Network):
+    event: Literal["network"]
+
+
 class AlertChanged(Envelope):
     event: Literal["alert"]
     state: str
@@ -175,6 +179,7 @@ Event = (
     | Mismatch
     | OutputChanged
     | LinkChanged
+    | NetworkChanged
     | AlertChanged
     | Confirmed
     | AlarmChanged

@@ -27,6 +27,8 @@ _FIXES = {  # for the daemon's own warnings
 def figures(group: Group) -> Iterator[tuple[str, str]]:
     """Labels and texts. Each text starts with its main figure, since a screen may cut it."""
     quality, link_rate = group["quality"], group["link_rate"]
+    if (network := group["network"]) and network["connected"]:
+        yield "server", f"reached, through {network['gateway']}"
     if quality:
         use = quality["channel_use"]
         share = f"{use / link_rate:.0%} of {show_bit_rate(link_rate)}, " if link_rate else ""

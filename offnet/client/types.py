@@ -148,6 +148,13 @@ class Calls(TypedDict):
     push_request: PushRequest | None
 
 
+class Network(TypedDict):
+    connected: bool
+    gateway: str | None
+    reason: str | None
+    unheard: bool  # this radio is on the air, and the other sites do not get it
+
+
 class Team(TypedDict):
     alert: Alert | None
     alarms: list[Alarm]
@@ -176,10 +183,12 @@ class Session(Calls, Team):
     peers: list[HeardRadio]
     twins: list[str | None]
     hidden_talkers: list[str | None]
+    network: Network | None
 
 
 class Protection(TypedDict):
     key_ids: list[str]
+    retired: list[str]
     last_accepted: float | None
     last_refused: float | None
 
@@ -277,6 +286,7 @@ class Status(TypedDict):
     media: Media
     gpsd: str | None
     volume: int
+    configured_at: float
     date: float
     date_source: str | None
     storage_fault: str | None

@@ -90,6 +90,8 @@ def _news(event: events.Event) -> str | None:
             return f"{event['received_by'][-1]} has the message: {content(event)}"
         case "message":
             return f"message {parties(event)}: {content(event)}"
+        case "network":
+            return network(event)
         case "position":
             return f"{event['id']} is {position(event['position'])}"
     return None
@@ -206,6 +208,14 @@ def span(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
 
 
+def network(state: types.Network) -> str:
+    if state["unheard"]:
+        return "THE OTHER SITES DO NOT HEAR YOU"
+    if state["connected"]:
+        return "the server is reached"
+    return f"the other sites are OUT OF REACH: {state['reason'] or 'no server'}"
+
+
 def own_alert(alert: types.Alert) -> str:
     return f"your emergency alert is on; received by {_some(alert['received_by']) or 'NOBODY yet'}"
 
@@ -299,6 +309,8 @@ def status_rows(group: types.Session, answer: str = _ANSWER) -> Iterator[tuple[s
     yield from (("alarm", alarm(each)) for each in group["alarms"])
     if alert := group["alert"]:
         yield "alert", own_alert(alert)
+    if (state := group["network"]) and (state["unheard"] or not state["connected"]):
+        yield "network", network(state)
     yield from call_rows(group, answer)
 
 

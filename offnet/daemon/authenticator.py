@@ -105,7 +105,12 @@ class SenderAuthenticator:
     def status(self, now: float) -> types.Protection:
         accepted, refused = (None if at is None else now - at for at in self.protection.verdicts)
         key_ids = [str(key) for key in self._keys.values()]
-        return {"key_ids": key_ids, "last_accepted": accepted, "last_refused": refused}
+        return {
+            "key_ids": key_ids,
+            "retired": [f"{key_id:08x}" for key_id in self.retired],
+            "last_accepted": accepted,
+            "last_refused": refused,
+        }
 
 
 class Authenticators:

@@ -13,17 +13,16 @@ from offnet.daemon import core
 from offnet.daemon.adapter import GroupAdapter
 from offnet.daemon.authenticator import Authenticators, SenderAuthenticator
 from offnet.daemon.group_sockets import GroupSockets
-from offnet.daemon.health import date_source
 from offnet.daemon.inbox import source_of
 from offnet.daemon.link import LinkWatch
 from offnet.daemon.log import Log
 from offnet.daemon.plain_port import PlainPort
 from offnet.daemon.reactor import Reactor, earliest
-from offnet.daemon.saved import StateFile
 from offnet.errors import SetupError
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.dialled import own_ports
 from offnet.protocol.facts import Health
+from offnet.protocol.radio import Radio
 from offnet.protocol.session import Datagram, Route
 from offnet.protocol.snapshot import GroupSnapshot
 from offnet.wire import monp
@@ -44,6 +43,7 @@ class RadioDriver:
 
     def __init__(
         self,
+        radio: Radio,
         config: Config,
         reactor: Reactor,
         links: LinkWatch,
@@ -56,8 +56,7 @@ class RadioDriver:
         self._reactor, self._links, self._log = reactor, links, log
         self._on_change, self._on_event, self._health = on_change, on_event, health
         self._health_checks = Allowance(1, 1.0)
-        self.state_file = StateFile(config, log)
-        self.radio = self.state_file.new_radio(time.time(), date_source(time.time()))
+        self.radio = radio
         self.adapters: dict[str, GroupAdapter] = {}  # in the order of the radio's groups
         self._authenticators = Authenticators()
         reactor.watch(links.fileno(), self._follow_link, True, False)
@@ -159,7 +158,6 @@ class RadioDriver:
         self._on_change()
         if events := self.radio.take_events():
             self._publish(events)
-        self.state_file.store(self.radio.saved)
         for adapter in stale:
             self._publish(adapter.follow_media(now, is_selected=adapter.group.name == selected))
             self.radio.set_loss(adapter.group.name, adapter.quality.loss)
@@ -245,9 +243,9 @@ class RadioDriver:
     def _prepare_for(self, message: monp.Message) -> None:
         if isinstance(message, monp.SetupRequest | monp.PrivatePushRequest):
             self.note_ports_in_use()
-        elif isinstance(message, monp.RollCall | monp.Query) and self._health_checks.take(
-            time.monotonic()
-        ):
+        elif isinstance(
+            message, monp.RollCall | monp.Query | monp.Relayed
+        ) and self._health_checks.take(time.monotonic()):
             self.radio.set_health(self._health())
 
     def _try_ports(self, config: Config, new: list[Group]) -> None:

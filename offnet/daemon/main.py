@@ -27,6 +27,7 @@ from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.media_router import MediaRouter
 from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor, earliest
+from offnet.daemon.saved import StateFile
 from offnet.daemon.supervisor import Supervisor, take_priority
 from offnet.daemon.users import allowed_users
 from offnet.errors import RefusalError, SetupError
@@ -78,11 +79,20 @@ class Daemon:
         config = self._with_updates(config)
         self._gpsd = Gpsd(self._reactor)
         self._gpsd.use(config.radio.gpsd)
-        self._driver = driver = RadioDriver(
-            config, self._reactor, links, log, self._refresh_media, self._publish, self._health
+        self._state_file = resources.enter_context(closing(StateFile(config, log)))
+        self._radio = radio = self._state_file.new_radio(
+            time.time(), health.date_source(time.time())
         )
-        self._radio = driver.radio
-        resources.callback(driver.state_file.close)
+        self._driver = driver = RadioDriver(
+            radio,
+            config,
+            self._reactor,
+            links,
+            log,
+            self._refresh_media,
+            self._publish,
+            self._health,
+        )
         self._media = MediaRouter(self._reactor, driver, LimitedLog(log))
         resources.callback(self._media.server.close)
         self._allow_users()
@@ -113,6 +123,7 @@ class Daemon:
         """Inputs come before timers: an answer that has arrived beats its time-out."""
         self._take_input(earliest(self._reactor.deadline, limit))
         self._reactor.run_due()
+        self._state_file.store(self._radio.saved)
         now = time.monotonic()
         if self._panel:
             self._panel.refresh(self._media.broken)
@@ -201,9 +212,10 @@ class Daemon:
             "media": self._media.status(),
             "gpsd": self._gpsd.status(),
             "volume": self._radio.volume,
+            "configured_at": self._configured_at,
             "date": self._radio.date(now),
             "date_source": self._radio.date_source,
-            "storage_fault": self._driver.state_file.fault,
+            "storage_fault": self._state_file.fault,
             "fleet": self._updater.status() if self._updater else None,
             "names": self._radio.names,
             "position": self._radio.position(now),
@@ -280,6 +292,7 @@ class Daemon:
 
     def _configure(self, config: Config) -> None:
         self._driver.configure(config)
+        self._configured_at = time.monotonic()
         self._gpsd.use(config.radio.gpsd)
         self._fit_board()
         if self._updater:

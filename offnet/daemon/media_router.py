@@ -73,7 +73,6 @@ class MediaRouter:
         radio, now = self._driver.radio, time.monotonic()
         if (message := radio.unread_message(now)) and message["message_id"] in read:
             radio.mark_read(now, message["message_id"])
-            self._driver.state_file.store(radio.saved)
         self._route()
 
     def _route(self) -> None:

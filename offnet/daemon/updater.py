@@ -20,24 +20,35 @@ from offnet.wire import MalformedError, update
 _BACKGROUND = 8  # the DSCP CS1, so that speech goes first
 
 
+def stored_updates(card: Config) -> tuple[Updates, update.Version]:
+    """They hold the latest update that is on the disk. The version is that of the card itself."""
+    fleet = card.fleet
+    assert fleet
+    assert fleet.key
+    updates, versions = Updates(os.urandom, fleet.public_key, fleet.key.secret, fleet.revision), []
+    beside = os.path.join(os.path.dirname(card.path), update.FILE)
+    for path in beside, state_path(card.path, "update"):
+        with suppress(OSError, MalformedError), open(path, "rb") as file:
+            for piece in update.split(file.read(update.MAX_PIECES * update.PIECE_SIZE)):
+                updates.take_piece(time.monotonic(), piece)
+        versions.append(updates.opened.version)
+    return updates, versions[0]
+
+
 class Updater:
     """For a radio whose `card` names a fleet. `pending` is a configuration to apply."""
 
     def __init__(self, card: Config, reactor: Reactor, log: Log) -> None:
         assert card.fleet
-        assert card.fleet.key
         self.fleet, self._card, self._reactor, self._log = card.fleet, card, reactor, log
-        key, revision = card.fleet.key.secret, card.fleet.revision
-        self._updates = updates = Updates(os.urandom, card.fleet.public_key, key, revision)
+        updates, self._of_card = stored_updates(card)
+        self._updates = updates
         self._path = state_path(card.path, "update")
         self._air: Endpoint | None = None
         self._fault: str | None = None
         self._storage_fault: str | None = None
         self._writer: threading.Thread | None = None
 
-        self._read(os.path.join(os.path.dirname(card.path), update.FILE))
-        self._of_card = updates.opened.version
-        self._read(self._path)
         self._stored = updates.opened.version
         self._in_force: dict[str, Group] = {}  # by place
         with (
@@ -137,11 +148,6 @@ class Updater:
             self._stored, self._storage_fault = opened.version, None
         except OSError as error:
             self._storage_fault = f"the update would not outlast a restart: {error.strerror}"
-
-    def _read(self, path: str) -> None:
-        with suppress(OSError, MalformedError), open(path, "rb") as file:
-            for piece in update.split(file.read(update.MAX_PIECES * update.PIECE_SIZE)):
-                self._updates.take_piece(time.monotonic(), piece)
 
     def _configuration(self, in_use: Config) -> Config:
         opened, config, self._fault = self._updates.opened, self._card, None

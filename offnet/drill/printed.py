@@ -90,6 +90,7 @@ class Printed:
         priority: int | None = None,
         call_type: CallType = CallType.NORMAL,
         _anyway: bool = False,
+        _far_talker: str | None = None,
     ) -> None:
         """The text has no procedure for `anyway`, so it is ignored."""
         self._now = now

@@ -40,6 +40,7 @@ def page_state(status: Status, now: float, raised: Mapping[str, float]) -> Json:
         "time_left": next((each["time_left"] for each in groups if each["transmitting"]), None),
         "talking": sorted(display_name(user, names) for user in talking),
         "link": _link(group),
+        "network": _network(group, status),
         "link_up": group["link"]["up"],
         "faults": [_named(text, status) for text in _faults(group)],
         "queue": _queue(group, status),
@@ -143,6 +144,15 @@ def _link(group: Group) -> str:
     if quality["loss"] is not None:
         parts.append(f"{quality['loss']:.0%} lost, {quality['unrepaired']} packets not repaired")
     return ", ".join(parts) + (f" ({quality['age']:.0f} s ago)" if quality["age"] > 5 else "")
+
+
+def _network(group: Group, status: Status) -> str:
+    """Empty while all is well."""
+    state = group["network"]
+    if not state or (state["connected"] and not state["unheard"]):
+        return ""
+    text = _named(wording.network(state), status)
+    return text[0].upper() + text[1:]
 
 
 def _faults(group: Group) -> list[str]:

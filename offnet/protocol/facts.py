@@ -58,6 +58,7 @@ class Facts:
         self.health = Health()
         self.in_alert = self.others_in_emergency = False
         self.in_private_call = self.selected_is_keyed = self.has_keyed_group = False
+        self.network_tone: str | None = None  # the latest
         self.ports_in_use: Collection[int] = ()  # on this machine
         self.date_source: str | None = None  # None while the date may be days or years behind
         self._date_at_zero = 0.0  # Unix seconds. No timer depends on it

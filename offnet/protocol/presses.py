@@ -9,6 +9,7 @@ class Press(NamedTuple):
     priority: int | None = None  # None asks for the group's own
     call_type: CallType = CallType.NORMAL
     anyway: bool = False
+    far_talker: str | None = None  # a gateway presses for a user at another site
 
 
 class Presses:

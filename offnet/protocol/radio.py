@@ -24,7 +24,7 @@ from offnet.json_types import Json
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.arbitration import CallType, Medium, Participant
 from offnet.protocol.arbitration.events import TransmitterStopped
-from offnet.protocol.arbitration.messages import names_its_sender
+from offnet.protocol.arbitration.messages import is_about_its_sender, names_its_sender
 from offnet.protocol.calls import private_call
 from offnet.protocol.calls.private_call import CallMedia, Mode
 from offnet.protocol.dialled import as_group
@@ -202,7 +202,7 @@ class Radio:
         An emergency also raises the alert, which outlasts the press.
         """
         session = self._named(group)
-        if press.call_type is CallType.EMERGENCY:
+        if press.call_type is CallType.EMERGENCY and not press.far_talker:
             session = self._group(group)  # it is never for a private call alone
             self._raise_alert(now, session, everywhere=True, by_press=True)
         session.press(now, press, source)
@@ -408,7 +408,8 @@ class Radio:
         (session := self._sessions[group]).receive(now, messages, source)
         team, context = self._team, session.calls.context
         for message in filter(names_its_sender, messages):
-            if isinstance(user := message.get(wire.Field.USER_ID), str):
+            user = is_about_its_sender(message) and message.get(wire.Field.FAR_TALKER)
+            if (user := user or message.get(wire.Field.USER_ID)) and user not in session.gateways:
                 team.heard(now, context, user)
                 if _asks_for_emergency(message) and context in team.roll_calls:
                     team.at(now).alarms.emergency_heard(context, user, is_on_air=False)
@@ -416,10 +417,18 @@ class Radio:
 
     def receive_carried(self, now: float, group: str, message: monp.Message, source: str) -> None:
         """A call message on the group's control port."""
+        if isinstance(message, monp.Relayed):
+            far = monp.team_message(message.payload)
+            if not far or self._facts.user in far.speakers:
+                return
+            message = far
         session, named = self._sessions[group], getattr(message, "group", None)
         if session is self._dialled:
             for each in self._configured:
                 each.calls.at(now).private_call.heard_peer()
+        elif isinstance(message, monp.GatewayState):
+            session.gateways.heard(now, message)
+            self._team.roll.records.pop(message.sender, None)  # a gateway is nobody to account for
         elif named is None or session.calls.context.is_our_group(named):
             session.calls.receive(now, message, source)
             self._team.receive(now, session.calls.context, message, source)
@@ -440,8 +449,8 @@ class Radio:
         """A stream was heard. Report its first packet, then one each `media_interval`."""
         (session := self._sessions[group]).media(now, medium, ssrc, source)
         for peer in session.participant.transmitters:
-            if peer.user and ssrc in (peer.video_ssrc, peer.audio_ssrc):
-                self._team.heard(now, session.calls.context, peer.user)
+            if peer.talker and ssrc in (peer.video_ssrc, peer.audio_ssrc):
+                self._team.heard(now, session.calls.context, peer.talker)
         self._settle(now, session)
 
     def collision(self, now: float, group: str, ssrc: int, source: str) -> None:

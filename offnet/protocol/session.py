@@ -12,6 +12,7 @@ from offnet.protocol.arbitration import CallType, Kind, Medium, Participant, Pee
 from offnet.protocol.calls.context import CallSettled, PushToGroup, Report, Send, YieldToEmergency
 from offnet.protocol.calls.control import CallControl
 from offnet.protocol.facts import Facts
+from offnet.protocol.gateways import Gateways
 from offnet.protocol.hidden_talkers import HiddenTalkers
 from offnet.protocol.outbox import Outbox
 from offnet.protocol.presses import Press, Presses
@@ -89,6 +90,7 @@ class GroupSession:
         self.group, self.name, self.participant = group, group.name, participant
         self.calls = CallControl(group, facts, other_ports)
         self.presses = Presses()
+        self.gateways = Gateways(self.calls.context)
         self.slots = Slots(group)
         self.link: types.Link | None = None  # until it is first reported
         self.dialled: tuple[sdp.Media, sdp.Media] | None = None  # the peer's media, and ours
@@ -272,6 +274,8 @@ class GroupSession:
         """Pass the results of arbitration and of call control to each other until both rest."""
         while self._follow_arbitration(now) or self._carry_out(now) or self._follow_call(now):
             pass
+        if self.gateways.follow(now, is_on_air=self._is_on_air):
+            self._carry_out(now)
         if self.slots.count:
             self._events += self.slots.follow(self.participant.transmitters)
         self._snapshot = None
@@ -337,6 +341,7 @@ class GroupSession:
                 if pinned
                 else None,
                 participant.media_interval,
+                self._outage is None,
             )
         return self._snapshot
 
@@ -351,6 +356,7 @@ class GroupSession:
         peers: list[types.HeardRadio] = [
             {"id": user, "source": source, "age": now - peer.last_heard}
             for (user, source), peer in heard.items()
+            if user not in self.gateways
         ]
         mismatches: list[types.Mismatch] = [
             {"id": user, "setting": setting, "ours": getattr(group.settings, setting)}
@@ -373,13 +379,14 @@ class GroupSession:
             "pinned": self.slots.pinned,
             "queue_position": participant.queue_position,
             "queue": [
-                {"id": p.user, "priority": p.rank.priority, "call_type": p.rank.call_type.label}
+                {"id": p.talker, "priority": p.rank.priority, "call_type": p.rank.call_type.label}
                 for p in participant.queue
             ],
             "mismatches": mismatches[:MAX_PEERS_SHOWN],
             "peers": peers[:MAX_PEERS_SHOWN],
             "twins": twins[:MAX_PEERS_SHOWN],
             "hidden_talkers": self._hidden.users(now),
+            "network": self.gateways.status,
             **self.calls.status(),
             **team,
         }
@@ -394,7 +401,10 @@ class GroupSession:
 
     def _as_talker(self, peer: Peer) -> Talker:
         ssrcs, slot = (peer.video_ssrc, peer.audio_ssrc), self.slots.taken.get(peer)
-        return Talker(id(peer), peer.user, peer.rank, peer.anyway, peer.source, *ssrcs, slot)
+        claim = peer.talker, peer.rank, peer.anyway
+        return Talker(
+            id(peer), *claim, peer.source, *ssrcs, slot, bool(peer.far_talker), peer.since
+        )
 
     def _as_published(self, event: events.Event) -> Event:
         values = {"event": events.NAMES[type(event)], **event._asdict()}

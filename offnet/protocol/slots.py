@@ -35,7 +35,7 @@ class Slots:
     def follow(self, transmitters: list[Peer]) -> list[OutputChanged]:
         """`transmitters` come best first. Returns an event for each slot that changed."""
         self.taken = {peer: slot for peer, slot in self.taken.items() if peer in transmitters}
-        chosen = next((p for p in transmitters if answers_to(p.user, self.pinned)), None)
+        chosen = next((p for p in transmitters if answers_to(p.talker, self.pinned)), None)
         if chosen and self._whole == 1 and transmitters[0].rank.call_type > chosen.rank.call_type:
             chosen = None  # a forgotten pin must not hide an emergency
         if chosen:
@@ -46,7 +46,7 @@ class Slots:
         for peer in transmitters:
             if self.taken.get(peer, -1) >= self._whole:
                 self._promote(peer, chosen)
-        before, self._told = self._told, {s: (peer, peer.user) for peer, s in self.taken.items()}
+        before, self._told = self._told, {s: (peer, peer.talker) for peer, s in self.taken.items()}
         return [self._event(s) for s in range(self.count) if before.get(s) != self._told.get(s)]
 
     def _place(self, peer: Peer, chosen: Peer | None) -> None:

@@ -20,6 +20,8 @@ class Talker(NamedTuple):
     video_ssrc: int | None
     audio_ssrc: int | None
     slot: int | None  # an index into the group's `video_out` and `audio_out`
+    is_far: bool = False  # it comes through a gateway
+    since: float = 0.0  # when it was granted, or first heard
 
     @property
     def streams(self) -> list[Stream]:
@@ -48,6 +50,7 @@ class GroupSnapshot(NamedTuple):
     talkers: tuple[Talker, ...]  # the highest rank first
     pinned: int | None  # the key of the talker whom the user has chosen to see
     media_interval: float  # how often to report each stream that is heard
+    is_linked: bool = True  # it can send
 
     @property
     def name(self) -> str:

@@ -34,6 +34,7 @@ class Field(Enum):
     # offnet's own. 9.1.4 has a receiver ignore a field that it does not know.
     PRESS_NUMBER = 128, "Press Number", "offnet", values.UINT16
     TICKET = 129, "Ticket", "offnet", values.UINT16
+    FAR_TALKER = 130, "Far Talker", "offnet", values.URI
 
     def __init__(self, number: int, title: str, clause: str, coding: values.Coding) -> None:
         self.id = number

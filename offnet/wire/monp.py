@@ -1,7 +1,8 @@
 """Call control messages: TS 24.281 clause 17, in the carrier and formats of TS 24.379 annex I.
 
 MONP is the standard's name for this protocol. It also carries short data (TS 24.282 15.1.7 and
-15.1.8). offnet adds a roll call, position reports, and optional elements that other radios skip.
+15.1.8). offnet adds a roll call, position reports, a gateway's messages, and optional elements
+that other radios skip.
 """
 
 from collections.abc import Iterator
@@ -126,6 +127,9 @@ ELEMENTS = {
     "faults": Element("Faults", "text", MAX_FAULTS, 0x7D),
     "answers": Element("Challenges answered", "octets", 0, 0x7E),
     "heard": Element("Digests of the users heard", "octets", 0, 0x7F),
+    "unheard": Element("Digests of the talkers that do not cross", "octets", 0, 0x66),
+    "connected": Element("Reaches the server", "flag", 0, 0xF4),
+    "standing_by": Element("Stands by", "flag", 0, 0xF5),
     "one_press": Element("Ends with the press", "flag", 0, 0xF0),
     "in_alert": Element("Has raised an alert", "flag", 0, 0xF1),
     "by_press": Element("Raised by an emergency press", "flag", 0, 0xF2),
@@ -166,6 +170,8 @@ class Type(Enum):
     QUERY = 0xF2, "Query"
     CALL_ALIVE = 0xF3, "Call Alive"
     POSITION_REPORT = 0xF4, "Position Report"
+    GATEWAY_STATE = 0xF5, "Gateway State"
+    RELAYED = 0xF6, "Relayed Message"
 
     def __init__(self, code: int, title: str) -> None:
         self.code, self.title, self.is_standard = code, title, code < 0xF0
@@ -446,6 +452,21 @@ class PositionReport(Message, of_type=Type.POSITION_REPORT, sent_by="sender"):
     date: bytes | None = None
 
 
+class GatewayState(Message, of_type=Type.GATEWAY_STATE, sent_by="sender"):
+    sender: str
+    connected: bool = False
+    standing_by: bool = False
+    faults: str | None = None  # why it is not connected
+    unheard: bytes | None = None
+
+
+class Relayed(Message, of_type=Type.RELAYED, sent_by="sender"):
+    """A gateway repeats a message of the team from another site."""
+
+    sender: str
+    payload: bytes | None = None
+
+
 class SdsMessage(Message, of_type=Type.SDS_MESSAGE, sent_by="sender"):
     sent_time: int
     payloads: int
@@ -473,6 +494,29 @@ class SdsNotification(Message, of_type=Type.SDS_NOTIFICATION, sent_by="sender"):
     message_id: int
     sender: str
     application: int | None = None
+
+
+OfTheTeam = (
+    Alert
+    | AlertAck
+    | AlertCancel
+    | AlertCancelAck
+    | RollCall
+    | RollCallAnswer
+    | Query
+    | PositionReport
+    | SdsMessage
+    | SdsNotification
+)
+"""Those that are about people and not calls. They cross between sites."""
+
+
+def team_message(data: bytes | None) -> OfTheTeam | None:
+    try:
+        message = decode(data or b"")
+    except MalformedError:
+        return None
+    return message if isinstance(message, OfTheTeam) else None
 
 
 def encode(message: Message) -> bytes:

@@ -1,5 +1,6 @@
 """Buttons and lights around a real adapter on loopback. The panel is a stand-in."""
 
+import os
 import time
 
 import pytest
@@ -15,6 +16,7 @@ from offnet.daemon.panel_controller import PanelController
 from offnet.daemon.reactor import Reactor
 from offnet.protocol.arbitration import CallType
 from offnet.protocol.presses import Press
+from offnet.protocol.radio import Radio
 from offnet.wire import monp
 from tests.support.waiting import until
 
@@ -23,8 +25,9 @@ class Rig:
     def __init__(self, config, own):
         loop, links = own(Loop()), own(LinkWatch())
         self.lights, self.keyed, self.refusals, self._ended = Lights(), None, 0, set()
-        self.driver = RadioDriver(config, Reactor(loop), links, Log(None), bool, bool)
-        own(self.driver.state_file)
+        self.driver = RadioDriver(
+            Radio(os.urandom, drains=True), config, Reactor(loop), links, Log(None), bool, bool
+        )
         self.driver.configure(config)
         self.radio, self.config, self.loop = self.driver.radio, config, loop
         self.controller = PanelController(

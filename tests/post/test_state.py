@@ -73,3 +73,11 @@ def test_a_track_grows_only_with_movement_and_is_bounded(status):
     assert (len(tracks[DOG]), tracks[DOG][-1][0] > 54.07) == (MAX_TRACK, True)
     status["groups"][0]["roll"] = []
     assert extend_tracks(tracks, status) == {}
+
+
+def test_a_lost_server_is_a_notice(status):
+    network = {"connected": True, "gateway": DOG, "reason": None, "unheard": False}
+    status["groups"][0]["network"] = network
+    assert page_state(status, 0, {})["network"] == ""
+    network |= {"connected": False, "reason": "no answer"}
+    assert page_state(status, 0, {})["network"] == "The other sites are OUT OF REACH: no answer"

@@ -72,7 +72,7 @@ def test_field_octets(field, value, octets):
 
 
 def test_tables_cover_clause_9_2():
-    assert [field.id for field in Field] == [*range(24), 128, 129]
+    assert [field.id for field in Field] == [*range(24), 128, 129, 130]
     subtypes = {
         name: [t.subtype for t in MessageType if t.app_name == name]
         for name in (b"MCV0", b"MCV1", b"MCV2")

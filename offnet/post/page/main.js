@@ -40,6 +40,7 @@ function draw() {
   setText(byId("idle"), state.calls[0]?.text ?? (talking ? `On the air: ${talking}` : "Nobody is talking"));
   setChildren(byId("calls"), state.calls.map(callNotice));
   setNotice("own-alert", state.alert);
+  setNotice("network", state.network);
   byId("waiting").hidden = !state.queue.length;
   setChildren(byId("queue"), state.queue.map((name) => element("li", name)));
   setChildren(byId("notes"), [...state.faults, ...warnings()].map((text) => element("li", text)));

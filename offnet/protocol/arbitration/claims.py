@@ -57,6 +57,7 @@ class Claim:
         self.rank = LOWEST
         self.ticket: int | None = None  # a later press gets a higher one, with its first answer
         self.position: int | None = None  # in the queue, as it was last told
+        self.far_talker: str | None = None  # at another site, if this is a gateway's claim
         self.is_foreign = False  # another make, whose messages carry no claim
 
     @property
@@ -76,14 +77,15 @@ class Claim:
         return self.rank.call_type is CallType.EMERGENCY
 
     @property
-    def precedence(self) -> tuple[Rank, bool, float, int]:
+    def precedence(self) -> tuple[Rank, bool, bool, float, int]:
         """The one order: rank (7.2.1.2), a slot already held, the ticket, and SSRC (7.2.3.7.11).
 
-        Another make need not obey Revoked, so on the air it comes before its equals.
+        A far talker comes before its equals, since the server has given it a slot already. So does
+        another make that is on the air, since it need not obey Revoked.
         """
         has_slot = self.phase in _IN_SLOT
         ticket = 0 if has_slot and self.is_foreign else self.ticket or inf
-        return self.rank, has_slot, -ticket, self.ssrc or 0
+        return self.rank, bool(self.far_talker), has_slot, -ticket, self.ssrc or 0
 
 
 C = TypeVar("C", bound=Claim)
@@ -93,7 +95,7 @@ def decide(claims: Iterable[C], settings: Settings) -> list[C]:
     """Those that may transmit, in order."""
     if settings.kind is Kind.BROADCAST:  # 7.2.3.2.9: beside its talker, only an emergency starts
         claims = list(claims)
-        talker = max(claims, key=lambda claim: (claim.has_slot, claim.precedence), default=None)
+        talker = max(claims, key=lambda c: (c.precedence[1:3], c.precedence), default=None)
         claims = [c for c in claims if c.has_slot or c.is_emergency or c is talker]
     return nlargest(settings.max_transmitters, claims, key=lambda claim: claim.precedence)
 
@@ -128,6 +130,11 @@ class Peer(Claim):
 
         self.differs = frozenset[str]()  # the settings in which it differs from this radio
         self.duplicate_id = False  # it uses this radio's ID
+
+    @property
+    def talker(self) -> str | None:
+        """Whose voice it carries."""
+        return self.far_talker or self.user
 
     @property
     def name(self) -> Name:

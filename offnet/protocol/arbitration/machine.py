@@ -171,9 +171,8 @@ class Machine:
         name = peer.name if peer else Name(me.user_id, me.audio_ssrc, me.video_ssrc)
         if not peer and kind in (MessageType.RELEASE, MessageType.ARBITRATION_RELEASE):
             return ControlMessage(kind, name, press=claim.press, **more)
-        return ControlMessage(
-            kind, name, claim.rank, press=claim.press, ticket=claim.ticket, **more
-        )
+        stated = ControlMessage(kind, name, claim.rank, press=claim.press, **more)
+        return stated._replace(ticket=claim.ticket, far_talker=claim.far_talker)
 
     def send(self, *items: ControlMessage) -> None:
         flags = messages.BROADCAST if self.settings.kind is Kind.BROADCAST else 0

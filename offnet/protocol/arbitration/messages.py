@@ -55,6 +55,7 @@ class ControlMessage(NamedTuple):
     position: int | None = None  # the subject's, in the queue
     press: int | None = None  # the subject's; 0 if it is not known. Other makes send none
     ticket: int | None = None
+    far_talker: str | None = None  # for whom the subject speaks
 
 
 def names_its_sender(message: Message) -> bool:
@@ -101,6 +102,7 @@ def read(message: Message) -> ControlMessage:
         info.position if info and info.position != _NOT_QUEUED else None,
         head.get(Field.PRESS_NUMBER),
         head.get(Field.TICKET),
+        head.get(Field.FAR_TALKER),
     )
 
 
@@ -132,6 +134,7 @@ def write(control: ControlMessage, me: Identity, sequence: int, flags: int) -> M
         (Field.VIDEO_SSRC, subject.video_ssrc),
         (Field.PRESS_NUMBER, control.press),
         (Field.TICKET, control.ticket),
+        (Field.FAR_TALKER, control.far_talker),
     )
     message = Message(kind, me.ssrc, fields)
     # A radio left out for lack of room will send the new arbitrator a request of its own.

@@ -66,8 +66,10 @@ class Participant:
         priority: int | None = None,
         call_type: CallType = CallType.NORMAL,
         anyway: bool = False,
+        far_talker: str | None = None,
     ) -> None:
         self._request_anyway(anyway=anyway)
+        self._m.own.far_talker = far_talker
         self._run(now, Input.PRESS, self._rank(priority, call_type))
 
     def release(self, now: float, reason: str = "released") -> None:
@@ -239,7 +241,7 @@ class Participant:
 
     def _rank(self, priority: int | None, call_type: CallType) -> Rank:
         asked = Rank(call_type, self.settings.priority if priority is None else priority)
-        return effective(asked, self.identity.user_id, self.settings)
+        return effective(asked, self._m.own.far_talker or self.identity.user_id, self.settings)
 
     def _is_in_order(self, sender: Peer, sequence: int | None) -> bool:
         """A message counts as lost if a later one from the same radio has arrived first."""

@@ -116,7 +116,7 @@ def update_list(m: Machine) -> None:
         ends.append(end)
         rank = peer.rank
         news = events.TransmitterStarted(
-            peer.user, rank.priority, rank.call_type.label, peer.anyway
+            peer.talker, rank.priority, rank.call_type.label, peer.anyway
         )
         if news != reported:
             m.transmitters[peer] = news
@@ -181,7 +181,9 @@ def _note_claim(m: Machine, peer: Peer, message: ControlMessage) -> None:
     peer.press, peer.ticket = message.press or peer.press, message.ticket or peer.ticket
     if message.rank:
         peer.stated_rank = message.rank
-        peer.rank = effective(message.rank, peer.user, m.settings)
+        if message.press:  # another make returns none of our fields
+            peer.far_talker = message.far_talker
+        peer.rank = effective(message.rank, peer.talker, m.settings)
 
 
 def _forget_claim(peer: Peer) -> None:

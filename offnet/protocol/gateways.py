@@ -1,0 +1,64 @@
+"""What a radio knows of the way to the other sites, from its group's gateways."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from offnet.protocol.calls.context import Context, is_among, remember
+from offnet.wire import monp
+
+if TYPE_CHECKING:
+    from offnet.client import types
+
+SILENCE = 5.0  # seconds after which a gateway counts as gone. It speaks twice a second
+MAX_GATEWAYS = 16
+
+_AFTER_GO_AHEAD = 0.5  # seconds, so that a talker can tell the two tones apart
+
+
+class Gateways:
+    """For one group. `status` is None until one is heard."""
+
+    def __init__(self, context: Context) -> None:
+        self._c = context
+        self.status: types.Network | None = None
+        self._heard: dict[str, tuple[monp.GatewayState, float]] = {}  # each with its expiry
+        self._tell_at = inf  # from then on, this radio's talker is told if it is not heard
+
+    def __contains__(self, user: object) -> bool:
+        return user in self._heard
+
+    def heard(self, now: float, state: monp.GatewayState) -> None:
+        remember(self._heard, state.sender, (state, now + SILENCE), MAX_GATEWAYS)
+
+    def follow(self, now: float, *, is_on_air: bool) -> bool:
+        """After each input. True if it has reported a change."""
+        if not self._heard:
+            return False
+        c, live = self._c, [each for each in self._heard.values() if each[1] > now]
+        states = [state for state, _ in live]
+        best = max(states, key=lambda s: (s.connected, not s.standing_by, s.sender), default=None)
+        self._tell_at = min(self._tell_at, now + _AFTER_GO_AHEAD) if is_on_air else inf
+        is_carried = best and best.connected and not is_among(c.user, best.unheard or b"")
+        status: types.Network = {
+            "connected": bool(best and best.connected),
+            "gateway": best.sender if best else None,
+            "reason": best.faults if best else "no gateway is heard",
+            "unheard": now >= self._tell_at and not is_carried,
+        }
+        if times := [at for at in (self._tell_at, *(at for _, at in live)) if now < at < inf]:
+            c.now = now
+            c.start("Gateway", min(times) - now, lambda: None)  # any input leads here again
+        before, self.status = self.status, status
+        if status == before:
+            return False
+        c.report({"event": "network", **c.envelope, **status})
+        if before and before["connected"] != status["connected"]:
+            tone = "network_back" if status["connected"] else "network_lost"
+            if c.facts.network_tone != tone:  # once for all of the radio's groups
+                c.facts.network_tone = tone
+                c.report({"event": "tone", "tone": tone})
+        elif status["unheard"] and not (before and before["unheard"]):
+            c.report({"event": "tone", "tone": "unheard"})
+        return True
