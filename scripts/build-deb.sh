@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: build-deb.sh [ARCH...]
-# Cross-compiles dist/offnet_VERSION_ARCH.deb, by default for arm64 and amd64, and offnet-tools.
+# Cross-compiles offnet and offnet-network into dist/, by default for arm64 and amd64, and offnet-tools.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 (($#)) || set -- arm64 amd64
@@ -33,7 +33,7 @@ END
         CC="$triplet-gcc --sysroot=$sysroot -I$sysroot/usr/include/python3.11" \
         dpkg-buildpackage --host-arch "$arch" --build=binary --no-sign --no-check-builddeps \
         --no-pre-clean) >"$work/log" 2>&1 || { cat "$work/log" >&2; exit 1; }
-    mv "$work/offnet_${version}_$arch.deb" "$work/offnet-tools_${version}_all.deb" dist/
-    echo "dist/offnet_${version}_$arch.deb"
+    mv "$work"/offnet{,-network}_"${version}_$arch.deb" "$work/offnet-tools_${version}_all.deb" dist/
+    printf '%s\n' dist/offnet{,-network}_"${version}_$arch.deb"
 done
 echo "dist/offnet-tools_${version}_all.deb"

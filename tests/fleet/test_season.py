@@ -195,15 +195,18 @@ def test_a_package_on_the_card_is_installed_once_and_again_after_a_power_cut(tmp
     (status := root / "var/lib/dpkg/status").parent.mkdir(parents=True)
     status.touch()
 
-    def boot_with(version):
-        (tree := tmp_path / version / "DEBIAN").mkdir(parents=True, exist_ok=True)
-        head = f"Package: offnet\nVersion: {version}\nArchitecture: all\n"
+    def put(name, version):
+        (tree := tmp_path / name / version / "DEBIAN").mkdir(parents=True, exist_ok=True)
+        head = f"Package: {name}\nVersion: {version}\nArchitecture: all\n"
         (tree / "control").write_text(f"{head}Maintainer: a\nDescription: b\n")
-        (tree.parent / "version").write_text(version)
-        subprocess.run(["dpkg-deb", "-b", tree.parent, card_folder / "offnet.deb"], check=True)
+        (tree.parent / name).write_text(version)
+        subprocess.run(["dpkg-deb", "-b", tree.parent, card_folder / f"{name}.deb"], check=True)
+
+    def boot_with(version):
+        put("offnet", version)
         environment = os.environ | {"DPKG_ROOT": str(root), "DPKG_FORCE": "not-root,bad-path"}
         subprocess.run([Path(__file__).parents[2] / "debian/upgrade"], env=environment, check=True)
-        return (root / "version").read_text(), (card_folder / "upgrade.txt").exists()
+        return (root / "offnet").read_text(), (card_folder / "upgrade.txt").exists()
 
     assert [boot_with(v) for v in ("1", "2", "1", "2")] == [
         ("1", False),
@@ -212,5 +215,10 @@ def test_a_package_on_the_card_is_installed_once_and_again_after_a_power_cut(tmp
         ("2", False),
     ]
     status.write_text(status.read_text().replace("ok installed", "reinstreq half-installed"))
-    (root / "version").write_text("half")
+    (root / "offnet").write_text("half")
     assert boot_with("2") == ("2", False)
+    put("offnet-network", "2")
+    assert [boot_with("2"), boot_with("3")] == [("2", False), ("2", True)]
+    assert "Put offnet-network 3 beside it" in (card_folder / "upgrade.txt").read_text()
+    put("offnet-network", "3")
+    assert boot_with("3") == ("3", False)
