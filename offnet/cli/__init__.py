@@ -82,6 +82,7 @@ _PACKAGES = {
         ("offnet.drill", "jinja2", "openpyxl", "scapy", "shtab"),
         "install the Debian package offnet-tools, or offnet with pip",
     ),
+    "offnet.network": "install the Debian package offnet-network, or offnet with pip",
     **dict.fromkeys(
         ("aiohttp", "aiortc", "av", "segno"),
         "install python3-aiohttp, python3-aiortc and python3-segno, or run `make setup-web`",

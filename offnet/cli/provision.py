@@ -15,7 +15,7 @@ from offnet.config.server import ServerSettings
 from offnet.config.timers import PRESETS, suitable_timers
 from offnet.config.values import bit_rate, choice, duration, has_password, integer, show, verbatim
 from offnet.errors import InputError
-from offnet.fleet import changes, gateways, link_settings, sharing
+from offnet.fleet import changes, link_settings, sharing
 from offnet.fleet.cards import write_cards
 from offnet.fleet.earlier import PreviousOutput, read_cards, read_previous_output
 from offnet.fleet.keys import fleet_key, tag_of
@@ -40,6 +40,7 @@ T = TypeVar("T")
 
 _USUAL = network.Network()
 _MESH_HOPS = 3
+_NO_SERVER = "none"
 _PROGRESS_STEP = 100  # cards
 _FLAGS = (
     ("--out", "DIR", "cards", "a new or empty directory"),
@@ -80,7 +81,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
     viewers = f"where a command post makes a network for phones, or {NO_NETWORK} (default: wlan1)"
     parser.add_argument("--viewers", metavar="INTERFACE", help=viewers)
-    server = f"where gateways find `offnet serve`, as HOST or HOST:PORT; or {gateways.NO_SERVER}"
+    server = f"where gateways find `offnet serve`, as HOST or HOST:PORT; or {_NO_SERVER}"
     parser.add_argument("--server", metavar="HOST", help=server)
     add = partial(parser.add_argument, action="append", default=[])
     add("--join", type=Path, metavar="FILE", help="another team's invitation, or its reply to ours")
@@ -94,6 +95,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from offnet.fleet import gateways
+
     source = None if args.keys_from is None else Path(_flag(args, "keys_from", verbatim))
     earlier = read_previous_output(source)
     if args.network in network.WIFI and earlier.flags.get("network") not in network.WIFI:
@@ -175,7 +178,7 @@ def _server_address(
         kept = f"{gateway.bracketed(before.host)}:{before.sip_port}"
         notes.append(f"kept from the earlier cards: --server {kept}")
         return before.host, before.sip_port
-    if args.server is None or args.server.strip().lower() == gateways.NO_SERVER:
+    if args.server is None or args.server.strip().lower() == _NO_SERVER:
         return None
     return _flag(args, "server", gateway.host_and_port)
 

@@ -20,8 +20,6 @@ from offnet.fleet.plan import Earlier, GroupPlan, Plan
 from offnet.fleet.roster import RosterEntry
 from offnet.protocol.arbitration.settings import Kind
 
-NO_SERVER = "none"
-
 _MAX_ID = 255  # octets (9.2.3.8)
 
 
