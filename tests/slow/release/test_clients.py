@@ -26,9 +26,11 @@ def test_the_library(old, new, network, new_radio, new_group, tmp_path):
         medic = new_group("medic", audio_out=[5204])
         brief = new_group("brief", timers={"T206": "100ms", "T207": "100ms", "T230": "300ms"})
         mixed, duplicate = new_group("mixed"), new_group("duplicate")
-        here = [{"host": host, "program": daemon.program} for host in hosts]
+        alone = new_group("alone", queueing=True, key_file=key_file, video_out=[5304])
+        alerts = {"TFE1": "2s", "TFE2": "500ms"}
+        here = [{"host": host, "program": daemon.program, "timers": alerts} for host in hosts]
         radios = [
-            alpha := new_radio("alpha", fire, medic, brief, mixed, duplicate, **here[0]),
+            alpha := new_radio("alpha", fire, medic, brief, mixed, duplicate, alone, **here[0]),
             new_radio("bravo", fire, medic, mixed | {"queueing": True}, **here[1]),
             new_radio("charlie", duplicate, id=alpha.id, **here[2]),
         ]

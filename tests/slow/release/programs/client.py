@@ -37,7 +37,7 @@ def raises(kind, action):
 
 
 Client(ALPHA).reload()
-note_status("idle", "fire")
+note_status("idle", "alone")  # in a shared group, a radio that starts is heard at once
 assert raises(RequestError, Client(ALPHA, "absent").status)
 assert raises(DaemonError, Client(ALPHA + ".absent").status)
 
@@ -87,6 +87,9 @@ note_status("duplicate", "duplicate")
 
 subprocess.run(["ip", "link", "set", "air0", "down"], check=True)
 expect("link", "fire", up=False)
+# Since 0.2.0, bravo's emergency leaves an alert, so its alarm ends only when bravo is not heard.
+if not any((event["event"], event.get("state")) == ("alarm", "ended") for event in seen):
+    expect("alarm", "fire", state="ended")
 note_status("link down", "fire")
 subprocess.run(["ip", "link", "set", "air0", "up"], check=True)
 expect("link", "fire", up=True)
