@@ -155,7 +155,7 @@ def _radio_file(radio: RosterEntry, plan: Plan) -> list[str]:
     """In parts, so that an update holds each list of members only once."""
     defaults = plan.defaults
     own: dict[str, object] = {"id": radio.id, "interface": _interface(radio, defaults)}
-    own["multicast_loop"] = False
+    own["multicast_loop"] = radio.is_gateway  # its gateway must hear it
     rate = defaults.link_rate and show_bit_rate(defaults.link_rate)
     own |= {
         k: v for k, v in (("link_rate", rate), ("gpsd", defaults.gpsd), ("board", radio.board)) if v
