@@ -81,4 +81,8 @@ sources=$(find native setup.py setup.cfg pyproject.toml requirements.lock \
     \( -name build -o -name tests -o -name __pycache__ \) -prune -o -type f -print0 |
     sort -z | xargs -0 sha256sum | sha256sum)
 compgen -G 'offnet/daemon/core/_native*.so' >/dev/null || rm -f .venv/core.stamp
+# The SIP stack is built once its headers are there.
+if [[ -d /usr/include/sofia-sip-1.12 ]]; then
+    compgen -G 'offnet/network/_sofia*.so' >/dev/null || rm -f .venv/core.stamp
+fi
 step core "$sources $PWD werror=${OFFNET_WERROR:-}" build

@@ -1,0 +1,1 @@
+"""Beyond radio range: the on-network server, and the gateway to it."""

@@ -1,0 +1,71 @@
+"""The control packets between one client and the server, in one call.
+
+They are SRTCP, under a key for each direction that the SDP gave. Beside TS 24.581's messages,
+a gateway and an offnet server exchange APP packets named OFFN, which others never get:
+
+    gateway                               server
+    KEEP_ALIVE, with the last challenge ->
+                                        <- CHALLENGE, if that is not the one for its address
+                                        <- CONFIRMED, if it is. Media now goes there
+"""
+
+from enum import IntEnum
+from struct import Struct
+
+from offnet.wire import srtp
+from offnet.wire.codec import RTCP_APP
+
+KEY_SIZE = srtp.KEY + srtp.SALT
+CHALLENGE_SIZE = 8
+MAX_SITE_DATA = 1300  # octets
+
+_HEADER = Struct("!BBHI4sH")  # RFC 3550 6.7, then the size of the data
+_NAME = b"OFFN"
+
+
+class Signal(IntEnum):
+    KEEP_ALIVE = 0
+    CHALLENGE = 1
+    CONFIRMED = 2
+    SITE_DATA = 3  # for the call's other gateways
+
+
+def write_signal(signal: Signal, ssrc: int, data: bytes) -> bytes:
+    padded = data + bytes(-(_HEADER.size + len(data)) % 4)
+    words = (_HEADER.size + len(padded)) // 4 - 1
+    return _HEADER.pack(0x80 | signal, RTCP_APP, words, ssrc, _NAME, len(data)) + padded
+
+
+def read_signal(packet: bytes) -> tuple[int, bytes] | None:
+    """None for any other packet."""
+    if packet[8:12] != _NAME or len(packet) < _HEADER.size:
+        return None
+    size = min(_HEADER.unpack_from(packet)[-1], MAX_SITE_DATA)
+    return packet[0] & 0x1F, packet[_HEADER.size :][:size]
+
+
+class Protection:
+    """With either key missing it protects nothing, which only `plain` allows."""
+
+    def __init__(self, own: bytes, peer: bytes) -> None:
+        self.is_on = bool(own and peer)
+        if self.is_on:
+            self._own, self._peer = (
+                srtp.Context(k[: srtp.KEY], k[srtp.KEY :]) for k in (own, peer)
+            )
+        self._index, self._window = 0, srtp.ReplayWindow()
+
+    def seal(self, packet: bytes) -> bytes:
+        if not self.is_on:
+            return packet
+        self._index += 1
+        if self._index > srtp.LAST_CONTROL_INDEX:
+            return b""  # the silence ends the call, and the next has new keys
+        return self._own.protect_control(packet, self._index)
+
+    def open(self, packet: bytes) -> bytes | None:
+        """None if it is forged or replayed."""
+        if not self.is_on:
+            return packet
+        opened = self._peer.open_control(packet) if len(packet) >= 12 + srtp.TAG else None
+        return opened if opened and self._window.is_new(srtp.control_index(packet)) else None
