@@ -5,7 +5,7 @@ import openpyxl
 from offnet.cli import main
 from offnet.config import load
 
-_NETWORK = "--network", "static", "--subnet", "192.0.2.0/24", "--interface", "air0"
+NETWORK = "--network", "static", "--subnet", "192.0.2.0/24", "--interface", "air0"
 
 
 def provision(directory, groups, hosts, *flags, out="cards"):
@@ -16,7 +16,7 @@ def provision(directory, groups, hosts, *flags, out="cards"):
         is_post = name == "post"
         book.active.append([name.title(), 5 * is_post, groups[name], host.ipv4, "yes" * is_post])
     book.save(roster := directory / "team.xlsx")
-    assert main(["provision", str(roster), "--out", str(directory / out), *_NETWORK, *flags]) == 0
+    assert main(["provision", str(roster), "--out", str(directory / out), *NETWORK, *flags]) == 0
 
 
 def boot(radio, directory, cards="cards"):

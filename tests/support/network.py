@@ -183,8 +183,8 @@ class Network:
     def switch(self):
         return self._switch
 
-    def host(self, plugged=True):
-        host = Host(self._switch, len(self._hosts) + 1)
+    def host(self, plugged=True, number=None):
+        host = Host(self._switch, number or len(self._hosts) + 1)
         self._hosts.append(host)
         if plugged:
             host.plug()
