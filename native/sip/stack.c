@@ -18,7 +18,6 @@ struct stack;
 #include <sofia-sip/nta.h>
 #include <sofia-sip/nta_tport.h>
 #include <sofia-sip/sip_header.h>
-#include <sofia-sip/sip_util.h>
 #include <sofia-sip/su_log.h>
 #include <sofia-sip/tport.h>
 
@@ -213,7 +212,8 @@ static void ask(struct stack *self, const struct on_sip_header *header, msg_t *m
     sip_t *sip = sip_object(msg);
     bool is_ack = sip->sip_request->rq_method == sip_method_ack;
     nta_outgoing_t *request = NULL;
-    if ((transport || !header->connection) && sip_sanity_check(sip) == 0) {
+    bool is_whole = sip->sip_from && sip->sip_to && sip->sip_call_id && sip->sip_cseq;
+    if (is_whole && (transport || !header->connection)) {
         /* As a user agent it would answer a forked 200 by itself, at any address that it gave. */
         nta_agent_set_params(self->agent, NTATAG_UA(0), TAG_END());
         request = nta_outgoing_mcreate(self->agent, is_ack ? NULL : on_response, self,
@@ -267,17 +267,28 @@ static void discard(void *stream, const char *format, va_list arguments)
     (void)stream, (void)format, (void)arguments;
 }
 
+static bool add_transport(struct stack *self, const char *url, const char *kind, const char *folder)
+{
+    char whole[160];
+    snprintf(whole, sizeof whole, "%s:%s;transport=%s", folder ? "sips" : "sip", url, kind);
+    /* Version 0 lets OpenSSL choose. Dates are not checked: a Pi's clock may be years behind. */
+    return nta_agent_add_tport(self->agent, URL_STRING_MAKE(whole), TPTAG_QUEUESIZE(QUEUE),
+                               TAG_IF(self->peer, TPTAG_PUBLIC(tport_type_client)),
+                               TPTAG_CERTIFICATE(folder), TPTAG_TLS_VERSION(0),
+                               TPTAG_TLS_VERIFY_DATE(0), TPTAG_TLS_VERIFY_DEPTH(2),
+                               TPTAG_TLS_VERIFY_POLICY(TPTLS_VERIFY_SUBJECTS_OUT), TAG_END()) == 0;
+}
+
 static bool start(struct stack *self, const char *url, const char *folder)
 {
-    /* Version 0 lets OpenSSL choose. Dates are not checked: a Pi's clock may be years behind. */
-    self->agent = nta_agent_create(
-        self->root, URL_STRING_MAKE(url), NULL, NULL, NTATAG_UA(1), NTATAG_MERGE_482(0),
-        NTATAG_MAXSIZE(ON_SIP_MAX_MESSAGE), NTATAG_UDP_MTU(ON_SIP_MAX_MESSAGE),
-        NTATAG_TIMER_C(INVITE_MS), NTATAG_TLS_RPORT(1), TPTAG_QUEUESIZE(QUEUE),
-        TAG_IF(self->peer, TPTAG_PUBLIC(tport_type_client)), TPTAG_CERTIFICATE(folder),
-        TPTAG_TLS_VERSION(0), TPTAG_TLS_VERIFY_DATE(0), TPTAG_TLS_VERIFY_DEPTH(2),
-        TPTAG_TLS_VERIFY_POLICY(TPTLS_VERIFY_SUBJECTS_OUT), TAG_END());
-    return self->agent && nta_outgoing_default(self->agent, on_stray, self) &&
+    const url_string_t *no_transport = (void *)-1;
+    self->agent = nta_agent_create(self->root, no_transport, NULL, NULL, NTATAG_UA(1),
+                                   NTATAG_MERGE_482(0), NTATAG_MAXSIZE(ON_SIP_MAX_MESSAGE),
+                                   NTATAG_UDP_MTU(ON_SIP_MAX_MESSAGE), NTATAG_TIMER_C(INVITE_MS),
+                                   NTATAG_TLS_RPORT(1), TAG_END());
+    return self->agent && add_transport(self, url, folder ? "tls" : "tcp", folder) &&
+           (folder || self->peer || add_transport(self, url, "udp", NULL)) &&
+           nta_outgoing_default(self->agent, on_stray, self) &&
            nta_leg_tcreate(self->agent, on_request, self, NTATAG_NO_DIALOG(1), TAG_END());
 }
 
@@ -307,6 +318,8 @@ void on_sip_run(int fd, const char *url, const char *folder, const char *peer)
         su_root_run(self->root);
 
     su_timer_destroy(timer);
+    if (is_started)
+        su_root_unregister(self->root, &wait, on_command, NULL);
     for (size_t i = 0; i < self->count; i++)
         tport_unref(self->connections[i].transport);
     nta_agent_destroy(self->agent);

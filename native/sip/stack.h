@@ -20,7 +20,8 @@ struct on_sip_header {
 
 /* Runs until the other end of `fd`, a blocking SOCK_SEQPACKET socket, is closed.
  *
- * A server has no `peer`, and listens at `url`. A client takes only the transport from `url`.
+ * A server has no `peer`, and listens at `url`, which lacks its scheme. A client does not listen.
  * Its `peer` is the name that the server's certificate must have.
- * `folder` holds cafile.pem, and a server's agent.pem. It is NULL without TLS. */
+ * `folder` holds cafile.pem, and a server's agent.pem. With NULL there is no TLS,
+ * but TCP, and at a server UDP too. */
 void on_sip_run(int fd, const char *url, const char *folder, const char *peer);

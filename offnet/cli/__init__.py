@@ -44,6 +44,10 @@ TASKS = {
         "record": "keep every transmission and event in a folder",
         "report": "make a recording's debrief page",
     },
+    "Reach beyond radio range": {
+        "serve": "run the on-network server that joins sites",
+        "gateway": "join this radio's groups to the server",
+    },
     "See what is happening": {
         "status": "show who is on air in each group",
         "who": "call the roll: who is in range now",
@@ -82,6 +86,7 @@ _PACKAGES = {
         ("offnet.drill", "jinja2", "openpyxl", "scapy", "shtab"),
         "install the Debian package offnet-tools, or offnet with pip",
     ),
+    "offnet.network": "install the Debian package offnet-network, or offnet with pip",
     "offnet.network": "install the Debian package offnet-network, or offnet with pip",
     **dict.fromkeys(
         ("aiohttp", "aiortc", "av", "segno"),

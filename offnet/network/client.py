@@ -416,8 +416,9 @@ class Client:
         if silence >= (SILENCE if call.is_up else SILENCE + PATIENCE):
             port = call.source[1] if call.source else 0
             self._lose(place, f"no answer from the server's UDP port {port}", wait=0)
-            self._ping()
             return
+        if silence > SILENCE / 2:
+            self._ping()
         if call.is_up:
             self._refusals.pop(place, None)
         call.keep_alive()

@@ -38,8 +38,8 @@ class Credentials:
     def headers(self, method: str, uri: str) -> list[sip.Header]:
         headers = []
         for name, (challenge, counter) in self._challenges.items():
-            fields = {
-                key: challenge[key] for key in ("realm", "nonce", "opaque") if key in challenge
+            fields: dict[str, str] = {
+                k: v for k, v in challenge.items() if k in ("realm", "nonce", "opaque")
             }
             fields |= {"username": self._user, "uri": uri, "algorithm": "MD5"}
             if "qop" in challenge:

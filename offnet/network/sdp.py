@@ -19,6 +19,7 @@ AUDIO, VIDEO, CONTROL = "audio", "video", "application"
 _MAX_STREAMS, _MAX_LINES = 8, 24
 _KEEP_ALIVE, _MEDIA_KEY = "a=x-offnet-keep-alive", "a=x-offnet-media-key:"
 _CRYPTO = "AEAD_AES_128_GCM inline:"  # RFC 7714 14.1
+_MEDIA_LINE = re.compile(r"m=(\w{1,20}) (\d{1,5}) ([ -~]{3,100})", re.ASCII)
 _COPIED = re.compile(r"(b=AS|a=(rtpmap|fmtp|ptime|maxptime)):[ -~]{1,200}")
 
 
@@ -96,9 +97,7 @@ def read(parts: Parts) -> Description:
     used: dict[str, str] = {}
     streams = []
     for section in sections:
-        found = re.match(
-            r"m=(\w{1,20}) (\d{1,5}) ([ -~]{3,100})$", section, re.ASCII | re.MULTILINE
-        )
+        found = _MEDIA_LINE.fullmatch(section.partition("\n")[0])
         if not found or int(found[2]) > 65535:
             raise RefusalError(488)
         kind, port, formats = found[1], int(found[2]), found[3]

@@ -142,7 +142,7 @@ class Server:
         return self._agent.take()
 
     def _hear_request(self, request: Message) -> None:
-        handlers = {
+        handlers: dict[str, Callable[[Message, Binding], None]] = {
             "PUBLISH": self._registrar.publish,
             "SUBSCRIBE": self._registrar.subscribe,
             "INVITE": self._hear_invite,

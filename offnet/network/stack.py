@@ -79,18 +79,15 @@ class Stack:
     ) -> "Stack":
         """On TLS, or with no key on TCP and UDP."""
         host = bracketed(_WILDCARDS.get(address[0], address[0]))
-        url = (
-            f"sip:offnet.invalid:{address[1]};maddr={host};transport={'tls' if key else 'udp,tcp'}"
-        )
+        url = f"offnet.invalid:{address[1]};maddr={host}"
         files = {"agent.pem": key + pem, "cafile.pem": pem} if key else {}
         return cls(reactor, owner, url, files, peer="")
 
     @classmethod
     def dial(cls, reactor: Reactor, owner: Owner, peer: str, authority: str) -> "Stack":
-        """It opens no port. `peer` is the name in the certificate. With no authority it uses TCP."""
-        url = f"sip:*:*;transport={'tls' if authority else 'tcp'}"
+        """It opens no port. The certificate must name `peer`. With no authority it uses TCP."""
         files = {"cafile.pem": authority} if authority else {}
-        return cls(reactor, owner, url, files, bracketed(peer))
+        return cls(reactor, owner, "*:*", files, bracketed(peer))
 
     def _run(self, theirs: socket.socket, *texts: str) -> None:
         from offnet.network._sofia import ffi

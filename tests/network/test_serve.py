@@ -1,0 +1,199 @@
+"""The real `offnet serve` and real uplinks, over loopback."""
+
+import os
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+
+import pytest
+
+from offnet.config.gateway import group_id
+from offnet.daemon import core
+from offnet.daemon.reactor import Reactor, earliest
+from offnet.fleet import authority
+from offnet.network import sip
+from offnet.network.client import Client
+from offnet.network.uplink import Uplink
+from offnet.protocol.arbitration import Rank
+from tests.network.virtual import CHAT, PREARRANGED, PSI, gateway_settings, rtp, secret, user
+from tests.support.ports import Ports
+from tests.support.waiting import PATIENCE, until
+
+FLEET = authority.new_authority()
+
+
+class Bench:
+    def __init__(self, folder, host="127.0.0.1", plain=False, certified=None):
+        self.host, self.plain, self.process = host, plain, None
+        self.file, self._log = folder / "server.toml", folder / "server.log"
+        self._ports = Ports()
+        self.sip_port, self.media_port = self._ports(), self._ports()
+        self.certified = certified or authority.issue(FLEET, host)
+        self.reactor, self.uplinks = Reactor(core.Loop()), []
+        self.write("north", "south")
+
+    def write(self, *names):
+        lines = [
+            f'id = "{PSI}"\nhost = "{self.host}"\nlisten = "{self.host}"',
+            f"sip_port = {self.sip_port}\nmedia_port = {self.media_port}",
+            f"plain = {str(self.plain).lower()}",
+            f'certificate = """{self.certified.certificate_text}"""',
+            f'private_key = """{self.certified.key_text}"""',
+            f'[[group]]\nplace = "{CHAT}"',
+            f'[[group]]\nplace = "{PREARRANGED}"\nkind = "prearranged"',
+        ]
+        for name in names:
+            lines.append(f'[[client]]\nid = "{user(name)}"\nsecret = "{secret(name)}"')
+            lines.append(f"gateway = true\ngroups = {[group_id(CHAT), group_id(PREARRANGED)]}")
+        self.file.touch(0o600)
+        self.file.write_text("\n".join(lines))
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def launch(self):
+        with self._log.open("w") as log:
+            command = [sys.executable, "-m", "offnet", "serve", self.file]
+            self.process = subprocess.Popen(command, stderr=log)
+
+    def start(self):
+        self.launch()
+        until(lambda: "serving" in self.log or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log
+        return self
+
+    def stop(self, how=signal.SIGKILL):
+        self.process.send_signal(how)
+        return self.process.wait(PATIENCE)
+
+    def gateway(self, name, *places, **changes):
+        usual = {"host": self.host, "sip_port": self.sip_port, "plain": self.plain}
+        settings = gateway_settings(name, authority=FLEET.certificate_text, **usual | changes)
+        client = Client(settings, os.urandom)
+        self.uplinks.append(Uplink(client, settings, self.reactor, lambda: None))
+        client.set_groups(time.monotonic(), places)
+        return client
+
+    def until(self, condition):
+        def step():
+            for uplink in self.uplinks:
+                uplink.flush()
+            soon = time.monotonic() + 0.005
+            for event in self.reactor.loop.wait(earliest(self.reactor.deadline, soon)):
+                self.reactor.dispatch(event.fd)
+            self.reactor.run_due()
+            return condition()
+
+        return until(step)
+
+    def talk(self, sender, receiver, place=CHAT):
+        self.until(lambda: place in sender.calls and place in receiver.calls)
+        out, into = sender.calls[place], receiver.calls[place]
+        out.participant.request(time.monotonic(), Rank())
+        self.until(lambda: out.participant.own and into.participant.receiving)
+        out.send_media(packet := rtp(out.participant.own.video_ssrc, bytes(1300)))
+        assert self.until(into.take_media) == [packet]
+
+    def close(self):
+        for uplink in self.uplinks:
+            uplink.close()
+        self.reactor.loop.close()
+        self._ports.close()
+        if self.process:
+            self.stop()
+            assert "Traceback" not in self.log, self.log
+
+
+@pytest.fixture
+def bench(own, tmp_path):
+    return lambda **options: own(Bench(tmp_path, **options))
+
+
+def has_ipv6():
+    with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("host", "plain"), [("127.0.0.1", False), ("::1", False), ("127.0.0.1", True)]
+)
+def test_two_gateways_talk_through_it(bench, host, plain):
+    if host == "::1" and not has_ipv6():
+        pytest.skip("this machine has no IPv6")
+    hq = bench(host=host, plain=plain).start()
+    north, south = (hq.gateway(name, CHAT, PREARRANGED) for name in ("north", "south"))
+    hq.talk(north, south)
+    hq.talk(south, north, PREARRANGED)
+    assert hq.stop(signal.SIGTERM) == 0
+
+
+def test_gateways_wait_for_it_and_return_after_it_is_killed(bench):
+    hq = bench()
+    north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
+    hq.until(lambda: "no server answers at 127.0.0.1" in north.fault)
+    hq.start().talk(north, south)
+    hq.stop()
+    hq.until(lambda: not north.calls and not south.calls)
+    hq.start().talk(south, north)
+
+
+def test_sighup_cuts_off_a_removed_gateway_and_survives_a_bad_file(bench):
+    hq = bench().start()
+    north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
+    hq.talk(north, south)
+    call = south.calls[CHAT]
+    hq.file.write_text("host = ")
+    hq.process.send_signal(signal.SIGHUP)
+    hq.until(lambda: "not reloaded" in hq.log)
+    hq.write("south")
+    hq.process.send_signal(signal.SIGHUP)
+    hq.until(lambda: "it was removed" in (north.fault or ""))
+    assert south.calls[CHAT] is call
+    assert not call.participant.receiving
+
+
+@pytest.mark.parametrize("fault", ["authority", "name"])
+def test_a_gateway_refuses_the_wrong_certificate(bench, fault):
+    signer, name = (
+        (FLEET, "127.0.0.2") if fault == "name" else (authority.new_authority(), "127.0.0.1")
+    )
+    hq = bench(certified=authority.issue(signer, name)).start()
+    north = hq.gateway("north", CHAT)
+    hq.until(lambda: "this fleet's authority" in north.fault)
+    assert "registered" not in hq.log
+
+
+def test_it_answers_a_stranger_and_outlives_rubbish(bench):
+    hq = bench().start()
+    context = ssl.create_default_context(cadata=FLEET.certificate_text)
+    head = (
+        f"{{0}} {PSI} SIP/2.0\r\nv: SIP/2.0/TLS a.invalid;branch=z9hG4bK{{0}}\r\n"
+        f"f: <{user('north')}>;tag=1\r\nt: <{PSI}>\r\ni: x\r\nCSeq: 1 {{0}}\r\nl: {{1}}\r\n\r\n"
+    )
+    cases = [("INVITE", 0, 401), ("REFER", 0, 405), ("CANCEL", 0, 481), ("MESSAGE", 20000, 413)]
+    for method, size, status in cases:
+        raw = socket.create_connection((hq.host, hq.sip_port), PATIENCE)
+        with closing(context.wrap_socket(raw, server_hostname=hq.host)) as stranger:
+            stranger.sendall(
+                head.replace("i: x", f"i: {method}").format(method, size).encode() + bytes(size)
+            )
+            assert sip.parse(stranger.recv(4096)).status == status
+    with socket.create_connection((hq.host, hq.sip_port)) as clear:
+        clear.sendall(b"no TLS at all\r\n\r\n")
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        for data in b"", b"\x80", b"\x80\xcc", b"\x80\xcc" + bytes(1400):
+            udp.sendto(data, (hq.host, hq.media_port))
+    hq.talk(hq.gateway("north", CHAT), hq.gateway("south", CHAT))
+
+
+def test_a_port_in_use_is_explained(bench):
+    hq = bench()
+    with socket.create_server((hq.host, hq.sip_port)):
+        hq.launch()
+        assert hq.process.wait(PATIENCE) == 2
+    assert f"port {hq.sip_port}: Address already in use; change listen or sip_port" in hq.log
