@@ -138,6 +138,7 @@ class Arbitrator:
             return True
         if messages.is_after(number, leg.press):
             leg.press = number
+            leg.stop("T3")
             if leg.request and leg.request.number is None:  # it was an implicit request
                 leg.request.number = number
             else:
@@ -166,10 +167,10 @@ class Arbitrator:
         request = leg.request
         if not request or request.phase is Phase.REVOKED or request.talker != talker:
             self._release(leg)
+            leg.stop("T3")
             if leg.member.receive_only and not is_for_help:
                 self._reject(leg, number, Cause(RejectCause.RECEIVE_ONLY))
                 return
-            leg.stop("T3")
             request = leg.request = Request(leg, talker, rank, next(self._tickets))
             request.number, request.wants_acks = number, ack
         elif rank <= request.rank:

@@ -92,7 +92,7 @@ class Distributor:
             case MessageType.RECEPTION_END_REQUEST:  # 6.3.6.4.4, 6.3.7.4.9
                 for stream in named:
                     self._remove(stream, leg)
-                fields = _name(named[0]) if named else _echo(message)
+                fields = _name(named[0]) if named else messages.echo_stream(message)
                 leg.send(MessageType.RECEPTION_END_RESPONSE, fields)
             case MessageType.ACK if messages.acknowledges(
                 message, MessageType.RECEIVE_MEDIA_RESPONSE
@@ -107,7 +107,9 @@ class Distributor:
         stream = max(named, key=lambda s: (leg not in self.streams[s], s.precedence), default=None)
         held = sum(leg in viewers for viewers in self.streams.values())  # C9
         if not stream:
-            leg.send(kind, fields | _echo(message) | {Field.REJECT_CAUSE: _NO_SUCH_STREAM})
+            leg.send(
+                kind, fields | messages.echo_stream(message) | {Field.REJECT_CAUSE: _NO_SUCH_STREAM}
+            )
         elif leg not in self.streams[stream] and held >= timers.C9:
             leg.send(kind, fields | _name(stream) | {Field.REJECT_CAUSE: _TOO_MANY_STREAMS})
         else:
@@ -192,9 +194,3 @@ class Distributor:
 
 def _name(stream: Request) -> Fields:
     return messages.stream_fields(stream.leg.member.user, stream.ssrcs)
-
-
-def _echo(message: Message) -> Fields:
-    return messages.stream_fields(
-        message.get(Field.TRANSMITTING_USER), messages.read_ssrcs(message)
-    )

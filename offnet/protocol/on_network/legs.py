@@ -33,7 +33,7 @@ class Member(NamedTuple):
 
     def allows(self, asked: Rank, talker: str | None, settings: Settings) -> tuple[str, Rank]:
         """6.3.5.4.4: the name and the rank under which a request stands."""
-        if self.talkers is None or talker is None:
+        if self.talkers is None or talker is None or talker == self.user:
             talker, settings = self.user, settings._replace(members={self.user: self.max_priority})
         elif talker in self.talkers:
             settings = settings._replace(members=self.talkers)

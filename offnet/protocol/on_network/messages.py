@@ -59,6 +59,10 @@ def read_ssrcs(message: Message) -> tuple[int, int]:
     return message.get(Field.AUDIO_SSRC) or 0, message.get(Field.VIDEO_SSRC) or 0
 
 
+def echo_stream(message: Message) -> Fields:
+    return stream_fields(message.get(Field.TRANSMITTING_USER), read_ssrcs(message))
+
+
 def is_about(message: Message, user: str | None, ssrcs: tuple[int, int]) -> bool:
     """Whether a message may mean this stream. One that names no stream may mean any."""
     if named := set(read_ssrcs(message)) - {0}:

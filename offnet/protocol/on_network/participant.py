@@ -116,6 +116,11 @@ class Participant:
         """6.2.4.9.3, 6.2.4.9.7, 6.2.4.9.8"""
         self._repeat(MessageType.QUEUE_POSITION_REQUEST, {}, timers.T102, self._time_out)
 
+    def _refresh(self, ask: Callable[[], None]) -> None:
+        """Show the server that we are still here, however often it speaks unasked."""
+        if not self._schedule.is_running("refresh"):
+            self._schedule.start("refresh", timers.REFRESH, ask)
+
     def _time_out(self) -> None:
         self.refusal = NO_ANSWER
         if self.state is State.PENDING_REQUEST:
@@ -141,7 +146,7 @@ class Participant:
             self._permit(rank, ssrcs)
         elif rank.call_type >= self._rank.call_type:  # if not, it crossed our upgrade
             self._permit(max(rank, self.own.rank) if self.own else rank, ssrcs)
-            self._schedule.start(_TIMER, timers.REFRESH, self._ask)
+            self._refresh(self._ask)
 
     def _permit(self, rank: Rank, ssrcs: tuple[int, int]) -> None:
         self._enter(State.HAS_PERMISSION)
@@ -163,7 +168,7 @@ class Participant:
         self.queue_position = (
             info.position if info and info.position < messages.NOT_QUEUED else None
         )
-        self._schedule.start(_TIMER, timers.REFRESH, self._poll)
+        self._refresh(self._poll)
 
     def _revoked(self, message: Message) -> None:
         """6.2.4.5.5"""
@@ -194,8 +199,10 @@ class Participant:
         self._enter(State.HAS_NO_PERMISSION)
 
     def _enter(self, state: State) -> None:
-        self.state, self.own, self.queue_position, self._is_upgrading = state, None, None, False
         self._schedule.stop(_TIMER)
+        if state is not self.state:
+            self._schedule.stop("refresh")
+        self.state, self.own, self.queue_position, self._is_upgrading = state, None, None, False
 
     def _repeat(
         self, kind: MessageType, fields: Fields, waits: Sequence[float], then: Callable[[], None]

@@ -48,33 +48,34 @@ class Receiver:
             case MessageType.IDLE if self._is_latest(message):
                 for stream in list(self._streams.values()):
                     self._forget(stream)
-            case MessageType.END_NOTIFY:  # 6.2.5.3.4
+            case MessageType.END_NOTIFY:
                 self._end_notified(message)
-            case MessageType.RECEIVE_MEDIA_RESPONSE:  # 6.2.5.4.2, 6.2.5.4.5
-                is_granted = message.get(Field.RESULT)
-                for stream in self._named(message, Reception.PENDING_REQUEST)[:1]:
-                    self._enter(stream, Reception.HAS_PERMISSION if is_granted else None)
-            case MessageType.OVERRIDE_NOTIFICATION:  # 6.2.5.5.4
-                for stream in self._named(message, Reception.HAS_PERMISSION):
-                    if message.get(Field.OVERRIDDEN_ID) == stream.sender:
-                        stream.state = Reception.PENDING_RELEASE
-                        self._repeat(stream, MessageType.RECEPTION_END_REQUEST, timers.T104)
             case MessageType.RECEPTION_END_REQUEST:  # 6.2.5.5.5
-                sender, ssrcs = message.get(Field.TRANSMITTING_USER), messages.read_ssrcs(message)
-                self._send(
-                    MessageType.RECEPTION_END_RESPONSE, messages.stream_fields(sender, ssrcs)
-                )
+                self._send(MessageType.RECEPTION_END_RESPONSE, messages.echo_stream(message))
                 for stream in self._named(message):
-                    self._enter(stream)
-            case MessageType.RECEPTION_END_RESPONSE:  # 6.2.5.6.4
-                for stream in self._named(message, Reception.PENDING_RELEASE):
-                    self._enter(stream)
+                    self._enter(stream, Reception.TERMINATED)
+            case _:
+                for stream in self._named(message):
+                    self._answered(stream, message)
+
+    def _answered(self, stream: _Stream, message: Message) -> None:
+        match stream.state, message.type:
+            case Reception.PENDING_REQUEST, MessageType.RECEIVE_MEDIA_RESPONSE:  # 6.2.5.4.2, .5
+                is_granted = message.get(Field.RESULT)
+                self._enter(
+                    stream, Reception.HAS_PERMISSION if is_granted else Reception.TERMINATED
+                )
+            case Reception.HAS_PERMISSION, MessageType.OVERRIDE_NOTIFICATION:  # 6.2.5.5.4
+                if message.get(Field.OVERRIDDEN_ID) == stream.sender:
+                    stream.state = Reception.PENDING_RELEASE
+                    self._repeat(stream, MessageType.RECEPTION_END_REQUEST, timers.T104)
+            case Reception.PENDING_RELEASE, MessageType.RECEPTION_END_RESPONSE:  # 6.2.5.6.4
+                self._enter(stream, Reception.TERMINATED)
 
     def _is_latest(self, message: Message) -> bool:
-        number = message.get(Field.SEQUENCE_NUMBER)
-        if number is not None and self._sequence is not None:
-            if messages.is_after(self._sequence, number):
-                return False
+        number, latest = message.get(Field.SEQUENCE_NUMBER), self._sequence
+        if number is not None and latest is not None and messages.is_after(latest, number):
+            return False
         self._sequence, self._is_idle = number, message.type is MessageType.IDLE
         return True
 
@@ -101,6 +102,7 @@ class Receiver:
             self._schedule.start(("lease", stream), lease, lambda: self._forget(stream))
 
     def _end_notified(self, message: Message) -> None:
+        """6.2.5.3.4"""
         if (ssrcs := messages.read_ssrcs(message)) not in self._ended:
             self._ended.append(ssrcs)
         for stream in self._named(message):
@@ -122,18 +124,15 @@ class Receiver:
             stream,
             waits,
             lambda: self._send(kind, fields),
-            lambda: self._enter(stream),
+            lambda: self._enter(stream, Reception.TERMINATED),
         )
 
-    def _named(self, message: Message, state: Reception | None = None) -> list[_Stream]:
-        return [
-            stream
-            for ssrcs, stream in self._streams.items()
-            if state in (None, stream.state) and messages.is_about(message, stream.sender, ssrcs)
-        ]
+    def _named(self, message: Message) -> list[_Stream]:
+        streams = self._streams.items()
+        return [s for ssrcs, s in streams if messages.is_about(message, s.sender, ssrcs)]
 
-    def _enter(self, stream: _Stream, state: Reception | None = None) -> None:
-        stream.state = state or Reception.TERMINATED
+    def _enter(self, stream: _Stream, state: Reception) -> None:
+        stream.state = state
         self._schedule.stop(stream)
 
     def _forget(self, stream: _Stream) -> None:
