@@ -53,7 +53,7 @@ static bool tell_message(struct stack *self, struct on_sip_header header, msg_t 
 {
     size_t size;
     char *text = msg ? msg_as_string(NULL, msg, NULL, 0, &size) : NULL;
-    bool is_told = text != NULL;
+    bool is_told = text && size <= sizeof self->text; /* short header names have grown */
     header.kind = ON_SIP_MESSAGE;
     if (is_told)
         tell(self, header, text, size);

@@ -7,7 +7,8 @@ enum on_sip_kind {
     ON_SIP_CLOSED,  /* from the stack: a connection has gone. To the stack: close it */
 };
 
-enum { ON_SIP_MAX_MESSAGE = 16384, ON_SIP_MAX_CONNECTIONS = 2048 };
+/* sofia-sip aborts if one TLS record, of up to 16 KiB, is larger than the largest message. */
+enum { ON_SIP_MAX_MESSAGE = 32768, ON_SIP_MAX_CONNECTIONS = 2048 };
 
 /* Each packet on the socket is this header, then any message's text. */
 struct on_sip_header {

@@ -496,7 +496,7 @@ class Client:
         places = (p for p in self._groups if self._settings.group_id(p) == info.calling_group)
         place = next(places, None)
         if request.method == "INVITE":
-            if place is None:
+            if place is None or not self._is_registered:
                 raise RefusalError(480)
             self._hear_invite(request, place)
             return

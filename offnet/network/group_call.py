@@ -112,7 +112,9 @@ class GroupCall:
         if is_first := self._originator is None:
             self._originator, self._streams = leg, offer.streams
             self._changed_by = binding.client.id
-        if not (is_first and self.group.kind != "chat" and not binding.client.is_gateway):
+        else:
+            self._admit(self._originator)
+        if not is_first or self.group.kind == "chat" or binding.client.is_gateway:
             self._admit(leg)
         self._declare(leg, info.call_type)
         if is_first and self.group.kind != "chat":
@@ -128,8 +130,7 @@ class GroupCall:
             except RefusalError:
                 answer = None
             if answer:
-                if self._originator and self._originator.waiting:
-                    self._admit(self._originator)
+                self._admit(self._originator)
                 self._join(leg, answer)
             else:
                 self._remove(leg)
@@ -188,16 +189,20 @@ class GroupCall:
         dialog.on_end = partial(self._leave, leg)
         return leg
 
-    def _admit(self, leg: Leg) -> None:
-        """Answer its INVITE."""
-        request, leg.waiting = cast(Message, leg.waiting), None
+    def _admit(self, leg: Leg | None) -> None:
+        """Answer its INVITE, if that is still to do."""
+        if not leg or not leg.waiting:
+            return
+        request, leg.waiting = leg.waiting, None
         offer, info = sdp.read(request.parts), documents.read_info(request.parts)
-        self._join(leg, offer)
+        # Gateways keep a broadcast group's call up, so a broadcaster may find it running.
+        broadcasts = bool(info.broadcast) and not self._is_broadcast
+        self._join(leg, offer, may_broadcast=broadcasts or leg is self._originator)
         # TS 24.581 14.3.5 passes over a joiner's implicit request, but an emergency cannot wait.
         starts = leg is self._originator and self.group.kind != "chat"
         self._answer(leg, request, offer, may_ask=starts or bool(info.call_type or info.broadcast))
 
-    def _join(self, leg: Leg, peer: sdp.Description) -> None:
+    def _join(self, leg: Leg, peer: sdp.Description, *, may_broadcast: bool = False) -> None:
         client, settings = leg.binding.client, self.group.settings
         leg.endpoint = endpoint = Endpoint(self._shared.relay, leg, leg.own, peer)
         self._shared.relay.add(endpoint, peer, leg.dialog.flow.host)
@@ -210,7 +215,7 @@ class GroupCall:
             max_priority=leg.max_priority,
             queueing=settings.queueing and "mc_queueing" in peer.control,
             automatic_reception=client.is_gateway or only_one,
-            receive_only=only_one and leg is not self._originator,
+            receive_only=only_one and not may_broadcast,
             talkers=(settings.members or {}) if client.is_gateway else None,
         )
         self.arbitrator.join(self._schedule.now, leg, member)
@@ -354,7 +359,7 @@ class GroupCall:
             self.end()
             return
         self._follow_call_type()
-        for leg in self.legs.values():
+        for leg in list(self.legs.values()):
             if leg.told != self.call_type:
                 self._tell_call_type(leg)
         for key, message in self.arbitrator.take_messages():

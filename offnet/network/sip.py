@@ -62,7 +62,7 @@ _WARNINGS = {  # TS 24.281 4.4.2
     120: "user is not affiliated to this group",
     141: "user unknown to the participating function",
 }
-_QUOTED = r'"(?:[^"\\]|\\.)*+"'
+_QUOTED = r'"(?:[^"\\]|\\.)*+"?'  # one that is never closed is still read only once
 _BOUNDARY = "offnet-part"
 
 

@@ -28,6 +28,7 @@ with atheris.instrument_imports(include=["offnet"]) if __name__ == "__main__" el
     from offnet.protocol.presses import Press
     from offnet.protocol.updates import Updates
     from offnet.wire import monp, update
+    from tests.fuzz import network
     from tests.protocol.support import Air
 
 
@@ -188,7 +189,12 @@ def updates(data):
         assert b"".join(radio.opened.pieces) in (b"", _UPDATE)
 
 
+sip, uplink = network.sip_messages, network.datagrams
+
+
 def seeds(name):
+    if name in ("sip", "uplink"):
+        return network.seeds(name)
     if name == "updates":
         radios = _updates(_OLD, has_update=False), _updates(_NEW, has_update=True)
         return [_UPDATE, *(SEPARATOR.join(radio.take_datagrams()) for radio in radios)]
@@ -220,6 +226,13 @@ def seeds(name):
 if __name__ == "__main__":
     atheris.Setup(
         [sys.argv[0], *sys.argv[2:]],
-        {"air": air, "calls": calls, "control": control, "updates": updates}[sys.argv[1]],
+        {
+            "air": air,
+            "calls": calls,
+            "control": control,
+            "updates": updates,
+            "sip": sip,
+            "uplink": uplink,
+        }[sys.argv[1]],
     )
     atheris.Fuzz()

@@ -5,7 +5,7 @@ import pytest
 from tests.fuzz import targets
 
 
-@pytest.mark.parametrize("name", ["air", "calls", "control", "updates"])
+@pytest.mark.parametrize("name", ["air", "calls", "control", "updates", "sip", "uplink"])
 def test_a_target_takes_its_seeds(name):
     seeds = targets.seeds(name)
     assert seeds

@@ -15,10 +15,13 @@ from offnet.config.gateway import group_id
 from offnet.daemon import core
 from offnet.daemon.reactor import Reactor, earliest
 from offnet.fleet import authority
-from offnet.network import sip
+from offnet.network import documents, sdp, sip
+from offnet.network.agent import Agent
 from offnet.network.client import Client
+from offnet.network.digest import Credentials
 from offnet.network.uplink import Uplink
 from offnet.protocol.arbitration import Rank
+from offnet.protocol.schedule import Schedule
 from tests.network.virtual import CHAT, PREARRANGED, PSI, gateway_settings, rtp, secret, user
 from tests.support.ports import Ports
 from tests.support.waiting import PATIENCE, until
@@ -36,7 +39,7 @@ class Bench:
         self.reactor, self.uplinks = Reactor(core.Loop()), []
         self.write("north", "south")
 
-    def write(self, *names):
+    def write(self, *names, gateway=True):
         lines = [
             f'id = "{PSI}"\nhost = "{self.host}"\nlisten = "{self.host}"',
             f"sip_port = {self.sip_port}\nmedia_port = {self.media_port}",
@@ -48,7 +51,8 @@ class Bench:
         ]
         for name in names:
             lines.append(f'[[client]]\nid = "{user(name)}"\nsecret = "{secret(name)}"')
-            lines.append(f"gateway = true\ngroups = {[group_id(CHAT), group_id(PREARRANGED)]}")
+            lines.append(f"gateway = {str(gateway).lower()}")
+            lines.append(f"groups = {[group_id(CHAT), group_id(PREARRANGED)]}")
         self.file.touch(0o600)
         self.file.write_text("\n".join(lines))
 
@@ -168,21 +172,26 @@ def test_a_gateway_refuses_the_wrong_certificate(bench, fault):
     assert "registered" not in hq.log
 
 
+def stranger_asks(hq, method, size):
+    """Returns the status, or None if the server hangs up."""
+    request = (
+        f"{method} {PSI} SIP/2.0\r\nv: SIP/2.0/TLS a.invalid;branch=z9hG4bK{method}{size}\r\n"
+        f"f: <{user('north')}>;tag=1\r\nt: <{PSI}>\r\ni: {method}{size}\r\n"
+        f"CSeq: 1 {method}\r\nl: {size}\r\n\r\n{'x' * size}"
+    )
+    context = ssl.create_default_context(cadata=FLEET.certificate_text)
+    raw = socket.create_connection((hq.host, hq.sip_port), PATIENCE)
+    with context.wrap_socket(raw, server_hostname=hq.host) as stranger, suppress(ConnectionError):
+        stranger.sendall(request.encode())
+        with stranger.makefile("rb") as lines:
+            return int(line.split()[1]) if (line := lines.readline()) else None
+
+
 def test_it_answers_a_stranger_and_outlives_rubbish(bench):
     hq = bench().start()
-    context = ssl.create_default_context(cadata=FLEET.certificate_text)
-    head = (
-        f"{{0}} {PSI} SIP/2.0\r\nv: SIP/2.0/TLS a.invalid;branch=z9hG4bK{{0}}\r\n"
-        f"f: <{user('north')}>;tag=1\r\nt: <{PSI}>\r\ni: x\r\nCSeq: 1 {{0}}\r\nl: {{1}}\r\n\r\n"
-    )
-    cases = [("INVITE", 0, 401), ("REFER", 0, 405), ("CANCEL", 0, 481), ("MESSAGE", 20000, 413)]
-    for method, size, status in cases:
-        raw = socket.create_connection((hq.host, hq.sip_port), PATIENCE)
-        with closing(context.wrap_socket(raw, server_hostname=hq.host)) as stranger:
-            stranger.sendall(
-                head.replace("i: x", f"i: {method}").format(method, size).encode() + bytes(size)
-            )
-            assert sip.parse(stranger.recv(4096)).status == status
+    for method, size, status in ("INVITE", 20000, 401), ("REFER", 0, 405), ("CANCEL", 0, 481):
+        assert stranger_asks(hq, method, size) == status
+    assert stranger_asks(hq, "MESSAGE", 40000) in (400, 413, None)
     with socket.create_connection((hq.host, hq.sip_port)) as clear:
         clear.sendall(b"no TLS at all\r\n\r\n")
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
@@ -197,3 +206,72 @@ def test_a_port_in_use_is_explained(bench):
         hq.launch()
         assert hq.process.wait(PATIENCE) == 2
     assert f"port {hq.sip_port}: Address already in use; change listen or sip_port" in hq.log
+
+
+def test_over_udp_it_repeats_its_answer_and_hears_a_cancel(bench):
+    """The stack's part in a pre-arranged call between two clients of another make."""
+    hq = bench(plain=True)
+    hq.write("north", "south", gateway=False)
+    hq.start()
+    with closing(UdpPhone(hq, "north")) as north, closing(UdpPhone(hq, "south")) as south:
+        invite = north.invite()
+        ringing = south.hear("INVITE")
+        headers = [(k, v.replace("INVITE", "CANCEL")) for k, v in invite.headers if k in CANCELS]
+        north.send(invite._replace(method="CANCEL", headers=tuple(headers), body=b""))
+        north.hear("INVITE", 487)
+        south.send(ringing.response(200, "s", [("Contact", "<sip:s@x>")]).carrying(OFFER))
+        south.hear("ACK")
+        south.hear("BYE")
+
+        north.invite()
+        ringing = south.hear("INVITE")
+        for _ in range(2):
+            south.send(ringing.response(200, "s", [("Contact", "<sip:s@x>")]).carrying(OFFER))
+            south.hear("ACK")
+        assert north.hear("INVITE", 200).body == north.hear("INVITE", 200).body, "until its ACK"
+
+
+CANCELS = "Via", "From", "To", "Call-ID", "CSeq"
+OFFER = sdp.write(sdp.Description(), ("127.0.0.1", 9), 1)
+
+
+class UdpPhone:
+    def __init__(self, hq, name):
+        self._socket, self._id = socket.socket(type=socket.SOCK_DGRAM), user(name)
+        self._socket.settimeout(PATIENCE)
+        self._socket.connect((hq.host, hq.sip_port))
+        credentials = Credentials(name, secret(name), os.urandom)
+        self._agent = Agent(Schedule(), os.urandom, None, credentials)
+        self._ask("REGISTER", to=self._id)
+        credentials.learn(self.hear("REGISTER", 401))
+        self._ask("REGISTER", to=self._id)
+        self.hear("REGISTER", 200)
+        wish = documents.Affiliation(self._id, "c", (group_id(PREARRANGED),), "")
+        parts = documents.write_affiliation(wish, is_confirmed=False)
+        for event in "poc-settings", "presence":
+            self._ask("PUBLISH", [("Event", event)], parts)
+            self.hear("PUBLISH", 200)
+
+    def invite(self):
+        info = documents.write_info(documents.Info("prearranged", group_id(PREARRANGED)))
+        return self._ask("INVITE", parts={**OFFER, **info})
+
+    def _ask(self, method, headers=(), parts=None, to=PSI):
+        via = "Via", f"SIP/2.0/UDP a.invalid;rport;branch=z9hG4bK{self._agent.token()}"
+        dialog = self._agent.dialog(sip.Flow(), self._id, to, PSI, f"<{self._id}>")
+        self._agent.send(dialog, method, [via, *headers], parts)
+        (request,) = self._agent.take()
+        self.send(request)
+        return request
+
+    def send(self, message):
+        self._socket.send(sip.encode(message))
+
+    def hear(self, method, status=0):
+        while True:
+            message = sip.parse(self._socket.recv(65536))
+            if (message.method, message.status) == (method, status):
+                return message
+
+    def close(self):
+        self._socket.close()

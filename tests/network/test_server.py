@@ -168,6 +168,16 @@ def test_only_its_originator_transmits_in_a_broadcast(world):
     assert chief.dialog.is_over
 
 
+def test_a_client_broadcasts_to_a_site_that_is_already_in_the_call(world):
+    (north,) = world.joined(BROADCAST, "north")
+    ann = Phone(world, "ann", BROADCAST)
+    world.until(lambda: ann.dialog)
+    answer = sdp.read(ann.call(BROADCAST, control=ASKS, broadcast=True).parts)
+    ann.outbox.append(packet := rtp(answer.control["mc_audio_ssrc"]))
+    world.wait(0.1)
+    assert north.calls[BROADCAST].take_media() == [packet]
+
+
 def test_an_idle_call_without_a_gateway_ends(world):
     ann, bob = phones(world, CHAT, "ann", "bob")
     assert "mc_implicit_request" not in sdp.read(ann.call(CHAT, control=ASKS).parts).control

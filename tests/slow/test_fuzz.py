@@ -36,7 +36,7 @@ def corpus(root, name):
     return path
 
 
-@pytest.mark.parametrize("name", ["air", "calls", "control", "updates"])
+@pytest.mark.parametrize("name", ["air", "calls", "control", "updates", "sip", "uplink"])
 def test_python(pytestconfig, name):
     inputs = corpus(pytestconfig.rootpath, name)
     for number, seed in enumerate(seeds(name)):
