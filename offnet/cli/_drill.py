@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     if args.on != "sim" and any(each.scenario.needs_simulator for each in variants):
         steps = ", ".join(SIMULATED_ONLY)
         raise InputError(
-            f"--model, groups and the steps {steps} run only in simulation; leave out --on"
+            f"--model, sites, groups and the steps {steps} run only in simulation; leave out --on"
         )
     if (args.on == "fleet") != bool(args.roster):
         raise InputError("--on fleet and --roster FILE go together")

@@ -83,12 +83,13 @@ def save_json(path: Path, content: Json) -> None:
 
 def _action_line(action: Action, scenario: Scenario) -> Json:
     line: Json = {"time": action.time, "action": action.verb}
-    line |= {"change": action.note} if action.link or action.drop else {"radio": action.radio}
+    line |= {"radio": action.radio} if action.radio else {"change": action.note}
     if action.call:
         line["call"] = action.call
     if action.verb == "press":
         priority, call_type = scenario.priority_of(action), action.call_type.label
         line |= {"priority": priority, "call_type": call_type, "anyway": action.anyway}
+        line |= {"far_talker": action.peer} if action.peer else {}
     return line
 
 

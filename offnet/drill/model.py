@@ -13,12 +13,15 @@ GROUP_ID = "sip:group@drill.example"
 ONLY_GROUP = "drill"  # the name of the group in a drill that lists none
 SIMULATED_ONLY = ("select", "dial", "answer", "hang_up", "reload", "rename", "reboot", "replay")
 STOPS = ("kill", "restart", "reboot", "reload", "rename")  # each ends a run of arbitration
+SERVER_VERBS = ("kill_server", "restart_server")
 
 
 class DrillRadio(NamedTuple):
     name: str  # letters, digits, "-" and "_"
     priority: int = 0  # what its plain press asks for
     printed: bool = False  # it follows the standard to the letter, in place of offnet
+    site: str = ""  # only radios of one site hear each other
+    is_gateway: bool = False  # then it has no user
 
     @property
     def id(self) -> str:
@@ -44,6 +47,9 @@ class Link(NamedTuple):
     batch: float = 0.0  # packets are held and let go together this often
     deaf: frozenset[tuple[str, str]] = frozenset()  # (sender, receiver) pairs out of range
     pairs: tuple[Pair, ...] = ()
+    uplink_loss: float = 0.0  # between each gateway and the server, each way
+    uplink_delay: tuple[float, float] = (0.0, 0.0)
+    cut: frozenset[str] = frozenset()  # the sites whose uplink carries nothing
 
     @property
     def worst_loss(self) -> float:
@@ -68,17 +74,17 @@ class Drop(NamedTuple):
 
 class Action(NamedTuple):
     time: float
-    verb: str  # a step's key, such as "press", "alert" or "kill"; or "join", or "link"
+    verb: str  # a step's key, such as "press" or "kill"; or "join", "link" or one of SERVER_VERBS
     radio: str = ""
     priority: int | None = None
     call_type: CallType = CallType.NORMAL
     link: Link | None = None  # for "link": the whole state of the air from now on
-    note: str = ""  # for "link" and "drop": the change in words
+    note: str = ""  # where there is no radio: the change in words
     anyway: bool = False  # for "press": go over the limit if need be
     call: str = ""  # by call control: "start" is a "press", "end" a "release", "join" a "join"
     drop: Drop | None = None  # for "drop"
     group: str | None = None  # None is the radio's selected group
-    peer: str = ""  # for "dial"
+    peer: str = ""  # for "dial"; and for a gateway's "press", the far talker
 
 
 class RandomPresses(NamedTuple):
@@ -139,9 +145,19 @@ class Scenario(NamedTuple):
         return dict(self.groups) or {ONLY_GROUP: frozenset(radio.name for radio in self.radios)}
 
     @property
+    def sites(self) -> dict[str, frozenset[str]]:
+        """The radios and gateways of each. It is empty in a drill without a server."""
+        names = dict.fromkeys(radio.site for radio in self.radios if radio.site)
+        return {name: frozenset(r.name for r in self.radios if r.site == name) for name in names}
+
+    @property
+    def gateways(self) -> frozenset[str]:
+        return frozenset(radio.name for radio in self.radios if radio.is_gateway)
+
+    @property
     def needs_simulator(self) -> bool:
         has_step = any(action.verb in SIMULATED_ONLY for action in self.actions)
-        return bool(self.groups) or has_step or any(radio.printed for radio in self.radios)
+        return bool(self.groups) or has_step or any(r.printed or r.site for r in self.radios)
 
     def within(self, group: str) -> "Scenario":
         """As far as one group goes."""
@@ -192,7 +208,7 @@ MEDIA_PERIOD = 0.020
 def plan(scenario: Scenario, seed: int) -> list[Action]:
     actions = list(scenario.actions)
     if scenario.traffic:
-        for radio in scenario.radios:
+        for radio in (each for each in scenario.radios if not each.is_gateway):
             random = Random(f"traffic {seed} {radio.name}")
             actions += _presses(radio.name, scenario.traffic, scenario.duration, random)
     within = (action for action in actions if action.time <= scenario.duration)

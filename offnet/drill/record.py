@@ -64,6 +64,14 @@ class Played(NamedTuple):
     delay: float
 
 
+class Relayed(NamedTuple):
+    """A packet of a talker's media that a gateway has put on its site's air."""
+
+    time: float
+    gateway: str
+    talker: str  # who made it
+
+
 @dataclass
 class Record:
     """One group's part of a run. The first group's record also holds those of the others.
@@ -86,6 +94,7 @@ class Record:
     crossings: list[Crossing] = field(default_factory=list)
     made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech
     played: dict[tuple[str, str, str], list[Played]] = field(default_factory=dict)
+    relayed: list[Relayed] = field(default_factory=list)
     group: str = ONLY_GROUP
     views: list[View] = field(default_factory=list)  # of whole radios, so only in the first group's
     others: list["Record"] = field(default_factory=list)

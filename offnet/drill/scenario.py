@@ -30,6 +30,8 @@ _KEYS = (
     "duration",
     "radios",
     "printed",
+    "sites",
+    "gateways",
     "groups",
     "group",
     "timers",
@@ -85,7 +87,10 @@ def read(file: Table) -> Scenario:
     file.expect(_KEYS, homes | dict.fromkeys(CameraSettings._fields, "camera"))
     length = file.require("duration", duration(0.1, MAX_DURATION), '"10s"')
     radios = file.require("radios", _radios, "{ alpha = 0, bravo = 5 }")
-    reader = steps.StepReader([radio.name for radio in radios], length)
+    if "sites" in file or "gateways" in file:
+        radios = file.require("sites", partial(_at_sites, radios), '{ camp = ["alpha"] }')
+        radios = file.require("gateways", partial(_with_gateways, radios), '{ base = "camp" }')
+    reader = steps.StepReader(radios, length)
     reader.members = file.get("groups", partial(_groups, reader), {})
     printed = file.get("printed", reader.radios, ())
     radios = tuple(radio._replace(printed=radio.name in printed) for radio in radios)
@@ -115,6 +120,8 @@ def read(file: Table) -> Scenario:
     for table, key in ((file, "camera"), (link, "rate_stated")):
         if key in table and not scenario.rate:
             raise table.error(key, 'needs a link with a rate; add rate = "1Mbit/s" to link')
+    if scenario.sites and (scenario.rate or settings.kind is Kind.PRIVATE):
+        raise file.error("sites", "go with no link rate and no private call; remove one of them")
     if not call_control and any(action.verb == "dial" for action in scenario.actions):
         raise file.error("steps", "dial needs call control; add call_control = true to group")
     if not scenario.keyed and any(action.verb == "replay" for action in scenario.actions):
@@ -144,6 +151,29 @@ def _radios(value: object) -> tuple[DrillRadio, ...]:
     return tuple(radios)
 
 
+def _at_sites(radios: tuple[DrillRadio, ...], value: object) -> tuple[DrillRadio, ...]:
+    if not isinstance(value, dict):
+        raise ValueError('must give the radios of each site, such as { camp = ["alpha", "bravo"] }')
+    reader = steps.StepReader(radios, 0)
+    placed = [(name, radio_name(site)) for site in value for name in reader.radios(value[site])]
+    if sorted(name for name, _ in placed) != sorted(reader.names):
+        raise ValueError("must put every radio at exactly one site")
+    return tuple(radio._replace(site=dict(placed)[radio.name]) for radio in radios)
+
+
+def _with_gateways(radios: tuple[DrillRadio, ...], value: object) -> tuple[DrillRadio, ...]:
+    if not isinstance(value, dict):
+        raise ValueError('must give the site of each gateway, such as { base = "camp" }')
+    reader, gateways = steps.StepReader(radios, 0), []
+    for name, written in value.items():
+        (site,) = reader.sites(text(64)(written))
+        gateways.append(DrillRadio(radio_name(name), site=site, is_gateway=True))
+    if bare := {radio.site for radio in radios} - {gateway.site for gateway in gateways}:
+        raise ValueError(f"must give every site a gateway, but {min(bare)} has none")
+    _radios([each.name for each in (*radios, *gateways)])  # together, they keep its limits
+    return (*radios, *gateways)
+
+
 def _groups(reader: steps.StepReader, value: object) -> dict[str, frozenset[str]]:
     if not (isinstance(value, dict) and 1 <= len(value) <= MAX_GROUPS):
         example = '{ fire = "all", medic = ["alpha", "bravo"] }'
@@ -151,11 +181,12 @@ def _groups(reader: steps.StepReader, value: object) -> dict[str, frozenset[str]
     members = {radio_name(name): frozenset(reader.radios(each)) for name, each in value.items()}
     if len({name.casefold() for name in (*members, "private")}) <= len(members):
         raise ValueError('names a group twice, or calls one "private"; rename it')
-    if left_out := reader.everyone.difference(*members.values()):
+    if left_out := set(reader.users).difference(*members.values()):
         raise ValueError(f"must put every radio in a group, but {min(left_out)} is in none")
     if not all(members.values()):
         raise ValueError("has a group with no radios; remove it")
-    return members
+    gateways = reader.everyone.difference(reader.users)  # each is in every group
+    return {name: radios | gateways for name, radios in members.items()}
 
 
 def radio_name(value: object) -> str:

@@ -50,23 +50,27 @@ _BUTTON = "talk"
 
 def run(scenario: Scenario, seed: int, *, media: bool = False) -> Record:
     """With `media`, the record holds every media packet as well as the control messages."""
-    return _World(scenario, seed, media).run()
+    if scenario.sites:
+        from offnet.drill.sites import Sites  # only such a drill needs offnet.network
+
+        return Sites(scenario, seed, media).run()
+    return World(scenario, seed, media).run()
 
 
-class _Station:
+class Station:
     """One run of a radio's daemon. Its monotonic clock reads 0 at the drill's time `booted`."""
 
     def __init__(self, name: str, host: str, radio: Radio, booted: float) -> None:
         self.name, self.host, self.radio, self.booted = name, host, radio, booted
-        self.groups: dict[str, _Sockets] = {}  # by the name that the radio has for each
+        self.groups: dict[str, Sockets] = {}  # by the name that the radio has for each
         self.wakes_at: float | None = None
         self.heard: set[int] = set()  # call datagrams, which SRTP lets through only once in a run
 
 
-class _Sockets:
+class Sockets:
     """What a daemon has open for one group."""
 
-    def __init__(self, station: _Station, snapshot: GroupSnapshot, record: Record) -> None:
+    def __init__(self, station: Station, snapshot: GroupSnapshot, record: Record) -> None:
         self.station, self.snapshot, self.record = station, snapshot, record
         self.is_open, self.is_sending = True, False
         self.sender: SimulatedSender | None = None  # only with a link rate
@@ -77,7 +81,7 @@ class _Sockets:
         self.sends_to, self.listens_on = theirs[:2], ours[:2]  # an address and a port
 
 
-class _World:
+class World:
     def __init__(self, scenario: Scenario, seed: int, media: bool) -> None:
         self._scenario, self._seed, self._keep_media = scenario, seed, media
         outages: list[Outage] = []
@@ -93,10 +97,10 @@ class _World:
         self._record_at = {address_of(n): each for n, each in enumerate(self._records.values())}
         self._disks: dict[str, tuple[str, float]] = {}  # what each radio saved, and by which boot
         self._boots: dict[str, float] = {}
-        self._taped: list[tuple[_Sockets, Datagram]] = []  # for a replay
+        self._taped: list[tuple[Sockets, Datagram]] = []  # for a replay
         self._views: list[View] = []
-        self._stations: dict[str, _Station] = {}
-        self._listeners: dict[object, list[_Sockets]] = {}  # by address and port
+        self._stations: dict[str, Station] = {}
+        self._listeners: dict[object, list[Sockets]] = {}  # by address and port
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self.now = 0.0
@@ -150,7 +154,7 @@ class _World:
             if action.verb in STOPS:
                 self._look_at(station)
 
-    def _look_at(self, station: _Station) -> None:
+    def _look_at(self, station: Station) -> None:
         radio, now = station.radio, self.now - station.booted
         groups = [radio.status(now, name) for name in station.groups]
         alarms = {alarm["id"]: alarm for group in groups for alarm in group["alarms"]}
@@ -158,7 +162,7 @@ class _World:
         has_alert = any(group["alert"] for group in groups)
         self._views.append(View(self.now, station.name, has_alert, alarms, roll))
 
-    def _records_of(self, action: Action, station: _Station | None) -> list[Record]:
+    def _records_of(self, action: Action, station: Station | None) -> list[Record]:
         """A press belongs to the group that it goes to, and anything else to all of the radio's."""
         if action.group:
             return [self._records[action.group]]
@@ -169,7 +173,7 @@ class _World:
         members = self._scenario.members.items()
         return [self._records[g] for g, radios in members if action.radio in (*radios, "")]
 
-    def _command(self, station: _Station, action: Action) -> None:
+    def _command(self, station: Station, action: Action) -> None:
         radio, now = station.radio, self.now - station.booted
         named = (name for name, each in station.groups.items() if each.record.group == action.group)
         group, press = next(named, None), Press(action.priority, action.call_type, action.anyway)
@@ -192,24 +196,32 @@ class _World:
         }
         commands[action.call or action.verb]()
 
-    def _release(self, station: _Station, groups: list[str]) -> None:
+    def _release(self, station: Station, groups: list[str]) -> None:
         for group in groups:
             if group in station.radio.snapshot.groups:
                 station.radio.release(self.now - station.booted, group, "released")
 
-    def _rename(self, station: _Station) -> None:
+    def _rename(self, station: Station) -> None:
         groups = self._groups[station.name]
         groups[:] = [group._replace(name=f"{group.name}+") for group in groups]
         self._configure(station)
 
-    def _configure(self, station: _Station, *, restart: bool = False) -> None:
+    def _configure(self, station: Station, *, restart: bool = False) -> None:
         user, groups = self._scenario.radio(station.name).id, self._groups[station.name]
         station.radio.configure(self.now - station.booted, user, groups, restart=restart)
 
-    def _boot(self, name: str, *, same_clock: bool) -> _Station:
+    def _boot(self, name: str, *, same_clock: bool) -> Station:
+        booted = self._boots[name] = self._boots[name] if same_clock else self.now
+        radio = self._new_radio(name, booted)
+        self._stations[name] = station = Station(name, self._hosts[name], radio, booted)
+        self._configure(station)
+        radio.take_events()  # a record has each radio start in silence
+        self._step(station)
+        return station
+
+    def _new_radio(self, name: str, booted: float) -> Radio:
         """Each radio's date is out by its own number of years."""
         saved, saved_by = self._disks.get(name, ("null", 0.0))
-        booted = self._boots[name] = self._boots[name] if same_clock else self.now
         new_participant = partial(self._participant, self._scenario.radio(name))
         has_speech = bool(self._scenario.rate) and self._scenario.camera.speech
         radio = Radio(self._call_random.randbytes, new_participant, drains=has_speech)
@@ -218,11 +230,7 @@ class _World:
         if state := json.loads(saved):
             radio.restore(now, state, same_clock=saved_by == booted)
         radio.set_fix(now, Fix(*position_of(self._scenario, name), now))
-        self._stations[name] = station = _Station(name, self._hosts[name], radio, booted)
-        self._configure(station)
-        radio.take_events()  # a record has each radio start in silence
-        self._step(station)
-        return station
+        return radio
 
     def _participant(self, radio: DrillRadio, group: Group) -> Participant:
         identity = Identity(radio.id, *self._random.sample(range(1, 2**31 - 1), 3))
@@ -240,7 +248,7 @@ class _World:
 
     # The daemon's part
 
-    def _step(self, station: _Station) -> None:
+    def _step(self, station: Station) -> None:
         """Carry out what the radio has decided."""
         radio, groups = station.radio, station.groups
         self._send_all(station)
@@ -262,7 +270,7 @@ class _World:
                 sockets.is_sending = True
                 self.at(self.now + self._random.uniform(0, MEDIA_PERIOD), self._send_media, sockets)
 
-    def _send_all(self, station: _Station, now: float | None = None) -> None:
+    def _send_all(self, station: Station, now: float | None = None) -> None:
         radio, groups = station.radio, station.groups
         now = self.now - station.booted if now is None else now
         while True:
@@ -274,7 +282,7 @@ class _World:
             for group in {d.group: 0 for d in datagrams if d.route is Route.ARBITRATION}:
                 radio.sent(now, group, None)
 
-    def _match_groups(self, station: _Station) -> dict[str, _Sockets]:
+    def _match_groups(self, station: Station) -> dict[str, Sockets]:
         """Returns those that it has closed."""
         radio, groups, closed = station.radio, station.groups, {}
         while (serials := [g.serial for g in radio.snapshot.groups.values()]) != [
@@ -289,9 +297,9 @@ class _World:
             self._send_all(station)
         return closed
 
-    def _open(self, station: _Station, snapshot: GroupSnapshot) -> _Sockets:
+    def _open(self, station: Station, snapshot: GroupSnapshot) -> Sockets:
         record = self._record_at.get(snapshot.settings.address, self._private)
-        sockets = _Sockets(station, snapshot, record)
+        sockets = Sockets(station, snapshot, record)
         self._listeners.setdefault(sockets.listens_on, []).append(sockets)
         if self._channel:
             crossed = partial(self._spread_media, sockets)
@@ -301,13 +309,13 @@ class _World:
         station.radio.set_link(self.now - station.booted, snapshot.name, station.host, None)
         return sockets
 
-    def _close(self, sockets: _Sockets) -> None:
+    def _close(self, sockets: Sockets) -> None:
         sockets.is_open = False
         self._listeners[sockets.listens_on].remove(sockets)
         if sockets.sender:
             sockets.sender.stop()
 
-    def _wake(self, station: _Station, due: float) -> None:
+    def _wake(self, station: Station, due: float) -> None:
         if due == station.wakes_at:
             station.wakes_at, now = None, max(due, self.now - station.booted)
             station.radio.expire(now)
@@ -316,7 +324,7 @@ class _World:
 
     # The air
 
-    def _send(self, sender: _Sockets, datagram: Datagram) -> None:
+    def _send(self, sender: Sockets, datagram: Datagram) -> None:
         sender.control_waiting += datagram.route is not Route.CALL
         if self._channel:
             bits = cost(len(datagram.data))
@@ -324,7 +332,7 @@ class _World:
         else:
             self._spread(sender, datagram)
 
-    def _spread(self, sender: _Sockets, datagram: Datagram) -> None:
+    def _spread(self, sender: Sockets, datagram: Datagram) -> None:
         (_, route, data, to), talker, record = datagram, sender.station.name, sender.record
         sender.control_waiting -= route is not Route.CALL
         call = None if route is Route.ARBITRATION else monp.decode(monp.unwrap(data) or data)
@@ -362,10 +370,10 @@ class _World:
 
     def _hear(
         self,
-        listener: _Sockets,
+        listener: Sockets,
         datagram: Datagram,
         heard: monp.Message | list[wire.Message],
-        sender: _Sockets,
+        sender: Sockets,
     ) -> None:
         if not listener.is_open:
             return
@@ -380,14 +388,14 @@ class _World:
             radio.receive_call(now, None if datagram.to else group, heard, source)
         self._step(station)
 
-    def _send_media(self, sender: _Sockets) -> None:
+    def _send_media(self, sender: Sockets) -> None:
         sender.is_sending = sender.is_open and sender.snapshot.transmitting
         if sender.is_sending:
             self.at(self.now + MEDIA_PERIOD, self._send_media, sender)
             ssrc = sender.snapshot.identity.video_ssrc
             self._spread_media(sender, SimulatedPacket("video", 8, self.now), ssrc)
 
-    def _spread_media(self, sender: _Sockets, packet: SimulatedPacket, ssrc: int) -> None:
+    def _spread_media(self, sender: Sockets, packet: SimulatedPacket, ssrc: int) -> None:
         now, record, talker, heard = self.now, sender.record, sender.station.name, False
         record.sent[talker] += 1
         if self._keep_media:
@@ -413,7 +421,7 @@ class _World:
             player = self._players[key] = SimulatedPlayer(record, talker, listener)
         return player
 
-    def _hear_media(self, listener: _Sockets, medium: Medium, ssrc: int, source: str) -> None:
+    def _hear_media(self, listener: Sockets, medium: Medium, ssrc: int, source: str) -> None:
         if listener.is_open:
             station, group = listener.station, listener.snapshot.name
             station.radio.media(self.now - station.booted, group, medium, ssrc, source)
@@ -437,7 +445,7 @@ def _groups_of(scenario: Scenario, radio: DrillRadio) -> list[Group]:
     ]
 
 
-def _rtp(sender: _Sockets, packet: SimulatedPacket, ssrc: int) -> bytes:
+def _rtp(sender: Sockets, packet: SimulatedPacket, ssrc: int) -> bytes:
     _, payload_type, clock_rate = _STREAMS[packet.kind]
     sender.sequences[packet.kind] += 1
     numbers = sender.sequences[packet.kind], round(packet.made * clock_rate)

@@ -1,14 +1,23 @@
 """Reads a scenario's `link` and `steps` into actions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import permutations, product
 from typing import Any
 
 from offnet.config.table import Table, fold
-from offnet.config.values import boolean, duration, integer, show, show_duration, suggestion, text
-from offnet.drill.model import Action, Drop, Link, Pair
+from offnet.config.values import (
+    boolean,
+    choice,
+    duration,
+    integer,
+    show,
+    show_duration,
+    suggestion,
+    text,
+)
+from offnet.drill.model import Action, DrillRadio, Drop, Link, Pair
 from offnet.protocol.arbitration import CallType
 from offnet.text import match_case
 from offnet.wire import MessageType
@@ -25,8 +34,10 @@ Pairs = frozenset[tuple[str, str]]
 class StepReader:
     """Readers for values that must fit this scenario's radios and length."""
 
-    def __init__(self, names: list[str], duration: float) -> None:
-        self.names = names
+    def __init__(self, radios: Sequence[DrillRadio], duration: float) -> None:
+        self.names = names = [radio.name for radio in radios]
+        self.users = [radio.name for radio in radios if not radio.is_gateway]
+        self._sites = list(dict.fromkeys(radio.site for radio in radios if radio.site))
         self.members: dict[str, frozenset[str]] = {}  # by group, if the drill lists any
         self.everyone = frozenset(names)
         self.duration = duration
@@ -53,9 +64,20 @@ class StepReader:
             raise ValueError(f"there is no group {show(name)}; add it to groups")
         return name
 
+    def sites(self, value: object) -> frozenset[str]:
+        written = value if isinstance(value, list) else [value]
+        sites = frozenset(match_case(text(64)(each), self._sites) for each in written)
+        if unknown := sites.difference(self._sites):
+            raise ValueError(f"there is no site {show(min(unknown))}; add it to sites")
+        return sites
+
+    def refuse_without_sites(self, table: Table) -> None:
+        for key in () if self._sites else filter(table.__contains__, _WITH_SITES):
+            raise table.error(key, "needs a drill with a server; add sites and gateways")
+
     def radios(self, value: object) -> tuple[str, ...]:
         if isinstance(value, str) and value.strip().lower() == ALL:
-            radios = self.names
+            radios = self.users
         else:
             radios = list(map(self.radio, value if isinstance(value, list) else [value]))
         self._named += len(radios)
@@ -80,7 +102,7 @@ class StepReader:
             raise ValueError('must list the islands, such as [["a", "b"], ["c"]]')
         islands = [self.radios(island) for island in value]
         if sorted(name for island in islands for name in island) != sorted(self.names):
-            raise ValueError("must put every radio on exactly one island")
+            raise ValueError("must put every radio, and any gateway, on exactly one island")
         return frozenset(
             pair for two in permutations(filter(None, islands), 2) for pair in product(*two)
         )
@@ -124,9 +146,12 @@ _QUALITY: dict[str, Callable[[object], Any]] = {
     "delay": interval(0, 60),
     "duplicate": share,
     "batch": duration(0, 60),
+    "uplink_loss": share,
+    "uplink_delay": interval(0, 60),
 }
+_WITH_SITES = ("uplink_loss", "uplink_delay", "cut", "server")
 _RANGE = ("partition", "hidden", "one_way")
-LINK_KEYS = (*_QUALITY, *_RANGE, "pairs")
+LINK_KEYS = (*_QUALITY, *_RANGE, "pairs", "cut")
 CHANNEL_KEYS = ("rate", "rate_stated")  # of the link too, but no step can change them
 _VERBS = {  # a step's key, with the verb and the `call` of its actions
     "release": ("release", ""),
@@ -142,7 +167,7 @@ _PRESS_OPTIONS = ("priority", "emergency", "imminent_peril", "anyway", "hold")
 _DROP_OPTIONS = ("count", "from", "to")
 _STEP_KEYS = (
     *("at", "group", *_PRESSES, *_PRESS_OPTIONS, *_VERBS),
-    *("dial", "drop", *_DROP_OPTIONS, "heal", *LINK_KEYS),
+    *("dial", "drop", *_DROP_OPTIONS, "heal", "server", *LINK_KEYS),
 )
 _OFF_NETWORK_MESSAGES = {
     name: MessageType[name.upper()]
@@ -157,6 +182,7 @@ _OFF_NETWORK_MESSAGES = {
 def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
     start = file.table("link", "[link]")
     start.expect((*LINK_KEYS, *CHANNEL_KEYS), TOP_LEVEL)
+    reader.refuse_without_sites(start)
     link = _changed(Link(), start, reader)
     actions = [Action(0.0, "link", link=link, note=_describe(start))]
     tables = file.tables("steps", "at")
@@ -164,6 +190,7 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
         for key in filter(table.__contains__, CHANNEL_KEYS):
             raise table.error(key, "cannot change during a drill; move it to link")
         table.expect(_STEP_KEYS)
+        reader.refuse_without_sites(table)
     for time, table in sorted(
         ((t.require("at", reader.time, '"1s"'), t) for t in tables), key=lambda s: s[0]
     ):
@@ -171,6 +198,8 @@ def read_actions(file: Table, reader: StepReader) -> tuple[Action, ...]:
         if note := _describe(table):
             link = _changed(link, table, reader)
             actions.append(Action(time, "link", link=link, note=note))
+        if fault := table.get("server", choice("kill", "restart"), None):
+            actions.append(Action(time, f"{fault}_server", note=f"{fault} the server"))
         actions += _drops(time, table, reader)
         actions += _of_radios(time, table, reader)
         if len(actions) == count:
@@ -192,6 +221,8 @@ def _of_radios(time: float, table: Table, reader: StepReader) -> Iterator[Action
     if "select" in table and not group:
         raise table.error("select", "needs group, which names the group to select")
     for action in (*actions, *_presses(time, table, reader)):
+        if action.radio not in reader.users and action.verb not in ("kill", "restart"):
+            raise table.error("at", f"{action.radio} is a gateway; only kill and restart take one")
         if group and action.radio not in reader.members[group]:
             raise table.error("group", f"{action.radio} is not in it; add that radio under groups")
         yield action._replace(group=group)
@@ -244,8 +275,9 @@ def _message_type(value: object) -> MessageType:
 
 
 def _changed(link: Link, table: Table, reader: StepReader) -> Link:
-    deaf = link.deaf
+    deaf, cut = link.deaf, link.cut
     if table.get("heal", boolean, False):
+        cut = frozenset()
         deaf = frozenset((pair.sender, pair.receiver) for pair in link.pairs if pair.loss == 1)
     for key in _RANGE:
         deaf = table.get(key, partial(reader.cut, deaf, key), deaf)
@@ -256,7 +288,8 @@ def _changed(link: Link, table: Table, reader: StepReader) -> Link:
         quality["pairs"] = pairs = tuple(_pair(each, reader) for each in table.tables("pairs"))
         deaf -= {pair[:2] for pair in link.pairs if pair.loss == 1}
         deaf |= {(pair.sender, pair.receiver) for pair in pairs if pair.loss == 1}
-    return link._replace(deaf=deaf, **quality)
+    cut |= table.get("cut", reader.sites, frozenset())
+    return link._replace(deaf=deaf, cut=cut, **quality)
 
 
 def _pair(table: Table, reader: StepReader) -> Pair:

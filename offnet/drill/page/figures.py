@@ -73,7 +73,7 @@ def happenings(record: Record, verdict: Verdict) -> list[Happening]:
     ][:_MAX_REFUSALS]
     for action in record.actions:
         time, radio = action.time, action.radio
-        if (action.link and (time > 0 or action.link != Link())) or action.drop:
+        if not radio and (time > 0 or action.link != Link()):
             rest.append(Happening("fault", time, time, (), action.note))
         elif what := _RADIO_FAULTS.get(action.verb):
             rest.append(Happening("fault", time, time, (radio,), f"{radio} {what}"))
@@ -110,6 +110,8 @@ def promises(record: Record, verdict: Verdict) -> dict[str, int]:
         checked.append("alert")
     if record.views:
         checked += ["it lasts", "roll"]
+    if record.scenario.sites:
+        checked.append("sites")
     if record.scenario.expectations:
         checked.append("expectation")
     return dict.fromkeys(checked, 0) | dict(Counter(v.promise for v in verdict.violations))

@@ -24,6 +24,7 @@ CALL_MARKS = {"alert": "alert", "alarm": "alert", "call": "call", "roll_call": "
 
 def timeline(record: Record, verdict: Verdict) -> Json:
     history, scenario = verdict.history, record.scenario
+    gateways = scenario.gateways  # their talkers count at their own sites
     lanes = {radio.name: lane for lane, radio in enumerate(scenario.radios)}
     return {
         "duration": scenario.duration,
@@ -40,7 +41,8 @@ def timeline(record: Record, verdict: Verdict) -> Json:
             for radio in scenario.radios
         ],
         "onAir": [
-            [_time(m.start), _time(m.end), len(m.on_air) + len(m.trailing)] for m in history.moments
+            [_time(m.start), _time(m.end), len(m.on_air.keys() - gateways) + len(m.trailing)]
+            for m in history.moments
         ],
         "overlaps": [[start, end] for start, end, _ in verdict.overlaps],
         "marks": sorted(_marks(record, verdict, lanes)),

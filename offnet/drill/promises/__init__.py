@@ -14,6 +14,7 @@ from offnet.drill.promises import (
     queue,
     roll,
     seniority,
+    sites,
     sticking,
 )
 from offnet.drill.promises.access import JudgedPress
@@ -71,6 +72,32 @@ def judge(record: Record) -> Verdict:
 
 
 def _judge_group(record: Record, history: History, users: Users) -> Verdict:
+    """With sites, each is judged by itself, and then what must hold between them."""
+    if not record.scenario.sites:
+        return _judge_air(record, history, users)
+    parts = [_judge_air(part, History(part), users) for part in sites.split(record)]
+    bounds, gateways = parts[0].bounds, record.scenario.gateways
+    presses = sorted(p for part in parts for p in part.presses if p.radio not in gateways)
+    between = sites.Between(record, history, bounds, presses)
+    found = [v for part in parts for v in (*part.violations, *part.excused)]
+    found += [*between.violations(), *expectations.violations(record, history, users, presses)]
+    found.sort(key=lambda violation: violation.start)
+    return Verdict(
+        history,
+        bounds,
+        sum(m.end - m.start for m in history.moments if m.on_air.keys() - gateways),
+        sites.crowding(record, history),
+        sorted(each for part in parts for each in part.overlaps),
+        presses,
+        sorted(turn for part in parts for turn in part.turns),
+        [each for each in found if not each.allowance],
+        [each for each in found if each.allowance],
+        alerts=[],
+        others=[],
+    )
+
+
+def _judge_air(record: Record, history: History, users: Users) -> Verdict:
     bounds = Bounds.of(record.scenario.settings)
     overlaps = limit.overlaps(history, bounds)
     presses = access.presses(record, history, bounds)

@@ -13,6 +13,7 @@ from offnet.drill.history import History
 from offnet.drill.model import STOPS, Action, DrillRadio
 from offnet.drill.promises.access import allowed_late
 from offnet.drill.promises.bounds import Bounds, Violation, names, seconds
+from offnet.drill.promises.reach import Reach
 from offnet.drill.record import RadioEvent, Record, View
 from offnet.protocol.arbitration import CallType
 
@@ -42,16 +43,18 @@ class Users:
     """What each user did in a whole drill, and was told."""
 
     def __init__(self, record: Record, history: History) -> None:
+        self.reach, gateways = Reach(record, history), record.scenario.gateways
         self.history, self.members, self.views = history, record.scenario.members, record.views
         self.ids = {name: DrillRadio(name).id for name in set().union(*self.members.values())}
         self._names = {user: name for name, user in self.ids.items()}
-        actions = dict.fromkeys(a for part in record.parts for a in part.actions if a.radio)
+        self.members = {group: radios - gateways for group, radios in self.members.items()}
+        done = (a for part in record.parts for a in part.actions if a.radio)
+        actions = dict.fromkeys(a for a in done if a.radio not in gateways)
         self._actions: defaultdict[str, list[Action]] = defaultdict(list)
         for action in sorted(actions, key=lambda action: action.time):
             self._actions[action.radio].append(action)
-        self.events = sorted(
-            (e for part in record.parts for e in part.events), key=lambda e: e.time
-        )
+        told = (e for part in record.parts for e in part.events if e.radio not in gateways)
+        self.events = sorted(told, key=lambda e: e.time)
         self.alarms: defaultdict[tuple[str, str], list[RadioEvent]] = defaultdict(list)
         for each in self.events:
             if each.event["event"] == "alarm" and each.event["id"] in self._names:
@@ -73,6 +76,8 @@ class Users:
         """At worst. Out of range, or with either radio down, it is 1."""
         if not (self.stays_up(sender, start, end) and self.stays_up(receiver, start, end)):
             return 1
+        if self.reach.site_of[sender] != self.reach.site_of[receiver]:
+            return self.reach.loss(sender, receiver, start, end)
         links = (moment.link for moment in self.history.during(start, end))
         return max(link.worst_loss if link.carries(sender, receiver) else 1 for link in links)
 

@@ -12,6 +12,8 @@ ALLOWANCES = {
     "release": "a release, or the last of its media, had not yet arrived",
     "vanished": "a radio that held a slot or a place had just died or gone out of range",
     "range": "the radio was out of range of those that decided",
+    "server": "the server had given the slot to an equal at another site",
+    "gateway": "a gateway carries one talker each way, and the others were told so",
 }
 """What excuses a broken promise. A result counts each use."""
 

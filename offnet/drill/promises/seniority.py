@@ -31,6 +31,8 @@ def violations(record: Record, history: History, bounds: Bounds) -> Iterator[Vio
             ):
                 text = f"{radio} was cut off by {intrusion.radio}, which knew of it and had no rank"
                 radios, allowance = (radio, intrusion.radio), _allowance(radio, time, history)
+                if intrusion.radio in record.scenario.gateways:  # the far talker did not know
+                    allowance = "server"
                 yield Violation("limit", time, time, radios, text, allowance)
 
 
