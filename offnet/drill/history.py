@@ -54,7 +54,7 @@ class Moment(NamedTuple):
 
 class History:
     def __init__(self, record: Record) -> None:
-        self.end = record.scenario.duration
+        self.end, self.gateways = record.scenario.duration, record.scenario.gateways
         self.spans = _spans(record)
         self.tails = list(_tails(record, self.spans))
         self.moments = list(_moments(record, self.spans, self.tails))

@@ -70,6 +70,7 @@ class Relayed(NamedTuple):
     time: float
     gateway: str
     talker: str  # who made it
+    claimed: str  # for whom the gateway had pressed
 
 
 @dataclass

@@ -57,6 +57,7 @@ class Sites(World):
         super().__init__(scenario, seed, media)
         self._air = _Airs(scenario, seed, next(iter(self._records.values())).outages)
         self._names = {radio.id: radio.name for radio in scenario.radios}
+        self._claimed: dict[tuple[str, str | None], str] = {}  # by gateway and group
         self._gateways: dict[str, _Gateway | None] = dict.fromkeys(sorted(scenario.gateways))
         for name in self._gateways:
             self._groups[name] = groups = list(map(for_gateway, self._groups[name]))
@@ -88,6 +89,7 @@ class Sites(World):
         if press:
             talker = self._names.get(press.far_talker or "", press.far_talker or "")
             action = Action(self.now, "press", name, press.priority, press.call_type, peer=talker)
+            self._claimed[name, group] = talker
         self._records[group or ""].actions.append(action)
 
     def _enter(self, name: str, site: Site, give: Callable[[float], None]) -> None:
@@ -112,7 +114,8 @@ class Sites(World):
             for _, packet in bridge.take_media():
                 if sender.snapshot.transmitting:
                     talker = packet[rtp.HEADER_SIZE :].decode()
-                    sender.record.relayed.append(Relayed(self.now, station.name, talker))
+                    claimed = self._claimed[station.name, group]
+                    sender.record.relayed.append(Relayed(self.now, station.name, talker, claimed))
                     self._reach_gateways(sender, talker)
         due = min(time for time in (site.deadline, site.client.deadline) if time is not None)
         if gateway.wakes_at is None or due < gateway.wakes_at:

@@ -94,6 +94,8 @@ def _jumps(history: History, bounds: Bounds, presses: list[JudgedPress]) -> Iter
                 text = f"{press.radio} was served before {first.radio}, which was queued first"
                 radios = first.radio, press.radio
                 allowance = "range" if _were_cut_off(first, press, history, bounds) else ""
+                if press.radio in history.gateways and press.rank == first.rank:
+                    allowance = "server"
                 yield Violation("queue", press.time, press.end, radios, text, allowance)
         if press.queued < inf:
             waiters.append(press)

@@ -15,6 +15,7 @@ class _Intrusion(NamedTuple):
 
     time: float
     radio: str
+    rank: Rank
     talkers: frozenset[str]
 
 
@@ -31,7 +32,8 @@ def violations(record: Record, history: History, bounds: Bounds) -> Iterator[Vio
             ):
                 text = f"{radio} was cut off by {intrusion.radio}, which knew of it and had no rank"
                 radios, allowance = (radio, intrusion.radio), _allowance(radio, time, history)
-                if intrusion.radio in record.scenario.gateways:  # the far talker did not know
+                rank = history.at(time - 1e-9).counted.get(radio)
+                if intrusion.radio in history.gateways and intrusion.rank == rank:
                     allowance = "server"
                 yield Violation("limit", time, time, radios, text, allowance)
 
@@ -61,7 +63,7 @@ def _intrusions(record: Record, history: History, bounds: Bounds) -> Iterator[_I
                 if _still_known(radio, talker, heard[radio, talker], time, history, bounds)
             )
             if len(talkers) >= bounds.settings.max_transmitters:
-                yield _Intrusion(time, radio, talkers)
+                yield _Intrusion(time, radio, rank, talkers)
 
 
 def _still_known(

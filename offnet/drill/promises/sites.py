@@ -30,8 +30,6 @@ def split(record: Record) -> Iterator[Record]:
     scenario = record.scenario
     for radios in scenario.sites.values():
         own = tuple(r._replace(site="") for r in scenario.radios if r.name in radios)
-        if not {radio.name for radio in own} - scenario.gateways:
-            continue
         actions = [each for each in record.actions if each.radio in (*radios, "")]
         yield replace(
             record,
@@ -117,9 +115,9 @@ class Between:
 
     def _note(self, entry: Action | RadioEvent | Relayed) -> _Found:
         if isinstance(entry, Relayed):
-            time, gateway, talker = entry
+            time, gateway, talker, claimed = entry
             self._sent[gateway, talker] = time
-            if talker != self._claims.get(gateway):
+            if talker != claimed:
                 text = f"{gateway} sent the media of {talker} under another name"
                 yield _Fault("sites", text, 0), {gateway, talker}
         elif isinstance(entry, Action):
