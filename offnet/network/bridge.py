@@ -5,6 +5,7 @@ Nothing goes back to the side that it came from, so there is no loop.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 
 from offnet.network import election, streams
@@ -16,15 +17,17 @@ from offnet.protocol.calls.context import digests, is_among, remember
 from offnet.protocol.on_network import Transmission
 from offnet.protocol.presses import Press
 from offnet.protocol.snapshot import GroupSnapshot, Talker
-from offnet.wire import monp
+from offnet.wire import MalformedError, monp
 from offnet.wire.medium import Medium
 
 RETRY = 0.5  # seconds before a refused request is made again, on either side
 ANSWER = 0.8  # seconds without the server's grant, after which a talker is told
+UNSENT = 0.5  # seconds for which a far talker may be off this air before its site is told
 
 _BUSY_PERIOD = 0.1  # seconds between looks while anybody talks, and between repeats of news
 _REPEATS = 3
 _MAX_STREAMS = 32
+_MAX_SITES = 256
 
 
 class _LocalTalk:
@@ -55,6 +58,9 @@ class Bridge:
         self._incoming: dict[int, Incoming] = {}  # by SSRC
         self._for_the_air: list[tuple[Medium, bytes]] = []
         self._on_air_since: dict[str, float] = {}
+        self._unsent_since: dict[str, float] = {}  # the far talkers that are not on this air
+        self._unsent = b""  # those of them that the other sites have been told of
+        self._unsent_far: dict[str, tuple[bytes, float]] = {}  # by gateway, each with its expiry
         self._stated = monp.GatewayState(sender="")
         self._state_at, self._repeats = now, 0
 
@@ -92,6 +98,7 @@ class Bridge:
         if self.call and self._cipher.keys:
             for packet in self.team.exchange(now, self.call, group.settings, messages, from_sites):
                 self._resend(now, packet)
+                self._note_unsent(now, packet)
             self._carry_out(now, self.call, talkers)
             self._carry_in(now, self.call, group, media)
         self._state(now, call, fault)
@@ -104,6 +111,7 @@ class Bridge:
             if self._far:
                 self._radio.release(now, self._name, "the server is out of reach")
             self.call, self._local, self._far, self._incoming = call, None, None, {}
+            self._unsent_since = {}
 
     # From this site to the server
 
@@ -145,6 +153,12 @@ class Bridge:
         if own and self._local and nack and nack[0] == own.video_ssrc:
             self._local.streams[Medium.VIDEO].asked_for(now, nack[1])
 
+    def _note_unsent(self, now: float, packet: bytes) -> None:
+        with suppress(MalformedError):
+            if isinstance(state := monp.decode(monp.unwrap(packet) or b""), monp.GatewayState):
+                unsent = state.unheard or b"", now + election.TAKE_OVER
+                remember(self._unsent_far, state.sender, unsent, _MAX_SITES)
+
     # From the server to this site
 
     def _carry_in(
@@ -167,6 +181,8 @@ class Bridge:
             self._radio.release(now, self._name)
             before = None
         self._far = far
+        unsent = receiving[1:] if group.transmitting and before else receiving
+        self._unsent_since = {t.user: self._unsent_since.get(t.user, now) for t in unsent}
         if far:
             is_refused = group.rank is None and now >= self._pressed_at + RETRY
             if far != before or is_refused or (group.rank is None and not group.talkers):
@@ -197,17 +213,26 @@ class Bridge:
             faults=None if call else reason.decode(errors="ignore"),
             unheard=digests(self._unheard(now, self.call)) or None if self.call else None,
         )
-        if state != self._stated:
-            self._stated, self._repeats, self._state_at = state, _REPEATS, now
+        unsent = digests(user for user, at in self._unsent_since.items() if now >= at + UNSENT)
+        if (state, unsent) != (self._stated, self._unsent):
+            self._stated, self._unsent, self._repeats, self._state_at = state, unsent, _REPEATS, now
         if now >= self._state_at:
             self._radio.send(now, self._name, state)
+            if self.call and self._cipher.keys and (unsent or self._repeats):
+                news = monp.GatewayState(sender=self._user, unheard=unsent or None)
+                self.call.send_to_sites(
+                    self._cipher.protect_control(monp.wrap(news, self._cipher.ssrc))
+                )
             self._repeats = max(self._repeats - 1, 0)
             self._state_at = now + (_BUSY_PERIOD if self._repeats else election.PERIOD)
 
     def _unheard(self, now: float, call: ClientCall) -> list[str]:
-        crossing = {
+        """Also one whom the server has granted, if some site has no room for it."""
+        unsent = b"".join(users for users, until in self._unsent_far.values() if now < until)
+        granted = (
             each.user for each in (call.participant.own, *call.participant.receiving) if each
-        }
+        )
+        crossing = {user for user in granted if not is_among(user, unsent)}
         ours, told = self.talker.id if self.talker else None, self._stated.unheard or b""
         return [
             user
@@ -216,7 +241,7 @@ class Bridge:
             if now >= since + ANSWER
             or user != ours
             or _is_turned_away(call)
-            or is_among(user, told)
+            or is_among(user, told + unsent)
         ]
 
 
