@@ -28,10 +28,10 @@ ffi.cdef((HERE / "stack.h").read_text())
 ffi.set_source(
     "offnet.network._sofia",
     '#include <stdbool.h>\n#include <stdint.h>\n#include "stack.h"',
-    sources=[str(HERE / "stack.c")],
-    depends=[str(HERE / "stack.h")],
+    sources=sorted(map(str, HERE.glob("*.c"))),
+    depends=sorted(map(str, HERE.glob("*.h"))),
     include_dirs=[str(HERE)],
-    libraries=["sofia-sip-ua"],
+    libraries=["sofia-sip-ua", "ssl", "crypto"],
     define_macros=[("_GNU_SOURCE", "1")],
     extra_compile_args=[*flags, *INCLUDE],
 )

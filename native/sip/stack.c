@@ -8,6 +8,7 @@
 #include <sys/uio.h>
 
 #include "stack.h"
+#include "tls_leak.h"
 
 struct stack;
 #define SU_ROOT_MAGIC_T struct stack
@@ -15,6 +16,7 @@ struct stack;
 #define NTA_INCOMING_MAGIC_T struct stack
 #define NTA_OUTGOING_MAGIC_T struct stack
 
+#include <sofia-sip/msg_addr.h>
 #include <sofia-sip/nta.h>
 #include <sofia-sip/nta_tport.h>
 #include <sofia-sip/sip_header.h>
@@ -99,6 +101,7 @@ static uint32_t identify(struct stack *self, tport_t *transport)
 static void sweep(struct stack *self, su_timer_t *timer, su_timer_arg_t *unused)
 {
     (void)timer, (void)unused;
+    tls_leak_collect(false);
     for (size_t i = self->count; i-- > 0;) {
         struct connection old = self->connections[i];
         if (tport_is_closed(old.transport) || tport_is_shutdown(old.transport)) {
@@ -147,8 +150,10 @@ static int on_request(struct stack *self, nta_leg_t *leg, nta_incoming_t *reques
     tport_t *transport = nta_incoming_transport(self->agent, request, NULL);
     bool is_connection = tport_is_secondary(transport);
     uint32_t id = is_connection ? identify(self, transport) : 0;
-    tp_name_t source;
-    bool is_known = tport_delivered_from(transport, msg, &source) == 0 && is_connection == (id > 0);
+    tp_name_t source = *tport_name(transport);
+    bool is_known = id != 0;
+    if (!is_connection)
+        is_known = tport_convert_addr(msg_home(msg), &source, "udp", NULL, msg_addr(msg)) == 0;
     tport_unref(transport);
     if (!is_known) {
         msg_destroy(msg);
@@ -286,7 +291,8 @@ static bool start(struct stack *self, const char *url, const char *folder)
                                    NTATAG_MERGE_482(0), NTATAG_MAXSIZE(ON_SIP_MAX_MESSAGE),
                                    NTATAG_UDP_MTU(ON_SIP_MAX_MESSAGE), NTATAG_TIMER_C(INVITE_MS),
                                    NTATAG_TLS_RPORT(1), TAG_END());
-    return self->agent && add_transport(self, url, folder ? "tls" : "tcp", folder) &&
+    return self->agent && tls_leak_watch() &&
+           add_transport(self, url, folder ? "tls" : "tcp", folder) &&
            (folder || self->peer || add_transport(self, url, "udp", NULL)) &&
            nta_outgoing_default(self->agent, on_stray, self) &&
            nta_leg_tcreate(self->agent, on_request, self, NTATAG_NO_DIALOG(1), TAG_END());
@@ -323,6 +329,7 @@ void on_sip_run(int fd, const char *url, const char *folder, const char *peer)
     for (size_t i = 0; i < self->count; i++)
         tport_unref(self->connections[i].transport);
     nta_agent_destroy(self->agent);
+    tls_leak_collect(true);
     su_root_destroy(self->root);
     su_deinit();
     free(self);

@@ -1,6 +1,7 @@
 """The real `offnet serve` and real uplinks, over loopback."""
 
 import os
+import re
 import signal
 import socket
 import ssl
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 
@@ -30,10 +32,10 @@ FLEET = authority.new_authority()
 
 
 class Bench:
-    def __init__(self, folder, host="127.0.0.1", plain=False, certified=None):
+    def __init__(self, folder, host="127.0.0.1", plain=False, certified=None, listen=None):
         self.host, self.plain, self.process = host, plain, None
         self.file, self._log = folder / "server.toml", folder / "server.log"
-        self._ports = Ports()
+        self._listen, self._ports = listen or host, Ports()
         self.sip_port, self.media_port = self._ports(), self._ports()
         self.certified = certified or authority.issue(FLEET, host)
         self.reactor, self.uplinks = Reactor(core.Loop()), []
@@ -41,7 +43,7 @@ class Bench:
 
     def write(self, *names, gateway=True):
         lines = [
-            f'id = "{PSI}"\nhost = "{self.host}"\nlisten = "{self.host}"',
+            f'id = "{PSI}"\nhost = "{self.host}"\nlisten = "{self._listen}"',
             f"sip_port = {self.sip_port}\nmedia_port = {self.media_port}",
             f"plain = {str(self.plain).lower()}",
             f'certificate = """{self.certified.certificate_text}"""',
@@ -198,6 +200,29 @@ def test_it_answers_a_stranger_and_outlives_rubbish(bench):
         for data in b"", b"\x80", b"\x80\xcc", b"\x80\xcc" + bytes(1400):
             udp.sendto(data, (hq.host, hq.media_port))
     hq.talk(hq.gateway("north", CHAT), hq.gateway("south", CHAT))
+
+
+def test_closed_connections_leave_no_memory_behind(bench):
+    """sofia-sip by itself loses about 30 KiB for each."""
+
+    def kibibytes_after(connections):
+        for _ in range(connections):
+            stranger_asks(hq, "OPTIONS", 0)
+        status = Path(f"/proc/{hq.process.pid}/status").read_text()
+        return int(re.search(r"VmRSS:\s*(\d+)", status)[1])
+
+    hq = bench().start()
+    before = kibibytes_after(150)
+    assert kibibytes_after(400) - before < 400 * 15
+
+
+def test_the_wildcard_address_covers_one_that_comes_later(bench, network):
+    host = network.host()
+    host.ip("link set lo up")
+    with host.entered():
+        hq = bench(host="192.0.2.200", listen="0.0.0.0").start()
+        host.ip("address add 192.0.2.200/32 dev lo")
+        hq.talk(hq.gateway("north", CHAT), hq.gateway("south", CHAT))
 
 
 def test_a_port_in_use_is_explained(bench):
