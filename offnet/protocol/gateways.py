@@ -24,6 +24,7 @@ class Gateways:
         self._c = context
         self.status: types.Network | None = None
         self._heard: dict[str, tuple[monp.GatewayState, float]] = {}  # each with its expiry
+        self._carried_until = -inf  # until then, one that stands by counts as about to take over
         self._tell_at = inf  # from then on, this radio's talker is told if it is not heard
 
     def __contains__(self, user: object) -> bool:
@@ -31,6 +32,8 @@ class Gateways:
 
     def heard(self, now: float, state: monp.GatewayState) -> None:
         remember(self._heard, state.sender, (state, now + SILENCE), MAX_GATEWAYS)
+        if state.connected and not state.standing_by:
+            self._carried_until = now + SILENCE
 
     def follow(self, now: float, *, is_on_air: bool) -> bool:
         """After each input. True if it has reported a change."""
@@ -40,11 +43,15 @@ class Gateways:
         states = [state for state, _ in live]
         best = max(states, key=lambda s: (s.connected, not s.standing_by, s.sender), default=None)
         self._tell_at = min(self._tell_at, now + _AFTER_GO_AHEAD) if is_on_air else inf
-        is_carried = best and best.connected and not is_among(c.user, best.unheard or b"")
+        if not (best and best.connected):
+            self._carried_until = -inf
+        is_connected = now < self._carried_until
+        is_carried = best and is_connected and not is_among(c.user, best.unheard or b"")
+        reason = (best.faults or "the gateway stands by") if best else "no gateway is heard"
         status: types.Network = {
-            "connected": bool(best and best.connected),
+            "connected": is_connected,
             "gateway": best.sender if best else None,
-            "reason": best.faults if best else "no gateway is heard",
+            "reason": None if is_connected else reason,
             "unheard": now >= self._tell_at and not is_carried,
         }
         if times := [at for at in (self._tell_at, *(at for _, at in live)) if now < at < inf]:

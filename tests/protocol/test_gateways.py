@@ -90,6 +90,19 @@ def test_a_gateway_that_stands_by_keeps_the_site_connected():
     assert (alpha.status("network")["gateway"], tones(alpha)) == ("sip:spare", [])
 
 
+def test_a_gateway_that_never_takes_over_connects_nobody():
+    air, alpha, *_ = site()
+    spare = monp.GatewayState(sender="sip:spare", connected=True, standing_by=True)
+    alpha.hear(spare)
+    assert alpha.status("network")["reason"] == "the gateway stands by"
+    alpha.hear(UP)
+    assert alpha.status("network")["connected"]
+    air.wait(SILENCE - 1)
+    alpha.hear(spare)
+    air.wait(1.1)
+    assert not alpha.status("network")["connected"]
+
+
 @pytest.mark.parametrize("state", [DOWN, UP.replace(unheard=digests(["sip:alpha"]))])
 def test_a_talker_whom_the_far_sites_do_not_hear_is_told_in_each_press(state):
     air, alpha, bravo, _ = site()
