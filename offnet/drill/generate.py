@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from random import Random
 from typing import Any, TypeVar
 
+from offnet.drill.steps import CHANNEL_KEYS
+
 T = TypeVar("T")
 Content = dict[str, Any]
 
@@ -32,9 +34,14 @@ _RADIO_STEPS = {
 _RADIO_STEPS |= {"reboot": 15, "reload": 8, "rename": 5, "replay": 8}
 _CALM = 11  # seconds of clear air at the end of such a drill, in which all must come right
 _FAULT_SECONDS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 4.0)
+_SITES, _SECOND_GATEWAY = 0.105, 0.3  # the chance of a server, and of a site's having two gateways
+_UPLINK_DELAYS = {("40ms", "40ms"): 50, ("20ms", "40ms"): 40, ("250ms", "300ms"): 10}
+_UPLINK_LOSSES = {"0%": 30, "1%": 60, "10%": 10}
+_OUTAGE_SECONDS = (0.1, 0.5, 2.0, 4.0, 8.0)
+_BACK = 5  # seconds in which a site must have come back, before the calm
 
 
-def generate(seed: int) -> Content:
+def generate(seed: int, *, allow_sites: bool = True) -> Content:
     random = Random(f"scenario {seed}")
     mode, preset = _pick(random, _MODES), _pick(random, _PRESETS)
     count = 2 if mode == "private" else random.randint(*_pick(random, _RADIOS))
@@ -46,6 +53,9 @@ def generate(seed: int) -> Content:
     link, timers = _link(random, preset), {"preset": preset}
     if link.get("rate") == "400kbit/s" and preset != "wifi-power-save":
         timers = {"T201": "100ms", "T205": "200ms"}  # enough for any limit on such a link
+    has_sites = allow_sites and mode != "private" and Random(f"uplink {seed}").random() < _SITES
+    if has_sites and duration <= 8:
+        duration *= 2  # a site may take 5 s to come back
     if random.random() < 0.1:  # so that a short run reaches the time limit
         timers |= {"T206": "1.5s", "T207": "500ms"}
     content: Content = {
@@ -65,7 +75,39 @@ def generate(seed: int) -> Content:
     _add_calls(Random(f"calls {seed}"), content, duration)
     if mode != "private" and (extra := Random(f"groups {seed}")).random() < _WHOLE_RADIOS:
         _add_groups(extra, content, duration)
+    if has_sites:
+        _add_sites(Random(f"sites {seed}"), content, duration)
     return content
+
+
+def _add_sites(random: Random, content: Content, duration: int) -> None:
+    """Spread the radios over sites, and add faults of the server, the gateways and the uplinks."""
+    names, steps, link = list(content["radios"]), content["steps"], content["link"]
+    count = min(random.choice((2, 2, 3)), len(names))
+    sites = content["sites"] = {f"s{n + 1}": names[n::count] for n in range(count)}
+    homes = [*sites, *(site for site in sites if random.random() < _SECOND_GATEWAY)]
+    gateways = content["gateways"] = {f"gw{n}": site for n, site in enumerate(homes, 1)}
+    for islands in (step["partition"] for step in steps if "partition" in step):
+        for gateway in gateways:
+            random.choice(islands).append(gateway)
+    content["link"] = {key: value for key, value in link.items() if key not in CHANNEL_KEYS} | {
+        "uplink_delay": list(_pick(random, _UPLINK_DELAYS)),
+        "uplink_loss": _pick(random, _UPLINK_LOSSES),
+    }
+    for _ in range(random.randint(0, 2)):
+        start = random.uniform(0, duration - 1)
+        end = min(start + random.choice(_OUTAGE_SECONDS), duration)
+        gateway = random.choice(list(gateways))
+        faults: list[tuple[Content, Content]] = [
+            ({"server": "kill"}, {"server": "restart"}),
+            ({"kill": gateway}, {"restart": gateway}),
+            ({"cut": gateways[gateway]}, {"heal": True}),
+        ]
+        fault, cure = random.choice(faults)
+        steps += [{"at": f"{start:.2f}s"} | fault, {"at": f"{end:.2f}s"} | cure]
+    steps.append({"at": f"{duration}s", "heal": True, "loss": "0%", "uplink_loss": "0%"})
+    content["duration"] = f"{duration + _BACK + _CALM}s"
+    content["traffic"]["until"] = f"{duration}s"
 
 
 def _add_groups(random: Random, content: Content, duration: int) -> None:

@@ -1,6 +1,7 @@
 """A generated scenario's contents: edits, a team's own settings, and the file to write."""
 
 from collections.abc import Collection, Mapping
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from offnet.config.group import RULE_KEYS
@@ -25,14 +26,18 @@ def without(table: Content, *keys: str) -> Content:
 
 def without_radios(content: Content, gone: Collection[str]) -> Content:
     """Steps that need those radios go too."""
+    emptied = [site for site, names in content.get("sites", {}).items() if {*names} <= {*gone}]
+    if emptied:
+        gone = [*gone, *emptied, *(g for g, site in content["gateways"].items() if site in emptied)]
+        content = content | {"gateways": without(content["gateways"], *gone)}
     steps = (_step_without(step, gone) for step in content["steps"])
     content = content | {
         "radios": without(content["radios"], *gone),
         "steps": [*filter(None, steps)],
     }
-    if "groups" in content:
-        left = {g: [n for n in names if n not in gone] for g, names in content["groups"].items()}
-        content["groups"] = {group: names for group, names in left.items() if names}
+    for key in content.keys() & {"groups", "sites"}:
+        left = {g: [n for n in names if n not in gone] for g, names in content[key].items()}
+        content[key] = {group: names for group, names in left.items() if names}
     return content
 
 
@@ -67,7 +72,9 @@ class Base(NamedTuple):
 
 
 def scenario_for(seed: int, base: Base | None) -> Content:
-    content = generate(seed)
+    is_local = base is not None and (bool(base.rate) or base.settings.kind is Kind.PRIVATE)
+    has_server = bool(find_spec("offnet.network"))  # Debian has it in a package of its own
+    content = generate(seed, allow_sites=has_server and not is_local)
     if base is None:
         return content
     settings, link = base.settings, without(content["link"], *CHANNEL_KEYS)

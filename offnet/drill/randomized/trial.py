@@ -19,7 +19,8 @@ MAX_RUN_TIME = 60.0
 
 ENDLESS = "crash: the run did not end"
 
-_RADIOS = re.compile(r"\br\d+(?:(?:, | and )r\d+)*(?: and \d+ \w+)?")
+_RADIOS = re.compile(r"\b(?:r|gw)\d+(?:(?:, | and )(?:r|gw)\d+)*(?: and \d+ \w+)?")
+_SITE = re.compile(r"\bs\d+\b")
 _TIME = re.compile(r"\b\d+(?:\.\d+)? m?s\b")
 
 
@@ -56,7 +57,7 @@ def run(content: Content, seed: int, limit: float = MAX_RUN_TIME) -> Outcome:
         return Outcome(seed, {f"crash: {name} in {place.name} of {file}": f"{name}: {error}"})
     found: dict[str, str] = {}
     for promise, start, _, _, text, _ in verdict.violations:
-        general = _TIME.sub("TIME", _RADIOS.sub("RADIO", text))
+        general = _TIME.sub("TIME", _RADIOS.sub("RADIO", _SITE.sub("SITE", text)))
         found.setdefault(f"{promise}: {general}", f"at {start:.3f} s, {text}")
     timed = verdict.timed_presses
     late = sum(press.access_time > verdict.bounds.access for press in timed)
