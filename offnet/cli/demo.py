@@ -33,6 +33,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--with", dest="tool", choices=TOOLS, help="the tool for --video")
     parser.add_argument("--web", action="store_true", help="keep talking, and serve a command post")
+    parser.add_argument(
+        "--network", action="store_true", help="two sites and a server, which dies and returns"
+    )
     add_json(parser)
 
 
@@ -41,11 +44,17 @@ def run(args: Namespace) -> int:
         signal.signal(stop, _interrupt)
     tell = _print_json if args.json else _print_words
     if args.web:
-        if args.video or args.tool or args.json:
+        if args.video or args.tool or args.network or args.json:
             raise InputError("--web goes with no other option")
         import aiortc  # noqa: F401 (to fail before anything has started)
 
         keep_talking(lambda text: print(text, flush=True))
+    elif args.network:
+        if args.video is not None or args.tool:
+            raise InputError("--network goes with no other option but --json")
+        from offnet.drill.demo.sites import link_sites
+
+        link_sites(tell)
     elif args.video is not None:
         if not args.video.lower().endswith((".mp4", ".mkv")):
             raise InputError(f"--video {args.video}: the name must end with .mp4 or .mkv")
@@ -73,7 +82,7 @@ def _print_json(line: TranscriptLine) -> None:
 
 def _print_words(line: TranscriptLine) -> None:
     text = printable(describe(line.event) if line.event else line.text or "")
-    text = re.sub(r"sip:(\w+)@demo\.example", r"\1", text)
+    text = re.sub(r"sip:([\w-]+)@demo\.example", r"\1", text)
     if line.radio is None:
         print(f"\n{_styled(text, _BOLD)}", flush=True)
         return

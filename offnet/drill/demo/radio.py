@@ -56,10 +56,7 @@ class DemoRadio:
 
     def start(self, log: Path, *words: str) -> subprocess.Popen[bytes]:
         """Start one of offnet's commands for this radio."""
-        with log.open("wb") as output:
-            return spawn(
-                self._owner, python("offnet", *words, "--config", str(self._config)), output
-            )
+        return start_offnet(self._owner, log, *words, "--config", str(self._config))
 
     def connect(self) -> bool:
         """Subscribe to the daemon's events, if it is listening yet."""
@@ -80,10 +77,19 @@ class DemoRadio:
         self.process.wait()
 
 
+def start_offnet(owner: ExitStack, log: Path, *words: str) -> subprocess.Popen[bytes]:
+    """Its temporary files go beside the log, since it will be killed."""
+    with log.open("wb") as output:
+        return spawn(owner, ["env", f"TMPDIR={log.parent}", *python("offnet", *words)], output)
+
+
 def new_group(owner: ExitStack) -> tuple[Path, str]:
     """A directory for the radios' files, and a multicast address that no other demo has."""
-    address = "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
-    return socket_directory(owner, "offnet-demo-"), address
+    return socket_directory(owner, "offnet-demo-"), new_address(owner)
+
+
+def new_address(owner: ExitStack) -> str:
+    return "239.255.{}.{}".format(*divmod(reserve_port(owner), 256))
 
 
 def last_lines(log: Path) -> str:

@@ -1,7 +1,7 @@
 """What the story is played on: the radios, their media, and ways to wait, look and tell."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -40,31 +40,47 @@ class Stage:
         self._tell = tell
         self._began = time.monotonic()
         self._heard: list[tuple[DemoRadio, Event]] = []  # in this scene
-        directory, self.address = new_group(owner)
-        self.media = new_media(owner, directory)
-        keys = self.media.group_keys
-        self.radios = [DemoRadio(owner, directory, name, self.address, keys) for name in names]
+        self._owner = owner
+        self.directory, self.address = new_group(owner)
+        self.media = new_media(owner, self.directory)
+        self.radios = self._new_radios(names)
         for radio in self.radios:
             self.media.connect(radio.name, radio.video_in, radio.video_out)
             self.wait(radio.connect, f"{radio.name}'s daemon to start")
         self.media.start()
+
+    def _new_radios(self, names: Sequence[str]) -> list[DemoRadio]:
+        keys = self.media.group_keys
+        return [DemoRadio(self._owner, self.directory, name, self.address, keys) for name in names]
+
+    def check(self) -> None:
+        """Raise if a process that the story needs has stopped."""
+        self.media.check()
 
     def scene(self, title: str) -> None:
         self._relay_events()
         self._heard.clear()
         self._tell(TranscriptLine(time.monotonic() - self._began, None, title))
 
-    def say(self, radio: DemoRadio, text: str) -> None:
+    def say(self, who: DemoRadio | str, text: str) -> None:
         self._relay_events()
-        self._tell(TranscriptLine(time.monotonic() - self._began, radio.name, text))
+        name = who if isinstance(who, str) else who.name
+        self._tell(TranscriptLine(time.monotonic() - self._began, name, text))
 
     def wait(self, condition: Callable[[], object], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not condition():
             require(time.monotonic() < deadline, f"waited {_PATIENCE:g} s in vain for {what}")
-            self.media.check()
+            self.check()
             time.sleep(0.01)
             self._relay_events()
+
+    def press(self, radio: DemoRadio, outcome: str, *, emergency: bool = False) -> None:
+        self.say(radio, "presses the emergency button" if emergency else "presses")
+        pressed = time.monotonic()
+        answer = radio.client.press(emergency=emergency)
+        require(answer["event"] == outcome, f"{radio.name} was {answer['event']}, not {outcome}")
+        self.say(radio, f"had its answer in {(answer['monotonic'] - pressed) * 1000:.0f} ms")
 
     def expect(self, radio: DemoRadio, name: str) -> None:
         """Wait until the radio has had such an event in this scene."""
@@ -75,9 +91,13 @@ class Stage:
 
     def watch(self, talker: DemoRadio) -> None:
         """Require that every other player gets the talker's video and nothing else."""
-        listeners = [radio for radio in self.radios if radio.events and radio is not talker]
-        wanted = [(radio.name, talker.name) for radio in listeners]
-        what = f"{talker.name}'s video to reach every player"
+        self.watch_each({r: talker for r in self.radios if r.events and r is not talker})
+
+    def watch_each(self, talkers: Mapping[DemoRadio, DemoRadio]) -> None:
+        """The same, with a talker for each listener."""
+        wanted = [(radio.name, talker.name) for radio, talker in talkers.items()]
+        names = " and ".join(dict.fromkeys(talker.name for talker in talkers.values()))
+        what = f"video from {names} to reach the players"
         start = self.media.played()
         # Once the first packet has reached each player, the last talker's have drained.
         self.wait(lambda: set(wanted) <= set(self.media.played() - start), what)
@@ -91,9 +111,12 @@ class Stage:
 
         self.wait(sampled, what)
         played = self.media.played() - start
-        for radio in listeners:
+        for radio, talker in talkers.items():
             count = played[radio.name, talker.name]
             self.say(radio, f"played {count} packets from {talker.name} and none from any other")
+
+    def _is_news(self, radio: DemoRadio, event: Event) -> bool:
+        return event["event"] in _TOLD
 
     def _relay_events(self) -> None:
         news = []
@@ -102,7 +125,7 @@ class Stage:
                 news.append((radio, event))
         for radio, event in sorted(news, key=lambda item: item[1]["monotonic"]):
             self._heard.append((radio, event))
-            if event["event"] in _TOLD:
+            if self._is_news(radio, event):
                 self._tell(
                     TranscriptLine(event["monotonic"] - self._began, radio.name, event=event)
                 )

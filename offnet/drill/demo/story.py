@@ -1,6 +1,5 @@
 """The story. Each scene acts through the control sockets, then checks what really happened."""
 
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -64,21 +63,21 @@ def _silence(stage: Stage) -> None:
 
 def _claim(stage: Stage, asker: DemoRadio) -> None:
     stage.scene(f"1. A claim: the channel is free, so {asker.name} takes it.")
-    _press(stage, asker, "granted")
+    stage.press(asker, "granted")
     _agree(stage, asker)
     stage.watch(asker)
 
 
 def _refusal(stage: Stage, talker: DemoRadio, asker: DemoRadio) -> None:
     stage.scene(f"2. A refusal: there is room for one, and {asker.name} has no higher rank.")
-    _press(stage, asker, "rejected")
+    stage.press(asker, "rejected")
     stage.watch(talker)
     _held_back(stage, asker)
 
 
 def _emergency(stage: Stage, talker: DemoRadio, asker: DemoRadio) -> None:
     stage.scene(f"3. An emergency: {asker.name} pre-empts {talker.name}.")
-    _press(stage, asker, "granted", emergency=True)
+    stage.press(asker, "granted", emergency=True)
     stage.expect(talker, "revoked")
     _agree(stage, asker)
     stage.watch(asker)
@@ -91,7 +90,7 @@ def _recovery(stage: Stage, arbitrator: DemoRadio, asker: DemoRadio) -> None:
     others = [radio for radio in stage.radios if radio is not arbitrator]
     for radio in others:
         stage.expect(radio, "transmitter_stopped")
-    _press(stage, asker, "granted")
+    stage.press(asker, "granted")
     _agree(stage, asker)
     stage.watch(asker)
     stage.say(asker, "lets go")
@@ -100,14 +99,6 @@ def _recovery(stage: Stage, arbitrator: DemoRadio, asker: DemoRadio) -> None:
         lambda: all(radio.status()["state"] == "silence" for radio in others),
         "the channel to fall silent",
     )
-
-
-def _press(stage: Stage, radio: DemoRadio, outcome: str, *, emergency: bool = False) -> None:
-    stage.say(radio, "presses the emergency button" if emergency else "presses")
-    pressed = time.monotonic()
-    answer = radio.client.press(emergency=emergency)
-    require(answer["event"] == outcome, f"{radio.name} was {answer['event']}, not {outcome}")
-    stage.say(radio, f"had its answer in {(answer['monotonic'] - pressed) * 1000:.0f} ms")
 
 
 def _agree(stage: Stage, arbitrator: DemoRadio) -> None:

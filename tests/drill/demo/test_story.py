@@ -92,3 +92,24 @@ def test_a_story_that_does_not_happen_exits_1(start, short_path):
     demo.send_signal(signal.SIGCONT)
     assert (demo.wait(), "the demo went wrong" in demo.stderr.read()) == (1, True)
     assert (daemons(short_path), list(short_path.iterdir())) == ({}, [])
+
+
+def test_two_network_demos_at_once_both_come_true_and_leave_nothing(start, short_path):
+    in_words, in_json = start("--network"), start("--network", "--json")
+    out, err = in_words.communicate()
+    assert (in_words.returncode, err) == (0, "")
+    assert "its alert reached alpha, base, hq" in out
+    out, err = in_json.communicate()
+    assert (in_json.returncode, err) == (0, "")
+    events = [(line["radio"], line["event"]) for line in map(json.loads, out.splitlines()[:-1])]
+    told = [e for radio, e in events if radio == "base" and e and e["event"] == "network"]
+    assert [event["connected"] for event in told] == [True, False, True]
+    assert (daemons(short_path), list(short_path.iterdir())) == ({}, [])
+
+
+def test_a_network_demo_whose_server_stops_too_soon_exits_1(start, short_path):
+    demo = start("--network")
+    read_up_to(demo, "Two sites")
+    os.kill(daemons(short_path)["server"], signal.SIGKILL)
+    assert (demo.wait(), "server has stopped" in demo.stderr.read()) == (1, True)
+    assert (daemons(short_path), list(short_path.iterdir())) == ({}, [])
