@@ -290,7 +290,7 @@ static bool start(struct stack *self, const char *url, const char *folder)
     self->agent = nta_agent_create(self->root, no_transport, NULL, NULL, NTATAG_UA(1),
                                    NTATAG_MERGE_482(0), NTATAG_MAXSIZE(ON_SIP_MAX_MESSAGE),
                                    NTATAG_UDP_MTU(ON_SIP_MAX_MESSAGE), NTATAG_TIMER_C(INVITE_MS),
-                                   NTATAG_TLS_RPORT(1), TAG_END());
+                                   NTATAG_TCP_RPORT(1), NTATAG_TLS_RPORT(1), TAG_END());
     return self->agent && tls_leak_watch() &&
            add_transport(self, url, folder ? "tls" : "tcp", folder) &&
            (folder || self->peer || add_transport(self, url, "udp", NULL)) &&

@@ -51,6 +51,7 @@ class ClientCall:
         self.is_up = not peer.keeps_alive
         self.heard_at = now
         self.challenge = b""
+        self.others: bytes | None = None  # digests of other participants, from an offnet server
         self.source = peer.address(sdp.CONTROL)  # of the server's packets
         self._protection = path.Protection(own.key, peer.key)
         self._outbox: list[tuple[bytes, Address]] = []
@@ -103,7 +104,8 @@ class ClientCall:
             case Signal.CHALLENGE, challenge if challenge != self.challenge:
                 self.challenge = challenge[: path.CHALLENGE_SIZE]
                 self.keep_alive()
-            case Signal.CONFIRMED, _:
+            case Signal.CONFIRMED, others:
+                self.others = others
                 self.is_up, self.heard_at, self.source = True, now, source
             case Signal.SITE_DATA, data:
                 self._from_sites.append(data)

@@ -7,6 +7,7 @@ answered at once, and is not ended for being idle or for having one participant.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import cast
 
 from offnet import wire
@@ -19,6 +20,8 @@ from offnet.network.registrar import Binding, Registrar
 from offnet.network.relay import Endpoint, Relay
 from offnet.network.sip import Header, Message, Parts, RefusalError
 from offnet.protocol.arbitration import CallType, Rank
+from offnet.protocol.calls.context import digests
+from offnet.protocol.gateways import MAX_GATEWAYS
 from offnet.protocol.keys import KEY_OCTETS, PURPOSE_SHIFT, Key
 from offnet.protocol.on_network import Arbitrator, Member
 from offnet.protocol.schedule import Schedule
@@ -71,6 +74,11 @@ class Leg:
         for other in self.call.legs.values():
             if other is not self and other.endpoint:
                 other.endpoint.send_site_data(data)
+
+    def others(self) -> bytes:
+        """More than one site can have gateways, so that a site can tell if it is alone."""
+        joined = (u for u, leg in self.call.legs.items() if leg is not self and leg.endpoint)
+        return digests(islice(joined, MAX_GATEWAYS + 1))
 
     def moved(self) -> None:
         self.call.settle()

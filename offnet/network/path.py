@@ -7,6 +7,8 @@ a gateway and an offnet server exchange APP packets named OFFN, which others nev
     KEEP_ALIVE, with the last challenge ->
                                         <- CHALLENGE, if that is not the one for its address
                                         <- CONFIRMED, if it is. Media now goes there
+
+CONFIRMED also has digests of some of the call's other participants.
 """
 
 from enum import IntEnum

@@ -22,6 +22,7 @@ class Listener(Protocol):
     def hear(self, now: float, messages: list[wire.Message]) -> None: ...
     def hear_site_data(self, data: bytes) -> None: ...
     def moved(self) -> None: ...
+    def others(self) -> bytes: ...
 
 
 class Endpoint:
@@ -72,7 +73,8 @@ class Endpoint:
             : path.CHALLENGE_SIZE
         ]
         is_proved = hmac.compare_digest(echo, challenge)
-        signal, data = (Signal.CONFIRMED, b"") if is_proved else (Signal.CHALLENGE, challenge)
+        signal = Signal.CONFIRMED if is_proved else Signal.CHALLENGE
+        data = self._listener.others() if is_proved else challenge
         answer = self._protection.seal(path.write_signal(signal, self.peer_ssrc, data))
         self._relay.outbox.append((answer, source))
         if not is_proved:

@@ -16,8 +16,9 @@ import pytest
 from offnet.config.gateway import group_id
 from offnet.daemon import core
 from offnet.daemon.reactor import Reactor, earliest
+from offnet.errors import OffnetError
 from offnet.fleet import authority
-from offnet.network import documents, sdp, sip
+from offnet.network import documents, sdp, sip, stack
 from offnet.network.agent import Agent
 from offnet.network.client import Client
 from offnet.network.digest import Credentials
@@ -300,3 +301,9 @@ class UdpPhone:
 
     def close(self):
         self._socket.close()
+
+
+def test_a_build_without_the_sip_stack_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "offnet.network._sofia", None)
+    with pytest.raises(OffnetError, match="libsofia-sip-ua-dev"):
+        stack.library()
