@@ -228,6 +228,8 @@ class Bridge:
 
     def _unheard(self, now: float, call: ClientCall) -> list[str]:
         """Also one whom the server has granted, if some site has no room for it."""
+        if self._election.is_alone(now, call.others):
+            return list(self._on_air_since)
         unsent = b"".join(users for users, until in self._unsent_far.values() if now < until)
         granted = (
             each.user for each in (call.participant.own, *call.participant.receiving) if each

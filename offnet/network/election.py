@@ -2,7 +2,7 @@
 
 from math import inf
 
-from offnet.protocol.calls.context import remember
+from offnet.protocol.calls.context import digests, is_among, remember
 from offnet.protocol.gateways import MAX_GATEWAYS
 from offnet.wire.monp import GatewayState
 
@@ -36,3 +36,10 @@ class Election:
         else:
             loses = bool(carriers) or any(state.sender < self._user for state in rivals)
         self.is_won = is_connected and not loses and now >= self._listens_until
+
+    def is_alone(self, now: float, others: bytes | None) -> bool:
+        """Whether the call's other participants, by their digests, are all of this site."""
+        ours = [user for user, (_, at) in self._others.items() if now < at + TAKE_OVER]
+        return others is not None and len(others) == len(
+            digests(u for u in ours if is_among(u, others))
+        )

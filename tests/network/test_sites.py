@@ -82,3 +82,5 @@ def test_a_second_gateway_stands_by_and_an_update_crosses(new_sites):
     other = "spare" if carrier == "base" else "base"
     until(lambda: "keys changed" in sites.gateways[other].log, "the gateway to follow its radio")
     assert sites.gateways[other].stop() == 0
+    assert hq.press()["event"] == "granted"
+    hq.events.event("network", connected=True, unheard=True)  # it is alone at the server
