@@ -149,8 +149,7 @@ class GroupCall:
         dialog = self._shared.registrar.dialog(binding, self._contact(binding.flow))
         is_protected = not self._shared.settings.plain
         leg = self._add_leg(binding, dialog, self._streams, is_protected=is_protected)
-        headers = [*sip.ACCEPT_CONTACT, ("P-Asserted-Service", sip.ICSI), ("Answer-Mode", "Auto")]
-        self._offer(leg, headers, answered)
+        self._offer(leg, [*sip.ACCEPT_CONTACT, ("Answer-Mode", "Auto")], answered)
 
     def _invite_members(self) -> None:
         for binding in self._shared.registrar.members(self.group.id):
@@ -260,6 +259,8 @@ class GroupCall:
             raise RefusalError(405)
         client = leg.binding.client
         self._shared.registrar.ration(client.id)
+        if request.method == "INVITE":
+            self._agent.respond(request, 100)
         parts = request.parts
         info = documents.read_info(parts)
         offer = self._read_sdp(request) if sdp.SDP in parts else None
@@ -316,6 +317,7 @@ class GroupCall:
         info = info.changing(leg.told, self.call_type)._replace(
             broadcast=self._is_broadcast or None
         )
+        headers = [*headers, ("P-Asserted-Service", sip.ICSI)]
         if leg.told or self.call_type:
             headers = [*headers, ("Resource-Priority", _RESOURCE_PRIORITY[self.call_type])]
         leg.told = self.call_type

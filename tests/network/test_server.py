@@ -212,6 +212,16 @@ def test_a_call_goes_up_and_down(world, indicator):
     assert not ann.requests
 
 
+def test_a_change_of_call_is_signalled_as_its_start_is(world):
+    ann, bob = phones(world, CHAT, "ann", "bob")
+    ann.call(CHAT)
+    bob.call(CHAT)
+    ann.change(emergency=True)
+    world.wait(0.2)
+    assert [each.status for each in ann.node.heard if each.method == "INVITE"][-2:] == [100, 200]
+    assert [each.get("P-Asserted-Service") for each in bob.requests] == [sip.ICSI]
+
+
 def test_an_emergency_ends_only_by_rank_or_with_its_caller(world):
     ann, chief = phones(world, CHAT, "ann", "chief")
     answer = sdp.read(chief.call(CHAT, control=ASKS, emergency=True).parts)
