@@ -96,10 +96,12 @@ class Arbitrator:
     def set_call_type(self, now: float, call_type: CallType) -> None:
         """In an emergency or imminent peril call, every client receives without asking."""
         self._schedule.now = now
-        is_raised, self._media.call_type = call_type > self._media.call_type, call_type
-        if is_raised:
+        before, self._media.call_type = self._media.call_type, call_type
+        if call_type > before:
             for stream in self._media.streams:
                 self._media.announce(stream)
+        if call_type != before and not self._media.streams:  # Idle carries the type of call
+            self._media.announce_idle()
 
     def receive(self, now: float, key: Hashable, message: Message) -> None:
         self._schedule.now = now

@@ -102,6 +102,8 @@ def test_an_etsi_chat_call_goes_up_and_down(call_type, bits):
     a_3_7(server, bits)
     a_3_8(server, bits)
     server.machine.set_call_type(0, CallType.NORMAL)  # 7
+    assert server.take() == ["A IDLE", "B IDLE"]
+    assert server.field("B", "IDLE", "indicator") == normal
     a_3_7(server, normal)
     assert server.field("B", NOTIFICATION, "reception_mode") == 1
     a_3_8(server, normal)
