@@ -239,7 +239,13 @@ class GroupCall:
 
     def _leave(self, leg: Leg) -> None:
         self._remove(leg)
-        self.settle()
+        # 6.3.8.1 for a chat call. Its last member still waits for a site, and so does one in need.
+        rest = self.legs.values()
+        waits = any(each.binding.client.is_gateway for each in (leg, *rest))
+        if len(rest) < 2 and not waits and not any(each.declared for each in rest):
+            self.end()
+        else:
+            self.settle()
 
     def _remove(self, leg: Leg) -> None:
         del self.legs[leg.binding.client.id]

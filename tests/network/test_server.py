@@ -185,6 +185,23 @@ def test_an_idle_call_without_a_gateway_ends(world):
     assert world.until(lambda: ann.dialog.is_over, within=31) > 29
 
 
+@pytest.mark.parametrize("is_in_need", [False, True])
+def test_a_chat_call_ends_for_its_last_member_unless_that_one_is_in_need(world, is_in_need):
+    ann, bob = Phone(world, "ann"), Phone(world, "bob")
+    ann.call(CHAT, emergency=is_in_need)
+    bob.call(CHAT)
+    bob.hang_up()
+    assert ann.dialog.is_over != is_in_need
+
+
+def test_a_chat_calls_last_member_waits_for_a_lost_site(world):
+    (north,) = world.joined(CHAT, "north")
+    (ann := Phone(world, "ann")).call(CHAT)
+    world.nodes[north].is_cut = True
+    world.wait(5)
+    assert list(the_call(world).legs) == [ann.id]
+
+
 def test_a_session_that_is_not_refreshed_ends(world):
     world.joined(CHAT, "north")
     ann = Phone(world, "ann")
@@ -223,7 +240,7 @@ def test_a_change_of_call_is_signalled_as_its_start_is(world):
 
 
 def test_an_emergency_ends_only_by_rank_or_with_its_caller(world):
-    ann, chief = phones(world, CHAT, "ann", "chief")
+    ann, _, chief = phones(world, CHAT, "ann", "bob", "chief")
     answer = sdp.read(chief.call(CHAT, control=ASKS, emergency=True).parts)
     assert "mc_granted" in answer.control
     world.wait(0.2)
