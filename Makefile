@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web bench-web test test-dependencies test-install test-release test-drills test-random test-interop demo-video bench bench-link test-soak test-video test-page test-call-out test-hostile test-arm test-emulation deb compare lint format lock clean
+.PHONY: help setup setup-web demo demo-web demo-network bench-network bench-web test test-dependencies test-install test-release test-drills test-random test-interop demo-video bench bench-link test-soak test-video test-page test-call-out test-bad-day test-hostile test-arm test-emulation deb compare lint format lock clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-17s %s\n", $$1, $$2 }' Makefile
@@ -30,6 +30,10 @@ demo: setup ## watch three radios take turns on this machine
 demo-video: ## the same with real video, saved as a listener saw it
 	@scripts/setup.sh video
 	@$(BIN)/offnet demo --video
+
+demo-network: ## two sites and a server on this machine; the server dies and returns
+	@scripts/setup.sh network
+	@$(BIN)/offnet demo --network
 
 test: ## run the C and Python tests; ARGS go to pytest
 	@scripts/setup.sh test web
@@ -88,6 +92,10 @@ test-call-out: ## slow, as root: twelve radios and a command post, from the rost
 	@scripts/setup.sh test web video
 	$(BIN)/python -m pytest -rP tests/slow/test_{call_out,recorder}.py $(ARGS)
 
+test-bad-day: ## slow, as root: two sites and a server through every kind of trouble
+	@scripts/setup.sh test web video
+	$(BIN)/python -m pytest -rP tests/slow/test_bad_day.py $(ARGS)
+
 test-hostile: ## slow: fuzz each parser for ten minutes, and flood a keyed group with junk
 	@scripts/setup.sh test fuzz
 	$(BIN)/python -m pytest -rP tests/slow/test_{fuzz,flood}.py $(ARGS)
@@ -103,6 +111,10 @@ bench: ## slow, as root: the daemon's timing, CPU and memory, beside baselines
 bench-link: ## slow, as root: picture and speech on a lossy 1 Mbit/s channel; ARGS=--help
 	@scripts/setup.sh video link
 	@$(BIN)/python -m benchmarks.link $(ARGS)
+
+bench-network: ## slow, as root: two sites over a slow link, and a server with 100 gateways
+	@scripts/setup.sh test video
+	@$(BIN)/python -m benchmarks.network $(ARGS)
 
 compare: setup ## slow: offnet beside the standard as printed, in simulation
 	$(BIN)/python -m benchmarks.printed
@@ -127,4 +139,4 @@ lock: ## renew the lock files with the newest versions that are allowed
 	cd scripts/eslint && npm install --package-lock-only --omit-lockfile-registry-resolved --no-audit --no-fund
 
 clean: ## remove what was built, but keep .venv
-	rm -rf build dist native/build *.egg-info offnet/daemon/core/_native*.so .*_cache .hypothesis
+	rm -rf build dist native/build *.egg-info offnet/daemon/core/_native*.so offnet/network/_sofia*.so .*_cache .hypothesis

@@ -64,7 +64,7 @@ _SWITCHES = {
     "queueing": "a press with no room waits",
     "forbid_anyway": "nobody may go over the limit",
     "call_control": "signal calls as TS 24.281 does, which private calls need",
-    "gpsd": "send positions from gpsd with alerts and in the roll call",
+    "gpsd": "report positions from gpsd",
 }
 _LINK_FLAGS = ("network", "hops", "channel", "multicast_rate")  # the link rate depends on these
 

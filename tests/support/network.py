@@ -102,11 +102,13 @@ class Host(Namespace):
 
     def lose(self, percent, spare_port=0):
         """Drop this share of the UDP packets that arrive, at random, except those to one port."""
+        if not percent:
+            return
         rules = f"""table inet loss {{
             chain input {{
                 type filter hook input priority 0
                 iifname {self.interface} udp dport != {spare_port} \
-                    numgen random mod 100 < {percent} drop
+                    numgen random mod 100 <= {percent - 1} drop
             }}
         }}"""
         self.run("nft", "-f", "-", script=rules)

@@ -15,9 +15,9 @@ _PERIOD = 0.5  # seconds between reports
 class Gps:
     """`place` gives the latitude and longitude at this moment."""
 
-    def __init__(self, place: Callable[[], tuple[float, float]]) -> None:
+    def __init__(self, place: Callable[[], tuple[float, float]], port: int = 0) -> None:
         self._place, self._done = place, threading.Event()
-        self._server = socket.create_server((LOOPBACK, 0))
+        self._server = socket.create_server((LOOPBACK, port))
         self.port: int = self._server.getsockname()[1]
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
