@@ -12,7 +12,9 @@ from tests.slow.emulation.machine import CARD, flash, provision, switched_on, un
 NAMES = ("alpha", "bravo", "charlie", "delta")
 RADIOS = ("offnet", *NAMES[1:])  # their units
 ALPHA, DELTA = "sip:alpha@offnet.invalid", "sip:delta@offnet.invalid"
-ROSTER = "name,interface\n" + "".join(f"{name},wlan{n}\n" for n, name in enumerate(NAMES))
+ROSTER = "id,interface\n" + "".join(
+    f"sip:{name}@offnet.invalid,wlan{n}\n" for n, name in enumerate(NAMES)
+)
 RANGES = (0b001, 0b011, 0b110, 0b100)  # two devices hear each other if they share a bit
 FRAME_TIME, MAC_HEADER = 180e-6, 36  # at 6 Mbit/s: back-off, preamble and acknowledgement
 

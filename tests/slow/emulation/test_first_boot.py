@@ -54,7 +54,11 @@ def test_it_comes_up_alone_with_its_own_identity(radio):
 def test_the_group_is_keyed_and_the_key_has_left_the_card(radio):
     ours, theirs = (radio.status(each)["groups"][0]["protection"] for each in ("offnet", "bravo"))
     assert ours["key_ids"] == theirs["key_ids"] != []
-    assert radio.sh(f"ls {CARD} -I problem.txt").split() == ["network.toml", "offnet.toml"]
+    assert radio.sh(f"ls {CARD} -I problem.txt").split() == [
+        "network.toml",
+        "offnet.toml",
+        "update.offnet",
+    ]
     assert radio.sh("stat -c %U:%G:%a /etc/offnet/fire.key") == "root:offnet:640"
     # Not even in a free cluster, nor in the log. The key stays out of every command line.
     radio.sh("""sed -n 's/^gmk = "\\(.*\\)"/\\1/p' /etc/offnet/fire.key >/run/gmk; sync""")

@@ -6,7 +6,7 @@ import re
 import time
 
 from offnet.config.keyfile import read_keys
-from tests.slow.emulation.machine import CARD, flash, provision, switched_on, until
+from tests.slow.emulation.machine import ALPHA, BRAVO, CARD, flash, provision, switched_on, until
 
 CARDS = int(os.environ.get("POWER_CUT_CARDS", "2"))
 CUTS = 3  # for each card, each later in the boot than the one before
@@ -28,7 +28,7 @@ def await_line(machine, pattern):
 
 
 def test_the_card_still_comes_up_with_its_identity_and_keys(full_image, tmp_path):
-    cards = provision(tmp_path, "name,groups\nalpha,fire\nbravo,fire\n", "--network", "none")
+    cards = provision(tmp_path, f"id,groups\n{ALPHA},fire\n{BRAVO},fire\n", "--network", "none")
     key_ids = list(map(str, read_keys(str(cards / "fire.key"))))
     with switch_on(full_image, flash(full_image, cards, "alpha")) as machine:
         start = await_line(machine, "Starting.*offnet-boot")
@@ -46,7 +46,7 @@ def test_the_card_still_comes_up_with_its_identity_and_keys(full_image, tmp_path
         with switch_on(full_image, card) as machine:
             machine.await_start()
             status = machine.status()
-            assert status["id"] == "sip:alpha@offnet.invalid"
+            assert status["id"] == ALPHA
             assert status["groups"][0]["protection"]["key_ids"] == key_ids
             assert "key" not in machine.sh(f"ls {CARD}")
         card.unlink()
