@@ -34,6 +34,7 @@ def test_it_installs_and_runs(source, sources, tmp_path):
     run(python, "-m", "pip", "install", sources[source], cwd=tmp_path)
     where = run(python, "-c", "from offnet.daemon.core import _native as n; print(n)", cwd=tmp_path)
     assert str(tmp_path / "env") in where
+    run(python, "-c", "import offnet.network._sofia", cwd=tmp_path)
     run(offnet, "init", "--socket", "/tmp/unused.sock", cwd=tmp_path)
     assert "The file is valid." in run(offnet, "check", "offnet.toml", cwd=tmp_path)
     assert "the emergency got through" in run(offnet, "demo", cwd=tmp_path)
