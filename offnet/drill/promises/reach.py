@@ -53,9 +53,9 @@ class Reach:
         return max(1 - ((1 - each.worst_loss) * (1 - each.uplink_loss)) ** 2 for each in links)
 
     def _periods_of(self, site: str, record: Record) -> Iterator[Period]:
-        """A site is connected as soon as a user is told that it is back."""
+        """A site is connected before it is due, from when its users are last told that it is."""
         gateways = record.scenario.gateways & self.sites[site]
-        told = list(_returns(record, self.sites[site] - gateways))
+        told = list(_changes(record, self.sites[site] - gateways))
         running, has_server, link, before = set(gateways), True, Link(), None
         for action in record.actions:
             is_fault = action.radio in gateways and action.verb in ("kill", "restart")
@@ -67,15 +67,20 @@ class Reach:
             is_lost = not (running and has_server) or site in link.cut or link.uplink_loss >= 1
             is_promised = not is_lost and link.uplink_loss <= PROMISED_LOSS
             if (is_lost, is_promised) != before or (is_fault and not is_lost):
-                times = [self.due(time), *(t for t in told if t > time)]
-                yield Period(time, is_lost, min(times) if is_promised else inf)
+                due = self.due(time)
+                at, is_back = max(
+                    (each for each in told if time < each[0] < due), default=(0, False)
+                )
+                yield Period(time, is_lost, (at if is_back else due) if is_promised else inf)
             before = is_lost, is_promised
 
 
-def _returns(record: Record, radios: frozenset[str]) -> Iterator[float]:
-    waiting: set[str] = set()  # those whose gateway has said that it is not connected
+def _changes(record: Record, radios: frozenset[str]) -> Iterator[tuple[float, bool]]:
+    """Each time that a user is told, on a gateway's word, that the site is back or is not."""
+    waiting: set[str] = set()
     for time, radio, event in record.events:
         if event["event"] == "network" and radio in radios:
-            if event["connected"] and radio in waiting:
-                yield time
-            (waiting.add if event["gateway"] and not event["connected"] else waiting.discard)(radio)
+            is_waiting = bool(event["gateway"]) and not event["connected"]
+            if is_waiting or (event["connected"] and radio in waiting):
+                yield time, not is_waiting
+            (waiting.add if is_waiting else waiting.discard)(radio)

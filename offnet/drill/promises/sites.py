@@ -212,10 +212,12 @@ class Between:
             if site_of[gateway] == site and now < time + _PAUSE:
                 sending[talker].add(gateway)
         for talker, gateways in sending.items():
-            if site_of[talker] == site or len(gateways) > 1:
-                how = "came back to" if site_of[talker] == site else "were sent twice at"
-                text = f"the media of {talker} {how} {site} for {{time}}"
+            if site_of[talker] == site:
+                text = f"the media of {talker} came back to {site} for {{time}}"
                 yield _Fault("sites", text, 0), {talker, *gateways}
+            elif len(gateways) > 1:  # at a clean hand-over, both count for one pause
+                text = f"the media of {talker} were sent twice at {site} for {{time}}"
+                yield _Fault("sites", text, _PAUSE), {talker, *gateways}
         for talker in sorted(talkers):
             if site_of[talker] != site and not self._is_told(talker):
                 missing = {
