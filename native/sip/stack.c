@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <poll.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -42,13 +43,14 @@ struct stack {
     char text[2 * ON_SIP_MAX_MESSAGE];
 };
 
-/* This blocks while the reader is behind, which slows the senders through TCP. */
+/* This waits while the reader is behind, which slows the senders through TCP. It has to poll,
+ * since su_wait_create makes the socket non-blocking. */
 static void tell(struct stack *self, struct on_sip_header header, char *text, size_t size)
 {
     struct iovec parts[] = {{&header, sizeof header}, {text, size}};
     struct msghdr packet = {.msg_iov = parts, .msg_iovlen = 2};
-    while (sendmsg(self->fd, &packet, MSG_NOSIGNAL) < 0 && errno == EINTR)
-        ;
+    while (sendmsg(self->fd, &packet, MSG_NOSIGNAL) < 0 && (errno == EINTR || errno == EAGAIN))
+        poll(&(struct pollfd){.fd = self->fd, .events = POLLOUT}, 1, -1);
 }
 
 static bool tell_message(struct stack *self, struct on_sip_header header, msg_t *msg)
