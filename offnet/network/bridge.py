@@ -25,6 +25,7 @@ ANSWER = 0.8  # seconds without the server's grant, after which a talker is told
 UNSENT = 0.5  # seconds for which a far talker may be off this air before its site is told
 
 _BUSY_PERIOD = 0.1  # seconds between looks while anybody talks, and between repeats of news
+_PRE_EMPTION = 0.25  # seconds for the air to follow the server's Revoked, before a talker is told
 _REPEATS = 3
 _MAX_STREAMS = 32
 _MAX_SITES = 256
@@ -58,6 +59,7 @@ class Bridge:
         self._incoming: dict[int, Incoming] = {}  # by SSRC
         self._for_the_air: list[tuple[Medium, bytes]] = []
         self._on_air_since: dict[str, float] = {}
+        self._granted_at: dict[str, float] = {}  # when each last had the server's grant
         self._unsent_since: dict[str, float] = {}  # the far talkers that are not on this air
         self._unsent = b""  # those of them that the other sites have been told of
         self._unsent_far: dict[str, tuple[bytes, float]] = {}  # by gateway, each with its expiry
@@ -231,10 +233,10 @@ class Bridge:
         if self._election.is_alone(now, call.others):
             return list(self._on_air_since)
         unsent = b"".join(users for users, until in self._unsent_far.values() if now < until)
-        granted = (
-            each.user for each in (call.participant.own, *call.participant.receiving) if each
-        )
-        crossing = {user for user in granted if not is_among(user, unsent)}
+        granted = {t.user: now for t in (call.participant.own, *call.participant.receiving) if t}
+        lately = {user: at for user, at in self._granted_at.items() if now < at + _PRE_EMPTION}
+        self._granted_at = lately | granted
+        crossing = {user for user in self._granted_at if not is_among(user, unsent)}
         ours, told = self.talker.id if self.talker else None, self._stated.unheard or b""
         return [
             user
