@@ -1,6 +1,7 @@
 """A `Client`'s sockets: its SIP connection, and one UDP socket for media and control."""
 
 import socket
+import ssl
 import threading
 import time
 from collections.abc import Callable
@@ -11,11 +12,18 @@ from ipaddress import ip_address
 from offnet.config.gateway import GatewaySettings
 from offnet.daemon.reactor import Reactor
 from offnet.network import stack
-from offnet.network.client import Client
-from offnet.network.sip import Flow, Message
+from offnet.network.client import PATIENCE, Client
+from offnet.network.sip import Address, Flow, Message
 
 _BATCH = 64  # datagrams in one round of the loop
 _BUFFER = 1 << 20  # octets, for a key frame's burst
+_RECHECK = 5.0  # seconds between looks at the certificate of a server that does not answer
+_CERTIFICATE_FAULTS = {  # by OpenSSL's X509_V_ERR number
+    9: "not valid yet, by this radio's clock",
+    10: "out of date, by this radio's clock",
+    62: "for another name",
+    64: "for another address",
+}
 
 
 class Uplink:
@@ -31,6 +39,7 @@ class Uplink:
         self._reactor, self._on_input = reactor, on_input
         self._next_hop = settings.proxy or (settings.host, settings.sip_port)
         self._names = {name: _Name(name) for name in (settings.host, self._next_hop[0])}
+        self._certificate = _Certificate(self._next_hop[0], settings.authority)
         self._stack: stack.Stack | None = None
         self._socket: socket.socket | None = None
         self._connection = 0  # the client's attempt that the stack serves
@@ -125,7 +134,7 @@ class Uplink:
             if self._stack:  # only the server that we dialled, and checked, may ask anything
                 self._stack.send(message.response(403, "offnet"))
         else:
-            self._has_heard = True
+            self._has_heard, self._certificate.fault = True, None
             self._client.receive_sip(time.monotonic(), message)
 
     def opened(self, flow: Flow) -> None:
@@ -137,13 +146,38 @@ class Uplink:
         if not self._has_heard:
             why = f"no server answers at {host}, port {port}"
             if not self._settings.plain:
-                why += ", with a certificate for that name from this fleet's authority"
+                self._certificate.check((self._flow.host, port))
+                why = self._certificate.fault or why
         self._client.disconnected(time.monotonic(), why)
 
     def after_input(self) -> None:
         self.flush()
         self._on_input()
         self.flush()
+
+
+class _Certificate:
+    """The stack does not say why a connection failed, so a thread tries the handshake alone."""
+
+    def __init__(self, name: str, authority: str) -> None:
+        self.fault: str | None = None  # for the next attempt to report
+        self._name, self._authority, self._due = name, authority, 0.0
+
+    def check(self, address: Address) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + _RECHECK
+            threading.Thread(target=self._shake_hands, args=(address,), daemon=True).start()
+
+    def _shake_hands(self, address: Address) -> None:
+        fault, context = None, ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        with suppress(OSError), socket.create_connection(address, PATIENCE) as raw:
+            context.load_verify_locations(cadata=self._authority)
+            try:
+                context.wrap_socket(raw, server_hostname=self._name).close()
+            except ssl.SSLCertVerificationError as error:
+                why = _CERTIFICATE_FAULTS.get(error.verify_code, "not from this fleet's authority")
+                fault = f"the certificate of {self._name} is {why}"
+        self.fault = fault
 
 
 class _Name:

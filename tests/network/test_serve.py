@@ -142,7 +142,7 @@ def test_two_gateways_talk_through_it(bench, host, plain):
 def test_gateways_wait_for_it_and_return_after_it_is_killed(bench):
     hq = bench()
     north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
-    hq.until(lambda: "no server answers at 127.0.0.1" in north.fault)
+    hq.until(lambda: north.fault == f"no server answers at 127.0.0.1, port {hq.sip_port}")
     hq.start().talk(north, south)
     hq.stop()
     hq.until(lambda: not north.calls and not south.calls)
@@ -171,7 +171,8 @@ def test_a_gateway_refuses_the_wrong_certificate(bench, fault):
     )
     hq = bench(certified=authority.issue(signer, name)).start()
     north = hq.gateway("north", CHAT)
-    hq.until(lambda: "this fleet's authority" in north.fault)
+    why = "for another address" if fault == "name" else "not from this fleet's authority"
+    hq.until(lambda: north.fault == f"the certificate of 127.0.0.1 is {why}")
     assert "registered" not in hq.log
 
 
