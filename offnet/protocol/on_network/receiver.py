@@ -43,7 +43,8 @@ class Receiver:
     def receive(self, message: Message) -> None:
         match message.type:
             case MessageType.TRANSMISSION_NOTIFICATION:
-                if self._is_latest(message) or not self._is_idle:
+                # One with no Duration comes only once, and may be numbered apart from Idle.
+                if self._is_latest(message) or not (self._is_idle and message.get(Field.DURATION)):
                     self._notified(message)
             case MessageType.IDLE if self._is_latest(message):
                 for stream in list(self._streams.values()):

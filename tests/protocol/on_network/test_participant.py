@@ -248,6 +248,13 @@ def test_a_stream_that_the_server_stops_repeating_is_forgotten():
     assert heard(me) == []
 
 
+def test_another_make_may_number_its_idles_and_its_notifications_apart():
+    me = Client()
+    me.hears("IDLE", sequence_number=10)
+    me.hears(NOTIFICATION, sequence_number=2, reception_mode=0, indicator=D_BIT, **BOB)
+    assert heard(me) == ["bob"]
+
+
 def test_news_that_was_overtaken_changes_nothing():
     me, automatic = Client(), {"reception_mode": 0, "duration": LEASE}
     me.hears("IDLE", sequence_number=0xFFFF)
