@@ -43,6 +43,7 @@ class Participant:
         self._rank = Rank()
         self._talker: str | None = None
         self._is_upgrading = False
+        self._is_echoed = False  # the server returns our Press Numbers, so it is offnet's
         self._schedule = Schedule()
         self._outbox: list[Message] = []
         self._receiver = Receiver(self._schedule, self._send)
@@ -89,8 +90,9 @@ class Participant:
         if message.ack:
             self._send(MessageType.ACK, messages.ack_fields(message, messages.PARTICIPANT))
         self._receiver.receive(message)
-        procedure = _TABLE.get((self.state, message.type))
-        if procedure and message.get(Field.PRESS_NUMBER) in (None, self._press):
+        procedure, number = _TABLE.get((self.state, message.type)), message.get(Field.PRESS_NUMBER)
+        self._is_echoed |= number is not None
+        if procedure and number in (None, self._press):
             procedure(self, message)
 
     def expire(self, now: float) -> None:
@@ -208,9 +210,10 @@ class Participant:
         self, kind: MessageType, fields: Fields, waits: Sequence[float], then: Callable[[], None]
     ) -> None:
         fields = fields | {Field.PRESS_NUMBER: self._press}
-        timers.repeat(
-            self._schedule, _TIMER, timers.quick(waits), lambda: self._send(kind, fields), then
-        )
+        # 6.3.5.3.7 answers a second End Request with Idle, which would end all that we receive.
+        if self._is_echoed or kind is not MessageType.END_REQUEST:
+            waits = timers.quick(waits)
+        timers.repeat(self._schedule, _TIMER, waits, lambda: self._send(kind, fields), then)
 
     def _send(self, kind: MessageType, fields: Fields) -> None:
         sender: Fields = {} if kind is MessageType.ACK else {Field.USER_ID: self._user}

@@ -60,9 +60,16 @@ def test_unanswered_requests_are_repeated_quickly_and_then_given_up():
     assert me.wait(0.3) == ["REQUEST"] * 3
     assert me.wait(2.7) == ["REQUEST"] * 2
     assert (me.machine.state, me.machine.refusal) == (State.HAS_NO_PERMISSION, NO_ANSWER)
-    me = talking()
+    me = talking(press_number=1)
     assert me.does("end") + me.wait(3) == ["END_REQUEST"] * 6
     assert me.machine.state is State.HAS_NO_PERMISSION
+
+
+def test_another_make_gets_no_early_copy_of_end_request():
+    """It would answer with Idle although others transmit: 6.3.5.5.3a, then 6.3.5.3.7."""
+    me = talking()
+    assert me.does("end") + me.wait(0.9) == ["END_REQUEST"]
+    assert me.wait(2.1) == ["END_REQUEST"] * 2
 
 
 def test_a_rejection_gives_its_reason_until_the_next_press():
