@@ -132,9 +132,12 @@ class Participant:
 
     def _end(self, _: Message | None = None) -> None:
         """6.2.4.6.2, 6.2.4.6.3"""
-        fields = messages.stream_fields(self._user, self.own.ssrcs) if self.own else {}
+        fields = self._name()
         self._enter(State.PENDING_END)
         self._repeat(MessageType.END_REQUEST, fields, timers.T101, self._rest)
+
+    def _name(self) -> Fields:
+        return messages.stream_fields(self._user, self.own.ssrcs) if self.own else {}
 
     # What the server answers
 
@@ -178,8 +181,10 @@ class Participant:
         if cause and cause.code == RevokeCause.QUEUED and self._queueing:
             self._enter(State.QUEUED)
             self._poll()
-        else:
-            self._stop(message, self._end)
+            return
+        if self._is_upgrading and not self._is_echoed:  # 6.3.5.6 takes no Request before this
+            self._send(MessageType.END_REQUEST, self._name() | {Field.PRESS_NUMBER: self._press})
+        self._stop(message, self._end)
 
     def _ended_by_server(self, message: Message) -> None:
         """6.2.4.5.7. A repeat is answered too, in case our answer was lost."""

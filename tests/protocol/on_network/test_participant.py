@@ -178,6 +178,16 @@ def test_an_upgrade_that_crosses_a_revoked_is_asked_again():
     assert (me.machine.own, me.machine.refusal) == (None, None)
 
 
+def test_another_make_gets_its_end_request_before_that_upgrade():
+    """6.3.5.6 discards a Request until then."""
+    me = talking()
+    me.does("request", EMERGENCY)
+    assert me.hears("REVOKED", reject_cause=Cause(4)) == ["END_REQUEST", "REQUEST"]
+    me.hears("END_RESPONSE")
+    me.hears("GRANTED", indicator=D_BIT, **SSRCS)
+    assert me.machine.own.rank == EMERGENCY
+
+
 def test_another_talker_never_gets_the_answers_to_the_one_before():
     me = talking(press_number=1)
     me.does("request", ROUTINE, "ann")
