@@ -290,7 +290,12 @@ class Arbitrator:
         fields = self._describe(request) | {Field.REJECT_CAUSE: cause, Field.PRIORITY: None}
         request.phase, leg.refusal = Phase.REVOKED, leg.write(kind, fields)
         leg.stop("T4")
-        leg.repeat("T3", timers.T3, leg.refusal, lambda: setattr(leg, "is_unresponsive", True))
+
+        def insist() -> None:  # 6.2.4.5.5 answers only two causes, but 6.2.4.5.7 answers any
+            end = leg.write(MessageType.END_REQUEST, fields)
+            leg.repeat("T3", timers.T3, end, lambda: setattr(leg, "is_unresponsive", True))
+
+        leg.repeat("T3", timers.T3, leg.refusal, insist)
         if leg.member.is_gateway:  # the relay stops its media, so there is nothing to wait for
             self._release(leg)
         else:

@@ -7,7 +7,7 @@ from offnet.protocol.schedule import Schedule
 # A timer that repeats a message is the wait after each copy. Its counter is the number of waits.
 T100 = T101 = T102 = T103 = T104 = (1.0,) * 3  # the participant's five requests
 T2 = (1.0,) * 10  # Idle
-T3 = (1.0,) * 6  # Revoked: once, and five repeats
+T3 = (1.0,) * 3  # Revoked, and then as often End Request
 T4 = T6 = (1.0,) * 3  # Granted, and Receive Media Response
 
 T1 = 30.0  # Inactivity

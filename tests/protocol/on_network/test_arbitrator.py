@@ -176,8 +176,21 @@ def test_a_client_that_ignores_revoked_loses_its_slot_and_is_then_reported():
     sent = server.wait(1)
     assert server.talking == {"B"}
     assert not server.machine.unresponsive
-    assert (sent + server.wait(5)).count("A REVOKED") == 5
+    sent += server.wait(5)
+    assert (sent.count("A REVOKED"), sent.count("A END_REQUEST")) == (2, 3)
     assert server.machine.unresponsive == ["A"]
+
+
+def test_a_client_that_ends_only_as_printed_stays_for_the_emergency_that_pre_empts_it():
+    """6.2.4.5.5 does not answer cause 4 or 2, but 6.2.4.5.7 answers End Request."""
+    server = clients("AB")
+    server.grants("A")
+    server.grants("B", indicator=D_BIT)
+    assert server.wait(3) == ["A REVOKED", "A REVOKED", "A END_REQUEST"]
+    assert server.cause("A", "END_REQUEST") == 4
+    server.hears("A", "END_RESPONSE")
+    assert server.wait(9) == []
+    assert not server.machine.unresponsive
 
 
 def test_a_new_press_answers_a_revoked_even_if_it_is_rejected():
