@@ -202,8 +202,8 @@ class Arbitrator:
         number, request = message.get(Field.PRESS_NUMBER), leg.request
         if message.type is MessageType.END_REQUEST:  # always answered, since the client waits
             fields = _address(leg, number)
-            if request and any(request.ssrcs):
-                fields |= messages.stream_fields(leg.member.user, request.ssrcs)
+            if any(ssrcs := request.ssrcs if request else messages.read_ssrcs(message)):
+                fields |= messages.stream_fields(leg.member.user, ssrcs)
             leg.send(MessageType.END_RESPONSE, fields, ack=True)
         elif request and request.phase is not Phase.REVOKED:
             return  # it answers an End Request for an earlier transmission
@@ -288,6 +288,7 @@ class Arbitrator:
         if not request.has_slot:
             return
         fields = self._describe(request) | {Field.REJECT_CAUSE: cause, Field.PRIORITY: None}
+        fields[Field.TRANSMITTING_USER] = leg.member.user
         request.phase, leg.refusal = Phase.REVOKED, leg.write(kind, fields)
         leg.stop("T4")
 

@@ -356,6 +356,17 @@ def test_a_stream_that_nobody_receives_is_ended():
     assert "A END_REQUEST" not in server.wait(3)
 
 
+def test_end_request_and_end_response_name_the_stream():
+    """9.2.20, 9.2.21"""
+    server = clients("AB")
+    audio, video = server.grants("A").ssrcs
+    stream = {"transmitting_user": "A", "audio_ssrc": audio, "video_ssrc": video}
+    server.wait(T11 + 1)  # the server has forgotten the stream
+    server.hears("A", "END_REQUEST", **stream)
+    for kind in "END_REQUEST", "END_RESPONSE":
+        assert {name: server.field("A", kind, name) for name in stream} == stream
+
+
 def test_a_stream_has_any_number_of_viewers_but_a_viewer_only_c9_streams():
     server = Server(*map(client, "ABCDEVWXYZ"), gateway("G"), max_transmitters=C9 + 1)
     streams = {user: server.grants(user).video_ssrc for user in "ABCDE"}
