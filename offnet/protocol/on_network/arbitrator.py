@@ -303,7 +303,7 @@ class Arbitrator:
             leg.start("time limit", timers.T3[0], lambda: self._release(leg))
 
     def _reject(self, leg: Leg, number: int | None, cause: Cause) -> None:
-        fields = _address(leg, number) | {Field.REJECT_CAUSE: cause}
+        fields = _address(leg, number) | self._media.call_fields | {Field.REJECT_CAUSE: cause}
         leg.refusal = leg.write(MessageType.REJECTED, fields)
         leg.post(leg.refusal)
         self._release(leg)
@@ -346,7 +346,8 @@ class Arbitrator:
             leg.post(leg.refusal)
 
     def _send_position(self, leg: Leg, number: int | None, info: QueueInfo) -> None:
-        leg.send(MessageType.QUEUE_POSITION_INFO, _address(leg, number) | {Field.QUEUE_INFO: info})
+        fields = _address(leg, number) | self._media.call_fields | {Field.QUEUE_INFO: info}
+        leg.send(MessageType.QUEUE_POSITION_INFO, fields)
 
     def _granted(self, request: Request) -> Message:
         fields = self._describe(request) | {Field.DURATION: min(ceil(self._time_limit), 0xFFFF)}

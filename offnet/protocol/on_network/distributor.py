@@ -32,6 +32,11 @@ class Distributor:
         self._just_ended: deque[Request] = deque(maxlen=settings.max_transmitters)
         self._quick_repeats = 0
 
+    @property
+    def call_fields(self) -> Fields:
+        """For a message that is about no stream."""
+        return {Field.INDICATOR: messages.indicator(self.call_type, self._is_broadcast)}
+
     def join(self, leg: Leg) -> None:
         """6.3.5.2.2"""
         for stream in self.streams:
@@ -102,7 +107,7 @@ class Distributor:
     def _admit(self, leg: Leg, message: Message, named: list[Request]) -> None:
         """6.3.6.3.6, 6.3.6.4.3, 6.3.7.3.4, 6.3.7.4.10"""
         kind = MessageType.RECEIVE_MEDIA_RESPONSE
-        fields: Fields = {Field.USER_ID: leg.member.user, Field.RESULT: 0}
+        fields = self.call_fields | {Field.USER_ID: leg.member.user, Field.RESULT: 0}
         # The printed request names no stream. It then means the best that it does not yet have.
         stream = max(named, key=lambda s: (leg not in self.streams[s], s.precedence), default=None)
         held = sum(leg in viewers for viewers in self.streams.values())  # C9
@@ -183,10 +188,7 @@ class Distributor:
         leg.send(MessageType.TRANSMISSION_NOTIFICATION, fields, ack)
 
     def _send_idle(self, leg: Leg) -> None:
-        bits = messages.indicator(self.call_type, self._is_broadcast)
-        leg.send(
-            MessageType.IDLE, {Field.SEQUENCE_NUMBER: leg.next_sequence(), Field.INDICATOR: bits}
-        )
+        leg.send(MessageType.IDLE, self.call_fields | {Field.SEQUENCE_NUMBER: leg.next_sequence()})
 
     def _indicator(self, stream: Request) -> int:
         return messages.indicator(stream.rank.call_type, self._is_broadcast)

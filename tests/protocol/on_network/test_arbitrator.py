@@ -140,6 +140,18 @@ def test_an_emergency_call_does_not_make_routine_talk_an_emergency():
     assert server.field("B", NOTIFICATION, "indicator") == 0x8000
 
 
+@pytest.mark.parametrize(("queueing", "kind"), [(False, "REJECTED"), (True, "QUEUE_POSITION_INFO")])
+def test_a_request_that_is_not_granted_is_told_the_type_of_call(queueing, kind):
+    """6.3.5.4.4"""
+    server = clients("AB", queueing=queueing)
+    server.machine.set_call_type(0, CallType.EMERGENCY)
+    server.grants("A", indicator=D_BIT)
+    server.hears("B", "REQUEST")
+    assert server.field("B", kind, "indicator") == D_BIT
+    server.hears("B", "RECEIVE_MEDIA_REQUEST", transmitting_user="nobody")  # 6.3.7.3.4
+    assert server.field("B", "RECEIVE_MEDIA_RESPONSE", "indicator") == D_BIT
+
+
 # Pre-emption and the queue
 
 
