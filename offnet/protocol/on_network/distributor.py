@@ -107,7 +107,7 @@ class Distributor:
     def _admit(self, leg: Leg, message: Message, named: list[Request]) -> None:
         """6.3.6.3.6, 6.3.6.4.3, 6.3.7.3.4, 6.3.7.4.10"""
         kind = MessageType.RECEIVE_MEDIA_RESPONSE
-        fields = self.call_fields | {Field.USER_ID: leg.member.user, Field.RESULT: 0}
+        fields: Fields = {**self.call_fields, Field.USER_ID: leg.member.user, Field.RESULT: 0}
         # The printed request names no stream. It then means the best that it does not yet have.
         stream = max(named, key=lambda s: (leg not in self.streams[s], s.precedence), default=None)
         held = sum(leg in viewers for viewers in self.streams.values())  # C9
