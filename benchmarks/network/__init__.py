@@ -1,0 +1,1 @@
+"""Two sites over a slow link, and one server under load. `make bench-network` runs it."""
