@@ -1,4 +1,4 @@
-"""The devices of a fleet, from a spreadsheet. docs/how-to/fleet-drills.md describes the format."""
+"""The devices of a fleet, from a spreadsheet. docs/reference/drill-files.md has the format."""
 
 import ipaddress
 import os

@@ -1,4 +1,4 @@
-"""Reads a scenario file. docs/how-to/drills.md describes the format."""
+"""Reads a scenario file. docs/reference/drill-files.md describes the format."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The link rate and timers that suit a network. docs/how-to/mesh.md has the evidence."""
+"""The link rate and timers that suit a network. docs/reference/roster.md lists them."""
 
 from offnet.config.network import BATMAN, WIFI, Network
 from offnet.config.timers import PRESETS, suitable_timers

@@ -1,4 +1,4 @@
-"""A technician's roster as checked radios. docs/how-to/provisioning.md describes the format."""
+"""A technician's roster as checked radios. docs/reference/roster.md describes the format."""
 
 import os
 import re

@@ -76,7 +76,7 @@ def test_a_bad_file_exits_2_in_words_and_in_json(offnet, short_path):
     assert json.loads(out) == {"ok": False, "error": error}
 
 
-@pytest.mark.parametrize("name", ["reference/configuration.md", "how-to/slow-links.md"])
+@pytest.mark.parametrize("name", ["reference/settings.md", "guide/troubleshooting.md"])
 def test_the_manuals_example_is_valid(offnet, short_path, pytestconfig, name):
     page = (pytestconfig.rootpath / "docs" / name).read_text()
     (short_path / "example").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])

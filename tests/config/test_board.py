@@ -27,7 +27,7 @@ def test_every_shipped_board_can_talk():
 
 @pytest.mark.parametrize("model", ["3", "4", "5", "zero-2-w"])
 def test_the_wiring_table_is_that_of_each_pi(model):
-    page = (Path(__file__).parents[2] / "docs/how-to/hardware.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/boards.md").read_text()
     board = load_board(f"Raspberry Pi {model}")
     wired = [(part.name, str(part.place.line)) for part in board.buttons + board.outputs]
     assert re.findall(r"(?m)^\| `([\w-]+)` \| (\d+) \|", page) == wired

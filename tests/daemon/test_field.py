@@ -1,4 +1,4 @@
-"""What goes wrong on real radios. docs/how-to/service.md lists each condition with its test."""
+"""What goes wrong on real radios. docs/guide/troubleshooting.md tells users what to expect."""
 
 import socket
 import struct
