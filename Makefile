@@ -5,7 +5,7 @@ PYTHON ?= python3
 export PYTHON
 BIN := .venv/bin
 
-.PHONY: help setup setup-web demo demo-web demo-network bench-network bench-web test test-dependencies test-install test-release test-drills test-random test-interop demo-video bench bench-link test-soak test-video test-page test-call-out test-bad-day test-hostile test-arm test-emulation deb compare lint format lock clean
+.PHONY: help setup setup-web demo demo-web demo-network bench-network bench-web test test-dependencies test-install test-release test-drills test-random test-interop test-network demo-video bench bench-link test-soak test-video test-page test-call-out test-bad-day test-hostile test-arm test-emulation deb compare lint format docs lock clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-17s %s\n", $$1, $$2 }' Makefile
@@ -66,6 +66,10 @@ test-random: ## a minute of random drills, always the same; only the known seeds
 test-interop: ## slow: the command post with MediaMTX, takproto and a browser that checks certificates
 	@scripts/setup.sh test web interop
 	$(BIN)/python -m pytest tests/slow/test_interop.py $(ARGS)
+
+test-network: ## slow, as root: the published cases by SIPp, and gateways behind Kamailio and NAT
+	@scripts/setup.sh test sip
+	$(BIN)/python -m pytest tests/slow/network $(ARGS)
 
 test-arm: ## slow: the C tests for arm64 and 32-bit armhf, under qemu-user
 	@scripts/system-packages.sh cross arm
@@ -131,6 +135,9 @@ format: ## fix what ruff can
 	@scripts/setup.sh lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+docs: setup ## renew the manual's tables of commands and settings from the code
+	$(BIN)/python -m scripts.reference
 
 lock: ## renew the lock files with the newest versions that are allowed
 	@scripts/system-packages.sh lock

@@ -16,6 +16,12 @@ from offnet.fleet.commands import run_command, say
 from offnet.fleet.link import LinkSupervisor, supervise
 from offnet.fleet.problems import set_fault
 
+EPILOG = (
+    "To try a card's files on any machine, run `offnet boot --boot cards/NAME --root EMPTY_DIR`. "
+    "That leaves the keys in the output of `offnet provision`, but removes them from a copy of "
+    "it."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument

@@ -23,6 +23,12 @@ _FLAGS = {  # each with the actions that it goes with
     "to": ("push",),
 }
 
+EPILOG = (
+    "`start` does not wait for an answer. `accept`, `reject`, `dial` and `end` look in every "
+    "group for the call or the radio. In a group without call_control, `start`, `join` and `end` "
+    "tell the daemon of a call that other software has set up or ended."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument

@@ -22,6 +22,11 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BOLD, _DIM, _RED, _GREEN = 1, 2, 31, 32
 _STYLES = {"granted": _GREEN, "rejected": _RED, "revoked": _RED}
 
+EPILOG = (
+    "It runs real daemons on loopback, needs no root, and exits 1 if a scene does not go as told. "
+    "It removes its daemons and files when it ends. After SIGKILL, one temporary folder stays."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(

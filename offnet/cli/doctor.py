@@ -9,6 +9,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from offnet.cli import _options
 from offnet.config.radio import DEFAULT_CONFIG
 
+EPILOG = (
+    "It transmits nothing and changes no setting. It exits 1 if it finds a fault, but not for a "
+    "warning. With --levels and a running daemon, a press of a button does go on air."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(

@@ -12,6 +12,11 @@ from offnet.protocol.arbitration import MAX_TRANSMITTERS
 
 T = TypeVar("T")
 
+EPILOG = (
+    "It exits 0 if every check passed, 1 if one failed, and 2 for a bad file or a fault that the "
+    "back end cannot produce. --model and --random run only in simulation."
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument

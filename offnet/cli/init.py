@@ -25,6 +25,11 @@ _FILE = "offnet.toml"
 _KEY_FILE = "team.key"
 _INTERFACE = "wlan0"
 
+EPILOG = (
+    "It never overwrites a file. The group uses the team.key beside FILE, which is made if there "
+    "is none. Give every radio of the group a copy of that one key."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_file(parser, f"a new file, or - to print it (default: {_FILE})")

@@ -21,6 +21,11 @@ Keys = tuple[Key, ...]
 
 _FILE = "group.key"
 
+EPILOG = (
+    "It never overwrites a file with a new one. Each step of a rotation keeps the file's owner, "
+    "mode and comments. Put the file on every radio and reload before the next step."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(

@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 
 _ACCEPTED = ("granted", "queued")
 
+EPILOG = (
+    "A plain press stays on air until `offnet release`, a pre-emption or the time limit. A queued "
+    "press exits 0, and goes on air in its turn. Ctrl-C before the answer withdraws the request. "
+    "--emergency also raises the alert, and upgrades a transmission in progress. With --hold, the "
+    "command exits 1 if the press is refused or revoked, but a held emergency goes on asking."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_rank_options(parser)

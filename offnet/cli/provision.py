@@ -68,6 +68,13 @@ _SWITCHES = {
 }
 _LINK_FLAGS = ("network", "hops", "channel", "multicast_rate")  # the link rate depends on these
 
+EPILOG = (
+    "It checks every radio's file first, and writes nothing if one fails. With --keys-from, each "
+    "setting that no flag changes is kept. To undo one, give its --no- flag, `--board none` or "
+    "`--camera auto`. Use the version of offnet that the radios run, since an older one refuses "
+    "settings that it does not know."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     roster = "a CSV file or an Excel workbook, with a column id or name"

@@ -11,6 +11,11 @@ from offnet.config.files import ConfigError, read_what_remains
 from offnet.errors import OffnetError
 from offnet.text import printable
 
+EPILOG = (
+    "It uses the list of outputs that the daemon left in $RUNTIME_DIRECTORY, or else the board "
+    "that FILE names. It exits 1 if it missed an output, and 2 if it cannot read the files."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(

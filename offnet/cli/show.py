@@ -7,6 +7,11 @@ from offnet.cli import _options
 from offnet.client import default_group
 from offnet.text import printable
 
+EPILOG = (
+    "That user gets the first output ports whenever they are on air, until the next `offnet show` "
+    "or a restart. A short name that fits several radios is an error."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(

@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 _SERVING = ".serving"  # added to the settings' name, for the flags of the post that runs
 _SERVICES_STATE = Path("/var/lib/offnet-web")  # as in offnet-web.service
 
+EPILOG = (
+    "--listen, --plain and --map last for one run. While that post runs, --links and --renew "
+    "print its links. The post exits if web.toml is removed or replaced."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument

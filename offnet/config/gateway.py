@@ -30,15 +30,26 @@ _CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE
 
 class GatewaySettings(NamedTuple):
     path: str
-    id: str  # its own user ID, on the air and at the server
+    id: str
+    """The gateway's own user ID, on the air and at the server."""
     secret: str
-    server_id: str  # the public service identity
+    """The secret of its `[[client]]` at the server."""
+    server_id: str
+    """The server's `id`. Default: `"sip:mcvideo@HOST"`"""
     host: str
+    """The server's name or address."""
     sip_port: int = TLS_PORT
-    authority: str = ""  # PEM
+    """The server's port. Default: `{TLS_PORT}`, or `{PLAIN_PORT}` with `plain`"""
+    authority: str = ""
+    """The authority of the server's certificate, as PEM text between triple quotes. Default:
+    Required, except with `plain`"""
     proxy: tuple[str, int] | None = None
-    plain: bool = False  # SIP without TLS, and unprotected transmission control
-    groups: Mapping[str, str] = MappingProxyType({})  # IDs by place
+    """A SIP proxy to go through, as `"HOST"` or `"HOST:PORT"`."""
+    plain: bool = False
+    """SIP without TLS, and unprotected transmission control. Use it only for tests."""
+    groups: Mapping[str, str] = MappingProxyType({})
+    """A table of the group IDs that differ from the default, such as `"239.255.58.1:20032" =
+    "sip:fire@b.example"`."""
 
     def group_id(self, place: str) -> str:
         return self.groups.get(place) or group_id(place)

@@ -29,16 +29,31 @@ network_name = text(32)  # an SSID and a mesh ID alike
 
 
 class Network(NamedTuple):
-    kind: str = "ad-hoc"  # the Pi's own Wi-Fi has no mesh mode
+    kind: str = "ad-hoc"
+    """`"ad-hoc"`, `"batman-adv"` or `"802.11s"`; `"static"` for an address alone; or `"none"` to
+    leave the network to the system. A Pi's own Wi-Fi has no 802.11s. Default: Required"""
     address: IPv4Interface | None = None
+    """The radio's IPv4 address, with its prefix, such as `"10.58.0.7/16"`. Default: Required,
+    except with `"none"`"""
     name: str = "offnet"
+    """The SSID or mesh ID, up to 32 octets."""
     channel: int = 6
+    """The Wi-Fi channel, from 1 to 11. With a country, also 12, 13, 36 to 48 and 149 to 165,
+    where its rules allow."""
     country: str | None = None
-    multicast_rate: int = 6  # Mbit/s, where the driver allows a choice
-    hops: int = 1  # the most that lie between two radios
-    device: str | None = None  # with batman-adv, the Wi-Fi interface under the radio's interface
-    command_post: bool | None = None  # since web.toml leaves the card. None changes nothing
-    gateway: bool = False  # since gateway.toml leaves it too
+    """Two letters of ISO 3166. It sets the legal channels and power. Default: The system's"""
+    multicast_rate: int = 6
+    """Mbit/s, where the driver allows a choice: 6, 9, 12, 18, 24, 36, 48 or 54, and on 2.4 GHz
+    also 1 or 2. A lower rate reaches further."""
+    hops: int = 1
+    """The most hops that you expect between two radios, up to 8. `"ad-hoc"` reaches only one."""
+    device: str | None = None
+    """The Wi-Fi interface under the radio's interface. Default: Required with `"batman-adv"`"""
+    command_post: bool | None = None
+    """Whether the radio is a command post. `web.toml` leaves the card at boot, so this line
+    stands for it. `false` erases the stored file, and no line changes nothing."""
+    gateway: bool = False
+    """The same for `gateway.toml`, except that no line erases it too."""
 
     @property
     def frequency(self) -> int:

@@ -45,29 +45,55 @@ _priority = integer(0, 255)  # 9.2.3.2
 
 class ServerGroup(NamedTuple):
     id: str
+    """Its SIP URI. Give this or `place`. Default: `"sip:group-ADDRESS-PORT@offnet.invalid"`"""
     place: str  # `Group.place`, or empty for a group that no radio has
+    """The group's multicast address and control port on the radios, such as
+    `"239.255.58.1:20032"`. Default: None"""
     kind: CallKind
+    """Members join a `"chat"` by themselves. The server invites them to a `"prearranged"` or
+    `"broadcast"` call. Default: `"chat"`"""
     settings: Settings
+    """`max_transmitters`: The limit over all sites, from 1 to 16.
+
+    `queueing`: Whether a request waits when there is no room.
+
+    `time_limit`: The longest that one transmission lasts, from 4 s to 24 h. Default: `"30s"`"""
 
 
 class ServerClient(NamedTuple):
     id: str
+    """Its SIP URI, in ASCII and with no port."""
     secret: str
-    groups: tuple[str, ...]  # by ID
-    priority: int  # the highest that it may ask for
+    """16 to 64 letters, digits, `-` and `_`."""
+    groups: tuple[str, ...]
+    """The IDs of the groups that it may use, up to 64."""
+    priority: int
+    """The highest priority that it may ask for. Default: `0`"""
     is_gateway: bool
+    """`gateway`: Whether it may speak for the members of its groups. Default: `false`"""
 
 
 class ServerSettings(NamedTuple):
     path: str
-    id: str  # the public service identity
-    host: str  # what clients dial
+    id: str
+    """The server's public service identity. Default: `"sip:mcvideo@HOST"`"""
+    host: str
+    """The name or address that clients dial. The certificate must name it."""
     listen: str
+    """The local address. Set it on a server that has several, so that UDP answers come from the
+    address that clients dial. Default: `"0.0.0.0"`, or `"::"` if `host` is an IPv6 address"""
     sip_port: int
-    media_port: int  # UDP, for the media and transmission control of every call
-    certificate: str  # PEM, as is the key. Both may be empty if `plain`
+    """The TCP port for SIP. Default: `{TLS_PORT}`, or `{PLAIN_PORT}` with `plain`"""
+    media_port: int
+    """The UDP port for the media and transmission control of every call. Default: `{MEDIA_PORT}`"""
+    certificate: str
+    """The server's certificate, as PEM text between triple quotes. Default: Required, except
+    with `plain`"""
     private_key: str
-    plain: bool  # SIP without TLS, and unprotected transmission control
+    """Its key, likewise, with no password. Default: Required, except with `plain`"""
+    plain: bool
+    """SIP over TCP and UDP without TLS, and unprotected transmission control. Use it only for
+    tests. Default: `false`"""
     groups: tuple[ServerGroup, ...]
     clients: tuple[ServerClient, ...]
 

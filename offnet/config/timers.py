@@ -12,10 +12,11 @@ from offnet.text import show_bit_rate
 
 PRESETS = {
     "sidelink": Timers(),
-    # docs/how-to/service.md compares them.
     "wifi": Timers(T201=0.060, T205=0.120),
     "wifi-power-save": Timers(T201=0.160, T205=0.220),
 }
+"""`preset`: Sets `T201` and `T205` for a kind of link. Keys beside it override it.
+Default: `"sidelink"`"""
 
 # Wide enough for any link, and narrow enough to catch "40s" written for "40ms".
 _READERS = {

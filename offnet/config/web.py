@@ -40,13 +40,18 @@ class Listen(NamedTuple):
 
 
 class ViewersNetwork(NamedTuple):
-    """The network that a card makes for phones. The last three are for a Wi-Fi interface."""
+    """The network that a card makes for phones."""
 
     interface: str
+    """Its interface."""
     address: IPv4Interface
+    """The post's address, with its prefix, such as `"192.168.58.1/24"`."""
     name: str
+    """The Wi-Fi network's name, up to 32 octets."""
     password: str
+    """Its password: 8 to 63 characters of ASCII."""
     channel: int
+    """Its channel, from 1 to 11. Default: `1`"""
 
 
 class Destination(NamedTuple):
@@ -61,26 +66,43 @@ class Destination(NamedTuple):
 
 
 class Atak(NamedTuple):
-    """Where Cursor-on-Target goes. The last four are for TLS."""
+    """Where Cursor-on-Target goes."""
 
     to: Destination
+    """`udp`, `tcp` or `tls`, an IP address and a port. Default: `"udp://239.2.3.1:6969"`"""
     interface: str | None = None
+    """The only interface that it sends on. Default: For multicast, that of `[network]`; else the
+    route's"""
     video: bool = True
+    """Whether to send the RTSP link, which holds the watch secret."""
     authority: str | None = None
+    """For TLS: a PEM file with the authority of the server's certificate. Default: The system's"""
     server_name: str | None = None
+    """For TLS: the name in that certificate. Default: The address in `to`"""
     certificate: str | None = None
+    """For TLS: a PEM file with the post's client certificate."""
     private_key: str | None = None
+    """For TLS: a PEM file with its key, unless the first file has it."""
 
 
 class WebSettings(NamedTuple):
     listen: Listen
+    """The address and port for HTTP. HTTPS and RTSP take the next two ports. `[::]` is for IPv6
+    alone. Default: `"127.0.0.1:8580"`"""
     watch: str
+    """The secret of the watch link and of RTSP: 16 to 64 letters, digits, `-` and `_`."""
     talk: str
+    """The secret of the talk link. It must differ from `watch`."""
     certificate: str | None = None
+    """A PEM file with a certificate of your own. Default: One from the post's own authority"""
     private_key: str | None = None
-    plain: bool = False  # HTTP and RTSP may carry a keyed group, except on the radios' link
+    """A PEM file with its key, unless the first file has it."""
+    plain: bool = False
+    """Whether a keyed radio also serves HTTP and RTSP beyond this machine. It never does so on
+    the radios' link."""
     network: ViewersNetwork | None = None
-    map: str | None = None  # an MBTiles file
+    map: str | None = None
+    """An MBTiles file for the page."""
     atak: Atak | None = None
 
     def relative_to(self, folder: str) -> "WebSettings":

@@ -43,18 +43,36 @@ class UdpAddress(NamedTuple):
 
 class MediaSettings(NamedTuple):
     tool: str | None = None
+    """`with`: `"gstreamer"` or `"ffmpeg"`. With both installed, FFmpeg records, and GStreamer
+    feeds and plays. Default: Whichever is installed"""
     group: str | None = None
+    """The one group to serve. Default: Follow the channel switch"""
     video: Source = Source("auto")
+    """The camera: `"auto"`, a V4L2 device, `"pi"`, a URL, `"none"`, `"test"`, or `"test:red"`,
+    green, blue or yellow."""
     audio: Source = Source("auto")
+    """The microphone: `"auto"`, a sound card, `"none"`, `"test"`, or `"test:HERTZ"` from 50 to
+    8000."""
     size: tuple[int, int] = (640, 360)
+    """The picture's width and height: even numbers from 32 to 4096. Default:
+    `"{default[0]}x{default[1]}"`"""
     fps: int = 25
-    bitrate: int = 300  # kbit/s of video
-    codec: str = "opus"  # of the speech that is sent
+    """Pictures a second, from 5 to 60."""
+    bitrate: int = 300
+    """The most that video takes, in kbit/s, from 50 to 20000."""
+    codec: str = "opus"
+    """The codec of the speech that is sent: `"opus"` or `"amr-wb"`."""
     speaker: Source = Source("auto")
-    headset: bool | None = None  # the speaker cannot reach the microphone; None goes by the device
-    levels: bool = True  # automatic gain and noise suppression
-    rotate: int = 0  # degrees, clockwise
-    fingerprint: str = ""  # of a camera's own certificate: SHA-256, in hexadecimal
+    """The speaker: `"auto"`, a sound card or `"none"`."""
+    headset: bool | None = None
+    """Whether the speaker is out of the microphone's reach, so that it may play while this radio
+    talks. Default: `true` only for a lone USB headset"""
+    levels: bool = True
+    """Automatic gain and noise suppression for the microphone."""
+    rotate: int = 0
+    """Turn the picture clockwise by 90, 180 or 270 degrees."""
+    fingerprint: str = ""
+    """The SHA-256 fingerprint of a camera's own certificate, in hex, to trust it."""
 
     @property
     def pi_size(self) -> tuple[int, int]:

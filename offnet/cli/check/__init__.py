@@ -8,6 +8,12 @@ from offnet.cli import _options
 from offnet.config.kinds import KINDS
 from offnet.text import printable
 
+EPILOG = (
+    "It names the kind of file, and prints a summary or the first error. It also warns of "
+    "settings that are seldom meant. It changes nothing, shows no secret and does not look at the "
+    "network. To check another machine's file, copy its key files and board file along."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_file(parser, "the file or folder to check", required=True)

@@ -7,6 +7,11 @@ from offnet.cli import _options
 from offnet.cli.monitor.session import MonitorSession
 from offnet.errors import InputError
 
+EPILOG = (
+    "It needs a terminal, so use `ssh -t`. NO_COLOR=1 turns colour off. Its press ends when it "
+    "quits, or about 5 s after the terminal stops answering."
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     _options.add_client_options(parser)

@@ -27,16 +27,26 @@ class Timers(NamedTuple):
     offnet's own intervals derive from these, so a slow link is tuned in one place.
     """
 
-    T201: float = 0.040  # Transmission Request
-    T203: float = 4.0  # End of RTP media
-    T205: float = 0.080  # Transmission Granted
-    T206: float = 27.0  # Stop talking warning
-    T207: float = 3.0  # Stop talking
-    T208: float = 3.0  # Transmission Arbitration Release
-    T230: float = 600.0  # Inactivity
+    T201: float = 0.040
+    """The time between repeats of a request."""
+    T203: float = 4.0
+    """The time without media before a transmitter counts as gone. At least twice `T205`."""
+    T205: float = 0.080
+    """The time between repeats of a grant, and between keep-alives."""
+    T206: float = 27.0
+    """The time on the air before the warning."""
+    T207: float = 3.0
+    """The time from the warning to the end of the transmission."""
+    T208: float = 3.0
+    """The time between offers to hand arbitration over."""
+    T230: float = 600.0
+    """The length of silence before the `inactive` event. The group stays usable."""
     C201: int = 3
+    """The unanswered requests before a radio takes a silent channel."""
     C205: int = 4
+    """How many times a grant or a release is sent."""
     C208: int = 4
+    """How many times an offer to hand over is sent."""
 
     @property
     def request_round(self) -> float:
@@ -93,10 +103,21 @@ class Timers(NamedTuple):
 class Settings(NamedTuple):
     timers: Timers = Timers()
     kind: Kind = Kind.GROUP
-    max_transmitters: int = 1  # the arbitrator's own transmission counts
-    priority: int = 0  # what a plain press asks for
-    priority_levels: int = 255  # NumLevelHierarchy
-    members: Mapping[str, int] | None = None  # UserPriority; with a table, the unlisted get 0
+    """`"group"`, `"broadcast"` or `"private"`."""
+    max_transmitters: int = 1
+    """The most radios on the air at once, from 1 to 16. The arbitrator counts as one."""
+    priority: int = 0
+    """What a plain press asks for, from 0 to 255."""
+    priority_levels: int = 255
+    """The highest priority that any request can have. The standard calls it NumLevelHierarchy."""
+    members: Mapping[str, int] | None = None
+    """A table of user IDs, each with its highest priority (UserPriority). With this table, a
+    user who is not listed gets 0."""
     arbitration: Approach = Approach.SINGLE
-    queueing: bool = False  # QueueUsage; it needs an arbitrator
-    allow_anyway: bool = True  # whether a user may choose to go over the limit
+    """With `"single"`, one transmitter decides for the group. With `"self"`, each radio decides
+    from what it hears."""
+    queueing: bool = False  # QueueUsage
+    """With `true`, a press that finds no room waits its turn. It needs `arbitration = "single"`."""
+    allow_anyway: bool = True
+    """Whether a user may choose to transmit over the limit. With `false`, `offnet press
+    --anyway` is an ordinary press."""
