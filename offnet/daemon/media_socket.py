@@ -1,6 +1,6 @@
 """The media socket's connections. Feeds and players use it, and nothing on it can press.
 
-docs/reference/media-socket.md has the messages.
+docs/reference/media.md has the messages.
 """
 
 import json

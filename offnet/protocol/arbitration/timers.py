@@ -13,7 +13,7 @@ class Timer(IntEnum):
     T203 = 3  # for the transmitter that will be the first to lapse
     T205 = 4  # for the first answer to be repeated, or claim to expire
     T208 = 5
-    # Timers without a T number are offnet's own. The conformance page gives their reasons.
+    # Timers without a T number are offnet's own. docs/reference/clause-7.md gives their reasons.
     ANNOUNCE = 6  # say again that this radio is on the air
     REPEAT_RELEASE = 7
     CHECK = 8  # the arbitrator, or a successor, may have gone quiet

@@ -1,4 +1,4 @@
-"""One test for each departure from the printed text that docs/reference/conformance.md lists."""
+"""One test for each departure from the printed text that docs/reference/clause-7.md lists."""
 
 import pytest
 

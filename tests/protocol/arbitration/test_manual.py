@@ -20,7 +20,7 @@ def test_every_procedure_can_be_found_by_its_number():
     for place in (
         "offnet/protocol/arbitration/**/*.py",
         "tests/protocol/arbitration/*.py",
-        "docs/reference/conformance.md",
+        "docs/reference/clause-7.md",
     ):
         assert PROCEDURES - clauses_in(place) == set(), place
 

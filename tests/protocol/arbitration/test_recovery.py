@@ -1,4 +1,4 @@
-"""The rules by which a group recovers from any state. docs/explanation/protocol.md lists them."""
+"""The rules by which a group recovers from any state. docs/reference/clause-7.md lists them."""
 
 from offnet.protocol.arbitration import CallType, Kind, State
 from offnet.protocol.arbitration.settings import Approach
