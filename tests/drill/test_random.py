@@ -108,10 +108,10 @@ def test_a_planted_fault_becomes_a_small_file_that_fails_again(
 def test_a_run_that_raises_is_a_named_failure(capsys, tmp_path, monkeypatch):
     press = Participant.press
 
-    def faulty(self, now, priority, call_type, anyway):
+    def faulty(self, now, priority, call_type, *rest):
         if call_type is CallType.EMERGENCY:
             raise KeyError("planted")
-        press(self, now, priority, call_type, anyway)
+        press(self, now, priority, call_type, *rest)
 
     monkeypatch.setattr(Participant, "press", faulty)
     status, out, _ = drill(capsys, "--random", 8, "--json", "--out", tmp_path)
