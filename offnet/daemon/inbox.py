@@ -51,8 +51,8 @@ class Inbox:
             self.malformed += 1
             self._journal.complain(f"dropped a malformed call message from {source}: {error}")
             return None
-        if not isinstance(message, monp.Alert) and self._is_retired(sender):
-            return None  # a radio that lags can still call for help
+        if message and self._is_retired(sender):
+            message = monp.under_a_retired_key(message)
         check = self._authenticator
         if message and check and sender and not check.is_one_of(sender, message.speakers):
             self._refuse_impostor(source)
@@ -74,7 +74,7 @@ class Inbox:
     def _is_retired(self, sender: core.Sender | None) -> bool:
         is_retired = self._authenticator and sender and sender.key_id in self._authenticator.retired
         if is_retired:
-            self._journal.complain("dropped a packet under a retired key: a radio lags, or is lost")
+            self._journal.complain("a packet came under a retired key: a radio lags, or is lost")
         return bool(is_retired)
 
     def _refuse_impostor(self, source: str) -> None:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from offnet.json_types import Json
 from offnet.protocol.alert import split
+from offnet.protocol.allowance import Allowance
 from offnet.protocol.calls.context import Context, YieldToEmergency, is_among, remember
 from offnet.protocol.facts import CHALLENGE_TIME, Facts, Fix, describe_fix
 from offnet.protocol.roll import MAX_SERIES, Record, Roll, restore_fix
@@ -27,6 +28,8 @@ ACK_SPREAD = 0.3  # seconds over which radios spread their acknowledgements
 
 _MAX_PENDING = 64  # acknowledgements that wait their turn
 _STRAGGLERS = 1.0  # seconds after a cancellation in which its emergency press may still be heard
+_QUERY_BURST, _QUERY_RATE = 30, 3.0  # at once, and a second
+_CLEAR = b"clear"  # added to a series that came in clear, so that it cannot touch a keyed one
 
 
 class Alarm:
@@ -53,13 +56,16 @@ class Alarms:
         self.sounding: list[Alarm] = []  # those that are not acknowledged
         self.has_changed = False  # since they were last saved
         self._pending_acks: set[str] = set()
+        self._queries = Allowance(_QUERY_BURST, _QUERY_RATE)
         self._cancelled_at: dict[str, float] = {}
 
     def group_of(self, alarm: Alarm) -> Context:
         """The one under which it is shown."""
         by_place = {group.place: group for group in self._groups.values()}
         heard_in = (by_place[place] for place in alarm.places if place in by_place)
-        return next(heard_in, None) or next(iter(self._groups.values()))
+        return max(heard_in, key=lambda group: group.keyed, default=None) or next(
+            iter(self._groups.values())
+        )
 
     def status(self, alarm: Alarm, now: float) -> types.Alarm:
         return {
@@ -108,7 +114,7 @@ class Alarms:
         """11.3.3.6"""
         user = message.originator
         record = self._roll.heard(user, group, group.now)
-        if self._take_cancellation(record, message.serial):
+        if self._take_cancellation(group, record, message.serial):
             group.send(monp.AlertCancelAck(group=message.group, originator=user, sender=group.user))
 
     def state_heard(
@@ -116,7 +122,7 @@ class Alarms:
     ) -> None:
         """An answer has its sender's whole state, and so makes good whatever was missed."""
         if answer.cancelled:
-            self._take_cancellation(record, answer.cancelled)
+            self._take_cancellation(group, record, answer.cancelled)
         if answer.serial:
             self._take_alert(group, record, answer, is_fresh=is_fresh)
 
@@ -178,17 +184,22 @@ class Alarms:
         is_fresh: bool,
     ) -> bool | None:
         """Whether it is a new call for help. None if it is out of date."""
-        (series, count), alarm = split(said.serial), self.all.get(record.user)
+        (series, count), alarm = _split(group, said.serial), self.all.get(record.user)
         known = alarm.alerts.get(series, -1) if alarm else -1
-        if count <= record.cancelled.get(series, -1):
+        if count <= record.cancelled.get(series, -1) or count < known:
             is_late = group.now < self._cancelled_at.get(record.user, -inf) + group.timers.TFE1
-            if is_late or (group.keyed and not is_fresh):
+            if count <= record.cancelled.get(series, -1) and is_late:
                 return None
-            del record.cancelled[series]  # the alert goes on, so somebody forged its cancellation
-        if count < known:
-            return None
+            if group.keyed and not is_fresh:  # a recording, unless its radio stands by it
+                self._query(group, record.user)
+                return None
+            if count < known and not group.keyed:
+                return None
+            # It goes on. So what outdated it was forged, or its radio has lost its count.
+            record.cancelled.pop(series, None)
+            known = -1
         fix = Fix.read(said.position, group.now)
-        self._roll.take_position(record, fix, is_fresh=is_fresh or not group.keyed)
+        self._roll.take_position(record, group, fix, is_fresh=is_fresh or not group.keyed)
         record.in_alert = True
         is_new = count > known or not (alarm and alarm.active)
         if is_new or not alarm:
@@ -201,18 +212,23 @@ class Alarms:
         self._await_repeat(alarm)
         return is_new
 
-    def _take_cancellation(self, record: Record, serial: bytes | None) -> bool:
+    def _take_cancellation(self, group: Context, record: Record, serial: bytes | None) -> bool:
         """Whether it has cleared an alarm."""
-        (series, count), alarm = split(serial), self.all.get(record.user)
-        if serial and count > record.cancelled.get(series, -1):
-            remember(record.cancelled, series, count, MAX_SERIES)
-            remember(self._cancelled_at, record.user, self._schedule.now, _MAX_PENDING)
-            self.has_changed = True
+        (series, count), alarm = _split(group, serial), self.all.get(record.user)
+        covered = [series, series + _CLEAR] if group.keyed else [series]
+        for each in covered:
+            if serial and count > record.cancelled.get(each, -1):
+                remember(record.cancelled, each, count, MAX_SERIES)
+                self.has_changed = True
+                if group.speaks_for(record.places):
+                    remember(self._cancelled_at, record.user, self._schedule.now, _MAX_PENDING)
         if not alarm:
-            record.in_alert = False
-        if not (alarm and alarm.alerts.get(series, inf) <= count):
+            record.in_alert &= not group.speaks_for(record.places)
+        ended = [each for each in covered if alarm and alarm.alerts.get(each, inf) <= count]
+        if not (alarm and ended):
             return False
-        del alarm.alerts[series]
+        for each in ended:
+            del alarm.alerts[each]
         if not alarm.alerts:
             record.in_alert = False
             self._clear(alarm, "cancelled")
@@ -226,13 +242,15 @@ class Alarms:
         said: monp.Alert | monp.RollCallAnswer | None = None,
     ) -> Alarm:
         if user not in self.all and len(self.all) >= MAX_ALARMS:
-            self._clear(
-                min(self.all.values(), key=lambda a: (not a.acknowledged, a.active)), "lost"
-            )
+            self._clear(min(self.all.values(), key=_worth), "lost")
         alarm = self.all.setdefault(user, Alarm(user, group.place, self._schedule.now))
         alarm.cause = cause or alarm.cause
         if said:
-            remember(alarm.alerts, *split(said.serial), MAX_SERIES)
+            series, count = _split(group, said.serial)
+            alike = [each for each in alarm.alerts if each.endswith(_CLEAR) != group.keyed]
+            if series not in alike and len(alike) >= MAX_SERIES:
+                del alarm.alerts[alike[0]]
+            alarm.alerts[series] = count
         if alarm.acknowledged:
             alarm.since = self._schedule.now
         if record := self._roll.records.get(user):
@@ -259,13 +277,16 @@ class Alarms:
 
     def _ask_later(self, alarm: Alarm, wait: float) -> None:
         def ask() -> None:
-            group, now = self.group_of(alarm), self._schedule.now
-            challenge = self._facts.challenge(now)
-            group.send(monp.Query(sender=group.user, callee=alarm.user, challenge=challenge))
+            self._query(group := self.group_of(alarm), alarm.user)
             self._ask_later(alarm, group.timers.TFE2 - 1)
 
         wait = max(wait, 1) + self.group_of(alarm).random()
         self._schedule.start(("Query", alarm.user), wait, ask)
+
+    def _query(self, group: Context, user: str) -> None:
+        if self._queries.take(now := self._schedule.now):
+            challenge = self._facts.challenge(now)
+            group.send(monp.Query(sender=group.user, callee=user, challenge=challenge))
 
     def _lapse(self, alarm: Alarm) -> None:
         alarm.active, alarm.lost = False, bool(alarm.alerts)
@@ -290,3 +311,13 @@ class Alarms:
     def _sum_up(self) -> None:
         self.sounding = [alarm for alarm in self.all.values() if not alarm.acknowledged]
         self._facts.others_in_emergency = any(alarm.active for alarm in self.all.values())
+
+
+def _split(group: Context, serial: bytes | None) -> tuple[bytes, int]:
+    series, count = split(serial)
+    return series if group.keyed else series + _CLEAR, count
+
+
+def _worth(alarm: Alarm) -> tuple[bool, bool, float]:
+    """In a full table. False alarms can be made at will, so they must push out only each other."""
+    return not alarm.acknowledged, alarm.proven_at > -inf, -alarm.since

@@ -94,7 +94,7 @@ class OwnAlert:
 
     def acknowledged(self, group: Context, ack: monp.AlertAck) -> None:
         is_ours = ack.serial == self.serial or (ack.serial is None and not group.keyed)
-        if not (self.serial and is_ours and ack.originator == group.user):
+        if not (self.is_in(group) and is_ours and ack.originator == group.user):
             return
         if ack.challenge and len(ack.challenge) == CHALLENGE:
             remember(self._challenges, ack.sender, ack.challenge, MAX_ANSWERS)

@@ -57,7 +57,8 @@ class Facts:
         self.fix: Fix | None = None
         self.health = Health()
         self.in_alert = self.others_in_emergency = False
-        self.in_private_call = self.selected_is_keyed = self.has_keyed_group = False
+        self.in_private_call = self.selected_is_keyed = False
+        self.keyed_places: frozenset[str] = frozenset()  # of the radio's keyed groups
         self.network_tone: str | None = None  # the latest
         self.ports_in_use: Collection[int] = ()  # on this machine
         self.date_source: str | None = None  # None while the date may be days or years behind

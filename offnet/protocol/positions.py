@@ -48,9 +48,8 @@ class Positions:
             return
         record = self._roll.heard(report.sender, group, now)
         is_newer = date > record.date or date == record.date == 0
-        keyed = {each.place for each in self._groups.values() if each.keyed}
-        if is_newer if group.keyed else keyed.isdisjoint(record.places):
-            self._roll.take_position(record, fix, is_fresh=True)
+        if is_newer if group.keyed else group.speaks_for(record.places):
+            self._roll.take_position(record, group, fix, is_fresh=True)
             record.date = date if group.keyed else 0
             _tell(group, report.sender, fix)
 

@@ -136,7 +136,7 @@ class Radio:
         self._facts.user, self._board_group = user, board_group
         self._people, self._names = people or {}, (-1, {})
         self._has_call_control = any(group.calls.call_control for group in groups)
-        self._facts.has_keyed_group = any(group.keys for group in groups)
+        self._facts.keyed_places = frozenset(group.place for group in groups if group.keys)
         self._team.positions.link_rate = link_rate or USUAL_RATE
         kept, self._sessions = self._sessions, {}
         for group in groups:
@@ -311,7 +311,11 @@ class Radio:
                 has = user in _known([each]) or bool(record and each.group.place in record.places)
                 return has, bool(each.group.keys)
 
-            session = max([session, *self._scope(group)], key=fitness)
+            chosen = max([session, *self._scope(group)], key=fitness)
+            if session.group.keys and not chosen.group.keys:
+                where = f"the clear group {quoted(chosen.name)}"
+                raise RefusalError(f"that radio is heard only in {where}; name it to send in clear")
+            session = chosen
         messages = self._team.at(now).messages
         message = messages.send(session.calls.context, text, user, place)
         self._save(now)
@@ -428,7 +432,7 @@ class Radio:
                 each.calls.at(now).private_call.heard_peer()
         elif isinstance(message, monp.GatewayState):
             session.gateways.heard(now, message)
-            self._team.roll.records.pop(message.sender, None)  # a gateway is nobody to account for
+            self._team.roll.forget(message.sender, session.calls.context)  # a gateway is nobody
         elif named is None or session.calls.context.is_our_group(named):
             session.calls.receive(now, message, source)
             self._team.receive(now, session.calls.context, message, source)

@@ -62,15 +62,25 @@ class Roll:
             record.places.add(group.place)
             self.has_grown = True
         record.heard_at, record.before_restart, self.has_changed = now, False, True
-        if is_fresh or not group.keyed:
+        if (is_fresh or not group.keyed) and group.speaks_for(record.places):
             record.proven_at = now
         return record
 
-    def take_position(self, record: Record, fix: Fix | None, *, is_fresh: bool) -> None:
+    def take_position(
+        self, record: Record, group: Context, fix: Fix | None, *, is_fresh: bool
+    ) -> None:
         """A recording must not move a radio from where it was known to be."""
-        if fix and (is_fresh or record.proven_at is None or record.fix is None):
+        may_move = is_fresh or (record.proven_at is None and not record.date)
+        if fix and (record.fix is None or (may_move and group.speaks_for(record.places))):
             self.has_grown |= record.fix is None
             record.fix = fix
+
+    def forget(self, user: str, group: Context) -> None:
+        """In that group only."""
+        if record := self.records.get(user):
+            record.places.discard(group.place)
+            if not record.places:
+                del self.records[user]
 
     def of(self, group: Context, now: float) -> Iterator[Record]:
         records = self.records.values()

@@ -113,8 +113,8 @@ class RollCall:
         # A radio that knows no challenge still returns the roll call's random identifier.
         counts = is_ours and (is_fresh or answer.answers is None)
         fix = Fix.read(answer.position, c.now)
-        self._roll.take_position(record, fix, is_fresh=is_fresh or counts)
-        if is_fresh or counts:
+        self._roll.take_position(record, c, fix, is_fresh=is_fresh or counts)
+        if (is_fresh or counts) and c.speaks_for(record.places):
             self._facts.hear_date(c.now, answer.date)
             record.date = int.from_bytes((answer.date or b"")[:5]) if c.keyed else record.date
             battery, faults = answer.battery, (answer.faults or "").splitlines()

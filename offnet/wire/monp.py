@@ -511,6 +511,11 @@ OfTheTeam = (
 """Those that are about people and not calls. They cross between sites."""
 
 
+def under_a_retired_key(message: Message) -> Alert | None:
+    """A radio that lags can still call for help. It may be a lost one, so it proves nothing."""
+    return message.replace(answers=None) if isinstance(message, Alert) else None
+
+
 def team_message(data: bytes | None) -> OfTheTeam | None:
     try:
         message = decode(data or b"")

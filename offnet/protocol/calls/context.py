@@ -78,7 +78,11 @@ class Context(Schedule):
     @property
     def may_hear_position(self) -> bool:
         """A keyed team's positions stay out of its clear groups. Only an alert overrides that."""
-        return self.keyed or not self.facts.has_keyed_group
+        return self.keyed or not self.facts.keyed_places
+
+    def speaks_for(self, places: Iterable[str]) -> bool:
+        """Of a radio heard in those groups. Anybody can send in a clear one, under any name."""
+        return self.keyed or self.facts.keyed_places.isdisjoint(places)
 
     def is_our_group(self, group: str) -> bool:
         return group in (self._plain_id, self._id) or not (self._id or group.startswith("offnet:"))
