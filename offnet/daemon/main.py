@@ -290,13 +290,15 @@ class Daemon:
         self._show_status()
         self._log.say(f"reloaded {path}")
 
-    def _configure(self, config: Config) -> None:
+    def _configure(self, config: Config, *, is_whole: bool = True) -> None:
         self._driver.configure(config)
         self._configured_at = time.monotonic()
         self._gpsd.use(config.radio.gpsd)
         self._fit_board()
         if self._updater:
-            self._updater.applied(config)
+            self._updater.runs(config)
+            if is_whole:
+                self._updater.applied(config)
 
     def _with_updates(self, card: Config) -> Config:
         if self._updater and self._updater.fleet == card.fleet:
@@ -322,9 +324,12 @@ class Daemon:
         self._updater.hand_over(piece)
 
     def _follow_updates(self, updater: Updater) -> None:
-        if (config := updater.pending) and not (self._stopping or self._driver.would_cut(config)):
+        if (config := updater.pending) and not self._stopping:
             try:
-                self._configure(config)
+                if not self._driver.would_cut(config):
+                    self._configure(config)
+                elif (rekeyed := updater.with_new_keys(self._driver.config)) != self._driver.config:
+                    self._configure(rekeyed, is_whole=False)
             except SetupError as error:
                 updater.applied(self._driver.config, f"the update cannot be used: {error}")
         is_pressed = any(group.rank for group in self._radio.snapshot.groups.values())

@@ -51,11 +51,14 @@ class Updater:
 
         self._stored = updates.opened.version
         self._in_force: dict[str, Group] = {}  # by place
+        self._retired: set[str] = set()  # the IDs of the keys that it has last stored as retired
         with (
             suppress(OSError),
             open(f"{self._path}.retired", encoding="ascii", errors="replace") as file,
         ):
-            if file.read(100) == str(updates.opened.version):
+            version, *key_ids = file.read(10_000).split("\n")
+            self._retired = set(key_ids)
+            if version == str(updates.opened.version):
                 updates.retire_old_keys()
         if updates.opened.version.revision == 1:  # a new fleet has no keys to change from
             updates.retire_old_keys()
@@ -76,9 +79,21 @@ class Updater:
         self._card = card
         return self._configuration(self.config)
 
+    def with_new_keys(self, running: Config) -> Config:
+        """The keys of `pending` end no press, so a lost radio cannot hold them up by talking."""
+        new = {group.place: group for group in (self.pending or running).groups if group.keys}
+
+        def rekeyed(group: Group) -> Group:
+            source = new.get(group.place, group) if group.keys else group
+            return group._replace(keys=source.keys, retired_keys=source.retired_keys)
+
+        return running._replace(groups=tuple(map(rekeyed, running.groups)))
+
+    def runs(self, config: Config) -> None:
+        self._in_force = {group.place: group for group in config.groups if group.keys}
+
     def applied(self, config: Config, fault: str | None = None) -> None:
         self.pending, self.config, self._fault = None, config, fault or self._fault
-        self._in_force = {group.place: group for group in config.groups if group.keys}
         self._updates.link_rate = config.radio.link_rate or self._updates.link_rate
 
     def follow(self, air: Endpoint | None, *, is_talking: bool) -> None:
@@ -133,6 +148,8 @@ class Updater:
             self._log.say(f"has the fleet's update of revision {state[0].revision}")
         self._followed, self.pending = state, self._configuration(self.config)
         # A thread writes, since a memory card can take a second.
+        if updates.keys is Keys.RETIRED:
+            self._retired = {f"{key:08x}" for g in self.pending.groups for key in g.retired_keys}
         work = self._writer, updates.opened, updates.keys
         self._writer = threading.Thread(target=self._store, args=work, daemon=True)
         self._writer.start()
@@ -144,7 +161,8 @@ class Updater:
             if self._stored != opened.version:
                 replace(self._path, b"".join(opened.pieces))
             if keys is Keys.RETIRED:
-                replace(f"{self._path}.retired", str(opened.version).encode())
+                lines = str(opened.version), *sorted(self._retired)
+                replace(f"{self._path}.retired", "\n".join(lines).encode())
             self._stored, self._storage_fault = opened.version, None
         except OSError as error:
             self._storage_fault = f"the update would not outlast a restart: {error.strerror}"
@@ -170,5 +188,7 @@ class Updater:
         ring = sorted(group.keys, key=lambda key: key != first)
         # Keys that an earlier update has retired stay so.
         still = before.retired_keys if before else group.retired_keys[1:]
-        retired = tuple(key for key in group.retired_keys if key in still)
+        retired = tuple(
+            key for key in group.retired_keys if key in still or f"{key:08x}" in self._retired
+        )
         return group._replace(keys=tuple(ring), retired_keys=retired)

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from enum import Enum, auto
 from math import inf
+from typing import NamedTuple
 
 from offnet.protocol.calls.context import remember
 from offnet.protocol.schedule import Schedule
@@ -34,6 +35,12 @@ class Keys(Enum):
     RETIRED = auto()  # the old ones carry only alerts
 
 
+class _Source(NamedTuple):
+    version: Version
+    tries: int  # that are left
+    challenge: bytes
+
+
 class Updates:
     """After each input, send `take_datagrams`, follow `opened` and `keys`, and note `deadline`."""
 
@@ -54,7 +61,7 @@ class Updates:
         self._to_send: set[int] = set()
         self._replies = Counter[bytes]()
         # While it lags
-        self._sources: dict[bytes, tuple[Version, int]] = {}  # by challenge, with the tries left
+        self._sources: dict[bytes, _Source] = {}  # by sender
         self._wanted, self._pieces = Version(0), dict[int, bytes]()
         self._switched_to = Version(0)  # the latest version whose keys another radio sends with
         self._has_progress, self._waits = False, 0
@@ -100,7 +107,7 @@ class Updates:
             if piece.data in self.opened.pieces[piece.number : piece.number + 1]:
                 self._to_send.discard(piece.number)  # another radio has answered
             return True
-        can_be_had = any(offered == self._wanted for offered, _ in self._sources.values())
+        can_be_had = any(source.version == self._wanted for source in self._sources.values())
         is_held = version == self._wanted and piece.number in self._pieces
         if is_held or (version < self._wanted and can_be_had):
             return True
@@ -109,7 +116,7 @@ class Updates:
         if version != self._wanted:
             self._wanted, self._pieces = version, {}
         self._pieces[piece.number], self._has_progress = piece.data, True
-        self._sources = {key: (each, _TRIES) for key, (each, _) in self._sources.items()}
+        self._sources = {key: each._replace(tries=_TRIES) for key, each in self._sources.items()}
         if len(self._pieces) == piece.total:
             self._adopt([self._pieces[number] for number in range(piece.total)])
         return True
@@ -117,7 +124,7 @@ class Updates:
     def _adopt(self, pieces: list[bytes]) -> None:
         self.opened = opened = update.open_for(self._secret, self._wanted, pieces)
         self._pieces, self._to_send, self._replies = {}, set(), Counter()
-        self._sources = {k: s for k, s in self._sources.items() if s[0] > opened.version}
+        self._sources = {k: s for k, s in self._sources.items() if s.version > opened.version}
         if self._switched_to >= opened.version:
             self._switch()
             return
@@ -146,7 +153,11 @@ class Updates:
         if said.version > self.opened.version:
             if said.has_switched:
                 self._switched_to = max(self._switched_to, said.version)
-            remember(self._sources, said.challenge, (said.version, _TRIES), _MAX_SOURCES)
+            source = _Source(said.version, _TRIES, said.challenge)
+            if said.version >= self._sources.get(said.sender, source).version:
+                self._sources[said.sender] = source
+            if len(self._sources) > _MAX_SOURCES:  # a lost radio has only earlier versions
+                del self._sources[min(self._sources, key=lambda key: self._sources[key].version)]
             if not self._timers.is_running("ask"):
                 self._ask_soon()
         elif said[:2] > ours:
@@ -207,12 +218,12 @@ class Updates:
         is_flowing, self._has_progress = self._has_progress, False
         self._waits = self._waits + 1 if is_flowing and self._waits < _MAX_WAITS else 0
         if not self._waits:
-            challenge = max(self._sources, key=self._sources.__getitem__)
-            version, tries = self._sources.pop(challenge)
+            sender = max(self._sources, key=lambda key: self._sources[key][:2])
+            version, tries, challenge = self._sources.pop(sender)
             held = sum(1 << number for number in self._pieces) if version == self._wanted else 0
             self._announce(challenge, held)
             if tries > 1:
-                self._sources = {challenge: (version, tries - 1)} | self._sources
+                self._sources = {sender: _Source(version, tries - 1, challenge)} | self._sources
             elif not self._sources:
                 self._announce_change(_GAPS[:3])  # which draws fresh challenges, if anybody is near
         self._ask_soon()

@@ -2,7 +2,7 @@
 
 An update's file is its pieces, one after the other. Their payloads, joined, are blocks that each
 follow their length: the radios' public keys, a sealed box for each radio, and then the sealed texts
-that several radios share. docs/explanation/security.md gives the reasons.
+that several radios share. docs/reference/security.md gives the reasons.
 """
 
 import hmac

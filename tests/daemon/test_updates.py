@@ -104,3 +104,14 @@ def test_an_older_update_and_another_fleets_are_refused(team, short_path, networ
         path = str(short_path / folder / "update.offnet")
         assert main(["update", path, "--socket", str(bravo.socket)]) == 2
         assert why in capsys.readouterr().err
+
+
+def test_a_lost_radio_that_talks_on_does_not_hold_up_the_keys(team):
+    alpha, _, _, lost, remove_lost = team
+    (old,) = keys(alpha.start())
+    team[1].start(), lost.start()
+    assert lost.press()["event"] == "granted"
+    until(lambda: alpha.on_air() == [lost.id], "its talk")
+    assert remove_lost("--max-transmitters", "2") == 0
+    until(lambda: alpha.status()["protection"]["retired"] == [old], "the end of the old key")
+    assert lost.status()["transmitting"]

@@ -194,3 +194,22 @@ def test_the_bindings_agree_with_another_user_of_openssl():
     assert (openssl.seal(key, nonce, text), openssl.unseal(key, sealed)) == (sealed, text)
     with pytest.raises(ValueError, match="not authentic"):
         openssl.unseal(key, sealed[:-1] + bytes([sealed[-1] ^ 1]))
+
+
+def test_a_lost_radio_cannot_keep_one_that_lags_from_the_latest():
+    fleet = Fleet(3)
+    fleet.in_range = lambda a, b: 1 not in (a, b)
+    fleet.hand(0, two := make(2, range(3)))
+    fleet.wait(30)
+    lost, fleet.in_range = fleet.radios[2].opened, lambda a, b: False
+    fleet.hand(0, make(3, range(2)))
+    fleet.in_range = lambda a, b: 2 not in (a, b)
+    fleet.do(1, "link_is_up")
+    claim = lost.version, False, update.public_key(secret(2)), lost.certificate
+    for _ in range(200):
+        for _ in range(4):
+            said = update.Announcement(*claim, fleet.random.randbytes(8), bytes(8), bytes(4), 0)
+            fleet.do(1, "receive", update.write_announcement(secret(2), said))
+        fleet.do(1, "receive", two[0].data)
+        fleet.wait(0.04)
+    assert fleet.revisions[1] == 3
