@@ -24,6 +24,8 @@ RETRY = 0.5  # seconds before a refused request is made again, on either side
 ANSWER = 0.8  # seconds without the server's grant, after which a talker is told
 UNSENT = 0.5  # seconds for which a far talker may be off this air before its site is told
 
+UNNAMED = "sip:unnamed@offnet.invalid"  # for a talker whom another make does not name
+
 _BUSY_PERIOD = 0.1  # seconds between looks while anybody talks, and between repeats of news
 _PRE_EMPTION = 0.25  # seconds for the air to follow the server's Revoked, before a talker is told
 _REPEATS = 3
@@ -188,7 +190,7 @@ class Bridge:
         if far:
             is_refused = group.rank is None and now >= self._pressed_at + RETRY
             if far != before or is_refused or (group.rank is None and not group.talkers):
-                press = Press(far.rank.priority, far.rank.call_type, far_talker=far.user)
+                press = Press(far.rank.priority, far.rank.call_type, far_talker=far.user or UNNAMED)
                 self._radio.press(now, press, self._name)
                 self._pressed_at = now
             self._play(now, call, far, is_last=False)

@@ -22,6 +22,7 @@ from offnet.network.client import Client
 from offnet.network.host import PERIOD, HostRadio
 from offnet.network.site import Site
 from offnet.network.site_radio import SiteRadio, for_gateway
+from offnet.network.update_relay import UpdateRelay
 from offnet.network.uplink import Uplink
 from offnet.protocol.arbitration import Kind
 from offnet.wire import update
@@ -72,12 +73,9 @@ class Gateway:
         )
         self._driver.configure(own)
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
-        self._heard, self._tap = map(
-            resources.enter_context,
-            socket.socketpair(type=socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK),
-        )
-        self._tap.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
-        reactor.watch(self._heard.fileno(), self._hear_media, True, False)
+        self._resources = resources
+        self._taps: dict[str, tuple[socket.socket, socket.socket]] = {}  # by the group's name
+        self._updates = UpdateRelay()
         self._to_gate = resources.enter_context(socket.socket(type=kind))
         self._to_gate.bind(("", 0))  # on every address, so that no other user can share the port
         port = PlainPort(reactor, self._hear_update, unicast=False, port=update.PORT)
@@ -113,7 +111,7 @@ class Gateway:
         self._follow_updates()
         for name, bridge in self._site.bridges.items():
             adapter, talker = self._driver.adapters[name], bridge.talker
-            wanted = {stream: [self._tap.fileno()] for stream in (talker.streams if talker else ())}
+            wanted = {stream: [self._tap(name)] for stream in (talker.streams if talker else ())}
             if wanted != adapter.outputs.subscribers:
                 adapter.outputs.subscribers = wanted
                 adapter.outputs.route(adapter.snapshot.talkers)
@@ -122,21 +120,38 @@ class Gateway:
                 with suppress(OSError):
                     self._to_gate.sendto(packet, (LOOPBACK, port))
             while bridge.team.updates:
-                self._update_port.send(bridge.team.updates.pop(0), None)
+                if self._admits(datagram := bridge.team.updates.pop(0)):
+                    self._update_port.send(datagram, None)
         self._tell()
 
+    def _tap(self, group: str) -> int:
+        """Each group has its own, since a radio in another could take the same SSRC."""
+        if group not in self._taps:
+            pair = socket.socketpair(type=socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK)
+            reader, writer = self._taps[group] = pair
+            for end in pair:
+                self._resources.enter_context(end)
+            writer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
+            self._reactor.watch(reader.fileno(), self._hear_media, True, False)
+        return self._taps[group][1].fileno()
+
     def _hear_media(self) -> None:
-        with suppress(BlockingIOError):
-            for _ in range(_BATCH):
-                packet, now = self._heard.recv(core.MAX_MEDIA), time.monotonic()
-                for bridge in self._site.bridges.values():
-                    bridge.hear(now, packet)
+        for group, (reader, _) in self._taps.items():
+            with suppress(BlockingIOError):
+                for _packet in range(_BATCH):
+                    packet = reader.recv(core.MAX_MEDIA)
+                    if bridge := self._site.bridges.get(group):
+                        bridge.hear(time.monotonic(), packet)
 
     def _hear_update(self, datagram: bytes, _source: str, _is_direct: bool) -> None:
         """Any site may hold radios of the fleet, so it goes by every group."""
-        for bridge in self._site.bridges.values():
+        for bridge in self._site.bridges.values() if self._admits(datagram) else ():
             if bridge.call:
                 bridge.team.send_update(bridge.call, datagram)
+
+    def _admits(self, datagram: bytes) -> bool:
+        fleet = self._followed.fleet
+        return bool(fleet and self._updates.admits(time.monotonic(), fleet.public_key, datagram))
 
     def _follow_updates(self) -> None:
         air, fleet = next(iter(self._driver)).channel.air, self._followed.fleet

@@ -20,7 +20,7 @@ REPEAT = 0.02  # seconds between the two copies of speech
 _WAIT = {Medium.AUDIO: 0.06, Medium.VIDEO: 0.4}  # seconds for a packet that is missing
 _ASK_AGAIN = 0.2  # seconds
 _MAX_PACKETS = 512  # in each buffer
-_MAX_SENDERS = 256
+_MAX_SENDERS, _MAX_STREAMS = 256, 16_384
 _NACK = Struct("!BBHII")
 _GENERIC_NACK = 0x81, 205
 _MAX_ASKED = 32
@@ -42,9 +42,11 @@ class GroupCipher:
     def open_media(self, data: bytes) -> tuple[int, bytes, Key] | None:
         """With the packet's index."""
         roc, (context, key) = int.from_bytes(data[-4:]), self._receiving(data[-12:-4])
-        if context and key and (packet := context.open_media(data[:-12], roc)):
-            return roc << 16 | int.from_bytes(packet[2:4]), packet, key
-        return None
+        if not (context and key and (packet := context.open_media(data[:-12], roc))):
+            return None
+        sequence = int.from_bytes(packet[2:4])
+        is_new = self._is_new(packet[8:12] + data[-12:], sequence)
+        return (roc << 16 | sequence, packet, key) if is_new else None
 
     def protect_control(self, packet: bytes) -> bytes:
         context, mki = _sending(self.keys[0], self._user)
@@ -55,9 +57,14 @@ class GroupCipher:
         context, key = self._receiving(data[-8:])
         if not (context and key and (packet := context.open_control(data[:-8]))):
             return None
-        window = self._windows.get(sender := data[4:8] + data[-8:]) or srtp.ReplayWindow()
-        remember(self._windows, sender, window, _MAX_SENDERS)
-        return (packet, key) if window.is_new(srtp.control_index(data[:-8])) else None
+        is_new = self._is_new(data[4:8] + data[-8:], srtp.control_index(data[:-8]))
+        return (packet, key) if is_new else None
+
+    def _is_new(self, stream: bytes, index: int) -> bool:
+        """It outlasts each transmission, so that the server cannot play one again."""
+        window = self._windows.get(stream) or srtp.ReplayWindow()
+        remember(self._windows, stream, window, _MAX_STREAMS)
+        return window.is_new(index)
 
     def _receiving(self, mki: bytes) -> tuple[srtp.Context | None, Key | None]:
         key = next((key for key in self.keys if key.gmk_id.to_bytes(4) == mki[:4]), None)

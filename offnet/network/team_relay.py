@@ -26,7 +26,7 @@ class TeamRelay:
         self._radio, self._name, self._cipher = radio, group.name, cipher
         self.updates: list[bytes] = []  # datagrams for the air
         self._in_alert: dict[str, float] = {}  # this site's users, each with when that lapses
-        self._allowances = {kind: Allowance(_BURST, _RATE) for kind in ("alert", "team", "update")}
+        self._allowances = {kind: Allowance(_BURST, _RATE) for kind in ("alert", "team")}
         self._call: ClientCall | None = None
         # Of clients that are no gateways: whether each is in alert, the repeats, and the next time.
         self._alerts: dict[str, tuple[bool, int, float]] = {}
@@ -52,16 +52,15 @@ class TeamRelay:
         self._sound_alerts(now, call, group)
         for data in from_sites:
             if data.startswith(_UPDATE):
-                self.updates += [data[1:]] if self._allowances["update"].take(now) else []
+                self.updates = [*self.updates[-_BURST:], data[1:]]
             elif opened := self._cipher.open_control(data):
                 packet, key = opened
                 message = monp.team_message(monp.unwrap(packet))
-                # As on the air, a site that lags with its keys can still call for help.
-                if key.gmk_id in group.retired_keys and not isinstance(message, monp.Alert):
-                    continue
+                if is_retired := key.gmk_id in group.retired_keys:
+                    message = monp.under_a_retired_key(message) if message else None
                 if message:
                     self._repeat(now, message)
-                else:
+                elif not is_retired:
                     yield packet
 
     def _repeat(self, now: float, message: monp.OfTheTeam) -> None:

@@ -37,8 +37,8 @@ def crossed(medium, seed, loss, count=500):
         for data in (each for each in due if random.random() >= loss):
             if nack := read_nack(data):
                 outgoing.asked_for(now, nack[1])
-            else:
-                index, opened, _ = far.open_media(data)
+            elif first_copy := far.open_media(data):
+                index, opened, _ = first_copy
                 incoming = incoming or Incoming(now, index)
                 incoming.add(now, index, opened)
         played = incoming.take(now, medium, is_last=False) if incoming else []
@@ -64,7 +64,9 @@ def test_only_the_groups_key_opens_it_and_a_capture_reads_it():
     assert b"secret" not in data
     assert cipher("sip:b", OTHER).open_media(data) is None
     assert cipher("sip:b", KEY).open_media(data[:13] + b"x" + data[14:]) is None
-    assert rtp.read(cipher("sip:b", OTHER, KEY).open_media(data)[1]).payload == b"secret 3"
+    far = cipher("sip:b", OTHER, KEY)
+    assert rtp.read(far.open_media(data)[1]).payload == b"secret 3"
+    assert far.open_media(data) is None
     assert rtp.read(SrtpDecryptor([KEY]).open(data)[0]).ssrc == SSRC
 
 

@@ -89,7 +89,7 @@ class Radio:
         self.radio = {"id": self.id, "interface": host.interface if host else "lo", **radio}
         self.radio["socket"] = str(self.socket)
         self.process = None
-        self._program = program
+        self.program = program
         self._log = directory / f"{name}.log"
         self._log.touch()
         self._connections = []
@@ -106,7 +106,7 @@ class Radio:
     def launch(self, stderr=None):
         with self._log.open("ab") as log, self.host.entered() if self.host else nullcontext():
             self.process = subprocess.Popen(
-                [*_DIE_WITH_PARENT, *self._program, "run", "--config", self.config],
+                [*_DIE_WITH_PARENT, *self.program, "run", "--config", self.config],
                 cwd=_ROOT,
                 stdin=subprocess.DEVNULL,
                 stderr=log if stderr is None else stderr,
