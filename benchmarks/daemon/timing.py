@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.daemon.figures import Figure, compare, p99, spread
 from benchmarks.daemon.peer import Peer, next_message
 from benchmarks.daemon.rig import ADDRESS, LOOPBACK, PACKET, Rig, Stream, Tap, paced
-from offnet.daemon.adapter import LEAD
+from offnet.daemon.driver import LEAD
 from offnet.wire import Cause, MessageType, RevokeCause, decode
 
 T201 = 20_000_000  # nanoseconds: half the default, for twice the samples
