@@ -26,6 +26,7 @@ _START_BESIDE = r"""
 ip netns add $name
 ip -n $name link set lo up
 iw phy "$(cat /sys/class/net/$device/phy80211/name)" set netns name $name
+ip -n $name link set $device mode default  # wpa_supplicant had it, and left it dormant
 mkdir -p /run/$name-root
 offnet boot --boot /boot/firmware/others/$name --root /run/$name-root
 for part in "" -link; do
