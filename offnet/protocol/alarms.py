@@ -224,6 +224,8 @@ class Alarms:
                     remember(self._cancelled_at, record.user, self._schedule.now, _MAX_PENDING)
         if not alarm:
             record.in_alert &= not group.speaks_for(record.places)
+        elif not group.keyed and group.place in alarm.places and group.speaks_for(alarm.places):
+            covered.append(series.removesuffix(_CLEAR))  # the group may have had a key
         ended = [each for each in covered if alarm and alarm.alerts.get(each, inf) <= count]
         if not (alarm and ended):
             return False
@@ -244,6 +246,9 @@ class Alarms:
         if user not in self.all and len(self.all) >= MAX_ALARMS:
             self._clear(min(self.all.values(), key=_worth), "lost")
         alarm = self.all.setdefault(user, Alarm(user, group.place, self._schedule.now))
+        # An emergency press sends a request and an alert. The second may have nothing to add.
+        is_told = alarm in self.sounding and alarm.active and not alarm.alerts
+        before = alarm.cause, alarm.fix is None
         alarm.cause = cause or alarm.cause
         if said:
             series, count = _split(group, said.serial)
@@ -256,7 +261,10 @@ class Alarms:
         if record := self._roll.records.get(user):
             alarm.fix = record.fix
         alarm.active, alarm.lost, alarm.acknowledged = True, False, False
-        self._tell(alarm, "raised")
+        if is_told and before == (alarm.cause, alarm.fix is None):
+            self.has_changed = True
+        else:
+            self._tell(alarm, "raised")
         group.actions.append(YieldToEmergency())
         if alarm.alerts:
             self._await_repeat(alarm)

@@ -120,3 +120,17 @@ def test_a_recording_does_not_move_a_radio_that_is_known_by_its_reports():
     air.wait(5)
     b.hear(monp.RollCallAnswer(call_id=1, round=1, sender=a.id, position=Fix(10, 10, 0).write(0)))
     assert latitude(b) == 20
+
+
+def test_an_alarm_can_be_cancelled_after_its_group_has_lost_its_key():
+    air, a, b = team()
+    a.do("raise_alert")
+    air.wait(3)
+    for radio in a, b:
+        radio.groups[0] = radio.groups[0]._replace(keys=())
+        radio.reboot()
+    air.wait(10)
+    assert sounding(b) == [a.id]
+    a.do("cancel_alert")
+    air.wait(1)
+    assert b.status("alarms") == []
