@@ -207,7 +207,7 @@ class Alarms:
         if group.place not in alarm.places:
             alarm.places.append(group.place)
         alarm.fix = record.fix
-        if is_fresh:
+        if is_fresh and group.keyed:
             alarm.proven_at = group.now
         self._await_repeat(alarm)
         return is_new
@@ -244,7 +244,7 @@ class Alarms:
         said: monp.Alert | monp.RollCallAnswer | None = None,
     ) -> Alarm:
         if user not in self.all and len(self.all) >= MAX_ALARMS:
-            self._clear(min(self.all.values(), key=_worth), "lost")
+            self._clear(min(self.all.values(), key=self._worth), "lost")
         alarm = self.all.setdefault(user, Alarm(user, group.place, self._schedule.now))
         # An emergency press sends a request and an alert. The second may have nothing to add.
         is_told = alarm in self.sounding and alarm.active and not alarm.alerts
@@ -269,6 +269,11 @@ class Alarms:
         if alarm.alerts:
             self._await_repeat(alarm)
         return alarm
+
+    def _worth(self, alarm: Alarm) -> tuple[bool, bool, bool, float]:
+        """In a full table. False alarms can be made at will, so they must go first."""
+        is_keyed = not self._facts.keyed_places.isdisjoint(alarm.places)
+        return is_keyed, alarm.proven_at > -inf, not alarm.acknowledged, -alarm.since
 
     def _send_ack(self, group: Context, ack: monp.AlertAck) -> None:
         group.send(ack)
@@ -324,8 +329,3 @@ class Alarms:
 def _split(group: Context, serial: bytes | None) -> tuple[bytes, int]:
     series, count = split(serial)
     return series if group.keyed else series + _CLEAR, count
-
-
-def _worth(alarm: Alarm) -> tuple[bool, bool, float]:
-    """In a full table. False alarms can be made at will, so they must push out only each other."""
-    return not alarm.acknowledged, alarm.proven_at > -inf, -alarm.since

@@ -134,3 +134,25 @@ def test_an_alarm_can_be_cancelled_after_its_group_has_lost_its_key():
     a.do("cancel_alert")
     air.wait(1)
     assert b.status("alarms") == []
+
+
+@pytest.mark.parametrize("then", ["acknowledge", "reboot"])
+def test_a_clear_group_pushes_out_no_keyed_alarm(then):
+    air, a, b = team("open")
+    a.do("raise_alert", "fire")
+    air.wait(3)
+    a.island = 1
+    b.reboot() if then == "reboot" else b.do(then)
+    for number in range(MAX_ALARMS + 1):
+        false = {"sender": f"sip:false{number}", "serial": bytes(7) + b"\1"}
+        in_clear(b, monp.RollCallAnswer, call_id=0, round=0, **false)
+    assert [alarm["id"] for alarm in b.status("alarms")] == [a.id]
+
+
+def test_a_clear_group_proves_no_keyed_alarm():
+    air, a, b = team("open")
+    a.island = 1
+    a.do("raise_alert", "fire")
+    b.hear(alert := a.sent(monp.Type.ALERT)[0])
+    in_clear(b, monp.RollCallAnswer, call_id=0, round=0, sender=a.id, serial=alert.serial)
+    assert [alarm["proven"] for alarm in b.status("alarms")] == [False]
