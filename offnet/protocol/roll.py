@@ -55,7 +55,11 @@ class Roll:
         """In a clear group nothing can be proven, so everything is taken as fresh."""
         if not (record := self.records.get(user)):
             if len(self.records) >= MAX_RADIOS:
-                oldest = min(self.records.values(), key=lambda r: (r.in_alert, r.heard_at))
+                keyed = group.facts.keyed_places  # anybody can fill a clear group with names
+                oldest = min(
+                    self.records.values(),
+                    key=lambda r: (not keyed.isdisjoint(r.places), r.in_alert, r.heard_at),
+                )
                 del self.records[oldest.user]
             record = self.records[user] = Record(user, now)
         if group.place not in record.places:

@@ -5,6 +5,7 @@ import pytest
 from offnet.errors import RefusalError
 from offnet.protocol.alarms import MAX_ALARMS
 from offnet.protocol.facts import Fix
+from offnet.protocol.roll import MAX_RADIOS
 from offnet.wire import monp
 from tests.protocol.support import Air
 
@@ -156,3 +157,12 @@ def test_a_clear_group_proves_no_keyed_alarm():
     b.hear(alert := a.sent(monp.Type.ALERT)[0])
     in_clear(b, monp.RollCallAnswer, call_id=0, round=0, sender=a.id, serial=alert.serial)
     assert [alarm["proven"] for alarm in b.status("alarms")] == [False]
+
+
+def test_a_clear_group_pushes_no_keyed_radio_off_the_roll():
+    air, a, b = team("open")
+    a.do("call_roll", "fire")
+    air.wait(5)
+    for number in range(MAX_RADIOS):
+        in_clear(b, monp.RollCallAnswer, call_id=0, round=0, sender=f"sip:false{number}")
+    assert [entry["id"] for entry in b.status("roll")] == [a.id]
