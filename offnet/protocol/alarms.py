@@ -218,7 +218,7 @@ class Alarms:
         covered = [series, series + _CLEAR] if group.keyed else [series]
         for each in covered:
             if serial and count > record.cancelled.get(each, -1):
-                remember(record.cancelled, each, count, MAX_SERIES)
+                _note(record.cancelled, each, count)
                 self.has_changed = True
                 if group.speaks_for(record.places):
                     remember(self._cancelled_at, record.user, self._schedule.now, _MAX_PENDING)
@@ -251,11 +251,7 @@ class Alarms:
         before = alarm.cause, alarm.fix is None
         alarm.cause = cause or alarm.cause
         if said:
-            series, count = _split(group, said.serial)
-            alike = [each for each in alarm.alerts if each.endswith(_CLEAR) != group.keyed]
-            if series not in alike and len(alike) >= MAX_SERIES:
-                del alarm.alerts[alike[0]]
-            alarm.alerts[series] = count
+            _note(alarm.alerts, *_split(group, said.serial))
         if alarm.acknowledged:
             alarm.since = self._schedule.now
         if record := self._roll.records.get(user):
@@ -329,3 +325,12 @@ class Alarms:
 def _split(group: Context, serial: bytes | None) -> tuple[bytes, int]:
     series, count = split(serial)
     return series if group.keyed else series + _CLEAR, count
+
+
+def _note(counts: dict[bytes, int], series: bytes, count: int) -> None:
+    """Clear series push out only each other, and so do keyed ones."""
+    counts.pop(series, None)
+    alike = [each for each in counts if each.endswith(_CLEAR) == series.endswith(_CLEAR)]
+    if len(alike) >= MAX_SERIES:
+        del counts[alike[0]]
+    counts[series] = count

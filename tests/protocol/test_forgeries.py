@@ -5,7 +5,7 @@ import pytest
 from offnet.errors import RefusalError
 from offnet.protocol.alarms import MAX_ALARMS
 from offnet.protocol.facts import Fix
-from offnet.protocol.roll import MAX_RADIOS
+from offnet.protocol.roll import MAX_RADIOS, MAX_SERIES
 from offnet.wire import monp
 from tests.protocol.support import Air
 
@@ -166,3 +166,13 @@ def test_a_clear_group_pushes_no_keyed_radio_off_the_roll():
     for number in range(MAX_RADIOS):
         in_clear(b, monp.RollCallAnswer, call_id=0, round=0, sender=f"sip:false{number}")
     assert [entry["id"] for entry in b.status("roll")] == [a.id]
+
+
+def test_a_clear_group_does_not_bring_a_recorded_alert_back():
+    air, a, b = team("open")
+    alert = an_alert_and_its_end(air, a)
+    for number in range(2 * MAX_SERIES):
+        serial = number.to_bytes(4) + LAST_COUNT
+        in_clear(b, monp.AlertCancel, originator=a.id, sender=a.id, serial=serial)
+    b.hear(alert)
+    assert b.status("alarms") == []
