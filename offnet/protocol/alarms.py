@@ -55,8 +55,9 @@ class Alarms:
         self.all: dict[str, Alarm] = {}  # by user, the oldest first
         self.sounding: list[Alarm] = []  # those that are not acknowledged
         self.has_changed = False  # since they were last saved
-        self._pending_acks: set[str] = set()
-        self._queries = Allowance(_QUERY_BURST, _QUERY_RATE)
+        # By whether the group is keyed, so that a clear one cannot use up a keyed one's.
+        self._pending_acks = {keyed: set[str]() for keyed in (False, True)}
+        self._queries = {keyed: Allowance(_QUERY_BURST, _QUERY_RATE) for keyed in (False, True)}
         self._cancelled_at: dict[str, float] = {}
 
     def group_of(self, alarm: Alarm) -> Context:
@@ -103,12 +104,13 @@ class Alarms:
             return
         can_answer = group.keyed and split(message.serial)[1] > 0
         is_proven = not can_answer or self._facts.is_answered(now, message.answers, CHALLENGE_TIME)
-        has_room = user not in self._pending_acks and len(self._pending_acks) < _MAX_PENDING
+        pending = self._pending_acks[group.keyed]
+        has_room = user not in pending and len(pending) < _MAX_PENDING
         if has_room and not (is_proven and is_among(group.user, message.heard)):
-            self._pending_acks.add(user)
+            pending.add(user)
             ack = ack.replace(challenge=self._facts.challenge(now) if can_answer else None)
             send = partial(self._send_ack, group, ack)
-            self._schedule.start(("Alert Ack", user), group.random() * ACK_SPREAD, send)
+            self._schedule.start(("Alert Ack", user, group.keyed), group.random() * ACK_SPREAD, send)
 
     def cancel_heard(self, group: Context, message: monp.AlertCancel) -> None:
         """11.3.3.6"""
@@ -273,9 +275,9 @@ class Alarms:
 
     def _send_ack(self, group: Context, ack: monp.AlertAck) -> None:
         group.send(ack)
-        done = partial(self._pending_acks.discard, ack.originator)
+        done = partial(self._pending_acks[group.keyed].discard, ack.originator)
         # A repeat of the alert may cross it.
-        self._schedule.start(("Alert Ack", ack.originator), ACK_SPREAD, done)
+        self._schedule.start(("Alert Ack", ack.originator, group.keyed), ACK_SPREAD, done)
 
     def _await_repeat(self, alarm: Alarm) -> None:
         """11.3.3.7. Before that, ask: the alert may have been cancelled during a fade."""
@@ -293,7 +295,7 @@ class Alarms:
         self._schedule.start(("Query", alarm.user), wait, ask)
 
     def _query(self, group: Context, user: str) -> None:
-        if self._queries.take(now := self._schedule.now):
+        if self._queries[group.keyed].take(now := self._schedule.now):
             challenge = self._facts.challenge(now)
             group.send(monp.Query(sender=group.user, callee=user, challenge=challenge))
 

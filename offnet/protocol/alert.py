@@ -96,7 +96,7 @@ class OwnAlert:
         is_ours = ack.serial == self.serial or (ack.serial is None and not group.keyed)
         if not (self.is_in(group) and is_ours and ack.originator == group.user):
             return
-        if ack.challenge and len(ack.challenge) == CHALLENGE:
+        if group.keyed and ack.challenge and len(ack.challenge) == CHALLENGE:
             remember(self._challenges, ack.sender, ack.challenge, MAX_ANSWERS)
         if ack.sender not in self.received_by and len(self.received_by) < MAX_HEARD:
             if not self.received_by:

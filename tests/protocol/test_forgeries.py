@@ -176,3 +176,33 @@ def test_a_clear_group_does_not_bring_a_recorded_alert_back():
         in_clear(b, monp.AlertCancel, originator=a.id, sender=a.id, serial=serial)
     b.hear(alert)
     assert b.status("alarms") == []
+
+
+def test_a_clear_group_holds_up_no_keyed_receipt_or_query():
+    air, a, b = team("open")
+    a.do("raise_alert", "open")
+    false = a.sent(monp.Type.ALERT)[0].replace(serial=bytes(7) + b"\1")
+    a.do("cancel_alert")
+    air.wait(3)
+    a.island = 1
+    for number in range(200):
+        b.do("receive_carried", "open", false.replace(originator=f"sip:{number}"), "10.0.0.99")
+    a.island = 0
+    a.do("raise_alert", "fire")
+    air.wait(0.31)
+    assert a.status("alert")["received_by"] == [b.id]
+    a.island = 1
+    a.do("cancel_alert")
+    air.wait(20)
+    a.island = 0
+    air.wait(6)
+    assert b.status("alarms") == []
+
+
+def test_a_clear_receipt_takes_no_place_among_an_alerts_proofs():
+    air, a, _ = team("open")
+    a.do("raise_alert")
+    serial = a.sent(monp.Type.ALERT)[0].serial
+    in_clear(a, monp.AlertAck, originator=a.id, sender="sip:x", serial=serial, challenge=b"junk")
+    air.wait(3)
+    assert b"junk" not in a.sent(monp.Type.ALERT)[-1].answers
