@@ -5,39 +5,33 @@ Nothing goes back to the side that it came from, so there is no loop.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
 
 from offnet.network import election, streams
 from offnet.network.client import ClientCall
+from offnet.network.reports import Reporter
 from offnet.network.site_radio import SiteRadio
 from offnet.network.streams import GroupCipher, Incoming, Outgoing
 from offnet.network.team_relay import TeamRelay
-from offnet.protocol.calls.context import digests, is_among, remember
+from offnet.protocol.calls.context import remember
 from offnet.protocol.on_network import Transmission
 from offnet.protocol.presses import Press
 from offnet.protocol.snapshot import GroupSnapshot, Talker
-from offnet.wire import MalformedError, monp
 from offnet.wire.medium import Medium
 
 RETRY = 0.5  # seconds before a refused request is made again, on either side
-ANSWER = 0.8  # seconds without the server's grant, after which a talker is told
-UNSENT = 0.5  # seconds for which a far talker may be off this air before its site is told
 
 UNNAMED = "sip:unnamed@offnet.invalid"  # for a talker whom another make does not name
 
-_BUSY_PERIOD = 0.1  # seconds between looks while anybody talks, and between repeats of news
-_PRE_EMPTION = 0.25  # seconds for the air to follow the server's Revoked, before a talker is told
-_REPEATS = 3
+_BUSY_PERIOD = 0.1  # seconds between steps while anybody talks
 _MAX_STREAMS = 32
-_MAX_SITES = 256
 
 
 class _LocalTalk:
     """A local transmission on its way to the server."""
 
-    def __init__(self, now: float, talker: Talker, random: Callable[[int], bytes]) -> None:
-        self.talker, self.began_at = talker, now
+    def __init__(self, talker: Talker, random: Callable[[int], bytes]) -> None:
+        self.talker = talker
         self.ended_at, self.asked_at = inf, -inf
         self.streams = {medium: Outgoing(medium, random) for medium in Medium}
 
@@ -49,9 +43,10 @@ class Bridge:
         self, now: float, radio: SiteRadio, group: GroupSnapshot, random: Callable[[int], bytes]
     ) -> None:
         self._radio, self._name, self._random = radio, group.name, random
-        self._user = user = group.identity.user_id
+        user = group.identity.user_id
         self._election = election.Election(now, user)
         self._cipher = GroupCipher(user, random)
+        self._reporter = Reporter(now, radio, group, self._election, self._cipher)
         self.team = TeamRelay(radio, group.settings, self._cipher)
         self.call: ClientCall | None = None  # only while this gateway carries the group
         self.deadline = now
@@ -60,13 +55,6 @@ class Bridge:
         self._pressed_at = -inf
         self._incoming: dict[int, Incoming] = {}  # by SSRC
         self._for_the_air: list[tuple[Medium, bytes]] = []
-        self._on_air_since: dict[str, float] = {}
-        self._granted_at: dict[str, float] = {}  # when each last had the server's grant
-        self._unsent_since: dict[str, float] = {}  # the far talkers that are not on this air
-        self._unsent = b""  # those of them that the other sites have been told of
-        self._unsent_far: dict[str, tuple[bytes, float]] = {}  # by gateway, each with its expiry
-        self._stated = monp.GatewayState(sender="")
-        self._state_at, self._repeats = now, 0
 
     @property
     def talker(self) -> Talker | None:
@@ -97,16 +85,17 @@ class Bridge:
         self._cipher.keys = group.settings.keys or drawn
         media, from_sites = (call.take_media(), call.take_from_sites()) if call else ([], [])
         talkers = [t for t in group.talkers if not t.is_far and self._radio.is_live(now, t)]
-        self._on_air_since = {t.id: self._on_air_since.get(t.id, now) for t in talkers if t.id}
+        local_users = [t.id for t in talkers if t.id]
+        self._reporter.set_local_talkers(now, local_users)
         self.deadline = now + _BUSY_PERIOD if group.talkers or self._local or self._far else inf
         if self.call and self._cipher.keys:
             for packet in self.team.exchange(now, self.call, group.settings, messages, from_sites):
                 self._resend(now, packet)
-                self._note_unsent(now, packet)
+                self._reporter.receive(now, packet)
             self._carry_out(now, self.call, talkers)
-            self._carry_in(now, self.call, group, media)
-        self._state(now, call, fault)
-        self.deadline = min(self.deadline, self._state_at)
+            self._carry_in(now, self.call, group, media, local_users)
+        self._reporter.report(now, call, fault, self.talker.id if self.talker else None)
+        self.deadline = min(self.deadline, self._reporter.deadline)
 
     def _use(self, now: float, call: ClientCall | None) -> None:
         if call is not self.call:
@@ -115,25 +104,25 @@ class Bridge:
             if self._far:
                 self._radio.release(now, self._name, "the server is out of reach")
             self.call, self._local, self._far, self._incoming = call, None, None, {}
-            self._unsent_since = {}
+            self._reporter.set_off_air(now, ())
 
     # From this site to the server
 
     def _carry_out(self, now: float, call: ClientCall, talkers: list[Talker]) -> None:
-        # One that is not yet named may turn out to be another gateway.
+        # A talker that is not yet named may turn out to be another gateway.
         named, ours = [talker for talker in talkers if talker.id], self.talker
         best = max(named, key=lambda t: (t.rank, bool(ours and ours.id == t.id)), default=None)
         if (local := self._local) and not (best and best.id == local.talker.id):
             local.ended_at = min(local.ended_at, now)
             # A short tap may be over before the server has answered.
-            is_unanswered = not (call.participant.own or _is_turned_away(call))
+            is_unanswered = not (call.participant.own or call.is_turned_away)
             if best or not is_unanswered or now > local.ended_at + streams.HELD:
                 self._send_media(now, call, local, is_last=True)
                 call.participant.end(now)
                 self._local = None
         if not best:
             return
-        local = self._local = self._local or _LocalTalk(now, best, self._random)
+        local = self._local = self._local or _LocalTalk(best, self._random)
         is_refused = call.participant.refusal and now >= local.asked_at + RETRY
         if local.asked_at == -inf or best.rank > local.talker.rank or is_refused:
             call.participant.request(now, best.rank, best.id)
@@ -149,7 +138,7 @@ class Bridge:
                 for data in stream.take(now, _ssrc(own, medium), self._cipher, is_last=is_last):
                     call.send_media(data)
                 self.deadline = min(self.deadline, stream.deadline)
-            elif _is_turned_away(call):  # the far listeners would lag by all that was kept
+            elif call.is_turned_away:  # if it were kept, the far listeners would hear it late
                 stream.discard()
 
     def _resend(self, now: float, packet: bytes) -> None:
@@ -157,16 +146,15 @@ class Bridge:
         if own and self._local and nack and nack[0] == own.video_ssrc:
             self._local.streams[Medium.VIDEO].asked_for(now, nack[1])
 
-    def _note_unsent(self, now: float, packet: bytes) -> None:
-        with suppress(MalformedError):
-            if isinstance(state := monp.decode(monp.unwrap(packet) or b""), monp.GatewayState):
-                unsent = state.unheard or b"", now + election.TAKE_OVER
-                remember(self._unsent_far, state.sender, unsent, _MAX_SITES)
-
     # From the server to this site
 
     def _carry_in(
-        self, now: float, call: ClientCall, group: GroupSnapshot, media: list[bytes]
+        self,
+        now: float,
+        call: ClientCall,
+        group: GroupSnapshot,
+        media: list[bytes],
+        local_users: list[str],
     ) -> None:
         for index, packet, key in filter(None, map(self._cipher.open_media, media)):
             if key.gmk_id not in group.settings.retired_keys:
@@ -175,18 +163,18 @@ class Bridge:
                 stream.add(now, index, packet)
                 remember(self._incoming, ssrc, stream, _MAX_STREAMS)
         # A talker who is heard here has been sent by another gateway of this site.
-        receiving = [t for t in call.participant.receiving if t.user not in self._on_air_since]
+        receiving = [t for t in call.participant.receiving if t.user not in local_users]
         before, far = self._far, next(iter(receiving), None)
         if before and not (far and far._replace(rank=before.rank) == before):
-            if not far:  # or else it would pass for the start of the next
+            if not far:  # if another follows, this one's last packets would pass for its first
                 self._play(now, call, before, is_last=True)
             for medium in Medium:
                 self._incoming.pop(_ssrc(before, medium), None)
             self._radio.release(now, self._name)
             before = None
         self._far = far
-        unsent = receiving[1:] if group.transmitting and before else receiving
-        self._unsent_since = {t.user: self._unsent_since.get(t.user, now) for t in unsent}
+        off_air = receiving[1:] if group.transmitting and before else receiving
+        self._reporter.set_off_air(now, (t.user for t in off_air))
         if far:
             is_refused = group.rank is None and now >= self._pressed_at + RETRY
             if far != before or is_refused or (group.rank is None and not group.talkers):
@@ -205,54 +193,6 @@ class Bridge:
                 if medium is Medium.VIDEO and (missing := stream.missing(now)):
                     nack = streams.write_nack(self._cipher.ssrc, ssrc, missing)
                     call.send_to_sites(self._cipher.protect_control(nack))
-
-    # What the site's radios are told
-
-    def _state(self, now: float, call: ClientCall | None, fault: str | None) -> None:
-        reason = (fault or "the server does not answer").encode()[: monp.MAX_FAULTS]
-        state = monp.GatewayState(
-            sender=self._user,
-            connected=call is not None,
-            standing_by=self.call is None,
-            faults=None if call else reason.decode(errors="ignore"),
-            unheard=digests(self._unheard(now, self.call)) or None if self.call else None,
-        )
-        unsent = digests(user for user, at in self._unsent_since.items() if now >= at + UNSENT)
-        if (state, unsent) != (self._stated, self._unsent):
-            self._stated, self._unsent, self._repeats, self._state_at = state, unsent, _REPEATS, now
-        if now >= self._state_at:
-            self._radio.send(now, self._name, state)
-            if self.call and self._cipher.keys and (unsent or self._repeats):
-                news = monp.GatewayState(sender=self._user, unheard=unsent or None)
-                self.call.send_to_sites(
-                    self._cipher.protect_control(monp.wrap(news, self._cipher.ssrc))
-                )
-            self._repeats = max(self._repeats - 1, 0)
-            self._state_at = now + (_BUSY_PERIOD if self._repeats else election.PERIOD)
-
-    def _unheard(self, now: float, call: ClientCall) -> list[str]:
-        """Also one whom the server has granted, if some site has no room for it."""
-        if self._election.is_alone(now, call.others):
-            return list(self._on_air_since)
-        unsent = b"".join(users for users, until in self._unsent_far.values() if now < until)
-        granted = {t.user: now for t in (call.participant.own, *call.participant.receiving) if t}
-        lately = {user: at for user, at in self._granted_at.items() if now < at + _PRE_EMPTION}
-        self._granted_at = lately | granted
-        crossing = {user for user in self._granted_at if not is_among(user, unsent)}
-        ours, told = self.talker.id if self.talker else None, self._stated.unheard or b""
-        return [
-            user
-            for user, since in self._on_air_since.items()
-            if user not in crossing
-            if now >= since + ANSWER
-            or user != ours
-            or _is_turned_away(call)
-            or is_among(user, told + unsent)
-        ]
-
-
-def _is_turned_away(call: ClientCall) -> bool:
-    return bool(call.participant.refusal or call.participant.queue_position)
 
 
 def _ssrc(transmission: Transmission, medium: Medium) -> int:

@@ -58,6 +58,11 @@ class ClientCall:
         self._media: deque[bytes] = deque(maxlen=_QUEUE)
         self._from_sites: deque[bytes] = deque(maxlen=_QUEUE)
 
+    @property
+    def is_turned_away(self) -> bool:
+        """The server has refused or queued our request to transmit."""
+        return bool(self.participant.refusal or self.participant.queue_position)
+
     def send_media(self, packet: bytes) -> None:
         """SRTP, under an SSRC of `participant.own`."""
         if own := self.participant.own:

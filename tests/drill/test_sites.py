@@ -14,6 +14,7 @@ from offnet.errors import InputError
 from offnet.network import client
 from offnet.network.bridge import Bridge
 from offnet.network.election import Election
+from offnet.network.reports import Reporter
 from offnet.network.site_radio import SiteRadio
 from offnet.network.streams import Outgoing
 from offnet.network.team_relay import TeamRelay
@@ -89,7 +90,7 @@ def test_the_drill_passes(content):
     [
         (RACE, Bridge, "_carry_in", nothing, "limit: over the limit across sites"),
         (TALK, Outgoing, "add", nothing, "a was not heard at east, and not told"),
-        (TALK, Bridge, "_unheard", lambda *_: ["sip:a@drill.example"], "a talked alone, but"),
+        (TALK, Reporter, "_unheard", lambda *_: ["sip:a@drill.example"], "a talked alone, but"),
         (TALK, SiteRadio, "release", nothing, "nothing sticks: e stayed in"),
         (TALK, Participant, "end", nothing, "nothing sticks: e stayed on the air"),
         (
@@ -135,7 +136,7 @@ def test_talkers_who_do_not_cross_are_an_allowance_only_if_they_are_told(monkeyp
     verdict = judged(content)
     assert verdict.violations == []
     assert [(v.allowance, v.end - v.start > 2) for v in verdict.excused] == [("gateway", True)]
-    monkeypatch.setattr(Bridge, "_unheard", lambda *_: [])
+    monkeypatch.setattr(Reporter, "_unheard", lambda *_: [])
     assert "limit: over the limit across sites" in broken(content)
 
 
