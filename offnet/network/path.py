@@ -12,16 +12,14 @@ CONFIRMED also has digests of some of the call's other participants.
 """
 
 from enum import IntEnum
-from struct import Struct
 
 from offnet.wire import srtp
-from offnet.wire.codec import RTCP_APP
+from offnet.wire.codec import frame_data, read_data
 
 KEY_SIZE = srtp.KEY + srtp.SALT
 CHALLENGE_SIZE = 8
 MAX_SITE_DATA = 1300  # octets
 
-_HEADER = Struct("!BBHI4sH")  # RFC 3550 6.7, then the size of the data
 _NAME = b"OFFN"
 
 
@@ -33,17 +31,13 @@ class Signal(IntEnum):
 
 
 def write_signal(signal: Signal, ssrc: int, data: bytes) -> bytes:
-    padded = data + bytes(-(_HEADER.size + len(data)) % 4)
-    words = (_HEADER.size + len(padded)) // 4 - 1
-    return _HEADER.pack(0x80 | signal, RTCP_APP, words, ssrc, _NAME, len(data)) + padded
+    return frame_data(_NAME, ssrc, data, signal)
 
 
 def read_signal(packet: bytes) -> tuple[int, bytes] | None:
     """None for any other packet."""
-    if packet[8:12] != _NAME or len(packet) < _HEADER.size:
-        return None
-    size = min(_HEADER.unpack_from(packet)[-1], MAX_SITE_DATA)
-    return packet[0] & 0x1F, packet[_HEADER.size :][:size]
+    data = read_data(_NAME, packet)
+    return None if data is None else (packet[0] & 0x1F, data[:MAX_SITE_DATA])
 
 
 class Protection:

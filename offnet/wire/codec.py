@@ -15,6 +15,7 @@ RTCP_APP = 204
 FIRST_LONG_FIELD = 192  # from this ID up, a field's length takes two octets
 
 _HEADER = Struct("!BBHI4s")
+_DATA_HEADER = Struct("!BBHI4sH")  # the same, then the size of the data without its padding
 _VERSION_2 = 0x80
 _PADDING_BIT = 0x20
 
@@ -136,6 +137,20 @@ def frame_field(number: int, value: bytes) -> bytes:
         raise ValueError(f"field {number} cannot hold {len(value)} octets")
     data = number.to_bytes() + len(value).to_bytes(width) + value
     return data + bytes(-len(data) % 4)
+
+
+def frame_data(name: bytes, ssrc: int, data: bytes, subtype: int = 0) -> bytes:
+    """One of offnet's own APP packets (RFC 3550 6.7), which hold plain octets and no fields."""
+    padded = data + bytes(-(_DATA_HEADER.size + len(data)) % 4)
+    words = (_DATA_HEADER.size + len(padded)) // 4 - 1
+    return _DATA_HEADER.pack(_VERSION_2 | subtype, RTCP_APP, words, ssrc, name, len(data)) + padded
+
+
+def read_data(name: bytes, packet: bytes) -> bytes | None:
+    """What `frame_data` was given, or None if the packet is too short or has another name."""
+    if packet[8:12] != name or len(packet) < _DATA_HEADER.size:
+        return None
+    return packet[_DATA_HEADER.size :][: _DATA_HEADER.unpack_from(packet)[-1]]
 
 
 def _encode(message: Message) -> bytes:

@@ -7,10 +7,9 @@ that other radios skip.
 
 from collections.abc import Iterator
 from enum import Enum, IntEnum
-from struct import Struct
 from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
 
-from offnet.wire.codec import RTCP_APP, MalformedError
+from offnet.wire.codec import RTCP_APP, MalformedError, frame_data, read_data
 
 PORT, TTL = 8809, 255  # 9.3.1.1.1
 MCDATA, MCVIDEO = 0x15, 0x16  # the carrier octets of TS 24.379 15.2.2
@@ -18,7 +17,6 @@ APP_NAME = b"OFNM"  # of the RTCP packet that carries a message on the control p
 MAX_ID, MAX_SDP, MAX_FAULTS = 255, 2048, 300  # octets
 
 _DECIMAL_FLAGS = {80: 0x80, 81: 0x81}
-_APP = Struct("!BBHI4sH")  # the last is the carried message's length
 
 
 class Kind(IntEnum):
@@ -595,14 +593,10 @@ def _value(element: Element, octets: bytes) -> object:
 
 def wrap(message: Message, ssrc: int) -> bytes:
     """As an RTCP APP packet, which SRTCP can protect and other radios skip."""
-    data = encode(message)
-    padded = data + bytes(-(_APP.size + len(data)) % 4)
-    words = (_APP.size + len(padded)) // 4 - 1
-    return _APP.pack(0x80, RTCP_APP, words, ssrc, APP_NAME, len(data)) + padded
+    return frame_data(APP_NAME, ssrc, encode(message))
 
 
 def unwrap(datagram: bytes) -> bytes | None:
     """The message in a datagram of the control port, if it carries one."""
-    if datagram[8:12] != APP_NAME or len(datagram) < _APP.size or datagram[1] != RTCP_APP:
-        return None
-    return datagram[_APP.size :][: _APP.unpack_from(datagram)[-1]]
+    data = read_data(APP_NAME, datagram)
+    return data if data is not None and datagram[1] == RTCP_APP else None
