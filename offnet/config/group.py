@@ -3,7 +3,7 @@
 import ipaddress
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from types import MappingProxyType
 
 from offnet.config.files import ConfigError
@@ -149,11 +149,12 @@ def _settings(table: Table, radio: RadioSettings, timers: Timers) -> Settings:
     )
 
 
-def _members(table: Table, radio: RadioSettings) -> Mapping[str, int]:
+def read_members(table: Table, group_keys: Collection[str]) -> Mapping[str, int]:
+    """A [group.members] table. `group_keys` are those that belong above it."""
     members: dict[str, int] = {}
     for written in table:
         # TOML gives a line to the last heading above it, whatever the indentation suggests.
-        if written.strip().lower() in KEYS:
+        if written.strip().lower() in group_keys:
             raise table.error(written, "misplaced; move it above the heading [group.members]")
         try:
             user = identity(written)
@@ -162,6 +163,11 @@ def _members(table: Table, radio: RadioSettings) -> Mapping[str, int]:
         if user in members:
             raise table.error(show(written), "listed twice; keep one")
         members[user] = table.get(written, _priority, 0)
+    return MappingProxyType(members)
+
+
+def _members(table: Table, radio: RadioSettings) -> Mapping[str, int]:
+    members = read_members(table, KEYS)
     if radio.id not in members:
         for user in members:
             if user.casefold() == radio.id.casefold():
@@ -170,7 +176,7 @@ def _members(table: Table, radio: RadioSettings) -> Mapping[str, int]:
                     f"differs from this radio's id {show(radio.id)} only in letter case, "
                     "which would leave the radio at priority 0; spell the two alike",
                 )
-    return MappingProxyType(members)
+    return members
 
 
 def _multicast(value: object) -> str:

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from ipaddress import ip_address
-from types import MappingProxyType
 from typing import Literal, NamedTuple, cast, get_args
 
 from offnet.config import gateway
 from offnet.config.files import read_toml
 from offnet.config.gateway import PLAIN_PORT, TLS_PORT, group_id, port, sip_uri
-from offnet.config.group import identity
+from offnet.config.group import read_members
 from offnet.config.table import Table
 from offnet.config.values import (
     boolean,
@@ -198,19 +197,7 @@ def _group(table: Table) -> ServerGroup:
 
 
 def _members(group: Table) -> Mapping[str, int]:
-    table = group.table("members", f"{group.label} [group.members]")
-    members = {}
-    for written in table:
-        if written.strip().lower() in _GROUP_KEYS:
-            raise table.error(written, "misplaced; move it above the heading [group.members]")
-        try:
-            user = identity(written)
-        except ValueError as error:
-            raise table.error(show(written), f"the ID {error}") from None
-        if user in members:
-            raise table.error(show(written), "listed twice; keep one")
-        members[user] = table.get(written, _priority, 0)
-    return MappingProxyType(members)
+    return read_members(group.table("members", f"{group.label} [group.members]"), _GROUP_KEYS)
 
 
 def _client(table: Table, known: Collection[str]) -> ServerClient:
