@@ -151,7 +151,7 @@ def test_a_clear_group_pushes_out_no_keyed_alarm(then):
 
 
 def test_a_clear_group_proves_no_keyed_alarm():
-    air, a, b = team("open")
+    _, a, b = team("open")
     a.island = 1
     a.do("raise_alert", "fire")
     b.hear(alert := a.sent(monp.Type.ALERT)[0])
