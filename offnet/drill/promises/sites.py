@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil, inf
 from operator import attrgetter
 from typing import NamedTuple
@@ -31,6 +32,14 @@ def split(record: Record) -> Iterator[Record]:
     for radios in scenario.sites.values():
         own = tuple(r._replace(site="") for r in scenario.radios if r.name in radios)
         actions = [each for each in record.actions if each.radio in (*radios, "")]
+        # A gateway may get two pieces of news at one instant, and so withdraw a press unheard.
+        withdrawn = {
+            id(press)
+            for gateway in scenario.gateways & radios
+            for press, then in pairwise(each for each in actions if each.radio == gateway)
+            if (press.verb, then.verb, press.time) == ("press", "release", then.time)
+        }
+        actions = [each for each in actions if id(each) not in withdrawn]
         yield replace(
             record,
             scenario=scenario._replace(radios=own, expectations=()),
