@@ -104,7 +104,7 @@ class Bridge:
             if self._far:
                 self._radio.release(now, self._name, "the server is out of reach")
             self.call, self._local, self._far, self._incoming = call, None, None, {}
-            self._reporter.set_off_air(now, ())
+            self._reporter.set_off_air(now, (), None)
 
     # From this site to the server
 
@@ -174,7 +174,8 @@ class Bridge:
             before = None
         self._far = far
         off_air = receiving[1:] if group.transmitting and before else receiving
-        self._reporter.set_off_air(now, (t.user for t in off_air))
+        asked_for = far.user if far and (group.is_talking or not before) else None
+        self._reporter.set_off_air(now, (t.user for t in off_air), asked_for)
         if far:
             is_refused = group.rank is None and now >= self._pressed_at + RETRY
             if far != before or is_refused or (group.rank is None and not group.talkers):

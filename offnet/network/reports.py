@@ -16,7 +16,7 @@ from offnet.protocol.snapshot import GroupSnapshot
 from offnet.wire import MalformedError, monp
 
 _ANSWER = 0.8  # seconds without the server's grant, after which a talker is told
-_OFF_AIR = 0.5  # seconds for which a far talker may be off this air before its site is told
+_OFF_AIR = 0.2  # seconds for which a far talker may be off this air before its site is told
 _PRE_EMPTION = 0.25  # seconds for the air to follow the server's Revoked, before a talker is told
 _REPEATS, _REPEAT_GAP = 3, 0.1  # a change is sent this many times, this many seconds apart
 _MAX_SITES = 256
@@ -47,9 +47,13 @@ class Reporter:
     def set_local_talkers(self, now: float, users: Iterable[str]) -> None:
         self._on_air_since = {user: self._on_air_since.get(user, now) for user in users}
 
-    def set_off_air(self, now: float, users: Iterable[str]) -> None:
-        """The far talkers that the server has granted, but that this air does not carry."""
-        self._off_air_since = {user: self._off_air_since.get(user, now) for user in users}
+    def set_off_air(self, now: float, users: Iterable[str], asked_for: str | None) -> None:
+        """The far talkers that the server has granted, but that this air does not carry.
+
+        The one that is `asked_for` counts only if it did before, since a slow link grants slowly.
+        """
+        since = self._off_air_since
+        self._off_air_since = {u: since.get(u, now) for u in users if u != asked_for or u in since}
 
     def receive(self, now: float, packet: bytes) -> None:
         """RTCP from another gateway, which may be its report."""

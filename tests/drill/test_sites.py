@@ -8,6 +8,7 @@ import pytest
 from offnet.cli import main
 from offnet.drill import promises, sim
 from offnet.drill.generate import generate
+from offnet.drill.model import Action
 from offnet.drill.randomized import trial
 from offnet.drill.randomized.content import to_toml, without_radios
 from offnet.errors import InputError
@@ -18,7 +19,7 @@ from offnet.network.reports import Reporter
 from offnet.network.site_radio import SiteRadio
 from offnet.network.streams import Outgoing
 from offnet.network.team_relay import TeamRelay
-from offnet.protocol.arbitration import Rank
+from offnet.protocol.arbitration import CallType, Rank
 from offnet.protocol.gateways import Gateways
 from offnet.protocol.on_network import Participant
 from offnet.wire.monp import GatewayState
@@ -183,3 +184,18 @@ def test_one_random_drill_in_ten_has_sites_and_can_be_saved_and_shrunk():
         assert trial.read(tomllib.loads(to_toml(content))) == trial.read(content)
         smaller = trial.read(without_radios(content, content["sites"]["s1"]))
         assert smaller.sites.keys() == content["sites"].keys() - {"s1"}
+
+
+def test_a_talker_is_not_told_that_it_is_unheard_while_a_far_gateway_asks_for_its_air():
+    content = drill(6, (3, {"press": "a"}), timers={"preset": "wifi-power-save"})
+    record = sim.run(trial.read(content), 1)
+    assert {each.talker for each in record.relayed} == {"a"}
+    assert not any(each.event.get("unheard") for each in record.events)
+
+
+def test_a_gateways_press_that_is_replaced_at_once_is_not_judged():
+    record = sim.run(trial.read(TALK), 1)
+    at = next(n for n, each in enumerate(record.actions) if each.radio == "e")
+    urgent = record.actions[at]._replace(call_type=CallType.EMERGENCY)
+    record.actions[at:at] = urgent, Action(urgent.time, "release", "e")
+    assert promises.judge(record).violations == []
