@@ -70,7 +70,8 @@ def _base(args: argparse.Namespace) -> Base | None:
         names = ", ".join(group.name for group in config.groups)
         raise InputError(f"{args.config} {fault}; give --group with one of: {names}")
     has_calls = chosen[0].calls.call_control
-    return Base(chosen[0].settings, config.radio.link_rate, call_control=has_calls)
+    settings = chosen[0].settings._replace(members=None)  # a drill has radios of its own
+    return Base(settings, config.radio.link_rate, call_control=has_calls)
 
 
 def _run_seeds(

@@ -140,6 +140,16 @@ def test_with_no_time_to_shrink_the_case_stays_whole(stuck_button):
     assert shrink(whole, STUCK, 0) is whole
 
 
+def test_a_provisioned_card_can_be_drilled(capsys, tmp_path):
+    (roster := tmp_path / "roster.csv").write_text(
+        "name,groups,priority\nalpha,fire,5\nbravo,fire,\n"
+    )
+    assert main(["provision", str(roster), "--out", str(tmp_path / "cards")]) == 0
+    card = tmp_path / "cards/alpha/offnet/offnet.toml"
+    status, out, _ = drill(capsys, "--random", 1, "--config", card, "--group", "fire")
+    assert (status, "PASSED: 1 run" in out) == (0, True)
+
+
 def test_a_teams_settings_outlast_shrinking(capsys, tmp_path, config, stuck_button):
     own = "--random", 2, "--config", config, "--group", "fire", "--json"
     assert replay(capsys, failure(drill(capsys, *own)[1], STUCK))[0] == 1
