@@ -41,7 +41,7 @@ def build(
         host.require_root()
         host.require_emulator(target.architecture)
         say(f"Fetching what {package.name} needs on {target.release}")
-        debs = packages.fetch(ours, packages.MEDIA if media else (), target, work / "apt")
+        debs = packages.fetch(ours, packages.extras(media=media), target, work / "apt")
         say("Installing; for another architecture this takes a few minutes")
         room = ROOM + packages.installed_size(debs) * 6 // 5  # small files fill whole blocks
         _install(image, disk.make_room(image, target.root, room), debs, media=media)

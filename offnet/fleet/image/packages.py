@@ -16,6 +16,9 @@ from offnet.fleet.image.system import System
 
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
+# Its package starts it for a USB receiver that is plugged in, and it listens only on loopback.
+POSITIONS = ("gpsd",)
+
 # What the feed, the player and the command post use. Raspberry Pi OS has rpicam-vid already.
 MEDIA = (
     *("python3-gi", "gir1.2-gstreamer-1.0", "fonts-dejavu-core"),
@@ -24,6 +27,10 @@ MEDIA = (
     *(f"gstreamer1.0-{part}" for part in ("tools", "libav", "alsa", "x")),
     *(f"gstreamer1.0-plugins-{part}" for part in ("base", "good", "bad", "ugly")),
 )
+
+
+def extras(*, media: bool) -> tuple[str, ...]:
+    return (*POSITIONS, *(MEDIA if media else ()))
 
 
 def architecture(package: Path) -> str:

@@ -43,3 +43,9 @@ def test_the_hosts_mirror_is_turned_to_the_images_release(monkeypatch):
     listed.clear()
     with pytest.raises(OffnetError, match="knows no Debian mirror"):
         packages.sources("trixie")
+
+
+@pytest.mark.parametrize("media", [False, True])
+def test_every_image_can_report_positions(media):
+    wanted = packages.extras(media=media)
+    assert ("gpsd" in wanted, "espeak-ng" in wanted) == (True, media)
