@@ -37,6 +37,7 @@ _AREAS: dict[str, Callable[[Examined], Iterator[Finding]]] = {
     "keys": groups.check_keys,
     "peers": peers.check,
     "link": groups.check_link,
+    "server": groups.check_server,
     "media": media.check,
     "agreement": groups.check_agreement,
     "twins": groups.check_duplicate_ids,

@@ -1,8 +1,10 @@
 """What each group has heard: wrong keys, a poor link, other rules, and this radio's own ID."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from offnet.client.troubles import disagreements, figures, key_mismatches, small_mtu, troubles
+from offnet.config import gateway
 from offnet.fleet.doctor import capacity
 from offnet.fleet.doctor.findings import Finding, fault, ok, warning
 from offnet.fleet.doctor.subject import Examined
@@ -68,3 +70,21 @@ def check_duplicate_ids(subject: Examined) -> Iterator[Finding]:
         )
     if not sources:
         yield ok(f"no other radio has been heard using {user}")
+
+
+def check_server(subject: Examined) -> Iterator[Finding]:
+    """A site works without its server, so these are only warnings."""
+    networks = {group["name"]: group["network"] for group in subject.running_groups}
+    path = Path(subject.path).parent / gateway.FILE
+    if networks and not any(networks.values()) and path.exists():
+        yield warning(
+            f"{path} makes this radio a gateway, but no gateway is heard",
+            "`systemctl restart offnet-gateway`, then read `journalctl -u offnet-gateway`",
+        )
+    for name, network in networks.items():
+        if network and not network["connected"]:
+            fix = "check its internet connection" if network["gateway"] else "check its power"
+            yield warning(
+                f"{name}: the other sites are out of reach: {network['reason']}",
+                f"on the site's gateway, {fix}, and read `journalctl -u offnet-gateway`",
+            )
