@@ -3,9 +3,11 @@
 import json
 import os
 import shlex
+import socket
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -15,7 +17,8 @@ from offnet.client import DEFAULT_SOCKET
 from offnet.config import ConfigError
 from offnet.config.group import identity
 from offnet.config.keyfile import create_secret, key_text, new_key, read_keys
-from offnet.config.radio import interface_name, socket_path
+from offnet.config.ports import loopback_ports
+from offnet.config.radio import interface_name, load_without_keys, socket_path
 from offnet.config.values import show
 from offnet.config.writing import literal
 from offnet.errors import InputError
@@ -24,10 +27,12 @@ from offnet.text import printable
 _FILE = "offnet.toml"
 _KEY_FILE = "team.key"
 _INTERFACE = "wlan0"
+_PORTS = range(5004, 5100, 4)  # for video_in; feedback_out and audio_in follow it
 
 EPILOG = (
     "It never overwrites a file. The group uses the team.key beside FILE, which is made if there "
-    "is none. Give every radio of the group a copy of that one key."
+    "is none. Give every radio of the group a copy of that one key. video_in and audio_in are "
+    "5004 and 5006, or later ports if a program or a radio's file in that directory has those."
 )
 
 
@@ -60,7 +65,10 @@ def run(args: Namespace) -> int:
     if path == "-" and args.json:
         raise InputError("- prints the file, which is TOML; leave out --json")
     template = Template(files("offnet.config").joinpath("starter.toml").read_text("utf-8"))
+    video_in = _free_port(Path(path).parent)
     content = template.substitute(
+        video_in=video_in,
+        audio_in=video_in + 2,
         id=_quoted("--id", args.id, identity),
         interface=_quoted("--interface", args.interface, interface_name),
         socket=_quoted("--socket", args.socket, lambda value: socket_path(value, os.curdir)),
@@ -87,6 +95,23 @@ def run(args: Namespace) -> int:
         print(f"Wrote {name} for {args.id} on {args.interface}.", printable(about_key), sep="\n")
         print(f"Edit the file, then:\n  offnet check {name}\n  offnet run --config {name}")
     return 0
+
+
+def _free_port(folder: Path) -> int:
+    """The first of three ports that no file in `folder` names, and no program has now."""
+    named: set[int] = set()
+    for other in filter(Path.is_file, folder.glob("*.toml")):
+        with suppress(ConfigError):
+            groups = load_without_keys(other).groups
+            named.update(port for group in groups for _, port in loopback_ports(group))
+    for first in _PORTS:
+        with suppress(OSError):
+            if named.isdisjoint(ports := range(first, first + 3)):
+                for port in ports:
+                    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+                        probe.bind(("127.0.0.1", port))
+                return first
+    return _PORTS[0]  # the daemon will say which port is in use
 
 
 def _provide(path: Path) -> str:

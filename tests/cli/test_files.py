@@ -1,7 +1,9 @@
 """`offnet init` and `offnet check`."""
 
 import json
+import os
 import re
+import socket
 
 import pytest
 
@@ -27,6 +29,20 @@ def test_files_that_init_writes_in_one_folder_share_a_private_key(offnet, short_
     (a,), (b,) = (load(short_path / name).groups for name in ("a.toml", "b.toml"))
     assert a.keys == b.keys != ()
     assert (short_path / "team.key").stat().st_mode & 0o007 == 0
+
+
+def test_init_gives_each_radio_of_a_machine_its_own_media_ports(offnet):
+    def init(name):
+        assert offnet("init", name)[0] == 0
+        (group,) = load(name).groups
+        return [group.video_in, group.feedback_out, group.audio_in]
+
+    ports = init("a.toml") + init("b.toml")
+    os.mkdir("elsewhere")
+    with socket.socket(type=socket.SOCK_DGRAM) as daemon:
+        daemon.bind(("127.0.0.1", ports[0]))
+        assert ports[0] not in init("elsewhere/c.toml")
+    assert len(set(filter(None, ports))) == 6
 
 
 def test_a_clear_group_is_asked_for_and_named(offnet, short_path):
