@@ -39,7 +39,8 @@ class Buttons:
         elif role in ("louder", "quieter"):
             radio.set_volume(now, radio.volume + (1 if role == "louder" else -1))
         elif role == "acknowledge":
-            self._acknowledge(now)
+            if not radio.in_alert:  # or else only its release tells a press from a hold
+                self._acknowledge(now)
         elif role == "emergency":
             self._cancels_at = inf
             radio.press(now, Press(None, CallType.EMERGENCY), snapshot.home, role)
@@ -52,6 +53,8 @@ class Buttons:
     def up(self, now: float, role: str) -> None:
         if role == "alert" and self._cancels_at < inf:  # too short to cancel, so it calls again
             self._radio.raise_alert(now)
+        elif role == "acknowledge" and self._cancels_at < inf:
+            self._acknowledge(now)
         if role in ("alert", "acknowledge"):
             self._cancels_at = inf
         elif role == "talk" and now < self._talk_since + TAP:

@@ -80,3 +80,12 @@ def test_no_two_tones_share_a_pitch():
     assert all(one.isdisjoint(other) for one, other in combinations(pitches, 2))
     assert len(tones.samples("refused")) == 2 * RATE * 0.5
     assert tones.samples("from a newer daemon") == b""
+
+
+def test_tones_that_mean_a_loss_differ_in_tune_and_not_only_in_pitch():
+    def tune(name):
+        pitches = [hertz for hertz, _ in tones.TONES[name] if hertz]
+        return tuple(sorted(set(pitches)).index(hertz) for hertz in pitches)
+
+    names = "cut_off", "alert_cancelled", "network_lost", "link_lost", "refused"
+    assert len(set(map(tune, names))) == len(names)

@@ -50,3 +50,12 @@ def test_three_taps_cancel_only_when_they_come_twice(alpha, push):
     assert alpha.status("alert")
     push("talk", times=3)
     assert not alpha.status("alert")
+
+
+@pytest.mark.parametrize(("seconds", "cancels"), [(0.2, False), (3.1, True)])
+def test_acknowledge_cancels_or_acknowledges_but_never_both(alpha, bravo, push, seconds, cancels):
+    bravo.do("raise_alert")
+    push("alert")
+    push("acknowledge", seconds)
+    (alarm,) = alpha.status("alarms")
+    assert (not alpha.status("alert"), alarm["acknowledged"]) == (cancels, not cancels)
