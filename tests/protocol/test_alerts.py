@@ -332,3 +332,20 @@ def test_one_roll_call_measures_the_loss_between_every_two_radios(air):
     (pairs,) = alpha.told("roll_call", "pairs")
     heard = {(p["sender"][4], p["receiver"][4]): p["heard"] / p["sent"] for p in pairs}
     assert heard == dict.fromkeys(map(tuple, ("ab", "ac", "ba", "ca", "cb")), 1) | {("b", "c"): 0}
+
+
+def test_an_emergency_press_raises_one_alarm_though_its_request_comes_first(air, alpha, bravo):
+    bravo.radio._team.alarms.emergency_heard(bravo.calls.context, alpha.id, is_on_air=False)
+    alpha.do("press", EMERGENCY)
+    air.wait(1)
+    assert bravo.told("alarm") == ["raised"]
+    alpha.do("cancel_alert")
+    air.wait(0.5)
+    assert bravo.told("alarm") == ["raised", "cancelled"]
+
+
+def test_namesakes_from_two_teams_are_told_apart(air, alpha):
+    users = "sip:bravo@fire.example", "sip:bravo@police.example"
+    for user in users:
+        alpha.hear(ALERT.replace(originator=user))
+    assert [alpha.radio.names[user] for user in users] == [user[4:] for user in users]
