@@ -121,7 +121,8 @@ def run(args: Namespace) -> int:
     out = Path(_flag(args, "out", verbatim))
     if out == Path("-"):
         raise InputError("--out -: the cards are several files; name a directory")
-    members, roster_notes = read_roster(args.roster, defaults, earlier.groups, earlier.cards)
+    in_use = {name: card.network.address for name, card in earlier.cards.items()}
+    members, roster_notes = read_roster(args.roster, defaults, earlier.groups, in_use)
     notes += roster_notes
     defaults = _with_link_settings(args, defaults, earlier, len(members))
     if args.join and not key:

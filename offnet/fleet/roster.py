@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 from offnet.config.board import load_board
@@ -92,7 +93,10 @@ class RosterEntry(NamedTuple):
 
 
 def read_roster(
-    path: str, defaults: Defaults, in_use: Collection[str] = (), radios: Collection[str] = ()
+    path: str,
+    defaults: Defaults,
+    in_use: Collection[str] = (),
+    radios: Mapping[str, IPv4Interface | None] = MappingProxyType({}),
 ) -> tuple[list[RosterEntry], list[str]]:
     """The radios in order of name, and notes. The earlier cards have `in_use` and `radios`."""
     sheet = _sheet(path)
@@ -116,7 +120,8 @@ def read_roster(
     spellings += joined_groups(_rows_by_group(members))
     if defaults.network.kind == "none":
         return members, sheet.notes + spellings
-    members, displaced = _with_addresses(path, members, defaults.subnet, defaults.tag)
+    held = {name: own.ip for name, own in radios.items() if own and own.network == defaults.subnet}
+    members, displaced = _with_addresses(path, members, defaults.subnet, defaults.tag, held)
     return members, sheet.notes + spellings + displaced
 
 
@@ -364,17 +369,30 @@ def _with_every_group(
 
 
 def _with_addresses(
-    path: str, members: list[RosterEntry], block: IPv4Network, tag: str
+    path: str,
+    members: list[RosterEntry],
+    block: IPv4Network,
+    tag: str,
+    held: Mapping[str, IPv4Address],
 ) -> tuple[list[RosterEntry], list[str]]:
+    """A radio in use keeps the address that it has `held`, unless its own row gives another."""
     if len(members) > block.num_addresses - 2:
         raise ConfigError(path, f"{len(members)} radios do not fit in {block}; widen --subnet")
     given = {member.name: member.address for member in members if member.address}
+    kept = {held[m.name]: m.name for m in members if m.name in held and not m.address}
+    for member in members:
+        if member.address in kept:
+            raise ConfigError(
+                path,
+                f"row {member.row}: {kept[member.address]} is in use with {member.address}; "
+                "give one of the two another address",
+            )
+    given |= {name: address for address, name in kept.items()}
     drawn = host_addresses({m.name for m in members} - set(given), block, given.values(), tag)
     addresses = given | drawn
     holders = {address: name for name, address in addresses.items()}
     notes = [
-        f"{name} has {address}, because {holders[preferred]} has {preferred}; "
-        "if either is already in use, put the address that it has now in the roster"
+        f"{name} has {address}, because {holders[preferred]} has {preferred}"
         for name, address in drawn.items()
         if address != (preferred := first_choice(name, block, tag))
     ]

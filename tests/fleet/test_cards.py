@@ -1,4 +1,5 @@
 import errno
+import json
 import re
 from functools import partial
 from ipaddress import IPv4Network
@@ -10,7 +11,7 @@ from offnet.config import load, network, roster
 from offnet.config.network import load_network
 from offnet.fleet import cards
 from offnet.fleet.doctor import capacity
-from offnet.fleet.names import group_address, host_addresses
+from offnet.fleet.names import first_choice, group_address, host_addresses
 
 HEADER = "name,id,priority,groups,address\n"
 ROWS = [
@@ -109,6 +110,19 @@ def test_a_full_subnet_gives_every_host_address_once():
 def test_a_displaced_radio_is_named(provision, capsys):
     provision("name,address\ncharlie,\ndelta,10.58.155.105\n")
     assert "charlie has 10.58.155.106, because delta has 10.58.155.105" in capsys.readouterr().out
+
+
+def test_a_new_row_never_takes_the_address_of_a_radio_in_use(provision, capsys):
+    block, flags = IPv4Network("10.0.0.0/28"), ("--subnet", "10.0.0.0/28", "--json")
+    address = first_choice("zulu", block)
+    rival = next(n for i in range(999) if first_choice(n := f"a{i}", block) == address)
+    first = provision("name\nzulu\n", *flags)
+    capsys.readouterr()
+    provision(f"name\nzulu\n{rival}\n", *flags, keys_from=first)
+    new, old = json.loads(capsys.readouterr().out)["radios"]
+    assert old["address"] == str(address) != new["address"]
+    provision(f"name,address\nzulu,\nnew,{address}\n", keys_from=first, status=2)
+    assert f"row 3: zulu is in use with {address}" in capsys.readouterr().err
 
 
 def test_two_groups_never_share_an_address(provision, capsys):
