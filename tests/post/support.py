@@ -164,6 +164,16 @@ class Page(Browser):
         self.mouse("mousePressed", selector)
         self.mouse("mouseReleased", selector)
 
+    def turn_camera_on(self):
+        """The page shows nothing when the camera has opened, so watch the browser's own call."""
+        self.evaluate("""(() => {
+            const devices = navigator.mediaDevices, open = devices.getUserMedia.bind(devices);
+            devices.getUserMedia = (kind) => open(kind).finally(() => (window.hasOpened = true));
+            window.hasOpened = false;
+        })()""")
+        self.click("#camera")
+        until(lambda: self.evaluate("hasOpened"), "the camera")
+
     def prepare_to_talk(self):
         self.says("Turn microphone on")
         self.click("#talk")

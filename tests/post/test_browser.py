@@ -51,8 +51,7 @@ def test_talking(start, post, phone, own, tmp_path):
     recorder = own(Program(alpha, "record", tmp_path / "heard"))
     feed = own(MediaClient(post, role="feed", video=True))
     page.prepare_to_talk()
-    page.click("#camera")
-    time.sleep(1)
+    page.turn_camera_on()
     page.hold("#talk")
     page.says("You are on the air")
     page.sees(post="green")  # the colour of Chromium's fake camera
@@ -77,7 +76,7 @@ def test_talking(start, post, phone, own, tmp_path):
 
     alpha.release()
     page.click("#emergency")
-    time.sleep(1.5)
+    time.sleep(1.5)  # longer than the hold that an emergency needs
     assert not post.status()["transmitting"]
     page.hold("#emergency")
     alpha.events.event("transmitter_started", id=post.id, call_type="emergency")

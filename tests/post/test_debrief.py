@@ -20,7 +20,7 @@ def test_each_transmission_is_kept_and_a_click_plays_it(start, own, tmp_path):
     recorder = own(Program(post, "record", tmp_path))
     for radio, rank in (alpha, {"emergency": True}), (post, {"priority": 7}):
         radio.press(**rank)
-        time.sleep(1.5)
+        time.sleep(1.5)  # the length of the talk
         radio.release()
     assert recorder.stop() == (0, "")
     history = read_history(tmp_path)
