@@ -140,7 +140,7 @@ def _video(link: VideoLink, uid: str, alias: str) -> Element:
     return video
 
 
-class Schedule:
+class DueEvents:
     """Which events are to be sent. An emergency that has left the status is cancelled."""
 
     def __init__(self) -> None:
@@ -173,14 +173,14 @@ class Schedule:
             self._to_cancel[event.uid] = event, left
 
 
-class Sender:
+class CotSender:
     """Nothing that goes wrong here stops the post. It is told once, and tried again."""
 
     def __init__(self, control_socket: str, path: str, settings: WebSettings, atak: Atak) -> None:
         self._control_socket, self._path = control_socket, path
         self._settings, self._atak, self._to = settings, atak, atak.to
         self._family = socket.AF_INET6 if ":" in atak.to.host else socket.AF_INET
-        self._schedule, self._fault = Schedule(), ""
+        self._schedule, self._fault = DueEvents(), ""
         self._was_keyed = False  # the roll keeps its positions when a key is taken away
 
     async def run(self) -> None:

@@ -32,7 +32,7 @@ _TILE_HEADERS = _HEADERS | {"Cache-Control": "private, max-age=3600"}
 _MAP = re.compile(r"/map/([^/]+)/(?:info|([0-9]{1,2})/([0-9]{1,10})/([0-9]{1,10}))")
 
 
-class Site:
+class WebSite:
     def __init__(
         self,
         post: Post,

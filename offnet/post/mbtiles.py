@@ -22,7 +22,7 @@ _GZIP, _VECTOR_LAYER = b"\x1f\x8b", b"\x1a"  # how a vector tile starts
 _STEPS = 10_000  # of a query, between looks at the time
 
 
-class Tile(NamedTuple):
+class MapTile(NamedTuple):
     data: bytes
     content_type: str
 
@@ -45,14 +45,14 @@ def describe(path: str) -> Json:
     return {"minZoom": first[0], "maxZoom": last[0], "attribution": credit}
 
 
-def read_tile(path: str, zoom: int, x: int, y: int) -> Tile | None:
+def read_tile(path: str, zoom: int, x: int, y: int) -> MapTile | None:
     """`y` counts from the north, as on the web. The file counts from the south."""
     if zoom > MAX_ZOOM or max(x, y) >= 1 << zoom:
         return None
     query = "SELECT tile_data FROM tiles WHERE zoom_level = ? AND tile_column = ? AND tile_row = ?"
     with _opened(path) as database:
         row = database.execute(query, (zoom, x, (1 << zoom) - 1 - y)).fetchone()
-    return Tile(row[0], _content_type(path, row[0])) if row else None
+    return MapTile(row[0], _content_type(path, row[0])) if row else None
 
 
 @contextmanager

@@ -26,11 +26,13 @@ class UnauthenticatedConnections:
     """The oldest gives way, so that idle connections cannot keep a new viewer out."""
 
     def __init__(self) -> None:
-        self._strangers: _Pool = {}
+        self._unauthenticated: _Pool = {}
         self._for_maps: _Pool = {}
 
     def add(self, connection: socket.socket, peer: object) -> None:
-        _join(self._strangers, (connection.getsockname(), peer), connection, MAX_UNAUTHENTICATED)
+        _join(
+            self._unauthenticated, (connection.getsockname(), peer), connection, MAX_UNAUTHENTICATED
+        )
 
     def trust(self, transport: asyncio.BaseTransport) -> None:
         self._take(_ends(transport))
@@ -41,14 +43,14 @@ class UnauthenticatedConnections:
             _join(self._for_maps, ends, connection, MAX_FOR_MAPS)
 
     def _take(self, ends: object) -> socket.socket | None:
-        found = self._strangers.pop(ends, None) or self._for_maps.pop(ends, None)
+        found = self._unauthenticated.pop(ends, None) or self._for_maps.pop(ends, None)
         return found[1] if found else None
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(GREETING_TIME / 2)
             oldest = time.monotonic() - GREETING_TIME
-            for pool in self._strangers, self._for_maps:
+            for pool in self._unauthenticated, self._for_maps:
                 for ends in [ends for ends, (since, _) in pool.items() if since < oldest]:
                     hang_up(pool.pop(ends)[1])
 
@@ -81,7 +83,7 @@ class Service(NamedTuple):
     tls: Callable[[str], ssl.SSLContext] | None = None  # by the address that was called
 
 
-class Ports:
+class ListeningPorts:
     """Plain services listen on each permitted interface by itself.
 
     Linux takes a connection to any of its addresses on any interface, so an address would not keep

@@ -14,11 +14,11 @@ from offnet.errors import OffnetError
 from offnet.json_types import Json
 from offnet.media.reception import Frame, Transmission
 from offnet.media.tasks import first_of, report_once
+from offnet.post.feed import BrowserFeed
 from offnet.post.links import RadioInfo
 from offnet.post.press import BrowserPress
 from offnet.post.state import Track, extend_tracks, message_state, page_state
 from offnet.post.tiles import Sink, Tiles
-from offnet.post.uplink import Uplink
 
 MAX_VIEWERS = 16  # with each link, so that those who watch cannot keep out one who talks
 PERIOD = 0.5  # seconds between states. The page takes a longer silence for a lost connection
@@ -99,8 +99,8 @@ class Post:
                 doing = "talking" if self.press.is_on_air else "waiting to talk"
                 raise OffnetError(f"Refused: another browser is {doing}")
             self.press.end("Cut off: an emergency from another browser")
-        uplink = Uplink(self.socket, has_camera=camera)
-        self.press = BrowserPress(self.socket, uplink, tell, emergency=emergency)
+        feed = BrowserFeed(self.socket, has_camera=camera)
+        self.press = BrowserPress(self.socket, feed, tell, emergency=emergency)
         return self.press
 
     async def run(self) -> None:

@@ -9,7 +9,7 @@ from offnet.client.aio import PATIENCE, connected
 from offnet.client.events import Event
 from offnet.errors import OffnetError
 from offnet.media.tasks import first_of
-from offnet.post.uplink import Uplink
+from offnet.post.feed import BrowserFeed
 from offnet.protocol.session import DRAIN
 from offnet.text import printable
 
@@ -21,9 +21,9 @@ class BrowserPress:
     """`tell` gets the press's state and a text for its user."""
 
     def __init__(
-        self, socket: str, uplink: Uplink, tell: Callable[[str, str], None], *, emergency: bool
+        self, socket: str, feed: BrowserFeed, tell: Callable[[str, str], None], *, emergency: bool
     ) -> None:
-        self.uplink, self.is_emergency = uplink, emergency
+        self.feed, self.is_emergency = feed, emergency
         self._socket, self._tell = socket, tell
         self._why = ""
         self._shown = "waiting", "Asking…"
@@ -70,7 +70,7 @@ class BrowserPress:
 
             async def press() -> None:
                 async with asyncio.timeout(PATIENCE):
-                    await self.uplink.is_ready.wait()
+                    await self.feed.is_ready.wait()
                 await control.ask("events", group=group)
                 await control.ask(
                     "press", group=group, emergency=self.is_emergency, hold=True, lease=LEASE
@@ -81,23 +81,23 @@ class BrowserPress:
 
             async def let_go() -> None:
                 await self._has_let_go.wait()
-                await asyncio.sleep(self.uplink.lag)
+                await asyncio.sleep(self.feed.lag)
 
             async def follow() -> None:
                 while self._follow(await control.event()):
                     pass
 
-            await first_of(self.uplink.run(), press(), self._tell_of_faults())
+            await first_of(self.feed.run(), press(), self._tell_of_faults())
 
     async def _tell_of_faults(self) -> None:
         while True:
-            await self.uplink.has_news.wait()
-            self.uplink.has_news.clear()
+            await self.feed.has_news.wait()
+            self.feed.has_news.clear()
             self._show(*self._shown)
 
     def _show(self, state: str, text: str) -> None:
         self._shown = state, text
-        lost = " and ".join(word for medium, word in _MEDIA.items() if medium in self.uplink.broken)
+        lost = " and ".join(word for medium, word in _MEDIA.items() if medium in self.feed.broken)
         self._tell(state, f"{text}, but your {lost} cannot be sent" if lost else text)
 
     def _follow(self, event: Event) -> bool:

@@ -52,7 +52,7 @@ def _description(key_frame: bytes) -> str:
     return text.replace("\n", "\r\n")
 
 
-class _Track:
+class _RtspTrack:
     def __init__(self, medium: str, channel: int) -> None:
         self.channel, self.packetizer = channel, Packetizer(medium, randbits(32))
         self.is_playing = False
@@ -71,7 +71,7 @@ class RtspClient:
         self._post, self._unauthenticated = post, unauthenticated
         self._reader, self._writer = reader, writer
         self._session, self._session_id = ViewerSession(), randbits(32)
-        self._tracks: dict[str, _Track] = {}
+        self._tracks: dict[str, _RtspTrack] = {}
         self._decodable: Transmission | None = None
         self._blanks = 0  # pictures since the last that was a talker's, or was skipped
         self._key_frame: asyncio.Future[bytes] | None = None
@@ -136,7 +136,7 @@ class RtspClient:
             case "SETUP" if medium in CLOCKS and "RTP/AVP/TCP" in text:
                 asked = re.search(r"interleaved=(\d{1,2})\b", text)
                 n = int(asked[1]) if asked else 2 * list(CLOCKS).index(medium)
-                self._tracks[medium] = _Track(medium, n)
+                self._tracks[medium] = _RtspTrack(medium, n)
                 transport = f"RTP/AVP/TCP;unicast;interleaved={n}-{n + 1}"
                 return "200 OK", named | {"Transport": transport}, ""
             case "SETUP":  # clients then try TCP

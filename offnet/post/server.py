@@ -11,9 +11,9 @@ from offnet.errors import OffnetError
 from offnet.media.tasks import first_of, report_once
 from offnet.post import cot, rtsp
 from offnet.post.certificate import Certificates
-from offnet.post.http import Site
+from offnet.post.http import WebSite
 from offnet.post.links import RadioInfo
-from offnet.post.ports import Ports, Service, UnauthenticatedConnections
+from offnet.post.ports import ListeningPorts, Service, UnauthenticatedConnections
 from offnet.post.post import Post
 
 _PERIOD = 0.5  # seconds between looks at the interfaces, and at the settings' file
@@ -51,18 +51,18 @@ async def serve_web(
         lambda _, context: report_once("a connection", context.get("exception"))
     )
     post, unauthenticated = Post(socket, path, settings, learn), UnauthenticatedConnections()
-    site, listen = Site(post, unauthenticated, certificates, settings.map), settings.listen
+    site, listen = WebSite(post, unauthenticated, certificates, settings.map), settings.listen
     services = [
         Service(listen.https_port, site.protocol, certificates.tls),
         Service(listen.port, site.protocol),
         Service(listen.rtsp_port, rtsp_protocol),
     ]
-    with closing(Ports(settings, services, unauthenticated)) as ports:
+    with closing(ListeningPorts(settings, services, unauthenticated)) as ports:
         ports.follow(radio)
         ready()
         jobs = [post.run(), unauthenticated.run(), follow_interfaces(), _watch_file(path)]
         if settings.atak:
-            jobs.append(cot.Sender(socket, path, settings, settings.atak).run())
+            jobs.append(cot.CotSender(socket, path, settings, settings.atak).run())
         await first_of(*jobs)
 
 

@@ -158,7 +158,7 @@ class Viewer:
 
     def _capture(self, medium: str, frame: Any) -> None:
         if self._press and self._is_pressing:
-            self._press.uplink.take(medium, frame)
+            self._press.feed.take(medium, frame)
 
     def _send_frame(self, tile: int, transmission: Transmission, frame: Frame) -> None:
         if not (transmission.is_own and frame.medium == "audio" and self._is_pressing):

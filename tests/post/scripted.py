@@ -33,7 +33,7 @@ class Script:
     def event(self, at, name, is_heard=True, **values):
         if is_heard:
             self.line(at, name, group="fire", **values)
-            self.snapshots.doubt(PARTS.get(name))
+            self.snapshots.write_again(PARTS.get(name))
 
     def start(self, at, user, call_type="normal", priority=0, is_heard=True):
         self.on_air[user] = entry = {"id": user, "call_type": call_type, "priority": priority}

@@ -23,13 +23,13 @@ from tests.support.waiting import PATIENCE
 
 KEY_FRAME = b"\x67\x42", b"\x65\x88"
 EARLY_PICTURE = """
-from offnet.post.debrief.clip import Clip
+from offnet.post.debrief.clip import ClipWriter
 from offnet.post.debrief.disk import File
 from offnet.media.reception import Frame
 from tests.post.support import _pictures, _sound
 
 units, sound, file = _pictures("red")[0], _sound(500)[0], File(None)
-clip = Clip(lambda _: file)
+clip = ClipWriter(lambda _: file)
 clip.add(Frame("audio", sound, 3.7))
 clip.add(Frame("audio", sound, 4.2))
 clip.add(Frame("video", b"".join(b"\\0\\0\\1" + unit for unit in units), 0, units[0]))

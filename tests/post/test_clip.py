@@ -8,7 +8,7 @@ import pytest
 
 from offnet.media import h264, rtp
 from offnet.media.reception import Frame, Transmission
-from offnet.post.debrief.clip import LONGEST_FADE, Clip, finish
+from offnet.post.debrief.clip import LONGEST_FADE, ClipWriter, finish
 from offnet.post.debrief.disk import Disk
 from tests.post.support import _pictures, _sound
 
@@ -18,7 +18,7 @@ STEP = 0.04  # seconds in a picture, and in a frame of speech
 def record(folder, *spells, finisher=finish):
     """Each spell is the start and end of a time in which media come. Returns the files."""
     disk, pictures, sounds = Disk(folder), _pictures("red"), _sound(500)
-    clip = Clip(lambda start: disk.open(f"{start:.0f}.mp4", finisher))
+    clip = ClipWriter(lambda start: disk.open(f"{start:.0f}.mp4", finisher))
     for start, end in spells:
         for n in range(round((end - start) / STEP)):
             at, units = 100 + start + n * STEP, pictures[n % len(pictures)]

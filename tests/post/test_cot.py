@@ -29,7 +29,7 @@ def send(schedule, snapshot, now):
 
 
 def test_a_position_goes_when_it_changes_and_is_repeated_with_its_age():
-    schedule, moved = cot.Schedule(), FIX | {"latitude": 48.2}
+    schedule, moved = cot.DueEvents(), FIX | {"latitude": 48.2}
     assert send(schedule, status(), 0) == [(cot.UNIT, "alpha")]
     assert send(schedule, status(), 1) == []
     assert send(schedule, status(moved), 2) == send(schedule, status(moved), 32) != []
@@ -51,7 +51,7 @@ def test_an_emergency_stands_until_it_is_over_and_has_been_seen(state, stands):
 
 
 def test_a_cancellation_is_repeated_even_after_an_outage_and_yields_to_a_new_emergency():
-    schedule, calm, raised = cot.Schedule(), status(None), status(None, [alarm()])
+    schedule, calm, raised = cot.DueEvents(), status(None), status(None, [alarm()])
     name = "alpha (no position)"
     assert send(schedule, raised, 0) == [(cot.EMERGENCY, name)]
     assert send(schedule, calm, 1) == [(cot.CANCELLATION, name)]
@@ -61,7 +61,7 @@ def test_a_cancellation_is_repeated_even_after_an_outage_and_yields_to_a_new_eme
 
 
 def test_the_posts_own_alert_goes_before_a_crowd_which_then_follows():
-    snapshot, schedule = status(alert={"age": 0, "received_by": []}), cot.Schedule()
+    snapshot, schedule = status(alert={"age": 0, "received_by": []}), cot.DueEvents()
     snapshot["groups"][0]["roll"] = [{"id": f"r{n}", "position": FIX} for n in range(120)]
     rounds = [send(schedule, snapshot, now) for now in range(3)]
     assert rounds[0][0] == (cot.EMERGENCY, "post (no position)")

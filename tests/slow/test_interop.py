@@ -85,7 +85,7 @@ def test_mediamtx_stays_through_the_quiet_and_relays_an_emergency(
 def test_takproto_reads_every_kind_of_event():
     name, date = "Søren <&>", 1_800_000_000
     snapshot = status(alarms=[alarm()], names={ALPHA: name})
-    schedule, video = cot.Schedule(), cot.VideoLink("192.0.2.1", 8582, "secret")
+    schedule, video = cot.DueEvents(), cot.VideoLink("192.0.2.1", 8582, "secret")
     events = schedule.due(list(cot.events(snapshot, video)), 0) + schedule.due([], 1)
     parsed = [takproto.parse_proto(cot.to_xml(event, date)).cotEvent for event in events]
     found = {event.type: event for event in parsed}

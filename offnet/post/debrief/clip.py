@@ -33,7 +33,7 @@ _OPTIONS = {
 }
 
 
-class Clip:
+class ClipWriter:
     """A file's streams are fixed at its start. A late medium or a new size begins another file.
 
     `new_file` gets the time of the file's first frame.

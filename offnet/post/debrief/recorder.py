@@ -20,7 +20,7 @@ from offnet.media.connection import MediaConnection
 from offnet.media.reception import Frame, Reception, Transmission
 from offnet.media.tasks import contained, first_of
 from offnet.post.debrief import EVENTS_FILE, FORMAT
-from offnet.post.debrief.clip import Clip, finish
+from offnet.post.debrief.clip import ClipWriter, finish
 from offnet.post.debrief.disk import Disk, File
 from offnet.post.debrief.snapshots import PARTS, Snapshots
 
@@ -75,7 +75,7 @@ class Recorder:
         self._log = EventLog(
             file, {"format": FORMAT, "id": status["id"], "max_transmitters": limit}
         )
-        self._clips: dict[Transmission, Clip] = {}
+        self._clips: dict[Transmission, ClipWriter] = {}
         self._files: dict[Transmission, list[str]] = {}
         self._numbers = count(1 + sum(1 for _ in folder.glob("*.mp4")))
         self._heard_at: float | None = None  # the daemon's latest sign of life
@@ -122,7 +122,7 @@ class Recorder:
                 async with asyncio.timeout(wait) as timeout:
                     while "event" in (event := await control.event()):
                         if part := PARTS.get(event["event"]):
-                            snapshots.doubt(part)
+                            snapshots.write_again(part)
                             touched[part] = event["monotonic"]
                             if not timeout.expired():
                                 timeout.reschedule(min(timeout.when() or 0, loop.time() + SETTLE))
@@ -148,7 +148,7 @@ class Recorder:
 
     def _take(self, transmission: Transmission, frame: Frame) -> None:
         if transmission not in self._clips:
-            self._clips[transmission] = Clip(partial(self._new_file, transmission))
+            self._clips[transmission] = ClipWriter(partial(self._new_file, transmission))
         self._clips[transmission].add(frame)
 
     def _end(self, transmission: Transmission) -> None:

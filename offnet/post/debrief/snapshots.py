@@ -35,8 +35,8 @@ class Snapshots:
         self._receivers: dict[tuple[str, str], set[str]] = {}  # by sender and message
         self._messages: list[tuple[float, Json]] = []  # each with the time at which it was sent
 
-    def doubt(self, part: str) -> None:
-        """An event has spoken of it. The next snapshot confirms or corrects that."""
+    def write_again(self, part: str) -> None:
+        """An event has changed this part. The next snapshot confirms or corrects the event."""
         self._written.pop(part, None)
 
     def take_message(self, message: types.Message, now: float) -> None:

@@ -61,7 +61,7 @@ def _x264(size: list[int], rate: int) -> Any:
     return codec
 
 
-class Uplink:
+class BrowserFeed:
     """While it runs, the radio's own camera and microphone are off the air."""
 
     def __init__(self, control_socket: str, *, has_camera: bool) -> None:
