@@ -33,7 +33,7 @@ _CONFIRM_AFTER = 0.6
 """Seconds, and up to twice that. By then the message is on the disk, and the team's confirmations
 do not all come at once."""
 _FIRST_GAP, _LONGEST_GAP = 1.5, 30.0  # seconds between offers
-_LONGEST_PATIENCE = 300.0  # seconds between offers to a radio that is heard but never confirms
+_LONGEST_BACKOFF = 300.0  # seconds between offers to a radio that is heard but never confirms
 _OFFERED_AT_ONCE = 5
 _BURST, _RATE = 60, 1.0  # new messages and notifications in a group: at once, and a second
 _UUID_MASK, _UUID_MARKS = 0xF000C << 60, 0x40008 << 60  # version 4 of RFC 4122
@@ -140,16 +140,16 @@ class Messages:
             return
         if user != group.user and len(self._confirmers() | {user}) <= MAX_RADIOS:
             message.received_by[user], self.has_changed = None, True
-            self._offers[group].patience.pop(user, None)
+            self._offers[group].backoff.pop(user, None)
             self._report(group, message, "confirmed")
 
     def heard(self, group: Context, user: str) -> None:
         """A radio that lacks a message is in range."""
         offers = self._offers[group]
-        due, patience = offers.patience.get(user, (-inf, _FIRST_GAP))
+        due, wait = offers.backoff.get(user, (-inf, _FIRST_GAP))
         if group.now >= due and any(each.is_owed_to(user) for each in self._pending(group)):
-            waits = group.now + patience, min(2 * patience, _LONGEST_PATIENCE)
-            remember(offers.patience, user, waits, MAX_RADIOS)
+            waits = group.now + wait, min(2 * wait, _LONGEST_BACKOFF)
+            remember(offers.backoff, user, waits, MAX_RADIOS)
             remember(offers.present, user, None, MAX_HEARD)
             self.offer_soon(group)
 
@@ -320,5 +320,5 @@ class _Offers:
     def __init__(self) -> None:
         self.gap = _LONGEST_GAP
         self.present: dict[str, None] = {}  # heard since the last offer, and lacking a message
-        self.patience: dict[str, tuple[float, float]] = {}  # when a user next counts, and the wait
+        self.backoff: dict[str, tuple[float, float]] = {}  # when a user next counts, and the wait
         self.allowance = Allowance(_BURST, _RATE)

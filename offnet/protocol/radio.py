@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 HANG_UP_TIME = 30.0  # seconds after a private call in which a bare `end_call` still means that call
 
 SAVE_SOON = 0.5  # seconds for which a new radio on the roll waits to be stored
-SAVE_PERIOD = 60.0  # and mere times and positions
+SAVE_PERIOD = 60.0  # seconds between saves, if only times and positions have changed
 
 VOLUMES, USUAL_VOLUME = range(1, 11), 7  # none is silent, since an alarm must be heard
 
@@ -432,7 +432,7 @@ class Radio:
                 each.calls.at(now).private_call.heard_peer()
         elif isinstance(message, monp.GatewayState):
             session.gateways.heard(now, message)
-            self._team.roll.forget(message.sender, session.calls.context)  # a gateway is nobody
+            self._team.roll.forget(message.sender, session.calls.context)  # a gateway is no user
         elif named is None or session.calls.context.is_our_group(named):
             session.calls.receive(now, message, source)
             self._team.receive(now, session.calls.context, message, source)

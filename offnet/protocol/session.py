@@ -211,8 +211,8 @@ class GroupSession:
         self.settle(now)
         while (due := self.participant.deadline) is not None and due < self.releasing_until:
             self.participant.expire(due)
-            self._outbox.add(self.participant.take_messages())  # apart, or one loss takes them all
-        # Now, while the presses are still this session's.
+            self._outbox.add(self.participant.take_messages())  # one datagram each, against loss
+        # Word the events now, before a new session takes the presses over.
         self._events = [*map(self._as_published, self._answers), *self._events]
         self._answers = []
         self._events += self.slots.follow([])
