@@ -6,6 +6,7 @@ from offnet.media.streams import MAX_PACKET
 CALM = {"seconds": 5, "age": 0.4, "channel_use": 412_300, "loss": 0.1, "repair_share": 0.12}
 CALM |= {"lost": 20, "repaired": 19, "unrepaired": 1, "warnings": {}}
 GROUP = {"address": "239.255.58.1", "protection": None, "link_rate": 10**6, "mtu": 1500}
+GROUP |= {"network": None}
 GROUP |= {"repair_port": 20035, "repair_fault": None, "quality": None, "hidden_talkers": []}
 GROUP |= {"link": {"address": "192.0.2.1"}, "peers": [], "call": None, "signalling_fault": None}
 
