@@ -12,7 +12,7 @@ from offnet.network.sip import Flow, Header, Message, Parts, RefusalError
 from offnet.protocol.schedule import Schedule
 from offnet.wire import MalformedError
 
-PATIENCE = 32.0  # RFC 3261's timers B and F
+TRANSACTION_TIMEOUT = 32.0  # RFC 3261's timers B and F
 SESSION, SHORTEST_SESSION = 1800, 90  # seconds (RFC 4028 4)
 MAX_PENDING = 2048
 ALLOW = ("Allow", "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, MESSAGE, NOTIFY, SUBSCRIBE, PUBLISH")
@@ -54,7 +54,7 @@ class Dialog:
         return self.call_id, self.tag
 
 
-class _Pending(NamedTuple):
+class _PendingRequest(NamedTuple):
     dialog: Dialog
     request: Message
     then: Handler
@@ -73,7 +73,7 @@ class Agent:
         self._schedule, self._random, self._on_request = schedule, random, on_request
         self._credentials = credentials
         self._dialogs: dict[tuple[str, str], Dialog] = {}
-        self._pending: dict[tuple[str, str, int | None], _Pending] = {}
+        self._pending: dict[tuple[str, str, int | None], _PendingRequest] = {}
         self._outbox: list[Message] = []
 
     def take(self) -> list[Message]:
@@ -106,12 +106,12 @@ class Agent:
         headers: Iterable[Header] = (),
         parts: Parts | None = None,
         then: Handler = _ignore,
-        patience: float = PATIENCE,
+        within: float = TRANSACTION_TIMEOUT,
         tries: int = 4,
     ) -> None:
         """`then` gets the final response, or a 408, unless the dialog has been ended."""
         headers = tuple(headers)
-        again = partial(self.send, dialog, method, headers, parts, then, patience, tries - 1)
+        again = partial(self.send, dialog, method, headers, parts, then, within, tries - 1)
         if method in ("INVITE", "UPDATE"):
             refresher = ";refresher=uac" if method == "UPDATE" else ""
             headers += (ALLOW, ("Supported", "timer"), ("Session-Expires", f"{SESSION}{refresher}"))
@@ -129,8 +129,8 @@ class Agent:
         if len(self._pending) >= MAX_PENDING:
             self._hear_response(next(iter(self._pending.values())).request.response(408, ""))
         key = (*dialog.key, dialog.number)
-        self._pending[key] = _Pending(dialog, request, then, again if tries > 1 else None)
-        self._schedule.start(key, patience, timeout)
+        self._pending[key] = _PendingRequest(dialog, request, then, again if tries > 1 else None)
+        self._schedule.start(key, within, timeout)
 
     def end(self, dialog: Dialog) -> None:
         """With a BYE if it has a session, and without a call to `on_end`."""

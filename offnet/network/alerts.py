@@ -23,10 +23,10 @@ class _Alert(NamedTuple):
     is_gateways: bool
     priority: int
     location: Parts
-    is_doubted: bool = False
+    needs_renewal: bool = False
 
 
-class Alerts:
+class AlertRelay:
     """An alert outlasts its sender's connection."""
 
     def __init__(self, agent: Agent, schedule: Schedule, registrar: Registrar) -> None:
@@ -66,21 +66,23 @@ class Alerts:
             if key[0] != binding.client.id and (is_on or binding.client.is_gateway):
                 self._tell(binding, group, key, is_on=is_on)
 
-    def doubt(self, sender: str) -> None:
+    def await_renewal(self, sender: str) -> None:
         """A gateway is back, and may have forgotten alerts that ended while it was away."""
         for alerts in self._groups.values():
-            alerts |= {k: v._replace(is_doubted=True) for k, v in alerts.items() if k[0] == sender}
+            alerts |= {
+                k: v._replace(needs_renewal=True) for k, v in alerts.items() if k[0] == sender
+            }
         self._schedule.start(("alerts", sender), RENEWAL, partial(self.prune, sender))
 
-    def prune(self, doubted: str = "") -> None:
-        """Cancel those of clients that have lost the group, and one gateway's doubted ones."""
+    def prune(self, overdue: str = "") -> None:
+        """Cancel those of clients that have lost the group, and `overdue`'s unrenewed ones."""
         for group, alerts in self._groups.items():
             for key, alert in list(alerts.items()):
                 client = self._registrar.clients.get(key[0])
                 if (
                     not client
                     or group not in client.groups
-                    or (alert.is_doubted and key[0] == doubted)
+                    or (alert.needs_renewal and key[0] == overdue)
                 ):
                     self._cancel(group, key)
         self._groups = {group: alerts for group, alerts in self._groups.items() if alerts}

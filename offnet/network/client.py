@@ -25,7 +25,7 @@ from offnet.wire import srtp
 
 # Seconds
 RETRY = 1.0
-PATIENCE = 3.0  # for an answer to a REGISTER or a ping. It includes connecting, and TLS
+ANSWER_TIMEOUT = 3.0  # for an answer to a REGISTER or a ping. It includes connecting, and TLS
 PING_IN_CALL = 5.0  # the keep-alives then notice most faults sooner
 KEEP_ALIVE, HURRIED_KEEP_ALIVE = 0.5, 0.2
 SILENCE = 2.5
@@ -53,7 +53,7 @@ class ClientCall:
         self.challenge = b""
         self.others: bytes | None = None  # digests of other participants, from an offnet server
         self.source = peer.address(sdp.CONTROL)  # of the server's packets
-        self._protection = path.Protection(own.key, peer.key)
+        self._cipher = path.ControlCipher(own.key, peer.key)
         self._outbox: list[tuple[bytes, Address]] = []
         self._media: deque[bytes] = deque(maxlen=_QUEUE)
         self._from_sites: deque[bytes] = deque(maxlen=_QUEUE)
@@ -89,7 +89,7 @@ class ClientCall:
 
     def take_datagrams(self) -> list[tuple[bytes, Address]]:
         for message in self.participant.take_messages():
-            self._send(self._protection.seal(wire.encode(message)), sdp.CONTROL)
+            self._send(self._cipher.seal(wire.encode(message)), sdp.CONTROL)
         taken, self._outbox = self._outbox, []
         return taken
 
@@ -101,9 +101,9 @@ class ClientCall:
             self._media.append(packet)
 
     def hear_control(self, now: float, sealed: bytes, source: Address) -> None:
-        if not self._protection.is_on and source != self.source:
+        if not self._cipher.is_on and source != self.source:
             return
-        if (packet := self._protection.open(sealed)) is None:
+        if (packet := self._cipher.open(sealed)) is None:
             return
         match path.read_signal(packet):
             case Signal.CHALLENGE, challenge if challenge != self.challenge:
@@ -120,7 +120,7 @@ class ClientCall:
                         self.participant.receive(now, message)
 
     def _signal(self, signal: Signal, data: bytes) -> None:
-        self._send(self._protection.seal(path.write_signal(signal, self._ssrc, data)), sdp.CONTROL)
+        self._send(self._cipher.seal(path.write_signal(signal, self._ssrc, data)), sdp.CONTROL)
 
     def _send(self, packet: bytes, kind: str) -> None:
         if address := self.peer.address(kind):
@@ -303,7 +303,7 @@ class Client:
 
         headers = [("Expires", str(REGISTRATION)), ("Supported", "path")]
         parts = documents.write_info(Info(client_id=self._client_id))
-        self._agent.send(dialog, "REGISTER", headers, parts, answered, PATIENCE)
+        self._agent.send(dialog, "REGISTER", headers, parts, answered, ANSWER_TIMEOUT)
 
     def _log_on(self) -> None:
         def notified(request: Message) -> None:
@@ -344,7 +344,7 @@ class Client:
 
         if not self._is_pinging:
             self._is_pinging = True
-            self._agent.send(self._dialog(), "OPTIONS", then=answered, patience=PATIENCE)
+            self._agent.send(self._dialog(), "OPTIONS", then=answered, within=ANSWER_TIMEOUT)
 
     def _explain(self, response: Message) -> str:
         if response.status in (401, 403, 407) and response.method == "REGISTER":
@@ -420,7 +420,7 @@ class Client:
 
     def _keep_alive(self, place: str, call: ClientCall) -> None:
         silence = self._schedule.now - call.heard_at
-        if silence >= (SILENCE if call.is_up else SILENCE + PATIENCE):
+        if silence >= (SILENCE if call.is_up else SILENCE + ANSWER_TIMEOUT):
             port = call.source[1] if call.source else 0
             self._lose(place, f"no answer from the server's UDP port {port}", wait=0)
             return
@@ -492,9 +492,9 @@ class Client:
         group = self._settings.group_id(place)
         info = Info(None, group, user, alert=change in wanted, client_id=self._client_id)
         headers = [_SERVICE, sip.ACCEPT_CONTACT[1]]
-        self._schedule.start("alert", 2 * PATIENCE, lambda: None)
+        self._schedule.start("alert", 2 * ANSWER_TIMEOUT, lambda: None)
         parts = documents.write_info(info)
-        self._agent.send(self._dialog(), "MESSAGE", headers, parts, answered, PATIENCE)
+        self._agent.send(self._dialog(), "MESSAGE", headers, parts, answered, ANSWER_TIMEOUT)
 
     def _hear_request(self, request: Message) -> None:
         if request.method not in ("INVITE", "MESSAGE"):

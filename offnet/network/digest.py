@@ -55,7 +55,7 @@ class Credentials:
 
 
 class Verifier:
-    """A server's side. It keeps nothing for a stranger: a nonce proves its own age and flow."""
+    """A server's side. It stores no challenges: a nonce proves its own age and flow."""
 
     def __init__(self, realm: str, random: Callable[[int], bytes]) -> None:
         self._realm, self._key, self._serial = realm, random(32), count()

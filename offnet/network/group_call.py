@@ -14,10 +14,10 @@ from offnet import wire
 from offnet.config.server import ServerGroup, ServerSettings
 from offnet.network import documents, path, sdp, sip
 from offnet.network.agent import Agent, Dialog
-from offnet.network.alerts import Alerts
+from offnet.network.alerts import AlertRelay
 from offnet.network.documents import Info
 from offnet.network.registrar import Binding, Registrar
-from offnet.network.relay import Endpoint, Relay
+from offnet.network.relay import MediaRelay, RelayEndpoint
 from offnet.network.sip import Header, Message, Parts, RefusalError
 from offnet.protocol.arbitration import CallType, Rank
 from offnet.protocol.calls.context import digests
@@ -46,23 +46,23 @@ class Shared:
     schedule: Schedule
     agent: Agent
     registrar: Registrar
-    relay: Relay
-    alerts: Alerts
+    relay: MediaRelay
+    alerts: AlertRelay
 
 
 @dataclass(eq=False)
-class Leg:
-    """One participant's part in the call. It is its key at the arbitrator."""
+class CallLeg:
+    """One participant's part in the call. The arbitrator knows the participant by this object."""
 
-    call: "GroupCall"
+    call: "ServerCall"
     binding: Binding
     dialog: Dialog
     own: sdp.Description
-    endpoint: Endpoint | None = None  # once it has joined
+    endpoint: RelayEndpoint | None = None  # once it has joined
     waiting: Message | None = None  # its INVITE, until somebody answers ours
     max_priority: int = 0
     declared: CallType = CallType.NORMAL  # the type of call that it has asked for
-    told: CallType = CallType.NORMAL  # and the one that it believes in
+    told: CallType = CallType.NORMAL  # the type of call that it was last told
     version: int = 0  # of our SDP
 
     def hear(self, now: float, messages: list[wire.Message]) -> None:
@@ -84,7 +84,7 @@ class Leg:
         self.call.settle()
 
 
-class GroupCall:
+class ServerCall:
     def __init__(
         self,
         shared: Shared,
@@ -96,9 +96,9 @@ class GroupCall:
         self._shared, self._agent, self._schedule = shared, shared.agent, shared.schedule
         self.group, self._on_end, self._is_broadcast = group, on_end, is_broadcast
         self.arbitrator = Arbitrator(group.settings, shared.random)
-        self.legs: dict[str, Leg] = {}  # by user
+        self.legs: dict[str, CallLeg] = {}  # by user
         self.call_type = CallType.NORMAL
-        self._originator: Leg | None = None
+        self._originator: CallLeg | None = None
         self._changed_by = ""  # the user who last changed the type of call
         self._streams = sdp.STREAMS  # the originator's, which the invited are offered
         self._session = f"session-{self._agent.token()}"
@@ -180,7 +180,7 @@ class GroupCall:
         streams: tuple[sdp.Stream, ...],
         *,
         is_protected: bool,
-    ) -> Leg:
+    ) -> CallLeg:
         if old := self.legs.get(binding.client.id):
             self._remove(old)
         client, control = binding.client, dict[str, int | None]()
@@ -191,12 +191,12 @@ class GroupCall:
         control["mc_transmission_ssrc"] = self._shared.relay.new_ssrc()
         key = self._shared.random(path.KEY_SIZE) if is_protected else b""
         own = sdp.Description(streams, control, key, client.is_gateway, self._media_key)
-        leg = self.legs[client.id] = Leg(self, binding, dialog, own)
+        leg = self.legs[client.id] = CallLeg(self, binding, dialog, own)
         dialog.on_request = partial(self._hear_reinvite, leg)
         dialog.on_end = partial(self._leave, leg)
         return leg
 
-    def _admit(self, leg: Leg | None) -> None:
+    def _admit(self, leg: CallLeg | None) -> None:
         """Answer its INVITE, if that is still to do."""
         if not leg or not leg.waiting:
             return
@@ -209,9 +209,9 @@ class GroupCall:
         starts = leg is self._originator and self.group.kind != "chat"
         self._answer(leg, request, offer, may_ask=starts or bool(info.call_type or info.broadcast))
 
-    def _join(self, leg: Leg, peer: sdp.Description, *, may_broadcast: bool = False) -> None:
+    def _join(self, leg: CallLeg, peer: sdp.Description, *, may_broadcast: bool = False) -> None:
         client, settings = leg.binding.client, self.group.settings
-        leg.endpoint = endpoint = Endpoint(self._shared.relay, leg, leg.own, peer)
+        leg.endpoint = endpoint = RelayEndpoint(self._shared.relay, leg, leg.own, peer)
         self._shared.relay.add(endpoint, peer, leg.dialog.flow.host)
         leg.max_priority = min(client.priority, peer.control.get("mc_priority") or 255)
         # A site keeps the rule of a broadcast group itself.
@@ -229,17 +229,18 @@ class GroupCall:
         if endpoint.keeps_alive:
             self._schedule.start(leg, SILENCE, partial(self._watch, leg, self._schedule.now))
 
-    def _watch(self, leg: Leg, joined_at: float) -> None:
-        heard_at = cast(Endpoint, leg.endpoint).heard_at
+    def _watch(self, leg: CallLeg, joined_at: float) -> None:
+        heard_at = cast(RelayEndpoint, leg.endpoint).heard_at
         limit = joined_at + FIRST_SILENCE if heard_at is None else heard_at + SILENCE
         if (left := limit - self._schedule.now) > 0.001:
             self._schedule.start(leg, min(left, SILENCE), partial(self._watch, leg, joined_at))
         else:
             self._leave(leg)
 
-    def _leave(self, leg: Leg) -> None:
+    def _leave(self, leg: CallLeg) -> None:
         self._remove(leg)
-        # 6.3.8.1 for a chat call. Its last member still waits for a site, and so does one in need.
+        # 6.3.8.1 ends a chat call that has one member left. It goes on if that member or the one
+        # that left is a gateway, or if the member has declared an emergency or imminent peril.
         rest = self.legs.values()
         waits = any(each.binding.client.is_gateway for each in (leg, *rest))
         if len(rest) < 2 and not waits and not any(each.declared for each in rest):
@@ -247,7 +248,7 @@ class GroupCall:
         else:
             self.settle()
 
-    def _remove(self, leg: Leg) -> None:
+    def _remove(self, leg: CallLeg) -> None:
         del self.legs[leg.binding.client.id]
         self._schedule.stop(leg, (leg, "again"))
         self._agent.end(leg.dialog)
@@ -260,7 +261,7 @@ class GroupCall:
 
     # Emergency and imminent peril (9.2.1.4.7, 9.2.1.4.8, 9.2.2.4.1.2)
 
-    def _hear_reinvite(self, leg: Leg, request: Message) -> None:
+    def _hear_reinvite(self, leg: CallLeg, request: Message) -> None:
         if request.method not in ("INVITE", "UPDATE") or not leg.endpoint:
             raise RefusalError(405)
         client = leg.binding.client
@@ -289,7 +290,7 @@ class GroupCall:
         self._answer(leg, request, offer or leg.own, may_ask=True)
         self.settle()
 
-    def _declare(self, leg: Leg, call_type: CallType) -> None:
+    def _declare(self, leg: CallLeg, call_type: CallType) -> None:
         if call_type > leg.declared:
             leg.declared, self._changed_by = call_type, leg.binding.client.id
         self._follow_call_type()
@@ -303,7 +304,7 @@ class GroupCall:
         if self.call_type > before:  # even a chat group's members are called to it
             self._invite_members()
 
-    def _tell_call_type(self, leg: Leg) -> None:
+    def _tell_call_type(self, leg: CallLeg) -> None:
         def answered(response: Message) -> None:
             if response.status == 491:  # RFC 3261 14.1
                 leg.told = believed
@@ -317,7 +318,7 @@ class GroupCall:
 
     # Offers and answers
 
-    def _offer(self, leg: Leg, headers: list[Header], then: Callable[[Message], None]) -> None:
+    def _offer(self, leg: CallLeg, headers: list[Header], then: Callable[[Message], None]) -> None:
         kind = "chat" if self.group.kind == "chat" else "prearranged"
         info = Info(kind, leg.binding.client.id, self._changed_by, self.group.id)
         info = info.changing(leg.told, self.call_type)._replace(
@@ -330,7 +331,9 @@ class GroupCall:
         parts = {**self._write_sdp(leg, leg.own), **documents.write_info(info)}
         self._agent.send(leg.dialog, "INVITE", headers, parts, then)
 
-    def _answer(self, leg: Leg, request: Message, offer: sdp.Description, *, may_ask: bool) -> None:
+    def _answer(
+        self, leg: CallLeg, request: Message, offer: sdp.Description, *, may_ask: bool
+    ) -> None:
         """TS 24.581 14.3: an answer has only what was offered."""
         control = {
             name: leg.max_priority if name == "mc_priority" else value
@@ -358,7 +361,7 @@ class GroupCall:
             raise RefusalError(488)
         return description
 
-    def _write_sdp(self, leg: Leg, description: sdp.Description) -> Parts:
+    def _write_sdp(self, leg: CallLeg, description: sdp.Description) -> Parts:
         leg.version += 1
         settings = self._shared.settings
         return sdp.write(description, (settings.host, settings.media_port), leg.version)
@@ -370,7 +373,7 @@ class GroupCall:
 
     def settle(self) -> None:
         for key in self.arbitrator.unresponsive:
-            self._remove(cast(Leg, key))
+            self._remove(cast(CallLeg, key))
         if self._is_over():
             self.end()
             return
@@ -379,7 +382,7 @@ class GroupCall:
             if leg.told != self.call_type:
                 self._tell_call_type(leg)
         for key, message in self.arbitrator.take_messages():
-            if endpoint := cast(Leg, key).endpoint:
+            if endpoint := cast(CallLeg, key).endpoint:
                 endpoint.send(wire.encode(message))
         self._route()
         if (due := self.arbitrator.deadline) != self._due:
@@ -405,7 +408,7 @@ class GroupCall:
 
     def _route(self) -> None:
         def address(key: object, kind: str) -> sip.Address | None:
-            return cast(Endpoint, cast(Leg, key).endpoint).addresses.get(kind)
+            return cast(RelayEndpoint, cast(CallLeg, key).endpoint).addresses.get(kind)
 
         audio = {each.audio_ssrc for each in self.arbitrator.transmissions.values()}
         routes = {}

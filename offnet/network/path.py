@@ -40,7 +40,7 @@ def read_signal(packet: bytes) -> tuple[int, bytes] | None:
     return None if data is None else (packet[0] & 0x1F, data[:MAX_SITE_DATA])
 
 
-class Protection:
+class ControlCipher:
     """With either key missing it protects nothing, which only `plain` allows."""
 
     def __init__(self, own: bytes, peer: bytes) -> None:
@@ -56,7 +56,7 @@ class Protection:
             return packet
         self._index += 1
         if self._index > srtp.LAST_CONTROL_INDEX:
-            return b""  # the silence ends the call, and the next has new keys
+            return b""  # the peer times out, and the next call has new keys
         return self._own.protect_control(packet, self._index)
 
     def open(self, packet: bytes) -> bytes | None:

@@ -18,18 +18,22 @@ Routes = Mapping[tuple[Address, bytes], Sequence[Address]]
 _HELD = 16  # control messages that wait for a gateway to prove its address
 
 
-class Listener(Protocol):
+class EndpointHandler(Protocol):
     def hear(self, now: float, messages: list[wire.Message]) -> None: ...
     def hear_site_data(self, data: bytes) -> None: ...
     def moved(self) -> None: ...
     def others(self) -> bytes: ...
 
 
-class Endpoint:
+class RelayEndpoint:
     """One participant's end of one call."""
 
     def __init__(
-        self, relay: "Relay", listener: Listener, own: sdp.Description, peer: sdp.Description
+        self,
+        relay: "MediaRelay",
+        listener: EndpointHandler,
+        own: sdp.Description,
+        peer: sdp.Description,
     ) -> None:
         self._relay, self._listener = relay, listener
         self.ssrc = own.control["mc_transmission_ssrc"] or 0  # in its headers
@@ -37,7 +41,7 @@ class Endpoint:
         self.keeps_alive = own.keeps_alive and peer.keeps_alive
         self.addresses: dict[str, Address] = {}  # by kind of stream
         self.heard_at: float | None = None  # when it last proved its address
-        self._protection = path.Protection(own.key, peer.key)
+        self._cipher = path.ControlCipher(own.key, peer.key)
         self._secret = relay.random(16)
         self._held: deque[bytes] = deque(maxlen=_HELD)
         self._control_allowance = Allowance(burst=200, rate=100)
@@ -45,7 +49,7 @@ class Endpoint:
 
     def send(self, packet: bytes) -> None:
         if address := self.addresses.get(sdp.CONTROL):
-            self._relay.outbox.append((self._protection.seal(packet), address))
+            self._relay.outbox.append((self._cipher.seal(packet), address))
         else:
             self._held.append(packet)
 
@@ -54,12 +58,12 @@ class Endpoint:
             self.send(path.write_signal(Signal.SITE_DATA, self.peer_ssrc, data))
 
     def receive(self, now: float, sealed: bytes, source: Address) -> None:
-        if (packet := self._protection.open(sealed)) is None:
+        if (packet := self._cipher.open(sealed)) is None:
             return
         signal = path.read_signal(packet) if self.keeps_alive else None
         if signal and signal[0] == Signal.KEEP_ALIVE:
             self._hear_keep_alive(now, signal[1], source)
-        elif not self._protection.is_on and source[0] != self.addresses.get(sdp.CONTROL, " ")[0]:
+        elif not self._cipher.is_on and source[0] != self.addresses.get(sdp.CONTROL, " ")[0]:
             return
         elif signal:
             if signal[0] == Signal.SITE_DATA and self._site_allowance.take(now):
@@ -75,7 +79,7 @@ class Endpoint:
         is_proved = hmac.compare_digest(echo, challenge)
         signal = Signal.CONFIRMED if is_proved else Signal.CHALLENGE
         data = self._listener.others() if is_proved else challenge
-        answer = self._protection.seal(path.write_signal(signal, self.peer_ssrc, data))
+        answer = self._cipher.seal(path.write_signal(signal, self.peer_ssrc, data))
         self._relay.outbox.append((answer, source))
         if not is_proved:
             return
@@ -87,22 +91,22 @@ class Endpoint:
             self._listener.moved()
 
 
-class Relay:
+class MediaRelay:
     def __init__(self, random: Callable[[int], bytes]) -> None:
         self.random = random
         self.outbox: list[tuple[bytes, Address]] = []
         self.routes: dict[tuple[Address, bytes], Sequence[Address]] = {}
         self._routes_of: dict[Hashable, Routes] = {}
-        self._by_ssrc: dict[int, Endpoint] = {}
-        self._by_address: dict[Address, Endpoint] = {}  # of those that send no keep-alive
+        self._by_ssrc: dict[int, RelayEndpoint] = {}
+        self._by_address: dict[Address, RelayEndpoint] = {}  # of those that send no keep-alive
 
     def new_ssrc(self) -> int:
         while not (ssrc := int.from_bytes(self.random(4))) or ssrc in self._by_ssrc:
             pass
         return ssrc
 
-    def add(self, endpoint: Endpoint, peer: sdp.Description, sip_host: str) -> None:
-        """Or update. The address in an SDP is never believed, since it could be a victim's."""
+    def add(self, endpoint: RelayEndpoint, peer: sdp.Description, sip_host: str) -> None:
+        """Add or update it. The address in an SDP is never used, since it could be a victim's."""
         self.remove(endpoint)
         self._by_ssrc[endpoint.ssrc] = endpoint
         if not endpoint.keeps_alive:
@@ -110,7 +114,7 @@ class Relay:
             endpoint.addresses = {each.kind: (sip_host, each.address[1]) for each in streams}
             self._by_address.setdefault(endpoint.addresses[sdp.CONTROL], endpoint)
 
-    def remove(self, endpoint: Endpoint) -> None:
+    def remove(self, endpoint: RelayEndpoint) -> None:
         self._by_ssrc.pop(endpoint.ssrc, None)
         if (address := endpoint.addresses.get(sdp.CONTROL)) and self._by_address.get(
             address

@@ -27,10 +27,10 @@ def serve(settings: ServerSettings, log: Log) -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # the stack bounds its connections
     with ExitStack() as held:
-        Service(settings, log, held).run()
+        ServerProcess(settings, log, held).run()
 
 
-class Service:
+class ServerProcess:
     def __init__(self, settings: ServerSettings, log: Log, held: ExitStack) -> None:
         self._settings, self._log = settings, log
         self._news = LimitedLog(log, burst=300, rate=1)

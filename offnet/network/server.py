@@ -11,18 +11,18 @@ from functools import partial
 from offnet.config.server import ServerGroup, ServerSettings
 from offnet.network import documents
 from offnet.network.agent import ALLOW, Agent
-from offnet.network.alerts import Alerts
+from offnet.network.alerts import AlertRelay
 from offnet.network.documents import Info
-from offnet.network.group_call import GroupCall, Shared
+from offnet.network.group_call import ServerCall, Shared
 from offnet.network.registrar import Binding, Registrar
-from offnet.network.relay import Relay, Routes
+from offnet.network.relay import MediaRelay, Routes
 from offnet.network.sip import Address, Flow, Message, RefusalError
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.schedule import Schedule
 from offnet.wire import srtp
 
-MAX_STRANGERS = 256  # connections on which nobody is registered
-STRANGER_TIME = 10.0  # seconds for which one is kept
+MAX_UNREGISTERED = 256  # connections on which nobody is registered
+UNREGISTERED_TIME = 10.0  # seconds for which one is kept
 
 
 class Server:
@@ -38,18 +38,18 @@ class Server:
             on_affiliation=self._affiliation_changed,
             on_dropped=self._dropped,
         )
-        self._alerts = Alerts(self._agent, schedule, self._registrar)
-        self._relay = Relay(random)
+        self._alerts = AlertRelay(self._agent, schedule, self._registrar)
+        self._relay = MediaRelay(random)
         self._shared = Shared(
             settings, random, schedule, self._agent, self._registrar, self._relay, self._alerts
         )
         self._groups = {group.id: group for group in settings.groups}
         self._connections: set[Flow] = set()
-        self._strangers: dict[Flow, None] = {}  # oldest first
-        self._strangers_invites = Allowance(burst=100, rate=10)
+        self._unregistered: dict[Flow, None] = {}  # oldest first
+        self._unregistered_invites = Allowance(burst=100, rate=10)
         self._dismissed: list[Flow] = []
         self._news: list[str] = []
-        self.calls: dict[str, GroupCall] = {}  # by group ID
+        self.calls: dict[str, ServerCall] = {}  # by group ID
         self.routes: Routes = self._relay.routes
         """All that relaying a media packet takes. It is always this same object."""
 
@@ -98,12 +98,12 @@ class Server:
     def connected(self, now: float, flow: Flow) -> None:
         self._schedule.now = now
         self._connections.add(flow)
-        self._suspect(flow)
+        self._add_unregistered(flow)
 
     def disconnected(self, now: float, flow: Flow) -> None:
         self._schedule.now = now
         self._connections.discard(flow)
-        self._clear(flow)
+        self._drop_unregistered(flow)
         for binding in list(self._registrar.bindings.values()):
             if binding.flow == flow:
                 self._registrar.drop(binding, "its connection closed")
@@ -113,19 +113,19 @@ class Server:
         taken, self._dismissed = self._dismissed, []
         return taken
 
-    def _suspect(self, flow: Flow, seconds: float = STRANGER_TIME) -> None:
-        self._strangers[flow] = None
+    def _add_unregistered(self, flow: Flow, seconds: float = UNREGISTERED_TIME) -> None:
+        self._unregistered[flow] = None
         self._schedule.start(flow, seconds, partial(self._dismiss, flow))
-        if len(self._strangers) > MAX_STRANGERS:  # the host that has most of them pays
-            ((host, _),) = Counter(each.host for each in self._strangers).most_common(1)
-            self._dismiss(next(each for each in self._strangers if each.host == host))
+        if len(self._unregistered) > MAX_UNREGISTERED:  # close the busiest host's oldest
+            ((host, _),) = Counter(each.host for each in self._unregistered).most_common(1)
+            self._dismiss(next(each for each in self._unregistered if each.host == host))
 
-    def _clear(self, flow: Flow) -> None:
-        self._strangers.pop(flow, None)
+    def _drop_unregistered(self, flow: Flow) -> None:
+        self._unregistered.pop(flow, None)
         self._schedule.stop(flow)
 
     def _dismiss(self, flow: Flow) -> None:
-        self._clear(flow)
+        self._drop_unregistered(flow)
         self._dismissed.append(flow)
 
     # SIP
@@ -133,8 +133,8 @@ class Server:
     def receive_sip(self, now: float, message: Message) -> None:
         self._schedule.now = now
         # The stack keeps a refused INVITE for 32 s.
-        is_costly = message.method == "INVITE" and message.flow in self._strangers
-        if is_costly and not self._strangers_invites.take(now):
+        is_costly = message.method == "INVITE" and message.flow in self._unregistered
+        if is_costly and not self._unregistered_invites.take(now):
             self._dismiss(message.flow)
         self._agent.receive(message)
 
@@ -171,7 +171,7 @@ class Server:
         if group.id not in binding.groups and not is_chat and not info.call_type:
             raise RefusalError(403, warning=120)
         on_end, is_broadcast = partial(self.calls.pop, group.id, None), bool(info.broadcast)
-        call = self.calls.get(group.id) or GroupCall(
+        call = self.calls.get(group.id) or ServerCall(
             self._shared, group, on_end, is_broadcast=is_broadcast and not is_chat
         )
         call.hear_invite(request, binding, info)
@@ -204,10 +204,10 @@ class Server:
     # What the registrar reports
 
     def _bound(self, binding: Binding) -> None:
-        self._clear(binding.flow)
+        self._drop_unregistered(binding.flow)
         self._news.append(f"{binding.client.id} registered from {binding.flow.host}")
         if binding.client.is_gateway:
-            self._alerts.doubt(binding.client.id)
+            self._alerts.await_renewal(binding.client.id)
 
     def _affiliation_changed(self, binding: Binding, group: str, is_in: bool) -> None:
         self._alerts.tell(binding, group, is_on=is_in)
@@ -226,4 +226,4 @@ class Server:
         others = self._registrar.bindings.values()
         if flow in self._connections and all(other.flow != flow for other in others):
             is_cut_off = self._registrar.clients.get(user) != binding.client
-            self._suspect(flow, 0 if is_cut_off else STRANGER_TIME)
+            self._add_unregistered(flow, 0 if is_cut_off else UNREGISTERED_TIME)

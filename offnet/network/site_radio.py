@@ -15,7 +15,7 @@ from offnet.protocol.snapshot import Talker
 from offnet.protocol.ssrcs import RandomBytes
 from offnet.wire import monp
 
-SILENT = 1.0  # seconds after which a talker has gone. T203 would hold every site for four
+SILENT = 1.0  # seconds of silence that end a talk. Waiting for T203 would block every site for 4 s
 
 _MAX_STREAMS = 64
 

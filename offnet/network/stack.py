@@ -26,7 +26,7 @@ _BACKLOG = 8192  # messages that wait for the thread. Past this, requests are dr
 _WILDCARDS = {"0.0.0.0": "0.0.0.00", "::": "::0"}
 
 
-class Owner(Protocol):
+class StackHandler(Protocol):
     def hear(self, message: Message) -> None: ...
     def opened(self, flow: Flow) -> None: ...
     def closed(self, flow: Flow) -> None: ...
@@ -46,7 +46,7 @@ def library() -> Any:
 
 class Stack:
     def __init__(
-        self, reactor: Reactor, owner: Owner, url: str, files: Mapping[str, str], peer: str
+        self, reactor: Reactor, owner: StackHandler, url: str, files: Mapping[str, str], peer: str
     ) -> None:
         """Use `listen` or `dial`. Raises OSError if it cannot start."""
         self._reactor, self._owner, self._lib = reactor, owner, library()
@@ -75,7 +75,7 @@ class Stack:
 
     @classmethod
     def listen(
-        cls, reactor: Reactor, owner: Owner, address: sip.Address, pem: str, key: str
+        cls, reactor: Reactor, owner: StackHandler, address: sip.Address, pem: str, key: str
     ) -> "Stack":
         """On TLS, or with no key on TCP and UDP."""
         host = bracketed(_WILDCARDS.get(address[0], address[0]))
@@ -84,7 +84,7 @@ class Stack:
         return cls(reactor, owner, url, files, peer="")
 
     @classmethod
-    def dial(cls, reactor: Reactor, owner: Owner, peer: str, authority: str) -> "Stack":
+    def dial(cls, reactor: Reactor, owner: StackHandler, peer: str, authority: str) -> "Stack":
         """It opens no port. The certificate must name `peer`. With no authority it uses TCP."""
         files = {"cafile.pem": authority} if authority else {}
         return cls(reactor, owner, "*:*", files, bracketed(peer))

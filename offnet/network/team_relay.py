@@ -17,7 +17,7 @@ from offnet.protocol.settings import Group
 from offnet.wire import monp
 
 _UPDATE = b"\0"  # begins a datagram of an update. The fleet has signed it, and it needs no key
-_BURST, _RATE = 200, 40.0  # onto the air: at once, and a second
+_BURST, _RATE = 200, 40.0  # messages onto the air: in one burst, and per second
 _QUICK_REPEATS = 3
 
 
@@ -76,7 +76,10 @@ class TeamRelay:
             self._in_alert.pop(message.originator, None)
 
     def _sound_alerts(self, now: float, call: ClientCall, group: Group) -> None:
-        """Those that came by SIP. A lost server cancels none: each lapses, and shows as lost."""
+        """Repeat on the air the alerts that came by SIP.
+
+        Losing the server cancels none of them: each times out, and shows as lost.
+        """
         if call is not self._call:
             self._call, self._alerts = call, {}
         for user in dict.fromkeys([*self._alerts, *call.alerts]):

@@ -12,7 +12,7 @@ from ipaddress import ip_address
 from offnet.config.gateway import GatewaySettings
 from offnet.daemon.reactor import Reactor
 from offnet.network import stack
-from offnet.network.client import PATIENCE, Client
+from offnet.network.client import ANSWER_TIMEOUT, Client
 from offnet.network.sip import Address, Flow, Message
 
 _BATCH = 64  # datagrams in one round of the loop
@@ -170,7 +170,7 @@ class _Certificate:
 
     def _shake_hands(self, address: Address) -> None:
         fault, context = None, ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        with suppress(OSError), socket.create_connection(address, PATIENCE) as raw:
+        with suppress(OSError), socket.create_connection(address, ANSWER_TIMEOUT) as raw:
             context.load_verify_locations(cadata=self._authority)
             try:
                 context.wrap_socket(raw, server_hostname=self._name).close()

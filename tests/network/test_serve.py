@@ -5,7 +5,6 @@ import re
 import signal
 import socket
 import ssl
-import subprocess
 import sys
 import time
 from contextlib import closing, suppress
@@ -27,15 +26,16 @@ from offnet.protocol.arbitration import Rank
 from offnet.protocol.schedule import Schedule
 from tests.network.virtual import CHAT, PREARRANGED, PSI, gateway_settings, rtp, secret, user
 from tests.support.ports import Ports
+from tests.support.sites import Service
 from tests.support.waiting import PATIENCE, until
 
 FLEET = authority.new_authority()
 
 
-class Bench:
+class Bench(Service):
     def __init__(self, folder, host="127.0.0.1", plain=False, certified=None, listen=None):
-        self.host, self.plain, self.process = host, plain, None
-        self.file, self._log = folder / "server.toml", folder / "server.log"
+        self.host, self.plain, self.file = host, plain, folder / "server.toml"
+        super().__init__(None, folder / "server.log", "serve", self.file)
         self._listen, self._ports = listen or host, Ports()
         self.sip_port, self.media_port = self._ports(), self._ports()
         self.certified = certified or authority.issue(FLEET, host)
@@ -59,24 +59,15 @@ class Bench:
         self.file.touch(0o600)
         self.file.write_text("\n".join(lines))
 
-    @property
-    def log(self):
-        return self._log.read_text()
-
     def launch(self):
-        with self._log.open("w") as log:
-            command = [sys.executable, "-m", "offnet", "serve", self.file]
-            self.process = subprocess.Popen(command, stderr=log)
+        self._log.write_text("")
+        super().start()
 
     def start(self):
         self.launch()
         until(lambda: "serving" in self.log or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
         return self
-
-    def stop(self, how=signal.SIGKILL):
-        self.process.send_signal(how)
-        return self.process.wait(PATIENCE)
 
     def gateway(self, name, *places, **changes):
         usual = {"host": self.host, "sip_port": self.sip_port, "plain": self.plain}
@@ -111,9 +102,7 @@ class Bench:
             uplink.close()
         self.reactor.loop.close()
         self._ports.close()
-        if self.process:
-            self.stop()
-            assert "Traceback" not in self.log, self.log
+        super().close()
 
 
 @pytest.fixture
@@ -144,7 +133,7 @@ def test_gateways_wait_for_it_and_return_after_it_is_killed(bench):
     north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
     hq.until(lambda: north.fault == f"no server answers at 127.0.0.1, port {hq.sip_port}")
     hq.start().talk(north, south)
-    hq.stop()
+    hq.stop(signal.SIGKILL)
     hq.until(lambda: not north.calls and not south.calls)
     hq.start().talk(south, north)
 

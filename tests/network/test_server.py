@@ -97,13 +97,13 @@ def test_unprotected_control_is_refused_unless_the_server_is_plain():
     assert not world.server.calls
 
 
-def test_strangers_connections_are_bounded_and_do_not_last(world):
+def test_unregistered_connections_are_bounded_and_do_not_last(world):
     ann, patient = Phone(world, "ann"), sip.Flow(5000, "203.0.113.1", 1)
-    flood = [sip.Flow(6000 + n, "203.0.113.66", n) for n in range(server.MAX_STRANGERS + 9)]
+    flood = [sip.Flow(6000 + n, "203.0.113.66", n) for n in range(server.MAX_UNREGISTERED + 9)]
     for flow in patient, *flood:
         world.server.connected(world.now, flow)
     assert world.server.take_dismissed() == flood[:10]
-    world.server.expire(world.now + server.STRANGER_TIME)
+    world.server.expire(world.now + server.UNREGISTERED_TIME)
     assert world.server.take_dismissed() == [patient, *flood[10:]]
     assert world.server.registered == [ann.id]
 
@@ -142,7 +142,7 @@ def test_a_prearranged_call_that_nobody_answers_fails(world, others):
     ann, *rest = phones(world, PREARRANGED, "ann", *others)
     for phone in rest:
         phone.answers = False
-    world.nodes[ann].client.agent.send = lambda *a, send=ann.agent.send: send(*a, patience=60)
+    world.nodes[ann].client.agent.send = lambda *a, send=ann.agent.send: send(*a, within=60)
     assert ann.call(PREARRANGED).status == 480
     assert not world.server.calls
 

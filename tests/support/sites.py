@@ -3,7 +3,7 @@
 import signal
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 from offnet.cli import main
@@ -16,14 +16,17 @@ SERVER = "198.51.100.1"
 
 
 class Service:
-    """`offnet serve` or `offnet gateway`, which can be stopped and started again."""
+    """`offnet serve` or `offnet gateway`, which can be stopped and started again.
+
+    With no `host` it runs in the present network namespace.
+    """
 
     def __init__(self, host, log, *words):
         self._host, self._log, self._words, self.process = host, log, words, None
 
     def start(self):
         command = ["setpriv", "--pdeathsig", "KILL", sys.executable, "-m", "offnet", *self._words]
-        with self._log.open("ab") as log, self._host.entered():
+        with self._log.open("ab") as log, self._host.entered() if self._host else nullcontext():
             self.process = subprocess.Popen(
                 command, cwd=Path(__file__).parents[2], stdin=subprocess.DEVNULL, stderr=log
             )
