@@ -4,9 +4,9 @@ import argparse
 import sys
 
 EPILOG = (
-    "SIGHUP rereads FILE's groups and clients. It drops a client whose entry has changed or gone, "
-    "and ends the call of a group that has changed. A new ID, address, port or certificate needs "
-    "a restart. SIGTERM and SIGINT exit 0."
+    "SIGHUP rereads FILE's groups and clients. New members and priorities interrupt nobody. Any "
+    "other change drops that client, or ends that group's call. A new ID, address, port or "
+    "certificate needs a restart. SIGTERM and SIGINT exit 0."
 )
 
 

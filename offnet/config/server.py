@@ -79,8 +79,7 @@ class ServerSettings(NamedTuple):
     host: str
     """The name or address that clients dial. The certificate must name it."""
     listen: str
-    """The local address. Set it on a server that has several, so that UDP answers come from the
-    address that clients dial. Default: `"0.0.0.0"`, or `"::"` if `host` is an IPv6 address"""
+    """The local address. Default: `"0.0.0.0"`, or `"::"` if `host` is an IPv6 address"""
     sip_port: int
     """The TCP port for SIP. Default: `{TLS_PORT}`, or `{PLAIN_PORT}` with `plain`"""
     media_port: int
@@ -146,6 +145,12 @@ def server_text(settings: ServerSettings) -> str:
             parts.append(f"[group.members]\n{assignments(members)}")
     clients = (dict(zip(_CLIENT_KEYS, client, strict=True)) for client in settings.clients)
     return "\n".join(parts + [f"[[client]]\n{assignments(client)}" for client in clients])
+
+
+def needs_restart(old: ServerSettings, new: ServerSettings) -> list[str]:
+    """The keys that have changed, and that a reload does not take."""
+    fixed = "id", "host", "listen", "sip_port", "media_port", "certificate", "plain"
+    return [key for key in fixed if getattr(old, key) != getattr(new, key)]
 
 
 def any_address(host: str) -> str:

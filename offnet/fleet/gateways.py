@@ -170,7 +170,9 @@ def server_news(before: ServerSettings | None, out: Path) -> Iterator[str]:
         ports = f"TCP port {after.sip_port} and UDP port {after.media_port}"
         yield f"Copy {path} to {after.host}, open {ports}, and run `offnet serve` on it."
     elif before._replace(path="") != after._replace(path=""):
-        yield f"The server needs the new {path}: copy it there, and restart the server."
+        verb = "restart" if server.needs_restart(before, after) else "reload"
+        command = f"systemctl {verb} offnet-server"
+        yield f"The server needs the new {path}: copy it there, and run `{command}`."
         admitted = {(client.id, client.secret) for client in after.clients}
         if gone := [each.id for each in before.clients if (each.id, each.secret) not in admitted]:
             yield f"Until then, it still admits the old secret of {', '.join(gone)}."

@@ -60,10 +60,14 @@ class CallLeg:
     own: sdp.Description
     endpoint: RelayEndpoint | None = None  # once it has joined
     waiting: Message | None = None  # its INVITE, until somebody answers ours
-    max_priority: int = 0
+    offered_priority: int = 0
     declared: CallType = CallType.NORMAL  # the type of call that it has asked for
     told: CallType = CallType.NORMAL  # the type of call that it was last told
     version: int = 0  # of our SDP
+
+    @property
+    def max_priority(self) -> int:
+        return min(self.binding.client.priority, self.offered_priority)
 
     def hear(self, now: float, messages: list[wire.Message]) -> None:
         for message in messages:
@@ -166,6 +170,16 @@ class ServerCall:
         if leg := self.legs.get(user):
             self._leave(leg)
 
+    def follow(self, group: ServerGroup | None) -> None:
+        """After a reload. New members and priorities count from the next request."""
+        rules = self.group.settings._replace(members=group.settings.members if group else None)
+        if group is None or group != self.group._replace(settings=rules):
+            self.end()
+            return
+        self.group = group
+        priorities = {leg: leg.max_priority for leg in self.legs.values()}
+        self.arbitrator.set_priorities(rules.members, priorities.items())
+
     def end(self) -> None:
         for leg in list(self.legs.values()):
             self._remove(leg)
@@ -213,7 +227,7 @@ class ServerCall:
         client, settings = leg.binding.client, self.group.settings
         leg.endpoint = endpoint = RelayEndpoint(self._shared.relay, leg, leg.own, peer)
         self._shared.relay.add(endpoint, peer, leg.dialog.flow.host)
-        leg.max_priority = min(client.priority, peer.control.get("mc_priority") or 255)
+        leg.offered_priority = peer.control.get("mc_priority") or 255
         # A site keeps the rule of a broadcast group itself.
         only_one = self._is_broadcast or (self.group.kind == "broadcast" and not client.is_gateway)
         member = Member(

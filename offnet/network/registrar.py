@@ -62,7 +62,10 @@ class Registrar:
             self._verifier.forget(user)
             self._allowances.pop(user, None)
         for binding in list(self.bindings.values()):
-            if self.clients.get(binding.client.id) != binding.client:
+            new = self.clients.get(binding.client.id)
+            if new and new == binding.client._replace(priority=new.priority):
+                binding.client = new
+            else:
                 self.drop(binding, "its entry in the file has changed or gone")
 
     def contact(self, user: str, flow: Flow) -> str:

@@ -16,9 +16,10 @@ from offnet.network.documents import Info
 from offnet.network.group_call import ServerCall, Shared
 from offnet.network.registrar import Binding, Registrar
 from offnet.network.relay import MediaRelay, Routes
-from offnet.network.sip import Address, Flow, Message, RefusalError
+from offnet.network.sip import Address, Flow, Message, RefusalError, uri
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.schedule import Schedule
+from offnet.text import quoted
 from offnet.wire import srtp
 
 MAX_UNREGISTERED = 256  # connections on which nobody is registered
@@ -47,6 +48,7 @@ class Server:
         self._connections: set[Flow] = set()
         self._unregistered: dict[Flow, None] = {}  # oldest first
         self._unregistered_invites = Allowance(burst=100, rate=10)
+        self._refusals = Allowance(burst=10, rate=0.1)  # that are logged
         self._dismissed: list[Flow] = []
         self._news: list[str] = []
         self.calls: dict[str, ServerCall] = {}  # by group ID
@@ -58,14 +60,13 @@ class Server:
         return list(self._registrar.bindings)
 
     def reload(self, now: float, settings: ServerSettings) -> None:
-        """Take its groups and clients. Those that have not changed notice nothing."""
+        """Take its groups and clients. A change of members or priorities interrupts nobody."""
         self._schedule.now = now
         self._groups = {group.id: group for group in settings.groups}
         self._registrar.set_clients(settings.clients)
         self._alerts.prune()
         for call in list(self.calls.values()):
-            if self._groups.get(call.group.id) != call.group:
-                call.end()
+            call.follow(self._groups.get(call.group.id))
 
     @property
     def deadline(self) -> float | None:
@@ -150,7 +151,7 @@ class Server:
             "OPTIONS": lambda request, _: self._agent.respond(request, 200, [ALLOW]),
         }
         if request.method == "REGISTER":
-            self._registrar.register(request)
+            self._register(request)
         elif request.method == "CANCEL":
             for call in list(self.calls.values()):
                 call.hear_cancel(request)
@@ -158,6 +159,17 @@ class Server:
             handler(request, self._registrar.identify(request))
         else:
             raise RefusalError(405, ALLOW)
+
+    def _register(self, request: Message) -> None:
+        try:
+            self._registrar.register(request)
+        except RefusalError as refusal:
+            # Anybody can cause these lines, so they must not crowd out the others.
+            if refusal.status == 403 and self._refusals.take(self._schedule.now):
+                user = uri(request.get("To"))
+                why = "its secret is wrong" if user in self._registrar.clients else "no such client"
+                self._news.append(f"refused {quoted(user)} from {request.flow.host}: {why}")
+            raise
 
     def _hear_invite(self, request: Message, binding: Binding) -> None:
         """9.2.1.4.2 and 9.2.2.4.1.1"""

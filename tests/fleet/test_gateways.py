@@ -113,6 +113,7 @@ def test_a_removed_or_lost_gateway_is_locked_out(provision, first, capsys, far, 
     assert before[FAR_ID] not in after.values()
     assert report["cards_to_write"] == visits
     assert "The server needs the new" in report["server_steps"][0]
+    assert "systemctl reload offnet-server" in report["server_steps"][0]
     assert FAR_ID in report["server_steps"][1]
 
 

@@ -168,6 +168,37 @@ def test_a_reload_cuts_one_gateway_off_and_leaves_the_rest(change):
     assert north.connection <= 7
 
 
+def test_new_members_and_priorities_count_at_once_and_interrupt_nobody():
+    world = World()
+    north, south = world.joined(CHAT, "north", "south")
+    calls, packet = (north.calls[CHAT], south.calls[CHAT]), talk(world, north)
+    chat, *groups = world.settings.groups
+    chat = chat._replace(settings=chat.settings._replace(members={user("new"): 7}))
+    clients = [client._replace(priority=7) for client in world.settings.clients]
+    world.reload(groups=(chat, *groups), clients=clients)
+    assert crosses(world, packet, north, south)
+    assert (north.calls[CHAT], south.calls[CHAT]) == calls
+    legs = world.server.calls[chat.id].arbitrator._legs.values()
+    assert [(leg.member.max_priority, leg.member.talkers) for leg in legs] == [
+        (7, {user("new"): 7})
+    ] * 2
+
+
+def test_refused_registrations_are_logged_within_a_limit():
+    world = World()
+    world.gateway("north", CHAT, secret="an-old-secret-0123456")
+    world.wait(1)
+    assert 'refused "sip:north@hq.test" from 198.51.100.1: its secret is wrong' in (
+        world.server.take_news()
+    )
+    for number in range(30):
+        world.gateway(f"stranger{number}", CHAT)
+    world.wait(1)
+    news = world.server.take_news()
+    assert 0 < len(news) < 10
+    assert any(line.endswith("no such client") for line in news)
+
+
 def test_media_are_taken_only_from_the_proven_address_of_a_granted_sender():
     world = World()
     north, south = world.joined(CHAT, "north", "south")

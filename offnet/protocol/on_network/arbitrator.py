@@ -1,7 +1,7 @@
 """6.3.4 and 6.3.5: the server's side of transmission control."""
 
 import struct
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from enum import StrEnum
 from itertools import count
 from math import ceil
@@ -92,6 +92,16 @@ class Arbitrator:
         leg.stop("T4")
         self._outbox[:] = [(k, m) for k, m in self._outbox if (k, m.type) != (key, granted)]
         return leg.request.transmission
+
+    def set_priorities(
+        self, members: Mapping[str, int] | None, clients: Iterable[tuple[Hashable, int]]
+    ) -> None:
+        """The highest that each may ask for. A request that has been made keeps its rank."""
+        self._settings = self._settings._replace(members=members)
+        for key, priority in clients:
+            if leg := self._legs.get(key):
+                talkers = (members or {}) if leg.member.is_gateway else None
+                leg.member = leg.member._replace(max_priority=priority, talkers=talkers)
 
     def set_call_type(self, now: float, call_type: CallType) -> None:
         """In an emergency or imminent peril call, every client receives without asking."""

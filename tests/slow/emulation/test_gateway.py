@@ -72,6 +72,18 @@ def test_both_units_work_in_their_sandboxes(gateway):
     assert gateway.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
 
 
+def test_a_reload_reads_the_servers_new_file(gateway):
+    pid = gateway.unit("MainPID", "offnet-server")
+    for number in 2, 3:
+        group = rf'\n[[group]]\nid = "sip:g{number}@x"\n'
+        gateway.sh(f"printf '{group}' >>/etc/offnet/server.toml; systemctl reload offnet-server")
+        gateway.wait(
+            f"journalctl -u offnet-server | grep -c 'reloaded: groups' | grep {number - 1}"
+        )
+    gateway.sh("journalctl -u offnet-server | grep -o 'groups: [0-9]*' | uniq | wc -l | grep 3")
+    assert gateway.unit("MainPID", "offnet-server") == pid
+
+
 def test_a_card_that_no_longer_lists_the_gateway_switches_it_off(gateway):
     assert gateway.unit("ActiveState", "offnet-gateway") == "active"
     gateway.sh(f"sed -i /^gateway/d {CARD}/network.toml; systemctl restart offnet-boot")
