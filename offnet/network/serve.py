@@ -7,19 +7,26 @@ import socket
 import time
 from contextlib import ExitStack, suppress
 
-from offnet.config.server import ServerSettings, read_server
+from offnet.config.server import ServerSettings, needs_restart, read_server
 from offnet.daemon import core
 from offnet.daemon.log import LimitedLog, Log
 from offnet.daemon.reactor import Reactor
 from offnet.daemon.supervisor import Supervisor
 from offnet.errors import OffnetError, SetupError
 from offnet.network.server import Server
-from offnet.network.sip import Flow, Message
+from offnet.network.sip import Address, Flow, Message
 from offnet.network.stack import Stack
 
 _BATCH = 64  # datagrams in one round of the loop
 _BUFFER = 4 << 20  # octets. The kernel caps it at net.core.rmem_max and wmem_max
-_FIXED = ("id", "host", "listen", "sip_port", "media_port", "certificate", "plain")
+_MAX_PEERS = 8192  # for which the address that they dialled is remembered
+_PKTINFO = {  # Python 3.11 has no name for IP_PKTINFO
+    socket.AF_INET: (socket.IPPROTO_IP, 8),
+    socket.AF_INET6: (socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO),
+}
+_PKTINFO_SPACE = socket.CMSG_SPACE(20)
+
+Ancillary = list[tuple[int, int, bytes]]
 
 
 def serve(settings: ServerSettings, log: Log) -> None:
@@ -37,6 +44,7 @@ class ServerProcess:
         self._server = Server(settings, os.urandom)
         self._reactor = reactor = Reactor(held.enter_context(core.Loop()))
         self._is_stopping = False
+        self._dialled: dict[Address, Ancillary] = {}  # by peer, the longest silent first
         stops = dict.fromkeys((signal.SIGTERM, signal.SIGINT), self._stop)
         reactor.catch({**stops, signal.SIGHUP: self._reload})
         family = socket.AF_INET6 if ":" in settings.listen else socket.AF_INET
@@ -44,6 +52,7 @@ class ServerProcess:
         try:
             self._socket = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
             held.enter_context(self._socket).bind((settings.listen, port))
+            self._socket.setsockopt(*_PKTINFO[family], 1)
             key, port = "sip_port", settings.sip_port
             tls = settings.certificate, "" if settings.plain else settings.private_key
             self._stack = Stack.listen(reactor, self, (settings.listen, port), *tls)
@@ -88,26 +97,43 @@ class ServerProcess:
         self._server.reload(time.monotonic(), new)
         self.tick(time.monotonic())
         self._log.say(f"reloaded: {_counts(new)}")
-        if changed := [key for key in _FIXED if getattr(new, key) != getattr(self._settings, key)]:
+        if changed := needs_restart(self._settings, new):
             self._log.say(f"restart the server to change {', '.join(changed)}")
 
     def _read(self) -> None:
-        receive, send, routes = self._socket.recvfrom, self._socket.sendto, self._server.routes
+        receive, send, routes = self._socket.recvmsg, self._socket.sendmsg, self._server.routes
+        dialled = self._dialled
         for _ in range(_BATCH):
             try:
-                data, source = receive(2048)
+                data, arrival, _, source = receive(2048, _PKTINFO_SPACE)
             except BlockingIOError:
                 return
             # The path of every media packet. The second test is srtp.is_control.
             if (targets := routes.get((source[:2], data[8:12]))) and not 192 <= data[1] <= 223:
                 for target in targets:
                     try:  # noqa: SIM105 (`suppress` costs a call)
-                        send(data, target)
+                        send((data,), dialled.get(target, ()), 0, target)
                     except OSError:
                         pass
             else:
                 self._server.receive_datagram(time.monotonic(), data, source[:2])
+                answers = self._server.take_datagrams()
+                if any(address == source[:2] for _, address in answers):  # so, not a stranger
+                    self._remember(source[:2], arrival)
+                self._send(answers)
                 self.after_input()
+
+    def _remember(self, peer: Address, arrival: Ancillary) -> None:
+        """NAT lets in only what comes from the address that was dialled, of all that we have."""
+        self._dialled.pop(peer, None)
+        self._dialled[peer] = [(level, kind, _any_interface(info)) for level, kind, info in arrival]
+        if len(self._dialled) > _MAX_PEERS:
+            del self._dialled[next(iter(self._dialled))]
+
+    def _send(self, datagrams: list[tuple[bytes, Address]]) -> None:
+        for data, address in datagrams:
+            with suppress(OSError):  # a link that is down or full loses packets
+                self._socket.sendmsg((data,), self._dialled.get(address, ()), 0, address)
 
     @property
     def deadline(self) -> float | None:
@@ -133,12 +159,15 @@ class ServerProcess:
             self._stack.send(message)
         for flow in self._server.take_dismissed():
             self._stack.disconnect(flow)
-        for data, address in self._server.take_datagrams():
-            with suppress(OSError):  # a link that is down or full loses packets
-                self._socket.sendto(data, address)
+        self._send(self._server.take_datagrams())
         for line in self._server.take_news():
             self._news.say(line)
             self._supervisor.status(f"registered clients: {len(self._server.registered)}")
+
+
+def _any_interface(info: bytes) -> bytes:
+    """An in_pktinfo or in6_pktinfo without its interface, which routing should choose."""
+    return bytes(4) + info[4:] if len(info) == 12 else info[:16] + bytes(4)
 
 
 def _counts(settings: ServerSettings) -> str:

@@ -128,6 +128,16 @@ def test_two_gateways_talk_through_it(bench, host, plain):
     assert hq.stop(signal.SIGTERM) == 0
 
 
+@pytest.mark.parametrize("listen", ["0.0.0.0", "::"])
+def test_it_answers_from_the_address_that_was_dialled(bench, listen):
+    if listen == "::" and not has_ipv6():
+        pytest.skip("this machine has no IPv6")
+    hq = bench(host="127.0.0.2", listen=listen).start()  # the kernel would choose 127.0.0.1
+    north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
+    hq.talk(north, south)
+    assert south.calls[CHAT].source == ("127.0.0.2", hq.media_port)  # or NAT would drop them
+
+
 def test_gateways_wait_for_it_and_return_after_it_is_killed(bench):
     hq = bench()
     north, south = hq.gateway("north", CHAT), hq.gateway("south", CHAT)
