@@ -87,7 +87,6 @@ _PACKAGES = {
         "install the Debian package offnet-tools, or offnet with pip",
     ),
     "offnet.network": "install the Debian package offnet-network, or offnet with pip",
-    "offnet.network": "install the Debian package offnet-network, or offnet with pip",
     **dict.fromkeys(
         ("aiohttp", "aiortc", "av", "segno"),
         "install python3-aiohttp, python3-aiortc and python3-segno, or run `make setup-web`",
