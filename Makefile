@@ -59,7 +59,7 @@ test-drills: ## slow: the sweeps, the deep search, and every short drill between
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest tests/slow/test_{sweeps,search,real_drills}.py $(ARGS)
 
-test-random: ## a minute of random drills, always the same; only the known seeds may fail
+test-random: ## two minutes of random drills, always the same; only the known seeds may fail
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest --timeout 1200 tests/slow/test_random_drills.py
 

@@ -110,7 +110,9 @@ class Alarms:
             pending.add(user)
             ack = ack.replace(challenge=self._facts.challenge(now) if can_answer else None)
             send = partial(self._send_ack, group, ack)
-            self._schedule.start(("Alert Ack", user, group.keyed), group.random() * ACK_SPREAD, send)
+            self._schedule.start(
+                ("Alert Ack", user, group.keyed), group.random() * ACK_SPREAD, send
+            )
 
     def cancel_heard(self, group: Context, message: monp.AlertCancel) -> None:
         """11.3.3.6"""

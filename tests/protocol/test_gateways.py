@@ -2,7 +2,7 @@
 
 import pytest
 
-from offnet.protocol.arbitration import CallType
+from offnet.protocol.arbitration import CallType, Kind
 from offnet.protocol.calls.context import digests
 from offnet.protocol.gateways import SILENCE
 from offnet.protocol.presses import Press
@@ -115,3 +115,32 @@ def test_a_talker_whom_the_far_sites_do_not_hear_is_told_in_each_press(state):
         alpha.do("release")
         air.wait(0.5)
     assert (alpha.status("network")["unheard"], tones(bravo)) == (False, [])
+
+
+@pytest.mark.parametrize("hears_release", [True, False])
+def test_a_far_talker_whose_claim_is_missed_is_not_taken_for_the_one_before(hears_release):
+    air, alpha, _, gateway = site()
+    gateway.do("press", Press(far_talker=FAR))
+    air.wait(1)
+    alpha.island = int(not hears_release)
+    gateway.do("release")
+    air.wait(0.4)
+    alpha.island = 1
+    gateway.do("press", Press(far_talker="sip:next"))
+    air.wait(0.5)
+    alpha.island = 0
+    air.wait(0.06)
+    if hears_release:
+        assert [talker.id for talker in alpha.group.talkers] == [None]
+    air.wait(2)
+    assert [talker.id for talker in alpha.group.talkers] == ["sip:next"]
+    assert alpha.told("transmitter_stopped", "id") == [FAR]
+
+
+def test_in_a_broadcast_the_servers_talker_takes_the_air_from_a_higher_priority():
+    air, alpha, _, gateway = site(kind=Kind.BROADCAST)
+    alpha.do("press", Press(5))
+    air.wait(1)
+    gateway.do("press", Press(far_talker=FAR))
+    air.wait(1)
+    assert (gateway.on_air, alpha.on_air) == (True, False)

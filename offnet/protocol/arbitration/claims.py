@@ -96,7 +96,8 @@ def decide(claims: Iterable[C], settings: Settings) -> list[C]:
     if settings.kind is Kind.BROADCAST:  # 7.2.3.2.9: beside its talker, only an emergency starts
         claims = list(claims)
         talker = max(claims, key=lambda c: (c.precedence[1:3], c.precedence), default=None)
-        claims = [c for c in claims if c.has_slot or c.is_emergency or c is talker]
+        is_far = bool(talker and talker.far_talker)  # then the server has chosen the talker
+        claims = [c for c in claims if (c.has_slot and not is_far) or c.is_emergency or c is talker]
     return nlargest(settings.max_transmitters, claims, key=lambda claim: claim.precedence)
 
 
@@ -133,8 +134,8 @@ class Peer(Claim):
 
     @property
     def talker(self) -> str | None:
-        """Whose voice it carries."""
-        return self.far_talker or self.user
+        """Whose voice it carries. A gateway's is empty, and so unknown, between two claims."""
+        return self.user if self.far_talker is None else self.far_talker or None
 
     @property
     def name(self) -> Name:

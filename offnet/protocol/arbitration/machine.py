@@ -172,7 +172,7 @@ class Machine:
         if not peer and kind in (MessageType.RELEASE, MessageType.ARBITRATION_RELEASE):
             return ControlMessage(kind, name, press=claim.press, **more)
         stated = ControlMessage(kind, name, claim.rank, press=claim.press, **more)
-        return stated._replace(ticket=claim.ticket, far_talker=claim.far_talker)
+        return stated._replace(ticket=claim.ticket, far_talker=claim.far_talker or None)
 
     def send(self, *items: ControlMessage) -> None:
         flags = messages.BROADCAST if self.settings.kind is Kind.BROADCAST else 0

@@ -118,6 +118,8 @@ def update_list(m: Machine) -> None:
         news = events.TransmitterStarted(
             peer.talker, rank.priority, rank.call_type.label, peer.anyway
         )
+        if reported and reported.id and reported.id != news.id:  # a gateway's release was missed
+            m.events.append(events.TransmitterStopped(reported.id, "lost"))
         if news != reported:
             m.transmitters[peer] = news
             m.events.append(news)
@@ -189,4 +191,5 @@ def _note_claim(m: Machine, peer: Peer, message: ControlMessage) -> None:
 def _forget_claim(peer: Peer) -> None:
     peer.rank = peer.stated_rank = LOWEST
     peer.ticket = peer.position = None
+    peer.far_talker = peer.far_talker and ""  # a gateway's next media may be anybody's
     peer.stated_at, peer.answer_at = -inf, inf
