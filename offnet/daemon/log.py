@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import stat
+import threading
 import time
 from contextlib import suppress
 
@@ -22,6 +23,7 @@ class Log:
         self._tail = b""  # what a short write left over
         self._lost = 0
         self._room = select.poll()
+        self._lock = threading.Lock()  # the thread that writes the state also logs
         if fd is not None:
             self._adopt(fd)
 
@@ -38,10 +40,11 @@ class Log:
         self._room.register(fd, select.POLLOUT)
 
     def say(self, text: str) -> None:
-        if self._lost and self._put(f"{self._lost} log lines were lost: stderr took no more"):
-            self._lost = 0
-        if self._lost or not self._put(text):
-            self._lost += 1
+        with self._lock:
+            if self._lost and self._put(f"{self._lost} log lines were lost: stderr took no more"):
+                self._lost = 0
+            if self._lost or not self._put(text):
+                self._lost += 1
 
     def _put(self, text: str) -> bool:
         if self._tail:

@@ -2,6 +2,7 @@ import os
 import pty
 import re
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
@@ -61,3 +62,10 @@ def test_an_allowance_gives_its_burst_and_then_its_rate():
     allowance = Allowance(burst=3, rate=2)
     assert [allowance.take(100) for _ in range(4)] == [True, True, True, False]
     assert [allowance.take(now) for now in (100.4, 100.5, 100.6)] == [False, True, False]
+
+
+def test_two_threads_may_log_at_once(tmp_path):
+    with (path := tmp_path / "log").open("wb") as file, ThreadPoolExecutor(2) as pool:
+        log = Log(file.fileno())
+        list(pool.map(lambda _: [log.say("line") for _ in range(5000)], range(2)))
+    assert path.read_text().count("line\n") == 10_000

@@ -2,6 +2,7 @@
 
 import shutil
 import socket
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from offnet.protocol.keys import Key
 
 BOOT_TIME = 60.0  # seconds that a daemon may take to start, on a machine busy with many others
 
+_LAST_WORDS = 0.5  # seconds. A daemon closes its sockets before it says why it fails
 _POLL = 0.02
 _TICKS = round(90_000 * MEDIA_PERIOD)
 
@@ -156,13 +158,18 @@ class LiveRadio:
             self._fail("stopped taking requests")
 
     def _readable(self) -> None:
-        if not self._read() and self._control:
+        if self._read() == b"" and self._control:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_LAST_WORDS)
             self._fail("ended by itself")
 
-    def _read(self, before: float = float("inf")) -> bool:
-        control, data = self._control, b""
-        with suppress(OSError):
+    def _read(self, before: float = float("inf")) -> bytes | None:
+        """Empty at the end, and None if nothing has come yet."""
+        control = self._control
+        try:
             data = control.recv(65536) if control else b""
+        except OSError as error:
+            return None if isinstance(error, BlockingIOError) else b""
         for message in self._lines.feed(data):
             if control is not self._control:
                 break
@@ -172,7 +179,7 @@ class LiveRadio:
                 self._fail(f"refused a request ({message['error']})")
             elif "groups" in message and self.booting:
                 self._booted(message["groups"][0])
-        return bool(data)
+        return data
 
     def _event(self, event: Json, before: float) -> None:
         when = event.pop("monotonic")
