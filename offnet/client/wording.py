@@ -310,7 +310,7 @@ def status_rows(group: types.Session, answer: str = _ANSWER) -> Iterator[tuple[s
     if alert := group["alert"]:
         yield "alert", own_alert(alert)
     if (state := group["network"]) and (state["unheard"] or not state["connected"]):
-        yield "network", network(state)
+        yield "server", network(state)
     yield from call_rows(group, answer)
 
 

@@ -26,7 +26,7 @@ KEYS = (
     *("name", "id", "address", "control_port", "video_port", "audio_port", *RULE_KEYS, "priority"),
     *("video_in", "audio_in", "video_out", "audio_out", "video_codec"),
     *("repair", "repair_port", "feedback_out"),
-    *("key_file", "retired_keys", "members", "timers"),
+    *("key_file", "retired_keys", "gateway", "members", "timers"),
     *(key for key in CallSettings._fields if key != "timers"),
 )
 
@@ -66,6 +66,7 @@ def read_group(table: Table, radio: RadioSettings, shared_timers: Table) -> Grou
         settings=settings,
         key_file=key_file(table),
         retired_keys=table.get("retired_keys", list_of(_key_id, MAX_KEYS), ()),
+        gateway=table.get("gateway", boolean, usual["gateway"]),
         calls=_calls(table, settings)._replace(
             timers=read_call_timers((shared_timers, own_timers), settings.timers.T201)
         ),

@@ -173,6 +173,8 @@ def _radio_file(radio: RosterEntry, plan: Plan) -> list[str]:
             keys["key_file"] = key_name(name)
         if group.ring.retired:
             keys["retired_keys"] = [f"{number:08x}" for number in group.ring.retired]
+        if defaults.has_server and any(r.is_gateway and name in r.groups for r in plan.radios):
+            keys["gateway"] = True
         keys |= {"priority": radio.priority, "video_codec": "h264"}
         shift, slots = _PORT_STEP * index, int(str(group.rules["max_transmitters"]))
         for medium, source, first in (("video", 5004, 5104), ("audio", 5006, 5204)):

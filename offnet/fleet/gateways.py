@@ -151,6 +151,9 @@ def advice(plan: Plan, posts: Mapping[str, WebSettings], out: Path) -> Iterator[
         return
     if not radios:
         yield "no radio can reach the server; add a column `gateway`, with yes in some rows"
+    for name in plan.groups:
+        if len(carriers := [radio.name for radio in radios if name in radio.groups]) == 1:
+            yield f"{carriers[0]} is the only gateway in {name}, so that group joins no two sites"
     if not plan.key:
         yield f"keep {out} secret: it holds the server's secrets, which are new with each --clear"
     for radio in radios:

@@ -5,6 +5,7 @@ import signal
 import socket
 import time
 from contextlib import ExitStack, closing, suppress
+from hashlib import sha256
 
 from offnet import __version__
 from offnet.config import Config, Group
@@ -35,6 +36,7 @@ _BUFFER = 1 << 20  # octets
 def run(path: str, settings: GatewaySettings, log: Log) -> None:
     """Until SIGTERM or SIGINT. Raises `SetupError` if it cannot start."""
     with ExitStack() as resources:
+        _claim(resources.enter_context(socket.socket(socket.AF_UNIX)), settings.id)
         host = resources.enter_context(closing(HostRadio(path)))
         supervisor = resources.enter_context(closing(Supervisor()))
         supervisor.notify("READY=1")
@@ -44,6 +46,14 @@ def run(path: str, settings: GatewaySettings, log: Log) -> None:
             supervisor.tick(time.monotonic())
             time.sleep(PERIOD / 10)
         Gateway(host, host.config, settings, supervisor, log, resources).run()
+
+
+def _claim(lock: socket.socket, user: str) -> None:
+    """Two with one ID would take the call from each other without end."""
+    try:
+        lock.bind(f"\0offnet-gateway:{sha256(user.encode()).hexdigest()}")
+    except OSError:
+        raise SetupError(f"the gateway {user} is running already; stop that one first") from None
 
 
 class Gateway:

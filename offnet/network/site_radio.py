@@ -28,6 +28,7 @@ def for_gateway(group: Group) -> Group:
         video_out=(),
         audio_out=(),
         feedback_out=None,
+        gateway=False,
         calls=CallSettings(organization=group.calls.organization, timers=group.calls.timers),
     )
 

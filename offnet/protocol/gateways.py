@@ -18,12 +18,13 @@ _AFTER_GO_AHEAD = 0.5  # seconds, so that a talker can tell the two tones apart
 
 
 class Gateways:
-    """For one group. `status` is None until one is heard."""
+    """For one group. `status` is None until one is heard, or is overdue."""
 
     def __init__(self, context: Context) -> None:
         self._c = context
         self.status: types.Network | None = None
         self._heard: dict[str, tuple[monp.GatewayState, float]] = {}  # each with its expiry
+        self._expected_by = inf
         self._carried_until = -inf  # until then, one that stands by counts as about to take over
         self._tell_at = inf  # from then on, this radio's talker is told if it is not heard
 
@@ -35,11 +36,16 @@ class Gateways:
         if state.connected and not state.standing_by:
             self._carried_until = now + SILENCE
 
-    def follow(self, now: float, *, is_on_air: bool) -> bool:
+    def follow(self, now: float, *, is_on_air: bool, is_expected: bool) -> bool:
         """After each input. True if it has reported a change."""
-        if not self._heard:
+        c = self._c
+        if is_expected and self._expected_by == inf:
+            c.now, self._expected_by = now, now + SILENCE
+            c.start("Gateway", SILENCE, lambda: None)
+        if not (self._heard or (is_expected and now >= self._expected_by)):
+            self.status = None
             return False
-        c, live = self._c, [each for each in self._heard.values() if each[1] > now]
+        live = [each for each in self._heard.values() if each[1] > now]
         states = [state for state, _ in live]
         best = max(states, key=lambda s: (s.connected, not s.standing_by, s.sender), default=None)
         self._tell_at = min(self._tell_at, now + _AFTER_GO_AHEAD) if is_on_air else inf

@@ -274,7 +274,7 @@ class GroupSession:
         """Pass the results of arbitration and of call control to each other until both rest."""
         while self._follow_arbitration(now) or self._carry_out(now) or self._follow_call(now):
             pass
-        if self.gateways.follow(now, is_on_air=self._is_on_air):
+        if self.gateways.follow(now, is_on_air=self._is_on_air, is_expected=self.group.gateway):
             self._carry_out(now)
         if self.slots.count:
             self._events += self.slots.follow(self.participant.transmitters)

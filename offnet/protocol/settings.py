@@ -126,6 +126,9 @@ class Group(NamedTuple):
     retired_keys: tuple[int, ...] = ()
     """The IDs of those keys in `key_file` that carry only alerts, so that a radio which has
     missed an update can still call for help. `offnet provision` writes it."""
+    gateway: bool = False
+    """The group has other sites, so the user is told if no gateway is heard. Without this, a
+    radio misses a gateway only once it has heard one. `offnet provision --server` writes it."""
 
     @property
     def place(self) -> str:
@@ -144,6 +147,7 @@ class Group(NamedTuple):
             key_file=self.key_file,
             keys=self.keys,
             retired_keys=self.retired_keys,
+            gateway=self.gateway,
             settings=earlier.settings._replace(members=rules.members, priority=rules.priority),
             calls=calls._replace(
                 call_control=earlier.calls.call_control, timers=earlier.calls.timers

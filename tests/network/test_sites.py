@@ -62,6 +62,9 @@ def test_talk_alerts_and_messages_cross_and_the_sites_outlast_the_server(
 def test_a_second_gateway_stands_by_and_an_update_crosses(new_sites):
     sites = new_sites(["base+", "spare+", "lost"], ["hq+"])
     base, spare, lost, hq = sites.values()
+    assert ports(lost).gateway
+    with hq.host.entered():
+        assert main(["gateway", "--config", str(hq.config)]) == 2  # one is running already
     assert hq.press()["event"] == "granted"
     until(lambda: lost.on_air() == [hq.id], "headquarters")
     carrier = "base" if "base" in lost.status()["network"]["gateway"] else "spare"

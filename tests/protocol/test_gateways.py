@@ -144,3 +144,18 @@ def test_in_a_broadcast_the_servers_talker_takes_the_air_from_a_higher_priority(
     gateway.do("press", Press(far_talker=FAR))
     air.wait(1)
     assert (gateway.on_air, alpha.on_air) == (True, False)
+
+
+def test_a_radio_that_starts_without_the_gateway_that_it_expects_says_so():
+    air, alpha, bravo, _ = site()
+    alpha.groups = [group._replace(gateway=True) for group in alpha.groups]
+    alpha.reboot()
+    assert alpha.status("network") is None
+    air.wait(SILENCE + 0.1)
+    assert (alpha.status("network")["reason"], bravo.status("network")) == (
+        "no gateway is heard",
+        None,
+    )
+    alpha.do("press", Press())
+    air.wait(1)
+    assert tones(alpha) == ["unheard"]

@@ -236,6 +236,11 @@ def the_debrief_is_true(day):
         for name in ("alpha", "bravo")
         for step in ("raised", "acknowledged", "cancelled")
     ]
-    for words in *wanted, ("hotel", "pull back <now>"), ("the recorder was not running",):
+    for words in (
+        *wanted,
+        ("hotel", "pull back <now>"),
+        ("out of reach",),
+        ("the recorder was not running",),
+    ):
         assert sum(all(word in row for word in words) for row in rows) == 1, words
     assert "54.4706" in (day.folder / "tracks.gpx").read_text()

@@ -116,6 +116,7 @@ class _Reader:
         self._fixes: defaultdict[str, list[Fix]] = defaultdict(list)
         self._no_daemon: Gap | None = None
         self._links_down: dict[str, Gap] = {}
+        self._cut_off: set[str] = set()  # the groups that have lost the server
         self._has_begun = self._has_snapshots = False
         self._watched: set[str] = set()  # the parts of which a snapshot has come since any gap
 
@@ -197,6 +198,10 @@ class _Reader:
                 self._alerts.own_event(at, history.user, line["state"])
             case "link":
                 self._take_link(at, str(line["group"]), None if line["up"] else line["reason"])
+            case "network" if line["connected"] == (str(line["group"]) in self._cut_off):
+                self._cut_off ^= {group := str(line["group"])}
+                text = describe(cast(Event, {**line, "unheard": False}))
+                history.notes.append(Note(at, "Server", history.user, group, text))
             case name if name in _NOTES:
                 for radio in line.get("radios", ()):
                     self._take_position(at, str(radio["id"]), radio["position"])
