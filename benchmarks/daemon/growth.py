@@ -37,6 +37,8 @@ def _groups(rig: Rig, count: int) -> Load:
 
 def _heard(rig: Rig, count: int) -> Load:
     group = rig.group(max_transmitters=count, video_out=[rig.port() for _ in range(count)])
+    for port in group["video_out"]:  # the daemon forwards only to a port that has an owner
+        rig.tap(port, LOOPBACK)
     air = ADDRESS, group["video_port"]
     streams = [Stream(rig.sender, air, ssrc) for ssrc in range(1, count + 1)]
     return rig.daemon(group), streams, "media_forwarded"

@@ -5,12 +5,14 @@ import re
 import stat
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from offnet.config import storage
 from offnet.config.files import ConfigError, read_text, read_toml
 from offnet.config.table import fold
 from offnet.protocol.keys import KEY_OCTETS, MAX_KEYS, PURPOSE_SHIFT, Key
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 SERVICE_GROUP = "offnet"
 
@@ -99,8 +101,10 @@ def service_gid() -> int | None:
     return None
 
 
-def create_secret(path: Path, text: str) -> None:
+def create_secret(path: "Path", text: str) -> None:
     """A new file for its owner alone. One that root makes is for the services too."""
+    from offnet.config import storage  # its imports would cost the daemon 2 MB
+
     storage.create(path, text)
     if os.geteuid() == 0 and (group := service_gid()) is not None:
         os.chown(path, 0, group)
