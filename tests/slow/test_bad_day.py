@@ -125,9 +125,10 @@ def two_emergencies_and_a_reboot(day):
     until(lambda: len(charlie.on_air()) == 1, "one of them")
     day.acknowledge("charlie", "bravo")
 
+    state = alpha.config.with_suffix(".toml.state")
+    until(lambda: state.exists() and json.loads(state.read_text())["alarms"], "alpha's disk")
     alpha.stop(signal.SIGKILL)
     day.follow("bravo", "charlie", "page")
-    state = alpha.config.with_suffix(".toml.state")
     state.write_text(json.dumps(json.loads(state.read_text()) | {"boot": "an earlier one"}))
     alpha.start()
     until(lambda: day.sites["hotel"].id in alpha.status()["alert"]["received_by"], "a receipt")

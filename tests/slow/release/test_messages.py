@@ -6,13 +6,15 @@ from offnet.protocol.arbitration.messages import is_about_its_sender, read
 from offnet.wire import encode
 from tests.wire.samples import HAND_OVERS, PLAIN, written
 
+NEW_FIELDS = "press", "ticket", "far_talker"  # which the release skips
+
 
 def test_the_release_gets_the_same_meaning(old):
     controls = PLAIN + HAND_OVERS
     messages = [written(control) for control in controls]
     meant = [
         [
-            {k: v for k, v in read(message)._asdict().items() if k not in ("press", "ticket")},
+            {k: v for k, v in read(message)._asdict().items() if k not in NEW_FIELDS},
             is_about_its_sender(message),
             control.subject.video_ssrc,  # it takes the first, to detect a collision
         ]
