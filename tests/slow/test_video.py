@@ -49,8 +49,10 @@ def test_a_listener_sees_and_hears_whoever_has_permission(fleet, feed, own, tool
     encoder = feed(alpha, "gstreamer")
     feed(bravo, "gstreamer")
     feed(charlie, "ffmpeg", "--size", "192x108")
-    for radio in radios:
-        assert all(each.startswith("127.0.0.1:") for each in set(sockets(radio)) - daemons)
+    # Nothing listens beyond loopback. A GStreamer feed has two sockets that only send, and it binds
+    # them to every address so that no other user can share their ports.
+    added = (set(sockets(radio)) - daemons for radio in radios)
+    assert [sum(not s.startswith("127.0.0.1:") for s in each) for each in added] == [2, 2, 0, 0, 0]
     assert not player.pictures
 
     assert alpha.press()["event"] == "granted"
