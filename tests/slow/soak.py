@@ -82,7 +82,7 @@ class Soak(worker._Drill):
     """Besides a scenario's own verbs, it performs "flap" and "advice"."""
 
     def __init__(self, owner, scenario, seed, key):
-        with patch.object(worker, "Station", SoakedStation):
+        with patch.object(worker, "LiveRadio", SoakedStation):
             super().__init__(owner, scenario, seed, False, key)
         killed = {action.radio for action in scenario.actions if action.verb == "kill"}
         self._steady = [s for s in self._stations.values() if s.name not in killed]
