@@ -85,7 +85,7 @@ def set_outages_apart(record):
 
     Returns the record without them, their number, and the faults found.
     """
-    refused, faults = set(), []
+    refused, faults = {}, []
     flaps, mends = ([a for a in record.actions if a.verb == verb] for verb in ("flap", "advice"))
     for flap, advice in zip(flaps, mends, strict=True):
         radio, where = flap.radio, f"{flap.radio}, down at {flap.time:.3f} s,"
@@ -101,10 +101,16 @@ def set_outages_apart(record):
             later = ((t, e["event"]) for t, e in events if t >= press.time)
             when, answer = next(((t, e) for t, e in later if e in answers), (SECONDS, "nothing"))
             if answer == "rejected" and when - press.time <= 0.3:
-                refused.add(press)
+                refused[press] = back
             elif press.time < advice.time - 0.3:  # later, it may be served as the link returns
                 faults.append(f"{where} gave {answer} to a press after {when - press.time:.3f} s")
     actions = [action for action in record.actions if action not in refused]
+    for press, back in refused.items():  # a held emergency asks again when the link returns
+        ends = (a for a in actions if a.radio == press.radio and a.verb in ("release", "kill"))
+        is_held = not any(press.time <= end.time <= back for end in ends)
+        if press.call_type is CallType.EMERGENCY and is_held:
+            actions.append(press._replace(time=back))
+    actions.sort(key=lambda action: action.time)
     return replace(record, actions=actions), len(refused), faults
 
 
@@ -160,7 +166,7 @@ def test_the_promises_hold_and_nothing_grows(results, name):
         directory = ROOT / "build" / "soak" / name
         archive.prepare(directory)
         page, _ = archive.save(
-            directory, record, verdict, figures | {"ok": False, "faults": faults}
+            directory, record.scenario, record, verdict, figures | {"ok": False, "faults": faults}
         )
         archive.save_json(directory / "footprints.json", footprints)
         pytest.fail("\n".join([*faults, f"see {page}"]), pytrace=False)

@@ -136,8 +136,10 @@ def test_only_allowed_users_reach_the_media_socket(bravo):
 
 
 def test_the_command_post_passes_on_the_picture(alpha, bravo):
+    bravo.sh("sed -i 's/^plain = false/plain = true/' /etc/offnet/web.toml")  # for RTSP
+    bravo.sh("systemctl restart offnet-web")
+    until(lambda: ":8582" in bravo.sh("ss -Htln | grep wlan || true"), "the RTSP port", 150)
     (links,) = json.loads(bravo.sh("offnet web --links --json"))["links"]
-    links["rtsp"] = f"rtsp://192.168.58.1:8582/{links['watch'].partition('#')[2]}"  # by loopback
     pid = bravo.unit("MainPID", "offnet-web")
     assert bravo.attempt(f"nsenter -t {pid} -m test -e /etc/offnet/fire.key")[0] == 1
     alpha.key("f1", down=True)
