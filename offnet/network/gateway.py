@@ -5,11 +5,12 @@ import signal
 import socket
 import time
 from contextlib import ExitStack, closing, suppress
-from hashlib import sha256
 
 from offnet import __version__
 from offnet.config import Config, Group
 from offnet.config.gateway import GatewaySettings
+from offnet.config.model import media_socket
+from offnet.config.radio import read_socket
 from offnet.daemon import core
 from offnet.daemon.driver import RadioDriver
 from offnet.daemon.link import LinkWatch
@@ -36,7 +37,7 @@ _BUFFER = 1 << 20  # octets
 def run(path: str, settings: GatewaySettings, log: Log) -> None:
     """Until SIGTERM or SIGINT. Raises `SetupError` if it cannot start."""
     with ExitStack() as resources:
-        _claim(resources.enter_context(socket.socket(socket.AF_UNIX)), settings.id)
+        _claim(resources.enter_context(socket.socket(socket.AF_UNIX)), read_socket(path))
         host = resources.enter_context(closing(HostRadio(path)))
         supervisor = resources.enter_context(closing(Supervisor()))
         supervisor.notify("READY=1")
@@ -48,12 +49,12 @@ def run(path: str, settings: GatewaySettings, log: Log) -> None:
         Gateway(host, host.config, settings, supervisor, log, resources).run()
 
 
-def _claim(lock: socket.socket, user: str) -> None:
-    """Two with one ID would take the call from each other without end."""
+def _claim(lock: socket.socket, radio_socket: str) -> None:
+    """Two on one radio would take the call from each other without end."""
     try:
-        lock.bind(f"\0offnet-gateway:{sha256(user.encode()).hexdigest()}")
+        lock.bind(f"{media_socket(radio_socket)}+")
     except OSError:
-        raise SetupError(f"the gateway {user} is running already; stop that one first") from None
+        raise SetupError("this radio's gateway is running already; stop that one first") from None
 
 
 class Gateway:

@@ -42,7 +42,7 @@ def test_an_ssrc_collision_is_resolved_on_the_air(network, new_radio, new_group,
     release = wire.encode(Message(MessageType.RELEASE, old, ((Field.USER_ID, "sip:other"),)))
     packet = struct.pack("!BBHII", 0x80, 96, 1, 1, old) + b"x" if port == "video_port" else release
     until(lambda: send(other, packet, group, port) or ssrc() != old, "a new SSRC")
-    assert "we have drawn another" in alpha.log
+    until(lambda: "we have drawn another" in alpha.log, "the log, which follows the datagrams")
     assert alpha.status()["transmitting"]
     until(lambda: bravo.on_air() == [alpha.id])
     assert bravo.press()["event"] == "rejected"
