@@ -44,13 +44,17 @@ static void read_table(struct owners *owners, int version)
     fclose(table);
 }
 
+/* The kernel walks all its hash buckets for each table, so IPv6's is read only when needed. */
 static void read_tables(struct owners *owners, int64_t now)
 {
     if (now < owners->spent_until)
         return;
     memset(owners->ports, 0, sizeof owners->ports);
-    for (int version = 0; version < IP_VERSIONS; version++)
-        read_table(owners, version);
+    read_table(owners, IPV4);
+    if (owners->needs_ipv6)
+        read_table(owners, IPV6);
+    owners->has_ipv6 = owners->needs_ipv6;
+    owners->needs_ipv6 = false;
     owners->read_at = now;
     if (owners->spent_until < now - BURST)
         owners->spent_until = now - BURST;
@@ -60,9 +64,10 @@ static void read_tables(struct owners *owners, int64_t now)
 }
 
 /* IPv4 decides if it has the port, since an IPv6 socket beside it may be for IPv6 alone. */
-static enum on_owner look_up(const struct owners *owners, uint16_t port)
+static enum on_owner look_up(struct owners *owners, uint16_t port)
 {
-    for (int version = 0; version < IP_VERSIONS; version++) {
+    for (int version = IPV4; version <= IPV6; version++) {
+        owners->needs_ipv6 |= version == IPV6;
         if (owners->ports[version].barred[port / 8] >> port % 8 & 1)
             return ON_BARRED;
         if (owners->ports[version].allowed[port / 8] >> port % 8 & 1)
@@ -84,7 +89,8 @@ enum on_owner owners_find(struct owners *owners, uint16_t port, bool recheck)
     int64_t now = monotonic();
     if (owners->read_at == 0 || now > owners->read_at + MAX_AGE)
         read_tables(owners, now);
-    if (recheck && look_up(owners, port) != ON_ALLOWED)
+    enum on_owner owner = look_up(owners, port);
+    if ((recheck && owner != ON_ALLOWED) || (owner == ON_NOBODY && !owners->has_ipv6))
         read_tables(owners, now);
     return look_up(owners, port);
 }

@@ -3,7 +3,8 @@
 
 #include "base.h"
 
-enum { IP_VERSIONS = 2, PORT_BITMAP = 65536 / 8 };
+enum { IPV4, IPV6, IP_VERSIONS };
+enum { PORT_BITMAP = 65536 / 8 };
 
 /* All zeros allows root and this process's own user. */
 struct owners {
@@ -11,6 +12,8 @@ struct owners {
     uint32_t users[ON_MAX_USERS];
     int64_t read_at;     /* when the table was last read; 0 if it must be read again */
     int64_t spent_until; /* reading waits until then, so that it takes a bounded share of time */
+    bool needs_ipv6;     /* since then, a port was sought that IPv4's table lacks */
+    bool has_ipv6;       /* IPv6's table was read too */
     struct {
         uint8_t allowed[PORT_BITMAP], barred[PORT_BITMAP];
     } ports[IP_VERSIONS];

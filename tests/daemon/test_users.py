@@ -113,6 +113,25 @@ def test_only_an_allowed_user_listens_on_a_port(radios, set_members, new_source,
     until(lambda: "alpha" in overheard.marks(), "the visitor hears")
 
 
+def test_a_player_on_both_ip_versions_is_known_by_its_owner_too(radios, new_source, own):
+    """Such a socket stands only in the kernel's table for IPv6."""
+    alpha, bravo = radios
+    new_source(alpha.groups[0]["audio_in"], "alpha")
+
+    def listen():
+        sock = own(socket.socket(socket.AF_INET6, socket.SOCK_DGRAM))
+        sock.bind(("::", bravo.groups[0]["audio_out"][0]))
+        return sock
+
+    with listen() as allowed:
+        allowed.settimeout(PATIENCE)
+        alpha.press()
+        assert b"alpha" in allowed.recv(2000)
+    with as_user(VISITOR):
+        listen()
+    bravo.events.event("media_fault", cause="not_allowed")
+
+
 def test_a_feed_tells_nothing_to_another_user_who_has_the_sockets_name(short_path, own, capsys):
     control = str(short_path / "a.sock")
     impostor = own(socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET))
