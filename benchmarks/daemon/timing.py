@@ -16,6 +16,9 @@ from offnet.wire import Cause, MessageType, RevokeCause, decode
 
 T201 = 20_000_000  # nanoseconds: half the default, for twice the samples
 HEAVY = 50  # Mbit/s
+# T201 starts at most this long before a request is on the wire. The daemon has one timer for all
+# its deadlines, so a setting that is earlier still belongs to something else.
+TO_SEND = 1_000_000
 
 
 class Asker:
@@ -57,7 +60,7 @@ class Asker:
         lateness = []
         for before, at in zip([self._first, *sent], sent, strict=False):
             latest = before + T201  # all that is known if the driver missed its turn
-            timers = [due for due in self._set_for if latest - T201 / 2 < due < latest]
+            timers = [due for due in self._set_for if latest - TO_SEND < due < latest]
             lateness.append(at - min(timers, default=latest))
         return lateness
 
