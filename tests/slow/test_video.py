@@ -270,7 +270,9 @@ def clip(network, new_radio, new_sink, own, tmp_path):
     (tmp_path / "a").write_bytes(b"".join(beep if m else bytes(3840) for m in marked))
     camera = f"filesrc location={tmp_path}/v ! rawvideoparse format=gray8 width=64 height=64"
     microphone = f"filesrc location={tmp_path}/a ! rawaudioparse sample-rate=48000 num-channels=1"
-    sources = "--video-source", camera, "--audio-source", microphone, "--size", "64x64"
+    held = "! clocksync ts-offset=2000000000"  # or the files would start before the feed may send
+    sources = "--video-source", f"{camera} {held}", "--audio-source", f"{microphone} {held}"
+    sources += "--size", "64x64"
     with closing(FakeDaemon(radio)) as daemon:
         feed = own(Process(radio, offnet("feed", radio, "gstreamer", *sources)))
         daemon.accept()
