@@ -20,10 +20,9 @@ from tests.support.waiting import PATIENCE
 
 COPY = """
 import av, sys
+from offnet.post.debrief.clip import _add_stream_like
 with av.open(sys.argv[1]) as source, av.open(sys.argv[2], "w") as file:
-    # PyAV renamed this in version 14, and Debian 12 has version 10.
-    copy = getattr(file, "add_stream_from_template", lambda s: file.add_stream(template=s))
-    copies = {s: copy(s) for s in source.streams}
+    copies = {s: _add_stream_like(file, s) for s in source.streams}
     for _, packet in zip(range(60), source.demux()):
         packet.stream = copies[packet.stream]
         if packet.dts is not None:
@@ -109,7 +108,9 @@ def test_ffmpeg_takes_the_talker_over_rtsp_but_only_with_the_secret(start, post,
             )
             for link in (post.links["rtsp"][:-1], post.links["rtsp"])
         )
-    assert ("403" in wrong.stderr, right.stderr) == (True, "")
+    # FFmpeg asks for UDP first, and some versions print that they were refused.
+    errors = right.stderr.replace("method SETUP failed: 461 Unsupported Transport\n", "")
+    assert ("403" in wrong.stderr, errors) == (True, "")
     colours, peak = decoded(path)
     assert (set(colours), peak > 0.05) == ({"green"}, True)
 

@@ -160,7 +160,8 @@ def finish(path: Path, draft: Path) -> bool:
 
 def _add_stream_like(container: Any, template: Any) -> Any:
     if hasattr(container, "add_stream_from_template"):  # since PyAV 14
-        return container.add_stream_from_template(template)
+        # Otherwise PyAV 14 opens an encoder, whose parameter sets then replace the picture's own.
+        return container.add_stream_from_template(template, opaque=True)
     return container.add_stream(template=template)
 
 
