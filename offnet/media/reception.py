@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import av
 
@@ -31,12 +31,19 @@ class Frame(NamedTuple):
     sps: bytes = b""  # of a key frame
 
 
+def new_codec(name: str, mode: Literal["r", "w"], options: dict[str, str]) -> Any:
+    """It prints nothing, although Debian's aiortc lets FFmpeg print its remarks."""
+    codec: Any = av.CodecContext.create(name, mode)
+    codec.options = {"log_level_offset": "64", **options}
+    return codec
+
+
 class OpusEncoder:
     def __init__(self) -> None:
-        self._codec: Any = av.CodecContext.create("libopus", "w")
+        options = {"application": "voip", "frame_duration": str(streams.AUDIO_FRAME_MS)}
+        self._codec = new_codec("libopus", "w", options)
         self._codec.sample_rate, self._codec.bit_rate = streams.AUDIO_CLOCK, streams.AUDIO_BITRATE
         self._codec.format, self._codec.layout = "s16", "mono"
-        self._codec.options = {"application": "voip", "frame_duration": str(streams.AUDIO_FRAME_MS)}
 
     def encode(self, sound: Any) -> list[bytes]:
         sound.pts = None
@@ -110,7 +117,7 @@ class _Speech:
 
     def _convert(self, codec: str, frames: list[bytes]) -> Iterator[bytes]:
         if not self._converter or self._converter[0] != codec:
-            decoder: Any = av.CodecContext.create(_DECODERS[codec], "r")
+            decoder = new_codec(_DECODERS[codec], "r", {})
             decoder.sample_rate, decoder.layout = streams.SPEECH_CLOCKS[codec], "mono"
             self._converter = codec, decoder, OpusEncoder()
         _, decoder, encoder = self._converter

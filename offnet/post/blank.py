@@ -2,11 +2,11 @@
 
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 import av
 
 from offnet.media import h264
+from offnet.media.reception import new_codec
 
 RATE = 25  # pictures and sounds a second. FFmpeg keeps the first rate that it sees for a talker too
 SILENCE = b"\xf9" + 2 * b"\xff\xfe"  # Opus: two frames of 20 ms (RFC 6716, 3.2.3)
@@ -19,10 +19,10 @@ _SEI = 6
 @cache
 def pictures() -> list[bytes]:
     """One second of H.264, which starts with a key frame."""
-    codec: Any = av.CodecContext.create("libx264", "w")
+    options = {"preset": "ultrafast", "tune": "zerolatency", "threads": "1"}
+    codec = new_codec("libx264", "w", options)
     codec.width, codec.height = _SIZE
     codec.pix_fmt, codec.time_base, codec.framerate = "yuv420p", Fraction(1, RATE), Fraction(RATE)
-    codec.options = {"preset": "ultrafast", "tune": "zerolatency", "threads": "1"}
     picture, found = av.VideoFrame(*_SIZE, "yuv420p"), []
     for plane, value in zip(picture.planes, _BLACK, strict=True):
         plane.update(bytes([value]) * plane.buffer_size)

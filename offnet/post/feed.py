@@ -11,12 +11,10 @@ from math import inf
 from secrets import randbits
 from typing import Any
 
-import av
-
 from offnet.json_types import Json
 from offnet.media import streams
 from offnet.media.connection import MediaConnection
-from offnet.media.reception import OpusEncoder
+from offnet.media.reception import OpusEncoder, new_codec
 from offnet.media.tasks import report_once
 from offnet.post.packets import CLOCKS, Packetizer
 
@@ -45,19 +43,19 @@ class _Camera:
 
 
 def _x264(size: list[int], rate: int) -> Any:
-    codec: Any = av.CodecContext.create("libx264", "w")
-    codec.width, codec.height = size
-    codec.pix_fmt, codec.bit_rate, codec.thread_count = "yuv420p", rate, 1
-    codec.time_base, codec.framerate = Fraction(1, streams.VIDEO_CLOCK), Fraction(FPS)
-    codec.gop_size = FPS * streams.KEY_SECONDS
-    codec.options = {
+    options = {
         "preset": "superfast",
         "tune": "zerolatency",
         "profile": "baseline",
         "maxrate": str(rate),
         "bufsize": str(rate * streams.BUFFER_MS // 1000),
-        "x264-params": f"slice-max-size={streams.MAX_PAYLOAD}:log=0",  # errors, but no statistics
+        "x264-params": f"slice-max-size={streams.MAX_PAYLOAD}",
     }
+    codec = new_codec("libx264", "w", options)
+    codec.width, codec.height = size
+    codec.pix_fmt, codec.bit_rate, codec.thread_count = "yuv420p", rate, 1
+    codec.time_base, codec.framerate = Fraction(1, streams.VIDEO_CLOCK), Fraction(FPS)
+    codec.gop_size = FPS * streams.KEY_SECONDS
     return codec
 
 
