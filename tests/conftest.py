@@ -14,6 +14,8 @@ from tests.support.ports import Ports
 from tests.support.radio import Radio
 from tests.support.rtp import Sink, Source
 
+os.environ.pop("PYTHONUNBUFFERED", None)  # commands must buffer their output as they do for users
+
 
 @pytest.fixture
 def own():

@@ -75,7 +75,7 @@ def run(args: Namespace) -> int:
         key_file="# key_file" if args.clear else "key_file",
     )
     if path == "-":
-        print(content, end="")
+        print(content, end="", flush=True)
         if not args.clear:
             advice = f"put the group's {_KEY_FILE} beside it, or run `offnet keygen {_KEY_FILE}`"
             print(f"offnet: {advice}", file=sys.stderr, flush=True)
