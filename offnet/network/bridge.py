@@ -101,8 +101,9 @@ class Bridge:
         if call is not self.call:
             if self.call:
                 self.call.participant.end(now)
-            if self._far:
+            if self._far:  # at once, since another gateway may be about to send the same talker
                 self._radio.release(now, self._name, "the server is out of reach")
+                self._radio.drained(now, self._name)
             self.call, self._local, self._far, self._incoming = call, None, None, {}
             self._reporter.set_off_air(now, (), None)
 

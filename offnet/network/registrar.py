@@ -14,6 +14,7 @@ from offnet.protocol.allowance import Allowance
 from offnet.protocol.schedule import Schedule
 
 LONGEST_REGISTRATION = 3600  # seconds
+REPLACED = "it has registered anew"
 
 
 @dataclass(eq=False)
@@ -121,7 +122,7 @@ class Registrar:
             raise RefusalError(400)
         call_id = request.get("Call-ID")
         if binding and (binding.flow, binding.call_id) != (request.flow, call_id):
-            self.drop(binding, "it has registered anew")
+            self.drop(binding, REPLACED)
         if not (binding := self.bindings.get(user)):
             is_direct = len(request.values("Via")) <= 1
             binding = Binding(self.clients[user], request.flow, call_id, is_direct)

@@ -14,7 +14,7 @@ from offnet.network.agent import ALLOW, Agent
 from offnet.network.alerts import AlertRelay
 from offnet.network.documents import Info
 from offnet.network.group_call import ServerCall, Shared
-from offnet.network.registrar import Binding, Registrar
+from offnet.network.registrar import REPLACED, Binding, Registrar
 from offnet.network.relay import MediaRelay, Routes
 from offnet.network.sip import Address, Flow, Message, RefusalError, uri
 from offnet.protocol.allowance import Allowance
@@ -237,5 +237,6 @@ class Server:
             call.remove_user(user)
         others = self._registrar.bindings.values()
         if flow in self._connections and all(other.flow != flow for other in others):
-            is_cut_off = self._registrar.clients.get(user) != binding.client
+            # Requests that were held up on a replaced connection would undo those on the new one.
+            is_cut_off = why == REPLACED or self._registrar.clients.get(user) != binding.client
             self._add_unregistered(flow, 0 if is_cut_off else UNREGISTERED_TIME)

@@ -199,3 +199,14 @@ def test_a_gateways_press_that_is_replaced_at_once_is_not_judged():
     urgent = record.actions[at]._replace(call_type=CallType.EMERGENCY)
     record.actions[at:at] = urgent, Action(urgent.time, "release", "e")
     assert promises.judge(record).violations == []
+
+
+def test_a_site_with_two_gateways_returns_to_a_talker_once():
+    """Both have requests held up on their old connections, and both begin to carry the group."""
+    gateways = {"w": "west", "e": "east", "spare": "east"}
+    steps = (0.5, {"cut": "east"}), (0.9, {"press": "a"}), (3.9, {"heal": True})
+    content = drill(7, *steps, gateways=gateways, group={"max_transmitters": 2}, link={})
+    record = sim.run(trial.read(content), 1)
+    heard = [e for _, radio, e in record.events if radio == "c" and "transmitter_" in e["event"]]
+    assert [each["event"] for each in heard] == ["transmitter_started"]
+    assert promises.judge(record).violations == []
