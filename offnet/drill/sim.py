@@ -133,6 +133,8 @@ class World:
 
     def _act(self, action: Action) -> None:
         station = self._stations.get(action.radio)
+        if not station and action.verb in ("reload", "rename"):
+            return  # in the record, it would pass for a start of the dead radio
         for record in self._records_of(action, station):
             record.actions.append(action)
         if action.link:

@@ -2,6 +2,7 @@ import pytest
 
 from offnet.drill import scenario, sim
 from offnet.drill.promises import judge
+from offnet.drill.randomized import trial
 from offnet.protocol.arbitration import CallType, Timers
 
 
@@ -46,3 +47,9 @@ def test_a_radio_between_two_hidden_arbitrators_starts_no_storm(rules, most):
     plain = tuple(action._replace(call_type=CallType.NORMAL) for action in hidden.actions)
     record = sim.run(hidden._replace(actions=plain, settings=hidden.settings._replace(**rules)), 1)
     assert 0 < len(record.datagrams) < most
+
+
+def test_a_reload_does_not_revive_a_dead_radio():
+    steps = [{"at": f"{at}s", verb: "a"} for at, verb in enumerate(("kill", "reload", "press"), 1)]
+    record = sim.run(trial.read({"duration": "6s", "radios": ["a", "b"], "steps": steps}), 1)
+    assert judge(record).violations == []
