@@ -213,3 +213,34 @@ def test_a_lost_radio_cannot_keep_one_that_lags_from_the_latest():
         fleet.do(1, "receive", two[0].data)
         fleet.wait(0.04)
     assert fleet.revisions[1] == 3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_random_season_ends_with_one_revision_and_silence(seed):
+    """Updates to any radio, amid fades and power cuts. No radio ever goes back to an older one."""
+    random = Random(seed)
+    size, away, latest = random.randint(2, 8), set(), 1
+    fleet = Fleet(size, random.choice((0, 0.1, 0.3)), seed, lambda *ends: away.isdisjoint(ends))
+    for _ in range(12):
+        number, before = random.randrange(size), fleet.revisions
+        match random.choice(("update", "fade", "power cut", "talks")):
+            case "update":
+                fleet.hand(number, make(latest := latest + 1, range(size)))
+            case "fade":
+                away ^= {number}
+            case "power cut":
+                stored = update.split(b"".join(fleet.radios[number].opened.pieces))
+                fleet.radios[number] = fleet.new(number)
+                fleet.hand(number, stored)
+                fleet.do(number, "link_is_up")
+            case action:
+                fleet.do(number, action)
+        fleet.wait(random.choice((0.1, 1, 5, 100)))
+        assert all(now >= then for now, then in zip(fleet.revisions, before, strict=True))
+    away.clear()
+    for number in [*range(size)] * 3:  # an idle fleet is silent, so somebody must talk
+        fleet.do(number, "talks")
+        fleet.wait(35)
+    assert set(fleet.revisions) == {latest}
+    fleet.wait(4 * OVERLAP)
+    assert {(radio.keys, radio.deadline) for radio in fleet.radios} == {(Keys.RETIRED, None)}
