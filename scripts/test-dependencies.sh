@@ -36,7 +36,7 @@ root=${XDG_CACHE_HOME:-$HOME/.cache}/offnet/$release
 # The mounts and the processes go when the command ends. A chroot would not do, since the kernel
 # allows no user namespace inside one.
 in_root() {
-    bwrap --bind "$root" / --dev /dev --proc /proc --ro-bind /sys /sys \
+    bwrap --bind "$root" / --dev /dev --dev-bind /dev/net{,} --proc /proc --ro-bind /sys{,} \
         --perms 1777 --tmpfs /tmp --tmpfs /run --bind "$copy" /src --chdir /src \
         --unshare-pid --die-with-parent --cap-add ALL --clearenv \
         --setenv PATH /usr/sbin:/usr/bin --setenv HOME /root --setenv LANG C.UTF-8 \

@@ -1,5 +1,6 @@
 """Every message and every field of clause 9, and the tools' plumbing."""
 
+import os
 import subprocess
 
 from offnet.capture.layers import Field, MessageType, Subchannel, craft
@@ -52,4 +53,6 @@ def capture(path, *payloads, port=20032, step=0.1):
 
 
 def tool(*command):
+    if os.geteuid() == 0:  # Wireshark 4.4 runs no Lua for root
+        command = "unshare", "--user", *command
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout

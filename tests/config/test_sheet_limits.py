@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.xml.constants import REL_NS
 
 from offnet.config import ConfigError
 from offnet.config.sheet import read_sheet
@@ -80,7 +81,11 @@ COSTLY = {
     "characters, with": (SHEET, END, cell("A", 5000) + merged("A4:A5000", 1000)),
     "XML entities": (SHEET, "<worksheet", '<!DOCTYPE w [<!ENTITY a "a">]><worksheet'),
     "format has over 255": (STYLES, "<fonts", f'<numFmt formatCode="{"[" * 256}"/><fonts'),
-    "stored as one": (BOOK, "</sheets>", '<sheet name="B" sheetId="2" r:id="rId1"/></sheets>'),
+    "stored as one": (
+        BOOK,
+        "</sheets>",
+        f'<sheet xmlns:r="{REL_NS}" name="B" sheetId="2" r:id="rId1"/></sheets>',
+    ),
 }
 
 

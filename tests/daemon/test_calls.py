@@ -170,7 +170,7 @@ def test_another_radios_sdp_moves_the_media(start, network, own, new_source):
 def test_a_refusal_names_its_cause(start, capsys, words, fault):
     alice = start("alice", call_control=False)
     assert main([*words.split(), "--json", "--socket", str(alice.socket)]) != 0
-    assert fault in json.dumps(capsys.readouterr())
+    assert fault in json.loads(capsys.readouterr().out)["error"]
 
 
 def test_a_configured_private_call_survives_a_swap_of_the_lower_address(

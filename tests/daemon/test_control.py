@@ -57,7 +57,7 @@ def test_call_control(radio):
 def test_bad_requests_are_answered_and_only_a_long_line_ends_the_connection(radio):
     client = radio.connect()
     assert "not UTF-8" in client.send(b"\n\xff\n")["error"]
-    assert "nested" in client.send(b"[" * MAX_LINE + b"\n")["error"]
+    assert "nested" in client.send(b"[" * (half := MAX_LINE // 2) + b"]" * half + b"\n")["error"]
     assert client.ask("press", group="\ud800") == {
         "ok": False,
         "error": 'unknown group "\\ud800"; this radio\'s groups are: fire, medic',

@@ -18,7 +18,7 @@ def test_a_press_with_every_option():
         (b"press", "not JSON"),
         (b'{"command": "\xff"}', "not UTF-8: bad octet at offset 13"),
         (b"[]", "must be a JSON object"),
-        (b"[" * 4000, "nested more than 8 deep"),
+        (b"[" * 2000 + b"]" * 2000, "nested more than 8 deep"),
         (b'{"command":"press","group":' + b"[" * 20 + b"]" * 20 + b"}", "nested more than 8 deep"),
         (b"{}", 'missing "command"'),
         (b'{"command": "shout"}', 'unknown command "shout"; the commands are press, release'),

@@ -2,6 +2,8 @@
 
 import asyncio
 import math
+import shutil
+import subprocess
 from array import array
 from base64 import b64encode
 from random import Random
@@ -69,9 +71,15 @@ def test_no_tone_passes_the_microphone_during_a_talk_but_speech_does():
 
 
 @pytest.mark.usefixtures("gst")
+@pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
 def test_a_quiet_microphone_is_raised():
-    speech = syllables(-40, 8)
-    assert decibels(conditioned(speech.tobytes())[-96_000:]) > decibels(speech[-96_000:]) + 6
+    """It takes real words for the gain control to find a voice."""
+    words = "Do not go in. The stairs have collapsed. Use the ladder at the rear of the building."
+    wave = subprocess.check_output(["espeak-ng", "--stdout", "-a10", 2 * words])
+    spoken = array("h", wave[44:])  # at 22,050 Hz
+    speech = array("h", (spoken[n * 147 // 320] for n in range(len(spoken) * 320 // 147)))
+    assert decibels(speech[-144_000:]) < -38
+    assert decibels(conditioned(speech.tobytes())[-144_000:]) > decibels(speech[-144_000:]) + 9
 
 
 @pytest.mark.usefixtures("gst")

@@ -18,7 +18,7 @@ from offnet.wire import (
 from offnet.wire.codec import frame_field
 
 octet, word = st.integers(0, 255), st.integers(0, 2**32 - 1)
-letters = st.characters(codec="utf-8", exclude_characters="\0")
+letters = st.characters(blacklist_categories=["Cs"], blacklist_characters="\0")
 VALUES = {
     "uint8": octet,
     "uint16": st.integers(0, 65535),

@@ -28,7 +28,7 @@ def tshark(tmp_path, datagram, *fields):
     command += [f"-e{field}" for field in (*fields, "_ws.malformed")]
     *values, malformed = subprocess.check_output(command, text=True).rstrip("\n").split("\t")
     assert not malformed
-    return values
+    return ["1" if value == "True" else value for value in values]  # as before Wireshark 4.2
 
 
 def test_rtcp_headers(tmp_path):

@@ -8,10 +8,7 @@
 srtp_t peer_new(unsigned char *key, unsigned char *mki, unsigned mki_size, uint32_t ssrc,
                 uint32_t roc)
 {
-    static bool started;
-    if (!started && srtp_init() != srtp_err_status_ok)
-        return NULL;
-    started = true;
+    srtp_init(); /* it reports an error if it has run before, as it has if aiortc was imported */
     srtp_master_key_t master = {.key = key, .mki_id = mki, .mki_size = mki_size};
     srtp_policy_t policy = {
         .ssrc = {ssrc_specific, ssrc},
