@@ -20,7 +20,7 @@ from offnet.config import gateway, server, storage
 from offnet.daemon import core
 from offnet.daemon.reactor import Reactor
 from offnet.fleet import authority
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.uplink import Uplink
 from offnet.protocol.arbitration import Rank
 from offnet.protocol.arbitration.settings import Settings, Timers
@@ -116,12 +116,12 @@ def _server(
     driver = _Load(held)
     driver.wait_for(lambda: "serving" in service.log, "the server")
 
-    def take(client: Client) -> None:
+    def take(client: GatewayClient) -> None:
         driver.received += sum(len(call.take_media()) for call in client.calls.values())
 
     began, clients, uplinks = time.monotonic(), [], []
     for number, each in enumerate(settings):
-        clients.append(client := Client(each, os.urandom))
+        clients.append(client := GatewayClient(each, os.urandom))
         uplink = Uplink(client, each, driver.reactor, partial(take, client))
         uplinks.append(held.enter_context(closing(uplink)))
         client.set_groups(time.monotonic(), [places[number % GROUPS]])

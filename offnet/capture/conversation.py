@@ -6,7 +6,7 @@ from struct import unpack_from
 from typing import Any, NamedTuple
 
 from offnet.capture import repair
-from offnet.capture.datagrams import Datagram
+from offnet.capture.datagrams import CapturedDatagram
 from offnet.protocol.arbitration.messages import names_its_sender
 from offnet.wire import Field, MalformedError, Message, MessageType, monp
 from offnet.wire.catalogue import PROTOCOLS, AnyField, AnyType, read_value
@@ -27,7 +27,7 @@ class Item(NamedTuple):
 
 @dataclass
 class Entry:
-    first: Datagram
+    first: CapturedDatagram
     ssrc: int
     sender: str | None = None
 
@@ -44,7 +44,7 @@ class ControlEntry(Entry):
 
 
 @dataclass
-class Run(Entry):
+class MediaRun(Entry):
     """The RTP packets of one stream, up to a silence."""
 
     medium: str | None = None
@@ -59,7 +59,7 @@ class Run(Entry):
     def missing(self) -> int:
         return max(0, self.expected - self.packets)
 
-    def add(self, datagram: Datagram) -> None:
+    def add(self, datagram: CapturedDatagram) -> None:
         sequence = int.from_bytes(datagram.payload[2:4])
         step = (sequence - self.highest + 0x8000) % 0x10000 - 0x8000
         if not self.packets or abs(step) > _MAX_STEP:
@@ -83,7 +83,7 @@ class Repair(Entry):
     key_frame_requests: int = 0  # among `requests`
     octets: int = 0
 
-    def add(self, datagram: Datagram) -> None:
+    def add(self, datagram: CapturedDatagram) -> None:
         is_request = datagram.payload[0] & 0x1F == repair.REQUEST
         self.requests += is_request
         self.symbols += not is_request
@@ -100,7 +100,7 @@ class CallEntry(Entry):
     problem: str | None = None
 
 
-AnyEntry = ControlEntry | Run | Repair | CallEntry
+AnyEntry = ControlEntry | MediaRun | Repair | CallEntry
 
 
 class _Repairs:
@@ -108,7 +108,7 @@ class _Repairs:
         self.entries: list[Repair] = []
         self._latest: dict[tuple[object, ...], Repair] = {}
 
-    def add(self, datagram: Datagram, *, readable: bool) -> None:
+    def add(self, datagram: CapturedDatagram, *, readable: bool) -> None:
         ssrc = int.from_bytes(datagram.payload[4:8])
         key = datagram.source, *_place(datagram), ssrc, datagram.key_id, readable
         if (entry := self._latest.get(key)) is None or datagram.time - entry.end > _REPAIR_GAP:
@@ -117,11 +117,11 @@ class _Repairs:
         entry.add(datagram)
 
 
-def read_entries(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
+def read_entries(datagrams: Iterable[CapturedDatagram]) -> list[AnyEntry]:
     """In time order. Memory grows with messages, runs and unopened SRTCP, not with media."""
     entries: list[AnyEntry] = []
     repairs = _Repairs()
-    runs: dict[tuple[str, str, int, int], Run] = {}
+    runs: dict[tuple[str, str, int, int], MediaRun] = {}
     for datagram in datagrams:
         data = datagram.payload
         if call := _call_entry(datagram):
@@ -136,22 +136,22 @@ def read_entries(datagrams: Iterable[Datagram]) -> list[AnyEntry]:
             ssrc = int.from_bytes(data[8:12])
             key = datagram.source, datagram.destination, datagram.port, ssrc
             if (run := runs.get(key)) is None or datagram.time - run.end > RUN_GAP:
-                run = runs[key] = Run(datagram._replace(payload=b""), ssrc)
+                run = runs[key] = MediaRun(datagram._replace(payload=b""), ssrc)
                 entries.append(run)
             run.add(datagram)
     repair_ports = _protected_repair_ports(entries)
     for entry in entries:
         if isinstance(entry, ControlEntry) and _place(entry.first) in repair_ports:
             repairs.add(entry.first, readable=False)
-    entries = [e for e in entries if isinstance(e, Run) or _place(e.first) not in repair_ports]
+    entries = [e for e in entries if isinstance(e, MediaRun) or _place(e.first) not in repair_ports]
     entries += repairs.entries
     entries.sort(key=lambda entry: entry.first.time)
     _name_senders(entries)
     # A quarter of all UDP begins like RTP: keep only streams in sequence, or announced.
-    return [e for e in entries if not isinstance(e, Run) or e.in_sequence or e.medium]
+    return [e for e in entries if not isinstance(e, MediaRun) or e.in_sequence or e.medium]
 
 
-def _call_entry(datagram: Datagram) -> CallEntry | None:
+def _call_entry(datagram: CapturedDatagram) -> CallEntry | None:
     carried = monp.unwrap(datagram.payload)
     if carried is None and datagram.port != monp.PORT:
         return None
@@ -163,7 +163,7 @@ def _call_entry(datagram: Datagram) -> CallEntry | None:
     return CallEntry(datagram, ssrc, message=message) if message else None
 
 
-def _place(datagram: Datagram) -> tuple[str, int]:
+def _place(datagram: CapturedDatagram) -> tuple[str, int]:
     return datagram.destination, datagram.port
 
 
@@ -172,7 +172,7 @@ def _protected_repair_ports(entries: list[AnyEntry]) -> set[tuple[str, int]]:
 
     A repair port carries only repair's two subtypes, and a talker sends there under its video SSRC.
     """
-    streams = {(e.first.source, e.ssrc) for e in entries if isinstance(e, Run)}
+    streams = {(e.first.source, e.ssrc) for e in entries if isinstance(e, MediaRun)}
     likely, ruled_out = set(), set()
     for control in (entry for entry in entries if isinstance(entry, ControlEntry)):
         if control.app_name or not repair.may_be_repair(control.first.payload):
@@ -195,12 +195,12 @@ def in_clear(entries: list[AnyEntry]) -> list[bool]:
     plain = (entry for entry in entries if isinstance(entry, ControlEntry) and readable(entry))
     announced = {ssrc for control in plain for ssrc, _, _ in _claims(control)}
     return [
-        e.ssrc in announced and not e.first.key_id if isinstance(e, Run) else readable(e)
+        e.ssrc in announced and not e.first.key_id if isinstance(e, MediaRun) else readable(e)
         for e in entries
     ]
 
 
-def _messages(datagram: Datagram) -> list[ControlEntry]:
+def _messages(datagram: CapturedDatagram) -> list[ControlEntry]:
     """All that can be read, even of a datagram that the daemon would refuse."""
     data, start = datagram.payload, 0
     cut = "cut short in the capture" if len(data) < datagram.length else None
@@ -246,7 +246,7 @@ def _name_senders(entries: list[AnyEntry]) -> None:
     for entry, some in zip(entries, claims, strict=True):
         names.update({ssrc: (user, medium) for ssrc, user, medium in some})
         entry.sender, medium = names.get(entry.ssrc, (None, None))
-        if isinstance(entry, Run):
+        if isinstance(entry, MediaRun):
             entry.medium = medium
     _name_by_address(entries)
 

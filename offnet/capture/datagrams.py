@@ -12,7 +12,7 @@ from struct import error as struct_error
 from struct import unpack_from
 from typing import NamedTuple
 
-from offnet.capture.files import DamageError, Frame, read_frames
+from offnet.capture.files import CapturedFrame, DamageError, read_frames
 from offnet.wire import batman
 
 COPY_WINDOW = 0.02
@@ -31,7 +31,7 @@ _IP_TYPES = (b"\x08\x00", b"\x86\xdd")
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
 
 
-class Datagram(NamedTuple):
+class CapturedDatagram(NamedTuple):
     time: float
     source: str
     destination: str
@@ -52,7 +52,7 @@ class Tally:
     damage: str | None = None
 
 
-def read_datagrams(file: BufferedReader, tally: Tally) -> Iterator[Datagram]:
+def read_datagrams(file: BufferedReader, tally: Tally) -> Iterator[CapturedDatagram]:
     copies = _Copies()
     try:
         for frame in read_frames(file):
@@ -81,7 +81,7 @@ def read_datagrams(file: BufferedReader, tally: Tally) -> Iterator[Datagram]:
         tally.damage = str(error)
 
 
-def _ip(frame: Frame) -> tuple[bytes | None, bool]:
+def _ip(frame: CapturedFrame) -> tuple[bytes | None, bool]:
     """The IP packet, and whether it came inside a batman-adv frame."""
     if frame.link_type in _BARE_LINKS:
         return frame.data[_BARE_LINKS[frame.link_type] :], False
@@ -100,7 +100,7 @@ def _past_link_header(data: bytes, link_type: int) -> tuple[bytes, bytes]:
     return kind, data[end:]
 
 
-def _udp(time: float, ip: bytes | None) -> tuple[Datagram, int] | None:
+def _udp(time: float, ip: bytes | None) -> tuple[CapturedDatagram, int] | None:
     """The datagram, and a number that its copies share. Later fragments are passed over."""
     if ip is None or ip[0] >> 4 not in (4, 6):
         return None
@@ -121,7 +121,7 @@ def _udp(time: float, ip: bytes | None) -> tuple[Datagram, int] | None:
     payload = ip[start + 8 : min(start + length, size or len(ip))]
     ends = inet_ntop(family, source), inet_ntop(family, destination)
     identity = hash((ends, source_port, port, serial, payload))
-    return Datagram(time, *ends, port, payload, max(length - 8, 0)), identity
+    return CapturedDatagram(time, *ends, port, payload, max(length - 8, 0)), identity
 
 
 class _Copies:
@@ -130,7 +130,7 @@ class _Copies:
     def __init__(self) -> None:
         self._seen: OrderedDict[int, deque[tuple[float, set[object]]]] = OrderedDict()
 
-    def is_copy(self, frame: Frame, identity: int, repeat_window: float) -> bool:
+    def is_copy(self, frame: CapturedFrame, identity: int, repeat_window: float) -> bool:
         """Within `repeat_window`, even the same place has only a copy."""
         # The cooked headers hold the direction, and SLL2's the interface too.
         cooked = {_SLL: 2, _SLL2: 11}.get(frame.link_type, 0)

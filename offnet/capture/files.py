@@ -45,7 +45,7 @@ class DamageError(Exception):
     """The file cannot be read beyond the frames already given."""
 
 
-class Frame(NamedTuple):
+class CapturedFrame(NamedTuple):
     time: float
     interface: int
     link_type: int
@@ -92,7 +92,7 @@ def _unpacking(file: BufferedReader) -> _Read:
     return read
 
 
-def read_frames(file: BufferedReader) -> Iterator[Frame]:
+def read_frames(file: BufferedReader) -> Iterator[CapturedFrame]:
     """The frames in the file's order. It never seeks, so a pipe will do."""
     read = _unpacking(file) if file.peek(2)[:2] == b"\x1f\x8b" else file.read
     try:
@@ -122,15 +122,15 @@ def _exactly(read: _Read, size: int) -> bytes:
     return data
 
 
-def _pcap(read: _Read, order: str, ticks: int) -> Iterator[Frame]:
+def _pcap(read: _Read, order: str, ticks: int) -> Iterator[CapturedFrame]:
     link_type = unpack(order + "16xI", _exactly(read, 20))[0] & 0xFFFF  # the rest tells of the FCS
     while header := read(16):
         header += _exactly(read, 16 - len(header))
         seconds, fraction, size = unpack(order + "III4x", header)
-        yield Frame(seconds + fraction / ticks, 0, link_type, _exactly(read, size))
+        yield CapturedFrame(seconds + fraction / ticks, 0, link_type, _exactly(read, size))
 
 
-def _pcapng(read: _Read) -> Iterator[Frame]:
+def _pcapng(read: _Read) -> Iterator[CapturedFrame]:
     interfaces: list[_Interface] = []
     order, time, head = "<", 0.0, _SECTION
     while head:
@@ -149,10 +149,10 @@ def _pcapng(read: _Read) -> Iterator[Frame]:
             link_type, ticks, offset = interfaces[number]
             if not 0 <= (time := (high << 32 | low) / ticks + offset) < _YEAR_9999:
                 raise DamageError("a packet has an impossible time")
-            yield Frame(time, number, link_type, body[20 : 20 + size])
+            yield CapturedFrame(time, number, link_type, body[20 : 20 + size])
         elif kind == _SIMPLE_PACKET:  # has no time of its own
             (size,) = unpack_from(order + "I", body)
-            yield Frame(time, 0, interfaces[0].link_type, body[4 : 4 + size])
+            yield CapturedFrame(time, 0, interfaces[0].link_type, body[4 : 4 + size])
         head = read(12)
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from offnet.capture.datagrams import Datagram
+from offnet.capture.datagrams import CapturedDatagram
 from offnet.protocol.keys import CS_CALLEE, CS_CALLER, CS_GROUP, Key, master
 from offnet.wire import srtp
 
@@ -19,7 +19,7 @@ class SrtpDecryptor:
         self._rocs: dict[bytes, int] = {}  # by SSRC
         self.counts: Counter[str] = Counter()
 
-    def read(self, datagrams: Iterable[Datagram]) -> Iterator[Datagram]:
+    def read(self, datagrams: Iterable[CapturedDatagram]) -> Iterator[CapturedDatagram]:
         """Each datagram, in clear if a key opens it."""
         for datagram in datagrams:
             if opened := self.open(datagram.payload):

@@ -11,8 +11,8 @@ from offnet.capture.conversation import (
     ControlEntry,
     Entry,
     Item,
+    MediaRun,
     Repair,
-    Run,
     in_clear,
 )
 from offnet.capture.datagrams import Tally
@@ -76,7 +76,7 @@ def _summary(entries: list[AnyEntry], tally: Tally) -> dict[str, Any]:
     return {
         "kind": "summary",
         "messages": sum(isinstance(entry, ControlEntry | CallEntry) for entry in entries),
-        "runs": sum(isinstance(entry, Run) for entry in entries),
+        "runs": sum(isinstance(entry, MediaRun) for entry in entries),
         "repair_packets": sum(e.symbols + e.requests for e in entries if isinstance(e, Repair)),
         **vars(tally),
         "unknown_links": sorted(tally.unknown_links),
@@ -88,7 +88,7 @@ def _kind_and_keys(entry: AnyEntry) -> tuple[str, dict[str, Any]]:
         return "repair", _repair_keys(entry)
     if isinstance(entry, CallEntry):
         return "call", _call_keys(entry)
-    if isinstance(entry, Run):
+    if isinstance(entry, MediaRun):
         return "media", _run_keys(entry)
     return "message", _control_keys(entry)
 
@@ -108,7 +108,7 @@ def _repair_keys(repair: Repair) -> dict[str, Any]:
     return keys | {"key_frame_requests": wanted, "end": round(repair.end, 6)}
 
 
-def _run_keys(run: Run) -> dict[str, Any]:
+def _run_keys(run: MediaRun) -> dict[str, Any]:
     keys = {key: getattr(run, key) for key in ("medium", "packets", "octets", "missing")}
     return keys | {"end": round(run.end, 6)}
 
@@ -140,7 +140,7 @@ def _text(entry: AnyEntry) -> str:
         return _repair(entry)
     if isinstance(entry, CallEntry):
         return _call(entry)
-    return _run(entry) if isinstance(entry, Run) else _control(entry)
+    return _run(entry) if isinstance(entry, MediaRun) else _control(entry)
 
 
 def _call(entry: CallEntry) -> str:
@@ -160,7 +160,7 @@ def _repair(repair: Repair) -> str:
     return f"+ {name} for {seconds:.3f} s: {sent}, {repair.octets / 1000:.1f} kB"
 
 
-def _run(run: Run) -> str:
+def _run(run: MediaRun) -> str:
     missing = f", {run.missing} missing" if run.missing else ""
     size = f"{counted(run.packets, 'packet')}, {run.octets / 1000:.1f} kB{missing}"
     return f"~ {run.medium or 'media'} for {run.end - run.first.time:.3f} s: {size}"

@@ -39,7 +39,7 @@ class GroupAdapter:
         sockets: GroupSockets,
         call_port: PlainPort,
         authenticator: SenderAuthenticator | None,
-        positions: Mapping[int, core.Position],
+        positions: Mapping[int, core.StreamPosition],
         log: Log,
     ) -> None:
         self.snapshot, self.group = snapshot, snapshot.settings

@@ -199,7 +199,7 @@ class RadioDriver:
         groups = self.radio.snapshot.groups
         if [g.serial for g in groups.values()] == [adapter.snapshot.serial for adapter in self]:
             return False
-        positions: dict[int, core.Position] = {}
+        positions: dict[int, core.StreamPosition] = {}
         for adapter in [each for each in self if each.has_ended]:
             positions |= adapter.outputs.positions()
             adapter.close()
@@ -219,7 +219,9 @@ class RadioDriver:
                 self._report_link(adapter)
         return True
 
-    def _open(self, group: GroupSnapshot, positions: Mapping[int, core.Position]) -> GroupAdapter:
+    def _open(
+        self, group: GroupSnapshot, positions: Mapping[int, core.StreamPosition]
+    ) -> GroupAdapter:
         settings, ours = group.settings, group.own_media
         authenticator = None
         if settings.keys and ours:

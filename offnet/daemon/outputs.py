@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 
 from offnet.config import Group
-from offnet.daemon.core import MAX_SLOTS, Channel, Medium, Position
+from offnet.daemon.core import MAX_SLOTS, Channel, Medium, StreamPosition
 from offnet.protocol.snapshot import Stream, Talker
 
 
@@ -15,7 +15,9 @@ class Outputs:
     A stream that has subscribers but no port gets an output of its own, without a port.
     """
 
-    def __init__(self, channel: Channel, group: Group, positions: Mapping[int, Position]) -> None:
+    def __init__(
+        self, channel: Channel, group: Group, positions: Mapping[int, StreamPosition]
+    ) -> None:
         self.subscribers: Mapping[Stream, list[int]] = {}  # the descriptors that get a copy
         self._channel = channel
         self._h264 = group.video_codec == "h264"
@@ -32,14 +34,14 @@ class Outputs:
         for (medium, slot), port in self._ports.items():
             self._open(medium, slot, port, positions.get(port))
 
-    def _open(self, medium: Medium, slot: int, port: int, at: Position | None = None) -> None:
-        at = at or Position(*struct.unpack("IH", os.urandom(6)))
+    def _open(self, medium: Medium, slot: int, port: int, at: StreamPosition | None = None) -> None:
+        at = at or StreamPosition(*struct.unpack("IH", os.urandom(6)))
         self._channel.open_output(
             medium, slot, port, at, h264=medium is Medium.VIDEO and self._h264
         )
         self._opened.add((medium, slot))
 
-    def positions(self) -> dict[int, Position]:
+    def positions(self) -> dict[int, StreamPosition]:
         return {port: self._channel.position(*output) for output, port in self._ports.items()}
 
     def awaits_key_frame(self, talker: Talker) -> bool:

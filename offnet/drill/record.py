@@ -20,7 +20,7 @@ class RadioEvent(NamedTuple):
     event: dict[str, Any]  # "event" and that event's own keys
 
 
-class View(NamedTuple):
+class StatusSample(NamedTuple):
     """What a radio's status showed. The simulator looks around each stop, and at the end."""
 
     time: float
@@ -64,7 +64,7 @@ class Played(NamedTuple):
     delay: float
 
 
-class Relayed(NamedTuple):
+class RelayedMedia(NamedTuple):
     """A packet of a talker's media that a gateway has put on its site's air."""
 
     time: float
@@ -95,9 +95,11 @@ class Record:
     crossings: list[Crossing] = field(default_factory=list)
     made: dict[tuple[str, str], list[float]] = field(default_factory=dict)  # pictures and speech
     played: dict[tuple[str, str, str], list[Played]] = field(default_factory=dict)
-    relayed: list[Relayed] = field(default_factory=list)
+    relayed: list[RelayedMedia] = field(default_factory=list)
     group: str = ONLY_GROUP
-    views: list[View] = field(default_factory=list)  # of whole radios, so only in the first group's
+    views: list[StatusSample] = field(
+        default_factory=list
+    )  # of whole radios, so only in the first group's
     others: list["Record"] = field(default_factory=list)
     private: "Record | None" = None  # what happened in dialled calls
 

@@ -26,7 +26,15 @@ from offnet.drill.model import (
     position_of,
 )
 from offnet.drill.printed import Printed
-from offnet.drill.record import SIGNALLING, Crossing, Outage, RadioEvent, Record, SentDatagram, View
+from offnet.drill.record import (
+    SIGNALLING,
+    Crossing,
+    Outage,
+    RadioEvent,
+    Record,
+    SentDatagram,
+    StatusSample,
+)
 from offnet.drill.sender import SimulatedSender
 from offnet.errors import RefusalError
 from offnet.media import rtp
@@ -98,7 +106,7 @@ class World:
         self._disks: dict[str, tuple[str, float]] = {}  # what each radio saved, and by which boot
         self._boots: dict[str, float] = {}
         self._taped: list[tuple[Sockets, Datagram]] = []  # for a replay
-        self._views: list[View] = []
+        self._views: list[StatusSample] = []
         self._stations: dict[str, Station] = {}
         self._listeners: dict[object, list[Sockets]] = {}  # by address and port
         self._pending: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
@@ -162,7 +170,7 @@ class World:
         alarms = {alarm["id"]: alarm for group in groups for alarm in group["alarms"]}
         roll = {entry["id"]: entry for group in groups for entry in group["roll"]}
         has_alert = any(group["alert"] for group in groups)
-        self._views.append(View(self.now, station.name, has_alert, alarms, roll))
+        self._views.append(StatusSample(self.now, station.name, has_alert, alarms, roll))
 
     def _records_of(self, action: Action, station: Station | None) -> list[Record]:
         """A press belongs to the group that it goes to, and anything else to all of the radio's."""

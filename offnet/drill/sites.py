@@ -6,9 +6,9 @@ from functools import partial
 from offnet.drill.air import Air
 from offnet.drill.camera import SimulatedPacket
 from offnet.drill.model import SERVER_VERBS, Action, Scenario
-from offnet.drill.record import Outage, Relayed
+from offnet.drill.record import Outage, RelayedMedia
 from offnet.drill.sim import Sockets, Station, World
-from offnet.drill.uplinks import Uplink, Uplinks
+from offnet.drill.uplinks import SimulatedUplink, Uplinks
 from offnet.media import rtp
 from offnet.network.site import Site
 from offnet.network.site_radio import SiteRadio, for_gateway
@@ -45,7 +45,7 @@ class _WatchedRadio(SiteRadio):
 
 
 class _Gateway:
-    def __init__(self, site: Site, uplink: Uplink) -> None:
+    def __init__(self, site: Site, uplink: SimulatedUplink) -> None:
         self.site, self.uplink = site, uplink
         self.wakes_at: float | None = None
 
@@ -81,7 +81,9 @@ class Sites(World):
         radio.note = partial(self._note_press, name)
         client = self._uplinks.new_client(own, self._hosts[name])
         site = Site(radio, client, self._call_random.randbytes)
-        self._gateways[name] = _Gateway(site, Uplink(own, client, partial(self._enter, name, site)))
+        self._gateways[name] = _Gateway(
+            site, SimulatedUplink(own, client, partial(self._enter, name, site))
+        )
         return radio
 
     def _note_press(self, name: str, group: str | None, press: Press | None) -> None:
@@ -115,7 +117,9 @@ class Sites(World):
                 if sender.snapshot.transmitting:
                     talker = packet[rtp.HEADER_SIZE :].decode()
                     claimed = self._claimed[station.name, group]
-                    sender.record.relayed.append(Relayed(self.now, station.name, talker, claimed))
+                    sender.record.relayed.append(
+                        RelayedMedia(self.now, station.name, talker, claimed)
+                    )
                     self._reach_gateways(sender, talker)
         due = min(time for time in (site.deadline, site.client.deadline) if time is not None)
         if gateway.wakes_at is None or due < gateway.wakes_at:

@@ -10,7 +10,7 @@ from offnet.config.gateway import TLS_PORT, GatewaySettings, group_id
 from offnet.config.server import MEDIA_PORT, ServerClient, ServerGroup, ServerSettings
 from offnet.drill.channel import Clock
 from offnet.drill.model import DrillRadio, Link, Scenario
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.server import Server
 from offnet.network.sip import Address, Flow, Message
 from offnet.protocol.arbitration import Kind
@@ -21,18 +21,21 @@ _FIRST_TIMEOUT, _LEAST_TIMEOUT = 1.0, 0.2  # seconds before TCP sends again (RFC
 Step = Callable[[], None]
 
 
-class Uplink:
+class SimulatedUplink:
     """One run of a gateway's client. `enter` gives it an input, with the time on its own clock."""
 
     def __init__(
-        self, radio: DrillRadio, client: Client, enter: Callable[[Callable[[float], None]], None]
+        self,
+        radio: DrillRadio,
+        client: GatewayClient,
+        enter: Callable[[Callable[[float], None]], None],
     ) -> None:
         self.site, self.client, self.enter = radio.site, client, enter
         self.connection: _Connection | None = None
 
 
 class _Connection:
-    def __init__(self, uplink: Uplink, flow: Flow) -> None:
+    def __init__(self, uplink: SimulatedUplink, flow: Flow) -> None:
         self.uplink, self.flow, self.attempt = uplink, flow, uplink.client.connection
         self.server: Server | None = None  # the run of the server that accepted it
         self.early: list[Message] | None = []  # those that wait for the handshake
@@ -47,7 +50,7 @@ class Uplinks:
     def __init__(self, clock: Clock, scenario: Scenario, places: Iterable[str], seed: int) -> None:
         self._clock, self._random = clock, Random(f"uplinks {seed}")
         self._settings = _server_settings(scenario, places)
-        self._uplinks: dict[Address, Uplink] = {}
+        self._uplinks: dict[Address, SimulatedUplink] = {}
         self._connections: dict[int, _Connection] = {}
         self._ports = count(1024)
         self._server: Server | None = None
@@ -61,12 +64,14 @@ class Uplinks:
     def restart_server(self) -> None:
         self._server, self._wakes_at = Server(self._settings, self._random.randbytes), None
 
-    def new_client(self, radio: DrillRadio, host: str) -> Client:
-        client = Client(GatewaySettings("", radio.id, _SECRET, _ID, _HOST), self._random.randbytes)
+    def new_client(self, radio: DrillRadio, host: str) -> GatewayClient:
+        client = GatewayClient(
+            GatewaySettings("", radio.id, _SECRET, _ID, _HOST), self._random.randbytes
+        )
         client.server_address, client.local = _HOST, (host, next(self._ports))
         return client
 
-    def flush(self, uplink: Uplink) -> None:
+    def flush(self, uplink: SimulatedUplink) -> None:
         """Send what a client has queued."""
         client, connection = uplink.client, uplink.connection
         self._uplinks[client.local] = uplink
@@ -82,7 +87,7 @@ class Uplinks:
 
     # The link
 
-    def _carry(self, uplink: Uplink, arrive: Step) -> bool:
+    def _carry(self, uplink: SimulatedUplink, arrive: Step) -> bool:
         """False if it is lost."""
         if uplink.site in self.link.cut or self._random.random() < self.link.uplink_loss:
             return False

@@ -13,7 +13,7 @@ from offnet.fleet.earlier import SHARED, Card
 from offnet.fleet.keys import Ring
 from offnet.fleet.names import group_address, key_name, user_id
 from offnet.fleet.roster import Defaults, RosterEntry
-from offnet.fleet.sharing import Member, Share, describe_link
+from offnet.fleet.sharing import Share, SharedMember, describe_link
 from offnet.protocol.keys import Key
 from offnet.wire import MalformedError, update
 
@@ -21,7 +21,7 @@ from offnet.wire import MalformedError, update
 class GroupPlan(NamedTuple):
     address: str
     rules: Mapping[str, object]
-    members: list[Member]  # other teams' too
+    members: list[SharedMember]  # other teams' too
     ring: Ring
 
 
@@ -94,8 +94,8 @@ def make_plan(
     return Plan(radios, defaults, groups, shares, key, own, version), notes
 
 
-def _member(radio: RosterEntry) -> Member:
-    return Member(radio.id, radio.priority, radio.person, str(radio.address or ""))
+def _member(radio: RosterEntry) -> SharedMember:
+    return SharedMember(radio.id, radio.priority, radio.person, str(radio.address or ""))
 
 
 def _rules(name: str, defaults: Defaults) -> dict[str, object]:
@@ -147,7 +147,7 @@ def _place(
 
 
 def _ring(
-    name: str, address: str, members: list[Member], invitation: Share | None, earlier: Earlier
+    name: str, address: str, members: list[SharedMember], invitation: Share | None, earlier: Earlier
 ) -> tuple[Ring, list[str]]:
     before = [
         (radio, card.config.radio.id, group)

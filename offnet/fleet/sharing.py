@@ -28,7 +28,7 @@ _RULES = (
 )
 
 
-class Member(NamedTuple):
+class SharedMember(NamedTuple):
     id: str
     priority: int
     name: str
@@ -43,7 +43,7 @@ class Share(NamedTuple):
     team: str  # tells the replies of several guests apart
     link: str
     rules: dict[str, object]  # keys of [[group]], on which all of its radios must agree
-    members: list[Member]
+    members: list[SharedMember]
     key: Key | None = None
 
     @property
@@ -68,7 +68,9 @@ def read(path: Path) -> Share:
         content = json.loads(read_text(str(path), secret=True))
         if content["format"] != FORMAT or not str(content["team"]).isalnum():
             raise ValueError
-        members = [Member(str(a), int(b), str(c), str(d)) for a, b, c, d in content["members"]]
+        members = [
+            SharedMember(str(a), int(b), str(c), str(d)) for a, b, c, d in content["members"]
+        ]
         key = content["key"] and keys_in(str(path), tomllib.loads(content["key"]))[0]
         name, address, team, link = (str(content[each]) for each in Share._fields[:4])
         rules = {each: content["rules"][each] for each in _RULES if each in content["rules"]}
@@ -98,7 +100,7 @@ def invite(folder: Path, name: str, alias: str | None) -> Share:
     ours = [card for card in cards if any(g.name == group.name for g in card.config.groups)]
     addresses = {card.config.radio.id: card.network.address for card in cards}
     members = [
-        Member(
+        SharedMember(
             user,
             priority,
             ours[0].config.names.get(user, ""),

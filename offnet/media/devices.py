@@ -27,7 +27,7 @@ _USB = "USB-Audio"
 _PI_HDMI = "vc4-hdmi"  # takes only IEC 958 frames, which Debian 12's plughw cannot make
 
 
-class Camera(NamedTuple):
+class CameraDevice(NamedTuple):
     setting: str  # the value of `video` that names it
     name: str
 
@@ -46,16 +46,16 @@ class SoundCard(NamedTuple):
         return f"plughw:CARD={self.id},DEV={getattr(self, use)}"
 
 
-def cameras() -> list[Camera]:
+def cameras() -> list[CameraDevice]:
     found = []
     for path in sorted((ROOT / "dev").glob("video*"), key=lambda path: (len(path.name), path)):
         driver, name, capabilities = _capability(path)
         if driver.startswith(_PI_RECEIVERS):
-            found.append(Camera("pi", "Raspberry Pi camera"))
+            found.append(CameraDevice("pi", "Raspberry Pi camera"))
         elif capabilities & _VIDEO_CAPTURE and not (
             capabilities & _VIDEO_M2M or driver.startswith(_PI_PARTS)
         ):
-            found.append(Camera(str(path), name))
+            found.append(CameraDevice(str(path), name))
     return list(dict.fromkeys(found))
 
 

@@ -127,7 +127,7 @@ class _Speech:
                     yield from encoder.encode(sound)
 
 
-class Transmission:
+class Depacketizer:
     def __init__(self, entry: Json) -> None:
         self._media: dict[str, _Pictures | _Speech] = {"video": _Pictures(), "audio": _Speech()}
         self.update(entry)
@@ -150,12 +150,12 @@ class Reception:
     def __init__(
         self,
         on_change: Callable[[], None],
-        on_frame: Callable[[Transmission, Frame], None],
-        on_end: Callable[[Transmission], None] = lambda _: None,
+        on_frame: Callable[[Depacketizer, Frame], None],
+        on_end: Callable[[Depacketizer], None] = lambda _: None,
     ) -> None:
-        self.live: list[Transmission] = []
+        self.live: list[Depacketizer] = []
         self._on_change, self._on_frame, self._on_end = on_change, on_frame, on_end
-        self._ending: list[Transmission] = []
+        self._ending: list[Depacketizer] = []
         self._early: deque[tuple[float, bytes]] = deque(maxlen=256)  # before their talker's entry
 
     def hear(self, message: Json | None) -> None:
@@ -163,7 +163,7 @@ class Reception:
             return
         gone, self.live = self.live, []
         for entry in message["talkers"] if message else ():
-            new = Transmission(entry)
+            new = Depacketizer(entry)
             if known := next((each for each in gone if each.talker.is_same(new.talker)), None):
                 gone.remove(known)
                 known.update(entry)
@@ -178,7 +178,7 @@ class Reception:
         for data in (data for at, data in early if at > since):
             self.take(data)
 
-    def _end(self, transmission: Transmission) -> None:
+    def _end(self, transmission: Depacketizer) -> None:
         self._ending.remove(transmission)
         self._on_end(transmission)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from offnet.network import sip
 from offnet.network.digest import Credentials
-from offnet.network.sip import Flow, Header, Message, Parts, RefusalError
+from offnet.network.sip import Flow, Header, Message, Parts, SipRefusalError
 from offnet.protocol.schedule import Schedule
 from offnet.wire import MalformedError
 
@@ -25,7 +25,7 @@ def _ignore(*_: object) -> None:
 
 
 def _not_allowed(_: Message) -> None:
-    raise RefusalError(405, ALLOW)
+    raise SipRefusalError(405, ALLOW)
 
 
 @dataclass(eq=False)
@@ -69,7 +69,7 @@ class Agent:
         on_request: Handler,
         credentials: Credentials | None = None,
     ) -> None:
-        """`on_request` gets those outside any dialog. A handler may raise `RefusalError`."""
+        """`on_request` gets those outside any dialog. A handler may raise `SipRefusalError`."""
         self._schedule, self._random, self._on_request = schedule, random, on_request
         self._credentials = credentials
         self._dialogs: dict[tuple[str, str], Dialog] = {}
@@ -89,7 +89,7 @@ class Agent:
         elif message.method != "ACK":
             try:
                 self._hear_request(message)
-            except RefusalError as refusal:
+            except SipRefusalError as refusal:
                 self.respond(message, refusal.status, refusal.headers)
             except MalformedError:
                 self.respond(message, 400)
@@ -199,7 +199,7 @@ class Agent:
     def accept(self, request: Message, contact: str) -> Dialog:
         """The dialog that a request starts (RFC 3261 12.1.1). `answer` establishes it."""
         if not (target := _target(request)):
-            raise RefusalError(400)
+            raise SipRefusalError(400)
         local, routes = sip.uri(request.get("To")), request.values("Record-Route")
         call_id, remote = request.get("Call-ID"), request.get("From")
         return Dialog(request.flow, call_id, local, self.token(), remote, target, contact, routes)
@@ -233,28 +233,28 @@ class Agent:
 
     def _hear_request(self, request: Message) -> None:
         if request.method == "CANCEL":  # the stack has answered it
-            with suppress(RefusalError):
+            with suppress(SipRefusalError):
                 self._on_request(request)
             return
         if unknown := [name for name in request.values("Require") if name not in ("timer", "path")]:
-            raise RefusalError(420, ("Unsupported", ", ".join(unknown)))
+            raise SipRefusalError(420, ("Unsupported", ", ".join(unknown)))
         if (request.number("Session-Expires") or SESSION) < SHORTEST_SESSION:
-            raise RefusalError(422, ("Min-SE", str(SHORTEST_SESSION)))
+            raise SipRefusalError(422, ("Min-SE", str(SHORTEST_SESSION)))
         if not request.tag("To"):
             self._on_request(request)
             return
         # Our tag is random and travels only inside TLS, so it shows who is asking.
         if not (dialog := self._dialogs.get((request.get("Call-ID"), request.tag("To")))):
-            raise RefusalError(481)
+            raise SipRefusalError(481)
         if (number := request.number("CSeq") or 0) <= dialog.remote_number:
-            raise RefusalError(500)
+            raise SipRefusalError(500)
         dialog.remote_number = number
         if request.method == "BYE":
             self.respond(request, 200)
             dialog.has_session = False
             self._lose(dialog)
         elif request.method == "INVITE" and dialog.is_inviting:
-            raise RefusalError(491)
+            raise SipRefusalError(491)
         elif request.method == "UPDATE" and dialog.has_session and not request.body:
             self.answer(dialog, request)
         elif request.method in ("OPTIONS", "INFO"):

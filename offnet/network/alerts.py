@@ -10,7 +10,7 @@ from offnet.network import documents, sip
 from offnet.network.agent import Agent
 from offnet.network.documents import Info
 from offnet.network.registrar import Binding, Registrar
-from offnet.network.sip import Message, Parts, RefusalError
+from offnet.network.sip import Message, Parts, SipRefusalError
 from offnet.protocol.schedule import Schedule
 
 MAX_ALERTS = 256  # of one client in one group
@@ -39,7 +39,7 @@ class AlertRelay:
         key = client.id, info.calling_user or client.id if client.is_gateway else client.id
         if info.alert:
             if key not in alerts and sum(sender == client.id for sender, _ in alerts) >= MAX_ALERTS:
-                raise RefusalError(403)
+                raise SipRefusalError(403)
             location = {k: v for k, v in request.parts.items() if k == documents.LOCATION}
             for body in location.values():
                 documents.parse(body)  # pass on nothing that we would refuse
@@ -51,7 +51,7 @@ class AlertRelay:
         if info.originated_by and info.originated_by != key[1]:
             key = info.originated_by, info.originated_by
             if key in alerts and alerts[key].priority > client.priority:
-                raise RefusalError(403)
+                raise SipRefusalError(403)
         if key in alerts:
             self._cancel(group, key, but=binding)
 

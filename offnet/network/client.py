@@ -17,7 +17,7 @@ from offnet.network.agent import Agent, Dialog, Handler
 from offnet.network.digest import Credentials
 from offnet.network.documents import Affiliation, Info
 from offnet.network.path import Signal
-from offnet.network.sip import Address, Flow, Header, Message, Parts, RefusalError
+from offnet.network.sip import Address, Flow, Header, Message, Parts, SipRefusalError
 from offnet.protocol.arbitration import CallType, Rank
 from offnet.protocol.on_network import Participant, State
 from offnet.protocol.schedule import Schedule
@@ -82,7 +82,7 @@ class ClientCall:
     def take_from_sites(self) -> list[bytes]:
         return [self._from_sites.popleft() for _ in range(len(self._from_sites))]
 
-    # The rest is for `Client`.
+    # The rest is for `GatewayClient`.
 
     def keep_alive(self) -> None:
         self._signal(Signal.KEEP_ALIVE, self.challenge)
@@ -127,7 +127,7 @@ class ClientCall:
             self._outbox.append((packet, address))
 
 
-class Client:
+class GatewayClient:
     def __init__(self, settings: GatewaySettings, random: Callable[[int], bytes]) -> None:
         self._settings, self._random = settings, random
         self.local: Address = ("0.0.0.0", 9)  # its UDP socket, for the SDP
@@ -371,7 +371,7 @@ class Client:
             if response.is_success:
                 try:
                     call = self._start_call(place, own, self._read_sdp(response))
-                except RefusalError:
+                except SipRefusalError:
                     self._lose(place, "the server's SDP lacks protected transmission control")
                 else:
                     if rank:
@@ -389,7 +389,7 @@ class Client:
     def _hear_invite(self, request: Message, place: str) -> None:
         """9.2.1.2.1.2"""
         if place in self._dialogs and place not in self._calls:
-            raise RefusalError(486)  # our own INVITE is on its way, and will join the same call
+            raise SipRefusalError(486)  # our own INVITE is on its way, and will join the same call
         peer = self._read_sdp(request)
         own = self._description(sdp.Description(peer.streams, keeps_alive=peer.keeps_alive))
         dialog = self._agent.accept(request, "")
@@ -402,7 +402,7 @@ class Client:
         def reinvited(request: Message) -> None:
             """9.2.1.2.1.6. The bridge learns of an emergency from each transmission's rank."""
             if request.method not in ("INVITE", "UPDATE"):
-                raise RefusalError(405)
+                raise SipRefusalError(405)
             self._agent.answer(dialog, request, parts=sdp.write(own, self.local, 2))
 
         dialog.contact, dialog.on_request = self._contact_header(), reinvited
@@ -464,7 +464,7 @@ class Client:
     def _read_sdp(self, message: Message) -> sdp.Description:
         peer = sdp.read(message.parts)
         if not peer.key and not self._settings.plain:
-            raise RefusalError(488)
+            raise SipRefusalError(488)
         if not (host := self.server_address) or not peer.keeps_alive:
             return peer
         # An offnet server's SDP has the name that we dial, or an address behind its NAT.
@@ -498,13 +498,13 @@ class Client:
 
     def _hear_request(self, request: Message) -> None:
         if request.method not in ("INVITE", "MESSAGE"):
-            raise RefusalError(200 if request.method == "OPTIONS" else 405)
+            raise SipRefusalError(200 if request.method == "OPTIONS" else 405)
         info = documents.read_info(request.parts)
         places = (p for p in self._groups if self._settings.group_id(p) == info.calling_group)
         place = next(places, None)
         if request.method == "INVITE":
             if place is None or not self._is_registered:
-                raise RefusalError(480)
+                raise SipRefusalError(480)
             self._hear_invite(request, place)
             return
         user = info.originated_by or info.calling_user

@@ -70,12 +70,12 @@ class Verifier:
         if is_ours and now - int(stamp[12:], 16) < NONCE_LIFE:
             expected = _response(fields, secret or "", request.method)
             if not _same(fields.get("response", ""), expected) or not secret:
-                raise sip.RefusalError(403, warning=101)
+                raise sip.SipRefusalError(403, warning=101)
             if self._is_new(user, (stamp, fields.get("nc", "")[:8].lower())):
                 return
         nonce = self._nonce(f"{next(self._serial):012x}{int(now):012x}", request.flow)
         challenge = f'Digest realm="{self._realm}", nonce="{nonce}", algorithm=MD5, qop="auth"'
-        raise sip.RefusalError(
+        raise sip.SipRefusalError(
             401, ("WWW-Authenticate", challenge + (", stale=true" if is_ours else ""))
         )
 

@@ -20,7 +20,7 @@ from offnet.daemon.reactor import Reactor, earliest
 from offnet.daemon.supervisor import Supervisor
 from offnet.errors import SetupError
 from offnet.media.streams import LOOPBACK
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.host import PERIOD, HostRadio
 from offnet.network.site import Site
 from offnet.network.site_radio import SiteRadio, for_gateway
@@ -77,7 +77,9 @@ class Gateway:
         reactor.catch(
             {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: lambda: None}
         )
-        self._site = site = Site(SiteRadio(os.urandom), Client(settings, os.urandom), os.urandom)
+        self._site = site = Site(
+            SiteRadio(os.urandom), GatewayClient(settings, os.urandom), os.urandom
+        )
         links, own = resources.enter_context(closing(LinkWatch())), self._own(config)
         self._driver = RadioDriver(
             site.radio, own, reactor, links, log, lambda: None, lambda _: None

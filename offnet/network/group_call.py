@@ -18,7 +18,7 @@ from offnet.network.alerts import AlertRelay
 from offnet.network.documents import Info
 from offnet.network.registrar import Binding, Registrar
 from offnet.network.relay import MediaRelay, RelayEndpoint
-from offnet.network.sip import Header, Message, Parts, RefusalError
+from offnet.network.sip import Header, Message, Parts, SipRefusalError
 from offnet.protocol.arbitration import CallType, Rank
 from offnet.protocol.calls.context import digests
 from offnet.protocol.gateways import MAX_GATEWAYS
@@ -139,7 +139,7 @@ class ServerCall:
         def answered(response: Message) -> None:
             try:
                 answer = self._read_sdp(response) if response.is_success else None
-            except RefusalError:
+            except SipRefusalError:
                 answer = None
             if answer:
                 self._admit(self._originator)
@@ -277,7 +277,7 @@ class ServerCall:
 
     def _hear_reinvite(self, leg: CallLeg, request: Message) -> None:
         if request.method not in ("INVITE", "UPDATE") or not leg.endpoint:
-            raise RefusalError(405)
+            raise SipRefusalError(405)
         client = leg.binding.client
         self._shared.registrar.ration(client.id)
         if request.method == "INVITE":
@@ -291,7 +291,7 @@ class ServerCall:
         }
         cancelled = [each for each in self.legs.values() if indicators.get(each.declared) is False]
         if any(each.binding.client.priority > client.priority for each in cancelled):
-            raise RefusalError(403)
+            raise SipRefusalError(403)
         if info.alert or (info.alert is False and info.emergency is False):  # 6.2.8.1.3
             self._shared.alerts.hear(request, leg.binding, self.group.id, info)
         for each in cancelled:
@@ -372,7 +372,7 @@ class ServerCall:
     def _read_sdp(self, message: Message) -> sdp.Description:
         description = sdp.read(message.parts)
         if not description.key and not self._shared.settings.plain:
-            raise RefusalError(488)
+            raise SipRefusalError(488)
         return description
 
     def _write_sdp(self, leg: CallLeg, description: sdp.Description) -> Parts:

@@ -9,7 +9,7 @@ from offnet.config.server import ServerClient, ServerSettings
 from offnet.network import documents, sip
 from offnet.network.agent import Agent, Dialog
 from offnet.network.digest import Verifier
-from offnet.network.sip import Flow, Message, RefusalError
+from offnet.network.sip import Flow, Message, SipRefusalError
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.schedule import Schedule
 
@@ -92,14 +92,14 @@ class Registrar:
         if not (binding and binding.is_direct and binding.flow == request.flow):
             self._authenticate(request, user)
         if not binding:
-            raise RefusalError(403, warning=141)
+            raise SipRefusalError(403, warning=141)
         self.ration(user)
         return binding
 
     def ration(self, user: str) -> None:
         """One request can cost the server one to every member of a group."""
         if not self._allowances.setdefault(user, Allowance(300, rate=20)).take(self._schedule.now):
-            raise RefusalError(503, ("Retry-After", "1"))
+            raise SipRefusalError(503, ("Retry-After", "1"))
 
     def _authenticate(self, request: Message, user: str) -> None:
         client = self.clients.get(user)
@@ -119,7 +119,7 @@ class Registrar:
                 self.drop(binding, "it logged off")
             return
         if not (target := sip.uri(contact)).lower().startswith("sip") or " " in target:
-            raise RefusalError(400)
+            raise SipRefusalError(400)
         call_id = request.get("Call-ID")
         if binding and (binding.flow, binding.call_id) != (request.flow, call_id):
             self.drop(binding, REPLACED)
@@ -144,12 +144,12 @@ class Registrar:
         """7.3.3 and 8.2.2.2.3. What is published lasts as long as the registration."""
         event, is_on = sip.bare(request.get("Event")), request.number("Expires") != 0
         if event not in ("presence", "poc-settings"):
-            raise RefusalError(489, ("Allow-Events", "presence, poc-settings"))
+            raise SipRefusalError(489, ("Allow-Events", "presence, poc-settings"))
         parts, wish = request.parts, None
         if event == "presence" and documents.PRESENCE in parts:
             wish = documents.read_affiliation(parts)
             if wish.user != binding.client.id:
-                raise RefusalError(403)
+                raise SipRefusalError(403)
             binding.client_id = wish.client_id
         expires = ("Expires", str(sip.FOR_EVER if is_on else 0))
         self._agent.respond(request, 200, [expires, ("SIP-ETag", self._agent.token())])
@@ -174,7 +174,7 @@ class Registrar:
 
         def answer(request: Message) -> None:
             if request.method != "SUBSCRIBE":
-                raise RefusalError(405)
+                raise SipRefusalError(405)
             self.ration(binding.client.id)
             is_on = request.number("Expires") != 0
             self._agent.answer(dialog, request, [("Expires", str(sip.FOR_EVER if is_on else 0))])
@@ -183,9 +183,9 @@ class Registrar:
                 self._agent.end(dialog)
 
         if sip.bare(request.get("Event")) != "presence":
-            raise RefusalError(489, ("Allow-Events", "presence"))
+            raise SipRefusalError(489, ("Allow-Events", "presence"))
         if documents.read_info(request.parts).request_uri not in (None, binding.client.id):
-            raise RefusalError(403)
+            raise SipRefusalError(403)
         dialog = self._agent.accept(request, self.contact("mcvideo", request.flow))
         if binding.subscription:
             self._agent.end(binding.subscription)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from offnet.network.sip import Address, Parts, RefusalError
+from offnet.network.sip import Address, Parts, SipRefusalError
 from offnet.protocol.keys import Key
 from offnet.wire.sdp import PAYLOAD_TYPES
 
@@ -93,13 +93,13 @@ def read(parts: Parts) -> Description:
     text = "\n".join(map(str.strip, parts.get(SDP, b"").decode("latin-1").split("\n")))
     session, *sections = re.split(r"\n(?=m=)", text)
     if len(sections) > _MAX_STREAMS:
-        raise RefusalError(488)
+        raise SipRefusalError(488)
     used: dict[str, str] = {}
     streams = []
     for section in sections:
         found = _MEDIA_LINE.fullmatch(section.partition("\n")[0])
         if not found or int(found[2]) > 65535:
-            raise RefusalError(488)
+            raise SipRefusalError(488)
         kind, port, formats = found[1], int(found[2]), found[3]
         is_known = kind in (AUDIO, VIDEO) or (kind == CONTROL and "mcvideo" in formats.lower())
         if not (port and is_known) or kind in used:
@@ -110,7 +110,7 @@ def read(parts: Parts) -> Description:
         lines = sorted(filter(_COPIED.fullmatch, section.split("\n")), key=lambda s: s[0] == "a")
         streams.append(Stream(kind, formats, tuple(lines[:_MAX_LINES]), (host, port)))
     if CONTROL not in used or len(used) < 2:
-        raise RefusalError(488)
+        raise SipRefusalError(488)
     words = _find(r"a=fmtp:MCVideo (.*)", used[CONTROL])
     pairs = re.findall(r"(mc_[a-z_]+)(?:=([0-9]{1,10}))?", words)
     key = _find(rf"a=crypto:\d+ {_CRYPTO}([A-Za-z0-9+/]{{38}}==)", used[CONTROL])

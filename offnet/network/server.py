@@ -16,7 +16,7 @@ from offnet.network.documents import Info
 from offnet.network.group_call import ServerCall, Shared
 from offnet.network.registrar import REPLACED, Binding, Registrar
 from offnet.network.relay import MediaRelay, Routes
-from offnet.network.sip import Address, Flow, Message, RefusalError, uri
+from offnet.network.sip import Address, Flow, Message, SipRefusalError, uri
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.schedule import Schedule
 from offnet.text import quoted
@@ -158,12 +158,12 @@ class Server:
         elif handler := handlers.get(request.method):
             handler(request, self._registrar.identify(request))
         else:
-            raise RefusalError(405, ALLOW)
+            raise SipRefusalError(405, ALLOW)
 
     def _register(self, request: Message) -> None:
         try:
             self._registrar.register(request)
-        except RefusalError as refusal:
+        except SipRefusalError as refusal:
             # Anybody can cause these lines, so they must not crowd out the others.
             if refusal.status == 403 and self._refusals.take(self._schedule.now):
                 user = uri(request.get("To"))
@@ -175,13 +175,13 @@ class Server:
         """9.2.1.4.2 and 9.2.2.4.1.1"""
         info = documents.read_info(request.parts)
         if info.session_type not in ("chat", "prearranged"):
-            raise RefusalError(403)  # there are no private calls
+            raise SipRefusalError(403)  # there are no private calls
         group = self._group(binding, info)
         is_chat = group.kind == "chat"
         if is_chat != (info.session_type == "chat"):
-            raise RefusalError(404, warning=118 if is_chat else 117)
+            raise SipRefusalError(404, warning=118 if is_chat else 117)
         if group.id not in binding.groups and not is_chat and not info.call_type:
-            raise RefusalError(403, warning=120)
+            raise SipRefusalError(403, warning=120)
         on_end, is_broadcast = partial(self.calls.pop, group.id, None), bool(info.broadcast)
         call = self.calls.get(group.id) or ServerCall(
             self._shared, group, on_end, is_broadcast=is_broadcast and not is_chat
@@ -194,7 +194,7 @@ class Server:
     def _hear_message(self, request: Message, binding: Binding) -> None:
         info = documents.read_info(request.parts)
         if info.alert is None:
-            raise RefusalError(403)
+            raise SipRefusalError(403)
         group = self._group(binding, info)
         self._alerts.hear(request, binding, group.id, info)
         self._agent.respond(request, 200)
@@ -205,7 +205,7 @@ class Server:
     def _group(self, binding: Binding, info: Info) -> ServerGroup:
         """A group that does not exist is refused like any other that is not the client's."""
         if info.request_uri not in binding.client.groups or info.request_uri not in self._groups:
-            raise RefusalError(403, warning=116)
+            raise SipRefusalError(403, warning=116)
         return self._groups[info.request_uri]
 
     def _affiliate(self, binding: Binding, group: ServerGroup) -> None:

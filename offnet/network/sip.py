@@ -74,7 +74,7 @@ class Flow(NamedTuple):
     port: int = 0
 
 
-class RefusalError(Exception):
+class SipRefusalError(Exception):
     """Answers the request in hand with a failure."""
 
     def __init__(self, status: int, *headers: Header, warning: int = 0) -> None:

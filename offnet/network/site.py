@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from offnet.network.bridge import Bridge
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.site_radio import SiteRadio
 
 
@@ -11,7 +11,9 @@ class Site:
     """After any input to `radio` or `client`, and at `deadline`, call `step`. Then carry out what
     the radio, the client and each of `bridges` have to give, in that order."""
 
-    def __init__(self, radio: SiteRadio, client: Client, random: Callable[[int], bytes]) -> None:
+    def __init__(
+        self, radio: SiteRadio, client: GatewayClient, random: Callable[[int], bytes]
+    ) -> None:
         self.radio, self.client, self._random = radio, client, random
         self.bridges: dict[str, Bridge] = {}  # by the group's name
         self._serials: dict[str, int] = {}

@@ -1,4 +1,4 @@
-"""A `Client`'s sockets: its SIP connection, and one UDP socket for media and control."""
+"""A `GatewayClient`'s sockets: its SIP connection, and one UDP socket for media and control."""
 
 import socket
 import ssl
@@ -12,7 +12,7 @@ from ipaddress import ip_address
 from offnet.config.gateway import GatewaySettings
 from offnet.daemon.reactor import Reactor
 from offnet.network import stack
-from offnet.network.client import ANSWER_TIMEOUT, Client
+from offnet.network.client import ANSWER_TIMEOUT, GatewayClient
 from offnet.network.sip import Address, Flow, Message
 
 _BATCH = 64  # datagrams in one round of the loop
@@ -29,7 +29,7 @@ _CERTIFICATE_FAULTS = {  # by OpenSSL's X509_V_ERR number
 class Uplink:
     def __init__(
         self,
-        client: Client,
+        client: GatewayClient,
         settings: GatewaySettings,
         reactor: Reactor,
         on_input: Callable[[], None],

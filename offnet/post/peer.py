@@ -17,7 +17,7 @@ from aiortc import (
     RTCSessionDescription,
 )
 
-from offnet.media.reception import Frame, Transmission
+from offnet.media.reception import Depacketizer, Frame
 from offnet.post.packets import CLOCKS
 from offnet.post.tiles import TILES
 
@@ -32,10 +32,10 @@ class _Track(MediaStreamTrack):
         super().__init__()
         self.kind = kind
         self._packets: asyncio.Queue[Any] = asyncio.Queue(MAX_WAITING)
-        self._decodable: Transmission | None = None  # whose key frame this viewer has had
+        self._decodable: Depacketizer | None = None  # whose key frame this viewer has had
         self._latest = 0
 
-    def put(self, transmission: Transmission, frame: Frame) -> None:
+    def put(self, transmission: Depacketizer, frame: Frame) -> None:
         if frame.sps or self.kind == "audio":
             self._decodable = transmission
         if self._packets.full():
@@ -113,7 +113,7 @@ class WebRtcPeer:
         if any(each.direction == "sendonly" and each.receiver.track for each in transceivers):
             raise ValueError("the answer has a stream that was not offered")
 
-    def send(self, tile: int, transmission: Transmission, frame: Frame) -> None:
+    def send(self, tile: int, transmission: Depacketizer, frame: Frame) -> None:
         if self.is_connected and (self._has_h264 or frame.medium == "audio"):
             self._tracks[tile, frame.medium].put(transmission, frame)
 

@@ -12,7 +12,7 @@ from offnet.config import ConfigError
 from offnet.config.web import WebSettings, read_web
 from offnet.errors import OffnetError
 from offnet.json_types import Json
-from offnet.media.reception import Frame, Transmission
+from offnet.media.reception import Depacketizer, Frame
 from offnet.media.tasks import first_of, report_once
 from offnet.post.feed import BrowserFeed
 from offnet.post.links import RadioInfo
@@ -133,7 +133,7 @@ class Post:
                 while self.sessions:
                     await asyncio.sleep(_MIN_GAP)
 
-    def _pass_on(self, tile: int, transmission: Transmission, frame: Frame) -> None:
+    def _pass_on(self, tile: int, transmission: Depacketizer, frame: Frame) -> None:
         for session in self.sessions:
             try:
                 if session.sink and not session.must_end.is_set():

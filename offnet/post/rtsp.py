@@ -12,7 +12,7 @@ from contextlib import suppress
 from secrets import randbits
 
 from offnet.media import h264, streams
-from offnet.media.reception import Frame, Transmission
+from offnet.media.reception import Depacketizer, Frame
 from offnet.media.tasks import first_of
 from offnet.post import blank
 from offnet.post.packets import CLOCKS, Packetizer
@@ -72,7 +72,7 @@ class RtspClient:
         self._reader, self._writer = reader, writer
         self._session, self._session_id = ViewerSession(), randbits(32)
         self._tracks: dict[str, _RtspTrack] = {}
-        self._decodable: Transmission | None = None
+        self._decodable: Depacketizer | None = None
         self._blanks = 0  # pictures since the last that was a talker's, or was skipped
         self._key_frame: asyncio.Future[bytes] | None = None
         self._began = time.monotonic()
@@ -172,7 +172,7 @@ class RtspClient:
             self._post.tiles.ask_for_key_frame()
         return (track.timestamp + 1) % 2**32
 
-    def _take_frame(self, _: int, transmission: Transmission, frame: Frame) -> None:
+    def _take_frame(self, _: int, transmission: Depacketizer, frame: Frame) -> None:
         if transmission is not (self._post.tiles.first or transmission):
             return
         if frame.sps and self._key_frame and not self._key_frame.done():

@@ -7,7 +7,7 @@ from itertools import count
 
 from offnet.json_types import Json
 from offnet.media.connection import MediaConnection
-from offnet.media.reception import Frame, Reception, Transmission
+from offnet.media.reception import Depacketizer, Frame, Reception
 from offnet.media.tasks import first_of
 from offnet.post.links import RadioInfo
 from offnet.protocol.arbitration import CallType
@@ -16,7 +16,7 @@ from offnet.text import display_name, printable
 TILES = 4
 KEY_FRAME_GAP = 0.5  # seconds between requests, whatever viewers do: a key frame costs air time
 
-Sink = Callable[[int, Transmission, Frame], None]
+Sink = Callable[[int, Depacketizer, Frame], None]
 
 
 class Tiles:
@@ -30,12 +30,12 @@ class Tiles:
         self._socket = control_socket
         self._on_change, self._on_frame, self._on_radio = on_change, on_frame, on_radio
         self._reception = Reception(self._place, self._pass_on)
-        self._placed: dict[Transmission, tuple[int, int]] = {}  # the tile, and a serial number
+        self._placed: dict[Depacketizer, tuple[int, int]] = {}  # the tile, and a serial number
         self._serials = count(1)
         self._wants_key_frame = asyncio.Event()
 
     @property
-    def first(self) -> Transmission | None:
+    def first(self) -> Depacketizer | None:
         """The talker for a viewer that can take only one."""
         shown = self._reception.live[:TILES]
         return max(shown, key=lambda each: CallType[each.talker.call_type.upper()], default=None)
@@ -95,6 +95,6 @@ class Tiles:
             self._placed[transmission] = tile, next(self._serials)
         self._on_change()
 
-    def _pass_on(self, transmission: Transmission, frame: Frame) -> None:
+    def _pass_on(self, transmission: Depacketizer, frame: Frame) -> None:
         if place := self._placed.get(transmission):
             self._on_frame(place[0], transmission, frame)

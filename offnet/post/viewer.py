@@ -10,7 +10,7 @@ from aiohttp import WSMsgType, web
 from offnet.client.types import Place
 from offnet.errors import OffnetError
 from offnet.json_types import Json
-from offnet.media.reception import Frame, Transmission
+from offnet.media.reception import Depacketizer, Frame
 from offnet.media.tasks import first_of
 from offnet.post.peer import WebRtcPeer
 from offnet.post.post import Post, ViewerSession
@@ -160,7 +160,7 @@ class Viewer:
         if self._press and self._is_pressing:
             self._press.feed.take(medium, frame)
 
-    def _send_frame(self, tile: int, transmission: Transmission, frame: Frame) -> None:
+    def _send_frame(self, tile: int, transmission: Depacketizer, frame: Frame) -> None:
         if not (transmission.is_own and frame.medium == "audio" and self._is_pressing):
             self._peer.send(tile, transmission, frame)
 

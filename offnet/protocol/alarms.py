@@ -16,7 +16,7 @@ from offnet.protocol.alert import split
 from offnet.protocol.allowance import Allowance
 from offnet.protocol.calls.context import Context, YieldToEmergency, is_among, remember
 from offnet.protocol.facts import CHALLENGE_TIME, Facts, Fix, describe_fix
-from offnet.protocol.roll import MAX_SERIES, Record, Roll, restore_fix
+from offnet.protocol.roll import MAX_SERIES, Roll, RollEntry, restore_fix
 from offnet.protocol.schedule import Schedule
 from offnet.wire import monp
 
@@ -122,7 +122,7 @@ class Alarms:
             group.send(monp.AlertCancelAck(group=message.group, originator=user, sender=group.user))
 
     def state_heard(
-        self, group: Context, record: Record, answer: monp.RollCallAnswer, *, is_fresh: bool
+        self, group: Context, record: RollEntry, answer: monp.RollCallAnswer, *, is_fresh: bool
     ) -> None:
         """An answer has its sender's whole state, and so makes good whatever was missed."""
         if answer.cancelled:
@@ -182,7 +182,7 @@ class Alarms:
     def _take_alert(
         self,
         group: Context,
-        record: Record,
+        record: RollEntry,
         said: monp.Alert | monp.RollCallAnswer,
         *,
         is_fresh: bool,
@@ -216,7 +216,7 @@ class Alarms:
         self._await_repeat(alarm)
         return is_new
 
-    def _take_cancellation(self, group: Context, record: Record, serial: bytes | None) -> bool:
+    def _take_cancellation(self, group: Context, record: RollEntry, serial: bytes | None) -> bool:
         """Whether it has cleared an alarm."""
         (series, count), alarm = _split(group, serial), self.all.get(record.user)
         covered = [series, series + _CLEAR] if group.keyed else [series]

@@ -17,7 +17,7 @@ CALL_OUT = 24 * 3600.0  # seconds of silence after which a radio belongs to an e
 MAX_SERIES = 8  # of one radio's alerts
 
 
-class Record:
+class RollEntry:
     def __init__(self, user: str, now: float) -> None:
         self.user, self.heard_at = user, now
         self.places: set[str] = set()  # of the groups in which it was heard
@@ -48,10 +48,10 @@ class Record:
 
 class Roll:
     def __init__(self) -> None:
-        self.records: dict[str, Record] = {}
+        self.records: dict[str, RollEntry] = {}
         self.has_grown = self.has_changed = False  # since it was last saved
 
-    def heard(self, user: str, group: Context, now: float, *, is_fresh: bool = False) -> Record:
+    def heard(self, user: str, group: Context, now: float, *, is_fresh: bool = False) -> RollEntry:
         """In a clear group nothing can be proven, so everything is taken as fresh."""
         if not (record := self.records.get(user)):
             if len(self.records) >= MAX_RADIOS:
@@ -61,7 +61,7 @@ class Roll:
                     key=lambda r: (not keyed.isdisjoint(r.places), r.in_alert, r.heard_at),
                 )
                 del self.records[oldest.user]
-            record = self.records[user] = Record(user, now)
+            record = self.records[user] = RollEntry(user, now)
         if group.place not in record.places:
             record.places.add(group.place)
             self.has_grown = True
@@ -71,7 +71,7 @@ class Roll:
         return record
 
     def take_position(
-        self, record: Record, group: Context, fix: Fix | None, *, is_fresh: bool
+        self, record: RollEntry, group: Context, fix: Fix | None, *, is_fresh: bool
     ) -> None:
         """A recording must not move a radio from where it was known to be."""
         may_move = is_fresh or (record.proven_at is None and not record.date)
@@ -86,7 +86,7 @@ class Roll:
             if not record.places:
                 del self.records[user]
 
-    def of(self, group: Context, now: float) -> Iterator[Record]:
+    def of(self, group: Context, now: float) -> Iterator[RollEntry]:
         records = self.records.values()
         return (r for r in records if group.place in r.places and now < r.heard_at + CALL_OUT)
 
@@ -115,7 +115,7 @@ class Roll:
     def restore(self, saved: list[Json], shift: float, *, is_exact: bool) -> None:
         for each in saved[:MAX_RADIOS]:
             user = str(each["id"])
-            record = self.records[user] = Record(user, each["heard_at"] + shift)
+            record = self.records[user] = RollEntry(user, each["heard_at"] + shift)
             record.places, record.in_alert = set(map(str, each["places"])), bool(each["in_alert"])
             record.proven_at = None if each["proven_at"] is None else each["proven_at"] + shift
             record.before_restart = bool(each["before_restart"]) or not is_exact

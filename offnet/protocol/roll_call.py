@@ -19,7 +19,7 @@ from offnet.protocol.calls.context import (
     write_counts,
 )
 from offnet.protocol.facts import Fix, Health
-from offnet.protocol.roll import MAX_RADIOS, Record, Roll
+from offnet.protocol.roll import MAX_RADIOS, Roll, RollEntry
 from offnet.wire import monp
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class RollCall:
             self._facts.challenge(c.now, new=True)
             c.repeat("Roll Call", ROUND_TIME, ROUNDS, self._ask, self._end)
 
-    def heard(self, record: Record) -> None:
+    def heard(self, record: RollEntry) -> None:
         """A radio that was missing is back, unless that is a recording."""
         c, timer = self._c, ("Query", record.user)
         is_due = self._ended_at is not None and not (
@@ -103,7 +103,7 @@ class RollCall:
             if not c.is_running("Query Answer"):
                 c.start("Query Answer", SPREAD / 2, self._answer_queries)
 
-    def answered(self, answer: monp.RollCallAnswer, source: str) -> tuple[Record, bool]:
+    def answered(self, answer: monp.RollCallAnswer, source: str) -> tuple[RollEntry, bool]:
         """Returns its sender's record, and whether it is known to be no recording."""
         c = self._c
         self._overhear(answer)
@@ -156,7 +156,7 @@ class RollCall:
             for a, b in permutations(sent, 2)
         ]
 
-    def _is_present(self, record: Record) -> bool:
+    def _is_present(self, record: RollEntry) -> bool:
         proven_at = -inf if record.proven_at is None else record.proven_at
         return record.user in self._answers or proven_at >= self._began_at
 

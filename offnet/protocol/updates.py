@@ -14,7 +14,7 @@ from typing import NamedTuple
 from offnet.protocol.calls.context import remember
 from offnet.protocol.schedule import Schedule
 from offnet.wire import update
-from offnet.wire.update import CHALLENGE, PIECE_SIZE, Announcement, Opened, Piece, Version
+from offnet.wire.update import CHALLENGE, PIECE_SIZE, Opened, Piece, Version, VersionAnnouncement
 
 OVERLAP = 60.0  # seconds for which the old keys go on; and then, for which they are accepted
 SHARE = 0.15  # of the link's rate, for pieces
@@ -141,14 +141,14 @@ class Updates:
 
     # Announcements
 
-    def _is_genuine(self, said: Announcement, data: bytes) -> bool:
+    def _is_genuine(self, said: VersionAnnouncement, data: bytes) -> bool:
         if said.sender == self._sender or data[-16:] in self._seen:
             return False
         if said.version > self.opened.version:
             return update.is_certified(self._fleet, said) and update.is_from_sender(said, data)
         return said.sender in self.opened.members and update.is_from_sender(said, data)
 
-    def _announcement(self, said: Announcement) -> None:
+    def _announcement(self, said: VersionAnnouncement) -> None:
         ours = self.opened.version, self.keys is not Keys.OLD
         if said.version > self.opened.version:
             if said.has_switched:
@@ -202,7 +202,7 @@ class Updates:
         if not self._challenges or now >= self._challenges[-1][1] + _CHALLENGE_TIME:
             self._challenges = [*self._challenges[-1:], (self._random(CHALLENGE), now)]
         state = opened.version, self.keys is not Keys.OLD, self._sender, opened.certificate
-        said = Announcement(*state, self._challenges[-1][0], answers, self._random(4), held)
+        said = VersionAnnouncement(*state, self._challenges[-1][0], answers, self._random(4), held)
         self._outbox.append(update.write_announcement(self._secret, said))
         self._announced_at = now
 

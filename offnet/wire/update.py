@@ -46,7 +46,7 @@ class Piece(NamedTuple):
     data: bytes  # the whole datagram
 
 
-class Announcement(NamedTuple):
+class VersionAnnouncement(NamedTuple):
     """A radio's whole state. With `answers`, it asks the radio that drew that challenge."""
 
     version: Version
@@ -183,27 +183,29 @@ def _blocks(body: bytes) -> Iterator[bytes]:
         yield body[at + 4 : (at := at + 4 + size)]
 
 
-def write_announcement(secret: bytes, said: Announcement) -> bytes:
+def write_announcement(secret: bytes, said: VersionAnnouncement) -> bytes:
     data = _ANNOUNCEMENT.pack(_ANNOUNCEMENT_MARK, *said.version, *islice(said, 1, len(said) - 1))
     data += said.held.to_bytes((said.held.bit_length() + 7) // 8, "little")
     return data + _sign(secret, data)
 
 
-def read_announcement(data: bytes) -> Announcement | None:
+def read_announcement(data: bytes) -> VersionAnnouncement | None:
     """With its signatures unchecked."""
     held = data[_ANNOUNCEMENT.size : -SIGNATURE]
     if len(data) < _ANNOUNCEMENT.size + SIGNATURE or len(held) > MAX_PIECES // 8:
         return None
     mark, revision, made, *rest = _ANNOUNCEMENT.unpack_from(data)
-    said = Announcement._make((Version(revision, made), *rest, int.from_bytes(held, "little")))
+    said = VersionAnnouncement._make(
+        (Version(revision, made), *rest, int.from_bytes(held, "little"))
+    )
     return said if mark == _ANNOUNCEMENT_MARK else None
 
 
-def is_from_sender(said: Announcement, data: bytes) -> bool:
+def is_from_sender(said: VersionAnnouncement, data: bytes) -> bool:
     return _is_signed(said.sender, data)
 
 
-def is_certified(fleet: bytes, said: Announcement) -> bool:
+def is_certified(fleet: bytes, said: VersionAnnouncement) -> bool:
     """Whether the version that it claims exists, and lists its sender."""
     certified = _CERTIFICATE.pack(_CERTIFICATE_MARK, *said.version, said.sender)
     return _is_signed(fleet, certified + said.certificate)

@@ -13,7 +13,7 @@ import pytest
 
 from offnet.config.roster import Device
 from offnet.drill import fleet, scenario
-from offnet.drill.fleet.clock import Clock
+from offnet.drill.fleet.clock import ClockOffset
 from offnet.drill.fleet.controller import assign_devices
 from offnet.drill.promises import judge
 from offnet.errors import InputError, OffnetError
@@ -213,7 +213,7 @@ def test_drift_is_taken_out_and_slow_exchanges_are_ignored():
     def theirs(ours):
         return 90_000 + ours * (1 + 100e-6)
 
-    clock = Clock()
+    clock = ClockOffset()
     clock.add(0, theirs(0.001), 0.002)
     clock.add(0.1, theirs(0.101), 0.9)
     clock.begin(1, 600)

@@ -9,7 +9,7 @@ import pytest
 from offnet.media import gstreamer, rtp
 from offnet.media.connection import MediaError
 from offnet.media.feed import camera
-from offnet.media.feed.encoder import Demand, Encoder, Stream
+from offnet.media.feed.encoder import Demand, Encoder, RtpStream
 from offnet.media.pipeline import SOURCE, Pipeline
 from offnet.media.settings import MediaSettings, Source
 from offnet.media.streams import LOOPBACK, VIDEO_CLOCK
@@ -26,7 +26,9 @@ def pictures_sent(camera, fps, times):
 
     async def run(port):
         async with Pipeline(" ! ".join(elements), lambda why: MediaError(why, "")) as pipeline:
-            Encoder(pipeline, Stream(1, VIDEO_CLOCK, pipeline.origin)).follow(Demand((port,), 50))
+            Encoder(pipeline, RtpStream(1, VIDEO_CLOCK, pipeline.origin)).follow(
+                Demand((port,), 50)
+            )
             pipeline.element("pictures").set_property("leaky", 0)  # they come all at once here
             pipeline.start()
             for at in times:

@@ -19,7 +19,7 @@ from offnet.errors import OffnetError
 from offnet.fleet import authority
 from offnet.network import documents, sdp, sip, stack
 from offnet.network.agent import Agent
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.digest import Credentials
 from offnet.network.uplink import Uplink
 from offnet.protocol.arbitration import Rank
@@ -72,7 +72,7 @@ class Bench(Service):
     def gateway(self, name, *places, **changes):
         usual = {"host": self.host, "sip_port": self.sip_port, "plain": self.plain}
         settings = gateway_settings(name, authority=FLEET.certificate_text, **usual | changes)
-        client = Client(settings, os.urandom)
+        client = GatewayClient(settings, os.urandom)
         self.uplinks.append(Uplink(client, settings, self.reactor, lambda: None))
         client.set_groups(time.monotonic(), places)
         return client

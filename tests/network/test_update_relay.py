@@ -22,7 +22,7 @@ def test_a_lost_radio_cannot_use_up_the_rates():
         """Both have only the old update, but radio 0 is lost."""
         own = update.open_for(secret(number), old[0].version, [piece.data for piece in old])
         claim = own.version, False, update.public_key(secret(number)), own.certificate
-        said = update.Announcement(*claim, bytes(8), bytes(8), nonce.to_bytes(4), 0)
+        said = update.VersionAnnouncement(*claim, bytes(8), bytes(8), nonce.to_bytes(4), 0)
         return update.write_announcement(secret(number), said)
 
     assert relay.admits(0, fleet, new[0].data)

@@ -9,7 +9,7 @@ from offnet.config.gateway import GatewaySettings, group_id
 from offnet.config.server import ServerClient, ServerGroup, ServerSettings
 from offnet.network import documents, sdp, sip
 from offnet.network.agent import Agent
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.digest import Credentials
 from offnet.network.documents import Affiliation, Info
 from offnet.network.server import Server
@@ -76,7 +76,7 @@ class World:
 
     def gateway(self, name, *places, **changes):
         settings = gateway_settings(name, plain=self.settings.plain, **changes)
-        client = self.add(Client(settings, self.random.randbytes))
+        client = self.add(GatewayClient(settings, self.random.randbytes))
         client.set_groups(self.now, places)
         return client
 

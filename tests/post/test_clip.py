@@ -7,7 +7,7 @@ import av
 import pytest
 
 from offnet.media import h264, rtp
-from offnet.media.reception import Frame, Transmission
+from offnet.media.reception import Depacketizer, Frame
 from offnet.post.debrief.clip import LONGEST_FADE, ClipWriter, finish
 from offnet.post.debrief.disk import Disk
 from tests.post.support import _pictures, _sound
@@ -71,7 +71,7 @@ def test_a_clip_that_cannot_be_finished_stays_as_it_was(tmp_path):
 @pytest.mark.parametrize(("kind", "payload"), [(98, b"\xf0\x14" + bytes(32)), (0, bytes(160))])
 def test_other_speech_codecs_become_opus(kind, payload):
     entry = {"group": "g", "id": "a", "call_type": "normal", "priority": 0}
-    talker = Transmission(entry | {"video_ssrc": 1, "audio_ssrc": 2})
+    talker = Depacketizer(entry | {"video_ssrc": 1, "audio_ssrc": 2})
     packets = (
         rtp.Packet(False, kind, n, n * (320 if kind else 160), 2, payload) for n in range(50)
     )

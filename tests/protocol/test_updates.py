@@ -208,7 +208,9 @@ def test_a_lost_radio_cannot_keep_one_that_lags_from_the_latest():
     claim = lost.version, False, update.public_key(secret(2)), lost.certificate
     for _ in range(200):
         for _ in range(4):
-            said = update.Announcement(*claim, fleet.random.randbytes(8), bytes(8), bytes(4), 0)
+            said = update.VersionAnnouncement(
+                *claim, fleet.random.randbytes(8), bytes(8), bytes(4), 0
+            )
             fleet.do(1, "receive", update.write_announcement(secret(2), said))
         fleet.do(1, "receive", two[0].data)
         fleet.wait(0.04)

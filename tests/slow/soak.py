@@ -15,7 +15,7 @@ from pathlib import Path
 from random import Random
 from unittest.mock import patch
 
-from offnet.drill.live.loop import Lines, encode
+from offnet.drill.live.loop import JsonLines, encode
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.station import LiveRadio
 from offnet.drill.model import Action, Link
@@ -158,7 +158,7 @@ class Soak(worker._Drill):
     def _check_reload(self, radio, client, good):
         replies = []
         with client, suppress(OSError):
-            replies = list(Lines().feed(client.recv(65536)))
+            replies = list(JsonLines().feed(client.recv(65536)))
         self.counts["reloads"] += 1
         if [reply["ok"] for reply in replies] != [good]:
             self.faults.append(f"{radio}: a {'good' if good else 'bad'} reload gave {replies}")

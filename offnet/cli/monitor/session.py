@@ -90,7 +90,7 @@ _UNLOGGED = "state", "arbitrator", "output", "message", "position"  # these have
 
 
 @dataclass(frozen=True)
-class Screen:
+class ScreenContent:
     """What the screen shows. It is replaced whole, so the threads need no lock."""
 
     status: Status | None = None
@@ -117,7 +117,7 @@ class MonitorSession:
         self.failure: Exception | None = None
         self.watched_until = math.inf  # the screen renews this; when it passes, a press ends
         self._socket, self._name = socket, group
-        self._now = Screen()
+        self._now = ScreenContent()
         self._radio = Client(socket, timeout=_TIMEOUT)
         self._hold: Hold | None = None
         self._rates = Rates()
@@ -132,7 +132,7 @@ class MonitorSession:
     def stop(self) -> None:
         self._stop.set()
 
-    def snapshot(self) -> Screen:
+    def snapshot(self) -> ScreenContent:
         now = self._now
         if now.status and time.monotonic() - now.taken > _LATE:
             return replace(now, status=None, trouble="the daemon is late; it may be frozen")

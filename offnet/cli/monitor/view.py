@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import urwid
 
-from offnet.cli.monitor.session import Screen, identity
+from offnet.cli.monitor.session import ScreenContent, identity
 from offnet.client import engaged, wording
 from offnet.client.troubles import (
     client_faults,
@@ -40,7 +40,7 @@ class Line(NamedTuple):
 
 
 class View:
-    def __init__(self, now: Screen, width: int, *, utf8: bool) -> None:
+    def __init__(self, now: ScreenContent, width: int, *, utf8: bool) -> None:
         self._now, self._width, self._utf8 = now, width, utf8
 
     def lines(self, height: int) -> list[Line]:

@@ -32,7 +32,7 @@ from offnet.daemon.core.events import (
 from offnet.daemon.core.loop import MAX_USERS, Loop
 from offnet.daemon.core.protection import Protection
 from offnet.daemon.core.sockets import Endpoint
-from offnet.daemon.core.values import Input, Owner, Position, Sender, Traffic
+from offnet.daemon.core.values import EncoderInput, Owner, Sender, StreamPosition, Traffic
 from offnet.wire.medium import Medium
 
 __all__ = [
@@ -47,19 +47,19 @@ __all__ = [
     "ChannelEvent",
     "Collision",
     "Control",
+    "EncoderInput",
     "Endpoint",
     "Event",
-    "Input",
     "KeyFrameNeeded",
     "Loop",
     "Medium",
     "NewEncoder",
     "Owner",
-    "Position",
     "Protection",
     "Ready",
     "SendFailed",
     "Sender",
     "StreamHeard",
+    "StreamPosition",
     "Traffic",
 ]

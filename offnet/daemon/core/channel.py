@@ -11,7 +11,14 @@ from typing import Any, Protocol
 from offnet.daemon.core import sockets
 from offnet.daemon.core._native import ffi, lib
 from offnet.daemon.core.protection import Protection
-from offnet.daemon.core.values import Input, Owner, Position, Traffic, checked, nanoseconds
+from offnet.daemon.core.values import (
+    EncoderInput,
+    Owner,
+    StreamPosition,
+    Traffic,
+    checked,
+    nanoseconds,
+)
 from offnet.wire.medium import Medium
 
 MAX_CONTROL: int = lib.ON_MAX_CONTROL  # octets in a control datagram
@@ -241,10 +248,10 @@ class Channel:
         """For how many seconds the oldest video packet has waited behind an open gate."""
         return float(lib.on_gate_wait(self._c) / 1e9)
 
-    def input(self, medium: Medium) -> Input:
+    def input(self, medium: Medium) -> EncoderInput:
         found = lib.on_gate_input(self._c, Medium(medium))
-        times = (getattr(found, name) / 1e9 for name in Input._fields[2:])
-        return Input(found.ssrc, found.has_parameter_sets, *times)
+        times = (getattr(found, name) / 1e9 for name in EncoderInput._fields[2:])
+        return EncoderInput(found.ssrc, found.has_parameter_sets, *times)
 
     # Streams heard
 
@@ -253,7 +260,7 @@ class Channel:
         lib.on_streams_interval(self._c, nanoseconds(seconds))
 
     def open_output(
-        self, medium: Medium, slot: int, port: int, at: Position, *, h264: bool = False
+        self, medium: Medium, slot: int, port: int, at: StreamPosition, *, h264: bool = False
     ) -> None:
         """Make `port` on 127.0.0.1 one RTP stream that goes on from `at`, whatever is routed to it.
 
@@ -284,9 +291,9 @@ class Channel:
     def is_voice_only(self, slot: int) -> bool:
         return bool(lib.on_output_voice_only(self._c, _slot(slot)))
 
-    def position(self, medium: Medium, slot: int) -> Position:
+    def position(self, medium: Medium, slot: int) -> StreamPosition:
         at = lib.on_output_position(self._c, Medium(medium), _slot(slot))
-        return Position(at.ssrc, at.sequence)
+        return StreamPosition(at.ssrc, at.sequence)
 
     def route(self, medium: Medium, ssrc: int, slot: int) -> None:
         """Forward a stream, heard yet or not, to an open output, in place of any other stream.

@@ -21,7 +21,7 @@ class Traffic(NamedTuple):
     octets: int
 
 
-class Position(NamedTuple):
+class StreamPosition(NamedTuple):
     """Where a player's RTP stream stands. Its timestamps follow from the clock."""
 
     ssrc: int
@@ -35,7 +35,7 @@ class Sender(NamedTuple):
     id: int
 
 
-class Input(NamedTuple):
+class EncoderInput(NamedTuple):
     """What has come to an encoder's port. See `struct on_input` in native/offnet.h."""
 
     ssrc: int

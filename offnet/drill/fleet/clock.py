@@ -9,7 +9,7 @@ class _Sample(NamedTuple):
     offset: float  # theirs less ours
 
 
-class Clock:
+class ClockOffset:
     """Keeps the quickest exchange before the drill, and the quickest in its last part."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from offnet.drill.live.loop import EventLoop, Lines, encode
+from offnet.drill.live.loop import EventLoop, JsonLines, encode
 from offnet.drill.model import Action
 from offnet.json_types import Json
 from offnet.protocol.arbitration import CallType
@@ -57,7 +57,7 @@ class AgentConnection:
         self.backlog = bytearray()
         self._loop, self._receive, self._ended = loop, receive, ended
         self._input, self._output = pipes
-        self._lines = Lines()
+        self._lines = JsonLines()
         self._open = True
         os.set_blocking(self._output, False)
         loop.watch(self._input, self._read)

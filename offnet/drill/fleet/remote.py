@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, suppress
 
 from offnet.config.roster import Device
-from offnet.drill.fleet.clock import Clock
+from offnet.drill.fleet.clock import ClockOffset
 from offnet.drill.fleet.connection import SILENCE, AgentConnection, unpack_action
 from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import last_line
@@ -36,7 +36,7 @@ class Remote:
 
     def __init__(self, owner: ExitStack, loop: EventLoop, name: str, device: Device) -> None:
         self.name, self.device = name, device
-        self.clock = Clock()
+        self.clock = ClockOffset()
         self.address = self.interface = self.version = ""  # known once it is ready
         self.fault: str | None = None
         self.done = False

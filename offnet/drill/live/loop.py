@@ -48,7 +48,7 @@ class EventLoop:
                 step(*arguments)
 
 
-class Lines:
+class JsonLines:
     """JSON objects out of a stream. Other lines, such as a login script's, are skipped."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from typing import Protocol
 
 from offnet.config.keyfile import key_text
 from offnet.drill.live.config import KEY_FILE, to_toml
-from offnet.drill.live.loop import EventLoop, Lines, encode
+from offnet.drill.live.loop import EventLoop, JsonLines, encode
 from offnet.drill.live.process import last_line, python, socket_directory, spawn
 from offnet.drill.model import MEDIA_PERIOD, Action
 from offnet.json_types import Json
@@ -139,7 +139,7 @@ class LiveRadio:
         if control.connect_ex(str(self._directory / "control")):
             control.close()
             return
-        self._control, self._lines = self._life.enter_context(control), Lines()
+        self._control, self._lines = self._life.enter_context(control), JsonLines()
         self._loop.watch(control.fileno(), self._readable)
         self._life.callback(self._loop.forget, control.fileno())
         shutil.rmtree(self._directory)  # from here on, even SIGKILL leaves no file

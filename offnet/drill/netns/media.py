@@ -23,7 +23,7 @@ _LABEL = struct.Struct("!2sHId")
 _KEY_FRAME, _OTHER_SLICE = b"\x65\x80", b"\x41\x00"
 
 
-class Media:
+class MediaProbe:
     """Make it inside the radio's namespace. Its times in `record` count from the start."""
 
     def __init__(self, owner: ExitStack, loop: EventLoop, record: Record, radio: str) -> None:

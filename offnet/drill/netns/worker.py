@@ -11,7 +11,7 @@ from offnet.drill.live.loop import EventLoop
 from offnet.drill.live.process import exit_on_signals
 from offnet.drill.live.station import LiveRadio
 from offnet.drill.model import MEDIA_PERIOD, Action, Scenario, address_of, plan
-from offnet.drill.netns.media import Media
+from offnet.drill.netns.media import MediaProbe
 from offnet.drill.netns.namespaces import INTERFACE, Namespace, enter_hub
 from offnet.drill.netns.relay import AirRelay
 from offnet.drill.netns.shaping import share_channel
@@ -33,7 +33,7 @@ class _Drill:
         self._loop = EventLoop()
         self._loop.watch(0, sys.exit)  # the caller has gone, or has given up
         self._stations: dict[str, LiveRadio] = {}
-        self._media: list[Media] = []  # only with a link rate
+        self._media: list[MediaProbe] = []  # only with a link rate
         self._worst_lag = 0.0
         hub = enter_hub()
         spaces = [Namespace(hub, number + 1) for number in range(len(scenario.radios))]
@@ -47,7 +47,7 @@ class _Drill:
                 own["link_rate"] = show_bit_rate(scenario.stated_rate)
             if scenario.rate:
                 with space.entered():
-                    self._media.append(Media(owner, self._loop, self._record, radio.name))
+                    self._media.append(MediaProbe(owner, self._loop, self._record, radio.name))
                 group |= self._media[-1].group_keys
             station = LiveRadio(self._loop, self, radio.name, (own, group), space.entered, key)
             self._stations[radio.name] = owner.enter_context(closing(station))

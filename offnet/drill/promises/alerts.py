@@ -14,7 +14,7 @@ from offnet.drill.model import STOPS, Action, DrillRadio
 from offnet.drill.promises.access import allowed_late
 from offnet.drill.promises.bounds import Bounds, Violation, names, seconds
 from offnet.drill.promises.reach import Reach
-from offnet.drill.record import RadioEvent, Record, View
+from offnet.drill.record import RadioEvent, Record, StatusSample
 from offnet.protocol.arbitration import CallType
 
 PROMISED_LOSS = 0.3
@@ -137,7 +137,7 @@ def violations(users: Users, found: list[Delivery], bounds: Bounds) -> Iterator[
     yield from _changes_at_stops(users)
 
 
-def _wrong_view(users: Users, view: View) -> Iterator[Violation]:
+def _wrong_view(users: Users, view: StatusSample) -> Iterator[Violation]:
     time, radio = view.time, view.radio
     is_between_steps = not users.did(radio, ("alert", "alert_cancel", "press"), time, time)
     if is_between_steps and view.has_alert != bool(users.open_calls(radio, time)):

@@ -13,7 +13,7 @@ from offnet.drill.model import MEDIA_PERIOD, STOPS, Action, DrillRadio
 from offnet.drill.promises.access import PROMISED_LOSS, JudgedPress
 from offnet.drill.promises.bounds import Bounds, Episode, Violation, episodes, names, seconds
 from offnet.drill.promises.reach import Reach
-from offnet.drill.record import RadioEvent, Record, Relayed
+from offnet.drill.record import RadioEvent, Record, RelayedMedia
 from offnet.json_types import Json
 from offnet.protocol.arbitration import CallType
 
@@ -104,7 +104,7 @@ class Between:
 
     def violations(self) -> Iterator[Violation]:
         record, end = self._record, self._history.end
-        entries: list[Action | RadioEvent | Relayed] = [*record.actions, *record.events]
+        entries: list[Action | RadioEvent | RelayedMedia] = [*record.actions, *record.events]
         entries = sorted([*entries, *record.relayed], key=attrgetter("time"))[::-1]
         lasting: dict[_Fault, tuple[float, set[str]]] = {}
         for tick in range(ceil(end / MEDIA_PERIOD) + 1):
@@ -122,8 +122,8 @@ class Between:
             for fault, radios in found.items():
                 lasting.setdefault(fault, (now, set()))[1].update(radios)
 
-    def _note(self, entry: Action | RadioEvent | Relayed) -> _Found:
-        if isinstance(entry, Relayed):
+    def _note(self, entry: Action | RadioEvent | RelayedMedia) -> _Found:
+        if isinstance(entry, RelayedMedia):
             time, gateway, talker, claimed = entry
             self._sent[gateway, talker] = time
             if talker != claimed:

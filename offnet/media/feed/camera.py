@@ -23,7 +23,7 @@ from offnet.media.tasks import first_of
 _FORMS = ("video/x-raw", "image/jpeg", "video/x-h264")  # the cheapest to use first
 
 
-class Mode(NamedTuple):
+class CameraMode(NamedTuple):
     form: str
     width: int
     height: int
@@ -47,11 +47,11 @@ async def of(device: str, fail: Callable[[str], MediaError]) -> Any:
         return pipeline.element("camera").get_static_pad("src").query_caps(None)
 
 
-def choose(caps: Any, size: tuple[int, int], fps: int) -> Mode | None:
+def choose(caps: Any, size: tuple[int, int], fps: int) -> CameraMode | None:
     """The mode that was asked for. Failing that, one that is smooth, and then the smallest that
     need not be enlarged."""
 
-    def cost(mode: Mode) -> tuple[bool, bool, int, Fraction, int, Fraction]:
+    def cost(mode: CameraMode) -> tuple[bool, bool, int, Fraction, int, Fraction]:
         too_small = mode.width < size[0] or mode.height < size[1]
         distance = abs(mode.width * mode.height - math.prod(size))
         slowness = max(fps * Fraction(95, 100) - mode.rate, Fraction())
@@ -60,7 +60,7 @@ def choose(caps: Any, size: tuple[int, int], fps: int) -> Mode | None:
     return min(_nearest(caps, size, fps), key=cost, default=None)
 
 
-def _nearest(caps: Any, size: tuple[int, int], fps: int) -> Iterator[Mode]:
+def _nearest(caps: Any, size: tuple[int, int], fps: int) -> Iterator[CameraMode]:
     """Each entry, with any range or list in it fixed at the value nearest to the wanted one."""
     for index in range(caps.get_size()):
         entry = structure_of(caps, index)
@@ -70,7 +70,7 @@ def _nearest(caps: Any, size: tuple[int, int], fps: int) -> Iterator[Mode]:
             entry.fixate_field_nearest_fraction("framerate", fps, 1)
             width, height = (entry.get_int(side)[1] for side in ("width", "height"))
             rate = Fraction(*entry.get_fraction("framerate")[1:])
-            yield Mode(entry.get_name(), width, height, rate)
+            yield CameraMode(entry.get_name(), width, height, rate)
 
 
 class Capture(NamedTuple):

@@ -17,7 +17,7 @@ class Demand(NamedTuple):
     mute: bool = False
 
 
-class Stream(NamedTuple):
+class RtpStream(NamedTuple):
     """What stays the same however often a medium's pipeline is built."""
 
     ssrc: int
@@ -28,7 +28,7 @@ class Stream(NamedTuple):
 class Encoder:
     """It controls whichever of the elements that `gstreamer` names its pipeline has."""
 
-    def __init__(self, pipeline: Pipeline, stream: Stream) -> None:
+    def __init__(self, pipeline: Pipeline, stream: RtpStream) -> None:
         self._gst = pipeline.gst
         self._element = pipeline.element
         self._demand = Demand()

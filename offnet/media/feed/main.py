@@ -8,7 +8,7 @@ from offnet.json_types import Json
 from offnet.media import streams
 from offnet.media.connection import MediaConnection
 from offnet.media.feed.camera import Camera
-from offnet.media.feed.encoder import Demand, Stream
+from offnet.media.feed.encoder import Demand, RtpStream
 from offnet.media.feed.microphone import Microphone
 from offnet.media.feed.source import Feeder
 from offnet.media.settings import MediaSettings
@@ -22,7 +22,7 @@ class Feed:
         self._settings = settings
         origin = time.monotonic()
         video, audio = (
-            Stream(int.from_bytes(os.urandom(4)) >> 1, clock, origin)
+            RtpStream(int.from_bytes(os.urandom(4)) >> 1, clock, origin)
             for clock in (streams.VIDEO_CLOCK, streams.SPEECH_CLOCKS[settings.codec])
         )
         ssrcs = [video.ssrc, audio.ssrc]

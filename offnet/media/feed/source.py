@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from offnet.media.connection import RETRY, MediaConnection, MediaError
-from offnet.media.feed.encoder import Demand, Stream
+from offnet.media.feed.encoder import Demand, RtpStream
 from offnet.media.settings import MediaSettings, Source
 from offnet.media.tasks import first_of
 
@@ -16,7 +16,7 @@ class Feeder(ABC):
     medium: str
 
     def __init__(
-        self, settings: MediaSettings, stream: Stream, connection: MediaConnection
+        self, settings: MediaSettings, stream: RtpStream, connection: MediaConnection
     ) -> None:
         self.settings, self.stream, self.connection = settings, stream, connection
         self.demand = Demand()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from offnet.media import gstreamer
 from offnet.media.connection import MediaError
-from offnet.media.feed.encoder import Demand, Encoder, Stream
+from offnet.media.feed.encoder import Demand, Encoder, RtpStream
 from offnet.media.pipeline import SINK, SOURCE, Pipeline, data_of
 from offnet.media.settings import MediaSettings
 from offnet.media.tasks import first_of
@@ -41,7 +41,7 @@ class Transcoder:
         self,
         source: str,
         settings: MediaSettings,
-        stream: Stream,
+        stream: RtpStream,
         fail: Callable[[str], MediaError],
     ) -> None:
         self.on_first_picture: Callable[[], None] | None = None

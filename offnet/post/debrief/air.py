@@ -26,7 +26,7 @@ class Clip:
 
 
 @dataclass(slots=True, eq=False)
-class Transmission:
+class RecordedTransmission:
     group: str
     user: str | None
     rank: Rank  # the highest that it reached
@@ -34,7 +34,7 @@ class Transmission:
     end: float = inf
     raised_at: float | None = None  # when it became urgent, if not at the start
     reason: str = ""  # why it ended, if that is known
-    displaced_by: "Transmission | None" = None
+    displaced_by: "RecordedTransmission | None" = None
     joined_late: bool = False  # it was on the air when the recording began or went on
     cut: bool = False  # it was on the air when the recording stopped
     was_unnamed: bool = False
@@ -64,14 +64,14 @@ def _order(rank: Rank) -> tuple[int, int]:
     return _URGENCY.get(rank[0], 0), rank[1]
 
 
-class Air:
+class AirHistory:
     """Give it everything in order of time, and then call `finish`."""
 
     def __init__(self) -> None:
-        self._all: list[Transmission] = []
-        self._open: dict[Talker, Transmission] = {}
-        self._latest: dict[Talker, Transmission] = {}
-        self._heirs: dict[str, Transmission] = {}  # by group: who its unnamed talker may be
+        self._all: list[RecordedTransmission] = []
+        self._open: dict[Talker, RecordedTransmission] = {}
+        self._latest: dict[Talker, RecordedTransmission] = {}
+        self._heirs: dict[str, RecordedTransmission] = {}  # by group: who its unnamed talker may be
         self._stops: defaultdict[Talker, list[tuple[float, str]]] = defaultdict(list)
         self._gaps: list[tuple[float, str]] = []
         self._is_after_gap = True
@@ -96,7 +96,9 @@ class Air:
             known.reach(rank, at)
             return
         unnamed = self._latest.get((group, None))
-        new = self._open[talker] = self._latest[talker] = Transmission(group, user, rank, at)
+        new = self._open[talker] = self._latest[talker] = RecordedTransmission(
+            group, user, rank, at
+        )
         self._all.append(new)
         if user is None or not unnamed:
             return
@@ -126,16 +128,16 @@ class Air:
         if talker[1] is None and (heir := self._heirs.pop(talker[0], None)):
             self._merge(ended, heir)
 
-    def _merge(self, unnamed: Transmission, heir: Transmission) -> None:
+    def _merge(self, unnamed: RecordedTransmission, heir: RecordedTransmission) -> None:
         """A radio whose first messages were lost is heard before its name and rank are."""
         heir.start, heir.joined_late, heir.was_unnamed = unnamed.start, True, True
         unnamed.start = inf
         del self._latest[unnamed.group, None]
 
-    def finish(self, clips: Iterable[Clip]) -> list[Transmission]:
+    def finish(self, clips: Iterable[Clip]) -> list[RecordedTransmission]:
         """Each transmission with its clips, in order of their start. Call `gap` first."""
         found = sorted((each for each in self._all if each.start < inf), key=_start)
-        by_talker: defaultdict[Talker, list[Transmission]] = defaultdict(list)
+        by_talker: defaultdict[Talker, list[RecordedTransmission]] = defaultdict(list)
         for each in found:
             by_talker[each.group, each.user].append(each)
             if each.was_unnamed:
@@ -161,7 +163,9 @@ class Air:
         _find_pre_emptions(found)
         return found
 
-    def _named_later(self, clip: Clip, found: list[Transmission]) -> list[Transmission]:
+    def _named_later(
+        self, clip: Clip, found: list[RecordedTransmission]
+    ) -> list[RecordedTransmission]:
         """For an unnamed clip whose start no event told of, as just after a daemon's restart."""
         if clip.user or clip.end:
             return []
@@ -170,10 +174,10 @@ class Air:
         near = found[first : bisect_right(found, last, key=_start)]
         return [each for each in near if each.group == clip.group and not each.clips][:1]
 
-    def _known_only_by(self, clip: Clip) -> Transmission:
+    def _known_only_by(self, clip: Clip) -> RecordedTransmission:
         """No event told of its start, and no snapshot was kept."""
         end, reason = self._end_of(clip)
-        found = Transmission(clip.group, clip.user, clip.rank, clip.start, end)
+        found = RecordedTransmission(clip.group, clip.user, clip.rank, clip.start, end)
         found.reason, found.joined_late = reason, True
         return found
 
@@ -185,17 +189,17 @@ class Air:
         return min(ends, default=(clip.start, ""))
 
 
-def _start(each: Transmission | Clip) -> float:
+def _start(each: RecordedTransmission | Clip) -> float:
     return each.start
 
 
-def _owners(clip: Clip, own: list[Transmission]) -> list[Transmission]:
+def _owners(clip: Clip, own: list[RecordedTransmission]) -> list[RecordedTransmission]:
     """The one that it fits best, and any other that lies within it, as after a gap."""
     start, end = clip.start, max(clip.end or 0, clip.start + 2 * _AT_ONCE)
     first = max(bisect_right(own, start, key=_start) - 1, 0)
     near = own[first : bisect_right(own, end + _SLACK, key=_start)]
 
-    def overlap(each: Transmission) -> float:
+    def overlap(each: RecordedTransmission) -> float:
         return min(end, each.end) - max(start, each.start)
 
     if not near or overlap(best := max(near, key=overlap)) < -_SLACK:
@@ -203,7 +207,7 @@ def _owners(clip: Clip, own: list[Transmission]) -> list[Transmission]:
     return [each for each in near if each is best or overlap(each) > (each.end - each.start) / 2]
 
 
-def _find_pre_emptions(transmissions: list[Transmission]) -> None:
+def _find_pre_emptions(transmissions: list[RecordedTransmission]) -> None:
     """A listener hears only that a talker was revoked. Who outranked it and took over says why."""
     for each in transmissions:
         if each.reason == "revoked" or each.is_pre_empted:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from offnet.client.wording import words
-from offnet.post.debrief.air import Transmission
+from offnet.post.debrief.air import RecordedTransmission
 from offnet.post.debrief.alerts import Place, Step
-from offnet.post.debrief.history import Gap, History, Message
+from offnet.post.debrief.history import Gap, History, TextMessage
 from offnet.text import display_name, labels, printable, with_names
 
 _STEPS = {
@@ -75,7 +75,7 @@ def entries(history: History, names: Names, files: set[str]) -> list[Entry]:
     return sorted(found, key=lambda entry: entry.start)
 
 
-def _transmission(each: Transmission, names: Names, files: set[str]) -> Entry:
+def _transmission(each: RecordedTransmission, names: Names, files: set[str]) -> Entry:
     clips = [(clip.file, clip.start) for clip in each.clips if clip.file in files]
     notes = [length(each.end - each.start)]
     if each.is_pre_empted:
@@ -101,7 +101,7 @@ def _transmission(each: Transmission, names: Names, files: set[str]) -> Entry:
     return Entry(*where, title, ", ".join(notes), clips, None, each.raised_at)
 
 
-def _pre_emption(each: Transmission, names: Names) -> Entry:
+def _pre_emption(each: RecordedTransmission, names: Names) -> Entry:
     detail = ""
     if rival := each.displaced_by:
         is_urgent = rival.call_type != "normal"
@@ -124,7 +124,7 @@ def _step(step: Step) -> Entry:
     return Entry(*where, _STEPS[step.state], ", ".join(notes), place=step.place)
 
 
-def _message(each: Message, names: Names) -> Entry:
+def _message(each: TextMessage, names: Names) -> Entry:
     detail = f"\u201c{one_line(each.text)}\u201d"
     if each.received_by:
         detail += f", received by {', '.join(names[user] for user in each.received_by)}"

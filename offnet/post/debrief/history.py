@@ -11,9 +11,9 @@ from offnet.client.wording import describe
 from offnet.errors import InputError
 from offnet.json_types import Json
 from offnet.post.debrief import EVENTS_FILE
-from offnet.post.debrief.air import Air, Clip, Rank, Talker, Transmission
+from offnet.post.debrief.air import AirHistory, Clip, Rank, RecordedTransmission, Talker
 from offnet.post.debrief.alerts import Alerts, Place, Step, checked_place, read_place
-from offnet.post.debrief.lines import DAMAGE, Run, read_lines, seconds
+from offnet.post.debrief.lines import DAMAGE, RecorderRun, read_lines, seconds
 
 LEAD_IN = 3600.0  # seconds before the start. Older messages and fixes are of another call-out
 
@@ -36,7 +36,7 @@ _NOTES = {
 }
 
 
-class Fix(NamedTuple):
+class TrackPoint(NamedTuple):
     at: float
     latitude: float
     longitude: float
@@ -60,7 +60,7 @@ class Gap:
 
 
 @dataclass
-class Message:
+class TextMessage:
     at: float  # when it was sent
     user: str
     group: str
@@ -80,17 +80,17 @@ class History:
     limit: int = 1
     user: str = ""
     names: dict[str, str] = field(default_factory=dict)
-    transmissions: list[Transmission] = field(default_factory=list)
+    transmissions: list[RecordedTransmission] = field(default_factory=list)
     alerts: list[Step] = field(default_factory=list)
-    messages: list[Message] = field(default_factory=list)
-    tracks: dict[str, list[Fix]] = field(default_factory=dict)
+    messages: list[TextMessage] = field(default_factory=list)
+    tracks: dict[str, list[TrackPoint]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
 
     @property
-    def clips(self) -> list[tuple[Transmission, str]]:
+    def clips(self) -> list[tuple[RecordedTransmission, str]]:
         """Each file's name, with the first transmission in it."""
-        found: dict[str, Transmission] = {}
+        found: dict[str, RecordedTransmission] = {}
         for transmission in self.transmissions:
             for clip in transmission.clips:
                 found.setdefault(clip.file, transmission)
@@ -110,17 +110,17 @@ def read_history(folder: Path) -> History:
 
 class _Reader:
     def __init__(self, history: History) -> None:
-        self._history, self._air, self._alerts = history, Air(), Alerts()
+        self._history, self._air, self._alerts = history, AirHistory(), Alerts()
         self._clips: dict[str, Clip] = {}
-        self._messages: dict[tuple[str, str], Message] = {}
-        self._fixes: defaultdict[str, list[Fix]] = defaultdict(list)
+        self._messages: dict[tuple[str, str], TextMessage] = {}
+        self._fixes: defaultdict[str, list[TrackPoint]] = defaultdict(list)
         self._no_daemon: Gap | None = None
         self._links_down: dict[str, Gap] = {}
         self._cut_off: set[str] = set()  # the groups that have lost the server
         self._has_begun = self._has_snapshots = False
         self._watched: set[str] = set()  # the parts of which a snapshot has come since any gap
 
-    def read(self, run: Run) -> None:
+    def read(self, run: RecorderRun) -> None:
         history, start = self._history, run.lines[0][0] + run.offset
         if self._has_begun:
             why = "The recorder was not running"
@@ -244,7 +244,7 @@ class _Reader:
         if key not in self._messages:
             sent, to = at - seconds(entry["age"]), str(entry["to"]) if entry["to"] else None
             group, text, place = str(entry["group"]), str(entry["text"]), read_place(entry["place"])
-            self._messages[key] = Message(sent, key[0], group, to, text, place)
+            self._messages[key] = TextMessage(sent, key[0], group, to, text, place)
         self._messages[key].received_by |= dict.fromkeys(map(str, entry["received_by"]))
 
     def _take_position(self, at: float, user: str, position: Json | None) -> None:
@@ -253,7 +253,7 @@ class _Reader:
 
     def _take_fix(self, user: str, at: float, place: Place) -> None:
         if at > -LEAD_IN:
-            self._fixes[user].append(Fix(at, *place))
+            self._fixes[user].append(TrackPoint(at, *place))
 
     def _take_link(self, at: float, group: str, trouble: str | None) -> None:
         if trouble and group not in self._links_down:

@@ -19,7 +19,7 @@ _SIGN_OF_LIFE: Json = {"event": "state"}  # kept in place of each of those
 
 
 @dataclass
-class Run:
+class RecorderRun:
     """From one `recording` line to the next."""
 
     heading: Json
@@ -31,13 +31,13 @@ class Run:
 
 @dataclass
 class Lines:
-    runs: list[Run]
+    runs: list[RecorderRun]
     date: float  # the Unix time at which the recording's clock reads 0
     unreadable: int
 
 
 def read_lines(folder: Path) -> Lines:
-    runs, unreadable = [Run({})], 0  # the first line may be damaged
+    runs, unreadable = [RecorderRun({})], 0  # the first line may be damaged
     decode = json.JSONDecoder().decode
     for text in _texts(folder):
         try:
@@ -65,18 +65,18 @@ def _texts(folder: Path) -> Iterator[str]:
         raise InputError(f"{folder / EVENTS_FILE}: {error.strerror}; {fix}") from None
 
 
-def _take(runs: list[Run], line: Json) -> None:
+def _take(runs: list[RecorderRun], line: Json) -> None:
     name, at = line["event"], seconds(line["monotonic"])
     date = seconds(line["time"]) if "time" in line else None
     if name == "recording":
-        runs.append(Run(line))
+        runs.append(RecorderRun(line))
     run = runs[-1]
     run.lines.append((at, _SIGN_OF_LIFE if name in _UNUSED else line))
     if date is not None:
         run.date_at_zero = date - at
 
 
-def _align(runs: list[Run]) -> float:
+def _align(runs: list[RecorderRun]) -> float:
     """A radio's date may go back at a reboot, but the recording's clock cannot."""
     dates = {r.heading.get("clock"): r.date_at_zero for r in runs if _has_clock(r)}
     origin, end, before = None, 0.0, None
@@ -94,5 +94,5 @@ def _align(runs: list[Run]) -> float:
     return origin or 0.0
 
 
-def _has_clock(run: Run) -> bool:
+def _has_clock(run: RecorderRun) -> bool:
     return isinstance(run.heading.get("clock"), str)

@@ -10,7 +10,7 @@ from string import Template
 from offnet.json_types import Json
 from offnet.post.debrief import GPX_FILE
 from offnet.post.debrief.entries import Names, entries, length
-from offnet.post.debrief.history import Fix, History
+from offnet.post.debrief.history import History, TrackPoint
 from offnet.text import printable
 
 _SCRIPTS = "basics.js", "list.js", "timeline.js", "whereabouts.js", "main.js"
@@ -73,7 +73,7 @@ def _in_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(9), name.casefold())
 
 
-def _steps(track: list[Fix]) -> list[int]:
+def _steps(track: list[TrackPoint]) -> list[int]:
     """Tenths of a second and millionths of a degree, each as a change from the fix before."""
     steps: list[int] = []
     at = north = east = 0

@@ -17,7 +17,7 @@ from offnet.client.events import Event
 from offnet.client.types import Status
 from offnet.json_types import Json
 from offnet.media.connection import MediaConnection
-from offnet.media.reception import Frame, Reception, Transmission
+from offnet.media.reception import Depacketizer, Frame, Reception
 from offnet.media.tasks import contained, first_of
 from offnet.post.debrief import EVENTS_FILE, FORMAT
 from offnet.post.debrief.clip import ClipWriter, finish
@@ -75,8 +75,8 @@ class Recorder:
         self._log = EventLog(
             file, {"format": FORMAT, "id": status["id"], "max_transmitters": limit}
         )
-        self._clips: dict[Transmission, ClipWriter] = {}
-        self._files: dict[Transmission, list[str]] = {}
+        self._clips: dict[Depacketizer, ClipWriter] = {}
+        self._files: dict[Depacketizer, list[str]] = {}
         self._numbers = count(1 + sum(1 for _ in folder.glob("*.mp4")))
         self._heard_at: float | None = None  # the daemon's latest sign of life
 
@@ -146,12 +146,12 @@ class Recorder:
                 self._log.add("snapshot", asked, **changes)
             await take_events(SETTLE if stale else POLL)
 
-    def _take(self, transmission: Transmission, frame: Frame) -> None:
+    def _take(self, transmission: Depacketizer, frame: Frame) -> None:
         if transmission not in self._clips:
             self._clips[transmission] = ClipWriter(partial(self._new_file, transmission))
         self._clips[transmission].add(frame)
 
-    def _end(self, transmission: Transmission) -> None:
+    def _end(self, transmission: Depacketizer) -> None:
         if clip := self._clips.pop(transmission, None):
             with contained("the end of a clip"):
                 clip.close()
@@ -159,7 +159,7 @@ class Recorder:
             files = self._files.pop(transmission, [])
             self._log.add("clip_ended", clip.end, files=files, **_talker(transmission))
 
-    def _new_file(self, transmission: Transmission, start: float) -> File:
+    def _new_file(self, transmission: Depacketizer, start: float) -> File:
         talker = transmission.talker
         date = datetime.fromtimestamp(time.time() + start - time.monotonic(), UTC)
         words = talker.group, talker.name, talker.call_type
@@ -171,7 +171,7 @@ class Recorder:
         return self._disk.open(name, finish)
 
 
-def _talker(transmission: Transmission) -> Json:
+def _talker(transmission: Depacketizer) -> Json:
     talker = transmission.talker
     rank = {"call_type": talker.call_type, "priority": transmission.priority}
     return {"id": talker.id, "group": talker.group, **rank}

@@ -12,7 +12,7 @@ from offnet.protocol.schedule import Schedule
 from offnet.wire import Field, Message, MessageType
 
 
-class Reception(Enum):
+class ReceptionState(Enum):
     PENDING_REQUEST = auto()  # 6.2.5.4
     HAS_PERMISSION = auto()  # 6.2.5.5
     PENDING_RELEASE = auto()  # 6.2.5.6
@@ -23,7 +23,7 @@ class Reception(Enum):
 class _Stream:
     sender: str | None  # the client, which may be a gateway
     transmission: Transmission
-    state: Reception = Reception.TERMINATED
+    state: ReceptionState = ReceptionState.TERMINATED
 
 
 class Receiver:
@@ -37,7 +37,7 @@ class Receiver:
 
     @property
     def transmissions(self) -> list[Transmission]:
-        ours = [s for s in self._streams.values() if s.state is Reception.HAS_PERMISSION]
+        ours = [s for s in self._streams.values() if s.state is ReceptionState.HAS_PERMISSION]
         return sorted((s.transmission for s in ours), key=lambda t: t.rank, reverse=True)
 
     def receive(self, message: Message) -> None:
@@ -54,24 +54,28 @@ class Receiver:
             case MessageType.RECEPTION_END_REQUEST:  # 6.2.5.5.5
                 self._send(MessageType.RECEPTION_END_RESPONSE, messages.echo_stream(message))
                 for stream in self._named(message):
-                    self._enter(stream, Reception.TERMINATED)
+                    self._enter(stream, ReceptionState.TERMINATED)
             case _:
                 for stream in self._named(message):
                     self._answered(stream, message)
 
     def _answered(self, stream: _Stream, message: Message) -> None:
         match stream.state, message.type:
-            case Reception.PENDING_REQUEST, MessageType.RECEIVE_MEDIA_RESPONSE:  # 6.2.5.4.2, .5
+            case (
+                ReceptionState.PENDING_REQUEST,
+                MessageType.RECEIVE_MEDIA_RESPONSE,
+            ):  # 6.2.5.4.2, .5
                 is_granted = message.get(Field.RESULT)
                 self._enter(
-                    stream, Reception.HAS_PERMISSION if is_granted else Reception.TERMINATED
+                    stream,
+                    ReceptionState.HAS_PERMISSION if is_granted else ReceptionState.TERMINATED,
                 )
-            case Reception.HAS_PERMISSION, MessageType.OVERRIDE_NOTIFICATION:  # 6.2.5.5.4
+            case ReceptionState.HAS_PERMISSION, MessageType.OVERRIDE_NOTIFICATION:  # 6.2.5.5.4
                 if message.get(Field.OVERRIDDEN_ID) == stream.sender:
-                    stream.state = Reception.PENDING_RELEASE
+                    stream.state = ReceptionState.PENDING_RELEASE
                     self._repeat(stream, MessageType.RECEPTION_END_REQUEST, timers.T104)
-            case Reception.PENDING_RELEASE, MessageType.RECEPTION_END_RESPONSE:  # 6.2.5.6.4
-                self._enter(stream, Reception.TERMINATED)
+            case ReceptionState.PENDING_RELEASE, MessageType.RECEPTION_END_RESPONSE:  # 6.2.5.6.4
+                self._enter(stream, ReceptionState.TERMINATED)
 
     def _is_latest(self, message: Message) -> bool:
         number, latest = message.get(Field.SEQUENCE_NUMBER), self._sequence
@@ -96,7 +100,7 @@ class Receiver:
         elif rank > stream.transmission.rank:
             stream.transmission = stream.transmission._replace(rank=rank)
         if message.get(Field.RECEPTION_MODE) == messages.AUTOMATIC:
-            self._enter(stream, Reception.HAS_PERMISSION)
+            self._enter(stream, ReceptionState.HAS_PERMISSION)
         else:
             self._ask(stream)
         if lease:
@@ -113,8 +117,8 @@ class Receiver:
 
     def _ask(self, stream: _Stream) -> None:
         """6.2.5.3.3, 6.2.5.4.3, 6.2.5.4.4"""
-        if stream.state is Reception.TERMINATED:
-            stream.state = Reception.PENDING_REQUEST
+        if stream.state is ReceptionState.TERMINATED:
+            stream.state = ReceptionState.PENDING_REQUEST
             self._repeat(stream, MessageType.RECEIVE_MEDIA_REQUEST, timers.T103)
 
     def _repeat(self, stream: _Stream, kind: MessageType, waits: Sequence[float]) -> None:
@@ -125,14 +129,14 @@ class Receiver:
             stream,
             waits,
             lambda: self._send(kind, fields),
-            lambda: self._enter(stream, Reception.TERMINATED),
+            lambda: self._enter(stream, ReceptionState.TERMINATED),
         )
 
     def _named(self, message: Message) -> list[_Stream]:
         streams = self._streams.items()
         return [s for ssrcs, s in streams if messages.is_about(message, s.sender, ssrcs)]
 
-    def _enter(self, stream: _Stream, state: Reception) -> None:
+    def _enter(self, stream: _Stream, state: ReceptionState) -> None:
         stream.state = state
         self._schedule.stop(stream)
 

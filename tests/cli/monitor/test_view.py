@@ -1,7 +1,7 @@
 import pytest
 import urwid
 
-from offnet.cli.monitor.session import Rates, Screen
+from offnet.cli.monitor.session import Rates, ScreenContent
 from offnet.cli.monitor.terminal import Repeats
 from offnet.cli.monitor.view import View
 
@@ -18,7 +18,7 @@ def test_a_crowded_screen_fits_every_size_and_stays_text(new_radio, new_group):
         "mismatches": [{"id": ODD, "setting": "queueing", "ours": True}],
     }
     status["hardware"] = {"board": "hat", "faults": ["the button is stuck"]}
-    now = Screen(status, group, log=((0, ODD),) * 50)
+    now = ScreenContent(status, group, log=((0, ODD),) * 50)
     for width, height in (1, 1), (20, 3), (40, 10), (200, 90), (80, 24):
         for utf8 in True, False:
             lines = [line.text for line in View(now, width, utf8=utf8).lines(height)]
@@ -51,7 +51,7 @@ def test_the_links_figures_survive_a_narrow_screen(new_radio, new_group):
     status = new_radio("alpha", new_group(), link_rate="1Mbit/s").start().ask("status")
     quality = {"seconds": 5, "age": 0, "channel_use": 950_000, "loss": 0.1, "repair_share": 0}
     quality |= {"lost": 120, "repaired": 119, "unrepaired": 1, "warnings": {}}
-    now = Screen(status, status["groups"][0] | {"quality": quality})
+    now = ScreenContent(status, status["groups"][0] | {"quality": quality})
     screen = "\n".join(line.text for line in View(now, 40, utf8=True).lines(24))
     for text in "! the channel is full: 95% of 1Mbit/s", "10%: 119 repaired, 1 not":
         assert text in screen

@@ -10,9 +10,9 @@ from offnet.daemon.core import (
     MAX_CONTROL,
     Collision,
     Medium,
-    Position,
     SendFailed,
     StreamHeard,
+    StreamPosition,
     Traffic,
 )
 
@@ -61,7 +61,7 @@ def test_media_crosses_whole_without_waking_python(
     player.sendto(rtp(1, 99, b"first"), ("127.0.0.1", port))
     events = run_until(lambda _: bravo.counters()["keep_alives_received"] >= 2)
     assert (bravo, medium, ssrc, "127.0.0.1") in [event[:4] for event in events]
-    bravo.open_output(medium, 0, player.getsockname()[1], Position(ssrc=55, sequence=65530))
+    bravo.open_output(medium, 0, player.getsockname()[1], StreamPosition(ssrc=55, sequence=65530))
     bravo.route(medium, ssrc, 0)
     for _ in range(50):
         player.sendto(rtp(7, 98, b"later"), ("127.0.0.1", port))

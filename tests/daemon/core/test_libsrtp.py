@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from offnet.daemon.core import Control, Medium, Position, Protection, Sender
+from offnet.daemon.core import Control, Medium, Protection, Sender, StreamPosition
 from offnet.protocol.keys import CS_CALLEE, CS_CALLER, CS_GROUP, Key, guk_id, master
 
 GMK = Key(bytes(range(16)), 0x00112233, bytes(range(16, 32)))
@@ -121,7 +121,7 @@ def test_we_unprotect_what_libsrtp2_sends(
 ):
     air, player = channel.air, new_sink(port := new_port())
     address, cs_id, roc = ("127.0.0.2", CS_CALLER, 0) if private else (air.address, CS_GROUP, 7)
-    channel.open_output(Medium.VIDEO, 0, port, Position(77, sequence=0))
+    channel.open_output(Medium.VIDEO, 0, port, StreamPosition(77, sequence=0))
     channel.route(Medium.VIDEO, 77, 0)
     media = dict(rtp_packets(77, (roc << 16) + 65530))  # the sequence number wraps
     messages = list(rtcp_packets(77))

@@ -13,10 +13,10 @@ from offnet.daemon.core import (
     Collision,
     Control,
     Medium,
-    Position,
     Protection,
     Sender,
     StreamHeard,
+    StreamPosition,
 )
 from offnet.protocol.keys import CS_CALLEE, CS_CALLER, Key, guk_id
 from tests.support.srtp import Party
@@ -63,7 +63,7 @@ def test_the_worked_example_is_sent(monkeypatch, loop, air, new_port, send, tap)
 
 def test_the_worked_example_is_received(air, new_channel, new_port, new_sink, send, counted):
     bob, player = protect(new_channel(air), BOB), new_sink(port := new_port())
-    bob.open_output(Medium.VIDEO, 0, port, Position(0x12345678, sequence=0))
+    bob.open_output(Medium.VIDEO, 0, port, StreamPosition(0x12345678, sequence=0))
     bob.route(Medium.VIDEO, 0x12345678, 0)
     send(air.video_port, SRTP)
     send(air.control_port, SRTCP)

@@ -3,7 +3,7 @@
 import pytest
 
 from offnet.cli import main
-from offnet.cli.monitor.session import Screen
+from offnet.cli.monitor.session import ScreenContent
 from offnet.cli.monitor.view import View
 from tests.support.rtp import udp_socket
 from tests.support.waiting import until
@@ -37,7 +37,7 @@ def test_hidden_talkers_are_named_everywhere(station, doctor, capsys):
         assert f"hidden talkers: {west.id}, {east.id} are on the air together" in text
         assert "within range of each other" in text
     status = middle.ask("status")
-    screen = View(Screen(status, status["groups"][0]), 80, utf8=True).lines(24)
+    screen = View(ScreenContent(status, status["groups"][0]), 80, utf8=True).lines(24)
     assert any(f"! hidden talkers: {west.id}, {east.id}" in line.text for line in screen)
 
     east.release()

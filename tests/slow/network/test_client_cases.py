@@ -1,4 +1,4 @@
-"""The published cases against the real `Client` and `Uplink`. SIPp and `Control` play a server."""
+"""The published cases against the real gateway client. SIPp and `Control` play a server."""
 
 import os
 import socket
@@ -10,7 +10,7 @@ import pytest
 from offnet.config.gateway import GatewaySettings
 from offnet.daemon import core
 from offnet.daemon.reactor import Reactor, earliest
-from offnet.network.client import Client
+from offnet.network.client import GatewayClient
 from offnet.network.uplink import Uplink
 from offnet.protocol.arbitration import CallType, Rank
 from offnet.protocol.on_network import State
@@ -50,7 +50,7 @@ class Bench(Control):
         settings = GatewaySettings(
             "", OURS, "", PSI, SERVER, PORT, plain=True, groups={PLACE: GROUP}
         )
-        self.client = Client(settings, os.urandom)
+        self.client = GatewayClient(settings, os.urandom)
         self._uplink = own(Uplink(self.client, settings, self._reactor, lambda: None))
         self._read, self._numbers, self._dialog = 0, count(1), {}
 
