@@ -85,7 +85,7 @@ def test_opus_from_an_overloaded_talker_is_still_opus():
 def test_a_picture_that_a_release_cut_short_is_not_passed_on():
     reception = pytest.importorskip("offnet.media.reception")
     entry = Talker("fire", None, "normal", 1, None)._asdict() | {"priority": 0}
-    transmission = reception.Transmission(entry)
+    transmission = reception.Depacketizer(entry)
     fragments = (0, b"\x7c\x81cut"), (3600, b"\x7c\x81who"), (3600, b"\x7c\x41le"), (7200, b"\x61.")
     packets = (rtp.Packet(False, 96, n, at, 1, data) for n, (at, data) in enumerate(fragments))
     frames = [frame.data for each in packets for frame in transmission.frames("video", each)]
